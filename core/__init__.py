@@ -1,0 +1,1 @@
+"""The numerics. Nothing here imports Qt or qgis, and every quantity is SI."""

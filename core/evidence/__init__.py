@@ -1,0 +1,1 @@
+"""Evidence: the residuals, leak signatures and error covariance that every method reads."""

@@ -1,0 +1,1 @@
+"""The EPANET binding, replay of measured boundaries, and sensitivities."""

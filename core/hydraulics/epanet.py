@@ -1,0 +1,126 @@
+"""A thin ctypes binding to one EPANET project. Values are in the model's own units, and indices count from 1."""
+
+from __future__ import annotations
+
+import ctypes
+import tempfile
+from ctypes import byref, c_double, c_int, c_void_p
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .codes import Count
+from .library import load_library
+
+_FIRST_ERROR = 100  # lower codes are warnings
+
+
+class EpanetError(RuntimeError):
+    """`report` is EPANET's own account of what it could not read."""
+
+    def __init__(self, code: int, message: str, report: str = "") -> None:
+        super().__init__(message)
+        self.code, self.report = code, report
+
+
+class Project:
+    """An open model. Use it from one thread at a time, and close it or use `with`."""
+
+    def __init__(self, text: bytes) -> None:
+        self._library = load_library()
+        self._handle = c_void_p()
+        self._folder = tempfile.TemporaryDirectory(prefix="leaklocator-")
+        model, report = Path(self._folder.name, "model.inp"), Path(self._folder.name, "model.rpt")
+        try:
+            model.write_bytes(text)
+            self._library.EN_createproject(byref(self._handle))
+            code = self._library.EN_open(self._handle, bytes(model), bytes(report), b"")
+            if code >= _FIRST_ERROR:
+                self._library.EN_close(self._handle)  # flushes the report
+                account = report.read_text(encoding="utf-8", errors="replace") if report.exists() else ""
+                raise EpanetError(code, self._message(code), account)
+            self.call("setstatusreport", 0)
+            self.call("setreport", b"MESSAGES NO")
+        except BaseException:
+            self.close()
+            raise
+        self.version = self._version()
+
+    def __enter__(self) -> Project:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        if self._handle:
+            self._library.EN_deleteproject(self._handle)
+            self._handle = c_void_p()
+        self._folder.cleanup()
+
+    def call(self, name: str, *arguments: Any) -> int:
+        """Call EN_<name>, passing floats as doubles. Returns the warning code, and raises on an error."""
+        converted = [_to_c(argument) for argument in arguments]
+        code = getattr(self._library, f"EN_{name}")(self._handle, *converted)
+        if code >= _FIRST_ERROR:
+            raise EpanetError(code, self._message(code))
+        return code
+
+    def get(self, name: str, *arguments: Any, returns: Any = c_double) -> Any:
+        """Call EN_get<name>. `returns` is the ctypes type of its output, or a tuple of them."""
+        outputs = [kind() for kind in (returns if isinstance(returns, tuple) else (returns,))]
+        self.call(f"get{name}", *arguments, *map(byref, outputs))
+        values = tuple(output.value for output in outputs)
+        return values if isinstance(returns, tuple) else values[0]
+
+    def count(self, what: Count) -> int:
+        return self.get("count", what, returns=c_int)
+
+    def time(self, code: int) -> int:
+        return self.get("timeparam", code, returns=ctypes.c_long)
+
+    def identifier(self, what: str, index: int) -> bytes:
+        """The id of a "node", "link", "pattern" or "curve"."""
+        return self.get(f"{what}id", index, returns=ctypes.c_char * 64)
+
+    def values(self, what: str, code: int) -> np.ndarray:
+        """One property of every "node" or "link"."""
+        values = np.zeros(self.count(Count.NODES if what == "node" else Count.LINKS))
+        if self.version >= 20300:
+            self.call(f"get{what}values", code, c_void_p(values.ctypes.data))
+        else:
+            values[:] = [self.get(f"{what}value", index, code) for index in range(1, len(values) + 1)]
+        return values
+
+    def set_values(self, what: str, code: int, indices: np.ndarray, values: np.ndarray) -> None:
+        """Set one property of many nodes or links, whose `indices` count from zero."""
+        setter, handle, code = getattr(self._library, f"EN_set{what}value"), self._handle, int(code)
+        for index, value in zip((indices + 1).tolist(), values.tolist()):
+            if error := setter(handle, index, code, c_double(value)):
+                raise EpanetError(error, self._message(error))
+
+    def curve(self, index: int) -> np.ndarray:
+        """The curve's points, (points, 2)."""
+        points = range(1, self.get("curvelen", index, returns=c_int) + 1)
+        return np.array([self.get("curvevalue", index, point, returns=(c_double, c_double)) for point in points])
+
+    def pattern(self, index: int) -> np.ndarray:
+        periods = range(1, self.get("patternlen", index, returns=c_int) + 1)
+        return np.array([self.get("patternvalue", index, period) for period in periods])
+
+    def _version(self) -> int:
+        version = c_int()
+        self._library.EN_getversion(byref(version))
+        return version.value
+
+    def _message(self, code: int) -> str:
+        text = ctypes.create_string_buffer(256)
+        self._library.EN_geterror(code, text, 255)
+        return text.value.decode(errors="replace")
+
+
+def _to_c(argument: Any) -> Any:
+    if isinstance(argument, float):
+        return c_double(argument)
+    return int(argument) if isinstance(argument, (int, np.integer)) else argument

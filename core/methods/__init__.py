@@ -1,0 +1,1 @@
+"""Localisation methods, one module each, listed in `registry`."""

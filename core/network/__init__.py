@@ -1,0 +1,1 @@
+"""The network: reading an EPANET model, and distances along its pipes."""

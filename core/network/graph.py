@@ -1,0 +1,43 @@
+"""Connectivity, and distances along pipes."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from .model import Network
+
+
+def components(network: Network, passable: np.ndarray) -> np.ndarray:
+    """A label for each node, shared by nodes that the `passable` links (a mask) connect."""
+    size = len(network.node_ids)
+    ends = network.start[passable], network.end[passable]
+    graph = sparse.coo_matrix((np.ones(len(ends[0])), ends), shape=(size, size))
+    return csgraph.connected_components(graph, directed=False)[1]
+
+
+class Distances:
+    """Shortest distances along links, in metres."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        size = len(network.node_ids)
+        low, high = np.minimum(network.start, network.end), np.maximum(network.start, network.end)
+        # A sparse matrix would add parallel links up and drop those of no length.
+        by_length = np.argsort(network.length)
+        shortest = by_length[np.unique((low.astype(np.int64) * size + high)[by_length], return_index=True)[1]]
+        lengths = np.maximum(network.length[shortest], 1e-9)
+        self._graph = sparse.csr_matrix((lengths, (low[shortest], high[shortest])), shape=(size, size))
+
+    def from_nodes(self, nodes: np.ndarray | list[int], limit: float = np.inf) -> np.ndarray:
+        """Distance of every node from the nearest of `nodes`; infinite beyond `limit`."""
+        return csgraph.dijkstra(self._graph, directed=False, indices=nodes, min_only=True, limit=limit)
+
+    def from_link(self, link: int, limit: float = np.inf) -> np.ndarray:
+        """Distance from the middle of `link` to the middle of every link."""
+        network = self._network
+        reach = self.from_nodes([network.start[link], network.end[link]], limit)
+        distance = np.minimum(reach[network.start], reach[network.end]) + (network.length + network.length[link]) / 2
+        distance[link] = 0.0
+        return distance

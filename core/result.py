@@ -1,0 +1,51 @@
+"""The Result of a method: plain data keyed by the model's ids."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Any
+
+
+class Verdict(str, Enum):
+    LEAK = "leak"
+    NO_LEAK = "no-leak"
+    CANNOT_TELL = "cannot-tell"
+
+
+@dataclass(frozen=True)
+class Leak:
+    pipe: str
+    node: str
+    flow_m3h: float
+    flow_interval_m3h: tuple[float, float] | None = None  # 90%
+    search_area: tuple[str, ...] = ()  # pipe ids, most promising first
+    pipe_probability: dict[str, float] = field(default_factory=dict)  # where this leak is; empty if not known
+    position_m: float | None = None  # from the pipe's start node
+    position_interval_m: tuple[float, float] | None = None  # 90%
+
+
+@dataclass(frozen=True)
+class Table:
+    """A method's further findings. With `plot` set, the later columns are curves over the first."""
+
+    title: str
+    columns: tuple[str, ...]
+    rows: tuple[tuple[Any, ...], ...]
+    plot: bool = False
+
+
+@dataclass(frozen=True)
+class Result:
+    method: str
+    verdict: Verdict
+    summary: str  # one plain sentence
+    leaks: tuple[Leak, ...] = ()  # largest first
+    search_area: tuple[str, ...] = ()
+    score_name: str = "score"  # what the scores are; higher is always more suspect
+    pipe_scores: dict[str, float] = field(default_factory=dict)  # best first
+    node_scores: dict[str, float] = field(default_factory=dict)  # best first
+    blind_pipes: tuple[str, ...] = ()  # no logger would notice a leak here
+    tables: dict[str, Table] = field(default_factory=dict)  # each is also written as <key>.csv
+    warnings: tuple[str, ...] = ()
+    record: dict[str, Any] = field(default_factory=dict)  # inputs with hashes, periods, options, seed, version

@@ -1,0 +1,70 @@
+"""A Result as a folder: result.json, pipes.csv, nodes.csv and one CSV for each further table."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError
+from .files import write_csv, write_text
+from .result import Leak, Result, Table, Verdict
+
+FORMAT = 1
+
+
+def write_result(result: Result, folder: str | Path) -> Path:
+    """Write the result's files, and return the path of result.json, which alone holds the whole result."""
+    folder = Path(folder)
+    area, blind = set(result.search_area), set(result.blind_pipes)
+    pipes = [
+        (rank, pipe, score, int(pipe in area), int(pipe in blind))
+        for rank, (pipe, score) in enumerate(result.pipe_scores.items(), 1)
+    ]
+    nodes = [(rank, node, score) for rank, (node, score) in enumerate(result.node_scores.items(), 1)]
+    write_csv(folder / "pipes.csv", ("rank", "pipe", "score", "in_search_area", "blind"), pipes)
+    write_csv(folder / "nodes.csv", ("rank", "node", "score"), nodes)
+    for name, table in result.tables.items():
+        write_csv(folder / f"{name}.csv", table.columns, table.rows)
+    write_text(folder / "result.json", json.dumps(result_to_dict(result), indent=1, ensure_ascii=False) + "\n")
+    return folder / "result.json"
+
+
+def read_result(path: str | Path) -> Result:
+    """Read a result.json, or the folder that holds one."""
+    path = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
+    try:
+        return result_from_dict(json.loads(path.read_text(encoding="utf-8-sig")))
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", path) from error
+    except json.JSONDecodeError as error:
+        raise InputError(f"is not valid JSON: {error.msg}", path, error.lineno) from error
+    except InputError as error:
+        raise InputError(error.cause, path) from error
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"is not a Leak Locator result ({error})", path) from error
+
+
+def result_to_dict(result: Result) -> dict[str, Any]:
+    fields = dataclasses.asdict(result)
+    record = fields.pop("record")
+    return {"format": FORMAT, **fields, "verdict": result.verdict.value, **record}
+
+
+def result_from_dict(stored: dict[str, Any]) -> Result:
+    if stored["format"] > FORMAT:
+        raise InputError(f"has format {stored['format']}, from a newer Leak Locator; update to open it.")
+    own = {field.name for field in dataclasses.fields(Result)} - {"record"}
+    fields = _frozen({key: value for key, value in stored.items() if key in own})
+    fields["verdict"] = Verdict(stored["verdict"])
+    fields["leaks"] = tuple(Leak(**_frozen(leak)) for leak in stored["leaks"])
+    fields["tables"] = {
+        name: Table(**{**_frozen(table), "rows": tuple(map(tuple, table["rows"]))})
+        for name, table in stored.get("tables", {}).items()
+    }
+    return Result(**fields, record={key: value for key, value in stored.items() if key not in {*own, "format"}})
+
+
+def _frozen(fields: dict[str, Any]) -> dict[str, Any]:
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in fields.items()}

@@ -1,0 +1,1 @@
+"""Logger readings: reading tables, units, time and data quality."""
