@@ -35,6 +35,7 @@ class Link(IntEnum):
     STATE = 16
     HEAD_CURVE = 19
     GPV_CURVE = 24
+    LEAK_AREA = 26
 
 
 class Count(IntEnum):
@@ -73,3 +74,11 @@ class Control(IntEnum):
     HIGH_LEVEL = 1
     TIMER = 2
     TIME_OF_DAY = 3
+
+
+class Status(IntEnum):
+    """A link's state in a solution. Those up to CLOSED carry no flow."""
+
+    CLOSED = 2
+    OPEN = 3
+    ACTIVE = 4

@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import tempfile
 from ctypes import byref, c_double, c_int, c_void_p
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -95,10 +96,12 @@ class Project:
 
     def set_values(self, what: str, code: int, indices: np.ndarray, values: np.ndarray) -> None:
         """Set one property of many nodes or links, whose `indices` count from zero."""
-        setter, handle, code = getattr(self._library, f"EN_set{what}value"), self._handle, int(code)
-        for index, value in zip((indices + 1).tolist(), values.tolist()):
-            if error := setter(handle, index, code, c_double(value)):
-                raise EpanetError(error, self._message(error))
+        # Keeping the GIL through thousands of tiny calls is much faster than handing it over at each.
+        prototype = ctypes.PYFUNCTYPE(c_int, c_void_p, c_int, c_int, c_double)
+        setter = prototype((f"EN_set{what}value", self._library))
+        errors = map(setter, repeat(self._handle), (indices + 1).tolist(), repeat(int(code)), values.tolist())
+        if error := max(errors, default=0):
+            raise EpanetError(error, self._message(error))
 
     def curve(self, index: int) -> np.ndarray:
         """The curve's points, (points, 2)."""

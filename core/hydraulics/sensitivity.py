@@ -1,0 +1,133 @@
+"""The network linearised at a solution: one sparse factorisation, and one transposed solve for each gauge."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from ..network.graph import components
+from ..network.model import LinkKind, Network, NodeKind
+from .codes import Status
+from .solver import Solver, State
+
+_LEAST_SLOPE = 1e-5  # m per m3/s
+
+
+@dataclass(frozen=True, eq=False)
+class Gauges:
+    """Measurable quantities, each a sum of heads and flows."""
+
+    heads: sparse.csr_matrix  # (gauges, nodes)
+    flows: sparse.csr_matrix  # (gauges, links)
+
+    @classmethod
+    def at_nodes(cls, network: Network, nodes: np.ndarray) -> Gauges:
+        """The heads at these nodes."""
+        heads = sparse.identity(len(network.node_ids), format="csr")[nodes]
+        return cls(heads, sparse.csr_matrix((len(nodes), len(network.link_ids))))
+
+    def read(self, state: State) -> np.ndarray:
+        return self.heads @ state.head + self.flows @ state.flow
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """The response of every gauge (last axis) to a unit change."""
+
+    demand: np.ndarray  # (nodes, gauges) per m3/s more drawn; zero at sources and at nodes that are cut off
+    resistance: np.ndarray  # (links, gauges) per unit of log friction
+    boundary: np.ndarray  # (sources + devices, gauges) per metre of a source's head, or of a device's setting or loss
+    supplied: np.ndarray  # (nodes,) whether water can reach the node
+
+
+class Lineariser:
+    """Unknowns are every node's head and the flow of each pump and valve (a "device"); pipe flows are eliminated."""
+
+    def __init__(self, solver: Solver, gauges: Gauges) -> None:
+        self._solver, network = solver, solver.network
+        self._network, nodes = network, len(network.node_ids)
+        self.sources = np.flatnonzero(network.node_kind != NodeKind.JUNCTION)
+        self.devices = np.flatnonzero(network.link_kind > LinkKind.PIPE)
+        self._size = size = nodes + len(self.devices)
+        self._own = own = np.arange(nodes, size)
+        a, b, every = network.start, network.end, np.arange(nodes)
+        rows = np.concatenate([a, a, b, b, every, a[self.devices], b[self.devices], own, own, own])
+        columns = np.concatenate([a, b, a, b, every, own, own, a[self.devices], b[self.devices], own])
+        self._rows = rows
+        # The pattern never changes, so the fill-reducing order and each entry's place are found once.
+        pattern = sparse.csc_matrix((np.ones(len(rows)), (rows, columns))) + sparse.identity(size) * len(rows)
+        self._place = splu(pattern.tocsc(), permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}).perm_c
+        keys, self._slot = np.unique(
+            self._place[rows].astype(np.int64) * size + self._place[columns], return_inverse=True
+        )
+        starts = np.searchsorted(keys, np.arange(size + 1) * size)
+        self._transposed = sparse.csc_matrix((np.ones(len(keys)), keys % size, starts), shape=(size, size))
+        self._heads, self._flows = gauges.heads.tocoo(), gauges.flows.tocoo()
+        self._column_of_device = np.zeros(len(a), dtype=int)
+        self._column_of_device[self.devices] = own
+        self._supplied: dict[bytes, np.ndarray] = {}
+
+    def supplied(self, is_open: np.ndarray) -> np.ndarray:
+        """The nodes that open links connect to a tank or reservoir."""
+        key = np.packbits(is_open).tobytes()
+        if key not in self._supplied:
+            labels = components(self._network, is_open)
+            self._supplied[key] = np.isin(labels, labels[self.sources])
+        return self._supplied[key]
+
+    def at(self, state: State) -> Sensitivity:
+        network, nodes = self._network, len(self._network.node_ids)
+        is_open = state.status > Status.CLOSED
+        supplied = self.supplied(is_open)
+        fixed = ~supplied
+        fixed[self.sources] = True
+        friction, slope = self._solver.headloss.pipes(state.flow, self._solver.resistance)
+        conductance = (is_open & (network.link_kind <= LinkKind.PIPE)) / np.maximum(slope, _LEAST_SLOPE)
+        factors = self._factorise(state, conductance, fixed, is_open & supplied[network.start])
+        adjoint = factors.solve(self._gauge_columns(conductance)).take(self._place, axis=0)
+        boundary = adjoint[np.concatenate([self.sources, self._own])]
+        balance = adjoint[:nodes]
+        balance[fixed] = 0.0
+        resistance = balance.take(network.start, axis=0)
+        resistance -= balance.take(network.end, axis=0)
+        resistance[self._flows.col, self._flows.row] -= self._flows.data
+        resistance *= (conductance * friction)[:, None]
+        return Sensitivity(np.negative(balance, out=balance), resistance, boundary, supplied)
+
+    def _factorise(self, state: State, conductance: np.ndarray, fixed: np.ndarray, live: np.ndarray) -> SuperLU:
+        nodes, ones = len(fixed), np.ones(len(self.devices))
+        laws = np.array([self._device_law(link, state, live[link]) for link in self.devices]).reshape(-1, 3)
+        values = np.concatenate(
+            [conductance, -conductance, -conductance, conductance, state.outflow_slope, ones, -ones, *laws.T]
+        )
+        values[np.append(fixed, np.zeros(len(ones), dtype=bool))[self._rows]] = 0.0
+        # The trace of grounding keeps a part fed only through a flow control valve from being singular.
+        values[4 * len(conductance) :][:nodes] += np.where(fixed, 1.0, 1e-14)
+        self._transposed.data = np.bincount(self._slot, values)
+        return splu(self._transposed, permc_spec="NATURAL", diag_pivot_thresh=1e-3, relax=1, panel_size=1)
+
+    def _device_law(self, link: int, state: State, live: bool) -> tuple[float, float, float]:
+        """Coefficients of the start head, end head and flow in the device's linear law."""
+        network = self._network
+        kind, active = network.link_kind[link], state.status[link] == Status.ACTIVE
+        if not live or (active and kind == LinkKind.FCV):
+            return 0.0, 0.0, 1.0
+        if active and kind in (LinkKind.PRV, LinkKind.PSV):
+            return (0.0, 1.0, 0.0) if kind == LinkKind.PRV else (1.0, 0.0, 0.0)
+        loss = state.head[network.start[link]] - state.head[network.end[link]]
+        slope = self._solver.headloss.device(link, state.flow[link], loss, state.commands[link])
+        return 1.0, -1.0, -max(slope, _LEAST_SLOPE)
+
+    def _gauge_columns(self, conductance: np.ndarray) -> np.ndarray:
+        heads, flows, network = self._heads, self._flows, self._network
+        columns = np.zeros((self._size, heads.shape[0]), order="F")
+        columns[self._place[heads.col], heads.row] = heads.data
+        if flows.nnz:
+            weights, device = flows.data * conductance[flows.col], network.link_kind[flows.col] > LinkKind.PIPE
+            np.add.at(columns, (self._place[network.start[flows.col]], flows.row), weights)
+            np.add.at(columns, (self._place[network.end[flows.col]], flows.row), -weights)
+            columns[self._place[self._column_of_device[flows.col[device]]], flows.row[device]] = flows.data[device]
+        return columns
