@@ -15,9 +15,14 @@ from .model import LinkKind, Network, NodeKind, Tank
 
 def read_network(path: str | Path) -> Network:
     """Read an EPANET model."""
-    text = Path(path).read_bytes().replace(b"\0", b"").replace(b"[FONDO]", b"[BACKDROP]")
+    return parse_network(Path(path).read_bytes(), Path(path))
+
+
+def parse_network(text: bytes, source: Path | None = None) -> Network:
+    """Read the contents of an .inp file."""
+    text = text.replace(b"\0", b"").replace(b"[FONDO]", b"[BACKDROP]")
     with Project(text) as project:
-        return _extract(project, Path(path), text)
+        return _extract(project, source, text)
 
 
 def _extract(project: Project, source: Path | None, text: bytes) -> Network:
