@@ -1,0 +1,39 @@
+"""Locate leaks from a model and logger readings."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from . import _flags
+from ._console import show_progress, show_result
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    from ..core.methods.registry import METHODS
+
+    _flags.add_model(parser)
+    _flags.add_out(parser)
+    about = " ".join(f"[{name}] {method.when}" for name, method in METHODS.items()).replace("%", "%%")
+    parser.add_argument("--method", choices=list(METHODS), default="bayes", help=f"{about} (default: bayes)")
+    _flags.add_data(parser)
+    _flags.add_timing(parser)
+    _flags.add_method_options(parser, _options_by_method())
+
+
+def run(arguments: Namespace) -> None:
+    from ..core.locate import locate
+
+    options = _flags.read_method_options(arguments, _options_by_method(), arguments.method)
+    data, timing = _flags.read_data(arguments), _flags.read_timing(arguments)
+    with show_progress() as progress:
+        result = locate(
+            arguments.model, data, arguments.method, timing=timing, out=arguments.out, progress=progress, **options
+        )
+    show_result(result, arguments.out)
+
+
+def _options_by_method() -> dict[str, Any]:
+    from ..core.methods.registry import METHODS
+
+    return {name: method.options for name, method in METHODS.items()}
