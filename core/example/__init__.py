@@ -1,0 +1,1 @@
+"""A generated town, and simulated loggers for it or any other network."""
