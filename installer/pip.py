@@ -1,0 +1,119 @@
+"""Running pip from inside QGIS, where `sys.executable` may be QGIS itself and pip may be absent."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+import subprocess  # nosec B404
+import sys
+import sysconfig
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from .packages import Package
+
+_NO_WINDOW = 0x08000000  # keeps a console from flashing up on Windows
+_QUIET = ("--no-input", "--disable-pip-version-check", "--no-warn-script-location", "--no-compile", "--retries", "2")
+
+
+class InstallError(RuntimeError):
+    """The message is fit to show to the user; `log` is pip's own account."""
+
+    def __init__(self, message: str, log: str = "") -> None:
+        super().__init__(message)
+        self.log = log
+
+
+def install_package(
+    package: Package,
+    target: Path | None,
+    wheels: Path | None = None,
+    proxy: str = "",
+    tick: Callable[[], None] = lambda: None,
+) -> None:
+    """Install one package, without its dependencies, into `target` or else into this Python's environment.
+
+    With `wheels`, nothing is downloaded. `tick` is called several times a second, and stops pip by raising.
+    """
+    command = [*pip_command(wheels), "install", "--no-deps", "--no-user", "--prefer-binary", *_QUIET]
+    command += ["--target", str(target)] if target else []
+    if wheels:
+        sources = [["--no-index", "--find-links", str(wheels.absolute())]]
+    else:
+        sources = [[], ["--index-url", package.index]] if package.index else [[]]
+    # The proxy may hold a password, which others could read in a command line.
+    environment = {**os.environ, "PIP_REQUIRE_VIRTUALENV": "0", "PYTHONIOENCODING": "utf-8"}
+    environment.update({"PIP_PROXY": proxy} if proxy else {})
+    for source in sources:
+        status, log = _run([*command, *source, package.requirement], environment, tick)
+        if status == 0:
+            return
+    raise InstallError(f"{package.name} {package.version} could not be installed. {_advice(log, wheels)}", log)
+
+
+def pip_command(wheels: Path | None = None) -> list[str]:
+    """The installed pip, or else a wheel of pip, which runs as it is."""
+    python = str(find_python())
+    if importlib.util.find_spec("pip"):
+        return [python, "-m", "pip"]
+    bundled = Path(sysconfig.get_path("stdlib"), "ensurepip", "_bundled")
+    for folder in filter(None, (wheels, bundled, sysconfig.get_config_var("WHEEL_PKG_DIR"))):
+        for wheel in Path(folder).glob("pip-*.whl"):
+            return [python, str(wheel.absolute() / "pip")]
+    raise InstallError(
+        "QGIS's Python has no pip. Install it (python3-pip on Linux and in OSGeo4W), "
+        "or choose a folder of wheels that holds pip's own."
+    )
+
+
+def find_python() -> Path:
+    """The interpreter that matches the Python running here."""
+    executable, prefix = Path(sys.executable or ""), Path(sys.exec_prefix)
+    versioned = "python{}.{}".format(*sys.version_info[:2])
+    candidates = [executable] if executable.name.lower().startswith("python") else []
+    if sys.platform == "win32":
+        candidates += [prefix / "python.exe", executable.parent / "python.exe", executable.parent / "python3.exe"]
+    elif sys.platform == "darwin":  # a bundle's `python` is a script that sets the paths for its `python3.x`
+        candidates += [executable.parent / name for name in ("python", "bin/python3", versioned)]
+    candidates += [prefix / "bin" / versioned, prefix / "bin" / "python3"]
+    for candidate in candidates:
+        if candidate.is_file():
+            return candidate
+    raise InstallError(f"QGIS's Python interpreter is neither in {prefix} nor beside {executable}.")
+
+
+def _run(command: Sequence[str], environment: dict[str, str], tick: Callable[[], None]) -> tuple[int, str]:
+    # pip works in a folder of ours, so that none of its scratch files outlive a cancelled run.
+    with tempfile.TemporaryDirectory(prefix="leaklocator-") as scratch, tempfile.TemporaryFile() as log:
+        process = subprocess.Popen(  # nosec B603
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=subprocess.STDOUT,
+            cwd=scratch,
+            env={**environment, "TMPDIR": scratch},
+            creationflags=_NO_WINDOW if sys.platform == "win32" else 0,
+        )
+        try:
+            while process.poll() is None:
+                tick()
+                try:
+                    process.wait(0.1)
+                except subprocess.TimeoutExpired:
+                    continue
+        finally:
+            process.kill()
+            process.wait()
+        log.seek(0)
+        return process.returncode, log.read().decode("utf-8", errors="replace")
+
+
+def _advice(log: str, wheels: Path | None) -> str:
+    if "No space left" in log:
+        return "The disk is full."
+    if wheels:
+        return f"{wheels} has no wheel of it that suits this Python."
+    if any(sign in log for sign in ("Retrying", "ConnectionError", "ProxyError", "SSLError")):
+        return "The package index cannot be reached: check QGIS's proxy settings, or choose a folder of wheels."
+    return "It may have no build for this Python."
