@@ -1,0 +1,1 @@
+"""Layers, styles, tasks and the session, on qgis.core alone."""

@@ -1,0 +1,128 @@
+"""A Result as styled layers: the leaks, their search areas, candidates by score, and blind pipes."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Callable
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeatureRequest,
+    QgsFillSymbol,
+    QgsGraduatedSymbolRenderer,
+    QgsRendererRange,
+    QgsSingleSymbolRenderer,
+    QgsSymbol,
+    QgsVectorLayer,
+)
+
+from ..core.network.model import Network
+from ..core.progress import Progress, silent
+from ..core.result import Result, Verdict
+from .geometry import lines_of, point_on_link, typical_span
+from .geopackage import LayerData, write_geopackage
+from .layers import open_layer
+from .score_classes import class_labels, score_classes
+from .symbols import AREA, SCORE_COLOURS, label_with, line, marker
+from .text import tr
+
+
+def write_result_layers(
+    network: Network, result: Result, crs: QgsCoordinateReferenceSystem, target: Path, progress: Progress = silent
+) -> Path:
+    link, area, blind = network.link_index, set(result.search_area), set(result.blind_pipes)
+    pipes = [
+        (network.path(link[pipe]), pipe, rank, score, network.length[link[pipe]], pipe in area, pipe in blind)
+        for rank, (pipe, score) in enumerate(result.pipe_scores.items(), 1)
+    ]
+    nodes = [
+        (network.xy[network.node_index[node]], node, rank, score)
+        for rank, (node, score) in enumerate(result.node_scores.items(), 1)
+    ]
+    ranked = {"id": str, "rank": int, "score": float}
+    pipe_fields = {**ranked, "length_m": float, "in_search_area": bool, "blind": bool}
+    tables = [
+        _leak_table(network, result),
+        _area_table(network, result),
+        LayerData("candidate_pipes", "LineString", pipe_fields, pipes),
+        LayerData("candidate_nodes", "Point", ranked, nodes),
+        LayerData("blind_pipes", "LineString", {"id": str}, [(network.path(link[p]), p) for p in result.blind_pipes]),
+    ]
+    return write_geopackage(target, tables, crs, progress)
+
+
+def open_result_layers(path: Path, result: Result, crs: QgsCoordinateReferenceSystem) -> list[QgsVectorLayer]:
+    """The styled layers that have anything in them, topmost first."""
+    titles = {
+        "leaks": tr("Most likely place"),
+        "candidate_nodes": tr("Nodes by {score}").format(score=result.score_name),
+        "candidate_pipes": tr("Pipes by {score}").format(score=result.score_name),
+        "blind_pipes": tr("Blind pipes (no logger sees them)"),
+        "search_area": tr("Search area"),
+    }
+    layers = {table: open_layer(path, table, title, crs) for table, title in titles.items()}
+    ring = marker("circle", "0,0,0,0", 7.5, "white", outline_width=1.5)
+    ring.appendSymbolLayer(marker("circle", "0,0,0,0", 7.5, "black", outline_width=0.7).takeSymbolLayer(0))
+    outline = {"color": "213,94,0,28", "outline_color": AREA, "outline_width": "0.45", "joinstyle": "round"}
+    layers["leaks"].setRenderer(QgsSingleSymbolRenderer(ring))
+    label_with(layers["leaks"], "label", "black", 9, bold=True, distance=5.0)
+    layers["search_area"].setRenderer(QgsSingleSymbolRenderer(QgsFillSymbol.createSimple(outline)))
+    layers["blind_pipes"].setRenderer(QgsSingleSymbolRenderer(line("#222222", 0.7, line_style="dot")))
+    style_by_score(layers["candidate_pipes"], result.pipe_scores, lambda colour, weight: line(colour, 0.6 + weight))
+    style_by_score(
+        layers["candidate_nodes"],
+        result.node_scores,
+        lambda colour, weight: marker("circle", colour, 1.3 + 1.6 * weight, outline_width=0.2),
+    )
+    return [layer for layer in layers.values() if layer.featureCount() > 0]
+
+
+def hidden_tables(result: Result) -> set[str]:
+    """With no evidence of a leak, the least unlikely places must not look like places to dig."""
+    return set() if result.verdict is Verdict.LEAK else {"candidate_nodes", "candidate_pipes"}
+
+
+def style_by_score(
+    layer: QgsVectorLayer, scores: dict[str, float], symbol: Callable[[str, float], QgsSymbol], field: str = "score"
+) -> None:
+    """Draw the better scores darker, larger and on top. `symbol` takes a colour and a weight from 0 to 1."""
+    classes = score_classes(scores.values())
+    last = len(SCORE_COLOURS) - 1
+    steps = [round(index * last / max(len(classes) - 1, 2)) for index in range(len(classes))]
+    ranges = [
+        # The slack keeps a class's ends inside it once a saved project has rounded them.
+        QgsRendererRange(low - 1e-14, high + 1e-14, symbol(SCORE_COLOURS[step], 1 - step / last), label)
+        for (low, high), step, label in zip(classes, steps, class_labels(classes))
+    ]
+    renderer = QgsGraduatedSymbolRenderer(field, ranges)
+    renderer.setOrderBy(QgsFeatureRequest.OrderBy([QgsFeatureRequest.OrderByClause(field, True)]))
+    renderer.setOrderByEnabled(True)
+    layer.setRenderer(renderer)
+
+
+def _leak_table(network: Network, result: Result) -> LayerData:
+    rows = []
+    for number, leak in enumerate(result.leaks, 1):
+        link = network.link_index[leak.pipe]
+        along = 0.5 if leak.position_m is None else leak.position_m / network.length[link]
+        low, high = leak.flow_interval_m3h or (None, None)
+        label = f"{leak.pipe}: {float(f'{leak.flow_m3h:.3g}'):g} m³/h"
+        rows.append(
+            (point_on_link(network, link, along), number, leak.pipe, leak.node, leak.flow_m3h, low, high, label)
+        )
+    flows = dict.fromkeys(("flow_m3h", "flow_low_m3h", "flow_high_m3h"), float)
+    return LayerData("leaks", "Point", {"leak": int, "pipe": str, "node": str, **flows, "label": str}, rows)
+
+
+def _area_table(network: Network, result: Result) -> LayerData:
+    """An outline for each leak's own area, and one for any pipes that belong to no leak's."""
+    areas: dict[int | None, tuple[str, ...]] = {n: leak.search_area for n, leak in enumerate(result.leaks, 1)}
+    owned = {pipe for pipes in areas.values() for pipe in pipes}
+    areas[None] = tuple(pipe for pipe in result.search_area if pipe not in owned)
+    rows = []
+    for number, pipes in areas.items():
+        if pipes:
+            outline = lines_of(network, pipes).buffer(0.3 * typical_span(network), 6)
+            outline.convertToMultiType()
+            rows.append((outline, number, len(pipes), sum(network.length[network.link_index[p]] for p in pipes)))
+    return LayerData("search_area", "MultiPolygon", {"leak": int, "pipes": int, "length_m": float}, rows)

@@ -1,0 +1,42 @@
+"""Classes for drawing any method's scores."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+_SHARES_OF_BEST = np.array([0.6, 0.3, 0.1, 0.03, 0.01])
+_RANKS = np.array([3, 10, 30, 70, 150])
+
+
+def score_classes(scores: Iterable[float]) -> list[tuple[float, float]]:
+    """The lowest and highest score of up to five classes, best first. Scores below the last are not worth drawing.
+
+    Probabilities and frequencies fall away quickly, and are classed by their share of the best. Correlations and
+    angles crowd together, and are classed by rank. A few distinct values, such as votes, each get a class.
+    """
+    ranked = np.fromiter(scores, dtype=float)
+    ranked = np.sort(ranked[np.isfinite(ranked)])[::-1]
+    if not len(ranked) or not ranked.any():
+        return []
+    counts_or_shares = ranked[-1] >= 0
+    distinct = np.unique(ranked[ranked > _SHARES_OF_BEST[-1] * ranked[0]])[::-1]
+    if counts_or_shares and len(distinct) <= len(_RANKS):
+        floors = distinct
+    elif counts_or_shares and np.median(ranked) < 0.3 * ranked[0]:
+        floors = _SHARES_OF_BEST * ranked[0]
+    else:
+        ranks = np.ceil(_RANKS * min(1.0, len(ranked) / 2 / _RANKS[-1])).astype(int)
+        floors = ranked[np.maximum(ranks, np.arange(1, len(ranks) + 1)).clip(max=len(ranked)) - 1]
+    members = (ranked[(ranked >= floor) & (ranked < above)] for floor, above in zip(floors, [np.inf, *floors]))
+    return [(float(inside[-1]), float(inside[0])) for inside in members if len(inside)]
+
+
+def class_labels(classes: list[tuple[float, float]]) -> list[str]:
+    """Each class's range, with as many digits as it takes to tell the classes apart."""
+    for digits in range(2, 9):
+        ends = [(f"{low:.{digits}g}", f"{high:.{digits}g}") for low, high in classes]
+        if all(upper[0] != lower[1] for upper, lower in zip(ends, ends[1:])):
+            break
+    return [low if low == high else f"{low} \N{EN DASH} {high}" for low, high in ends]

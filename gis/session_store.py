@@ -1,0 +1,101 @@
+"""What a session keeps in the QGIS project, as one versioned JSON entry."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import os
+from dataclasses import dataclass, field
+from datetime import datetime, time
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProject
+
+from ..core.errors import InputError
+from ..core.sensors.readings import Kind
+from ..core.sensors.spec import DataFile, DataSpec, SensorRow
+from ..core.timing import Period, Timing
+from .text import tr
+
+FORMAT = 1
+ENTRY = ("leaklocator", "session")
+_RECORDS = {kind.__name__: kind for kind in (DataFile, DataSpec, SensorRow, Period, Timing)}
+
+
+@dataclass
+class Saved:
+    """Where everything is and how it was set. It outlives a file that is missing for now."""
+
+    folder: Path | None = None
+    model: Path | None = None
+    model_hash: str = ""
+    crs: str = ""  # WKT; empty for a local grid
+    spec: DataSpec | None = None
+    timing: Timing = field(default_factory=Timing)
+    prior: dict[str, float] | None = None
+    results: dict[str, Path] = field(default_factory=dict)  # folders, by name
+    shown: str = ""
+    pages: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+
+def save(project: QgsProject, saved: Saved) -> None:
+    home = _home(project)
+    project.writeEntry(*ENTRY, json.dumps({"format": FORMAT, **vars(saved)}, default=lambda item: _encode(item, home)))
+
+
+def load(project: QgsProject) -> Saved:
+    text, home = project.readEntry(*ENTRY)[0], _home(project)
+    if not text:
+        return Saved()
+    try:
+        if json.loads(text)["format"] <= FORMAT:
+            stored = json.loads(text, object_hook=lambda item: _decode(item, home))
+            return Saved(**{name: stored[name] for name in vars(Saved()) if name in stored})
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(tr("The Leak Locator settings in this project are damaged.")) from error
+    raise InputError(tr("This project was saved by a newer Leak Locator; update the plugin to open its analysis."))
+
+
+def _home(project: QgsProject) -> Path | None:
+    return Path(project.absolutePath()) if project.absolutePath() else None
+
+
+def _encode(item: Any, home: Path | None) -> dict[str, Any]:
+    if isinstance(item, Path):
+        return {"$": "Path", "absolute": str(item.absolute()), "relative": _relative(item, home)}
+    if isinstance(item, (datetime, time)):
+        return {"$": type(item).__name__, "iso": item.isoformat()}
+    if type(item).__name__ in _RECORDS:
+        return {"$": type(item).__name__, **{part.name: getattr(item, part.name) for part in dataclasses.fields(item)}}
+    raise TypeError(f"{type(item).__name__} cannot be kept in a project")
+
+
+def _decode(item: dict[str, Any], home: Path | None) -> Any:
+    kind = item.get("$")
+    if not isinstance(kind, str):
+        return item
+    if kind == "Path":
+        return _find(item["absolute"], item["relative"], home)
+    if kind in ("datetime", "time"):
+        return (datetime if kind == "datetime" else time).fromisoformat(item["iso"])
+    parts = {name: tuple(part) if isinstance(part, list) else part for name, part in item.items() if name != "$"}
+    if parts.get("kind"):
+        parts["kind"] = Kind(parts["kind"])
+    return _RECORDS[kind](**parts)
+
+
+def _relative(path: Path, home: Path | None) -> str | None:
+    try:
+        return Path(os.path.relpath(path, home)).as_posix() if home else None
+    except ValueError:  # on another Windows drive
+        return None
+
+
+def _find(absolute: str, relative: str | None, home: Path | None) -> Path:
+    """A file that moved with the project, else one that stayed where it was."""
+    if home is None or relative is None:
+        return Path(absolute)
+    moved = Path(os.path.normpath(home / relative))
+    inside = not relative.startswith("..")
+    return moved if moved.exists() or (inside and not Path(absolute).exists()) else Path(absolute)

@@ -1,0 +1,10 @@
+"""Translating labels."""
+
+from __future__ import annotations
+
+from qgis.PyQt.QtCore import QCoreApplication
+
+
+def tr(text: str) -> str:
+    """The label in the user's language. Call it on a literal, and fill in values afterwards with `format`."""
+    return QCoreApplication.translate("@default", text)

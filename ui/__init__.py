@@ -1,0 +1,1 @@
+"""Widgets. They gather input and show results, and compute nothing."""

@@ -1,0 +1,155 @@
+"""The dock: navigation, the page in view, one message, and the progress of the running tasks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.gui import QgisInterface, QgsDockWidget, QgsScrollArea
+from qgis.PyQt.QtCore import QSize, Qt
+from qgis.PyQt.QtWidgets import QFrame, QProgressBar, QPushButton, QVBoxLayout, QWidget
+
+from ..gis.session import Session
+from ..gis.tasks import explain
+from ..gis.text import tr
+from .map_view import MapView
+from .navigation import Navigation
+from .page import Page
+from .pages import page_classes
+from .widgets import Heading, Note, row
+
+
+class _Body(QWidget):
+    def sizeHint(self) -> QSize:
+        return QSize(400, 560)
+
+
+class Dock(QgsDockWidget):
+    def __init__(self, iface: QgisInterface, session: Session) -> None:
+        super().__init__(tr("Leak Locator"), iface.mainWindow())
+        self.setObjectName("LeakLocatorDock")
+        self.iface, self.session = iface, session
+        self.map = MapView(iface.mapCanvas(), session)
+        self.page_classes = page_classes()
+        self.current = next(iter(self.page_classes), "")
+        self._pages: dict[str, Page] = {}
+        self._step_first = ""
+        self._lay_out()
+        session.changed.connect(self._refresh)
+        session.reset.connect(self._start_afresh)
+        session.warned.connect(lambda text: self.notify(text, "warning"))
+        session.tasks.failed.connect(lambda text: self.notify(text, "error"))
+        session.tasks.busy_changed.connect(self._busy_row.setVisible)
+        session.tasks.advanced.connect(self._advance)
+        self._refresh()
+
+    def page(self, name: str) -> Any:
+        """The page in the module of this name, built if it has not been."""
+        if name not in self._pages:
+            page = self.page_classes[name](self)
+            page.hide()
+            page.build()
+            if not any(page.column.stretch(index) for index in range(page.column.count())):
+                page.column.addStretch(1)
+            self._pages[name] = page
+            self._content.insertWidget(self._content.count() - 1, page, 1000)
+        return self._pages[name]
+
+    def show_page(self, name: str) -> None:
+        self.current = name
+        self._refresh()
+
+    def notify(self, text: str, tone: str = "info") -> None:
+        """Show one message in place of the last; `tone` is "info", "success", "warning" or "error"."""
+        self.message.say(text, tone)
+        if text and tone in ("warning", "error"):
+            self.setUserVisible(True)
+
+    def _lay_out(self) -> None:
+        self.navigation = Navigation(self.page_classes)
+        self.navigation.chosen.connect(self._navigate)
+        self._title, self._about, self._lacking = Heading(), Note(), Note(tone="info")
+        self._go_first = QPushButton()
+        self._go_first.clicked.connect(lambda: self._navigate(self._step_first))
+        content = QWidget()
+        self._content = QVBoxLayout(content)
+        self._content.setContentsMargins(8, 4, 8, 4)
+        for widget in (self._title, self._about, self._lacking, self._go_first):
+            self._content.addWidget(widget)
+        self._content.addStretch(1)
+        self.scroll = QgsScrollArea()
+        self.scroll.setWidget(content)
+        self.scroll.setWidgetResizable(True)
+        self.scroll.setFrameShape(QFrame.Shape.NoFrame)
+        self.scroll.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+
+        self.message, self.progress, self.cancel = Note(), QProgressBar(), QPushButton(tr("Cancel"))
+        self.message.setMaximumHeight(170)
+        self.cancel.clicked.connect(self._cancel)
+        self._busy_row = QWidget()
+        self._busy_row.setLayout(row(self.progress, self.cancel))
+        self._busy_row.layout().setContentsMargins(8, 0, 8, 4)
+        self._busy_row.hide()
+
+        body = _Body()
+        column = QVBoxLayout(body)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(4)
+        for widget in (self.navigation, self.scroll, self.message, self._busy_row):
+            column.addWidget(widget)
+        self.setWidget(body)
+
+    def _navigate(self, name: str) -> None:
+        self.notify("")
+        self.show_page(name)
+
+    def _refresh(self) -> None:
+        if not self.current:
+            return
+        kind = self.page_classes[self.current]
+        self.navigation.mark(self.current)
+        self._title.say("" if self.current in self.navigation.buttons else kind.title)
+        self._about.say(kind.about)
+        self._step_first, advice = self._first_step_for(kind.needs)
+        self._lacking.say(advice)
+        self._go_first.setVisible(bool(advice))
+        for name, page in self._pages.items():
+            if name != self.current or advice:
+                page.hide()
+        if advice:
+            self._go_first.setText(tr("Go to {page}").format(page=self.page_classes[self._step_first].title))
+            return
+        try:
+            page = self.page(self.current)
+            page.refresh()
+            page.show()
+        except Exception as error:
+            self.notify(explain(error), "error")
+
+    def _first_step_for(self, needs: str) -> tuple[str, str]:
+        """The page to visit before one that `needs` this, and why."""
+        session = self.session
+        if needs and session.network is None:
+            return "model", tr("Import a model first.")
+        if needs == "result" and session.result is not None:
+            return "", ""
+        if needs in ("readings", "result") and session.readings is None:
+            return "readings", tr("Load readings first.")
+        return ("locate", tr("Run a method first.")) if needs == "result" else ("", "")
+
+    def _start_afresh(self) -> None:
+        """Pages are built again for each project, so that none shows the last one's state."""
+        self.map.stop_picking()
+        self.notify("")
+        for page in self._pages.values():
+            page.hide()
+            self._content.removeWidget(page)
+            page.deleteLater()
+        self._pages.clear()
+
+    def _advance(self, fraction: float, stage: str) -> None:
+        self.progress.setValue(round(100 * fraction))
+        self.progress.setFormat(stage)
+
+    def _cancel(self) -> None:
+        self.session.tasks.cancel()
+        self.notify(tr("Cancelled."))

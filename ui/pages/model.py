@@ -1,0 +1,74 @@
+"""Step 1: import the model."""
+
+from __future__ import annotations
+
+from qgis.gui import QgsProjectionSelectionWidget
+
+from ...core.errors import InputError
+from ...core.network.model import LinkKind, Network, NodeKind
+from ...gis.geometry import crs_warnings
+from ...gis.text import tr
+from ..page import Page
+from ..widgets import Heading, Note, PathEdit, form, tooltip
+
+
+class ModelPage(Page):
+    title = tr("Model")
+    about = tr("Import the network's EPANET model. Your file is only read.")
+    order = 10
+    icon = "model"
+
+    def build(self) -> None:
+        self.file = PathEdit(tr("EPANET model"), tr("EPANET models (*.inp *.INP);;All files (*)"))
+        self.crs = QgsProjectionSelectionWidget()
+        self.crs.setOptionVisible(QgsProjectionSelectionWidget.CrsOption.CrsNotSet, True)
+        self.crs.setNotSetText(tr("Local grid (no CRS)"))
+        self.crs.setToolTip(tooltip(tr("The coordinate reference system in which the model was drawn.")))
+        self.folder = PathEdit(tr("Working folder"))
+        self.folder.setToolTip(tooltip(tr("Layers and results are written here. Keep it beside the project.")))
+        self.import_button = self.button(tr("&Import model"), self.import_model, primary=True)
+        self.name, self.contents, self.warnings = Heading(), Note(), Note(tone="warning")
+        self.next = self.button(tr("Next: load readings"), lambda: self.dock.show_page("readings"))
+        fields = form((tr("Model file"), self.file), (tr("CRS"), self.crs), (tr("Working folder"), self.folder))
+        self.add(fields, self.import_button, self.name, self.contents, self.warnings, self.next)
+        self._shown: object = ()
+
+    def refresh(self) -> None:
+        session, network = self.session, self.session.network
+        self.folder.lineEdit().setPlaceholderText(str(session.folder))
+        if self._shown == (network, session.model_path):
+            return
+        self._shown = network, session.model_path
+        self.file.set_path(session.model_path)
+        self.folder.set_path(session.folder if session.model_path else None)
+        self.crs.setCrs(session.crs)
+        self.name.say(session.model_path.name if network and session.model_path else "")
+        self.contents.say(_contents(network) if network else "")
+        self.warnings.say("\n\n".join([*crs_warnings(network, session.crs), *network.warnings]) if network else "")
+        self.next.setVisible(network is not None)
+
+    def import_model(self) -> None:
+        path = self.file.path()
+        if path is None:
+            raise InputError(tr("Choose a model file."))
+        self.session.folder = self.folder.path() or self.session.folder
+        self.session.import_model(path, self.crs.crs(), self.dock.map.zoom_to_network)
+
+
+def _contents(network: Network) -> str:
+    return tr(
+        "Pipes: {pipes:,} ({km:,.1f} km), pumps: {pumps}, valves: {valves}\n"
+        "Junctions: {junctions:,}, reservoirs: {reservoirs}, tanks: {tanks}\n"
+        "Units: {flow} and {pressure}; head loss: {headloss}"
+    ).format(
+        pipes=len(network.pipes),
+        km=network.length.sum() / 1000,
+        pumps=(network.link_kind == LinkKind.PUMP).sum(),
+        valves=(network.link_kind > LinkKind.PUMP).sum(),
+        junctions=len(network.junctions),
+        reservoirs=(network.node_kind == NodeKind.RESERVOIR).sum(),
+        tanks=len(network.tanks),
+        flow=network.flow_unit,
+        pressure=network.pressure_unit,
+        headloss=network.headloss,
+    )

@@ -1,0 +1,105 @@
+"""A read-only table of any length."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+from qgis.PyQt.QtCore import QAbstractTableModel, QModelIndex, Qt, pyqtSignal
+from qgis.PyQt.QtGui import QKeyEvent, QKeySequence
+from qgis.PyQt.QtWidgets import QAbstractItemView, QApplication, QTableView
+
+from ..core.files import guard_cell
+from ..core.result import Table
+from ..gis.text import tr
+from .widgets import tooltip
+
+Rows = Sequence[Sequence[Any]]
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, bool):
+        return tr("yes") if value else ""
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return "" if value is None else str(value)
+
+
+class _Model(QAbstractTableModel):
+    columns: Sequence[str] = ()
+    rows: Rows = ()
+
+    def rowCount(self, parent: QModelIndex | None = None) -> int:
+        return 0 if parent is not None and parent.isValid() else len(self.rows)
+
+    def columnCount(self, parent: QModelIndex | None = None) -> int:
+        return 0 if parent is not None and parent.isValid() else len(self.columns)
+
+    def headerData(self, section: int, orientation: Qt.Orientation, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
+        shown = role == Qt.ItemDataRole.DisplayRole and orientation == Qt.Orientation.Horizontal
+        return self.columns[section] if shown and section < len(self.columns) else None
+
+    def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
+        row = self.rows[index.row()]
+        value = row[index.column()] if index.column() < len(row) else None
+        if role == Qt.ItemDataRole.DisplayRole:
+            return cell_text(value)
+        if role == Qt.ItemDataRole.ToolTipRole and isinstance(value, str):
+            return tooltip(value)
+        if role == Qt.ItemDataRole.TextAlignmentRole and isinstance(value, Real) and not isinstance(value, bool):
+            return int(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        return None
+
+
+class RowsTable(QTableView):
+    """Emits `chosen` with a row's values when it is reached by mouse or keyboard. Copy takes the selected rows."""
+
+    chosen = pyqtSignal(object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._model = _Model(self)
+        self.setModel(self._model)
+        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.setTabKeyNavigation(False)
+        self.setWordWrap(False)
+        self.setShowGrid(False)
+        self.setMinimumHeight(120)
+        self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
+        self.horizontalHeader().setStretchLastSection(True)
+        self.horizontalHeader().setHighlightSections(False)
+        self.horizontalHeader().setResizeContentsPrecision(50)
+        self.selectionModel().selectionChanged.connect(self._choose)
+        self.activated.connect(self._choose)
+
+    @property
+    def rows(self) -> Rows:
+        return self._model.rows
+
+    def show_rows(self, columns: Sequence[str], rows: Rows) -> None:
+        self._model.beginResetModel()
+        self._model.columns, self._model.rows = columns, rows
+        self._model.endResetModel()
+        for column in range(len(columns) - 1):
+            self.resizeColumnToContents(column)
+
+    def show_table(self, table: Table) -> None:
+        self.show_rows([column.replace("_", " ") for column in table.columns], table.rows)
+
+    def selected_rows(self) -> Rows:
+        return [self.rows[row] for row in sorted(index.row() for index in self.selectionModel().selectedRows())]
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.matches(QKeySequence.StandardKey.Copy):
+            rows = [self._model.columns, *self.selected_rows()]
+            lines = ("\t".join(cell_text(guard_cell(cell)) for cell in row) for row in rows)
+            QApplication.clipboard().setText("\n".join(lines))
+        else:
+            super().keyPressEvent(event)
+
+    def _choose(self, *_selection: Any) -> None:
+        if len(selected := self.selectionModel().selectedRows()) == 1:
+            self.chosen.emit(self.rows[selected[0].row()])

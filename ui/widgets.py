@@ -1,0 +1,133 @@
+"""Small widgets that the pages share. All of them show users' text as plain text, in the theme's colours."""
+
+from __future__ import annotations
+
+import html
+from pathlib import Path
+from typing import Any
+
+from qgis.gui import QgsFileWidget
+from qgis.PyQt.QtCore import Qt
+from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QHBoxLayout, QLabel, QPushButton, QSizePolicy, QWidget
+
+ICONS = Path(__file__).resolve().parents[1] / "resources" / "icons"
+_TONES = {"info": "0, 114, 178", "success": "0, 158, 115", "warning": "230, 159, 0", "error": "213, 60, 0"}
+
+
+def icon(name: str) -> QIcon:
+    return QIcon(str(ICONS / f"{name}.svg"))
+
+
+def tooltip(text: str) -> str:
+    """Text for a tooltip, which then wraps and cannot be taken for HTML."""
+    return f"<p>{html.escape(text)}</p>" if text else ""
+
+
+class Note(QLabel):
+    """Wrapped text that hides when empty. A tone of "info", "success", "warning" or "error" puts it in a box."""
+
+    def __init__(self, text: str = "", tone: str = "") -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setWordWrap(True)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.setMinimumWidth(50)  # a long path must not widen the dock
+        self.tone = tone
+        self.say(text, tone)
+
+    def say(self, text: str, tone: str | None = None) -> None:
+        self.tone = self.tone if tone is None else tone
+        colour = _TONES.get(self.tone)
+        box = f"QLabel {{ background: rgba({colour}, 38); border-left: 3px solid rgb({colour}); padding: 6px; }}"
+        self.setStyleSheet(box if colour else "")
+        self.setText(text)
+        # Showing a widget that has no parent yet would flash a window.
+        if not text or self.parent() is not None:
+            self.setVisible(bool(text))
+
+
+class Heading(Note):
+    def __init__(self, text: str = "") -> None:
+        super().__init__(text)
+        font = self.font()
+        font.setBold(True)
+        self.setFont(font)
+
+
+class PathEdit(QgsFileWidget):
+    """Chooses an existing file that matches `file_filter`, a file to `save`, or with no filter a folder."""
+
+    def __init__(self, title: str, file_filter: str = "", *, save: bool = False) -> None:
+        super().__init__()
+        modes = QgsFileWidget.StorageMode
+        self.setStorageMode(modes.SaveFile if save else modes.GetFile if file_filter else modes.GetDirectory)
+        self.setDialogTitle(title)
+        self.setFilter(file_filter)
+        self.setAccessibleName(title)
+        self.setFocusProxy(self.lineEdit())
+
+    def path(self) -> Path | None:
+        text = self.filePath().strip().strip('"')
+        return Path(text).expanduser() if text else None
+
+    def set_path(self, path: Path | None) -> None:
+        self.setFilePath(str(path or ""))
+
+
+class Choice(QComboBox):
+    """A drop-down list of values, each with a label, that never widens the dock."""
+
+    def __init__(self, labels: dict | None = None) -> None:
+        super().__init__()
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(6)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        self._values: list = []
+        self.set_choices(labels or {})
+
+    def set_choices(self, labels: dict) -> None:
+        """Replace the list, silently, keeping the present value where it is still offered."""
+        present, blocked = self.value(), self.blockSignals(True)
+        self.clear()
+        self._values = list(labels)
+        self.addItems(list(labels.values()))
+        self.set_value(present)
+        self.blockSignals(blocked)
+
+    def value(self) -> Any:
+        return self._values[self.currentIndex()] if self._values else None
+
+    def set_value(self, value: object) -> None:
+        if value in self._values:
+            self.setCurrentIndex(self._values.index(value))
+
+
+def emphasise(button: QPushButton) -> QPushButton:
+    """Mark a page's main action."""
+    button.setStyleSheet(
+        "QPushButton { background: #0072b2; color: white; font-weight: bold; padding: 5px 12px;"
+        " border: 2px solid #0072b2; border-radius: 3px; }"
+        "QPushButton:hover { background: #005f95; }"
+        "QPushButton:focus { border-color: #8fd0f5; }"
+        "QPushButton:disabled { background: rgba(128, 128, 128, 70); color: gray; border-color: transparent; }"
+    )
+    return button
+
+
+def row(*widgets: QWidget) -> QHBoxLayout:
+    layout = QHBoxLayout()
+    for widget in widgets:
+        layout.addWidget(widget)
+    return layout
+
+
+def form(*rows: tuple[str, QWidget]) -> QFormLayout:
+    """Labelled fields; a label goes above its field where the dock is too narrow for both."""
+    layout = QFormLayout()
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapLongRows)
+    layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    for label, widget in rows:
+        layout.addRow(label, widget)
+    return layout
