@@ -1,0 +1,53 @@
+BIN := .venv/bin
+PYTHON := $(BIN)/python
+export OPENBLAS_NUM_THREADS ?= 1
+
+.PHONY: help setup run test test-install test-newer-qgis lint zip wheel bench
+
+help: ## List the targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 18
+
+setup: ## Install QGIS and everything else on Debian
+	scripts/setup.sh
+
+.venv/ready:
+	scripts/setup.sh
+
+run: .venv/ready ## Open QGIS with the example analysed; with no display, write it to build/demo
+ifeq ($(DISPLAY)$(WAYLAND_DISPLAY),)
+	QT_QPA_PLATFORM=offscreen $(BIN)/leaklocator demo --out build/demo
+else
+	$(PYTHON) scripts/make_zip.py --unpack build/qgis/profiles/default/python/plugins
+	PYTHONPATH="$$($(PYTHON) -c 'import site; print(site.getsitepackages()[0])')" \
+		qgis --profiles-path "$(CURDIR)/build/qgis" --noversioncheck --code "$(CURDIR)/scripts/open_example.py"
+endif
+
+test: .venv/ready ## Run the tests, the dock's in real QGIS
+	$(PYTHON) -m pytest $(ARGS)
+
+test-install: .venv/ready ## Install the wheel, a git URL and the zip afresh, and run the example from each
+	$(PYTHON) -m pytest -m install tests/install $(ARGS)
+
+test-newer-qgis: ## Run both on QGIS 3.40 and 3.44, in Debian chroots (as root)
+	scripts/in_chroot.sh trixie make -k test-install test
+	scripts/in_chroot.sh forky make -k test-install test
+
+# The product is checked as it is shipped, in a folder that has the package's name.
+lint: .venv/ready ## Check style, types, imports, QGIS 4 rules and the plugin repository's security scans
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(PYTHON) scripts/make_zip.py --unpack build/lint
+	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p leaklocator
+	cd build/lint && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+	$(PYTHON) scripts/check_qgis4.py build/lint/leaklocator
+	$(BIN)/bandit -q -r build/lint/leaklocator
+	cd build/lint && find leaklocator -type f -print0 | xargs -0 ../../$(BIN)/detect-secrets-hook --no-verify
+
+zip: ## Write the QGIS plugin to dist/
+	python3 scripts/make_zip.py
+
+wheel: .venv/ready ## Write the wheel and the source archive to dist/
+	$(PYTHON) -m build
+
+bench: .venv/ready ## Measure the figures in docs/benchmarks.md
+	$(PYTHON) -m benchmarks $(ARGS)
