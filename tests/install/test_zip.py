@@ -1,0 +1,50 @@
+import configparser
+import json
+import os
+import shutil
+import subprocess
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from leaklocator.core.version import VERSION
+
+
+def test_the_zip_holds_the_product_and_nothing_else(plugin_zip, product):
+    assert set(zipfile.ZipFile(plugin_zip).namelist()) - {"leaklocator/README.md"} == product | {"leaklocator/LICENSE"}
+
+
+def test_the_zip_meets_the_rules_of_the_plugin_repository(plugin_zip):
+    archive, metadata = zipfile.ZipFile(plugin_zip), configparser.ConfigParser()
+    metadata.read_string(archive.read("leaklocator/metadata.txt").decode())
+    general = metadata["general"]
+    assert all(general[key] for key in ("name", "description", "about", "author", "email", "repository", "tracker"))
+    assert (general["qgisMinimumVersion"], general["qgisMaximumVersion"]) == ("3.22", "4.99")
+    assert general["version"] == VERSION
+    assert f"leaklocator/{general['icon']}" in archive.namelist()
+    assert b"GNU GENERAL PUBLIC LICENSE" in archive.read("leaklocator/LICENSE")
+    assert plugin_zip.stat().st_size < 25e6
+    assert [n for n in archive.namelist() if b"\0" in archive.read(n) and not n.endswith((".png", ".qm"))] == []
+
+
+@pytest.mark.install
+def test_in_a_new_profile_the_zip_installs_fetches_its_packages_and_runs_the_example(plugin_zip, tmp_path):
+    if not shutil.which("qgis"):
+        pytest.skip("the QGIS application is not installed")
+    report = tmp_path / "report.json"
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "QGIS_"))}
+    environment.update(QT_QPA_PLATFORM="offscreen", PLUGIN_ZIP=str(plugin_zip), REPORT=str(report))
+    script = Path(__file__).with_name("first_use.py")
+    command = ["qgis", "--nologo", "--noversioncheck", "--profiles-path", tmp_path, "--code", script]
+    subprocess.run(command, cwd=tmp_path, env=environment, timeout=900, check=False)
+    seen = json.loads(report.read_text())
+    print(seen)
+    assert not seen["errors"]
+    assert "epyt" in seen["offered"]
+    assert seen["still_missing"] == []
+    assert tmp_path in Path(seen["plugin"]).parents
+    assert tmp_path in Path(seen["epyt"]).parents
+    assert tmp_path not in Path(seen["numpy"]).parents
+    assert seen["true_pipe"] in seen["search_area"]
+    assert seen["layers"] > 5
