@@ -1,31 +1,62 @@
-"""Reading an .inp into a Network. EPANET does the parsing."""
+"""Reading an .inp into a Network. EPANET does the parsing, on a cleaned copy."""
 
 from __future__ import annotations
 
-from ctypes import c_double, c_int
+from ctypes import c_int
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ..decoding import checked_size, unreadable
+from ..errors import InputError
 from ..hydraulics.codes import Count, Link, Node, Setting, Time
-from ..hydraulics.epanet import EpanetError, Project
+from ..hydraulics.epanet import Project
 from ..units import EPANET_FLOW_UNITS, EPANET_PRESSURE_UNITS, FLOW_UNITS, FOOT
+from .checks import check_rows, check_solvable, open_checked
+from .geometry import Points, read_points, with_every_node_placed
+from .graph import components
+from .inp_text import InpText, count
 from .model import LinkKind, Network, NodeKind, Tank
+
+MAX_MODEL_BYTES = 200_000_000
 
 
 def read_network(path: str | Path) -> Network:
-    """Read an EPANET model."""
-    return parse_network(Path(path).read_bytes(), Path(path))
+    """Read an EPANET model. A broken one raises InputError; harmless faults are listed in its `warnings`."""
+    path = Path(path)
+    checked_size(path, MAX_MODEL_BYTES)
+    try:
+        text = path.read_bytes()
+    except OSError as error:
+        raise unreadable(path, error) from error
+    return parse_network(text, path)
 
 
 def parse_network(text: bytes, source: Path | None = None) -> Network:
-    """Read the contents of an .inp file."""
-    text = text.replace(b"\0", b"").replace(b"[FONDO]", b"[BACKDROP]")
-    with Project(text) as project:
-        return _extract(project, source, text)
+    """Read the contents of an .inp file, in any encoding. `source` names it in messages."""
+    if len(text) > MAX_MODEL_BYTES:
+        raise InputError(f"The model is larger than the limit of {MAX_MODEL_BYTES / 1e6:.0f} MB.", source)
+    inp = InpText(text, source)
+    check_rows(inp)
+    places, bends = read_points(inp)
+    project, cleaned = open_checked(inp)
+    with project:
+        network = _extract(project, inp, cleaned, places, bends)
+        check_solvable(project, inp)
+    network = with_every_node_placed(network, inp)
+    _warn_of_islands(network, inp)
+    return replace(network, warnings=tuple(inp.warnings))
 
 
-def _extract(project: Project, source: Path | None, text: bytes) -> Network:
+def _warn_of_islands(network: Network, inp: InpText) -> None:
+    parts = components(network, np.ones(len(network.link_ids), bool))
+    dry = np.flatnonzero(~np.isin(parts, parts[network.node_kind != NodeKind.JUNCTION]))
+    if len(dry):
+        inp.warn(f"no link leads from a source to {count(dry, 'junction')}, such as {network.node_ids[dry[0]]}")
+
+
+def _extract(project: Project, inp: InpText, text: bytes, places: Points, bends: Points) -> Network:
     nodes, links = range(1, project.count(Count.NODES) + 1), range(1, project.count(Count.LINKS) + 1)
     flow_code = project.get("flowunits", returns=c_int)
     flow_unit, us = EPANET_FLOW_UNITS[flow_code], flow_code < 5
@@ -38,32 +69,19 @@ def _extract(project: Project, source: Path | None, text: bytes) -> Network:
         sum(project.get("basedemand", i, k + 1) for k in range(project.get("numdemands", i, returns=c_int)))
         for i in nodes
     ]
-    xy = np.full((len(nodes), 2), np.nan)
-    for i in nodes:
-        try:
-            xy[i - 1] = project.get("coord", i, returns=(c_double, c_double))
-        except EpanetError:
-            continue
-    vertices = tuple(
-        np.array(
-            [
-                project.get("vertex", i, k + 1, returns=(c_double, c_double))
-                for k in range(project.get("vertexcount", i, returns=c_int))
-            ]
-        ).reshape(-1, 2)
-        for i in links
-    )
+    node_ids = tuple(project.identifier("node", i).decode(inp.encoding, "replace") for i in nodes)
+    link_ids = tuple(project.identifier("link", i).decode(inp.encoding, "replace") for i in links)
     return Network(
-        source=source,
+        source=inp.source,
         text=text,
-        title="",
-        node_ids=tuple(project.identifier("node", i).decode(errors="replace") for i in nodes),
+        title=next((row.text.strip() for row in inp.of("TITLE")), ""),
+        node_ids=node_ids,
         node_kind=node_kind,
         elevation=project.values("node", Node.ELEVATION) * metre,
         base_demand=np.array(demand) * FLOW_UNITS[flow_unit],
-        xy=xy,
+        xy=np.array([places[node][-1] if node in places else (np.nan, np.nan) for node in node_ids]),
         tanks={int(i): _tank(project, int(i) + 1, metre) for i in np.flatnonzero(node_kind == NodeKind.TANK)},
-        link_ids=tuple(project.identifier("link", i).decode(errors="replace") for i in links),
+        link_ids=link_ids,
         link_kind=link_kind,
         start=ends[:, 0],
         end=ends[:, 1],
@@ -73,7 +91,7 @@ def _extract(project: Project, source: Path | None, text: bytes) -> Network:
         minor_loss=project.values("link", Link.MINOR_LOSS),
         initially_open=project.values("link", Link.INITIAL_STATUS) > 0,
         setting=project.values("link", Link.INITIAL_SETTING),
-        vertices=vertices,
+        vertices=tuple(np.array(bends.get(link, ())).reshape(-1, 2) for link in link_ids),
         headloss=headloss,
         flow_unit=flow_unit,
         pressure_unit=EPANET_PRESSURE_UNITS[int(project.get("option", Setting.PRESSURE_UNITS))],
