@@ -1,0 +1,146 @@
+"""From a pipeline's model and records to a Result."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Collection
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import sha256
+from ..network.model import Network
+from ..network.reader import read_network
+from ..progress import Progress, silent, span
+from ..result import Result
+from ..result_files import write_result
+from ..sensors.reader import read_readings
+from ..sensors.readings import Readings
+from ..sensors.spec import DataSpec
+from ..timing import Period
+from ..version import VERSION
+from . import report
+from .balance import choose_baseline, detect
+from .bank import Contest, choose_branch
+from .calibration import Calibration, calibrate
+from .line import choose_links
+from .observer import Observers
+from .options import PipelineOptions
+from .position import SteadyFit, fit_steady
+from .records import gather
+from .residuals import Residuals, steady_residuals
+
+_SLOWEST_WAVE = 150.0  # m/s, in soft plastic
+_MOST_BRANCHES = 100  # a filter's cost grows with the cube of their number
+_LEAST_LEAKING = 4  # samples
+
+
+def locate_on_pipeline(
+    model: Network | str | Path,
+    data: DataSpec | Readings,
+    *,
+    pipes: Collection[str] | None = None,
+    baseline: Period | tuple[float, float] | tuple[datetime, datetime] | None = None,
+    out: str | Path | None = None,
+    progress: Progress = silent,
+    **options: Any,
+) -> Result:
+    """Detect and place one leak on a tree of pipes that is metered at its inlets and outlets.
+
+    `pipes` are the ids of the tree within a larger model. Flow columns name nodes. `baseline` is a leak-free period,
+    in clock times or the files' plain seconds; it is proposed if not given. `options` are those of PipelineOptions.
+    The result is also written to the folder `out`. After Navarro-Diaz et al., Water 14, 3289 (2022).
+    """
+    known = [field.name for field in dataclasses.fields(PipelineOptions)]
+    if unknown := [name for name in options if name not in known]:
+        raise InputError(f"'{unknown[0]}' is not an option for pipelines, which are {', '.join(known)}.")
+    settings = PipelineOptions(**options)
+    network = model if isinstance(model, Network) else read_network(model)
+    links = choose_links(network, pipes)
+    if isinstance(data, DataSpec):
+        data = read_readings(network, dataclasses.replace(data, flow_at_nodes=True), span(progress, 0, 0.1))
+    warnings = [*network.warnings, *data.warnings]
+    result = _analyse(network, links, data, _period(baseline), settings, warnings, span(progress, 0.1, 1))
+    record = {"inputs": _inputs(network, data), "options": dataclasses.asdict(settings), "version": VERSION}
+    result = dataclasses.replace(result, warnings=tuple(warnings), record={**record, **result.record})
+    progress(1.0, "Writing the result")
+    if out is not None:
+        write_result(result, out)
+    return result
+
+
+def _analyse(
+    network: Network,
+    links: np.ndarray,
+    readings: Readings,
+    period: Period | None,
+    options: PipelineOptions,
+    warnings: list[str],
+    progress: Progress,
+) -> Result:
+    progress(0.0, "Balancing the flows")
+    line, records = gather(network, links, readings, warnings)
+    wave_speed = options.wave_speeds(network.diameter[line.links])
+    round_trip = line.round_trip(np.full(len(links), _SLOWEST_WAVE) if wave_speed is None else wave_speed)
+    if wave_speed is None and records.interval <= round_trip:
+        raise InputError("Give the wave speed, or the pipe's material and wall thickness from which to estimate it.")
+    baseline = choose_baseline(records, period, warnings)
+    calibration = calibrate(line, records, baseline, warnings)
+    balance = detect(calibration.records, baseline, round_trip)
+    findings = report.Findings(calibration, baseline, balance, wave_speed)
+    if balance.leaking is None or balance.leaking.stop - balance.leaking.start < _LEAST_LEAKING:
+        return report.without_leak(findings)
+    residuals = steady_residuals(calibration.line, calibration.records, baseline, balance.leaking, round_trip)
+    if (residuals.settled.stop - balance.leaking.start) * records.interval < 8 * round_trip:
+        warnings.append("The record ends before the leak's pressure waves have died down; a longer one would be surer.")
+    steady = fit_steady(calibration, residuals, span(progress, 0.05, 0.15))
+    contest = None
+    if wave_speed is None or records.interval > round_trip:
+        warnings.append(
+            f"Samples are {records.interval:.4g} s apart, longer than a wave takes to cross the pipeline and return "
+            f"({'at most ' if wave_speed is None else ''}{round_trip:.3g} s), so the steady fit alone chose the branch."
+        )
+    elif len(links) > _MOST_BRANCHES:
+        warnings.append(f"Observers take up to {_MOST_BRANCHES} pipes, so the steady fit alone chose the branch.")
+    else:
+        contest = _observe(calibration, residuals, steady, wave_speed, options.observers, span(progress, 0.15, 1))
+    return report.with_leak(findings, residuals, steady, contest, warnings)
+
+
+def _observe(
+    calibration: Calibration,
+    residuals: Residuals,
+    steady: SteadyFit,
+    wave_speed: np.ndarray,
+    population: int,
+    progress: Progress,
+) -> Contest:
+    observers = Observers(calibration, residuals, wave_speed, span(progress, 0, 0.1))
+    shares = {branch: fit.share for branch, fit in steady.branches.items()}
+    return choose_branch(observers, shares, population, span(progress, 0.1, 1))
+
+
+def _period(baseline: Period | tuple[float, float] | tuple[datetime, datetime] | None) -> Period | None:
+    if baseline is None or isinstance(baseline, Period):
+        return baseline
+    try:
+        start, end = (t if isinstance(t, datetime) else datetime(1970, 1, 1) + timedelta(seconds=t) for t in baseline)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"The baseline must be a start and an end, as times or seconds, not {baseline!r}.") from None
+    if end <= start:
+        raise InputError(f"The baseline must end after it starts, not run from {baseline[0]} to {baseline[1]}.")
+    return Period(start, end)
+
+
+def _inputs(network: Network, readings: Readings) -> dict[str, Any]:
+    def described(path: Path) -> dict[str, Any]:
+        return {"path": str(path), "sha256": sha256(path) if path.is_file() else None}
+
+    return {
+        "model": described(network.source) if network.source else None,
+        "data": [described(path) for path in readings.sources],
+        "sensors": [{**dataclasses.asdict(s.sensor), "kind": s.sensor.kind.value} for s in readings.series],
+    }

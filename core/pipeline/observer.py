@@ -1,0 +1,244 @@
+"""An observer: an extended Kalman filter on the water-hammer model, with the leak at one assumed place.
+
+Its state is the model's, an error in each branch's friction, the leak's flow, the mean of each output since the last
+update, and a bias for each output. Between updates the model takes many steps, driven by the measured heads at the
+inlets. Outlets are valves where they behave as such; elsewhere their measured head, or failing that flow, is imposed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import MissingPackage
+from ..progress import Progress, silent
+from .calibration import Calibration
+from .position import EXPONENT_ERROR
+from .residuals import Residuals
+from .signals import batch_means, interval_means, white_noise
+from .transient import Boundaries, WaterHammer
+
+UPDATES = 40  # in a whole run
+_REACHES = 24  # in the whole line, unless it has more branches
+_MOST_STEPS = 20_000  # in a run
+_PLAUSIBLE_MISFIT = 9.0
+_RELINEARISE = 0.03  # change of flow, relative to the largest
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One observer's record, (updates,)."""
+
+    times: np.ndarray  # s, at the end of each update
+    misfit: np.ndarray  # squared innovation in standard deviations, for each output
+    outflow_residual: np.ndarray  # the paper's: norm of the relative errors of the outflows
+
+    def norm(self, updates: int | None = None) -> float:
+        """The fitness: the L2 norm of the residuals over the first updates, or all. Lower is fitter."""
+        return float(np.sqrt(self.misfit[:updates].mean()))
+
+
+@dataclass(frozen=True, eq=False)
+class _Watch:
+    """The records of one period, arranged for the filter."""
+
+    times: np.ndarray  # (updates,)
+    inputs: np.ndarray  # (updates, steps, inputs)
+    outputs: np.ndarray  # (updates, outputs), means
+    samples: np.ndarray  # (updates,)
+    outflow: np.ndarray  # (flow meters,) at the beginning
+    root_head: float
+
+
+class Observers:
+    """Makes and runs the observers of one record. They share a grid, and what the baseline teaches."""
+
+    def __init__(
+        self, calibration: Calibration, residuals: Residuals, wave_speed: np.ndarray, progress: Progress = silent
+    ) -> None:
+        self._line, self._records = line, records = calibration.line, calibration.records
+        travel = line.length / wave_speed
+        time_step = max(min(travel.min(), records.interval), travel.sum() / max(_REACHES, 1.3 * len(travel)))
+        flow = np.abs(records.outflow @ line.paths[records.flow_nodes]).max(axis=0)
+        self._leak_flow = float(records.imbalance[residuals.settled].mean())
+        self.model = model = WaterHammer(line, wave_speed, time_step, flow + self._leak_flow)
+        self._assign_meters(residuals)
+        parts = np.cumsum([0, model.size, len(travel), 1, len(self._outputs), len(self._outputs)])
+        self._waves, self._friction, _, self._means, self._biases = (slice(*ends) for ends in zip(parts, parts[1:]))
+        self._leak, self._size = int(parts[2]), int(parts[-1])
+        self._observe = np.zeros((len(self._outputs), self._size))
+        self._observe[:, self._means] = self._observe[:, self._biases] = np.eye(len(self._outputs))
+        self._settled = self._watch(residuals.settled)
+        self._leak_drift = self._drift(records.imbalance[residuals.settled])
+        self._learn(calibration, self._watch(residuals.baseline), progress)
+
+    def run(self, branch: int, share: float, updates: int | None = None, progress: Progress = silent) -> Run:
+        """Follow the record with the leak `share` of the way along `branch`, for some updates or all."""
+        return self._filter(self._settled, self._leak_weights(branch, share), updates, progress)[0]
+
+    def _assign_meters(self, residuals: Residuals) -> None:
+        """Signals are the flow meters and then the head meters; each is an input or an output."""
+        records, baseline, valves = self._records, residuals.baseline, residuals.fixed_valves
+        self._signals = np.hstack([records.outflow, records.head])
+        self._nodes = np.concatenate([records.flow_nodes, records.head_nodes])
+        self._is_head = np.arange(len(self._nodes)) >= len(records.flow_nodes)
+        level = self._signals[baseline].mean(axis=0)
+        self._noise = np.hypot(
+            white_noise(self._signals[baseline]), np.where(self._is_head, 1e-3, 1e-4 * records.inflow.mean())
+        )
+        driven = np.isin(self._nodes, records.flow_nodes) & ~np.isin(self._nodes, valves)
+        is_input = driven & (self._is_head | ~np.isin(self._nodes, records.head_nodes))
+        self._inputs, self._outputs = np.flatnonzero(is_input), np.flatnonzero(~is_input)
+        self._orifice = np.zeros(self.model.points)
+        for node in valves:
+            flow, head = level[self._nodes == node]
+            self._orifice[node] = flow / np.sqrt(head - self._line.elevation[node])
+
+    def _watch(self, period: slice) -> _Watch:
+        records, time_step = self._records, self.model.time_step
+        times, signals = records.times[period], self._signals[period]
+        span = min(times[-1] - times[0], _MOST_STEPS * time_step)
+        steps = int(np.ceil(max(span / UPDATES, 2 * records.interval) / time_step))
+        updates = max(1, int(span / (steps * time_step)))
+        edges = times[0] + time_step * np.arange(updates * steps + 1)
+        inputs = interval_means(times, signals[:, self._inputs], edges).reshape(updates, steps, -1)
+        outputs = interval_means(times, signals[:, self._outputs], edges[::steps])
+        samples = np.histogram(times, edges[::steps])[0]
+        first = signals[: max(samples[0], 1)].mean(axis=0)
+        return _Watch(edges[steps::steps], inputs, outputs, samples, first[~self._is_head], first[self._is_head][0])
+
+    def _drift(self, imbalance: np.ndarray) -> float:
+        """The variance of the leak's change from one update to the next, beyond what noise explains."""
+        size = max(1, len(imbalance) // 6)
+        changes = np.diff(batch_means(imbalance, size))
+        real = np.mean(changes**2) - 4 * white_noise(imbalance) ** 2 / size
+        return max(float(real), (1e-3 * self._leak_flow) ** 2) * 6 / len(self._settled.times)
+
+    def _learn(self, calibration: Calibration, baseline: _Watch, progress: Progress) -> None:
+        """Find the outputs' biases, by running without a leak. Noise that is not white shows as a larger misfit."""
+        self._state, self._covariance = np.zeros(self._size), np.zeros((self._size, self._size))
+        friction = calibration.friction_covariance + (EXPONENT_ERROR / 2) ** 2
+        self._covariance[self._friction, self._friction] = friction
+        unknown = np.where(self._is_head, 10.0, 0.2 * self._records.inflow.mean())[self._outputs]
+        self._covariance[self._biases, self._biases] = np.diag(unknown**2)
+        run, learnt = self._filter(baseline, None, None, progress)
+        if (excess := float(run.misfit.mean())) > 2:
+            self._noise = self._noise * np.sqrt(excess)
+            learnt = self._filter(baseline, None, None, progress)[1]
+        kept = np.r_[self._friction, self._biases]
+        self._state[kept] = learnt.x[kept]
+        self._covariance[np.ix_(kept, kept)] = learnt.P[np.ix_(kept, kept)]
+
+    def _leak_weights(self, branch: int, share: float) -> np.ndarray:
+        """The leak's split between the two grid points around it that loses the same head as it does."""
+        model, records = self.model, self._records
+        along = share * model.reaches[branch]
+        reach = min(int(along), model.reaches[branch] - 1)
+        onward = self._settled.outflow @ self._line.paths[records.flow_nodes, branch]
+        splits = np.linspace(0, 1, 21)
+        loss = self._line.friction.loss((onward + splits * self._leak_flow)[:, None])[:, branch]
+        split = np.interp(loss[0] + (along - reach) * (loss[-1] - loss[0]), loss, splits)
+        weights = np.zeros(model.points)
+        weights[model.chains[branch][reach : reach + 2]] = 1 - split, split
+        return weights
+
+    def _filter(
+        self, watch: _Watch, leak: np.ndarray | None, updates: int | None, progress: Progress
+    ) -> tuple[Run, Any]:
+        weights = np.zeros(self.model.points) if leak is None else leak
+        kalman = self._new_filter(watch, weights)
+        kalman.predict_x = lambda inputs: setattr(kalman, "x", self.advance(kalman.x, inputs, weights))
+        flows = slice(self.model.points, self.model.size)
+        times, linearised_at, residuals = watch.times[:updates], np.inf, []
+        for update in range(len(times)):
+            progress(update / len(times), "Running observers")
+            if np.abs(kalman.x[flows] - linearised_at).max() > _RELINEARISE * np.abs(kalman.x[flows]).max():
+                kalman.F, kalman.Q = self.linearise(kalman.x, watch.inputs[update], weights)
+                linearised_at = kalman.x[flows].copy()
+            kalman.predict(watch.inputs[update])
+            residuals.append(self._correct(kalman, watch.outputs[update], watch.samples[update]))
+        return Run(times, *np.transpose(residuals)), kalman
+
+    def _correct(self, kalman: Any, measured: np.ndarray, samples: int) -> tuple[float, float]:
+        """Update the filter with the outputs' means, and return its misfit and the paper's residual."""
+        noise = self._noise[self._outputs] ** 2 / max(samples, 1e-6)
+        innovation = measured - self._observe @ kalman.x
+        expected = self._observe @ kalman.P @ self._observe.T + np.diag(noise)
+        misfit = float(innovation @ np.linalg.solve(expected, innovation)) / len(innovation)
+        # An observer on the wrong branch would otherwise drag its friction to impossible values, and diverge.
+        distrust = max(misfit / _PLAUSIBLE_MISFIT - 1, 0) * expected
+        kalman.update(measured, lambda _: self._observe, lambda x: self._observe @ x, np.diag(noise) + distrust)
+        relative = innovation / np.maximum(np.abs(measured), np.sqrt(noise))
+        return misfit, float(np.linalg.norm(relative[~self._is_head[self._outputs]]))
+
+    def _new_filter(self, watch: _Watch, weights: np.ndarray) -> Any:
+        """A filter that starts near the steady state, but knows nothing of the waves that may still be running."""
+        try:
+            from filterpy.kalman import ExtendedKalmanFilter
+        except ImportError as error:
+            raise MissingPackage("filterpy", "The bank of observers") from error
+        model, kalman = self.model, ExtendedKalmanFilter(self._size, len(self._outputs))
+        outflow = weights * self._leak_flow
+        outflow[self._records.flow_nodes] += watch.outflow
+        kalman.x, kalman.P = self._state.copy(), self._covariance.copy()
+        kalman.x[self._waves], kalman.x[self._leak] = model.steady(watch.root_head, outflow), self._leak_flow
+        spread = np.append(np.ones(model.points), 0.05 * np.tile(self._line.area[model.branch], 2))  # 1 m, 5 cm/s
+        kalman.P[self._waves, self._waves] = np.diag(spread**2)
+        kalman.P[self._leak, self._leak] = self._leak_flow**2
+        return kalman
+
+    def _boundaries(self, inputs: np.ndarray, leak: np.ndarray) -> Boundaries:
+        imposed = np.array([np.zeros(len(leak)), np.full(len(leak), np.nan)])
+        imposed[self._is_head[self._inputs].astype(int), self._nodes[self._inputs]] = inputs
+        return Boundaries(imposed[1], imposed[0] + leak, self._orifice)
+
+    def _metered(self, outflow: np.ndarray, waves: np.ndarray) -> np.ndarray:
+        nodes, is_head = self._nodes[self._outputs], self._is_head[self._outputs]
+        return np.concatenate([outflow[nodes[~is_head]], waves[nodes[is_head]]])
+
+    def advance(self, state: np.ndarray, inputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The filter's state after the steps of one update; `inputs` is (steps, inputs)."""
+        waves, leak = state[self._waves], weights * state[self._leak]
+        friction = np.clip(1 + state[self._friction][self.model.branch], 0.1, 2)
+        total_waves, total_outflow = np.zeros(len(waves)), np.zeros(len(leak))
+        for row in inputs:
+            waves, outflow = self.model.step(waves, self._boundaries(row, leak), friction)
+            total_waves += waves
+            total_outflow += outflow
+        state = state.copy()
+        state[self._waves] = waves
+        state[self._means] = self._metered(total_outflow / len(inputs) - leak, total_waves / len(inputs))
+        return state
+
+    def linearise(self, state: np.ndarray, inputs: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The Jacobian of `advance`, and the covariance that the inputs' noise and the leak's drift add in an update."""
+        model, steps, moving = self.model, len(inputs), self._means.stop
+        boundaries = self._boundaries(inputs.mean(axis=0), weights * state[self._leak])
+        d_waves, d_outflow = model.jacobian(state[self._waves], boundaries, 1 + state[self._friction][model.branch])
+        rows = np.zeros((moving, d_waves.shape[1]))
+        rows[self._waves], rows[self._means] = d_waves, self._metered(d_outflow, d_waves) / steps
+        by_waves, by_head, by_draw, by_friction = np.split(rows, model.size + model.points * np.arange(3), axis=1)
+        step = np.eye(moving)
+        step[:, self._waves] = by_waves
+        step[:, self._friction] += by_friction
+        step[:, self._leak] += by_draw @ weights
+        step[self._means, self._leak] -= self._metered(weights, np.zeros(model.size)) / steps
+        nodes = self._nodes[self._inputs]
+        by_input = np.where(self._is_head[self._inputs], by_head[:, nodes], by_draw[:, nodes])
+        by_noise = by_input * self._noise[self._inputs] * np.sqrt(self._records.interval / model.time_step)
+        jacobian, added = np.eye(self._size), np.zeros((self._size, self._size))
+        jacobian[:moving, :moving], added[:moving, :moving] = _repeat(step, by_noise @ by_noise.T, steps)
+        jacobian[:, self._means] = 0  # the means start afresh
+        added[self._leak, self._leak] += self._leak_drift
+        return jacobian, added
+
+
+def _repeat(step: np.ndarray, noise: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The transition and the noise covariance of `count` equal steps, by repeated doubling."""
+    if count == 1:
+        return step, noise
+    half, gathered = _repeat(step, noise, count // 2)
+    whole, gathered = half @ half, gathered + half @ gathered @ half.T
+    return (step @ whole, noise + step @ gathered @ step.T) if count % 2 else (whole, gathered)

@@ -1,0 +1,98 @@
+"""What a leak-free pipeline in steady flow leaves unexplained, and how noisy that is."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from .line import Line
+from .records import Records
+from .signals import batch_means
+
+_LEAST_HEAD_ERROR = 1e-3  # m in one sample
+_LEAST_FLOW_ERROR = 1e-4  # relative
+_LEAST_PRESSURE = 1.0  # m, at an outlet that can be treated as an orifice
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """Columns: the extra head loss (m) from the root to each other head meter, the imbalance (m3/s), and the relative
+    change of Q / sqrt(p) at each outlet whose valve stayed put. The last kind is free of the leak, but shares the flow
+    meters' noise and so cancels it.
+    """
+
+    values: np.ndarray  # (samples, columns), less their mean over the baseline
+    noise: np.ndarray  # (columns, columns): the covariance of a long mean, times its number of samples
+    baseline: slice
+    settled: slice  # the samples with the leak, once its opening has died down
+    fixed_valves: np.ndarray  # nodes
+
+
+def steady_residuals(line: Line, records: Records, baseline: slice, leaking: slice, round_trip: float) -> Residuals:
+    loss = line.friction.loss(records.outflow @ line.paths[records.flow_nodes])
+    extra = records.head[:, :1] - records.head[:, 1:] - loss @ line.paths[records.head_nodes[1:]].T
+    values = np.column_stack([extra, records.imbalance])
+    floor = np.append(np.full(extra.shape[1], _LEAST_HEAD_ERROR), _LEAST_FLOW_ERROR * records.inflow.mean())
+    scale = np.maximum(values[baseline].std(axis=0), floor)
+    skipped = _settling(values[leaking] / scale, int(np.ceil(round_trip / records.interval)))
+    settled = slice(leaking.start + skipped, leaking.stop)
+    nodes, valves = _fixed_valves(line, records, baseline, settled)
+    values = np.column_stack([values, valves])
+    values -= values[baseline].mean(axis=0)
+    floor = np.append(floor, np.full(len(nodes), _LEAST_FLOW_ERROR))
+    return Residuals(values, _noise([values[baseline], values[settled]], floor), baseline, settled, nodes)
+
+
+def _settling(values: np.ndarray, round_trip: int) -> int:
+    """How many samples to skip: those whose removal most sharpens the mean of the rest, and two round trips more."""
+    remaining = np.arange(len(values), 0, -1)
+    centred = (values - values[len(values) // 2 :].mean(axis=0))[::-1]
+    sums, squares = np.cumsum(centred, axis=0)[::-1], np.cumsum(centred**2, axis=0)[::-1]
+    error = (squares - sums**2 / remaining[:, None]).sum(axis=1) / remaining**2
+    half = len(values) // 2
+    return min(int(np.argmin(error[: half + 1])) + 2 * round_trip, half)
+
+
+def _fixed_valves(line: Line, records: Records, baseline: slice, settled: slice) -> tuple[np.ndarray, np.ndarray]:
+    """The outlets that behave as one orifice throughout, and their Q / sqrt(p) relative to the baseline's."""
+    nodes, flow_column, head_column = np.intersect1d(records.flow_nodes, records.head_nodes, return_indices=True)
+    flow, pressure = records.outflow[:, flow_column], records.head[:, head_column] - line.elevation[nodes]
+    outlet = (flow.min(axis=0) > 0) & (pressure.min(axis=0) > _LEAST_PRESSURE)
+    opening = flow[:, outlet] / np.sqrt(pressure[:, outlet])
+    opening /= opening[baseline].mean(axis=0)
+    before, after = opening[baseline], opening[settled]
+    both = np.vstack([before - 1, after - after.mean(axis=0)])
+    white = np.maximum(np.diff(both, axis=0).var(axis=0) / 2, _LEAST_FLOW_ERROR**2)
+    size = max(2, len(both) // 20)
+    wander = size * batch_means(both, size).var(axis=0) / white
+    change = (after.mean(axis=0) - 1) ** 2 / (white * (1 / len(before) + 1 / len(after)))
+    fixed = (wander < 2.5) & (change < 3.3**2)
+    # Where many outlets move, the others probably move too, by amounts that each alone would hide.
+    if not fixed.any() or fixed.mean() < 0.6 or change[fixed].sum() > chdtri(fixed.sum(), 0.005):
+        fixed[:] = False
+    return nodes[outlet][fixed], opening[:, fixed]
+
+
+def _noise(periods: list[np.ndarray], floor: np.ndarray) -> np.ndarray:
+    """The samples' covariance, widened in the directions in which batch means wander more than white noise would."""
+    centred = [period - period.mean(axis=0) for period in periods]
+    samples, columns = np.vstack(centred), len(floor)
+    freedom = len(samples) - len(periods)
+    covariance = samples.T @ samples / freedom
+    # With few samples some directions look quiet by chance, and a fit would lean on just those.
+    doubt = min(1.0, (columns / freedom) ** 2)
+    covariance += np.diag(doubt * np.diag(covariance) + floor**2)
+    covariance *= (freedom / max(freedom - columns, freedom / 2)) ** 2
+    size = len(samples) // 24
+    if size < 2:
+        return covariance
+    root = np.linalg.cholesky(covariance)
+    means = np.vstack([batch_means(period, size) for period in centred if len(period) >= size])
+    white = np.linalg.solve(root, means.T) * np.sqrt(size / (len(means) - len(periods)))
+    spread, directions = np.linalg.eigh(white @ white.T)
+    usual = max(1.0, float(spread[:-1].mean()) if columns > 1 else 1.0)
+    by_chance = usual * (1 + np.sqrt(columns / len(means))) ** 2  # the Marchenko-Pastur edge
+    widened = root @ directions * np.sqrt(np.where(spread > by_chance, spread, usual))
+    return widened @ widened.T

@@ -1,0 +1,45 @@
+"""Averages and noise of evenly sampled signals. Time runs along the first axis."""
+
+from __future__ import annotations
+
+import numpy as np
+
+
+def trailing_mean(values: np.ndarray, window: int) -> np.ndarray:
+    """The mean of the last `window` samples, or of all so far."""
+    total = np.cumsum(values, axis=0)
+    total[window:] = total[window:] - total[:-window]
+    return (total.T / np.minimum(np.arange(1, len(values) + 1), window)).T
+
+
+def batch_means(values: np.ndarray, size: int) -> np.ndarray:
+    count = len(values) // size
+    return values[: count * size].reshape(count, size, *values.shape[1:]).mean(axis=1)
+
+
+def interval_means(times: np.ndarray, values: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Means of (samples, signals) between `edges`, each sample standing until halfway to the next."""
+    reach = np.abs(edges - times[0]).max() + times[-1] - times[0]
+    bounds = np.concatenate([[times[0] - reach], (times[1:] + times[:-1]) / 2, [times[-1] + reach]])
+    level = values.mean(axis=0)
+    means = np.empty((len(edges) - 1, values.shape[1]))
+    for column in range(values.shape[1]):
+        integral = np.concatenate([[0], np.cumsum((values[:, column] - level[column]) * np.diff(bounds))])
+        means[:, column] = np.diff(np.interp(edges, bounds, integral)) / np.diff(edges)
+    return means + level
+
+
+def white_noise(values: np.ndarray) -> np.ndarray:
+    """The standard deviation of what changes from one sample to the next, leaving out smooth trends."""
+    return np.sqrt(np.mean(np.diff(values, 2, axis=0) ** 2, axis=0) / 6)
+
+
+def best_step(values: np.ndarray, least: int = 1) -> tuple[int, float]:
+    """The sample, at least `least` from both ends, at which the mean most clearly rises, and the rise in sigmas."""
+    count = len(values)
+    before = np.arange(least, count - least + 1)
+    shortfall = -np.cumsum(values - values.mean())[before - 1]
+    score = shortfall * np.sqrt(count / (before * (count - before)))
+    best = int(np.argmax(score))
+    scatter = np.sqrt(max(values.var() - score[best] ** 2 / count, 1e-24))
+    return int(before[best]), float(score[best] / scatter)
