@@ -54,10 +54,7 @@ class Solver:
         self._commands = self.operation.initial_commands.copy()
         self._sources = np.flatnonzero(network.node_kind != NodeKind.JUNCTION)
         self._datum = np.where(network.node_kind == NodeKind.TANK, network.elevation, 0.0)[self._sources]
-        limits = [
-            (t.min_level, t.max_level) if (t := network.tanks.get(n)) else (-np.inf, np.inf) for n in self._sources
-        ]
-        self._low, self._high = np.array(limits).T
+        self._low, self._high = np.array([self._pin_limits(node) for node in self._sources.tolist()]).T
         self._read_outflow_laws()
         self.resistance = np.ones(len(network.link_ids))
 
@@ -90,7 +87,7 @@ class Solver:
         changed = junctions[demand[junctions] != self._demand[junctions]]
         project.set_values("node", Node.BASE_DEMAND, changed, demand[changed] / self._flow_unit)
         self._demand = demand.copy()
-        levels = np.clip(heads[self._sources] - self._datum, self._low + 1e-7, self._high - 1e-7)
+        levels = np.clip(heads[self._sources] - self._datum, self._low, self._high)
         project.set_values("node", Node.TANK_LEVEL, self._sources, levels / self._metre)
         self._command(commands)
         converged = self._run()
@@ -125,6 +122,18 @@ class Solver:
         project.call("setoption", Setting.TRIALS, 60.0)
         project.call("setoption", Setting.UNBALANCED, 10.0)
         project.call("settimeparam", Time.DURATION, c_long(0))
+
+    def _pin_limits(self, source: int) -> tuple[float, float]:
+        """EPANET takes a tank as full only at exactly its limit, so the limit is set to a number that we can repeat."""
+        tank = self.network.tanks.get(source)
+        if tank is None:
+            return -np.inf, np.inf
+        if tank.max_level - tank.min_level < 1e-6:
+            return tank.initial_level, tank.initial_level
+        low, high = tank.min_level + 1e-7, tank.max_level - 1e-7
+        for code, level in ((Node.TANK_LEVEL, (low + high) / 2), (Node.MIN_LEVEL, low), (Node.MAX_LEVEL, high)):
+            self._project.call("setnodevalue", source + 1, code, float(level / self._metre))
+        return low, high
 
     def _command(self, commands: np.ndarray) -> None:
         for link in np.flatnonzero(commands != self._commands).tolist():

@@ -1,0 +1,34 @@
+"""Evidence: what the readings say about a window, computed once and read by every method."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..network.model import Network
+from ..timing import Timing
+from .window import Linearisation, Window
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    network: Network
+    timing: Timing  # as used, with nothing left to propose
+    window: Window
+    sound: Linearisation  # about the network with no leak
+    residuals: np.ndarray  # (steps, gauges) of the window, less what the baseline predicts; NaN where missing
+    raw_residuals: np.ndarray  # (steps, gauges) against the model as it was given
+    consumption: float  # m3/s, the network's mean demand in the window
+    warnings: tuple[str, ...]
+    record: dict[str, Any]  # inputs with their hashes, and the periods
+
+    @property
+    def has_baseline(self) -> bool:
+        return len(self.window.fit.explained) > 0
+
+    def group_signatures(self) -> np.ndarray:
+        """Each gauge's response to a leak at each node, (nodes, groups, gauges), per m3/s."""
+        gauges = self.window.channels.gauge_count
+        return self.sound.signatures[:, : len(self.window.noise)].reshape(len(self.network.node_ids), -1, gauges)

@@ -1,0 +1,39 @@
+"""Locating leaks, from files to a Result."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from .evidence.build import build_evidence
+from .inputs import Data, Model, as_network, as_readings
+from .methods.answer import Prior
+from .methods.registry import method_options, run_method
+from .progress import Progress, silent, span
+from .result import Result
+from .result_files import write_result
+from .timing import Timing
+
+
+def locate(
+    model: Model,
+    data: Data,
+    method: str = "bayes",
+    timing: Timing | None = None,
+    out: str | Path | None = None,
+    progress: Progress = silent,
+    prior: Prior | None = None,
+    **options: Any,
+) -> Result:
+    """Find the likely pipes, and write the result's files into the folder `out` if one is given.
+
+    `options` are the method's own, such as `leaks` and `seed`. `prior` gives pipes a relative risk per metre, by id.
+    """
+    settings = method_options(method, **options)
+    network = as_network(model)
+    readings = as_readings(network, data, span(progress, 0.0, 0.1))
+    evidence = build_evidence(network, readings, timing, span(progress, 0.1, 0.7))
+    result = run_method(evidence, method, settings, span(progress, 0.7, 1.0), prior)
+    if out is not None:
+        write_result(result, out)
+    return result

@@ -1,0 +1,204 @@
+"""Our own method: a probability for every pipe, a size with its interval, and the number of leaks by evidence."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..evidence.evidence import Evidence
+from ..network.graph import Distances
+from ..network.model import Network, NodeKind
+from ..options import Options, option
+from ..progress import Progress, span
+from ..replay.replay import Replay
+from ..result import Leak, Result
+from ..units import HOUR
+from . import answer
+from .leak_sets import LeakSet, grow, replaced, settle, without
+from .likelihood import POSITIONS, Likelihood
+
+_ROUNDS = 4
+_CONFIRMED_WORK = 400_000  # nodes times EPANET runs spent on each leak's finalists
+_SWEEPS = 40
+
+
+@dataclass(frozen=True)
+class BayesOptions(Options):
+    leaks: int | None = option(
+        int,
+        None,
+        "Number of leaks",
+        "Leave empty to let the evidence decide; none is an answer.",
+        minimum=1,
+        maximum=10,
+    )
+    seed: int = option(int, 0, "Seed", "Makes the search for several leaks repeatable.", minimum=0)
+
+
+@dataclass(frozen=True, eq=False)
+class _Posterior:
+    probability: np.ndarray  # (pipes, positions)
+    flow: float  # m3/s
+    interval: tuple[float, float]
+
+
+def bayes(evidence: Evidence, options: BayesOptions, prior: np.ndarray, progress: Progress) -> Result:
+    random = np.random.default_rng(options.seed)
+    likelihood = Likelihood(evidence, evidence.sound, prior)
+    detectable = likelihood.detectable()
+    sets = grow(likelihood, random, span(progress, 0.0, 0.1), options.leaks)
+    if not _supported(sets).places:
+        return answer.no_leak(evidence, "bayes", detectable)
+    found = sets[-1] if options.leaks else _supported(sets)
+    with evidence.window.replay() as replay:
+        # A burst changes the flows that the signatures rest on, so they are taken again with the leaks in place.
+        for turn in range(_ROUNDS):
+            report = span(progress, 0.1 + 0.6 * turn / _ROUNDS, 0.1 + 0.6 * (turn + 1) / _ROUNDS)
+            anchor, flows = found, np.maximum(likelihood.sizes(found.places, found.allowance), 1e-9)
+            about = evidence.window.linearise(replay, likelihood.at_nodes(anchor.places, flows), span(report, 0, 0.5))
+            likelihood = Likelihood(evidence, about, prior)
+            sets = grow(likelihood, random, span(report, 0.5, 1.0), options.leaks, anchor)
+            found = sets[-1] if options.leaks else _supported(sets[1:])
+            if _same_leaks(likelihood, found, anchor, flows):
+                break
+        found = _confirm(evidence, replay, likelihood, about.modelled, about.leaks, found, span(progress, 0.7, 0.95))
+    posteriors = _posteriors(likelihood, found, random)
+    warnings = _doubts(found, len(_supported(sets[1:]).places), options)
+    return _result(evidence, posteriors, answer.blind(evidence, detectable), warnings)
+
+
+def _supported(sets: list[LeakSet]) -> LeakSet:
+    return max(sets, key=lambda each: each.merit)
+
+
+def _same_leaks(likelihood: Likelihood, found: LeakSet, anchor: LeakSet, flows: np.ndarray) -> bool:
+    """Whether the new leaks are so like those of the linearisation that another would change nothing."""
+    if len(found.places) != len(anchor.places):
+        return False
+    old = flows[:, None] * likelihood.vectors(anchor.places)
+    new = likelihood.sizes(found.places, found.allowance)[:, None] * likelihood.vectors(found.places)
+    gaps = np.linalg.norm(old[:, None] - new[None], axis=2).min(axis=0)
+    return bool(np.all(gaps < np.maximum(0.1 * np.linalg.norm(new, axis=1), 2.0)))
+
+
+def _confirm(
+    evidence: Evidence,
+    replay: Replay,
+    likelihood: Likelihood,
+    modelled: np.ndarray,
+    linearised: np.ndarray,
+    found: LeakSet,
+    progress: Progress,
+) -> LeakSet:
+    """Give each leak's likeliest places the signatures of full EPANET runs."""
+    window, network = evidence.window, evidence.network
+    budget = int(np.clip(_CONFIRMED_WORK / len(network.node_ids) / len(window.groups.conditions), 16, 60))
+    tangents, flows = likelihood.signatures.copy(), np.maximum(likelihood.sizes(found.places, found.allowance), 0.0)
+    done = network.node_kind != NodeKind.JUNCTION
+    for slot in np.argsort(-flows)[: np.count_nonzero(flows)].tolist():
+        others = likelihood.at_nodes(without(found.places, slot), np.delete(flows, slot))
+        for batch, temperature in enumerate((6.0, 2.0, 1.0)):
+            progress((slot + batch / 3) / len(flows), "Confirming with EPANET")
+            chance = likelihood.scan(without(found.places, slot), found.allowance).probability(temperature).sum(axis=1)
+            order = np.argsort(-chance)[: np.searchsorted(np.cumsum(np.sort(chance)[::-1]), 0.995) + 1]
+            ends = np.column_stack([likelihood.start[order], likelihood.end[order]]).ravel()
+            nodes = np.array([node for node in dict.fromkeys(ends.tolist()) if not done[node]], dtype=int)
+            nodes = nodes[: budget // (2 if batch == 0 else 4)]
+            done[nodes] = True
+            change = likelihood.whiten(window.simulate(replay, others, nodes, flows[slot]) - modelled)
+            exact = (change + (linearised - others) @ tangents) / flows[slot]
+            solved = np.isfinite(exact).all(axis=1)
+            likelihood.correct(nodes[solved], exact[solved])
+    return settle(likelihood, found.places, found.allowance)
+
+
+def _posteriors(likelihood: Likelihood, found: LeakSet, random: np.random.Generator) -> list[_Posterior]:
+    """Each leak's place and size, averaged over where the others may be by Gibbs sampling."""
+    places, count = found.places, len(found.places)
+    sweeps = _SWEEPS if count > 1 else 1
+    probability = np.zeros((count, len(likelihood.start), len(POSITIONS)))
+    sizes: list[list[np.ndarray]] = [[] for _ in places]
+    for _ in range(sweeps):
+        for slot in range(count):
+            scan = likelihood.scan(without(places, slot), found.allowance)
+            chance = scan.probability()
+            probability[slot] += chance / sweeps
+            likely = chance > 1e-3 * chance.max()
+            sizes[slot].append(np.array([chance[likely], scan.flow[likely], scan.flow_spread[likely]]))
+            places = replaced(places, slot, scan.draw(random))
+    quantiles = [_size_quantiles(*np.hstack(mixture)) for mixture in sizes]
+    posteriors = [_Posterior(each, middle, (low, high)) for each, (low, middle, high) in zip(probability, quantiles)]
+    return sorted(posteriors, key=lambda posterior: -posterior.flow)
+
+
+def _size_quantiles(weights: np.ndarray, flows: np.ndarray, spreads: np.ndarray) -> list[float]:
+    """The 5%, 50% and 95% points of a mixture of normals cut off at zero."""
+    picks = np.searchsorted(np.cumsum(weights), (np.arange(300) + 0.5) / 300 * weights.sum())
+    flows, spreads = flows[picks], spreads[picks]
+    grid = np.linspace(max((flows - 3 * spreads).min(), 0.0), (np.maximum(flows, 0.0) + 3 * spreads).max(), 200)
+    above = ndtr((flows - grid[:, None]) / spreads) / np.maximum(ndtr(flows / spreads), 1e-300)
+    return np.interp([0.05, 0.5, 0.95], 1 - above.mean(axis=1), grid).tolist()
+
+
+def _doubts(found: LeakSet, supported: int, options: BayesOptions) -> tuple[str, ...]:
+    doubts = []
+    if supported < len(found.places):
+        doubts.append(f"{options.leaks} leaks were asked for, but the evidence supports only {supported}.")
+    if found.allowance.upset > 9 or found.allowance.inflation > 2:
+        doubts.append(
+            "More has changed since the baseline than this explains: other leaks, demands, valves or a logger. "
+            "The search area is widened to allow for it."
+        )
+    return tuple(doubts)
+
+
+def _result(evidence: Evidence, posteriors: list[_Posterior], blind: np.ndarray, warnings: tuple[str, ...]) -> Result:
+    network, pipes = evidence.network, evidence.network.pipes
+    leaks = tuple(_leak(network, posterior) for posterior in posteriors)
+    area = tuple(dict.fromkeys(pipe for leak in leaks for pipe in leak.search_area))
+    verdict, summary = answer.conclusion(
+        network, leaks, area, ("each " if len(leaks) > 1 else "") + "90% likely within"
+    )
+    at_pipes = 1 - np.prod([1 - posterior.probability.sum(axis=1) for posterior in posteriors], axis=0)
+    anywhere, size = sum(posterior.probability for posterior in posteriors), len(network.node_ids)
+    at_nodes = np.bincount(network.start[pipes], anywhere @ (1 - POSITIONS), size)
+    at_nodes += np.bincount(network.end[pipes], anywhere @ POSITIONS, size)
+    return dataclasses.replace(
+        Result("bayes", verdict, summary, leaks, area, "probability", warnings=warnings),
+        pipe_scores=answer.ranked(answer.pipe_ids(network), at_pipes),
+        node_scores=answer.ranked_junctions(network, np.minimum(at_nodes, 1.0)),
+        blind_pipes=answer.pipe_ids(network, np.flatnonzero(blind)),
+    )
+
+
+def _leak(network: Network, posterior: _Posterior) -> Leak:
+    probability = posterior.probability.sum(axis=1)
+    area = answer.least_area(probability, network.length[network.pipes])
+    best = _central(network, probability, area)
+    link = network.pipes[best]
+    ends = [network.start[link], network.end[link]]
+    ends = ends[::-1] if posterior.probability[best] @ POSITIONS > probability[best] / 2 else ends
+    node = min(ends, key=lambda end: network.node_kind[end] != NodeKind.JUNCTION)
+    likely = np.flatnonzero(probability > 1e-7)
+    return Leak(
+        pipe=network.link_ids[link],
+        node=network.node_ids[node],
+        flow_m3h=round(posterior.flow * HOUR, 3),
+        flow_interval_m3h=(round(posterior.interval[0] * HOUR, 3), round(posterior.interval[1] * HOUR, 3)),
+        search_area=answer.pipe_ids(network, area),
+        pipe_probability=answer.ranked(answer.pipe_ids(network, likely), probability[likely]),
+    )
+
+
+def _central(network: Network, probability: np.ndarray, area: np.ndarray) -> int:
+    """The pipe of the area from which the leak is likeliest to be a short walk away."""
+    distances, reach = Distances(network), 4 * float(np.median(network.length[network.pipes]))
+    finalists = area[np.argsort(-probability[area], kind="stable")[:40]]
+    nearness = [
+        probability @ np.exp(-distances.from_link(network.pipes[pipe], 6 * reach)[network.pipes] / reach)
+        for pipe in finalists
+    ]
+    return int(finalists[np.argmax(nearness)])

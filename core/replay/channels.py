@@ -1,0 +1,68 @@
+"""The columns of a replay: gauges, which the model must match, then boundaries, which are imposed on it."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from ..hydraulics.sensitivity import Gauges
+from ..network.model import Network, NodeKind
+from ..sensors.readings import Kind, Readings, Series
+
+
+class Channels:
+    """Columns run: logger heads, meter flows, tank inflows (the gauges), every source's head, customers' demands."""
+
+    def __init__(self, network: Network, readings: Readings) -> None:
+        self.network = network
+        used = [series for series in readings.series if series.sensor.weight > 0]
+        node = network.node_index
+        heads = {
+            node[s.sensor.element]: s for kind in (Kind.PRESSURE, Kind.LEVEL) for s in used if s.sensor.kind is kind
+        }
+        flows = {network.link_index[s.sensor.element]: s for s in used if s.sensor.kind is Kind.FLOW}
+        demands = {node[s.sensor.element]: s for s in used if s.sensor.kind is Kind.DEMAND}
+
+        self.loggers = np.array([n for n in sorted(heads) if network.node_kind[n] == NodeKind.JUNCTION], dtype=int)
+        self.meters = np.array(sorted(flows), dtype=int)
+        self.tanks = np.array([n for n in sorted(heads) if n in network.tanks], dtype=int)
+        self.sources = np.flatnonzero(network.node_kind != NodeKind.JUNCTION)
+        self.customers = np.array([n for n in sorted(demands) if network.node_kind[n] == NodeKind.JUNCTION], dtype=int)
+
+        edges = np.cumsum(
+            [0, *map(len, (self.loggers, self.meters, self.tanks, self.sources, self.customers))]
+        ).tolist()
+        self.logger_heads, self.meter_flows, self.tank_inflows, self.source_heads, self.customer_demands = (
+            slice(start, end) for start, end in zip(edges, edges[1:])
+        )
+        self.flows = slice(edges[1], edges[3])
+        self.gauge_count, self.count = edges[3], edges[5]
+
+        self.series: list[Series | None] = [heads[n] for n in self.loggers]
+        self.series += [flows[k] for k in self.meters]
+        self.series += [None] * len(self.tanks)
+        self.series += [heads.get(n) for n in self.sources]
+        self.series += [demands[n] for n in self.customers]
+        self.is_head = np.zeros(self.count, dtype=bool)
+        self.is_head[self.logger_heads] = self.is_head[self.source_heads] = True
+        self.datum = np.zeros(self.count)  # what turns a reading into a head
+        self.datum[self.logger_heads] = network.elevation[self.loggers]
+        self.datum[self.source_heads] = (network.elevation * (network.node_kind == NodeKind.TANK))[self.sources]
+        self.weights = np.array([series.sensor.weight if series else 1.0 for series in self.series])
+        self.gauges = self._gauges()
+
+    def head_column(self, source: int) -> int:
+        return self.source_heads.start + int(np.searchsorted(self.sources, source))
+
+    def _gauges(self) -> Gauges:
+        network, links = self.network, len(self.network.link_ids)
+        heads = sparse.lil_matrix((self.gauge_count, len(network.node_ids)))
+        flows = sparse.lil_matrix((self.gauge_count, links))
+        for row, logger in enumerate(self.loggers):
+            heads[row, logger] = 1.0
+        for row, meter in enumerate(self.meters, self.meter_flows.start):
+            flows[row, meter] = 1.0
+        for row, tank in enumerate(self.tanks, self.tank_inflows.start):
+            for link in np.flatnonzero((network.end == tank) | (network.start == tank)):
+                flows[row, link] = 1.0 if network.end[link] == tank else -1.0
+        return Gauges(heads.tocsr(), flows.tocsr())

@@ -1,0 +1,198 @@
+"""Solving and linearising a step, with the demands of each metered zone scaled so that it balances."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from ..hydraulics.codes import Status
+from ..hydraulics.operation import CLOSED
+from ..hydraulics.sensitivity import Lineariser
+from ..hydraulics.solver import Solver, State
+from ..network.graph import components
+from ..network.model import LinkKind, NodeKind
+from ..progress import Progress, silent
+from ..timing import Period
+from .channels import Channels
+from .regimes import operated_links
+from .steps import Steps, make_steps
+from .zones import find_zones
+
+_LEAST_SHARE = 0.01  # of a zone's through-flow; smaller demands cannot take up its meters' errors
+_BALANCED = 1e-7  # m3/s
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    state: State
+    gauges: np.ndarray  # (gauges,) as modelled
+    demand: np.ndarray  # (nodes,) m3/s, the unmetered demands as scaled
+    balanced: np.ndarray  # (zones,) whether the scale came from the meters
+    imposed: np.ndarray  # (meters,) whether the meter's flow was imposed on its pump
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """How the residuals (last axis: gauges) would differ if the real network differed from the model by one unit."""
+
+    leak: np.ndarray  # (nodes,) per m3/s
+    resistance: np.ndarray  # (links,) per unit of log friction
+    settings: np.ndarray  # (devices,) per metre of a pump's or valve's head, or per 5% of a set flow
+    misreading: np.ndarray  # (channels,) per unit by which the channel reads too high
+    guess: np.ndarray  # (zones,) per unit of relative demand in a zone that was not balanced
+
+
+class Replay:
+    """Use it from one thread, inside `with`."""
+
+    def __init__(self, channels: Channels) -> None:
+        self.channels, self.network = channels, channels.network
+        self.solver = Solver(self.network)
+        self.operation = self.solver.operation
+        self.operated = operated_links(channels, self.operation)
+        self.zones = find_zones(channels, self.operated)
+        self.lineariser = Lineariser(self.solver, channels.gauges)
+        self.demand_factors = np.ones(len(self.network.node_ids))
+        self._gauge_of_meter = channels.gauges.flows[:, channels.meters].toarray().T
+        self._plans: dict[bytes, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+
+    def __enter__(self) -> Replay:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.solver.__exit__()
+
+    def steps(self, periods: Sequence[Period], model_start: datetime) -> Steps:
+        return make_steps(self.channels, self.operation, len(self.zones), periods, model_start)
+
+    def adjust(self, resistance: np.ndarray, demand: np.ndarray) -> None:
+        """Multiply the model's pipe friction (links,) and base demands (nodes,) by these factors from now on."""
+        self.solver.set_resistance(resistance)
+        self.demand_factors = demand
+
+    def residuals(self, steps: Steps, progress: Progress = silent, leaks: np.ndarray | None = None) -> np.ndarray:
+        """Measured less modelled, (steps, gauges); NaN where a gauge is missing or the step has no solution."""
+        residuals = steps.values[:, : self.channels.gauge_count].copy()
+        for index in range(len(steps)):
+            progress(index / len(steps), "Replaying the readings")
+            solution = self.solve(steps, index, leaks)
+            residuals[index] -= solution.gauges
+        return residuals
+
+    def solve(self, steps: Steps, index: int, leaks: np.ndarray | None = None) -> Solution:
+        """Solve one step. `leaks` is (nodes,) m3/s; in a metered zone it is taken out of the other demands."""
+        network, channels, values = self.network, self.channels, steps.values[index]
+        commands, imposed, supplied = self._plan(steps, index)
+        scalable, fixed = self.model_demands(steps, index)
+        scalable, fixed = scalable * supplied, (fixed if leaks is None else fixed + leaks) * supplied
+        pumps, pumped = channels.meters[imposed], values[channels.meter_flows][imposed]
+        transfer = np.bincount(
+            np.append(network.start[pumps], network.end[pumps]), np.append(pumped, -pumped), len(fixed)
+        )
+        heads = np.zeros(len(fixed))
+        heads[channels.sources] = values[channels.source_heads]
+
+        wanted, nominal = self.zones.inflow(values) - self.zones.total(fixed), self.zones.total(scalable)
+        through = np.abs(np.nan_to_num(values[: channels.gauge_count])) @ np.abs(self.zones.incidence) / 2
+        balanced = np.isfinite(wanted) & (nominal > _LEAST_SHARE * through) & (nominal > 0)
+        surplus = np.zeros(len(nominal))
+        for _ in range(8):  # emitters and pressure-driven demand draw more or less than they are asked for
+            scale = np.where(balanced, (wanted - surplus) / np.where(balanced, nominal, 1.0), steps.guess[index])
+            demand = scalable * scale[self.zones.of_node]
+            state = self.solver.solve(demand + fixed + transfer, heads, commands)
+            if not self.solver.pressure_driven:
+                break
+            surplus, assumed = self.zones.total(state.surplus), surplus
+            if np.all(np.abs(surplus - assumed)[balanced] < _BALANCED):
+                break
+        state.flow[pumps] = pumped
+        gauges = channels.gauges.read(state)
+        if not state.converged:
+            gauges[:] = np.nan
+        gauges[channels.logger_heads][~supplied[channels.loggers]] = np.nan
+        return Solution(state, gauges, demand, balanced, imposed)
+
+    def with_leak_at(
+        self, steps: Steps, index: int, leaks: np.ndarray, nodes: np.ndarray, flows: np.ndarray
+    ) -> np.ndarray:
+        """The gauges, (nodes, gauges), with one more leak at each of `nodes` in turn."""
+        gauges = np.empty((len(nodes), self.channels.gauge_count))
+        for row, (node, flow) in enumerate(zip(nodes, flows)):
+            trial = leaks.copy()
+            trial[node] += flow
+            gauges[row] = self.solve(steps, index, trial).gauges
+        return gauges
+
+    def model_demands(self, steps: Steps, index: int) -> tuple[np.ndarray, np.ndarray]:
+        """The model's demands before scaling, and the fixed ones (metered, or inflows); each (nodes,) m3/s."""
+        nominal = (self.operation.base_demands @ steps.factors[index]) * self.demand_factors
+        fixed = np.minimum(nominal, 0.0)
+        nominal -= fixed
+        metered = steps.values[index, self.channels.customer_demands]
+        known = np.isfinite(metered)
+        fixed[self.channels.customers[known]], nominal[self.channels.customers[known]] = metered[known], 0.0
+        return nominal, fixed
+
+    def linearise(self, solution: Solution) -> Response:
+        network, channels, state = self.network, self.channels, solution.state
+        found = self.lineariser.at(state)
+        leak, sources = found.demand, len(channels.sources)
+        drawing = np.flatnonzero(
+            np.bincount(self.zones.of_node, solution.demand != 0, len(self.zones)) + solution.balanced
+        )
+        shares = np.zeros((len(drawing), len(leak)))
+        shares[:] = np.where(self.zones.of_node == drawing[:, None], solution.demand, 0.0)
+        guess = np.zeros((len(self.zones), channels.gauge_count))
+        guess[drawing] = shares @ leak
+
+        misreading = np.eye(channels.count, channels.gauge_count)
+        misreading[channels.source_heads] = -found.boundary[:sources]
+        misreading[channels.customer_demands] = -leak[channels.customers]
+        pumps = channels.meters[solution.imposed]
+        pumping = leak[network.start[pumps]] - leak[network.end[pumps]] + self._gauge_of_meter[solution.imposed]
+        misreading[channels.meter_flows][solution.imposed] -= pumping
+
+        devices = self.lineariser.devices
+        holds_flow = (network.link_kind[devices] == LinkKind.FCV) & (state.status[devices] == Status.ACTIVE)
+        unit = np.where(holds_flow, 0.05 * state.flow[devices], state.status[devices] > Status.CLOSED)
+        response = Response(leak, found.resistance, found.boundary[sources:] * unit[:, None], misreading, guess)
+        if solution.balanced.any():
+            # Whatever would upset a zone's balance is taken up by the scale of its demands.
+            incidence, scaling = self.zones.incidence[:, solution.balanced], guess[solution.balanced]
+            uptake = np.linalg.pinv(scaling @ incidence, rcond=1e-12) @ scaling
+            for field in dataclasses.fields(response):
+                rows = getattr(response, field.name)
+                rows -= (rows @ incidence) @ uptake
+            guess[solution.balanced] = 0.0
+        return response
+
+    def _plan(self, steps: Steps, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The step's commands for all links, the meters whose flow is imposed, and the nodes that water can reach."""
+        known = np.isfinite(steps.values[index, self.channels.meter_flows])
+        key = steps.commands[index].tobytes() + steps.limits[index].tobytes() + known.tobytes()
+        if key not in self._plans:
+            commands = self.operation.initial_commands.copy()
+            commands[self.operated] = steps.commands[index]
+            imposed = known & self._can_impose(commands, steps.limits[index])
+            supplied = self.lineariser.supplied(commands != CLOSED)
+            commands[self.channels.meters[imposed]] = CLOSED
+            self._plans[key] = commands, imposed, supplied
+        return self._plans[key]
+
+    def _can_impose(self, commands: np.ndarray, limits: np.ndarray) -> np.ndarray:
+        """A running pump's flow replaces its curve where a source on each side still fixes the heads."""
+        network, channels, kind = self.network, self.channels, self.network.link_kind
+        running = (kind[channels.meters] == LinkKind.PUMP) & (commands[channels.meters] != CLOSED)
+        if not running.any():
+            return running
+        sources = network.node_kind != NodeKind.JUNCTION
+        can_give, can_take = sources.copy(), sources.copy()
+        can_give[channels.tanks[limits < 0]] = can_take[channels.tanks[limits > 0]] = False
+        free = (commands != CLOSED) & ~np.isin(kind, (LinkKind.PUMP, LinkKind.PSV, LinkKind.FCV))
+        behind, ahead = components(network, free), components(network, free & (kind != LinkKind.PRV))
+        fed = np.isin(behind[network.start[channels.meters]], behind[can_give])
+        return running & fed & np.isin(ahead[network.end[channels.meters]], ahead[can_take])

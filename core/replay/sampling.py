@@ -1,0 +1,85 @@
+"""Every sensor on one time grid."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..sensors.readings import TIME, Series
+from ..timing import Period
+from ..units import HOUR
+from .channels import Channels
+
+_FINEST = 300.0  # s; a steady state says nothing of faster changes
+_BRIDGED = 900.0  # s; a boundary is carried this far into a gap
+_LEVEL_BRIDGED = 3 * HOUR
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    clock: np.ndarray  # (samples,) s since 1970, rising
+    interval: float  # s
+    values: np.ndarray  # (samples, channels); NaN where nothing is known
+
+
+def to_clock(times: np.ndarray) -> np.ndarray:
+    return np.asarray(times, dtype=TIME).astype(np.int64) / 1e6
+
+
+def to_times(clock: np.ndarray) -> np.ndarray:
+    return np.round(clock * 1e6).astype(np.int64).astype(TIME)
+
+
+def usual_interval(series: Series) -> float:
+    """Seconds between readings; zero for a single one. Judged on the first ones, so that later data change nothing."""
+    gaps = np.diff(to_clock(series.times[:289]))
+    return float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else 0.0
+
+
+def sample(channels: Channels, periods: Sequence[Period]) -> Samples:
+    """Average faster sensors into the grid, and carry slower ones to the grid times near them."""
+    present = {column: series for column, series in enumerate(channels.series) if series}
+    intervals = {column: usual_interval(series) for column, series in present.items()}
+    leading = [column for column in present if column < channels.gauge_count] or list(present)
+    interval = max(_FINEST, float(np.median([intervals[column] for column in leading])))
+    inside = {c: np.any([period.holds(s.times) for period in periods], axis=0) for c, s in present.items()}
+    clocks = {column: to_clock(series.times[inside[column]]) for column, series in present.items()}
+    # The grid starts on a reading, so that regular readings keep their own times.
+    origin = min((clocks[column].min() for column in leading if len(clocks[column])), default=0.0)
+    slots = {column: np.floor((clock - origin) / interval + 0.02).astype(np.int64) for column, clock in clocks.items()}
+    taken = np.unique(np.concatenate([np.unique(slots[column]) for column in leading]))
+    grid = origin + taken * interval
+    values = np.full((len(grid), channels.count), np.nan)
+    for column, series in present.items():
+        if not len(clocks[column]) or not len(grid):
+            continue
+        readings = series.values[inside[column]] + channels.datum[column]
+        if channels.source_heads.start <= column < channels.source_heads.stop:
+            reach = max(intervals[column], _LEVEL_BRIDGED)
+            values[:, column] = _interpolated(grid, clocks[column], readings, reach)
+            continue
+        place = np.minimum(np.searchsorted(taken, slots[column]), len(taken) - 1)
+        hit = taken[place] == slots[column]
+        counts = np.bincount(place[hit], minlength=len(grid))
+        sums = np.bincount(place[hit], readings[hit], minlength=len(grid))
+        reach = max(intervals[column] / 2, 0.0 if channels.is_head[column] else _BRIDGED)
+        carried = _nearest(grid, clocks[column], readings, reach) if not counts.all() else np.nan
+        values[:, column] = np.where(counts > 0, sums / np.maximum(counts, 1), carried)
+    return Samples(grid, interval, values)
+
+
+def _nearest(grid: np.ndarray, clock: np.ndarray, readings: np.ndarray, reach: float) -> np.ndarray:
+    order = np.argsort(clock, kind="stable")
+    nearest = order[np.round(np.interp(grid, clock[order], np.arange(len(order)))).astype(int)]
+    return np.where(np.abs(clock[nearest] - grid) <= reach, readings[nearest], np.nan)
+
+
+def _interpolated(grid: np.ndarray, clock: np.ndarray, readings: np.ndarray, reach: float) -> np.ndarray:
+    order = np.argsort(clock, kind="stable")
+    clock, readings = clock[order], readings[order]
+    after = np.searchsorted(clock, grid)
+    within = (after > 0) & (after < len(clock))
+    short = within & (clock[np.minimum(after, len(clock) - 1)] - clock[after - 1] <= 1.01 * reach)
+    return np.where(short, np.interp(grid, clock, readings), _nearest(grid, clock, readings, _FINEST))

@@ -1,0 +1,45 @@
+"""Zones: the parts of the network between its flow meters (Huang's first stage)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..network.graph import components
+from .channels import Channels
+
+
+@dataclass(frozen=True, eq=False)
+class Zones:
+    of_node: np.ndarray  # (nodes,)
+    incidence: np.ndarray  # (gauges, zones): 1 for a flow into the zone, -1 for one out of it or into a tank
+    metered: np.ndarray  # (zones,) whether gauges see all the water that comes and goes
+
+    def __len__(self) -> int:
+        return len(self.metered)
+
+    def inflow(self, values: np.ndarray) -> np.ndarray:
+        """Each zone's consumption by its meters, (..., zones) m3/s, from rows of channels; NaN where it is unknown."""
+        gauges = values[..., : len(self.incidence)]
+        unknown = np.isnan(gauges) @ np.abs(self.incidence) > 0
+        return np.where(unknown | ~self.metered, np.nan, np.nan_to_num(gauges) @ self.incidence)
+
+    def total(self, at_nodes: np.ndarray) -> np.ndarray:
+        return np.bincount(self.of_node, at_nodes, minlength=len(self))
+
+
+def find_zones(channels: Channels, operated: np.ndarray) -> Zones:
+    network = channels.network
+    passable = network.initially_open.copy()
+    passable[operated] = True
+    passable[channels.meters] = False
+    of_node = components(network, passable)
+    incidence = np.zeros((channels.gauge_count, of_node.max() + 1))
+    meters = np.arange(channels.meter_flows.start, channels.meter_flows.stop)
+    incidence[meters, of_node[network.end[channels.meters]]] += 1.0
+    incidence[meters, of_node[network.start[channels.meters]]] -= 1.0
+    incidence[np.arange(channels.tank_inflows.start, channels.tank_inflows.stop), of_node[channels.tanks]] = -1.0
+    metered = incidence.any(axis=0)
+    metered[of_node[np.setdiff1d(channels.sources, channels.tanks)]] = False
+    return Zones(of_node, incidence, metered)
