@@ -116,4 +116,6 @@ def _advice(log: str, wheels: Path | None) -> str:
         return f"{wheels} has no wheel of it that suits this Python."
     if any(sign in log for sign in ("Retrying", "ConnectionError", "ProxyError", "SSLError")):
         return "The package index cannot be reached: check QGIS's proxy settings, or choose a folder of wheels."
-    return "It may have no build for this Python."
+    if "Failed building wheel" in log:
+        return "It has no ready build for this Python, and could not be compiled here."
+    return "The log of pip gives the reason."

@@ -36,7 +36,6 @@ class InstallerDialog(QDialog):
         self.tasks.advanced.connect(self._show_progress)
         self.tasks.busy_changed.connect(self._set_busy)
         self.setWindowTitle(tr("Install packages for Leak Locator"))
-        self.setMinimumWidth(480)
 
         names = ", ".join(f"{package.name}\u00a0{package.version}" for package in missing_packages(feature))
         offer = tr("Leak Locator needs Python packages that this QGIS lacks:")
@@ -59,6 +58,7 @@ class InstallerDialog(QDialog):
             layout.addWidget(widget)
         layout.addWidget(self.log, 1)
         layout.addWidget(buttons)
+        self._fit()
 
     def reject(self) -> None:
         """While pip runs, stop it first; the dialog closes when it has."""
@@ -92,7 +92,11 @@ class InstallerDialog(QDialog):
         self.status.setText(str(error))
         self.log.setPlainText(error.log)
         self.log.setVisible(bool(error.log))
-        self.adjustSize()
+
+    def _fit(self) -> None:
+        """Qt's own size for a window cuts wrapped labels short."""
+        width = 64 * self.fontMetrics().averageCharWidth()
+        self.resize(width, self.layout().totalHeightForWidth(width))
 
     def _show_progress(self, fraction: float, stage: str) -> None:
         self.bar.setValue(int(100 * fraction))
@@ -102,6 +106,7 @@ class InstallerDialog(QDialog):
         self.install_button.setEnabled(not busy)
         self.wheels.setEnabled(not busy)
         self.bar.setVisible(busy)
+        self._fit()
         if self._closing and not busy:
             super().reject()
 
