@@ -34,13 +34,13 @@ test-newer-qgis: ## Run both on QGIS 3.40 and 3.44, in Debian chroots (as root)
 
 # The product is checked as it is shipped, in a folder that has the package's name.
 lint: .venv/ready ## Check style, types, imports, QGIS 4 rules and the plugin repository's security scans
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
+	$(BIN)/ruff check --output-format concise .
+	$(BIN)/ruff format --check --output-format concise .
 	$(PYTHON) scripts/make_zip.py --unpack build/lint
 	cd build/lint && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p leaklocator
-	cd build/lint && ../../$(BIN)/lint-imports --config ../../pyproject.toml --no-cache
+	cd build/lint && ../../$(BIN)/lint-imports --no-cache ../../pyproject.toml
 	$(PYTHON) scripts/check_qgis4.py build/lint/leaklocator
-	$(BIN)/bandit -q -r build/lint/leaklocator
+	$(BIN)/bandit -q -r build/lint/leaklocator -f custom --msg-template "{relpath}:{line}: {test_id} {msg}"
 	cd build/lint && find leaklocator -type f -print0 | xargs -0 ../../$(BIN)/detect-secrets-hook --no-verify
 
 zip: ## Write the QGIS plugin to dist/

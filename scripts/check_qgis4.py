@@ -77,11 +77,16 @@ def _is_enum(kind: type) -> bool:
     return issubclass(kind, enum.Enum) or type(kind).__name__ == "enumtype"
 
 
+def _may_use_widgets(path: Path) -> bool:
+    """compat.py holds what differs between versions, and that includes where QAction lives."""
+    return path.parts[0] != "gis" or path.name == "compat.py"
+
+
 def main(root: Path) -> int:
     faults = [
         f"{path.relative_to(root)}:{line}: {advice}"
         for path in sorted(root.rglob("*.py"))
-        for line, advice in check(path.read_text(encoding="utf-8"), path.relative_to(root).parts[0] != "gis")
+        for line, advice in check(path.read_text(encoding="utf-8"), _may_use_widgets(path.relative_to(root)))
     ]
     print("\n".join(faults) or "No QGIS 4 faults found.")
     return bool(faults)

@@ -180,17 +180,17 @@ def _solutions(project: Project, count: int, step: int) -> Iterator[None]:
         project.call("nextH", byref(advance))
 
 
-def _disturb(project: Project, network: Network, imperfections: Imperfections, random: np.random.Generator) -> None:
+def _disturb(project: Project, network: Network, imperfections: Imperfections, generator: np.random.Generator) -> None:
     for pipe in imperfections.closed_pipes:
         project.call("setlinkvalue", _find(network.link_index, pipe, "link") + 1, Link.INITIAL_STATUS, 0.0)
     if not (error := imperfections.model_error):
         return
     for code in (Link.DIAMETER, Link.LENGTH, Link.ROUGHNESS):
-        true = project.values("link", code)[network.pipes] * random.uniform(1 - error, 1 + error, len(network.pipes))
+        true = project.values("link", code)[network.pipes] * generator.uniform(1 - error, 1 + error, len(network.pipes))
         project.set_values("link", code, network.pipes, true)
     for node in (network.junctions + 1).tolist():
         for category in range(1, project.get("numdemands", node, returns=c_int) + 1):
-            demand = project.get("basedemand", node, category) * random.uniform(1 - error, 1 + error)
+            demand = project.get("basedemand", node, category) * generator.uniform(1 - error, 1 + error)
             project.call("setbasedemand", node, category, demand)
 
 
@@ -243,8 +243,10 @@ def _emitter(project: Project, network: Network, leak: SimulatedLeak, hole: int)
     return coefficient
 
 
-def _logged(sensor: Sensor, true: np.ndarray, imperfections: Imperfections, random: np.random.Generator) -> np.ndarray:
-    offset, noise = random.normal(), random.normal(size=len(true))
+def _logged(
+    sensor: Sensor, true: np.ndarray, imperfections: Imperfections, generator: np.random.Generator
+) -> np.ndarray:
+    offset, noise = generator.normal(), generator.normal(size=len(true))
     if sensor.kind in (Kind.FLOW, Kind.DEMAND):
         return true * (1 + imperfections.flow_noise * noise)
     return (
@@ -254,9 +256,9 @@ def _logged(sensor: Sensor, true: np.ndarray, imperfections: Imperfections, rand
     )
 
 
-def _factors(random: np.random.Generator, deviation: float, count: int) -> np.ndarray:
+def _factors(generator: np.random.Generator, deviation: float, count: int) -> np.ndarray:
     """Positive factors with a mean of one."""
-    return random.lognormal(-(deviation**2) / 2, deviation, count)
+    return generator.lognormal(-(deviation**2) / 2, deviation, count)
 
 
 def _node_number(network: Network, node: int, added_nodes: int) -> int:

@@ -38,23 +38,25 @@ class Streets:
 def ground(xy: np.ndarray) -> np.ndarray:
     """Elevation in metres at (points, 2)."""
     x, y = xy.T
-    return 96.0 + sum(rise * np.exp(-((x - a) ** 2 + (y - b) ** 2) / (2 * s**2)) for a, b, s, rise in _HILLS)
+    return 96.0 + np.sum(
+        [rise * np.exp(-((x - a) ** 2 + (y - b) ** 2) / (2 * s**2)) for a, b, s, rise in _HILLS], axis=0
+    )
 
 
-def lay_out(random: np.random.RandomState) -> Streets:
+def lay_out(generator: np.random.RandomState) -> Streets:
     """A warped grid inside a ragged outline: close-meshed in the centre, with cul-de-sacs towards the edge."""
     span = range(-_REACH, _REACH + 1)
     cells = [(i, j) for j in span for i in span if _remoteness(i, j) < 1]
     index = {cell: number for number, cell in enumerate(cells)}
     ends = np.array([(index[i, j], index[to]) for i, j in cells for to in ((i + 1, j), (i, j + 1)) if to in index])
     remoteness = np.array([_remoteness(*cell) for cell in cells])[ends].mean(axis=1)
-    graph = _graph(ends, random.uniform(1, 2, len(ends)), len(cells))
+    graph = _graph(ends, generator.uniform(1, 2, len(ends)), len(cells))
     tree = csgraph.minimum_spanning_tree(graph).toarray() > 0
-    ends = ends[(tree | tree.T)[ends[:, 0], ends[:, 1]] | (random.uniform(size=len(ends)) > 0.1 + 0.75 * remoteness)]
+    ends = ends[(tree | tree.T)[ends[:, 0], ends[:, 1]] | (generator.uniform(size=len(ends)) > 0.1 + 0.75 * remoteness)]
 
-    plan = (np.array(cells) + random.uniform(-0.22, 0.22, (len(cells), 2))) * _BLOCK
+    plan = (np.array(cells) + generator.uniform(-0.22, 0.22, (len(cells), 2))) * _BLOCK
     first, along = plan[ends[:, 0]], plan[ends[:, 1]] - plan[ends[:, 0]]
-    bow = along[:, ::-1] * [1, -1] * random.normal(0, 0.06, (len(ends), 1))
+    bow = along[:, ::-1] * [1, -1] * generator.normal(0, 0.06, (len(ends), 1))
     bends = np.stack([first + share * along + np.sin(np.pi * share) * bow for share in (0.25, 0.5, 0.75)], axis=1)
     return Streets(_warp(plan), ends, _warp(bends))
 
