@@ -39,7 +39,7 @@ class LeakLocatorPlugin:
 
     def initProcessing(self) -> None:
         if self.provider is None:
-            self.provider = Provider()
+            self.provider = Provider(listed_only=self.iface is not None)
             QgsApplication.processingRegistry().addProvider(self.provider)
 
     def initGui(self) -> None:

@@ -6,6 +6,8 @@
         about = tr("A paragraph of help.")
 
         def define(self) -> None:
+            from ..core.monitor.night_flow import NightFlowOptions
+
             parameters.add_model(self)
             parameters.add_data(self)
             parameters.add_periods(self)
@@ -13,7 +15,7 @@
             parameters.add_output_folder(self)
 
         def execute(self, inputs: Inputs, progress: Progress) -> dict[str, Any]:  # runs in another thread
-            from ..core.monitor.night_flow import night_flow
+            from ..core.monitor.night_flow import NightFlowOptions, night_flow
 
             night_flow(inputs.model(), inputs.spec(), inputs.timing(), inputs.options(NightFlowOptions), progress)
             return {"OUTPUT": str(inputs.output_folder())}
@@ -21,5 +23,5 @@
 An InputError becomes one message, and `progress` cancels. `inputs.parameters`, `inputs.context` and `inputs.feedback`
 serve any other kind of parameter. `self.load_when_done(opener)` styles the layers of a GeoPackage and adds them to the
 project, and `self.publish(...)` does so for a Result. Every module here is imported as QGIS starts, perhaps before any
-package is installed, so import anything heavy inside `execute`.
+package is installed, so import anything heavy inside `define` or `execute`.
 """

@@ -34,8 +34,10 @@ class Algorithm(QgsProcessingAlgorithm):
     title = ""
     about = ""
 
-    def __init__(self) -> None:
+    def __init__(self, *, listed_only: bool = False) -> None:
+        """With `listed_only`, as in the toolbox, `define` and its imports wait until a parameter is asked for."""
         super().__init__()
+        self._listed_only, self._defined, self._missing = listed_only, False, ""
         self._to_load: list[tuple[Opener, Collection[str]]] = []
 
     def define(self) -> None:
@@ -78,7 +80,31 @@ class Algorithm(QgsProcessingAlgorithm):
         return type(self)()
 
     def initAlgorithm(self, configuration: dict[str, Any] | None = None) -> None:
-        self.define()
+        if not self._listed_only:
+            self._define_once()
+
+    def parameterDefinitions(self) -> list[Any]:
+        self._define_once()
+        return super().parameterDefinitions()
+
+    def parameterDefinition(self, name: str) -> Any:
+        self._define_once()
+        return super().parameterDefinition(name)
+
+    def outputDefinitions(self) -> list[Any]:
+        self._define_once()
+        return super().outputDefinitions()
+
+    def canExecute(self) -> tuple[bool, str]:
+        return not self._missing, self._missing
+
+    def _define_once(self) -> None:
+        if not self._defined:
+            self._defined = True
+            try:
+                self.define()
+            except ImportError as error:
+                self._missing = _install_advice(error)
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback | None
@@ -91,7 +117,7 @@ class Algorithm(QgsProcessingAlgorithm):
         except (InputError, MissingPackage, OSError, MemoryError) as error:
             message = explain(error)
         except ModuleNotFoundError as error:
-            message = tr("{cause}. Open Leak Locator from the Plugins menu to install it.").format(cause=error)
+            message = _install_advice(error)
         raise QgsProcessingException(message)  # out here, so that the user sees no chain of tracebacks
 
     def postProcessAlgorithm(self, context: QgsProcessingContext, feedback: QgsProcessingFeedback) -> dict[str, Any]:
@@ -105,3 +131,7 @@ class Algorithm(QgsProcessingAlgorithm):
                     context.temporaryLayerStore().addMapLayer(layer)
                     context.addLayerToLoadOnCompletion(layer.id(), details)
         return {}
+
+
+def _install_advice(error: ImportError) -> str:
+    return tr("{cause}. Open Leak Locator from the Plugins menu to install it.").format(cause=error)

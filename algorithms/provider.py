@@ -14,6 +14,11 @@ _ICON = Path(__file__).resolve().parents[1] / "resources" / "icons" / "leaklocat
 
 
 class Provider(QgsProcessingProvider):
+    def __init__(self, *, listed_only: bool = False) -> None:
+        """`listed_only` spares QGIS's start the algorithms' imports. qgis_process needs them whole."""
+        super().__init__()
+        self._listed_only = listed_only
+
     def id(self) -> str:
         return "leaklocator"
 
@@ -29,4 +34,4 @@ class Provider(QgsProcessingProvider):
     def loadAlgorithms(self) -> None:
         for algorithm in subclasses_in(__name__.rpartition(".")[0], Algorithm):
             if getattr(algorithm, "key", ""):
-                self.addAlgorithm(algorithm())
+                self.addAlgorithm(algorithm(listed_only=self._listed_only))

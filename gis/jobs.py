@@ -14,14 +14,14 @@ from ..core.network.reader import read_network
 from ..core.progress import Progress, span
 from ..core.result import Result
 from ..core.result_files import read_result
-from ..core.sensors.readings import Readings
+from ..core.sensors.readings import Clock, Readings
 from ..core.sensors.spec import DataSpec
 from ..core.timing import Timing
 from .session_store import Saved
 from .text import tr
 
 if TYPE_CHECKING:
-    from ..core.evidence.model import Evidence
+    from ..core.evidence.evidence import Evidence
 
 
 class EvidenceCache:
@@ -78,7 +78,7 @@ def periods_for(network: Network, readings: Readings, timing: Timing) -> Timing:
     if periods and all(any(period.holds(series.times).any() for series in readings.series) for period in periods):
         return timing
     try:
-        return propose_periods(network, readings)
+        return propose_periods(network, readings, Timing(at=timing.at if readings.clock is Clock.SNAPSHOT else None))
     except InputError:  # the readings are still worth seeing, and a run repeats the cause
         return Timing()
 

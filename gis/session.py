@@ -244,7 +244,7 @@ class Session(QObject):
             if then:
                 then()
 
-        self.tasks.run(tr("Loading readings"), work, done, failed=failed, output=folder)
+        self.tasks.run(tr("Loading readings"), work, done, failed=failed, key="readings", output=folder)
 
     def locate(self, method: str, options: Options | None = None, then: Then | None = None) -> None:
         """Run a method on the evidence, which is computed only if the inputs have changed."""

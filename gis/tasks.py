@@ -99,6 +99,9 @@ class TaskRunner(QObject):
     def busy(self) -> bool:
         return bool(self._running)
 
+    def is_running(self, key: str) -> bool:
+        return key in self._running.values()
+
     def run(
         self,
         title: str,

@@ -15,7 +15,7 @@ from .map_view import MapView
 from .navigation import Navigation
 from .page import Page
 from .pages import page_classes
-from .widgets import Heading, Note, row
+from .widgets import Heading, Note, follow_layout_with_tab, row
 
 
 class _Body(QWidget):
@@ -52,6 +52,7 @@ class Dock(QgsDockWidget):
                 page.column.addStretch(1)
             self._pages[name] = page
             self._content.insertWidget(self._content.count() - 1, page, 1000)
+            follow_layout_with_tab(self.widget())
         return self._pages[name]
 
     def show_page(self, name: str) -> None:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Callable
 
 from qgis.core import QgsCoordinateTransform, QgsCsException, QgsGeometry, QgsPointXY, QgsRectangle
 from qgis.gui import QgsMapCanvas, QgsMapToolEmitPoint
 from qgis.PyQt.QtCore import Qt
 
+from ..core.sensors.readings import Kind, Sensor
 from ..gis.geometry import extent_of, lines_of, typical_span
 from ..gis.session import Session
 
@@ -40,6 +41,11 @@ class MapView:
             extent.combineExtentWith(shape.boundingBox())
         self._zoom(extent.buffered(4 * typical_span(network)), margin=0.0)
         self.canvas.flashGeometries(shapes, self._session.crs, flashes=2)
+
+    def zoom_to_sensors(self, sensors: Sequence[Sensor]) -> None:
+        links = self._session.require_network().link_index
+        meters = [sensor for sensor in sensors if sensor.kind is Kind.FLOW and sensor.element in links]
+        self.zoom_to([meter.element for meter in meters], [other.element for other in sensors if other not in meters])
 
     def pick(self, picked: Callable[[QgsPointXY | None], None]) -> None:
         """Call `picked` with the next place clicked, or None after a right click or a change of tool."""

@@ -82,6 +82,11 @@ class Plot(pg.PlotWidget):
             )
         return band
 
+    def remove_curves(self) -> None:
+        for item in self.listDataItems():
+            self.removeItem(item)
+        self._curves = 0
+
     def reset(self) -> None:
         """Remove everything, and fit the view to whatever is drawn next."""
         self.clear()

@@ -8,7 +8,7 @@ from numbers import Real
 from typing import Any
 
 from qgis.PyQt.QtCore import QAbstractTableModel, QModelIndex, Qt, pyqtSignal
-from qgis.PyQt.QtGui import QKeyEvent, QKeySequence
+from qgis.PyQt.QtGui import QColor, QKeyEvent, QKeySequence
 from qgis.PyQt.QtWidgets import QAbstractItemView, QApplication, QTableView
 
 from ..core.files import guard_cell
@@ -17,6 +17,18 @@ from ..gis.text import tr
 from .widgets import tooltip
 
 Rows = Sequence[Sequence[Any]]
+ATTENTION = QColor(230, 159, 0, 60)
+
+
+def tidy(table: QTableView, padding: int = 6) -> None:
+    """Close rows that fill the width, and a Tab key that leaves the table."""
+    table.setTabKeyNavigation(False)
+    table.setWordWrap(False)
+    table.verticalHeader().hide()
+    table.verticalHeader().setDefaultSectionSize(table.fontMetrics().height() + padding)
+    table.horizontalHeader().setStretchLastSection(True)
+    table.horizontalHeader().setHighlightSections(False)
+    table.horizontalHeader().setResizeContentsPrecision(50)
 
 
 def cell_text(value: Any) -> str:
@@ -63,15 +75,9 @@ class RowsTable(QTableView):
         self._model = _Model(self)
         self.setModel(self._model)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
-        self.setTabKeyNavigation(False)
-        self.setWordWrap(False)
         self.setShowGrid(False)
         self.setMinimumHeight(120)
-        self.verticalHeader().hide()
-        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
-        self.horizontalHeader().setStretchLastSection(True)
-        self.horizontalHeader().setHighlightSections(False)
-        self.horizontalHeader().setResizeContentsPrecision(50)
+        tidy(self)
         self.selectionModel().selectionChanged.connect(self._choose)
         self.activated.connect(self._choose)
 

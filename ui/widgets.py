@@ -3,13 +3,29 @@
 from __future__ import annotations
 
 import html
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from qgis.gui import QgsFileWidget
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
-from qgis.PyQt.QtWidgets import QComboBox, QFormLayout, QHBoxLayout, QLabel, QPushButton, QSizePolicy, QWidget
+from qgis.PyQt.QtWidgets import (
+    QAbstractScrollArea,
+    QComboBox,
+    QFormLayout,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QPushButton,
+    QScrollArea,
+    QSizePolicy,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ..gis.text import tr
 
 ICONS = Path(__file__).resolve().parents[1] / "resources" / "icons"
 _TONES = {"info": "0, 114, 178", "success": "0, 158, 115", "warning": "230, 159, 0", "error": "213, 60, 0"}
@@ -53,6 +69,34 @@ class Heading(Note):
         font = self.font()
         font.setBold(True)
         self.setFont(font)
+
+
+class Notes(QWidget):
+    """Any number of warnings: the first in full, and the others one click away."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.notes: Sequence[str] = ()
+        self._text, self._toggle = Note(tone="warning"), QToolButton()
+        self._toggle.setCheckable(True)
+        self._toggle.setAutoRaise(True)
+        self._toggle.toggled.connect(self._update)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(0)
+        column.addWidget(self._text)
+        column.addWidget(self._toggle)
+
+    def show_notes(self, notes: Sequence[str]) -> None:
+        self.notes = notes
+        self._update()
+        self.setVisible(bool(notes))
+
+    def _update(self) -> None:
+        opened = self._toggle.isChecked()
+        self._text.say("\n\n".join(self.notes if opened else self.notes[:1]))
+        self._toggle.setText(tr("Show fewer") if opened else tr("Show {count} more").format(count=len(self.notes) - 1))
+        self._toggle.setVisible(len(self.notes) > 1)
 
 
 class PathEdit(QgsFileWidget):
@@ -131,3 +175,23 @@ def form(*rows: tuple[str, QWidget]) -> QFormLayout:
     for label, widget in rows:
         layout.addRow(label, widget)
     return layout
+
+
+def follow_layout_with_tab(container: QWidget) -> None:
+    """Make the Tab key go through a widget's fields as they are laid out, not as they were created."""
+    fields = list(_fields_in(container.layout()))
+    for first, second in zip(fields, fields[1:]):
+        QWidget.setTabOrder(first, second)
+
+
+def _fields_in(layout: QLayout) -> Iterator[QWidget]:
+    for item in map(layout.itemAt, range(layout.count())):
+        widget = item.widget()
+        if widget is None:
+            yield from _fields_in(item.layout()) if item.layout() is not None else ()
+        elif isinstance(widget, QScrollArea):
+            yield from _fields_in(widget.widget().layout()) if widget.widget().layout() is not None else ()
+        elif widget.layout() is not None and not isinstance(widget, QAbstractScrollArea):
+            yield from _fields_in(widget.layout())
+        elif widget.focusPolicy() not in (Qt.FocusPolicy.NoFocus, Qt.FocusPolicy.ClickFocus):
+            yield widget

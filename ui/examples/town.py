@@ -32,4 +32,6 @@ def open_example(dock: Dock, folder: Path) -> None:
         )
 
     inputs = folder / "inputs"
-    session.tasks.run(tr("Generating the example"), lambda progress: write_example(inputs, progress), load, output=inputs)
+    session.tasks.run(
+        tr("Generating the example"), lambda progress: write_example(inputs, progress), load, output=inputs
+    )

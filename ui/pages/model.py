@@ -9,7 +9,7 @@ from ...core.network.model import LinkKind, Network, NodeKind
 from ...gis.geometry import crs_warnings
 from ...gis.text import tr
 from ..page import Page
-from ..widgets import Heading, Note, PathEdit, form, tooltip
+from ..widgets import Heading, Note, Notes, PathEdit, form, tooltip
 
 
 class ModelPage(Page):
@@ -27,7 +27,7 @@ class ModelPage(Page):
         self.folder = PathEdit(tr("Working folder"))
         self.folder.setToolTip(tooltip(tr("Layers and results are written here. Keep it beside the project.")))
         self.import_button = self.button(tr("&Import model"), self.import_model, primary=True)
-        self.name, self.contents, self.warnings = Heading(), Note(), Note(tone="warning")
+        self.name, self.contents, self.warnings = Heading(), Note(), Notes()
         self.next = self.button(tr("Next: load readings"), lambda: self.dock.show_page("readings"))
         fields = form((tr("Model file"), self.file), (tr("CRS"), self.crs), (tr("Working folder"), self.folder))
         self.add(fields, self.import_button, self.name, self.contents, self.warnings, self.next)
@@ -44,7 +44,7 @@ class ModelPage(Page):
         self.crs.setCrs(session.crs)
         self.name.say(session.model_path.name if network and session.model_path else "")
         self.contents.say(_contents(network) if network else "")
-        self.warnings.say("\n\n".join([*crs_warnings(network, session.crs), *network.warnings]) if network else "")
+        self.warnings.show_notes([*crs_warnings(network, session.crs), *network.warnings] if network else [])
         self.next.setVisible(network is not None)
 
     def import_model(self) -> None:

@@ -1,0 +1,65 @@
+"""Locating leaks with any method."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from ..core.options import Option, describe
+from ..core.progress import Progress, span
+from ..gis.text import tr
+from . import parameters
+from .base import Algorithm
+from .inputs import Inputs
+
+
+class Locate(Algorithm):
+    key = "locate"
+    title = tr("Locate leaks")
+    about = tr(
+        "Ranks every pipe and node from an EPANET model and logger readings, and outlines the area to search. "
+        "Without periods, they are proposed from the data. An option that is not set has the method's own default."
+    )
+
+    def shortHelpString(self) -> str:
+        from ..core.methods.registry import METHODS
+
+        return "\n".join([self.about, *(f"<b>{name}</b>: {tr(method.when)}" for name, method in METHODS.items())])
+
+    def define(self) -> None:
+        from ..core.methods.registry import METHODS
+
+        parameters.add_model(self)
+        parameters.add_data(self)
+        parameters.add_periods(self)
+        self.addParameter(parameters.choice("METHOD", tr("Method"), METHODS, "bayes"))
+        for spec, methods in _options_of_all_methods().values():
+            shared = replace(spec, label=f"{tr(spec.label)} ({', '.join(methods)})")
+            parameters.add(self, parameters.option_parameter(shared), tr(spec.help), advanced=spec.name != "leaks")
+        parameters.add_result_outputs(self)
+
+    def execute(self, inputs: Inputs, progress: Progress) -> dict[str, Any]:
+        from ..core.locate import locate
+
+        inputs.crs()  # a wrong one is refused before the work, not after it
+        method = inputs.text("METHOD") or "bayes"
+        options = {}
+        for name, (spec, methods) in _options_of_all_methods().items():
+            if inputs.given(name.upper()) and method in methods:
+                options[name] = inputs.option(spec)
+            elif inputs.given(name.upper()):
+                inputs.warn([tr("{method} has no option {name}.").format(method=method, name=name.upper())])
+        network = inputs.network()
+        result = locate(network, inputs.spec(), method, inputs.timing(), progress=span(progress, 0.0, 0.9), **options)
+        return self.publish(inputs, network, result, inputs.output_folder(), span(progress, 0.9, 1.0))
+
+
+def _options_of_all_methods() -> dict[str, tuple[Option, list[str]]]:
+    """Each option with the methods that have it. Defaults and limits differ, so they are left to the method."""
+    from ..core.methods.registry import METHODS
+
+    options: dict[str, tuple[Option, list[str]]] = {}
+    for name, method in METHODS.items():
+        for spec in describe(method.options):
+            options.setdefault(spec.name, (replace(spec, default=None, minimum=None, maximum=None), []))[1].append(name)
+    return options

@@ -1,0 +1,126 @@
+"""Regenerates docs/images by driving the plugin in real QGIS, in a new profile on a virtual screen.
+
+    .venv/bin/python scripts/screenshots.py [FOLDER]
+
+It needs xvfb-run. The script starts QGIS, which then runs this same file to take the pictures.
+"""
+
+from __future__ import annotations
+
+import os
+import site
+import subprocess
+import sys
+import tempfile
+import time
+import traceback
+from pathlib import Path
+
+TARGET = "LEAKLOCATOR_SCREENSHOTS"
+SETTINGS = """[qgis]
+stylesheet\\fontPointSize=9
+showTips=false
+[core]
+NewsFeed\\httpsfeedqgisorg\\disabled=true
+[PythonPlugins]
+leaklocator=true
+"""
+
+
+def launch(target: Path) -> int:
+    root = Path(__file__).resolve().parents[1]
+    target.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        profile = Path(scratch, "profiles", "default")
+        (profile / "python" / "plugins").mkdir(parents=True)
+        (profile / "python" / "plugins" / "leaklocator").symlink_to(root)
+        (profile / "QGIS").mkdir()
+        (profile / "QGIS" / "QGIS3.ini").write_text(SETTINGS)
+        variables = {TARGET: str(target.resolve()), "PYTHONPATH": site.getsitepackages()[0], "QT_QPA_PLATFORM": "xcb"}
+        screen = ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24 -dpi 96"]
+        qgis = [
+            "qgis",
+            "--nologo",
+            "--noversioncheck",
+            "--profiles-path",
+            scratch,
+            "--code",
+            str(Path(__file__).resolve()),
+        ]
+        return subprocess.run([*screen, *qgis], env={**os.environ, **variables}, timeout=900, check=False).returncode
+
+
+def take_pictures(target: Path) -> None:
+    from qgis import utils
+    from qgis.core import QgsApplication
+    from qgis.PyQt.QtCore import Qt
+    from qgis.PyQt.QtWidgets import QDockWidget, QToolBar
+
+    iface, plugin = utils.iface, utils.plugins["leaklocator"]
+    window, dock = iface.mainWindow(), plugin.show_dock()
+
+    def shoot(name: str, widget=dock) -> None:
+        dock.session.tasks.wait()
+        settled = time.monotonic() + 1.3  # a zoom flashes its target for a second
+        while time.monotonic() < settled or iface.mapCanvas().isDrawing():
+            QgsApplication.processEvents()
+            time.sleep(0.01)
+        iface.messageBar().clearWidgets()
+        if dock.message.text() and dock.message.tone == "error":
+            raise RuntimeError(dock.message.text())
+        widget.grab().save(str(target / f"{name}.png"))
+
+    def run(method: str) -> None:
+        dock.show_page("locate")
+        dock.page("locate").method.set_value(method)
+        dock.page("locate").run()
+        dock.session.tasks.wait()
+
+    for panel in window.findChildren(QDockWidget):
+        panel.setVisible(panel is dock or panel.objectName() == "Layers")
+    for bar in window.findChildren(QToolBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
+        bar.setVisible(bar.objectName() in ("mFileToolBar", "mMapNavToolBar", "mPluginToolBar"))
+    window.setGeometry(0, 0, 1366, 738)
+    window.resizeDocks([dock, window.findChild(QDockWidget, "Layers")], [400, 230], Qt.Orientation.Horizontal)
+    plugin.open_example()
+    shoot("overview", window)
+    for page in ("model", "readings", "periods", "locate", "result"):
+        dock.show_page(page)
+        shoot(page)
+    dock.show_page("readings")
+    dock.page("readings").open_dialog()
+    shoot("load-readings", dock.page("readings").dialog)
+    dock.page("readings").dialog.reject()
+    run("ga")
+    result = dock.page("result")
+    result.views.set_value("convergence.csv")
+    shoot("hotspots", window)
+    run("compare")
+    shoot("agreement", window)
+    dock.session.show_result("bayes")
+    QgsApplication.setUITheme("Night Mapping")
+    dock.show_page("periods")
+    dock.page("periods").difference.setChecked(True)
+    result.zoom_to_area()
+    shoot("dark", window)
+
+
+def run_inside_qgis() -> None:
+    status = 0
+    try:
+        take_pictures(Path(os.environ[TARGET]))
+    except Exception:
+        traceback.print_exc(file=sys.__stderr__)
+        status = 1
+    sys.__stderr__.flush()
+    os._exit(status)  # QGIS would ask whether to save the project
+
+
+if TARGET in os.environ:
+    from qgis.PyQt.QtCore import QTimer
+
+    QTimer.singleShot(0, run_inside_qgis)
+elif __name__ == "__main__":
+    sys.exit(
+        launch(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).resolve().parents[1] / "docs" / "images")
+    )
