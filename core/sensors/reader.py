@@ -2,44 +2,113 @@
 
 from __future__ import annotations
 
-import numpy as np
+from pathlib import Path
 
 from ..errors import InputError
 from ..network.model import Network
-from ..progress import Progress, silent
-from ..units import FLOW_UNITS, HEAD_UNITS
-from .readings import TIME, Clock, Kind, Readings, Sensor, Series
-from .spec import DataSpec
+from ..progress import Progress, silent, span
+from .day_order import DayOrderNeeded
+from .joining import Piece, join
+from .layout import find_layout
+from .matching import Matcher
+from .readings import Clock, Readings
+from .sheets import Sheet
+from .sources import open_sheets
+from .spec import DataFile, DataSpec
+from .table import Table
+
+MAX_READINGS = 50_000_000
+
+_CLOCKS = {Clock.CALENDAR: "dates", Clock.SECONDS: "elapsed time", Clock.SNAPSHOT: "no times"}
 
 
 def read_readings(network: Network, spec: DataSpec, progress: Progress = silent) -> Readings:
-    """Read every file of `spec`, and join each sensor's readings in time."""
-    import pandas as pd
+    """Read every file of `spec`, and join each sensor's readings in time.
 
-    units = {
-        Kind.PRESSURE: HEAD_UNITS[spec.pressure_unit or network.pressure_unit],
-        Kind.LEVEL: HEAD_UNITS[spec.level_unit or network.length_unit],
-        Kind.FLOW: FLOW_UNITS[spec.flow_unit or network.flow_unit],
-        Kind.DEMAND: FLOW_UNITS[spec.demand_unit or network.flow_unit],
-    }
-    parts: dict[Sensor, list[tuple[np.ndarray, np.ndarray]]] = {}
-    clock = Clock.CALENDAR
+    Raises InputError for a file that cannot be used. What was left out or assumed is in the result's `warnings`.
+    """
+    if not spec.files:
+        raise InputError("No logger files were given.")
+    matcher = Matcher(network, spec)
+    tables: list[Table] = []
+    sheets: list[Sheet] = []
     for number, file in enumerate(spec.files):
-        progress(number / len(spec.files), "Reading loggers")
-        table, kind = pd.read_csv(file.path), file.kind or Kind.PRESSURE
-        stamps = table.iloc[:, 0]
-        if stamps.dtype.kind in "if":
-            clock, times = Clock.SECONDS, np.round(stamps.to_numpy() * 1e6).astype(np.int64).astype(TIME)
+        share = span(progress, 0.9 * number / len(spec.files), 0.9 * (number + 1) / len(spec.files))
+        with open_sheets(Path(file.path)) as opened:
+            tables += _read_file(opened, file, matcher, sum(table.readings for table in tables), share)
+        sheets += opened
+    progress(0.9, "Joining readings")
+    clock = _common_clock(tables)
+    series = join(_pieces(tables, spec.day_first), clock)
+    warnings = tuple(dict.fromkeys(warning for sheet in sheets for warning in sheet.warnings))
+    if not series:
+        raise InputError(f"There are no readings to use. {' '.join(warnings[:3])}".strip(), spec.files[0].path)
+    progress(1.0, "Joining readings")
+    return Readings(series, clock, tuple(Path(file.path) for file in spec.files), warnings, spec.flow_at_nodes)
+
+
+def tables_in(sheets: list[Sheet], file: DataFile, matcher: Matcher) -> list[Table]:
+    """A table for each sheet that holds one. Other sheets are warned of, unless there is no table at all."""
+    tables, refusals = [], []
+    for sheet in sheets:
+        try:
+            layout = find_layout(sheet, matcher)
+        except InputError as refusal:
+            sheet.warn("no table of readings was found")
+            refusals.append((len(sheet.head), refusal))
         else:
-            times = pd.to_datetime(stamps).to_numpy().astype(TIME)
-        known = network.link_index if kind is Kind.FLOW and not spec.flow_at_nodes else network.node_index
-        for name in table.columns[1:]:
-            if name not in known:
-                raise InputError(f"'{name}' is not in the model", file.path, 1)
-            values = table[name].to_numpy(float) * units[kind]
-            parts.setdefault(Sensor(name, name, kind), []).append((times[values == values], values[values == values]))
-    series = []
-    for sensor, pieces in parts.items():
-        times, first = np.unique(np.concatenate([piece[0] for piece in pieces]), return_index=True)
-        series.append(Series(sensor, times, np.concatenate([piece[1] for piece in pieces])[first]))
-    return Readings(tuple(series), clock, tuple(file.path for file in spec.files))
+            tables.append(Table(sheet, layout, matcher, file))
+    if not tables:
+        raise max(refusals, key=lambda found: found[0])[1]
+    timed = [table for table in tables if table.clock is not Clock.SNAPSHOT]
+    for table in tables if timed else ():
+        if table not in timed:
+            table.sheet.warn("no column of times was found")
+    return timed or tables
+
+
+def _read_file(sheets: list[Sheet], file: DataFile, matcher: Matcher, so_far: int, progress: Progress) -> list[Table]:
+    stage = f"Reading {Path(file.path).name}"
+    progress(0.0, stage)
+    tables = tables_in(sheets, file, matcher)
+    for number, table in enumerate(tables):
+        if table.layout.roles or any(column.element for column in table.columns):
+            for block in table.sheet.blocks(table.layout.first_line, table.layout.width):
+                table.add(block)
+                if so_far + table.readings > MAX_READINGS:
+                    raise table.sheet.refusal(f"the files hold more readings than the limit of {MAX_READINGS:,}")
+                progress((number + block.done) / len(tables), stage)
+        so_far += table.readings
+        table.report()
+    columns = [column for table in tables for column in table.columns]
+    if not any(column.element or not column.note for column in columns):
+        table = next((table for table in tables if table.notes()), tables[0])
+        notes = [f"{names}: {note.replace('; left out', '')}" for note, names in table.notes().items()]
+        cause = f"no logger can be used. {'. '.join(notes)}. A sensor table can tie loggers to the model's ids."
+        raise table.sheet.refusal(cause if notes else "there are no readings", table.layout.header.line)
+    return [table for table in tables if table.readings]
+
+
+def _common_clock(tables: list[Table]) -> Clock:
+    for table in tables:
+        if table.clock is not tables[0].clock:
+            other = f"{tables[0].sheet.path.name}, which has {_CLOCKS[tables[0].clock]}"
+            raise table.sheet.refusal(f"has {_CLOCKS[table.clock]} and cannot be joined with {other}")
+    return tables[0].clock if tables else Clock.CALENDAR
+
+
+def _pieces(tables: list[Table], day_first: bool | None) -> list[Piece]:
+    """Tables whose dates prove the order of day and month settle it for the others."""
+    pieces, undecided = {}, {}
+    for table in tables:
+        try:
+            pieces[table] = table.pieces(day_first)
+        except DayOrderNeeded as doubt:
+            undecided[table] = doubt
+    proven = {table.day_first for table in pieces} - {None}
+    for table, unsettled in undecided.items():
+        if len(proven) != 1:
+            raise unsettled
+        table.sheet.warn(f"read the dates {'day' if True in proven else 'month'} first, as in the other files")
+        pieces[table] = table.pieces(True in proven)
+    return [piece for table in tables for piece in pieces[table]]

@@ -45,6 +45,7 @@ class Series:
     sensor: Sensor
     times: np.ndarray  # TIME
     values: np.ndarray
+    unit: str | None = None  # in which the file was read
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,7 @@ class Readings:
     clock: Clock = Clock.CALENDAR
     sources: tuple[Path, ...] = ()
     warnings: tuple[str, ...] = ()
+    flow_at_nodes: bool = False  # flow sensors are at inlet and outlet nodes, as on a pipeline
 
     def of_kind(self, kind: Kind) -> list[Series]:
         return [series for series in self.series if series.sensor.kind is kind]

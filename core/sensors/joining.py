@@ -1,0 +1,146 @@
+"""Joining each sensor's readings from every file into one series, on one clock."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from .clocks import HOUR, LocalClock, second_pass
+from .matching import Column
+from .readings import TIME, Clock, Sensor, Series
+from .sheets import Sheet, shown
+from .unit_names import units_of
+
+_SAME = 2e-4  # relative; exports of one reading differ by their rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The rows of a table."""
+
+    times: np.ndarray  # TIME, as written
+    lines: np.ndarray
+    offsets: np.ndarray | None  # minutes ahead of UTC; NaN where a row gives none
+    is_utc: np.ndarray | None  # written as UTC, which says nothing of the local clock
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """One logger's rows in one table."""
+
+    column: Column
+    sheet: Sheet
+    timeline: Timeline
+    rows: np.ndarray
+    values: np.ndarray  # SI; NaN where there is no reading
+
+    @property
+    def written(self) -> np.ndarray:
+        return self.timeline.times[self.rows].view(np.int64)
+
+    @property
+    def offsets(self) -> np.ndarray | None:
+        """In microseconds, if every row gives one."""
+        if self.timeline.offsets is None or np.isnan(minutes := self.timeline.offsets[self.rows]).any():
+            return None
+        return minutes.astype(np.int64) * (HOUR // 60)
+
+
+def join(pieces: list[Piece], clock: Clock) -> tuple[Series, ...]:
+    """A series for each kind and element that has readings. Conflicts become warnings of the pieces' sheets."""
+    local = _local_clock(pieces)
+    by_sensor: dict[object, list[Piece]] = defaultdict(list)
+    for piece in pieces:
+        by_sensor[piece.column.kind, piece.column.element].append(piece)
+    conflicts: dict[Sheet, list[tuple[int, str, int]]] = defaultdict(list)
+    series = []
+    for own in by_sensor.values():
+        if any(not np.isnan(piece.values).all() for piece in own):
+            series.append(_series(own, clock, local, conflicts))
+        else:
+            own[0].sheet.warn(f"{shown(own[0].column.name)} has no readings")
+    for sheet, found in conflicts.items():
+        line, cause, _ = min(found)
+        more = sum(count for _, _, count in found) - 1
+        sheet.warn(f"{cause}; kept the first" + (f", as in {more:,} more such conflicts" if more else ""), line)
+    return tuple(series)
+
+
+def _local_clock(pieces: list[Piece]) -> LocalClock:
+    local = LocalClock()
+    in_utc = []
+    for piece in pieces:
+        if (offsets := piece.offsets) is not None and piece.timeline.is_utc is not None and len(offsets):
+            known = ~piece.timeline.is_utc[piece.rows]
+            if known.any():
+                local.learn((piece.written - offsets)[known], offsets[known])
+            else:
+                in_utc.append(piece)
+    for piece in () if local.is_known else in_utc:
+        piece.sheet.warn("the times are in UTC and are kept so; give periods and the model's start in UTC too")
+    return local
+
+
+def _series(
+    pieces: list[Piece], clock: Clock, local: LocalClock, conflicts: dict[Sheet, list[tuple[int, str, int]]]
+) -> Series:
+    placed = [_on_local_clock(piece, clock, local) for piece in pieces]
+    times, again = (np.concatenate(arrays) for arrays in zip(*placed))
+    values = np.concatenate([piece.values for piece in pieces])
+    order = np.flatnonzero(~np.isnan(values))
+    if again.any() or (np.diff(times[order]) <= 0).any():
+        order = order[_recording_order(times[order], again[order])]
+        is_first = np.r_[True, (np.diff(times[order]) != 0) | (again[order][1:] != again[order][:-1])]
+        kept = order[is_first][np.cumsum(is_first) - 1]
+        if (differs := ~np.isclose(values[order], values[kept], rtol=_SAME, atol=0)).any():
+            first = int(np.argmax(differs))
+            sheet, line, cause = _conflict(pieces, clock, int(order[first]), times[order[first]], values[kept[first]])
+            conflicts[sheet].append((line, cause, int(differs.sum())))
+        order = order[is_first]
+    column = pieces[0].column
+    assert column.element and column.kind
+    sensor = Sensor(column.name, column.element, column.kind, column.height_m, column.weight)
+    return Series(sensor, times[order].view(TIME), values[order], column.unit)
+
+
+def _on_local_clock(piece: Piece, clock: Clock, local: LocalClock) -> tuple[np.ndarray, np.ndarray]:
+    """Local times in microseconds, and which of them belong to the second pass through an hour."""
+    written, offsets = piece.written, piece.offsets
+    if clock is not Clock.CALENDAR:
+        return written, np.zeros(len(written), bool)
+    if offsets is None:
+        return written, second_pass(written, piece.values)
+    times, again = local.show(written - offsets)
+    if (times != written).any():
+        piece.sheet.warn("times were moved to one clock, going by their offsets from UTC")
+    return times, again
+
+
+def _recording_order(times: np.ndarray, again: np.ndarray) -> np.ndarray:
+    """Sorts by time, except that an hour's second pass follows the whole of its first."""
+    key = times.copy()
+    repeated = np.sort(times[again])
+    ends = repeated[np.diff(repeated, append=np.iinfo(np.int64).max // 2) > HOUR]
+    for end in ends:
+        start = repeated[repeated > end - HOUR][0]
+        key[again & (times > end - HOUR) & (times <= end)] = max(end, (start // HOUR + 1) * HOUR - 1)
+    return np.lexsort((times, again, key))
+
+
+def _conflict(pieces: list[Piece], clock: Clock, index: int, time: int, kept: float) -> tuple[Sheet, int, str]:
+    for piece in pieces:
+        if index < len(piece.rows):
+            break
+        index -= len(piece.rows)
+    column = piece.column
+    assert column.kind and column.unit
+    both = (np.array([kept, piece.values[index]]) - column.height_m) / units_of(column.kind)[column.unit]
+    when = {
+        Clock.CALENDAR: f" at {np.datetime64(int(time), 'us').item():%Y-%m-%d %H:%M:%S}",
+        Clock.SECONDS: f" at {time / 1e6:g} s",
+        Clock.SNAPSHOT: "",
+    }[clock]
+    cause = f"{column.element} has conflicting readings{when}, {both[0]:.6g} and {both[1]:.6g} {column.unit}"
+    return piece.sheet, int(piece.timeline.lines[piece.rows[index]]), cause

@@ -1,0 +1,67 @@
+"""The quality report: what is wrong with the loggers, and the readings that are left without it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..network.model import Network
+from .clock_faults import find_out_of_step
+from .expectation import expect
+from .findings import Fault, Finding
+from .readings import Clock, Kind, Readings, Series
+from .scale_faults import find_demand_units, find_flow_units, find_head_faults, find_reversed
+from .signal_faults import find_gaps, find_spikes, find_stuck
+
+__all__ = ["Fault", "Finding", "check_quality", "without_faults"]
+
+
+def check_quality(network: Network, readings: Readings) -> list[Finding]:
+    """Find gaps, spikes, stuck loggers, reversed meters, heads given as pressure, wrong units and wrong clocks.
+
+    Sensors of weight zero are passed over. Each check sees the readings without the faults found before it.
+    """
+    readings = replace(readings, series=tuple(series for series in readings.series if series.sensor.weight > 0))
+    if not readings.series:
+        return []
+    meters = [series.sensor.element for series in readings.of_kind(Kind.FLOW)]
+    at_nodes = readings.flow_at_nodes or not all(meter in network.link_index for meter in meters)
+    expectation = expect(network, at_nodes)
+    findings = [] if readings.clock is Clock.SNAPSHOT else find_gaps(readings)
+    findings += filter(None, (find_stuck(series, readings.clock, expectation) for series in readings.series))
+    findings += find_spikes(_without(readings, findings))
+    sound = _without(readings, findings)
+    findings += find_head_faults(sound, expectation, Kind.PRESSURE) + find_head_faults(sound, expectation, Kind.LEVEL)
+    findings += find_flow_units(sound, expectation) + find_demand_units(sound, expectation)
+    findings += filter(None, (find_reversed(series, expectation) for series in sound.of_kind(Kind.FLOW)))
+    return findings + find_out_of_step(sound)
+
+
+def without_faults(readings: Readings, findings: Iterable[Finding]) -> Readings:
+    """The readings less spikes, stuck or mistimed stretches, and sensors whose values cannot be used.
+
+    Raises InputError if nothing is left.
+    """
+    findings = list(findings)
+    sound = _without(readings, findings)
+    if readings.series and not sound.series:
+        causes = dict.fromkeys(finding.message for finding in findings if finding.fault is not Fault.GAP)
+        raise InputError(f"No logger can be used. {' '.join(list(causes)[:3])}")
+    return sound
+
+
+def _without(readings: Readings, findings: list[Finding]) -> Readings:
+    kept: list[Series] = []
+    for series in readings.series:
+        bad = [finding.times for finding in findings if finding.sensor == series.sensor]
+        if any(times is None for times in bad):
+            continue
+        if some := [times.view(np.int64) for times in bad if times is not None and len(times)]:
+            good = ~np.isin(series.times.view(np.int64), np.concatenate(some))
+            series = replace(series, times=series.times[good], values=series.values[good])
+        if len(series.values):
+            kept.append(series)
+    return replace(readings, series=tuple(kept))

@@ -1,0 +1,94 @@
+"""A table as text cells, whatever it was saved as. Large ones are handed over a block of rows at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+
+MAX_FILE_BYTES = 2_000_000_000  # also when unpacked
+MAX_COLUMNS = 20_000
+HEAD_ROWS = 200  # the layout is told from these
+
+_LARGEST_RATIO = 500  # real tables pack 3 to 30 times
+_SMALL_BYTES = 50_000_000
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    lines: np.ndarray  # (rows,) line of each row in the file
+    columns: Sequence[Sequence[str]]
+    done: float  # fraction of the sheet read so far
+
+    def row(self, index: int) -> list[str]:
+        return trimmed([column[index] for column in self.columns])
+
+
+class Sheet:
+    """A text file, or one sheet of a workbook."""
+
+    separator = ""
+
+    def __init__(self, path: Path, name: str = "") -> None:
+        self.path, self.name = path, name
+        self.head: list[Row] = []  # the first rows that are not blank, trimmed
+        self.warnings: list[str] = []
+
+    def blocks(self, first_line: int, width: int) -> Iterator[Block]:
+        """The rows from `first_line` on, as `width` columns."""
+        raise NotImplementedError
+
+    def refusal(self, cause: str, line: int | None = None) -> InputError:
+        return InputError(self._placed(cause), self.path, line)
+
+    def warn(self, cause: str, line: int | None = None) -> None:
+        warning = f"{InputError(self._placed(cause), self.path.name, line)}."
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+    def _placed(self, cause: str) -> str:
+        return f"in sheet '{self.name}', {cause}" if self.name else cause
+
+
+def trimmed(cells: Sequence[str]) -> list[str]:
+    """The cells without surrounding spaces, and without the blank ones at the end."""
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def block_of(rows: Sequence[Row], width: int, done: float) -> Block:
+    padded = (row.cells if len(row.cells) == width else (row.cells + [""] * width)[:width] for row in rows)
+    return Block(np.array([row.line for row in rows]), list(zip(*padded)), done)
+
+
+def distinct(cells: Sequence[str]) -> tuple[list[str], np.ndarray]:
+    """The different cells in order of appearance, and the index among them of each cell."""
+    index = {cell: number for number, cell in enumerate(dict.fromkeys(cells))}
+    return list(index), np.fromiter(map(index.__getitem__, cells), np.int32, len(cells))
+
+
+def check_unpacked(path: Path, packed: int, unpacked: int) -> None:
+    if unpacked > min(MAX_FILE_BYTES, max(_SMALL_BYTES, _LARGEST_RATIO * packed)):
+        limit = f"{MAX_FILE_BYTES / 1e6:,.0f} MB, and {_LARGEST_RATIO} times the packed size"
+        raise InputError(f"unpacks to {unpacked / 1e6:,.0f} MB or more; the limit is {limit}", path)
+
+
+def shown(cell: str) -> str:
+    """A cell, quoted for a message."""
+    text = " ".join(cell.split())
+    return f"'{text}'" if len(text) <= 60 else f"'{text[:57]}...'"
