@@ -13,15 +13,15 @@ from ..network.graph import Distances
 from ..network.model import Network, NodeKind
 from ..options import Options, option
 from ..progress import Progress, span
-from ..replay.replay import Replay
 from ..result import Leak, Result
 from ..units import HOUR
 from . import answer
-from .leak_sets import LeakSet, grow, replaced, settle, without
+from .confirmation import Confirmation
+from .leak_sets import LeakSet, grow, replaced, without
 from .likelihood import POSITIONS, Likelihood
 
-_ROUNDS = 4
-_CONFIRMED_WORK = 400_000  # nodes times EPANET runs spent on each leak's finalists
+_ROUNDS = 6
+_LINEAR_ERROR = 0.25  # of a leak's effect
 _SWEEPS = 40
 
 
@@ -52,19 +52,23 @@ def bayes(evidence: Evidence, options: BayesOptions, prior: np.ndarray, progress
     sets = grow(likelihood, random, span(progress, 0.0, 0.1), options.leaks)
     if not _supported(sets).places:
         return answer.no_leak(evidence, "bayes", detectable)
-    found = sets[-1] if options.leaks else _supported(sets)
+    found = sets[-1] if options.leaks else _plainly_needed(likelihood, sets)
     with evidence.window.replay() as replay:
-        # A burst changes the flows that the signatures rest on, so they are taken again with the leaks in place.
+        confirmation = Confirmation(evidence, replay)
+        # Signatures are taken again with the leaks in place, until that no longer moves them.
         for turn in range(_ROUNDS):
-            report = span(progress, 0.1 + 0.6 * turn / _ROUNDS, 0.1 + 0.6 * (turn + 1) / _ROUNDS)
-            anchor, flows = found, np.maximum(likelihood.sizes(found.places, found.allowance), 1e-9)
-            about = evidence.window.linearise(replay, likelihood.at_nodes(anchor.places, flows), span(report, 0, 0.5))
+            report = span(progress, 1 - 0.9 * 0.6**turn, 1 - 0.9 * 0.6 ** (turn + 1))
+            earlier, anchor = likelihood, found
+            flows = np.maximum(earlier.sizes(anchor.places, anchor.allowance), 1e-9)
+            about = evidence.window.linearise(replay, earlier.at_nodes(anchor.places, flows), span(report, 0.0, 0.3))
             likelihood = Likelihood(evidence, about, prior)
-            sets = grow(likelihood, random, span(report, 0.5, 1.0), options.leaks, anchor)
+            found = confirmation.confirm(likelihood, about, earlier, anchor, span(report, 0.3, 0.8))
+            if turn < _ROUNDS - 1 and not _same_leaks(likelihood, found, anchor, flows, 0.25):
+                continue
+            sets = grow(likelihood, random, span(report, 0.8, 1.0), options.leaks, found)
             found = sets[-1] if options.leaks else _supported(sets[1:])
-            if _same_leaks(likelihood, found, anchor, flows):
+            if _same_leaks(likelihood, found, anchor, flows, 0.1):
                 break
-        found = _confirm(evidence, replay, likelihood, about.modelled, about.leaks, found, span(progress, 0.7, 0.95))
     posteriors = _posteriors(likelihood, found, random)
     warnings = _doubts(found, len(_supported(sets[1:]).places), options)
     return _result(evidence, posteriors, answer.blind(evidence, detectable), warnings)
@@ -74,45 +78,26 @@ def _supported(sets: list[LeakSet]) -> LeakSet:
     return max(sets, key=lambda each: each.merit)
 
 
-def _same_leaks(likelihood: Likelihood, found: LeakSet, anchor: LeakSet, flows: np.ndarray) -> bool:
-    """Whether the new leaks are so like those of the linearisation that another would change nothing."""
+def _plainly_needed(likelihood: Likelihood, sets: list[LeakSet]) -> LeakSet:
+    """The fewest leaks that leave no more unexplained than the error of a linear signature could."""
+    best = _supported(sets)
+
+    def misfit(each: LeakSet) -> float:
+        fitted = likelihood.sizes(each.places, likelihood.plain) @ likelihood.vectors(each.places)
+        return float(np.sum((likelihood.data - fitted) ** 2))
+
+    allowed = misfit(best) + _LINEAR_ERROR**2 * likelihood.data @ likelihood.data
+    return next(each for each in sets[1:] if each is best or misfit(each) <= allowed)
+
+
+def _same_leaks(likelihood: Likelihood, found: LeakSet, anchor: LeakSet, flows: np.ndarray, within: float) -> bool:
+    """Whether each new leak's effect is `within` this share of that of a leak of the linearisation."""
     if len(found.places) != len(anchor.places):
         return False
     old = flows[:, None] * likelihood.vectors(anchor.places)
     new = likelihood.sizes(found.places, found.allowance)[:, None] * likelihood.vectors(found.places)
     gaps = np.linalg.norm(old[:, None] - new[None], axis=2).min(axis=0)
-    return bool(np.all(gaps < np.maximum(0.1 * np.linalg.norm(new, axis=1), 2.0)))
-
-
-def _confirm(
-    evidence: Evidence,
-    replay: Replay,
-    likelihood: Likelihood,
-    modelled: np.ndarray,
-    linearised: np.ndarray,
-    found: LeakSet,
-    progress: Progress,
-) -> LeakSet:
-    """Give each leak's likeliest places the signatures of full EPANET runs."""
-    window, network = evidence.window, evidence.network
-    budget = int(np.clip(_CONFIRMED_WORK / len(network.node_ids) / len(window.groups.conditions), 16, 60))
-    tangents, flows = likelihood.signatures.copy(), np.maximum(likelihood.sizes(found.places, found.allowance), 0.0)
-    done = network.node_kind != NodeKind.JUNCTION
-    for slot in np.argsort(-flows)[: np.count_nonzero(flows)].tolist():
-        others = likelihood.at_nodes(without(found.places, slot), np.delete(flows, slot))
-        for batch, temperature in enumerate((6.0, 2.0, 1.0)):
-            progress((slot + batch / 3) / len(flows), "Confirming with EPANET")
-            chance = likelihood.scan(without(found.places, slot), found.allowance).probability(temperature).sum(axis=1)
-            order = np.argsort(-chance)[: np.searchsorted(np.cumsum(np.sort(chance)[::-1]), 0.995) + 1]
-            ends = np.column_stack([likelihood.start[order], likelihood.end[order]]).ravel()
-            nodes = np.array([node for node in dict.fromkeys(ends.tolist()) if not done[node]], dtype=int)
-            nodes = nodes[: budget // (2 if batch == 0 else 4)]
-            done[nodes] = True
-            change = likelihood.whiten(window.simulate(replay, others, nodes, flows[slot]) - modelled)
-            exact = (change + (linearised - others) @ tangents) / flows[slot]
-            solved = np.isfinite(exact).all(axis=1)
-            likelihood.correct(nodes[solved], exact[solved])
-    return settle(likelihood, found.places, found.allowance)
+    return bool(np.all(gaps < np.maximum(within * np.linalg.norm(new, axis=1), 2.0)))
 
 
 def _posteriors(likelihood: Likelihood, found: LeakSet, random: np.random.Generator) -> list[_Posterior]:

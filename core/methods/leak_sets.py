@@ -56,7 +56,7 @@ def grow(
 def assess(likelihood: Likelihood, places: tuple[Place, ...], allowance: Allowance) -> LeakSet:
     allowance = likelihood.allowance(places, likelihood.allowance(places, allowance))
     occam = sum(likelihood.scan(without(places, slot), allowance).occam(place) for slot, place in enumerate(places))
-    return LeakSet(places, allowance, allowance.log_density + occam)
+    return LeakSet(places, allowance, allowance.log_density + occam + likelihood.overlap(places, allowance))
 
 
 def settle(likelihood: Likelihood, places: tuple[Place, ...], allowance: Allowance) -> LeakSet:

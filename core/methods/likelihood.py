@@ -79,6 +79,13 @@ class Likelihood:
         vectors = self.vectors(places)
         return np.linalg.solve(self._normal(vectors, allowance), vectors @ (allowance.weights * self.data))
 
+    def overlap(self, places: Sequence[Place], allowance: Allowance) -> float:
+        """The log of the room that the sizes have together, over the product of the room that each has alone."""
+        if len(places) < 2:
+            return 0.0
+        normal = self._normal(self.vectors(places), allowance)
+        return -float(np.linalg.slogdet(normal)[1] + np.log(np.diag(np.linalg.inv(normal))).sum()) / 2
+
     def detectable(self) -> np.ndarray:
         """For each pipe, the leak (m3/s) that would move the gauges by three standard deviations."""
         gauges = len(self._transform)
