@@ -41,3 +41,17 @@ class Distances:
         distance = np.minimum(reach[network.start], reach[network.end]) + (network.length + network.length[link]) / 2
         distance[link] = 0.0
         return distance
+
+    def nearest(self, nodes: np.ndarray) -> np.ndarray:
+        """For every node, the index into `nodes` of the nearest of them; -1 where none can be reached."""
+        *_, origin = csgraph.dijkstra(
+            self._graph, directed=False, indices=nodes, min_only=True, return_predecessors=True
+        )
+        index = np.full(len(origin) + 1, -1)
+        index[nodes] = np.arange(len(nodes))
+        return index[np.maximum(origin, -1)]
+
+
+def nearest_of(network: Network, nodes: np.ndarray) -> np.ndarray:
+    """The zone of every node: the index into `nodes` of the one nearest along links, or -1."""
+    return Distances(network).nearest(np.asarray(nodes))
