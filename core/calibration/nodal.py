@@ -1,0 +1,92 @@
+"""Nodal demand calibration (Huang et al., equations 3 to 6), solved in the space of the sensors."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import linalg
+
+from ..progress import Progress, silent
+from ..replay.replay import Replay
+from ..replay.steps import Steps, label_rows
+from ..units import HOUR
+
+# The paper's figures, which are for metres and m3/h.
+PRIOR_WEIGHT = 0.1
+_SMALL_STEP = 0.01
+
+_MOST_ITERATIONS = 5
+_LEAST_FACTOR = 0.01  # a customer does not turn into a source
+_OBSERVATIONS = 300  # gauges times conditions
+
+
+def nodal_demands(replay: Replay, steps: Steps, progress: Progress = silent) -> np.ndarray:
+    """Factors of base demand, (nodes,), that best fit these leak-free steps. The replay is left as it was found.
+
+    The paper fits each step alone. Here one factor a node serves them all, so that it can be kept in a model: the
+    misfit is the mean over a few typical conditions, and the prior holds each node's mean demand.
+    """
+    channels, before = replay.channels, replay.demand_factors
+    gauges = channels.gauge_count
+    conditions = typical_conditions(replay, steps, int(np.clip(_OBSERVATIONS // gauges, 2, 8)))
+    share = conditions.weight / conditions.weight.sum()
+    scales = np.sqrt(share)[:, None] * gauge_scales(replay)
+    factors = np.ones(len(before))
+    try:
+        replay.demand_factors = factors
+        prior = HOUR * share @ np.array([replay.solve(conditions, index).demand for index in range(len(conditions))])
+        free = np.flatnonzero(prior > 1e-9)
+        for iteration in range(_MOST_ITERATIONS if len(free) else 0):
+            progress(iteration / _MOST_ITERATIONS, "Calibrating nodal demands")
+            residual, jacobian = _linearised(replay, conditions, scales, free)
+            jacobian /= (prior * factors)[free, None]
+            change = prior[free] * (factors[free] - 1)
+            wanted = _bounded_change(jacobian, residual + change @ jacobian, (_LEAST_FACTOR - 1) * prior[free])
+            factors[free] = 1 + wanted / prior[free]
+            if np.linalg.norm(wanted - change) < _SMALL_STEP:
+                break
+    finally:
+        replay.demand_factors = before
+    return factors
+
+
+def gauge_scales(replay: Replay) -> np.ndarray:
+    """What turns each gauge's residual into the paper's units, m or m3/h, times the root of its sensor's weight."""
+    channels = replay.channels
+    return (np.where(channels.is_head, 1.0, HOUR) * np.sqrt(channels.weights))[: channels.gauge_count]
+
+
+def typical_conditions(replay: Replay, steps: Steps, most: int) -> Steps:
+    """At most `most` averages of steps that share a regime and a level of demand: those that last longest."""
+    regimes = label_rows(steps.commands, steps.limits, np.isnan(steps.values[:, replay.channels.flows]))
+    load = steps.factors @ np.asarray(replay.operation.base_demands.sum(axis=0)).ravel() * steps.guess.mean(axis=1)
+    levels = int(np.clip(most // (regimes.max() + 1), 2, 4))
+    band = np.searchsorted(np.quantile(load, np.arange(1, levels) / levels), load)
+    conditions = steps.averaged(label_rows(regimes, band))
+    return conditions[np.sort(np.argsort(-conditions.weight, kind="stable")[:most])]
+
+
+def _linearised(
+    replay: Replay, conditions: Steps, scales: np.ndarray, free: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The scaled residuals in one row, and their response to the log demand of each free node, (free, row)."""
+    residuals, jacobian = np.zeros(scales.shape), np.zeros((len(free), *scales.shape))
+    for index in range(len(conditions)):
+        solution = replay.solve(conditions, index)
+        residual = conditions.values[index, : scales.shape[1]] - solution.gauges
+        if (known := np.isfinite(residual)).any():
+            residuals[index, known] = (residual * scales[index])[known]
+            jacobian[:, index] = replay.linearise(solution).leak[free] * solution.demand[free, None]
+            jacobian[:, index] *= scales[index] * known
+    return residuals.ravel(), jacobian.reshape(len(free), -1)
+
+
+def _bounded_change(jacobian: np.ndarray, innovation: np.ndarray, least: np.ndarray) -> np.ndarray:
+    """Equation 5 in sensor space, with no change of demand below `least`: those that would be are held there."""
+    held = np.zeros(len(least), dtype=bool)
+    kernel = jacobian.T @ jacobian + PRIOR_WEIGHT * np.eye(len(innovation))
+    while True:
+        change = jacobian @ linalg.solve(kernel, innovation - least[held] @ jacobian[held], assume_a="sym")
+        if not (more := ~held & (change < least)).any():
+            return np.where(held, least, change)
+        held |= more
+        kernel -= jacobian[more].T @ jacobian[more]
