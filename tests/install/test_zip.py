@@ -30,14 +30,15 @@ def test_the_zip_meets_the_rules_of_the_plugin_repository(plugin_zip):
 
 @pytest.mark.install
 def test_in_a_new_profile_the_zip_installs_fetches_its_packages_and_runs_the_example(plugin_zip, tmp_path):
-    if not shutil.which("qgis"):
-        pytest.skip("the QGIS application is not installed")
+    if not (shutil.which("qgis") and shutil.which("xvfb-run")):
+        pytest.skip("needs the QGIS application and Xvfb")
     report = tmp_path / "report.json"
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "QGIS_"))}
-    environment.update(QT_QPA_PLATFORM="offscreen", PLUGIN_ZIP=str(plugin_zip), REPORT=str(report))
+    environment.update(QT_QPA_PLATFORM="xcb", PLUGIN_ZIP=str(plugin_zip), REPORT=str(report))
     script = Path(__file__).with_name("first_use.py")
-    command = ["qgis", "--nologo", "--noversioncheck", "--profiles-path", tmp_path, "--code", script]
-    subprocess.run(command, cwd=tmp_path, env=environment, timeout=900, check=False)
+    command = ["xvfb-run", "-a", "timeout", "600", "qgis", "--nologo", "--noversioncheck", "--profiles-path", tmp_path]
+    command += ["--code", script, "--globalsettingsfile", script.with_name("quiet_qgis.ini")]
+    subprocess.run(command, cwd=tmp_path, env=environment, check=False)
     seen = json.loads(report.read_text())
     print(seen)
     assert not seen["errors"]
