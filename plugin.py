@@ -50,7 +50,7 @@ class LeakLocatorPlugin:
         self.initProcessing()
         self.action = action_class()(icon("leaklocator"), tr("Leak Locator"), self.iface.mainWindow())
         self.action.setObjectName("LeakLocatorAction")
-        self.action.triggered.connect(lambda: self.show_dock())
+        self.action.triggered.connect(self._open_for_keyboard)
         self.menu = QMenu(tr("Open an example"), self.iface.mainWindow())
         self.menu.aboutToShow.connect(self._list_examples)
         self.iface.addToolBarIcon(self.action)
@@ -108,6 +108,10 @@ class LeakLocatorPlugin:
         folders = (self._profile / "leaklocator" / "examples" / f"{name}-{number}" for number in itertools.count(1))
         dock.session.folder = next(folder for folder in folders if not folder.exists())
         examples()[name].open_example(dock, dock.session.folder)
+
+    def _open_for_keyboard(self) -> None:
+        if dock := self.show_dock():
+            dock.navigation.buttons.get(dock.current, dock.navigation.more).setFocus()
 
     def _ensure_packages(self) -> bool:
         if not installer.missing_packages("base"):

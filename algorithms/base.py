@@ -38,6 +38,7 @@ class Algorithm(QgsProcessingAlgorithm):
         """With `listed_only`, as in the toolbox, `define` and its imports wait until a parameter is asked for."""
         super().__init__()
         self._listed_only, self._defined, self._missing = listed_only, False, ""
+        self._on_map: set[Path] = set()
         self._to_load: list[tuple[Opener, Collection[str]]] = []
 
     def define(self) -> None:
@@ -60,12 +61,18 @@ class Algorithm(QgsProcessingAlgorithm):
         from ..gis.result_layers import hidden_tables, open_result_layers, write_result_layers
 
         crs: QgsCoordinateReferenceSystem = inputs.crs()
+        self.refuse_if_on_map(folder / "result.gpkg")
         layers = write_result_layers(network, result, crs, folder / "result.gpkg", progress)
         path = write_result(result, folder)
         inputs.warn(result.warnings)
         inputs.feedback.pushInfo(result.summary)
         self.load_when_done(lambda: open_result_layers(layers, result, crs), hidden_tables(result))
         return {"OUTPUT": str(folder), "RESULT": str(path), "LAYERS": str(layers), "SUMMARY": result.summary}
+
+    def refuse_if_on_map(self, target: Path) -> None:
+        """QGIS would go on showing the old file's features, or mix them with the new one's."""
+        if target.resolve() in self._on_map:
+            raise InputError(tr("is open in this project. Remove its layers, or choose another output."), target)
 
     def name(self) -> str:
         return self.key
@@ -105,6 +112,13 @@ class Algorithm(QgsProcessingAlgorithm):
                 self.define()
             except ImportError as error:
                 self._missing = _install_advice(error)
+
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: Any) -> bool:
+        layers = context.project().mapLayers().values() if context.project() is not None else ()
+        self._on_map = {
+            Path(layer.source().split("|")[0]).resolve() for layer in layers if layer.providerType() == "ogr"
+        }
+        return True
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback | None

@@ -36,6 +36,7 @@ class ImportModel(Algorithm):
         target = Path(self.parameterAsFileOutput(inputs.parameters, "OUTPUT", inputs.context))
         if target.suffix.lower() != ".gpkg":
             target = target.with_name(f"{target.name}.gpkg")
+        self.refuse_if_on_map(target)
         write_model(network, crs, target, progress)
         self.load_when_done(lambda: open_model_layers(target, crs))
         return {"OUTPUT": str(target)}

@@ -30,6 +30,7 @@ class Inputs:
     ) -> None:
         self.algorithm, self.parameters, self.context, self.feedback = algorithm, parameters, context, feedback
         self._stage = ""
+        self._output: Path | None = None
 
     def progress(self, fraction: float, stage: str) -> None:
         if self.feedback.isCanceled():
@@ -77,8 +78,9 @@ class Inputs:
         return crs
 
     def output_folder(self) -> Path:
-        """Call it once: a temporary output is a new folder each time."""
-        return Path(self.algorithm.parameterAsFileOutput(self.parameters, "OUTPUT", self.context))
+        if self._output is None:  # QGIS would make up a new temporary folder each time
+            self._output = Path(self.algorithm.parameterAsFileOutput(self.parameters, "OUTPUT", self.context))
+        return self._output
 
     def spec(self, *, required: bool = True) -> DataSpec:
         from ..core.sensors.readings import Kind

@@ -41,7 +41,8 @@ class Locate(Algorithm):
     def execute(self, inputs: Inputs, progress: Progress) -> dict[str, Any]:
         from ..core.locate import locate
 
-        inputs.crs()  # a wrong one is refused before the work, not after it
+        inputs.crs()  # these two refuse before the work, not after it
+        self.refuse_if_on_map(inputs.output_folder() / "result.gpkg")
         method = inputs.text("METHOD") or "bayes"
         options = {}
         for name, (spec, methods) in _options_of_all_methods().items():

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from qgis.core import QgsCoordinateReferenceSystem, QgsLayerTreeGroup, QgsProject, QgsVectorLayer
+from qgis.core import QgsCoordinateReferenceSystem, QgsDataProvider, QgsLayerTreeGroup, QgsProject, QgsVectorLayer
 
 from ..core.errors import InputError
 from .text import tr
 
-_GROUP, _TABLE = "leaklocator/group", "leaklocator/table"
+_GROUP, _TABLE, _FILE = "leaklocator/group", "leaklocator/table", "leaklocator/file"
 
 
 def open_layer(path: Path, table: str, title: str, crs: QgsCoordinateReferenceSystem) -> QgsVectorLayer:
@@ -22,6 +22,7 @@ def open_layer(path: Path, table: str, title: str, crs: QgsCoordinateReferenceSy
         raise InputError(tr("has no readable layer '{table}'.").format(table=table), path)
     layer.setCrs(crs)
     layer.setCustomProperty(_TABLE, table)
+    layer.setCustomProperty(_FILE, str(path))
     return layer
 
 
@@ -40,6 +41,8 @@ def show_group(
         layer.setCustomProperty(_GROUP, key)
         project.addMapLayer(layer, False)
         group.addLayer(layer).setItemVisibilityChecked(table_of(layer) not in hidden)
+    group.setExpanded(False)  # the layer panel opens a group that was empty only on a change
+    group.setExpanded(True)
     return group
 
 
@@ -51,6 +54,18 @@ def find_group(project: QgsProject, key: str) -> QgsLayerTreeGroup | None:
 def layers_of(project: QgsProject, key: str) -> dict[str, QgsVectorLayer]:
     """A group's layers by table name, wherever the user has moved them."""
     return {table_of(layer): layer for layer in project.mapLayers().values() if layer.customProperty(_GROUP) == key}
+
+
+def reconnect_layers(project: QgsProject) -> None:
+    """QGIS stores relative paths, which break when a project moves and its working folder stays."""
+    for layer in project.mapLayers().values():
+        path = Path(layer.customProperty(_FILE, ""))
+        if not layer.isValid() and path.is_file():
+            crs = layer.crs()
+            layer.setDataSource(
+                f"{path}|layername={table_of(layer)}", layer.name(), "ogr", QgsDataProvider.ProviderOptions()
+            )
+            layer.setCrs(crs)
 
 
 def remove_group(project: QgsProject, key: str) -> None:

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..core.network.model import Network
-from ..core.result import Result, Table
+from ..core.result import Leak, Result, Table
+from .score_classes import Probability, is_probability
 from .text import tr
 
 
@@ -17,13 +18,13 @@ def tables_of(network: Network, result: Result) -> dict[str, tuple[Table, dict[i
     def length(pipe: str) -> int | None:
         return round(float(network.length[network.link_index[pipe]])) if pipe in network.link_index else None
 
-    pipes = [(rank, p, value, length(p), p in area) for rank, (p, value) in enumerate(result.pipe_scores.items(), 1)]
-    nodes = [(rank, node, value) for rank, (node, value) in enumerate(result.node_scores.items(), 1)]
+    pipes = [(*entry, length(entry[1]), entry[1] in area) for entry in _ranked(result.pipe_scores, result.score_name)]
+    nodes = _ranked(result.node_scores, result.score_name)
     leaks = [
         (
             leak.pipe,
             round(leak.flow_m3h, 2),
-            "{:.3g} \N{EN DASH} {:.3g}".format(*leak.flow_interval_m3h) if leak.flow_interval_m3h else None,
+            " \N{EN DASH} ".join(map(flow_text, leak.flow_interval_m3h or ())),
             sum(length(pipe) or 0 for pipe in leak.search_area) or None,
         )
         for leak in result.leaks
@@ -31,7 +32,7 @@ def tables_of(network: Network, result: Result) -> dict[str, tuple[Table, dict[i
     blind = [(pipe, length(pipe)) for pipe in result.blind_pipes]
     pipe, metres = tr("Pipe"), tr("Length (m)")
     own = {
-        "pipes": (tr("Pipes, most suspect first"), ("#", pipe, score, metres, tr("Search")), pipes, {1: "link"}),
+        "pipes": (tr("Pipes, most suspect first"), ("#", pipe, score, metres, tr("In area")), pipes, {1: "link"}),
         "nodes": (tr("Nodes, most suspect first"), ("#", tr("Node"), score), nodes, {1: "node"}),
         "leaks": (tr("Leaks"), (pipe, "m³/h", tr("90% range"), tr("To search (m)")), leaks, {0: "link"}),
         "blind": (tr("Blind pipes, where no logger would notice a leak"), (pipe, metres), blind, {0: "link"}),
@@ -41,8 +42,28 @@ def tables_of(network: Network, result: Result) -> dict[str, tuple[Table, dict[i
     return {key: entry for key, entry in tables.items() if entry[0].rows}
 
 
+def describe_leak(leak: Leak) -> str:
+    text = tr("Pipe {pipe}, near node {node}: {flow} m³/h")
+    text = text.format(pipe=leak.pipe, node=leak.node, flow=flow_text(leak.flow_m3h))
+    if leak.flow_interval_m3h:
+        low, high = map(flow_text, leak.flow_interval_m3h)
+        text += " " + tr("({low} to {high})").format(low=low, high=high)
+    return text
+
+
+def flow_text(flow: float) -> str:
+    """Three significant figures, with no exponent."""
+    return f"{float(f'{flow:.3g}'):g}"
+
+
 def elements_in(row: Sequence[Any], places: dict[int, str], kind: str) -> list[str]:
     return [str(row[column]) for column, named in places.items() if named == kind]
+
+
+def _ranked(scores: dict[str, float], score_name: str) -> list[tuple[int, str, float]]:
+    """Places with a share or count of zero are left out, since their order means nothing."""
+    kind, signed = Probability if is_probability(score_name) else float, any(score < 0 for score in scores.values())
+    return [(rank, name, kind(score)) for rank, (name, score) in enumerate(scores.items(), 1) if score or signed]
 
 
 def _places(table: Table) -> dict[int, str]:

@@ -22,7 +22,8 @@ from ..core.result import Result, Verdict
 from .geometry import lines_of, point_on_link, typical_span
 from .geopackage import LayerData, write_geopackage
 from .layers import open_layer
-from .score_classes import class_labels, score_classes
+from .rankings import flow_text
+from .score_classes import class_labels, is_probability, score_classes
 from .symbols import AREA, SCORE_COLOURS, label_with, line, marker
 from .text import tr
 
@@ -61,19 +62,16 @@ def open_result_layers(path: Path, result: Result, crs: QgsCoordinateReferenceSy
         "search_area": tr("Search area"),
     }
     layers = {table: open_layer(path, table, title, crs) for table, title in titles.items()}
-    ring = marker("circle", "0,0,0,0", 7.5, "white", outline_width=1.5)
-    ring.appendSymbolLayer(marker("circle", "0,0,0,0", 7.5, "black", outline_width=0.7).takeSymbolLayer(0))
+    ring = marker("circle", "0,0,0,0", 9.0, "white", outline_width=1.5)
+    ring.appendSymbolLayer(marker("circle", "0,0,0,0", 9.0, "black", outline_width=0.7).takeSymbolLayer(0))
     outline = {"color": "213,94,0,28", "outline_color": AREA, "outline_width": "0.45", "joinstyle": "round"}
     layers["leaks"].setRenderer(QgsSingleSymbolRenderer(ring))
-    label_with(layers["leaks"], "label", "black", 9, bold=True, distance=5.0)
+    label_with(layers["leaks"], "label", "black", 9, bold=True, distance=5.5)
     layers["search_area"].setRenderer(QgsSingleSymbolRenderer(QgsFillSymbol.createSimple(outline)))
     layers["blind_pipes"].setRenderer(QgsSingleSymbolRenderer(line("#222222", 0.7, line_style="dot")))
-    style_by_score(layers["candidate_pipes"], result.pipe_scores, lambda colour, weight: line(colour, 0.6 + weight))
-    style_by_score(
-        layers["candidate_nodes"],
-        result.node_scores,
-        lambda colour, weight: marker("circle", colour, 1.3 + 1.6 * weight, outline_width=0.2),
-    )
+    percent = is_probability(result.score_name)
+    style_by_score(layers["candidate_pipes"], result.pipe_scores, _pipe_symbol, percent=percent)
+    style_by_score(layers["candidate_nodes"], result.node_scores, _node_symbol, percent=percent)
     return [layer for layer in layers.values() if layer.featureCount() > 0]
 
 
@@ -83,7 +81,12 @@ def hidden_tables(result: Result) -> set[str]:
 
 
 def style_by_score(
-    layer: QgsVectorLayer, scores: dict[str, float], symbol: Callable[[str, float], QgsSymbol], field: str = "score"
+    layer: QgsVectorLayer,
+    scores: dict[str, float],
+    symbol: Callable[[str, float], QgsSymbol],
+    field: str = "score",
+    *,
+    percent: bool = False,
 ) -> None:
     """Draw the better scores darker, larger and on top. `symbol` takes a colour and a weight from 0 to 1."""
     classes = score_classes(scores.values())
@@ -92,12 +95,20 @@ def style_by_score(
     ranges = [
         # The slack keeps a class's ends inside it once a saved project has rounded them.
         QgsRendererRange(low - 1e-14, high + 1e-14, symbol(SCORE_COLOURS[step], 1 - step / last), label)
-        for (low, high), step, label in zip(classes, steps, class_labels(classes))
+        for (low, high), step, label in zip(classes, steps, class_labels(classes, percent))
     ]
     renderer = QgsGraduatedSymbolRenderer(field, ranges)
     renderer.setOrderBy(QgsFeatureRequest.OrderBy([QgsFeatureRequest.OrderByClause(field, True)]))
     renderer.setOrderByEnabled(True)
     layer.setRenderer(renderer)
+
+
+def _pipe_symbol(colour: str, weight: float) -> QgsSymbol:
+    return line(colour, 0.6 + weight)
+
+
+def _node_symbol(colour: str, weight: float) -> QgsSymbol:
+    return marker("circle", colour, 1.3 + 1.6 * weight, outline_width=0.2)
 
 
 def _leak_table(network: Network, result: Result) -> LayerData:
@@ -106,7 +117,7 @@ def _leak_table(network: Network, result: Result) -> LayerData:
         link = network.link_index[leak.pipe]
         along = 0.5 if leak.position_m is None else leak.position_m / network.length[link]
         low, high = leak.flow_interval_m3h or (None, None)
-        label = f"{leak.pipe}: {float(f'{leak.flow_m3h:.3g}'):g} m³/h"
+        label = f"{leak.pipe}: {flow_text(leak.flow_m3h)} m³/h"
         rows.append(
             (point_on_link(network, link, along), number, leak.pipe, leak.node, leak.flow_m3h, low, high, label)
         )

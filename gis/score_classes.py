@@ -6,8 +6,21 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .text import tr
+
 _SHARES_OF_BEST = np.array([0.6, 0.3, 0.1, 0.03, 0.01])
 _RANKS = np.array([3, 10, 30, 70, 150])
+
+
+class Probability(float):
+    """Reads as a percentage, and never as certain."""
+
+    def __str__(self) -> str:
+        return "> 99.9%" if self > 0.999 else f"{float(self):.1%}" if self >= 0.001 else "< 0.1%"
+
+
+def is_probability(score_name: str) -> bool:
+    return "probability" in score_name.lower()
 
 
 def score_classes(scores: Iterable[float]) -> list[tuple[float, float]]:
@@ -33,10 +46,10 @@ def score_classes(scores: Iterable[float]) -> list[tuple[float, float]]:
     return [(float(inside[-1]), float(inside[0])) for inside in members if len(inside)]
 
 
-def class_labels(classes: list[tuple[float, float]]) -> list[str]:
+def class_labels(classes: list[tuple[float, float]], percent: bool = False) -> list[str]:
     """Each class's range, with as many digits as it takes to tell the classes apart."""
     for digits in range(2, 9):
-        ends = [(f"{low:.{digits}g}", f"{high:.{digits}g}") for low, high in classes]
+        ends = [[str(Probability(end)) if percent else f"{end:.{digits}g}" for end in both] for both in classes]
         if all(upper[0] != lower[1] for upper, lower in zip(ends, ends[1:])):
             break
-    return [low if low == high else f"{low} \N{EN DASH} {high}" for low, high in ends]
+    return [low if low == high else tr("{low} to {high}").format(low=low, high=high) for low, high in ends]

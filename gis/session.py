@@ -118,6 +118,12 @@ class Session(QObject):
         return self._saved.results.get(self._saved.shown)
 
     @property
+    def result_is_outdated(self) -> bool:
+        """Whether the files or periods have been changed since the result on the map was computed."""
+        present = [self.spec, self.timing]
+        return self._saved.analysed.get(self._saved.shown, present) != present
+
+    @property
     def timing(self) -> Timing:
         return self._saved.timing
 
@@ -250,13 +256,19 @@ class Session(QObject):
         """Run a method on the evidence, which is computed only if the inputs have changed."""
         from ..core.methods.registry import run_method
 
-        evidence, prior = self.evidence(), self.prior
+        evidence, prior, inputs = self.evidence(), self.prior, [self.spec, self.timing]
 
         def work(progress: Progress) -> Result:
             share = 0.0 if evidence.ready else 0.5
             return run_method(evidence(span(progress, 0.0, share)), method, options, span(progress, share, 1.0), prior)
 
-        self.produce_result(method, work, then)
+        def done() -> None:
+            self._saved.analysed[method] = inputs
+            self.show_result(method)
+            if then:
+                then()
+
+        self.produce_result(method, work, done)
 
     def produce_result(self, name: str, work: Callable[[Progress], Result], then: Then | None = None) -> None:
         """Run `work` in a task, write its Result's files, and put it on the map in place of any called `name`."""
@@ -301,6 +313,7 @@ class Session(QObject):
             return
         self._clear(saved)
         if saved.model:
+            layers.reconnect_layers(self.project)
             wanted = copy.deepcopy(saved)
             self.tasks.run(tr("Opening the analysis"), lambda progress: jobs.reopen(wanted, progress), self._adopt)
 
@@ -317,6 +330,8 @@ class Session(QObject):
         self.tasks.cancel()  # whatever else is running belongs to the last model
         for key in (LOGGER_GROUP, *map(result_group, self._saved.results)):
             layers.remove_group(self.project, key)
+        if not crs.isValid() and len(self.project.mapLayers()) == len(layers.layers_of(self.project, MODEL_GROUP)):
+            self.project.setCrs(crs)  # a new project is in degrees, which a local grid is not
         layers.show_group(self.project, MODEL_GROUP, path.stem, drawn).setExpanded(False)
         if loaded.readings:
             self._show_loggers(folder, crs)

@@ -35,6 +35,7 @@ class Saved:
     timing: Timing = field(default_factory=Timing)
     prior: dict[str, float] | None = None
     results: dict[str, Path] = field(default_factory=dict)  # folders, by name
+    analysed: dict[str, list[Any]] = field(default_factory=dict)  # the spec and timing behind each result
     shown: str = ""
     pages: dict[str, dict[str, Any]] = field(default_factory=dict)
 

@@ -12,7 +12,6 @@ import site
 import subprocess
 import sys
 import tempfile
-import time
 import traceback
 from pathlib import Path
 
@@ -37,6 +36,7 @@ def launch(target: Path) -> int:
         (profile / "QGIS").mkdir()
         (profile / "QGIS" / "QGIS3.ini").write_text(SETTINGS)
         variables = {TARGET: str(target.resolve()), "PYTHONPATH": site.getsitepackages()[0], "QT_QPA_PLATFORM": "xcb"}
+        variables["TMPDIR"] = tempfile.mkdtemp(dir=scratch)  # QGIS marks layers in its temporary folder as scratch
         screen = ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24 -dpi 96"]
         qgis = [
             "qgis",
@@ -53,7 +53,7 @@ def launch(target: Path) -> int:
 def take_pictures(target: Path) -> None:
     from qgis import utils
     from qgis.core import QgsApplication
-    from qgis.PyQt.QtCore import Qt
+    from qgis.PyQt.QtCore import QEventLoop, Qt, QTimer
     from qgis.PyQt.QtWidgets import QDockWidget, QToolBar
 
     iface, plugin = utils.iface, utils.plugins["leaklocator"]
@@ -61,10 +61,10 @@ def take_pictures(target: Path) -> None:
 
     def shoot(name: str, widget=dock) -> None:
         dock.session.tasks.wait()
-        settled = time.monotonic() + 1.3  # a zoom flashes its target for a second
-        while time.monotonic() < settled or iface.mapCanvas().isDrawing():
-            QgsApplication.processEvents()
-            time.sleep(0.01)
+        pause = QEventLoop()
+        QTimer.singleShot(2000, pause.quit)  # a zoom flashes its target
+        pause.exec()
+        iface.mapCanvas().waitWhileRendering()
         iface.messageBar().clearWidgets()
         if dock.message.text() and dock.message.tone == "error":
             raise RuntimeError(dock.message.text())
@@ -80,9 +80,13 @@ def take_pictures(target: Path) -> None:
         panel.setVisible(panel is dock or panel.objectName() == "Layers")
     for bar in window.findChildren(QToolBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
         bar.setVisible(bar.objectName() in ("mFileToolBar", "mMapNavToolBar", "mPluginToolBar"))
+    window.insertToolBar(window.findChild(QToolBar, "mMapNavToolBar"), window.findChild(QToolBar, "mPluginToolBar"))
     window.setGeometry(0, 0, 1366, 738)
     window.resizeDocks([dock, window.findChild(QDockWidget, "Layers")], [400, 230], Qt.Orientation.Horizontal)
+    QgsApplication.processEvents()
     plugin.open_example()
+    dock.session.tasks.wait()
+    dock.map.zoom_to_network()
     shoot("overview", window)
     for page in ("model", "readings", "periods", "locate", "result"):
         dock.show_page(page)

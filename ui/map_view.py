@@ -24,7 +24,7 @@ class MapView:
 
     def zoom_to_network(self) -> None:
         if self._session.network:
-            self._zoom(extent_of(self._session.network), margin=0.05)
+            self._zoom(extent_of(self._session.network), margin=0.03)
 
     def zoom_to(self, links: Iterable[str] = (), nodes: Iterable[str] = ()) -> None:
         """Bring these elements into view with a few streets around them, and flash them."""

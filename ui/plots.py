@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
-from qgis.PyQt.QtCore import QEvent, Qt
+from qgis.PyQt.QtCore import QEvent, QSize, Qt
 from qgis.PyQt.QtGui import QColor, QPalette
 from qgis.PyQt.QtWidgets import QLabel
 
@@ -16,9 +16,16 @@ from qgis.PyQt.QtWidgets import QLabel
 import pyqtgraph as pg  # binds to the Qt that is already imported, which must be QGIS's
 
 from ..core.result import Table
+from ..core.units import DAY, HOUR
 
-COLOURS = ("#0082c8", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8c8c8c")
+COLOURS = ("#0082c8", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#8c8c8c")
 _EPOCH = datetime(1970, 1, 1)
+_LABEL_PIXELS = 62
+_TICK_STEPS = (
+    *(1, 5, 15, 60, 300, 900),
+    *(hours * HOUR for hours in (1, 3, 6, 12)),
+    *(days * DAY for days in (1, 2, 3, 7, 14, 31, 61, 92, 183, 366, 731, 1827)),
+)
 
 
 def to_seconds(times: Any) -> Any:
@@ -30,15 +37,31 @@ def to_moment(seconds: float) -> datetime:
     return _EPOCH + timedelta(seconds=seconds)
 
 
+class _DateAxis(pg.AxisItem):
+    """Labels such as "04 Mar" and "06:00", where pyqtgraph's own would show a bare day in a narrow dock."""
+
+    def tickSpacing(self, low: float, high: float, size: float) -> list[tuple[float, float]]:
+        wanted = (high - low) * _LABEL_PIXELS / max(size, 1)
+        return [(next((step for step in _TICK_STEPS if step >= wanted), wanted), 0)]
+
+    def tickStrings(self, values: Sequence[float], _scale: float, spacing: float) -> list[str]:
+        day = "%d %b" if spacing < 28 * DAY else "%b %Y"
+        clock = "%H:%M" if spacing >= 60 else "%X"
+        return [to_moment(value).strftime(clock if value % DAY else day) for value in values if abs(value) < 3e10]
+
+
 class Plot(pg.PlotWidget):
     """With `dates`, x is `to_seconds` of the loggers' clock times. Labels and names are plain text."""
 
     def __init__(self, x_label: str = "", y_label: str = "", *, dates: bool = False) -> None:
-        super().__init__(axisItems={"bottom": pg.DateAxisItem(utcOffset=0)} if dates else None)
+        super().__init__(axisItems={"bottom": _DateAxis("bottom")} if dates else None)
         self.setMinimumHeight(170)
         self.setMenuEnabled(False)
         self.showGrid(x=True, y=True, alpha=0.12)
-        self._legend = self.addLegend(offset=(-4, 2), colCount=2, verSpacing=-6)
+        self._legend = pg.LabelItem()
+        self._keys: list[str] = []
+        self.plotItem.layout.addItem(self._legend, 4, 1)  # under the axis, where it hides no data
+        self.plotItem.layout.setContentsMargins(2, 8, 8, 2)
         self._curves = 0
         for side in ("left", "bottom"):
             self.getAxis(side).enableAutoSIPrefix(False)
@@ -59,7 +82,12 @@ class Plot(pg.PlotWidget):
         pen = pg.mkPen(colour, width=1.6 if len(x) < 1000 else 1, style=Qt.PenStyle.DashLine if dashed else None)
         markers = {"symbol": "o", "symbolSize": 6, "symbolBrush": colour, "symbolPen": None} if len(x) < 15 else {}
         x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
-        item = self.plot(x, y, pen=pen, name=html.escape(name) or None, connect="finite", antialias=True, **markers)
+        item = self.plot(x, y, pen=pen, name=name or None, connect="finite", antialias=True, **markers)
+        if name:
+            self._keys.append(
+                f'<span style="color: {pg.mkColor(colour).name()}">\N{BLACK SQUARE}</span> {html.escape(name)}'
+            )
+            self._write_legend()
         if len(x) > 5000:
             item.setDownsampling(auto=True, method="peak")
         return item
@@ -85,12 +113,13 @@ class Plot(pg.PlotWidget):
     def remove_curves(self) -> None:
         for item in self.listDataItems():
             self.removeItem(item)
-        self._curves = 0
+        self._curves, self._keys = 0, []
+        self._write_legend()
 
     def reset(self) -> None:
         """Remove everything, and fit the view to whatever is drawn next."""
+        self.remove_curves()
         self.clear()
-        self._curves = 0
         self.enableAutoRange()
 
     def show_table(self, table: Table) -> None:
@@ -103,6 +132,9 @@ class Plot(pg.PlotWidget):
             if values is not None:
                 named = name if 1 < len(curves) <= len(COLOURS) else ""
                 self.curve(np.arange(1, len(values) + 1) if x is None else x, values, named)
+
+    def sizeHint(self) -> QSize:
+        return QSize(300, self.minimumHeight())
 
     def showEvent(self, event: QEvent) -> None:
         self._follow_theme()
@@ -117,9 +149,14 @@ class Plot(pg.PlotWidget):
         for side in ("left", "bottom"):
             self.getAxis(side).setPen(ink)
             self.getAxis(side).setTextPen(ink)
-        paper.setAlpha(200)
-        self._legend.setBrush(paper)
-        self._legend.setLabelTextColor(ink)
+        self._legend.setAttr("color", ink)
+        self._write_legend()
+
+    def _write_legend(self) -> None:
+        lines = ("&nbsp; &nbsp;".join(self._keys[first : first + 2]) for first in range(0, len(self._keys), 2))
+        self._legend.setText("<br>".join(lines))
+        self._legend.setMaximumHeight(self._legend.itemRect().height() if self._keys else 0)
+        self._legend.setMinimumWidth(1)
 
 
 def _numbers(column: Sequence[Any]) -> np.ndarray | None:

@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
-from qgis.PyQt.QtCore import QAbstractTableModel, QModelIndex, Qt, pyqtSignal
+from qgis.PyQt.QtCore import QAbstractTableModel, QModelIndex, QSize, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QKeyEvent, QKeySequence
 from qgis.PyQt.QtWidgets import QAbstractItemView, QApplication, QTableView
 
 from ..core.files import guard_cell
 from ..core.result import Table
+from ..gis.score_classes import Probability
 from ..gis.text import tr
 from .widgets import tooltip
 
@@ -34,6 +35,8 @@ def tidy(table: QTableView, padding: int = 6) -> None:
 def cell_text(value: Any) -> str:
     if isinstance(value, bool):
         return tr("yes") if value else ""
+    if isinstance(value, Probability):
+        return str(value)
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
     return "" if value is None else str(value)
@@ -62,6 +65,8 @@ class _Model(QAbstractTableModel):
             return tooltip(value)
         if role == Qt.ItemDataRole.TextAlignmentRole and isinstance(value, Real) and not isinstance(value, bool):
             return int(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        if role == Qt.ItemDataRole.TextAlignmentRole and isinstance(value, bool):
+            return int(Qt.AlignmentFlag.AlignCenter)
         return None
 
 
@@ -89,14 +94,20 @@ class RowsTable(QTableView):
         self._model.beginResetModel()
         self._model.columns, self._model.rows = columns, rows
         self._model.endResetModel()
-        for column in range(len(columns) - 1):
+        self.horizontalHeader().setStretchLastSection(False)  # else it never again gets narrower
+        for column in range(len(columns)):
             self.resizeColumnToContents(column)
+            self.setColumnWidth(column, self.columnWidth(column) + 6)
+        self.horizontalHeader().setStretchLastSection(True)
 
     def show_table(self, table: Table) -> None:
         self.show_rows([column.replace("_", " ") for column in table.columns], table.rows)
 
     def selected_rows(self) -> Rows:
         return [self.rows[row] for row in sorted(index.row() for index in self.selectionModel().selectedRows())]
+
+    def sizeHint(self) -> QSize:
+        return QSize(300, self.minimumHeight())
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.matches(QKeySequence.StandardKey.Copy):

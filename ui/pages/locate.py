@@ -24,10 +24,10 @@ class LocatePage(Page):
         self.method.set_value(self.session.state("locate").get("method"))
         self.method.currentIndexChanged.connect(self.guarded(self._choose))
         self.when, self.periods, self.clean, self.quality = Note(tone="info"), Note(), Note(), Notes()
-        self.run_button = self.button(tr("&Locate leaks"), self.run, primary=True)
+        self.run_button = self.button(tr("Locate leaks"), self.run, primary=True)
         self.forms: dict[str, OptionsForm] = {}
         self._form_area = QVBoxLayout()
-        self.add(form((tr("&Method"), self.method)), self.when, self._form_area, self.run_button)
+        self.add(form((tr("Method"), self.method)), self.when, self._form_area, self.run_button)
         self.add(Heading(tr("Periods")), self.periods, Heading(tr("Quality of the readings")), self.clean, self.quality)
         self._show_method()
 

@@ -26,7 +26,7 @@ class ModelPage(Page):
         self.crs.setToolTip(tooltip(tr("The coordinate reference system in which the model was drawn.")))
         self.folder = PathEdit(tr("Working folder"))
         self.folder.setToolTip(tooltip(tr("Layers and results are written here. Keep it beside the project.")))
-        self.import_button = self.button(tr("&Import model"), self.import_model, primary=True)
+        self.import_button = self.button(tr("Import model"), self.import_model, primary=True)
         self.name, self.contents, self.warnings = Heading(), Note(), Notes()
         self.next = self.button(tr("Next: load readings"), lambda: self.dock.show_page("readings"))
         fields = form((tr("Model file"), self.file), (tr("CRS"), self.crs), (tr("Working folder"), self.folder))

@@ -15,6 +15,7 @@ from ...core.evidence.periods import propose_periods, whole_record
 from ...core.replay.steps import model_start
 from ...core.sensors.readings import Clock, Series
 from ...core.timing import Period, Timing
+from ...gis.symbols import AREA
 from ...gis.text import tr
 from ..page import Page
 from ..period_edit import MomentEdit, PeriodEdit
@@ -28,7 +29,7 @@ _SNAP = 900  # s; a dragged edge lands on a quarter of an hour
 
 class PeriodsPage(Page):
     title = tr("Periods")
-    about = tr("Drag the bands: a baseline before the leak, and a period with it.")
+    about = tr("Drag the bands to before and during the leak.")
     order = 30
     needs = "readings"
     icon = "periods"
@@ -42,37 +43,36 @@ class PeriodsPage(Page):
         self.at.setDisplayFormat("HH:mm")
         self.at.setKeyboardTracking(False)
         self.at.timeChanged.connect(lambda clock: self._change(at=clock.toPyTime()))
-        self._snapshot_view.setLayout(form((tr("&Time of day of the snapshot"), self.at)))
+        self._snapshot_view.setLayout(form((tr("Time of day of the snapshot"), self.at)))
         self._snapshot_view.layout().addRow(self.table)
-        self.propose = self.button(tr("&Propose from data"), self._propose)
+        self.propose = self.button(tr("Propose from data"), self._propose)
         self.add(self._series_view, self._snapshot_view, stretch=1)
         self.add(
             self.problem, row(self.propose, self.button(tr("Next: locate"), lambda: self.dock.show_page("locate")))
         )
 
     def _build_series_view(self) -> None:
-        self.sensor, self.plot, self.difference = Choice(), SeriesPlot(), QCheckBox(tr("&Difference"))
+        self.sensor, self.plot, self.difference = Choice(), SeriesPlot(), QCheckBox(tr("Difference"))
         self.sensor.setAccessibleName(tr("Logger"))
         self.difference.setToolTip(tooltip(tr("Measured minus modelled, in which a leak shows as a step.")))
         self.sensor.currentIndexChanged.connect(self.guarded(self._draw))
         self.difference.toggled.connect(self.guarded(self._draw))
         self.bands = {
             "baseline": self.plot.band(0, 1, COLOURS[2], tr("Baseline"), movable=True),
-            "window": self.plot.band(0, 1, COLOURS[1], tr("Leak"), movable=True),
+            "window": self.plot.band(0, 1, AREA, tr("Leak"), movable=True),
         }
         self.edits = {name: PeriodEdit() for name in self.bands}
         for name in self.bands:
             self.bands[name].sigRegionChangeFinished.connect(lambda _band, name=name: self._dragged(name))
             self.edits[name].changed.connect(lambda name=name: self._typed(name))
-        self.use_baseline = QCheckBox(tr("&Baseline"))
+        self.use_baseline = QCheckBox(tr("Baseline"))
         self.use_baseline.setToolTip(tooltip(tr("Without one, the model alone is the reference, which is less exact.")))
         self.use_baseline.clicked.connect(self.guarded(self._switch_baseline))
-        self.own_start, self.model_start = QCheckBox(tr("Model &starts")), MomentEdit(tr("Model time zero"))
+        self.own_start, self.model_start = QCheckBox(tr("Model starts")), MomentEdit(tr("Model time zero"))
         self.own_start.setToolTip(tooltip(tr("Model time zero. Default: the last Monday up to the first reading.")))
         self.own_start.clicked.connect(self.guarded(self._set_model_start))
         self.model_start.dateTimeChanged.connect(self.guarded(self._set_model_start))
-        leak_label = QLabel(tr("&Leak period"))
-        leak_label.setBuddy(self.edits["window"])
+        leak_label = QLabel(tr("Leak period"))
         column = QVBoxLayout(self._series_view)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(3)

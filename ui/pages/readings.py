@@ -23,10 +23,10 @@ class ReadingsPage(Page):
     icon = "readings"
 
     def build(self) -> None:
-        self.load_button = self.button(tr("&Load readings…"), self.open_dialog, primary=True)
+        self.load_button = self.button(tr("Load readings…"), self.open_dialog, primary=True)
         self.summary, self.warnings, self.table, self.plot = Note(), Notes(), RowsTable(), SeriesPlot()
         self.table.chosen.connect(self._plot_row)
-        self.zoom = self.button(tr("Show on &map"), self._zoom)
+        self.zoom = self.button(tr("Show on map"), self._zoom)
         self.next = self.button(tr("Next: periods"), lambda: self.dock.show_page("periods"))
         self.add(self.load_button, self.summary, self.warnings)
         self.add(self.table, self.plot, stretch=1)
@@ -45,7 +45,7 @@ class ReadingsPage(Page):
         self._shown, rows = readings, []
         for series in readings.series:
             sensor = series.sensor
-            faults = ", ".join(dict.fromkeys(str(found.fault) for found in findings if found.sensor == sensor))
+            faults = ", ".join(dict.fromkeys(found.fault.value for found in findings if found.sensor == sensor))
             rows.append((sensor.name, kind_labels()[sensor.kind], sensor.element, len(series.values), faults, series))
         self.table.show_rows([tr("Logger"), tr("Kind"), tr("At"), tr("Readings"), tr("Faults")], rows)
         self.plot.reset()

@@ -11,12 +11,12 @@ from qgis.PyQt.QtWidgets import QFileDialog
 
 from ...core.result import Result, Verdict
 from ...gis.picture import render_result
-from ...gis.rankings import elements_in, tables_of
+from ...gis.rankings import describe_leak, elements_in, tables_of
 from ...gis.text import tr
 from ..page import Page
 from ..plots import Plot
 from ..tables import RowsTable
-from ..widgets import Choice, Heading, Notes, row
+from ..widgets import Choice, Heading, Note, Notes, row
 
 _TONES = {Verdict.LEAK: "info", Verdict.NO_LEAK: "success", Verdict.CANNOT_TELL: "warning"}
 
@@ -34,14 +34,15 @@ class ResultPage(Page):
         self.results.activated.connect(self.guarded(lambda: self.session.show_result(self.results.value())))
         self.views.currentIndexChanged.connect(self.guarded(self._show_view))
         self.summary, self.warnings, self.table, self.plot = Heading(), Notes(), RowsTable(), Plot()
+        self.leaks, self.outdated = Note(), Note(tone="warning")
         self.table.chosen.connect(self._zoom_to_row)
-        self.zoom = self.button(tr("&Zoom to area"), self.zoom_to_area)
+        self.zoom = self.button(tr("Zoom to area"), self.zoom_to_area)
         actions = row(
             self.zoom,
-            self.button(tr("Save &picture…"), self._save_picture),
-            self.button(tr("&Files"), self._open_files),
+            self.button(tr("Save picture…"), self._save_picture),
+            self.button(tr("Files"), self._open_files),
         )
-        self.add(self.results, self.summary, self.warnings, self.views)
+        self.add(self.results, self.outdated, self.summary, self.leaks, self.warnings, self.views)
         self.add(self.plot, self.table, stretch=1)
         self.add(actions)
         self._shown: Result | None = None
@@ -51,10 +52,14 @@ class ResultPage(Page):
         self.results.set_choices({name: tr("Result of {name}").format(name=name) for name in session.results})
         self.results.set_value(session.result_name)
         self.results.setVisible(len(session.results) > 1)
+        self.outdated.say(
+            tr("The readings or periods have changed since this run.") if session.result_is_outdated else ""
+        )
         if result is None or result is self._shown:
             return
         self._shown, self._tables = result, tables_of(session.require_network(), result)
         self.summary.say(result.summary, _TONES[result.verdict])
+        self.leaks.say("\n".join(map(describe_leak, result.leaks)))
         self.warnings.show_notes(result.warnings)
         self.zoom.setEnabled(bool(result.search_area or result.leaks))
         self.views.set_choices({key: table.title for key, (table, _) in self._tables.items()})
