@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
-from qgis.PyQt.QtCore import QEvent, QSize, Qt
+from qgis.PyQt.QtCore import QEvent, QSize, Qt, QVariant
 from qgis.PyQt.QtGui import QColor, QPalette
 from qgis.PyQt.QtWidgets import QLabel
 
@@ -26,6 +26,20 @@ _TICK_STEPS = (
     *(hours * HOUR for hours in (1, 3, 6, 12)),
     *(days * DAY for days in (1, 2, 3, 7, 14, 31, 61, 92, 183, 366, 731, 1827)),
 )
+
+
+def _allow_removing_items() -> None:
+    """QGIS turns a null pointer into a QVariant that PyQt cannot turn back, so removing any item raises TypeError."""
+    item_change = pg.GraphicsObject.itemChange
+    if item_change.__name__ == "itemChange":  # not yet wrapped, by an earlier load of the plugin
+
+        def with_none_for_null(item: Any, change: Any, value: Any) -> Any:
+            return item_change(item, change, None if isinstance(value, QVariant) else value)
+
+        pg.GraphicsObject.itemChange = with_none_for_null
+
+
+_allow_removing_items()
 
 
 def to_seconds(times: Any) -> Any:
