@@ -1,4 +1,5 @@
 import importlib.util
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -91,3 +92,18 @@ def test_a_named_file_that_is_no_library_is_refused(monkeypatch):
 def test_loading_imports_no_carrier():
     code = f"import sys, {library.__name__} as m; m.load_library(); print({{'epyt', 'wntr'}} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.xfail(strict=True, reason="the model reader asks for the pressure unit, which only EPANET 2.3 reports")
+def test_the_example_is_solved_with_the_library_of_wntr(tmp_path):
+    if not (wntr := importlib.util.find_spec("wntr")):
+        pytest.skip("wntr is not installed")
+    code = """
+import sys
+from leaklocator.core.example.town import write_example
+from leaklocator.core.locate import locate
+town = write_example(sys.argv[1])
+print(town.leak_pipe in locate(town.model, town.data, timing=town.timing).search_area)
+"""
+    environment = {**os.environ, library.VARIABLE: str(Path(wntr.origin).parent / library.carriers()["wntr"])}
+    assert subprocess.check_output([sys.executable, "-c", code, tmp_path], text=True, env=environment).strip() == "True"
