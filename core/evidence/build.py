@@ -73,7 +73,8 @@ def build_evidence(
     warnings = (*network.warnings, *readings.warnings, *(finding.message for finding in findings), *notes, *remarks)
     residuals = _less_prediction(window, sound.residual, residuals)
     record = _record(network, readings, timing)
-    return Evidence(network, timing, window, sound, residuals, raw[now], consumption, warnings, record)
+    before = steps[~now] if timing.baseline else None
+    return Evidence(network, timing, before, window, sound, residuals, raw[now], consumption, warnings, record)
 
 
 def _steps(replay: Replay, timing: Timing, readings: Readings) -> Steps:

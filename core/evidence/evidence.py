@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..network.model import Network
+from ..replay.steps import Steps
 from ..timing import Timing
 from .window import Linearisation, Window
 
@@ -16,6 +17,7 @@ from .window import Linearisation, Window
 class Evidence:
     network: Network
     timing: Timing  # as used, with nothing left to propose
+    baseline: Steps | None
     window: Window
     sound: Linearisation  # about the network with no leak
     residuals: np.ndarray  # (steps, gauges) of the window, less what the baseline predicts; NaN where missing
@@ -26,7 +28,7 @@ class Evidence:
 
     @property
     def has_baseline(self) -> bool:
-        return len(self.window.fit.explained) > 0
+        return self.baseline is not None
 
     def group_signatures(self) -> np.ndarray:
         """Each gauge's response to a leak at each node, (nodes, groups, gauges), per m3/s."""

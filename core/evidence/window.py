@@ -39,6 +39,7 @@ class Window:
     groups: Groups
     clusters: int
     target: np.ndarray  # (conditions, gauges) the measurements, as the conditions' solutions should match them
+    root_pressure: np.ndarray  # (nodes,) its mean, taken as at least 1
     shape: np.ndarray  # (conditions, nodes) a leak's flow over its mean: it follows the root of the pressure
     noise: np.ndarray  # (row, row) without the excess
     step_factors: np.ndarray  # (groups, gauges, gauges) Cholesky factors of one step's noise
@@ -95,7 +96,8 @@ def make_window(
     assert linear.disturbances is not None
     heads = np.array([replay.solve(conditions, index).state.head for index in range(len(conditions))])
     shape = np.sqrt(np.clip(np.nan_to_num(heads) - network.elevation, 1.0, 1e3))
-    shape /= conditions.weight @ shape / conditions.weight.sum()
+    root = conditions.weight @ shape / conditions.weight.sum()
+    shape /= root
     weights = np.zeros((len(conditions), len(excess.zones)))
     np.add.at(weights, groups.condition_of_step, excess.weights)
     in_zone = replay.zones.of_node[:, None] == excess.zones
@@ -104,5 +106,5 @@ def make_window(
     noise = linalg.block_diag(*of_mean) + fit.noise.drift(groups, linear.disturbances)
     target = groups.condition_means(residuals) + linear.modelled
     return Window(
-        replay.channels, fit, groups, clusters, target, shape, noise, factors, excess, shape.T @ weights * in_zone
+        replay.channels, fit, groups, clusters, target, root, shape, noise, factors, excess, shape.T @ weights * in_zone
     )

@@ -17,7 +17,7 @@ from ..result import Leak, Result
 from ..units import HOUR
 from . import answer
 from .confirmation import Confirmation
-from .leak_sets import LeakSet, grow, replaced, without
+from .leak_sets import LeakSet, grow, replaced, supported, without
 from .likelihood import POSITIONS, Likelihood
 
 _ROUNDS = 6
@@ -50,7 +50,7 @@ def bayes(evidence: Evidence, options: BayesOptions, prior: np.ndarray, progress
     likelihood = Likelihood(evidence, evidence.sound, prior)
     detectable = likelihood.detectable()
     sets = grow(likelihood, random, span(progress, 0.0, 0.1), options.leaks)
-    if not _supported(sets).places:
+    if not supported(sets).places:
         return answer.no_leak(evidence, "bayes", detectable)
     found = sets[-1] if options.leaks else _plainly_needed(likelihood, sets)
     with evidence.window.replay() as replay:
@@ -66,21 +66,17 @@ def bayes(evidence: Evidence, options: BayesOptions, prior: np.ndarray, progress
             if turn < _ROUNDS - 1 and not _same_leaks(likelihood, found, anchor, flows, 0.25):
                 continue
             sets = grow(likelihood, random, span(report, 0.8, 1.0), options.leaks, found)
-            found = sets[-1] if options.leaks else _supported(sets[1:])
+            found = sets[-1] if options.leaks else supported(sets[1:])
             if _same_leaks(likelihood, found, anchor, flows, 0.1):
                 break
     posteriors = _posteriors(likelihood, found, random)
-    warnings = _doubts(found, len(_supported(sets[1:]).places), options)
+    warnings = _doubts(found, len(supported(sets[1:]).places), options)
     return _result(evidence, posteriors, answer.blind(evidence, detectable), warnings)
-
-
-def _supported(sets: list[LeakSet]) -> LeakSet:
-    return max(sets, key=lambda each: each.merit)
 
 
 def _plainly_needed(likelihood: Likelihood, sets: list[LeakSet]) -> LeakSet:
     """The fewest leaks that leave no more unexplained than the error of a linear signature could."""
-    best = _supported(sets)
+    best = supported(sets)
 
     def misfit(each: LeakSet) -> float:
         fitted = likelihood.sizes(each.places, likelihood.plain) @ likelihood.vectors(each.places)
@@ -128,10 +124,10 @@ def _size_quantiles(weights: np.ndarray, flows: np.ndarray, spreads: np.ndarray)
     return np.interp([0.05, 0.5, 0.95], 1 - above.mean(axis=1), grid).tolist()
 
 
-def _doubts(found: LeakSet, supported: int, options: BayesOptions) -> tuple[str, ...]:
+def _doubts(found: LeakSet, evident: int, options: BayesOptions) -> tuple[str, ...]:
     doubts = []
-    if supported < len(found.places):
-        doubts.append(f"{options.leaks} leaks were asked for, but the evidence supports only {supported}.")
+    if evident < len(found.places):
+        doubts.append(f"{options.leaks} leaks were asked for, but the evidence supports only {evident}.")
     if found.allowance.upset > 9 or found.allowance.inflation > 2:
         doubts.append(
             "More has changed since the baseline than this explains: other leaks, demands, valves or a logger. "

@@ -46,11 +46,15 @@ def grow(
         if len(grown.places) > 1 and (grown.allowance.upset or grown.merit > last.merit):
             grown = _shake(likelihood, grown, random)
         sets.append(grown)
-        best = max(sets, key=lambda each: each.merit)
+        best = supported(sets)
         # Where nothing is left unexplained, there is nothing for two more leaks to explain either.
         if not count and len(grown.places) >= len(best.places) + (_PATIENCE if best.allowance.upset else 1):
             break
     return sets
+
+
+def supported(sets: list[LeakSet]) -> LeakSet:
+    return max(sets, key=lambda each: each.merit)
 
 
 def assess(likelihood: Likelihood, places: tuple[Place, ...], allowance: Allowance) -> LeakSet:

@@ -10,12 +10,19 @@ import numpy as np
 
 from ..errors import InputError
 from ..evidence.evidence import Evidence
-from ..options import Options, describe
-from ..progress import Progress, silent
+from ..options import Options, describe, option
+from ..progress import Progress, silent, span
 from ..result import Result
 from ..version import VERSION
+from .agreement import agreement
 from .answer import Prior, prior_weights
 from .bayes import BayesOptions, bayes
+from .papers.angle import angle
+from .papers.correlation import OneLeakOptions, correlation
+from .papers.evolution import GeneticOptions
+from .papers.ga import ga
+from .papers.ga_heads import HeadOptions, ga_heads
+from .papers.monte_carlo import MonteCarloOptions, monte_carlo
 
 
 @dataclass(frozen=True)
@@ -25,9 +32,38 @@ class Method:
     when: str  # one line on when to use it
     options: type[Options]
     run: Callable[[Evidence, Any, np.ndarray, Progress], Result]  # the array is each pipe's prior weight
+    uses_prior: bool = False
 
 
-METHODS = {
+@dataclass(frozen=True)
+class CompareOptions(Options):
+    methods: str = option(str, "bayes,correlation,angle", "Methods", "Separated by commas. The first gives the answer.")
+    leaks: int | None = option(
+        int, None, "Number of leaks", "For the methods that seek several.", minimum=1, maximum=10
+    )
+    seed: int = option(int, 0, "Seed", "Makes random choices repeatable.", minimum=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        choices = [name for name in METHODS if name != "compare"]
+        if not self.names or set(self.names) - set(choices):
+            raise InputError(f"'methods' must name some of {', '.join(choices)}, not {self.methods!r}.")
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(self.methods.replace(",", " ").split()))
+
+
+def compare(evidence: Evidence, options: CompareOptions, prior: np.ndarray, progress: Progress) -> Result:
+    results, share = [], 1 / len(options.names)
+    for index, name in enumerate(options.names):
+        leaks = None if METHODS[name].options is OneLeakOptions else options.leaks
+        settings = method_options(name, leaks=leaks, seed=options.seed)
+        results.append(METHODS[name].run(evidence, settings, prior, span(progress, index * share, (index + 1) * share)))
+    return agreement(evidence.network, results)
+
+
+METHODS: dict[str, Method] = {
     method.name: method
     for method in (
         Method(
@@ -36,6 +72,51 @@ METHODS = {
             "Start here: the most accurate, for any number of leaks, with a search area that is 90% sure.",
             BayesOptions,
             bayes,
+            uses_prior=True,
+        ),
+        Method(
+            "correlation",
+            "Correlation",
+            "A quick second opinion on one leak, blind to its size (Meseguer et al.).",
+            OneLeakOptions,
+            correlation,
+        ),
+        Method(
+            "angle",
+            "Vector angle",
+            "One leak, ranked by pipe; unlike correlation, it reads a drop common to all loggers (Huang et al.).",
+            OneLeakOptions,
+            angle,
+        ),
+        Method(
+            "ga",
+            "Genetic, by correlation",
+            "Several leaks, with a map of the places that win hour after hour (Meseguer et al.).",
+            GeneticOptions,
+            ga,
+        ),
+        Method(
+            "ga-heads",
+            "Genetic, by head error",
+            "Several leaks and their sizes, if you like within one logger's zone (Liu et al.).",
+            HeadOptions,
+            ga_heads,
+        ),
+        Method(
+            "monte-carlo",
+            "Monte Carlo",
+            "For one snapshot of readings, or to see what fewer loggers would show (Amoatey et al.).",
+            MonteCarloOptions,
+            monte_carlo,
+            uses_prior=True,
+        ),
+        Method(
+            "compare",
+            "Compare methods",
+            "Runs several methods on the same evidence, and maps where they agree.",
+            CompareOptions,
+            compare,
+            uses_prior=True,
         ),
     )
 }
@@ -67,5 +148,6 @@ def run_method(
     record = {**evidence.record, "options": settings, "seed": settings.get("seed"), "version": VERSION}
     if prior:
         record["prior"] = {pipe: float(weight) for pipe, weight in prior.items()}
+    unused = [f"The method '{name}' does not rank by the prior."] if prior and not METHODS[name].uses_prior else []
     progress(1.0, "Done")
-    return dataclasses.replace(result, warnings=(*result.warnings, *evidence.warnings), record=record)
+    return dataclasses.replace(result, warnings=(*result.warnings, *unused, *evidence.warnings), record=record)

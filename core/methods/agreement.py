@@ -1,0 +1,53 @@
+"""Where several methods, run on the same evidence, agree."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..network.graph import Distances
+from ..network.model import Network
+from ..result import Result, Table
+from . import answer
+
+_BESIDE = 100.0  # m; a method votes for its search area and for pipes this near its answer
+_AGREEING = 300.0  # m
+
+
+def agreement(network: Network, results: Sequence[Result]) -> Result:
+    """The first result's leaks, with every pipe scored by the share of the methods that point to it."""
+    distances, lead = Distances(network), results[0]
+
+    def reach(result: Result) -> np.ndarray:
+        links = [network.link_index[leak.pipe] for leak in result.leaks]
+        return np.min([np.full(len(network.link_ids), np.inf), *map(distances.from_link, links)], axis=0)
+
+    votes, rows, agreeing, from_lead = np.zeros(len(network.link_ids)), [], 0, reach(lead)
+    for result in results:
+        area = [network.link_index[pipe] for pipe in result.search_area]
+        votes += ((reach(result) <= _BESIDE) | np.isin(np.arange(len(votes)), area)) / len(results)
+        gaps = [float(from_lead[network.link_index[leak.pipe]]) for leak in result.leaks]
+        agreeing += all(gap <= _AGREEING for gap in gaps) if gaps else result.verdict is lead.verdict and not lead.leaks
+        head = result.method, result.verdict.value, round(float(network.length[area].sum()))
+        rows += [
+            (*head, leak.pipe, round(leak.flow_m3h, 1), round(gap) if np.isfinite(gap) else "")
+            for leak, gap in zip(result.leaks, gaps)
+        ] or [(*head, "", "", "")]
+    at_nodes = np.zeros(len(network.node_ids))
+    for ends in (network.start, network.end):
+        np.maximum.at(at_nodes, ends[network.pipes], votes[network.pipes])
+    columns = ("method", "verdict", "search area, m", "pipe", "m3/h", f"m from {lead.method}")
+    within = f" to within {_AGREEING:.0f} m" if lead.leaks else ""
+    caution = "The methods read the same evidence, so a fault in it misleads them all alike."
+    return dataclasses.replace(
+        lead,
+        method="compare",
+        summary=f"{agreeing} of {len(results)} methods agree{within}. By {lead.method}: {lead.summary}",
+        score_name="share of methods",
+        pipe_scores=answer.ranked(answer.pipe_ids(network), votes[network.pipes]),
+        node_scores=answer.ranked_junctions(network, at_nodes),
+        tables={"methods": Table("Methods", columns, tuple(rows))},
+        warnings=(caution, *(f"{result.method}: {warning}" for result in results for warning in result.warnings)),
+    )

@@ -1,0 +1,1 @@
+"""The localisation methods of the published papers, and what they share."""

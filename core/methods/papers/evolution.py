@@ -1,0 +1,134 @@
+"""A genetic search, on pygad, over pairs of a signature group and an emitter coefficient."""
+
+from __future__ import annotations
+
+import logging
+import threading
+from dataclasses import dataclass
+from typing import Any, Callable
+
+import numpy as np
+
+from ...errors import MissingPackage
+from ...options import option
+from ...progress import Progress
+from .groundwork import Frame, unit
+from .search import SearchOptions
+
+Fitness = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""From nodes and flows, each (population, leaks), to a fitness for each member."""
+
+_NEIGHBOURS = 12
+_QUIET = logging.getLogger(f"{__name__}.pygad")
+_ONE_AT_A_TIME = threading.Lock()  # pygad draws on numpy's global generator
+
+
+@dataclass(frozen=True)
+class GeneticOptions(SearchOptions):
+    population: int = option(int, 150, "Population", "Sets of leaks in each generation.", minimum=10, maximum=100_000)
+    generations: int = option(int, 30, "Generations", "In each run.", minimum=1, maximum=100_000)
+
+
+@dataclass(frozen=True, eq=False)
+class SignatureGroups:
+    """Nodes whose signatures the loggers cannot tell apart share a group, and the search sees one of each."""
+
+    leaders: np.ndarray  # (groups,) node
+    of_node: np.ndarray  # (nodes,) group, or -1
+    neighbours: np.ndarray  # (groups, k) the most similar groups
+
+    @classmethod
+    def find(cls, frame: Frame, nodes: np.ndarray) -> SignatureGroups:
+        from scipy.spatial import cKDTree
+
+        directions = unit(frame.signatures[nodes])
+        points = directions @ np.linalg.eigh(directions.T @ directions)[1][:, -24:]
+        tree, of_node, leaders = cKDTree(points), np.full(len(frame.signatures), -1), []
+        for index, node in enumerate(nodes):
+            if of_node[node] < 0:
+                alike = nodes[tree.query_ball_point(points[index], 0.03)]  # a correlation of 0.9995
+                of_node[alike[of_node[alike] < 0]] = len(leaders)
+                leaders.append(index)
+        nearest = cKDTree(points[leaders]).query(points[leaders], list(range(1, min(_NEIGHBOURS, len(leaders)) + 1)))[1]
+        return cls(nodes[leaders], of_node, nearest)
+
+    def shared(self, at_nodes: np.ndarray) -> np.ndarray:
+        """Every node gets its leader's value; NaN for a node outside the search."""
+        return np.where(self.of_node >= 0, at_nodes[self.leaders][self.of_node], np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Evolved:
+    genes: np.ndarray  # (population, 2 * leaks), best first: groups, then coefficients as shares of the largest
+    nodes: np.ndarray  # (population, leaks)
+    flows: np.ndarray
+    fitness: np.ndarray
+    history: np.ndarray  # (generations + 1,) best fitness
+
+
+def evolve(
+    groups: SignatureGroups,
+    largest: np.ndarray,
+    fitness: Fitness,
+    options: GeneticOptions,
+    random: np.random.Generator,
+    progress: Progress,
+    founders: np.ndarray | None = None,
+) -> Evolved:
+    """One run. `founders` are genes to start from, beside random ones."""
+    try:
+        import pygad
+    except ImportError as error:
+        raise MissingPackage("pygad", "A genetic search") from error
+    slots, size = options.leaks, options.population
+
+    def decode(genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        nodes = groups.leaders[genes[:, :slots].astype(int)]
+        return nodes, genes[:, slots:] * largest[nodes]
+
+    def cross(parents: np.ndarray, shape: tuple[int, int], _: Any) -> np.ndarray:
+        # A node and its coefficient travel together.
+        mothers, fathers = (parents[random.integers(len(parents), size=shape[0])] for _ in range(2))
+        return np.where(np.tile(random.random((shape[0], slots)) < 0.3, 2), fathers, mothers)
+
+    def mutate(genes: np.ndarray, _: Any) -> np.ndarray:
+        shape, group = (len(genes), slots), genes[:, :slots].astype(int)
+        near = groups.neighbours[group, random.integers(groups.neighbours.shape[1], size=shape)]
+        dice = random.random(shape)
+        genes[:, :slots] = np.select(
+            [dice < 0.15, dice < 0.55], [random.integers(len(groups.leaders), size=shape), near], group
+        )
+        genes[:, slots:] = np.clip(
+            genes[:, slots:] + random.normal(size=shape) * 0.2 * random.random(shape) ** 2, 0.0, 1.0
+        )
+        return genes
+
+    population = np.hstack([random.integers(len(groups.leaders), size=(size, slots)), random.random((size, slots))])
+    if founders is not None:
+        population[: min(len(founders), size)] = founders[:size]
+    with _ONE_AT_A_TIME:
+        search = pygad.GA(
+            num_generations=options.generations,
+            num_parents_mating=max(size // 5, 2),
+            initial_population=population,
+            fitness_func=lambda _, genes, __: fitness(*decode(np.atleast_2d(genes))).tolist(),
+            fitness_batch_size=size,
+            crossover_type=cross,
+            mutation_type=mutate,
+            keep_elitism=2,
+            on_generation=lambda run: progress(run.generations_completed / options.generations, "Evolving"),
+            random_seed=int(random.integers(2**31)),
+            suppress_warnings=True,
+            logger=_QUIET,
+        )
+        search.run()
+    genes = np.asarray(search.population, dtype=float)
+    final = fitness(*decode(genes))
+    order = np.argsort(-final, kind="stable")
+    return Evolved(
+        genes[order], *decode(genes[order]), final[order], np.array(search.best_solutions_fitness, dtype=float)
+    )
+
+
+_QUIET.addHandler(logging.NullHandler())
+_QUIET.propagate = False
