@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import Qgis, QgsField, QgsTask, QgsWkbTypes
+from qgis.core import Qgis, QgsField, QgsPalLayerSettings, QgsTask, QgsWkbTypes
 from qgis.PyQt import QtCore, QtGui
 
 QGIS_VERSION: int = Qgis.QGIS_VERSION_INT
@@ -22,6 +22,16 @@ def field(name: str, kind: type) -> QgsField:
 def wkb_type(name: str) -> Any:
     """The geometry type called "Point", "LineString", "MultiPolygon", "NoGeometry" and so on."""
     return getattr(Qgis.WkbType if QGIS_VERSION >= 33000 else QgsWkbTypes.Type, name)
+
+
+def start_label_at(settings: QgsPalLayerSettings, right: float, down: float) -> None:
+    """Make a label begin this many millimetres from its point."""
+    if QGIS_VERSION >= 32600:
+        settings.placement, settings.quadOffset = Qgis.LabelPlacement.OverPoint, Qgis.LabelQuadrantPosition.Right
+    else:
+        settings.placement = QgsPalLayerSettings.Placement.OverPoint
+        settings.quadOffset = QgsPalLayerSettings.QuadrantPosition.QuadrantRight
+    settings.xOffset, settings.yOffset = right, down
 
 
 def task_flags() -> Any:

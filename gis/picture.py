@@ -159,11 +159,16 @@ def _outline(painter: QPainter, overview: QgsMapSettings, extent: QgsRectangle) 
 
 def _draw_legend(painter: QPainter, frame: QRect, layers: list[QgsVectorLayer]) -> None:
     tree = QgsLayerTree()
+    model_group = tree.addGroup(tr("Model"))
     for layer in layers:
-        tree.addLayer(layer)
+        if table_of(layer) in ("reservoirs", "tanks", "pumps", "valves", "pipes"):
+            model_group.addLayer(layer)
+        else:
+            tree.insertLayer(len(tree.children()) - 1, layer)
     model, settings = QgsLayerTreeModel(tree), QgsLegendSettings()
     settings.setColumnCount(2)
     settings.setColumnSpace(6)
+    model_group.setCustomProperty("legend/title-style", "subgroup")
     renderer = QgsLegendRenderer(model, settings)
     context = QgsRenderContext.fromQPainter(painter)
     size = renderer.minimumSize(context)  # mm

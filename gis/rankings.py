@@ -7,7 +7,7 @@ from typing import Any
 
 from ..core.network.model import Network
 from ..core.result import Leak, Result, Table
-from .score_classes import Probability, is_probability
+from .score_classes import score_kind
 from .text import tr
 
 
@@ -34,7 +34,7 @@ def tables_of(network: Network, result: Result) -> dict[str, tuple[Table, dict[i
     own = {
         "pipes": (tr("Pipes, most suspect first"), ("#", pipe, score, metres, tr("In area")), pipes, {1: "link"}),
         "nodes": (tr("Nodes, most suspect first"), ("#", tr("Node"), score), nodes, {1: "node"}),
-        "leaks": (tr("Leaks"), (pipe, "m³/h", tr("90% range"), tr("To search (m)")), leaks, {0: "link"}),
+        "leaks": (tr("Leaks"), (pipe, "m3/h", tr("90% range"), tr("To search (m)")), leaks, {0: "link"}),
         "blind": (tr("Blind pipes, where no logger would notice a leak"), (pipe, metres), blind, {0: "link"}),
     }
     tables = {key: (Table(title, columns, tuple(rows)), places) for key, (title, columns, rows, places) in own.items()}
@@ -43,7 +43,7 @@ def tables_of(network: Network, result: Result) -> dict[str, tuple[Table, dict[i
 
 
 def describe_leak(leak: Leak) -> str:
-    text = tr("Pipe {pipe}, near node {node}: {flow} m³/h")
+    text = tr("Pipe {pipe}, near node {node}: {flow} m3/h")
     text = text.format(pipe=leak.pipe, node=leak.node, flow=flow_text(leak.flow_m3h))
     if leak.flow_interval_m3h:
         low, high = map(flow_text, leak.flow_interval_m3h)
@@ -62,7 +62,7 @@ def elements_in(row: Sequence[Any], places: dict[int, str], kind: str) -> list[s
 
 def _ranked(scores: dict[str, float], score_name: str) -> list[tuple[int, str, float]]:
     """Places with a share or count of zero are left out, since their order means nothing."""
-    kind, signed = Probability if is_probability(score_name) else float, any(score < 0 for score in scores.values())
+    kind, signed = score_kind(score_name), any(score < 0 for score in scores.values())
     return [(rank, name, kind(score)) for rank, (name, score) in enumerate(scores.items(), 1) if score or signed]
 
 

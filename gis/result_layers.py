@@ -23,8 +23,8 @@ from .geometry import lines_of, point_on_link, typical_span
 from .geopackage import LayerData, write_geopackage
 from .layers import open_layer
 from .rankings import flow_text
-from .score_classes import class_labels, is_probability, score_classes
-from .symbols import AREA, SCORE_COLOURS, label_with, line, marker
+from .score_classes import class_labels, ramp_steps, score_classes, score_kind
+from .symbols import AREA, SCORE_COLOURS, label_with, line, marker, pin
 from .text import tr
 
 
@@ -62,16 +62,14 @@ def open_result_layers(path: Path, result: Result, crs: QgsCoordinateReferenceSy
         "search_area": tr("Search area"),
     }
     layers = {table: open_layer(path, table, title, crs) for table, title in titles.items()}
-    ring = marker("circle", "0,0,0,0", 9.0, "white", outline_width=1.5)
-    ring.appendSymbolLayer(marker("circle", "0,0,0,0", 9.0, "black", outline_width=0.7).takeSymbolLayer(0))
     outline = {"color": "213,94,0,28", "outline_color": AREA, "outline_width": "0.45", "joinstyle": "round"}
-    layers["leaks"].setRenderer(QgsSingleSymbolRenderer(ring))
-    label_with(layers["leaks"], "label", "black", 9, bold=True, distance=5.5)
+    layers["leaks"].setRenderer(QgsSingleSymbolRenderer(pin()))
+    label_with(layers["leaks"], "label", "black", 9, bold=True, offset=(3.4, -6.0))
     layers["search_area"].setRenderer(QgsSingleSymbolRenderer(QgsFillSymbol.createSimple(outline)))
     layers["blind_pipes"].setRenderer(QgsSingleSymbolRenderer(line("#222222", 0.7, line_style="dot")))
-    percent = is_probability(result.score_name)
-    style_by_score(layers["candidate_pipes"], result.pipe_scores, _pipe_symbol, percent=percent)
-    style_by_score(layers["candidate_nodes"], result.node_scores, _node_symbol, percent=percent)
+    kind = score_kind(result.score_name)
+    style_by_score(layers["candidate_pipes"], result.pipe_scores, _pipe_symbol, kind=kind)
+    style_by_score(layers["candidate_nodes"], result.node_scores, _node_symbol, kind=kind)
     return [layer for layer in layers.values() if layer.featureCount() > 0]
 
 
@@ -86,16 +84,15 @@ def style_by_score(
     symbol: Callable[[str, float], QgsSymbol],
     field: str = "score",
     *,
-    percent: bool = False,
+    kind: type = float,
 ) -> None:
     """Draw the better scores darker, larger and on top. `symbol` takes a colour and a weight from 0 to 1."""
     classes = score_classes(scores.values())
     last = len(SCORE_COLOURS) - 1
-    steps = [round(index * last / max(len(classes) - 1, 2)) for index in range(len(classes))]
     ranges = [
         # The slack keeps a class's ends inside it once a saved project has rounded them.
         QgsRendererRange(low - 1e-14, high + 1e-14, symbol(SCORE_COLOURS[step], 1 - step / last), label)
-        for (low, high), step, label in zip(classes, steps, class_labels(classes, percent))
+        for (low, high), step, label in zip(classes, ramp_steps(classes), class_labels(classes, kind))
     ]
     renderer = QgsGraduatedSymbolRenderer(field, ranges)
     renderer.setOrderBy(QgsFeatureRequest.OrderBy([QgsFeatureRequest.OrderByClause(field, True)]))
@@ -117,7 +114,7 @@ def _leak_table(network: Network, result: Result) -> LayerData:
         link = network.link_index[leak.pipe]
         along = 0.5 if leak.position_m is None else leak.position_m / network.length[link]
         low, high = leak.flow_interval_m3h or (None, None)
-        label = f"{leak.pipe}: {flow_text(leak.flow_m3h)} m³/h"
+        label = f"{leak.pipe}: {flow_text(leak.flow_m3h)} m3/h"
         rows.append(
             (point_on_link(network, link, along), number, leak.pipe, leak.node, leak.flow_m3h, low, high, label)
         )
@@ -130,10 +127,10 @@ def _area_table(network: Network, result: Result) -> LayerData:
     areas: dict[int | None, tuple[str, ...]] = {n: leak.search_area for n, leak in enumerate(result.leaks, 1)}
     owned = {pipe for pipes in areas.values() for pipe in pipes}
     areas[None] = tuple(pipe for pipe in result.search_area if pipe not in owned)
-    rows = []
+    rows, street = [], typical_span(network)
     for number, pipes in areas.items():
         if pipes:
-            outline = lines_of(network, pipes).buffer(0.3 * typical_span(network), 6)
+            outline = lines_of(network, pipes).buffer(0.3 * street, 6).removeInteriorRings(street**2)
             outline.convertToMultiType()
             rows.append((outline, number, len(pipes), sum(network.length[network.link_index[p]] for p in pipes)))
     return LayerData("search_area", "MultiPolygon", {"leak": int, "pipes": int, "length_m": float}, rows)

@@ -19,8 +19,15 @@ class Probability(float):
         return "> 99.9%" if self > 0.999 else f"{float(self):.1%}" if self >= 0.001 else "< 0.1%"
 
 
-def is_probability(score_name: str) -> bool:
-    return "probability" in score_name.lower()
+class Share(float):
+    def __str__(self) -> str:
+        return f"{100 * self:.3g}%"
+
+
+def score_kind(score_name: str) -> type:
+    """The kind of float that prints scores of this name."""
+    name = score_name.lower()
+    return Probability if "probability" in name else Share if "share" in name or "frequency" in name else float
 
 
 def score_classes(scores: Iterable[float]) -> list[tuple[float, float]]:
@@ -46,10 +53,20 @@ def score_classes(scores: Iterable[float]) -> list[tuple[float, float]]:
     return [(float(inside[-1]), float(inside[0])) for inside in members if len(inside)]
 
 
-def class_labels(classes: list[tuple[float, float]], percent: bool = False) -> list[str]:
+def ramp_steps(classes: list[tuple[float, float]]) -> list[int]:
+    """Each class's place in a ramp of five: spread out, and paler where its scores are a small share of the best."""
+    last, steps = len(_RANKS) - 1, [-1]
+    for index, (_, high) in enumerate(classes):
+        spread = round(index * last / max(len(classes) - 1, 2))
+        by_share = int((high < _SHARES_OF_BEST * classes[0][1]).sum()) if high > 0 else 0
+        steps.append(min(max(spread, by_share, steps[-1] + 1), last - (len(classes) - 1 - index)))
+    return steps[1:]
+
+
+def class_labels(classes: list[tuple[float, float]], kind: type = float) -> list[str]:
     """Each class's range, with as many digits as it takes to tell the classes apart."""
     for digits in range(2, 9):
-        ends = [[str(Probability(end)) if percent else f"{end:.{digits}g}" for end in both] for both in classes]
+        ends = [[f"{end:.{digits}g}" if kind is float else str(kind(end)) for end in both] for both in classes]
         if all(upper[0] != lower[1] for upper, lower in zip(ends, ends[1:])):
             break
     return [low if low == high else tr("{low} to {high}").format(low=low, high=high) for low, high in ends]

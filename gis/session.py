@@ -84,7 +84,8 @@ class Session(QObject):
     @property
     def crs(self) -> QgsCoordinateReferenceSystem:
         """Invalid for a local grid."""
-        return QgsCoordinateReferenceSystem.fromWkt(self._saved.crs)
+        wkt = self._saved.crs
+        return QgsCoordinateReferenceSystem.fromWkt(wkt) if wkt else QgsCoordinateReferenceSystem()
 
     @property
     def spec(self) -> DataSpec | None:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import base64
+from pathlib import Path
 from typing import Any
 
 from qgis.core import (
     QgsLineSymbol,
     QgsMarkerSymbol,
     QgsPalLayerSettings,
+    QgsSvgMarkerSymbolLayer,
     QgsTextBufferSettings,
     QgsTextFormat,
     QgsVectorLayer,
@@ -15,9 +18,12 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QColor
 
+from .compat import start_label_at
+
 # Steps of the inferno ramp, most suspect first. They grow lighter in order, so they read in grey and to every eye.
 SCORE_COLOURS = ("#420a68", "#932667", "#dd513a", "#fca50a", "#f6d746")
 PIPE, INK, LOGGER, AREA = "#8fa6b8", "#33475b", "#0072b2", "#d55e00"
+_PIN = Path(__file__).resolve().parents[1] / "resources" / "icons" / "pin.svg"
 
 
 def marker(shape: str, colour: str, size: float, outline: str = "white", **more: Any) -> QgsMarkerSymbol:
@@ -31,10 +37,25 @@ def line(colour: str, width: float, **more: Any) -> QgsLineSymbol:
     return QgsLineSymbol.createSimple({name: str(value) for name, value in properties.items()})
 
 
+def pin() -> QgsMarkerSymbol:
+    """A map pin, which leaves the place itself in view. It is embedded, so that the style works without the plugin."""
+    picture = f"base64:{base64.b64encode(_PIN.read_bytes()).decode()}"
+    symbol = QgsMarkerSymbol()
+    symbol.changeSymbolLayer(0, QgsSvgMarkerSymbolLayer.create({"name": picture, "size": "6", "offset": "0,-4"}))
+    return symbol
+
+
 def label_with(
-    layer: QgsVectorLayer, field: str, colour: str = INK, size: float = 8, *, bold: bool = False, distance: float = 2.0
+    layer: QgsVectorLayer,
+    field: str,
+    colour: str = INK,
+    size: float = 8,
+    *,
+    bold: bool = False,
+    distance: float = 2.0,
+    offset: tuple[float, float] | None = None,
 ) -> None:
-    """Label the features with a field's text, on a white halo."""
+    """Label the features with a field's text, on a white halo: at a `distance`, or starting at an `offset` (mm)."""
     halo = QgsTextBufferSettings()
     halo.setEnabled(True)
     halo.setSize(0.9)
@@ -48,6 +69,8 @@ def label_with(
     settings = QgsPalLayerSettings()
     settings.fieldName, settings.dist = field, distance
     settings.priority, settings.displayAll = (10, True) if bold else (3, False)
+    if offset:
+        start_label_at(settings, *offset)
     settings.setFormat(text)
     layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
     layer.setLabelsEnabled(True)

@@ -82,11 +82,12 @@ def take_pictures(target: Path) -> None:
         bar.setVisible(bar.objectName() in ("mFileToolBar", "mMapNavToolBar", "mPluginToolBar"))
     window.insertToolBar(window.findChild(QToolBar, "mMapNavToolBar"), window.findChild(QToolBar, "mPluginToolBar"))
     window.setGeometry(0, 0, 1366, 738)
-    window.resizeDocks([dock, window.findChild(QDockWidget, "Layers")], [400, 230], Qt.Orientation.Horizontal)
+    window.resizeDocks([dock, window.findChild(QDockWidget, "Layers")], [400, 260], Qt.Orientation.Horizontal)
     QgsApplication.processEvents()
     plugin.open_example()
     dock.session.tasks.wait()
-    dock.map.zoom_to_network()
+    iface.mapCanvas().setExtent(dock.session.project.mapLayersByName("Junctions")[0].extent().buffered(120))
+    iface.mapCanvas().refresh()
     shoot("overview", window)
     for page in ("model", "readings", "periods", "locate", "result"):
         dock.show_page(page)
@@ -100,6 +101,7 @@ def take_pictures(target: Path) -> None:
     result.views.set_value("convergence.csv")
     shoot("hotspots", window)
     run("compare")
+    result.views.set_value("methods.csv")
     shoot("agreement", window)
     dock.session.show_result("bayes")
     QgsApplication.setUITheme("Night Mapping")
@@ -110,14 +112,16 @@ def take_pictures(target: Path) -> None:
 
 
 def run_inside_qgis() -> None:
-    status = 0
+    errors = []
+    sys.excepthook = lambda _kind, error, _trace: errors.append(error)  # QGIS would show it and carry on
     try:
         take_pictures(Path(os.environ[TARGET]))
-    except Exception:
-        traceback.print_exc(file=sys.__stderr__)
-        status = 1
+    except Exception as error:
+        errors.append(error)
+    for error in errors:
+        traceback.print_exception(type(error), error, error.__traceback__, file=sys.__stderr__)
     sys.__stderr__.flush()
-    os._exit(status)  # QGIS would ask whether to save the project
+    os._exit(bool(errors))  # QGIS would ask whether to save the project
 
 
 if TARGET in os.environ:

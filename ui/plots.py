@@ -20,7 +20,7 @@ from ..core.units import DAY, HOUR
 
 COLOURS = ("#0082c8", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#8c8c8c")
 _EPOCH = datetime(1970, 1, 1)
-_LABEL_PIXELS = 62
+_LABEL_PIXELS, _LEGEND_CHARACTERS = 62, 44
 _TICK_STEPS = (
     *(1, 5, 15, 60, 300, 900),
     *(hours * HOUR for hours in (1, 3, 6, 12)),
@@ -28,18 +28,19 @@ _TICK_STEPS = (
 )
 
 
-def _allow_removing_items() -> None:
+def _allow_removing(items: Any) -> None:
     """QGIS turns a null pointer into a QVariant that PyQt cannot turn back, so removing any item raises TypeError."""
-    item_change = pg.GraphicsObject.itemChange
+    item_change = items.itemChange
     if item_change.__name__ == "itemChange":  # not yet wrapped, by an earlier load of the plugin
 
         def with_none_for_null(item: Any, change: Any, value: Any) -> Any:
             return item_change(item, change, None if isinstance(value, QVariant) else value)
 
-        pg.GraphicsObject.itemChange = with_none_for_null
+        items.itemChange = with_none_for_null
 
 
-_allow_removing_items()
+_allow_removing(pg.GraphicsObject)
+_allow_removing(pg.ViewBox)
 
 
 def to_seconds(times: Any) -> Any:
@@ -73,7 +74,7 @@ class Plot(pg.PlotWidget):
         self.setMenuEnabled(False)
         self.showGrid(x=True, y=True, alpha=0.12)
         self._legend = pg.LabelItem()
-        self._keys: list[str] = []
+        self._keys: list[tuple[str, str]] = []
         self.plotItem.layout.addItem(self._legend, 4, 1)  # under the axis, where it hides no data
         self.plotItem.layout.setContentsMargins(2, 8, 8, 2)
         self._curves = 0
@@ -98,9 +99,7 @@ class Plot(pg.PlotWidget):
         x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
         item = self.plot(x, y, pen=pen, name=name or None, connect="finite", antialias=True, **markers)
         if name:
-            self._keys.append(
-                f'<span style="color: {pg.mkColor(colour).name()}">\N{BLACK SQUARE}</span> {html.escape(name)}'
-            )
+            self._keys.append((name, pg.mkColor(colour).name()))
             self._write_legend()
         if len(x) > 5000:
             item.setDownsampling(auto=True, method="peak")
@@ -167,8 +166,9 @@ class Plot(pg.PlotWidget):
         self._write_legend()
 
     def _write_legend(self) -> None:
-        lines = ("&nbsp; &nbsp;".join(self._keys[first : first + 2]) for first in range(0, len(self._keys), 2))
-        self._legend.setText("<br>".join(lines))
+        keys = [f'<font color="{colour}">\N{BLACK SQUARE}</font> {html.escape(name)}' for name, colour in self._keys]
+        one_line = sum(len(name) + 4 for name, _ in self._keys) < _LEGEND_CHARACTERS
+        self._legend.setText(("&nbsp; &nbsp;" if one_line else "<br>").join(keys))
         self._legend.setMaximumHeight(self._legend.itemRect().height() if self._keys else 0)
         self._legend.setMinimumWidth(1)
 

@@ -13,7 +13,7 @@ from qgis.PyQt.QtWidgets import QAbstractItemView, QApplication, QTableView
 
 from ..core.files import guard_cell
 from ..core.result import Table
-from ..gis.score_classes import Probability
+from ..gis.score_classes import Probability, Share
 from ..gis.text import tr
 from .widgets import tooltip
 
@@ -35,7 +35,7 @@ def tidy(table: QTableView, padding: int = 6) -> None:
 def cell_text(value: Any) -> str:
     if isinstance(value, bool):
         return tr("yes") if value else ""
-    if isinstance(value, Probability):
+    if isinstance(value, (Probability, Share)):
         return str(value)
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"

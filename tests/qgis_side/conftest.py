@@ -60,6 +60,7 @@ def plugin(iface, monkeypatch):
     escaped = []
     monkeypatch.setattr(sys, "excepthook", lambda kind, error, trace: escaped.append(error))
     QgsProject.instance().clear()
+    iface.canvas.setDestinationCrs(QgsCoordinateReferenceSystem())
     plugin = leaklocator.classFactory(iface)
     plugin.initGui()
     yield plugin

@@ -197,13 +197,13 @@ def test_every_method_has_its_form_and_shares_the_evidence(loaded, settle, monke
         assert list(page.forms[name].fields) == [spec.name for spec in describe(method.options)]
         assert page.forms[name].options() == method.options()
     session.prior = dict.fromkeys(session.network.link_ids[:40], 2.0)
-    for name in ("correlation", "angle"):
+    for name in ("correlation", "bayes"):
         visit(loaded, "locate").method.set_value(name)
         page.run_button.click()
-        assert settle() == "" and session.result.method == name and session.result.record["prior"] == session.prior
-    assert len(built) == 1
+        assert settle() == "" and session.result.method == name
+    assert len(built) == 1 and session.result.record["prior"] == session.prior
     shown = {layer.id() for layer in session.project.layerTreeRoot().checkedLayers()}
-    assert layers_of(session.project, "result/angle")["leaks"].id() in shown
+    assert layers_of(session.project, "result/bayes")["leaks"].id() in shown
     assert layers_of(session.project, "result/correlation")["leaks"].id() not in shown
 
 
@@ -240,6 +240,6 @@ def test_another_model_keeps_the_readings_that_fit_it(loaded, settle, example, t
     session.import_model(shutil.copy(example.model, tmp_path / "calibrated.inp"))
     assert settle() == "" and len(session.readings.series) == 17 and session.timing == example.timing
     assert session.crs.authid() == example.crs and len(session.project.mapLayers()) == 7
-    (tmp_path / "other.inp").write_text("[JUNCTIONS]\nA 1\n[RESERVOIRS]\nR 9\n[PIPES]\nP R A 1 100 100\n")
+    (tmp_path / "other.inp").write_text("[JUNCTIONS]\nA 1\n[RESERVOIRS]\nR 9\n[PIPES]\nP R A 1 100 100\n[END]\n")
     session.import_model(tmp_path / "other.inp")
     assert "do not fit" in settle() and session.readings is None and not layers_of(session.project, "loggers")

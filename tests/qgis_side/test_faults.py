@@ -172,7 +172,7 @@ def test_a_locked_geopackage_does_not_stop_the_next_run(modelled, earlier, settl
 
 
 def test_a_broken_model_loses_nothing(modelled, earlier, settle, tmp_path):
-    (tmp_path / "broken.inp").write_text("[JUNCTIONS]\nA 1\n[RESERVOIRS]\nR 9\n[PIPES]\nP R Nowhere 1 100 100\n")
+    (tmp_path / "broken.inp").write_text("[JUNCTIONS]\nA 1\n[RESERVOIRS]\nR 9\n[PIPES]\nP R Nowhere 1 100 100\n[END]\n")
     modelled.session.import_model(tmp_path / "broken.inp")
     message = settle()
     assert "broken.inp, line 6" in message and "Nowhere" in message and earlier()

@@ -20,7 +20,7 @@ from leaklocator.gis.layers import layers_of, table_of
 from leaklocator.gis.model_layers import open_model_layers, write_model
 from leaklocator.gis.picture import render_result
 from leaklocator.gis.result_layers import hidden_tables, open_result_layers, write_result_layers
-from leaklocator.gis.score_classes import class_labels, score_classes
+from leaklocator.gis.score_classes import class_labels, ramp_steps, score_classes
 from leaklocator.gis.symbols import SCORE_COLOURS
 
 LOCAL = QgsCoordinateReferenceSystem()
@@ -136,6 +136,7 @@ def test_classes_start_at_the_best_and_leave_no_gaps(scores):
         assert classes[0][1] == max(scores)
         drawn = [score for score in scores if score >= classes[-1][0]]
         assert all(sum(low <= score <= high for low, high in classes) == 1 for score in drawn)
+        assert ramp_steps(classes) == sorted({0, *ramp_steps(classes)}) and ramp_steps(classes)[-1] < len(SCORE_COLOURS)
         assert len(set(class_labels(classes))) == len(classes)
 
 
@@ -159,6 +160,10 @@ def test_the_best_pipe_is_darkest_and_most_are_not_drawn(town, tmp_path, scores)
     outline = next(layers["search_area"].getFeatures()).geometry()
     inside = [pipe for pipe in layers["candidate_pipes"].getFeatures() if pipe["in_search_area"]]
     assert len(inside) == 2 and all(outline.contains(pipe.geometry()) for pipe in inside)
+
+
+def test_a_slight_chance_is_drawn_pale():
+    assert ramp_steps(score_classes([0.973, 0.014, 0.0])) == [0, 4]
 
 
 def test_a_leak_with_a_position_is_marked_there(small, tmp_path):

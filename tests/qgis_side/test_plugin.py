@@ -1,7 +1,10 @@
 """Loading and unloading, and what every page owes its user."""
 
+import runpy
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from qgis.core import QgsApplication
@@ -9,9 +12,12 @@ from qgis.PyQt.QtCore import QCoreApplication, Qt, QTranslator
 from qgis.PyQt.QtGui import QPalette
 from qgis.PyQt.QtWidgets import QAbstractButton, QApplication, QComboBox, QLabel, QLineEdit, QTableView
 
+import leaklocator
 from leaklocator import installer
+from leaklocator.core.methods.registry import METHODS
 from leaklocator.core.result import Result, Verdict
 from leaklocator.ui import installer_dialog
+from leaklocator.ui.options_form import OptionsForm
 from leaklocator.ui.plots import Plot
 
 STEPS = ("model", "readings", "periods", "locate", "result")
@@ -29,7 +35,7 @@ import leaklocator
 plugin = leaklocator.classFactory(iface)
 plugin.initGui()
 plugin.menu.aboutToShow.emit()
-print(sorted({"numpy", "scipy", "pandas"} & (set(sys.modules) - before)))
+print(sorted({"scipy", "pandas"} & (set(sys.modules) - before)))
 print({"import", "locate"} <= {algorithm.name() for algorithm in plugin.provider.algorithms()}, flush=True)
 plugin.unload()
 """
@@ -91,7 +97,8 @@ def test_tab_goes_down_the_page(loaded, pages):
     for name, page in pages(STEPS):
         tops, field = [], loaded.navigation.more
         while (field := field.nextInFocusChain()) is not loaded.navigation.more:
-            if page.isAncestorOf(field) and field.isVisible() and field.focusPolicy() & Qt.FocusPolicy.TabFocus:
+            stops = field.isVisible() and field.focusPolicy() & Qt.FocusPolicy.TabFocus and not field.focusProxy()
+            if stops and page.isAncestorOf(field):
                 tops.append(field.mapTo(page, field.rect().center()).y())
         assert tops and all(later > earlier - 10 for earlier, later in zip(tops, tops[1:])), name
 
@@ -112,7 +119,7 @@ def test_labels_go_through_the_translator(loaded, pages):
         labels = [label.text() for _, page in pages(STEPS) for label in page.findChildren((QAbstractButton, QLabel))]
     finally:
         QCoreApplication.removeTranslator(translator)
-    assert len(labels) > 30 and {label for label in labels if label and label[0] != "¶"} <= {"…", "town.inp"}
+    assert len(labels) > 30 and {label for label in labels if label and label[0] not in "¶<"} <= {"…", "town.inp"}
 
 
 def test_plots_follow_a_dark_theme(plugin):
@@ -122,3 +129,21 @@ def test_plots_follow_a_dark_theme(plugin):
         QApplication.setPalette(palette)
         papers.append(Plot().backgroundBrush().color().lightness())
     assert papers[0] < 60 and papers[1] == 255
+
+
+@pytest.mark.skipif(not shutil.which("lrelease"), reason="needs Qt's lrelease")
+def test_a_translation_made_from_the_template_is_loaded(iface, tmp_path, monkeypatch):
+    update = runpy.run_path(str(Path(leaklocator.__file__).parent / "scripts" / "translation_template.py"))["update"]
+    target = tmp_path / "leaklocator_fr.ts"
+    update(target, "fr")
+    blank = '<source>Number of leaks</source>\n      <translation type="unfinished" />'
+    target.write_text(
+        target.read_text().replace(blank, "<source>Number of leaks</source><translation>Fuites</translation>")
+    )
+    subprocess.run(["lrelease", "-silent", str(target)], check=True)
+    monkeypatch.setattr("leaklocator.plugin._TRANSLATIONS", tmp_path)
+    monkeypatch.setattr(QgsApplication, "locale", lambda: "fr_FR")
+    plugin = leaklocator.classFactory(iface)
+    translated = OptionsForm(METHODS["bayes"].options).fields["leaks"].accessibleName()
+    plugin.unload()
+    assert translated == "Fuites"

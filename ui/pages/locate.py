@@ -34,7 +34,7 @@ class LocatePage(Page):
     def refresh(self) -> None:
         findings = self.session.findings
         self.periods.say(_periods(self.session.timing))
-        if self.session.prior:
+        if self.session.prior and METHODS[self.method.value()].uses_prior:
             self.periods.say(f"{self.periods.text()}\n{tr('Pipes are weighted by the prior from your assets.')}")
         self.clean.say("" if findings else tr("No faults found."))
         self.quality.show_notes([finding.message for finding in findings])
@@ -52,6 +52,7 @@ class LocatePage(Page):
     def _choose(self) -> None:
         self.session.set_state("locate", {"method": self.method.value()})
         self._show_method()
+        self.refresh()
 
     def _show_method(self) -> None:
         name = self.method.value()
