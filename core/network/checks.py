@@ -42,6 +42,9 @@ _NUMBERS = {
     "CURVES": slice(1, 3),
     "PATTERNS": slice(1, None),
 }
+_UNREAD_SECTIONS = ("TITLE", "LABELS", "BACKDROP")
+_LONGEST_ITEM = 100  # bytes
+_LONG_CLOCK = re.compile(r":*(?:[-+.\deE]+:+){3}[^:]")
 _LARGEST = 1e15
 _QUALITY_OPTIONS = ("QUAL", "DIFF", "TOLER", "SEGM")
 _COMPLAINT = re.compile(r"Error \d+: ([^\n]*?)\s*(?:in \[\w+\] section)?:?\n[^\n]*;@(\d+)")
@@ -62,10 +65,11 @@ def check_rows(inp: InpText) -> None:
         for row in inp.of(section):
             if len(row.tokens) < least:
                 raise inp.refusal(f"'{excerpt(row)}' in [{section}] is incomplete: it needs {needs}", row)
-    for row in nodes + links:
+    for row in nodes + links + inp.of("PATTERNS", "CURVES"):
         if not 0 < len(row.tokens[0].encode(inp.encoding, "replace")) <= MAX_ID_BYTES:
             raise inp.refusal(f"the id '{row.tokens[0]}' must have 1 to {MAX_ID_BYTES} bytes for EPANET", row)
     _check_numbers(inp)
+    _check_safe(inp)
     if not links:
         raise inp.refusal("has no pipes")
     if not inp.of("RESERVOIRS", "TANKS"):
@@ -130,6 +134,24 @@ def _check_numbers(inp: InpText) -> None:
                 if not is_number(token):
                     hint = "; EPANET needs a decimal point" if "," in token else ""
                     raise inp.refusal(f"'{token[:40]}' for {row.tokens[0]} in [{section}] is not a number{hint}", row)
+
+
+def _check_safe(inp: InpText) -> None:
+    """Keep from EPANET the rows that would overrun its buffers and end the process."""
+    for row in inp.of("RULES"):
+        if len(row.tokens) < 2 and row.tokens[0].upper() != "DISABLED":
+            raise inp.refusal(f"'{excerpt(row)}' in [RULES] is incomplete", row)
+    inp.drop([row for row in inp.of("SOURCES") if not any(map(is_number, row.tokens[1:3]))], "it has no strength")
+    for row in inp.rows:
+        if row.section in _UNREAD_SECTIONS or (len(row.text) < _LONGEST_ITEM / 4 and ":" not in row.text):
+            continue
+        if any(
+            len(token.encode(inp.encoding, "replace")) > _LONGEST_ITEM or _LONG_CLOCK.match(token)
+            for token in row.tokens
+        ):
+            if _is_hydraulic(row):
+                raise inp.refusal(f"'{excerpt(row)}' in [{row.section}] has an item that is too long", row)
+            inp.drop([row], "it has an item that is too long")
 
 
 def is_number(token: str) -> bool:

@@ -58,9 +58,10 @@ class InpText:
         decoded = data.decode(self.encoding, STRAY_BYTES)
         if is_binary(decoded):
             raise InputError("is not an EPANET .inp text file. In EPANET, use File > Export > Network.", source)
-        if "\0" in decoded:
-            self.warn("NUL characters were ignored")
-        text = without_invisibles(decoded).replace("\r\n", "\n").replace("\r", "\n").replace("\f", " ")
+        text = decoded.replace("\r\n", "\n").replace("\r", "\n").replace("\f", " ")
+        if "\0" in text:
+            self._check_padding(text)
+        text = without_invisibles(text)
         self.ends_mid_line = not text.endswith("\n")
         self._split(text)
         if self._long_comments:
@@ -93,6 +94,13 @@ class InpText:
         rows = sorted(self.rows, key=lambda row: rank.get(row.section, 2))
         lines = [f"{_joined(row.tokens)};@{row.line}" if numbered and row.tokens else row.text for row in rows]
         return "\n".join([*lines, "[END]", ""]).encode(self.encoding, "replace")
+
+    def _check_padding(self, text: str) -> None:
+        """NULs at the end of a line or file are padding; within a line, they stand where a disk lost part of it."""
+        if lost := re.search(r"(?m)^[^;\n\0]*[^\s;\0][^\S\n]*\0+[^\S\n]*[^\s;\0]", text.partition("[END]")[0]):
+            line = text.count("\n", 0, lost.start()) + 1
+            raise InputError("NUL characters break this line; the file seems damaged", self.source, line)
+        self.warn("NUL characters were ignored")
 
     def _split(self, text: str) -> None:
         section: str | None = ""

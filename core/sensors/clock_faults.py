@@ -68,7 +68,10 @@ def _shifts(changes: np.ndarray, per_hour: int) -> np.ndarray:
     # The weakest of the better half decides, so that a few loggers with the same wrong clock cannot vouch for each other.
     in_step, *shifted = (np.minimum(scores.mean(axis=1), 2 * scores[:, 0]) for scores in agreement)
     best = np.max(shifted, axis=0)
-    is_clear = (best > 0.3) & ((1 - best < 0.4 * (1 - in_step)) | (best > 2.5 * in_step)) & (best > in_step + 0.02)
+    beyond_chance = 0.3 + 15 / witnesses.shape[1]
+    is_clear = (
+        (best > beyond_chance) & ((1 - best < 0.4 * (1 - in_step)) | (best > 2.5 * in_step)) & (best > in_step + 0.02)
+    )
     return np.array(_SHIFTS)[np.argmax(shifted, axis=0)] * is_clear
 
 

@@ -54,6 +54,9 @@ def expect(network: Network, flow_at_nodes: bool) -> Expectation:
             mean = operation.base_demands @ usual
             totals = factors @ np.asarray(operation.base_demands.sum(axis=0)).ravel()
             quiet, busy = np.array([totals.min(), totals.max()]) / (totals.mean() or 1.0)
+            sources = solver.model_heads(usual)
+            for node, tank in network.tanks.items():  # a full or empty tank would shut its pipes
+                sources[node] = network.elevation[node] + (tank.min_level + tank.max_level) / 2
             switched_on = operation.initial_commands.copy()
             for switch in operation.switches:
                 if switch.command != CLOSED:
@@ -64,7 +67,7 @@ def expect(network: Network, flow_at_nodes: bool) -> Expectation:
                 for scale in (np.clip(quiet, 0.1, _QUIETEST), 1, max(busy, _BUSIEST))
             ]
             for scale, commands in [*cases, (1, np.where(is_off, 1.0, switched_on))]:
-                state = solver.solve(mean * scale, solver.model_heads(usual), commands)
+                state = solver.solve(mean * scale, sources, commands)
                 if not state.converged:
                     break
                 heads.append(state.head)

@@ -13,6 +13,8 @@ from .readings import TIME, Clock, Sensor, Series
 from .sheets import Sheet, shown
 from .unit_names import units_of
 
+_Conflicts = dict[Sheet, list[tuple[int, str, int]]]  # for each sensor, the first line and cause, and how many
+
 _SAME = 2e-4  # relative; exports of one reading differ by their rounding
 
 
@@ -54,11 +56,13 @@ def join(pieces: list[Piece], clock: Clock) -> tuple[Series, ...]:
     by_sensor: dict[object, list[Piece]] = defaultdict(list)
     for piece in pieces:
         by_sensor[piece.column.kind, piece.column.element].append(piece)
-    conflicts: dict[Sheet, list[tuple[int, str, int]]] = defaultdict(list)
+    repeats = _repeated_rows(pieces) if clock is Clock.CALENDAR else {}
+    conflicts: _Conflicts = defaultdict(list)
     series = []
     for own in by_sensor.values():
         if any(not np.isnan(piece.values).all() for piece in own):
-            series.append(_series(own, clock, local, conflicts))
+            placed = [_on_local_clock(piece, local, repeats) for piece in own]
+            series.append(_series(own, placed, clock, conflicts))
         else:
             own[0].sheet.warn(f"{shown(own[0].column.name)} has no readings")
     for sheet, found in conflicts.items():
@@ -84,9 +88,8 @@ def _local_clock(pieces: list[Piece]) -> LocalClock:
 
 
 def _series(
-    pieces: list[Piece], clock: Clock, local: LocalClock, conflicts: dict[Sheet, list[tuple[int, str, int]]]
+    pieces: list[Piece], placed: list[tuple[np.ndarray, np.ndarray]], clock: Clock, conflicts: _Conflicts
 ) -> Series:
-    placed = [_on_local_clock(piece, clock, local) for piece in pieces]
     times, again = (np.concatenate(arrays) for arrays in zip(*placed))
     values = np.concatenate([piece.values for piece in pieces])
     order = np.flatnonzero(~np.isnan(values))
@@ -105,13 +108,23 @@ def _series(
     return Series(sensor, times[order].view(TIME), values[order], column.unit)
 
 
-def _on_local_clock(piece: Piece, clock: Clock, local: LocalClock) -> tuple[np.ndarray, np.ndarray]:
+def _repeated_rows(pieces: list[Piece]) -> dict[Timeline, np.ndarray]:
+    """Each table's rows in the second pass through an hour. One logger's change of value shows it for the whole row."""
+    repeats: dict[Timeline, np.ndarray] = {}
+    for piece in pieces:
+        if (again := second_pass(piece.written, piece.values)).any():
+            repeats.setdefault(piece.timeline, np.zeros(len(piece.timeline.times), bool))[piece.rows[again]] = True
+    return repeats
+
+
+def _on_local_clock(
+    piece: Piece, local: LocalClock, repeats: dict[Timeline, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
     """Local times in microseconds, and which of them belong to the second pass through an hour."""
     written, offsets = piece.written, piece.offsets
-    if clock is not Clock.CALENDAR:
-        return written, np.zeros(len(written), bool)
     if offsets is None:
-        return written, second_pass(written, piece.values)
+        again = repeats[piece.timeline][piece.rows] if piece.timeline in repeats else np.zeros(len(written), bool)
+        return written, again
     times, again = local.show(written - offsets)
     if (times != written).any():
         piece.sheet.warn("times were moved to one clock, going by their offsets from UTC")

@@ -45,13 +45,17 @@ def find_head_faults(readings: Readings, expectation: Expectation, kind: Kind) -
             if kind is Kind.PRESSURE
             else f"allows up to {amount(high, series)}"
         )
-        best = max(fits[series], key=lambda name: (votes[name], -fits[series][name]), default=None)
+        ranked = sorted(fits[series], key=lambda name: (-votes[name], name != _HEAD, fits[series][name]))
+        best = next(iter(ranked), None)
         # A burst lowers pressures, so a moderate shortfall needs every logger, or this one alone, to show it.
         is_clear = value > high or value < 0.4 * low
         is_clear |= best is not None and len(ranges) > 2 and (len(suspects) == 1 or votes[best] == len(ranges))
         if best == _HEAD and is_clear:
+            or_else = f", or to be in {ranked[1]}" if ranked[1:] and votes[ranked[1]] == votes[best] else ""
             findings.append(
-                Finding(series.sensor, Fault.HEAD_AS_PRESSURE, f"{stated}; it seems to be head above the datum.")
+                Finding(
+                    series.sensor, Fault.HEAD_AS_PRESSURE, f"{stated}; it seems to be head above the datum{or_else}."
+                )
             )
         elif best and is_clear:
             findings.append(Finding(series.sensor, Fault.WRONG_UNIT, f"{stated}; its unit is probably {best}."))
@@ -87,7 +91,7 @@ def _explanations(
     undone[_HEAD] = value - expectation.datum(sensor)
     allowed = min(max(0.6 * slack, 0.1 * expected[1]), _miss(value, *expected) / 3)
     fitting = {name: mended for name, mended in undone.items() if _miss(mended, *expected) < allowed}
-    return {name: abs(mended - sum(expected) / 2) for name, mended in fitting.items()}
+    return {name: _miss(mended, *expected) for name, mended in fitting.items()}
 
 
 def find_flow_units(readings: Readings, expectation: Expectation) -> list[Finding]:

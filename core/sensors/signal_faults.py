@@ -14,6 +14,7 @@ _BETWEEN_CAMPAIGNS = 72 * _HOUR  # a pause of every logger that is longer than t
 _SPIKE_STEPS = 8  # times the logger's large ordinary steps
 _LEAST_SPIKE_M = {Kind.PRESSURE: 1.0, Kind.LEVEL: 0.3}
 _STUCK_READINGS, _STUCK_TIME = 6, 2 * _HOUR
+_LONGEST_REST = 12 * _HOUR
 _TANK_MARGIN = 0.03  # of its depth, within which a tank counts as full or empty
 
 
@@ -60,7 +61,9 @@ def find_spikes(readings: Readings) -> list[Finding]:
         kind, size = series.sensor.kind, np.abs(departure)
         level = series.values - departure
         scale = float(np.abs(level).max())
-        candidates = np.flatnonzero(size > max(_SPIKE_STEPS * step, _LEAST_SPIKE_M.get(kind, 0.25 * scale)))
+        beyond_range = np.maximum(series.values - level.max(), level.min() - series.values)
+        is_abrupt = (size > _SPIKE_STEPS * step) | ((beyond_range > 2 * step) & (size > _SPIKE_STEPS / 2 * step))
+        candidates = np.flatnonzero(is_abrupt & (size > _LEAST_SPIKE_M.get(kind, 0.25 * scale)))
         rows = []
         for row in candidates:
             is_wild = size[row] > (20 if kind is Kind.DEMAND else 3) * scale > 0
@@ -126,6 +129,8 @@ def find_stuck(series: Series, clock: Clock, expectation: Expectation) -> Findin
     if clock is Clock.CALENDAR:
         runs = [(start, end) for start, end in runs if times[end - 1] - times[start] >= _STUCK_TIME]
     runs = [(start, end) for start, end in runs if not _is_held(series, values[start], expectation)]
+    if series.sensor.kind is Kind.LEVEL and runs and len(bounds) > 2:
+        runs = _unlike_a_tank_at_rest(series, runs)
     if not runs:
         return None
     moving = np.ones(len(values), bool)
@@ -148,6 +153,17 @@ def find_stuck(series: Series, clock: Clock, expectation: Expectation) -> Findin
     span = f"from {moment(times[start], clock)} to {moment(times[end - 1], clock)}"
     message = f"{title(series.sensor)} is stuck at {amount(values[start], series)} {span}{more}."
     return Finding(series.sensor, Fault.STUCK, message, np.concatenate([times[start:end] for start, end in runs]))
+
+
+def _unlike_a_tank_at_rest(series: Series, runs: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """A tank in balance keeps its level for hours and leaves it gently; a stuck logger catches up with a jump."""
+    steps = np.abs(np.diff(series.values))
+    gentle = max(3 * steps[steps > 0].min(), np.quantile(steps, 0.99))
+    return [
+        (start, end)
+        for start, end in runs
+        if series.times[end - 1] - series.times[start] > _LONGEST_REST or steps[end - 1 : end].sum() > gentle
+    ]
 
 
 def _is_held(series: Series, value: float, expectation: Expectation) -> bool:

@@ -55,9 +55,11 @@ class Table:
 
     @property
     def columns(self) -> list[Column]:
-        used = {(column.name, column.kind): column for _, column in self._parts}
-        found = [used.get((column.name, column.kind), column) for column in self._columns.values()]
-        return list(dict.fromkeys(found))
+        """One for each logger. Where cells carry their own units, those are the ones shown."""
+        found: dict[object, Column] = {}
+        for (place, _), column in self._columns.items():
+            found[place, column.name, column.kind, column.element] = column
+        return list(dict.fromkeys(found.values()))
 
     def add(self, block: Block) -> None:
         self._mark = self._mark or self._find_mark(block)

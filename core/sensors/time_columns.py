@@ -165,7 +165,8 @@ def _with_time_of_day(
             return TimeColumns((column, other), offset=_offset_in(title))
         if _is_time_title(title) and (cells := [row.cell(other) for row in data if is_number(row.cell(other))]):
             numbers = parse_numbers(cells, ".").values
-            if all(re.fullmatch(r"\d\d[.,][0-5]\d|\d{4}|\d{6}", cell) for cell in cells) or numbers.max() > 24:
+            is_dotted = all(re.fullmatch(r"\d\d[.,][0-5]\d", cell) for cell in cells)
+            if is_dotted or numbers.max() > 24 or any(len(cell) > 2 and cell.isdigit() for cell in cells):
                 return TimeColumns((column, other))
             is_fraction = numbers.max() < 1 and not _unit_in(title)
             return TimeColumns((column, other), seconds_in_unit=DAY / SECOND if is_fraction else 3600.0)
@@ -179,7 +180,10 @@ def _numbered_times(sheet: Sheet, matcher: Matcher) -> tuple[int, list[TimeColum
         folded = [words.fold(cell) for cell in row.cells]
         if all(part in folded for part in _PARTS[:3]):
             return index + 1, [TimeColumns(tuple(folded.index(part) for part in _PARTS if part in folded))]
-        titled = [column for column, cell in enumerate(row.cells) if _is_time_title(cell) and not matcher.knows(cell)]
+        titled = [column for column, cell in enumerate(row.cells) if _is_time_title(cell)]
+        titled = [
+            column for column in titled if not matcher.knows(row.cells[column]) or (not column and head[index + 2 :])
+        ]
         for column in (titled or [0]) if len(row.cells) > 1 else ():
             start = next((i for i in range(index + 1, min(index + 4, len(head))) if is_number(head[i].cell(column))), 0)
             if (

@@ -1,0 +1,128 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from leaklocator.core.errors import InputError
+from leaklocator.core.hydraulics.solver import Solver
+from leaklocator.core.network.reader import parse_network, read_network
+from leaklocator.core.sensors.quality import Fault, check_quality, without_faults
+from leaklocator.core.sensors.reader import read_readings
+from leaklocator.core.sensors.readings import TIME, Kind, Readings, Sensor, Series
+from leaklocator.core.sensors.spec import DataFile, DataSpec
+
+STEPS = 3 * 96
+TIMES = (np.datetime64("2024-03-11T00:00") + 15 * np.arange(STEPS)).astype(TIME)
+HOUR = np.timedelta64(1, "h")
+
+
+def simulate(network, burst=slice(0)):
+    """Three days of loggers at A, B, C and 7 and a meter on P1, with 8 L/s lost at B during `burst`."""
+    chance = np.random.default_rng(0)
+    scale = 1 + 0.4 * np.sin(np.arange(STEPS) * np.pi / 48) + chance.normal(0, 0.03, STEPS)
+    demands = scale[:, None] * network.base_demand
+    demands[burst, 1] += 0.008
+    with Solver(network) as solver:
+        heads, commands = solver.model_heads(np.ones(1)), solver.operation.initial_commands
+        states = [solver.solve(demand, heads, commands) for demand in demands]
+    pressures = np.array([state.head - network.elevation for state in states]).T.round(2)
+    series = [Series(Sensor(n, n, Kind.PRESSURE), TIMES, p, "m") for n, p in zip(network.node_ids[:4], pressures)]
+    flows = np.array([state.flow[0] for state in states])
+    return Readings((*series, Series(Sensor("P1", "P1", Kind.FLOW), TIMES, flows, "L/s")))
+
+
+@pytest.fixture(scope="module")
+def sound(network):
+    return simulate(network)
+
+
+def changed(readings, index, change):
+    series = list(readings.series)
+    series[index] = replace(series[index], **change(series[index].values))
+    return replace(readings, series=tuple(series))
+
+
+def with_rows(values, rows, value):
+    values = values.copy()
+    values[rows] = value
+    return {"values": values}
+
+
+@pytest.mark.parametrize(
+    ("index", "change", "fault", "said", "left"),
+    [
+        (
+            1,
+            lambda v: {"values": np.delete(v, np.s_[40:64]), "times": np.delete(TIMES, np.s_[40:64])},
+            Fault.GAP,
+            "09:45",
+            STEPS - 24,
+        ),
+        (1, lambda v: {"values": v[:200], "times": TIMES[:200]}, Fault.GAP, "2024-03-13 23:45", 200),
+        (1, lambda v: with_rows(v, [50, 120, 121], 0), Fault.SPIKE, "3 spikes", STEPS - 3),
+        (1, lambda v: with_rows(v, -1, 500), Fault.SPIKE, "500 m", STEPS - 1),
+        (4, lambda v: with_rows(v, 50, 0.09), Fault.SPIKE, "90 L/s", STEPS - 1),
+        (1, lambda v: with_rows(v, np.s_[40:70], v[40]), Fault.STUCK, "2024-03-11 10:00", STEPS - 30),
+        (1, lambda v: with_rows(v, np.s_[100:], 0), Fault.STUCK, "at 0 m", 100),
+        (1, lambda v: with_rows(v, np.s_[:], v[0]), Fault.STUCK, "stuck", 0),
+        (4, lambda v: with_rows(v, np.s_[40:70], v[40]), Fault.STUCK, "P1", STEPS - 30),
+        (4, lambda v: {"values": -v}, Fault.REVERSED, "from R to A", 0),
+        (1, lambda v: {"values": v + 22}, Fault.HEAD_AS_PRESSURE, "head", 0),
+        (1, lambda v: {"values": v / 10.197}, Fault.WRONG_UNIT, "probably bar", 0),
+        (1, lambda v: {"values": v * 9.807}, Fault.WRONG_UNIT, "probably kPa", 0),
+        (4, lambda v: {"values": v * 3.6}, Fault.WRONG_UNIT, "probably m3/h", 0),
+        (1, lambda v: {"values": v * 40}, Fault.IMPLAUSIBLE, "check", 0),
+        (1, lambda v: {"times": TIMES + HOUR}, Fault.OUT_OF_STEP, "an hour ahead", 0),
+        (4, lambda v: {"times": TIMES - HOUR}, Fault.OUT_OF_STEP, "an hour behind", 0),
+    ],
+)
+def test_each_fault_is_found_and_removed(network, sound, index, change, fault, said, left):
+    readings = changed(sound, index, change)
+    (finding,) = check_quality(network, readings)
+    assert (finding.sensor, finding.fault) == (sound.series[index].sensor, fault)
+    assert said in finding.message
+    assert sum(len(series.values) for series in without_faults(readings, [finding]).series) == 4 * STEPS + left
+
+
+@pytest.mark.parametrize("burst", [np.s_[:0], np.s_[150:], np.s_[-1:], np.s_[150:152]])
+def test_a_burst_or_a_hydrant_is_no_fault(network, burst):
+    assert check_quality(network, simulate(network, burst)) == []
+
+
+def test_a_pressure_behind_a_reducing_valve_is_not_stuck(model):
+    text = model.replace("P5 7 T 900 50", "P5 C T 900 50").replace("7 C 7 100 80 110 0 Open\n", "")
+    network = parse_network(text.replace("[TIMES]", "[VALVES]\nV C 7 80 PRV 30 0\n[TIMES]").encode())
+    readings = simulate(network)
+    assert np.ptp(readings.series[3].values) == 0
+    assert check_quality(network, readings) == []
+
+
+def test_a_full_tank_is_not_stuck_but_a_frozen_level_is(network, sound):
+    swing = 3 + 2 * np.sin(np.arange(STEPS) * np.pi / 48)
+    full, frozen = np.minimum(swing + 2, 6), with_rows(swing, np.s_[40:70], swing[40])["values"]
+    for levels, faults in ((full, []), (frozen, [Fault.STUCK]), (swing + 70, [Fault.HEAD_AS_PRESSURE])):
+        readings = Readings((*sound.series, Series(Sensor("T", "T", Kind.LEVEL), TIMES, levels.round(2), "m")))
+        assert [finding.fault for finding in check_quality(network, readings)] == faults
+
+
+def test_readings_that_are_all_in_the_wrong_unit_are_refused(network, sound):
+    readings = Readings(tuple(replace(series, values=series.values * 1.422) for series in sound.series[:4]))
+    with pytest.raises(InputError, match="probably psi"):
+        without_faults(readings, check_quality(network, readings))
+
+
+def test_the_reference_suites_raise_no_cry(shared):
+    for suite in (shared / "cases").iterdir():
+        if suite.name not in ("ltown-years", "bwsn2"):
+            about = json.loads((suite / "suite.json").read_text())
+            network = read_network(suite / about["model"])
+            for case in about["cases"][:2]:
+                pairs = list(zip(case["args"], case["args"][1:]))
+                files = [
+                    DataFile(suite / name, kind) for flag, name in pairs for kind in Kind if flag[2:] == kind.value
+                ]
+                units = {flag[2:].replace("-", "_"): unit for flag, unit in pairs if flag.endswith("-unit")}
+                spec = DataSpec(tuple(files), flow_at_nodes=about["command"] == "pipeline", **units)
+                readings = read_readings(network, spec)
+                assert (readings.warnings, check_quality(network, readings)) == ((), []), suite.name
