@@ -35,6 +35,7 @@ def run(arguments: Namespace) -> None:
     if importlib.util.find_spec("qgis"):
         _draw_map(example, result, out / "map.png")
         print(f"The map is {out / 'map.png'}")
+        _pack_for_a_crew(example, result, out)
     else:
         print("No map is drawn, since this Python has no QGIS.")
 
@@ -46,3 +47,10 @@ def _draw_map(example: Example, result: Result, target: Path) -> None:
 
     network = read_network(example.model)
     render_result(network, result, example.crs, target, read_readings(network, example.data))
+
+
+def _pack_for_a_crew(example: Example, result: Result, out: Path) -> None:
+    from ..gis.crew.pack import write_crew_pack
+
+    pack = write_crew_pack(result, out, crs=example.crs, title="Example town")
+    print(f"For a field crew: {', '.join(path.name for path in pack.files)}")

@@ -1,0 +1,197 @@
+"""Updating a result with what crews have heard, by Bayes' rule."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..inputs import Model
+from ..methods import answer
+from ..network.model import Network
+from ..result import Leak, Result, Table, Verdict
+from ..result_files import read_result, write_result
+from .belief import Belief, beliefs_of, neighbourhood, stretches_of
+from .history import History
+from .options import FeedbackOptions
+from .reports import CLEAR, FOUND, Report, read_reports
+from .source import open_result
+
+_UNRELATED = 1e-3  # a find less likely than this share of a blind guess is another leak than the one sought
+_SURPRISE = 0.05  # so much silence is this unlikely if the leak is there at all
+
+
+def apply_feedback(
+    result: Result | str | Path,
+    files: Iterable[str | Path] | str | Path = (),
+    *,
+    clear: Iterable[str] | str = (),
+    found: Iterable[str] | str = (),
+    model: Model | None = None,
+    out: str | Path | None = None,
+    **options: Any,
+) -> Result:
+    """A new result that allows for the reports, written into the folder `out` if one is given.
+
+    `files` are returned GeoPackages or checklists; `clear` and `found` are pipe ids. `options` are `miss` and `doubt`.
+    """
+    settings = FeedbackOptions(**options)
+    network, earlier = open_result(result, model)
+    history = History.of(earlier)
+    reports = [report for path in _listed(files) for report in read_reports(path)]
+    reports += [Report(pipe, CLEAR, history.clear.get(pipe, 0) + 1) for pipe in _listed(clear)]
+    reports += [Report(pipe, FOUND) for pipe in _listed(found)]
+    history = _with_reports(network, history, reports)
+    updated = _updated(network, history, settings)
+    record = {**earlier.record, "feedback": {**history.stored(), **dataclasses.asdict(settings)}}
+    updated = dataclasses.replace(updated, record=record)
+    if out is not None:
+        _refuse_to_replace(Path(out), earlier, updated)
+        write_result(updated, out)
+    return updated
+
+
+def _listed(items: Any) -> list[Any]:
+    return [items] if isinstance(items, (str, Path)) else list(items)
+
+
+def _refuse_to_replace(folder: Path, earlier: Result, updated: Result) -> None:
+    """Only a repeat of this same update may write over a result."""
+    if (folder / "result.json").exists():
+        there = History.of(read_result(folder)).stored()
+        if there != History.of(updated).stored() or there == History.of(earlier).stored():
+            raise InputError("holds an earlier result, which feedback never replaces. Choose another folder.", folder)
+
+
+def _with_reports(network: Network, history: History, reports: Sequence[Report]) -> History:
+    if not any(report.status in (CLEAR, FOUND) for report in reports):
+        raise InputError("No pipe is marked as clear or found, so there is nothing to update.")
+    pipes = set(answer.pipe_ids(network))
+    clear, found, notes = dict(history.clear), list(history.found), dict(history.notes)
+    for report in reports:
+        if report.pipe not in pipes:
+            raise InputError(f"'{report.pipe}' is not a pipe of the model.", report.path, report.line)
+        if report.status == CLEAR:
+            clear[report.pipe] = max(clear.get(report.pipe, 0), report.visit)
+        elif report.status == FOUND:
+            found.append(report.pipe)
+        if report.note:
+            notes[report.pipe] = report.note
+    return History(history.before, clear, tuple(sorted(set(found))), notes)
+
+
+def _updated(network: Network, history: History, options: FeedbackOptions) -> Result:
+    before, beliefs = history.before, beliefs_of(network, history.before)
+    if not beliefs:
+        raise InputError("The result holds no leak, so there is no search to update.")
+    stretches = stretches_of(before)
+    silence = np.ones(len(network.link_ids))  # the chance of what was heard, were the leak on each pipe
+    for pipe, visits in history.clear.items():
+        # The first visit covers only the pipe's stretch, if it has one.
+        first = 1 - (1 - options.miss) * (answer.CONFIDENCE if stretches.pop(pipe, None) else 1.0)
+        silence[network.link_index[pipe]] = first * options.miss ** (visits - 1)
+    weights = [(1 - options.doubt) * b.weight + options.doubt * neighbourhood(network, b.weight) for b in beliefs]
+    finds = _explained_by_finds(network, weights, history.found)
+    warnings = [
+        f"The leak found on {pipe} does not explain the readings, so it changes no search."
+        for pipe in history.found
+        if pipe not in finds.values()
+    ]
+    silence[[network.link_index[pipe] for pipe in history.found]] = 0.0  # a find is no place to search again
+    leaks, posteriors = [], []
+    for index, (belief, weight) in enumerate(zip(beliefs, weights)):
+        if index in finds:
+            posteriors.append(np.eye(1, len(weight), network.link_index[finds[index]])[0])
+            leaks.append(_moved(network, belief, posteriors[-1], network.link_index[finds[index]], (), stretches))
+            continue
+        if weight @ silence <= 0:
+            raise InputError(f"These reports leave no pipe on which leak {index + 1} could be.")
+        if weight @ silence < _SURPRISE:
+            warnings.append(f"Leak {index + 1} should have been heard by now. Check the loggers, valves and model.")
+        posteriors.append(weight * silence / (weight @ silence))
+        leaks.append(_still_sought(network, belief, posteriors[-1], stretches))
+    area = tuple(dict.fromkeys(pipe for leak in leaks for pipe in leak.search_area))
+    known = all(belief.is_probability for belief in beliefs)
+    verdict, summary = _conclusion(network, history, leaks, area, known)
+    scores = 1 - np.prod(1 - np.array(posteriors), axis=0)
+    at_nodes = np.bincount(np.append(network.start, network.end), np.tile(scores / 2, 2), len(network.node_ids))
+    return dataclasses.replace(
+        before,
+        verdict=verdict,
+        summary=summary,
+        leaks=tuple(leaks) if before.leaks else (),
+        search_area=area,
+        score_name="probability" if known else "priority",
+        pipe_scores=answer.ranked(answer.pipe_ids(network), scores[network.pipes]),
+        node_scores=answer.ranked_junctions(network, np.minimum(at_nodes, 1.0)),
+        tables=_tables(history, {pipe: ends for pipe, ends in stretches.items() if pipe in area}),
+        warnings=(*warnings, *before.warnings),
+    )
+
+
+def _explained_by_finds(network: Network, weights: list[np.ndarray], found: Sequence[str]) -> dict[int, str]:
+    """The pipe on which each found leak is, by the leak's index: the likeliest pairing of finds with leaks."""
+    from scipy.optimize import linear_sum_assignment
+
+    links = [network.link_index[pipe] for pipe in found]
+    blind_guess = np.maximum(network.length[links], 1e-3) / network.length.sum()
+    support = np.log(np.maximum(np.array(weights)[:, links] / (_UNRELATED * blind_guess), 1.0))
+    pairs = zip(*linear_sum_assignment(support, maximize=True))
+    return {int(leak): found[find] for leak, find in pairs if support[leak, find] > 0}
+
+
+def _still_sought(network: Network, belief: Belief, posterior: np.ndarray, stretches: dict[str, Any]) -> Leak:
+    places = answer.least_area(posterior[network.pipes], network.length[network.pipes])
+    area, best = network.pipes[places], network.link_index[belief.leak.pipe]
+    if best not in area or posterior[best] < 0.5 * belief.weight[best]:
+        best = int(area[posterior[area].argmax()])
+    return _moved(network, belief, posterior, best, answer.pipe_ids(network, places), stretches)
+
+
+def _moved(
+    network: Network, belief: Belief, posterior: np.ndarray, link: int, area: tuple[str, ...], stretches: dict[str, Any]
+) -> Leak:
+    """The leak on this link. Its size stands, since silence says nothing of it."""
+    leak, pipe, likely = belief.leak, network.link_ids[link], np.flatnonzero(posterior > 1e-7)
+    if pipe != leak.pipe:
+        node = min(network.start[link], network.end[link], key=lambda end: network.node_kind[end])
+        leak = dataclasses.replace(leak, pipe=pipe, node=network.node_ids[node])
+    if pipe != belief.leak.pipe or pipe not in stretches:
+        leak = dataclasses.replace(leak, position_m=None, position_interval_m=None)
+    chances = answer.ranked([network.link_ids[index] for index in likely], posterior[likely])
+    return dataclasses.replace(leak, search_area=area, pipe_probability=chances if belief.is_probability else {})
+
+
+def _conclusion(
+    network: Network, history: History, leaks: list[Leak], area: tuple[str, ...], known: bool
+) -> tuple[Verdict, str]:
+    sought = [leak for leak in leaks if leak.search_area]
+    verdict, sentences = Verdict.LEAK, []
+    if finds := [leak.pipe for leak in leaks if not leak.search_area]:
+        sentences.append(f"Found on {', '.join(finds)}." + ("" if sought else " Nothing is left to search."))
+    if sought and history.clear:
+        surveyed = sum(network.length[network.link_index[pipe]] for pipe in history.clear)
+        sentences.append(f"Nothing heard on {answer.length_text(surveyed)} of pipe.")
+    if sought and math.isnan(sought[0].flow_m3h):
+        sentences.append(f"Search these {len(area)} pipes next.")
+    elif sought:
+        where = ("each " if len(sought) > 1 else "") + "90% likely within" if known else "next search"
+        verdict, sentence = answer.conclusion(network, sought, area, where)
+        sentences.append(sentence)
+    return verdict, " ".join(sentences)
+
+
+def _tables(history: History, stretches: dict[str, tuple[float, float]]) -> dict[str, Table]:
+    status = {**dict.fromkeys(history.notes, ""), **dict.fromkeys(history.clear, CLEAR)}
+    status.update(dict.fromkeys(history.found, FOUND))
+    rows = tuple((pipe, word, history.clear.get(pipe), history.notes.get(pipe, "")) for pipe, word in status.items())
+    tables = {"feedback": Table("What crews reported", ("pipe", "status", "visit", "note"), rows)}
+    if stretches:
+        ends = tuple((pipe, *stretch) for pipe, stretch in stretches.items())
+        tables["stretches"] = Table("Stretches to search", ("pipe", "from_m", "to_m"), ends)
+    return tables

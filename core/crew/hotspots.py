@@ -1,0 +1,46 @@
+"""Cutting a route into hotspots: runs of it that each fit one sheet at a scale that shows streets."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+MOST_PIPES = 30  # a sheet's checklist
+FEW_PIPES = 12  # up to here a sheet also has room to name their ends
+_WIDEST = 1000.0  # m
+_TYPICAL_PIPES = 8  # across a sheet, where pipes are long
+_MANY = 8  # sheets; beyond this a smaller scale is the lesser evil
+
+
+def cut(lines: Sequence[np.ndarray], metres_per_unit: float) -> list[slice]:
+    """`lines` are the route's pipes in order, in map units."""
+    low = np.array([line.min(axis=0) for line in lines]) * metres_per_unit
+    high = np.array([line.max(axis=0) for line in lines]) * metres_per_unit
+    widest = max(_WIDEST, _TYPICAL_PIPES * float(np.median((high - low).max(axis=1))))
+    while len(runs := _fewest_runs(low, high, widest)) > max(_MANY, 1.5 * len(lines) / MOST_PIPES):
+        widest *= 1.3
+    return runs
+
+
+def hotspot_name(index: int) -> str:
+    """A to Z, then AA: letters, since stops and leaks have numbers."""
+    return (hotspot_name(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
+
+
+def _fewest_runs(low: np.ndarray, high: np.ndarray, widest: float) -> list[slice]:
+    """The fewest runs that fit and, among those, the most compact."""
+    count = len(low)
+    cost, previous = np.zeros(count + 1), np.zeros(count + 1, dtype=int)
+    for end in range(1, count + 1):
+        starts = np.arange(end - 1, max(end - MOST_PIPES, 0) - 1, -1)
+        width = (np.maximum.accumulate(high[starts]) - np.minimum.accumulate(low[starts])).max(axis=1)
+        longest = np.maximum.accumulate((high - low)[starts].max(axis=1))
+        fits = width <= np.maximum(widest, 1.5 * longest)
+        totals = np.where(fits, cost[starts] + 1 + 0.3 * np.minimum(width / widest, 1) ** 2, np.inf)
+        cost[end], previous[end] = totals.min(), starts[totals.argmin()]
+    runs, end = [], count
+    while end:
+        runs.append(slice(int(previous[end]), end))
+        end = int(previous[end])
+    return runs[::-1]

@@ -1,0 +1,150 @@
+"""From a Result to the Plan of a search."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..inputs import Model
+from ..network.model import Network
+from ..progress import Progress, silent, span
+from ..result import Result
+from .belief import Belief, beliefs_of, neighbourhood, stretches_of
+from .history import History
+from .hotspots import cut, hotspot_name
+from .options import FeedbackOptions, PackOptions
+from .plan import Hotspot, Plan, Stop, Walk
+from .route import Search, best_route
+from .source import open_result
+from .streets import Streets, part_of
+
+WALKING = 0.25  # the time to walk a metre over the time to listen along one
+_RESERVE = 4  # pipes
+
+
+def plan_search(
+    result: Result | str | Path,
+    model: Model | None = None,
+    max_pipes: int = PackOptions.max_pipes,
+    progress: Progress = silent,
+) -> Plan:
+    """The walking order for each leak of a result, largest leak first. No pipe is listed twice."""
+    PackOptions(max_pipes=max_pipes)
+    network, result = open_result(result, model)
+    history, beliefs = History.of(result), beliefs_of(network, result)
+    sought = [belief for belief in beliefs if not history.is_found(belief.leak)]
+    planner = _Planner(network, Streets(network), stretches_of(result), history.clear)
+    shares, in_any_area = _share_out(sought), {link for belief in sought for link in belief.area}
+    walks, warnings = [], list(result.warnings)
+    for number, belief in enumerate(beliefs, 1):
+        links = planner.best_first(belief, shares.get(belief, []))
+        if len(links) > max_pipes:
+            warnings.append(f"Leak {number}: only the best {max_pipes} of {len(links)} pipes to search are listed.")
+        if belief in sought and len(links) < len(belief.area):
+            warnings.append(f"Leak {number} may also be on pipes that are listed under another leak.")
+        report = span(progress, (number - 1) / len(beliefs), number / len(beliefs))
+        hotspots = planner.hotspots(number, belief, links[:max_pipes], report) if links else ()
+        reserve = _reserve(network, belief, in_any_area) if links else ()
+        place = _most_likely_point(network, belief)
+        walks.append(Walk(number, belief.leak, place, belief not in sought, belief.is_probability, hotspots, reserve))
+    warnings += [warning for warning in network.warnings if "no coordinates" in warning]
+    return Plan(network, result, tuple(walks), history.clear, tuple(dict.fromkeys(warnings)))
+
+
+def _share_out(beliefs: list[Belief]) -> dict[Belief, list[int]]:
+    """A pipe in several areas goes to the leak that is likeliest to be on it."""
+    owners: dict[int, Belief] = {}
+    for belief in beliefs:
+        for link in belief.area:
+            if link not in owners or belief.weight[link] > owners[link].weight[link]:
+                owners[link] = belief
+    return {belief: [link for link in belief.area if owners[link] is belief] for belief in beliefs}
+
+
+def _reserve(network: Network, belief: Belief, taken: set[int]) -> tuple[str, ...]:
+    weight = belief.weight + FeedbackOptions.doubt * neighbourhood(network, belief.weight)
+    weight[list(taken)] = 0.0
+    best = np.argsort(-weight, kind="stable")[:_RESERVE]
+    return tuple(network.link_ids[link] for link in best if weight[link] > 0)
+
+
+def _most_likely_point(network: Network, belief: Belief) -> np.ndarray:
+    link, position = network.link_index[belief.leak.pipe], belief.leak.position_m
+    along = 0.5 if position is None else position / network.length[link]
+    return part_of(network.path(link), along, along)[0]
+
+
+@dataclass
+class _Planner:
+    """Numbers the stops and names the hotspots as it goes."""
+
+    network: Network
+    streets: Streets
+    stretches: dict[str, tuple[float, float]]
+    visits: dict[str, int]
+    stops_so_far: int = 0
+    hotspots_so_far: int = 0
+
+    def best_first(self, belief: Belief, links: list[int]) -> list[int]:
+        return sorted(links, key=lambda link: -belief.weight[link] / max(np.ptp(self._stretch(link)), 1e-3))
+
+    def hotspots(self, leak: int, belief: Belief, links: list[int], progress: Progress) -> tuple[Hotspot, ...]:
+        """`links` come best first."""
+        network, weight = self.network, belief.weight[links]
+        nodes = np.column_stack([network.start[links], network.end[links]]).ravel()
+        stretch = np.array([self._stretch(link) for link in links])
+        length = stretch[:, 1] - stretch[:, 0]
+        inset = np.column_stack([stretch[:, 0], network.length[links] - stretch[:, 1]]).ravel()  # node to stretch
+        metres = self.streets.between(nodes, span(progress, 0.0, 0.4)) + inset + inset[:, None]
+        route = best_route(Search(weight, np.maximum(length, 1e-3), WALKING * metres), span(progress, 0.4, 1.0))
+        pipes = route // 2
+        lines = [self._line(links[entry // 2])[:: -1 if entry % 2 else 1] for entry in route]
+        priority = 1 + np.searchsorted([0.5, 0.75], (np.cumsum(weight) - weight) / max(weight.sum(), 1e-300))
+        searched, covered = np.cumsum(length[pipes]), np.cumsum(weight[pipes])
+        walks = np.append(0.0, metres[route[:-1] ^ 1, route[1:]])
+
+        def stop(place: int, hotspot: str) -> Stop:
+            entry, pipe = route[place], pipes[place]
+            name, approach = network.link_ids[links[pipe]], lines[place][:1]
+            if walks[place] > 0:
+                way = self.streets.way(nodes[route[place - 1] ^ 1], nodes[entry])
+                approach = np.vstack([lines[place - 1][-1:], way, approach])
+            return Stop(
+                number=self.stops_so_far + place + 1,
+                leak=leak,
+                hotspot=hotspot,
+                pipe=name,
+                from_node=network.node_ids[nodes[entry]],
+                to_node=network.node_ids[nodes[entry ^ 1]],
+                length=float(length[pipe]),
+                diameter=float(network.diameter[links[pipe]]),
+                stretch=(float(inset[entry]), float(inset[entry] + length[pipe])) if name in self.stretches else None,
+                probability=float(weight[pipe]) if belief.is_probability else None,
+                priority=int(priority[pipe]),
+                visit=self.visits.get(name, 0) + 1,
+                searched=float(searched[place]),
+                covered=float(covered[place]),
+                walk=float(walks[place]),
+                line=lines[place],
+                approach=approach,
+            )
+
+        hotspots = []
+        for index, run in enumerate(cut(lines, self.streets.metres_per_unit), self.hotspots_so_far):
+            name = hotspot_name(index)
+            hotspots.append(Hotspot(name, tuple(stop(place, name) for place in range(run.start, run.stop))))
+        self.stops_so_far += len(links)
+        self.hotspots_so_far += len(hotspots)
+        return tuple(hotspots)
+
+    def _stretch(self, link: int) -> tuple[float, float]:
+        length = float(self.network.length[link])
+        start, end = self.stretches.get(self.network.link_ids[link], (0.0, length))
+        return min(max(start, 0.0), length), min(max(end, 0.0), length)
+
+    def _line(self, link: int) -> np.ndarray:
+        if self.network.link_ids[link] not in self.stretches:
+            return self.network.path(link)
+        return part_of(self.network.path(link), *np.divide(self._stretch(link), self.network.length[link]))

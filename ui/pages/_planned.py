@@ -1,0 +1,42 @@
+"""The base of the pages that show the walking order."""
+
+from __future__ import annotations
+
+from ...core.crew.options import PackOptions
+from ...core.crew.plan import Plan
+from ...core.crew.planning import plan_search
+from ...gis.text import tr
+from ..page import Page
+
+
+class PlannedPage(Page):
+    """Plans the search in a task whenever another result is on the map."""
+
+    needs = "result"
+    plan: Plan | None = None
+    _planned: tuple[object, object] = (None, None)
+
+    def show_plan(self) -> None:
+        """Show `plan`, which is None until it is ready."""
+        raise NotImplementedError
+
+    def refresh(self) -> None:
+        session, key = self.session, f"plan/{self.title}"
+        network, result = session.require_network(), session.result
+        most = session.state("crew").get("max_pipes")
+        most = most if most in range(1, 1001) else PackOptions.max_pipes
+        same = self._planned[0] is result and self._planned[1] == most
+        if result is None or (same and (self.plan or session.tasks.is_running(key))):
+            return
+        self._planned = result, most
+        self._adopt(None)
+        session.tasks.run(
+            tr("Planning the search"),
+            lambda progress: plan_search(result, network, most, progress),
+            self._adopt,
+            key=key,
+        )
+
+    def _adopt(self, plan: Plan | None) -> None:
+        self.plan = plan
+        self.show_plan()

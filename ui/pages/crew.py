@@ -1,0 +1,125 @@
+"""Sending a crew out: sheets, a walking order and files for phones."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import QCheckBox
+
+from ...core.crew.options import PackOptions
+from ...core.crew.wording import Wording
+from ...gis.crew.backdrops import visible_base_layers
+from ...gis.crew.editing import add_layout
+from ...gis.crew.pack import NEED_CRS, Pack, write_crew_pack
+from ...gis.text import tr
+from ..options_form import OptionsForm
+from ..plots import Plot
+from ..widgets import Note, Notes, row
+from ._planned import PlannedPage
+
+
+class CrewPage(PlannedPage):
+    title = tr("Field crews")
+    about = tr("Sheets and phone files with the order in which to listen.")
+    order = 101
+
+    def build(self) -> None:
+        formats = {
+            "pdf": tr("PDF sheets"),
+            "png": tr("PNG pictures of the sheets"),
+            "gpkg": tr("GeoPackage for QField"),
+            "gpx": tr("GPX for a satellite receiver"),
+            "kml": tr("KML for a phone's map"),
+            "csv": tr("CSV checklist"),
+        }
+        self.form = OptionsForm(PackOptions, ticks={"formats": formats})
+        self.remember("crew", self.form)
+        self.with_base = QCheckBox(tr("Draw the project's visible layers under the pipes"))
+        self.with_base.setChecked(True)
+        self.no_crs, self.warnings, self.plot = Note(tone="info"), Notes(), Plot()
+        self.plot.setMaximumHeight(190)
+        self.export_button = self.button(tr("&Make the crew pack"), self.export, primary=True)
+        self.open_pdf = self.button(tr("Open &PDF"), lambda: self._open(self._file(".pdf")))
+        self.edit = self.button(tr("&Edit layout"), self.edit_layout)
+        self.open_files = self.button(
+            tr("&Files"), lambda: self._open(self.pack.files[0].parent if self.pack else None)
+        )
+        self.add(self.export_button, row(self.open_pdf, self.edit, self.open_files), self.warnings, self.plot)
+        self.add(self.no_crs, self.form, self.with_base)
+        self.add(self.button(tr("Next: crew feedback"), lambda: self.dock.show_page("feedback")))
+        self.pack: Pack | None = None
+        self._packed: Any = None
+
+    def refresh(self) -> None:
+        super().refresh()
+        placed = self.session.crs.isValid()
+        self.no_crs.say("" if placed else tr("GPX, KML and QR codes need a CRS. Set it on the Model page."))
+        for kind in NEED_CRS:
+            self.form.fields["formats"].boxes[kind].setEnabled(placed)
+        if self._packed is not self.session.result:  # an earlier result's sheets must not go out by mistake
+            self.pack = None
+        self.warnings.show_notes(self.pack.warnings if self.pack else ())
+        self.open_pdf.setEnabled(self._file(".pdf") is not None)
+        self.edit.setEnabled(self._file(".gpkg") is not None)
+        self.open_files.setEnabled(self.pack is not None)
+
+    def show_plan(self) -> None:
+        walks = [walk for walk in self.plan.walks if walk.stops] if self.plan else []
+        self.plot.reset()
+        self.plot.setVisible(bool(walks))
+        words, known = Wording(self.session.require_network()), all(walk.is_probability for walk in walks)
+        x_label = tr("Pipe listened on ({unit})").format(unit=words.length_unit)
+        self.plot.set_labels(x_label, tr("Chance (%)") if known else tr("Ranking (%)"))
+        for walk in walks:
+            points = [(metres / words.metres, 100 * share) for metres, share in walk.curve().rows]
+            name = tr("Leak {number}").format(number=walk.number) if len(walks) > 1 else ""
+            self.plot.curve([x for x, _ in points], [y for _, y in points], name)
+
+    def export(self) -> None:
+        session = self.session
+        network, result, crs, folder = (
+            session.require_network(),
+            session.result,
+            session.crs,
+            session.new_folder("crew"),
+        )
+        formats = self.form.options().wanted - (set() if crs.isValid() else NEED_CRS)
+        options, under = vars(self.form.options(formats=",".join(sorted(formats)))), self._base_layers()
+        if result is None:
+            return
+
+        def done(pack: Pack) -> None:
+            self.pack, self._packed = pack, result
+            self.refresh()
+            self.dock.notify(tr("The crew pack is in {folder}").format(folder=folder), "success")
+
+        session.tasks.run(
+            tr("Making the crew pack"),
+            lambda progress: write_crew_pack(
+                result, folder, model=network, crs=crs, base_layers=under, progress=progress, **options
+            ),
+            done,
+            output=folder,
+        )
+
+    def edit_layout(self) -> None:
+        session, geopackage = self.session, self._file(".gpkg")
+        if self.pack and geopackage:
+            parts = session.project, self.pack.plan, session.crs, geopackage, self._base_layers(), self.form.options()
+            session.tasks.run(
+                tr("Laying out the sheets"),
+                lambda progress: add_layout(*parts, progress),
+                self.dock.iface.openLayoutDesigner,
+            )
+
+    def _base_layers(self) -> list[Any]:
+        return visible_base_layers(self.session.project) if self.with_base.isChecked() else []
+
+    def _file(self, suffix: str) -> Path | None:
+        return next((path for path in self.pack.files if path.suffix == suffix), None) if self.pack else None
+
+    def _open(self, path: Path | None) -> None:
+        QDesktopServices.openUrl(QUrl.fromLocalFile(str(path)))

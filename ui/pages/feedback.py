@@ -1,0 +1,72 @@
+"""Taking in what a crew has heard."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.PyQt.QtWidgets import QFileDialog
+
+from ...core.crew.feedback import apply_feedback
+from ...core.crew.options import FeedbackOptions
+from ...core.crew.wording import Wording, chance
+from ...core.errors import InputError
+from ...gis.crew.selection import selected_pipes
+from ...gis.text import tr
+from ..options_form import OptionsForm
+from ..tables import RowsTable
+from ..widgets import Choice, Heading, Notes, row
+from ._planned import PlannedPage
+
+_SUFFIX = " + crew"
+
+
+class FeedbackPage(PlannedPage):
+    title = tr("Crew feedback")
+    about = tr("Mark what the crew heard, and the search area updates. The earlier result is kept.")
+    order = 102
+
+    def build(self) -> None:
+        self.summary, self.warnings, self.table = Heading(), Notes(), RowsTable()
+        self.table.chosen.connect(lambda values: self.dock.map.zoom_to([values[1]]))
+        self.source = Choice({"list": tr("Selected above"), "map": tr("Selected on the map")})
+        self.source.setAccessibleName(tr("Pipes to mark"))
+        self.clear = self.button(tr("&Clear"), lambda: self.update_result(clear=self._chosen()))
+        self.found = self.button(tr("Leak &found"), lambda: self.update_result(found=self._chosen()))
+        self.form = OptionsForm(FeedbackOptions)
+        self.remember("feedback", self.form)
+        self.add(self.summary, self.warnings)
+        self.add(self.table, stretch=1)
+        self.add(row(self.source, self.clear, self.found))
+        self.add(self.button(tr("&Read returned files…"), self._read_files, primary=True), self.form)
+
+    def show_plan(self) -> None:
+        words, result = Wording(self.session.require_network()), self.session.result
+        self.summary.say(result.summary if result else "", "info")
+        self.warnings.show_notes(self.plan.warnings if self.plan else ())
+        rows = [
+            (stop.number, stop.pipe, stop.hotspot, words.length(stop.length), chance(stop.probability), stop.visit)
+            for stop in (self.plan.stops if self.plan else ())
+        ]
+        self.table.show_rows(("#", tr("Pipe"), tr("Hotspot"), tr("Length"), tr("Chance"), tr("Visit")), rows)
+
+    def update_result(self, **reports: Any) -> None:
+        """`reports` are the `files`, `clear` and `found` of `apply_feedback`."""
+        session = self.session
+        network, result, options = session.require_network(), session.result, vars(self.form.options())
+        if result is not None:
+            name = session.result_name.removesuffix(_SUFFIX) + _SUFFIX
+            if session.tasks.is_running(f"result/{name}"):  # a second task would cancel the first, and lose its marks
+                raise InputError(tr("The last marks are still being applied. Try again in a moment."))
+            session.produce_result(name, lambda _progress: apply_feedback(result, model=network, **reports, **options))
+
+    def _chosen(self) -> list[str]:
+        in_list = [values[1] for values in self.table.selected_rows()]
+        pipes = in_list if self.source.value() == "list" else selected_pipes(self.session.project)
+        if not pipes:
+            raise InputError(tr("Select pipes first, in the list or in one of Leak Locator's layers of pipes."))
+        return pipes
+
+    def _read_files(self) -> None:
+        kinds = tr("Returned files (*.gpkg *.csv *.xlsx);;All files (*)")
+        if files := QFileDialog.getOpenFileNames(self, tr("Returned files"), str(self.session.folder), kinds)[0]:
+            self.update_result(files=files)
