@@ -43,3 +43,6 @@ def run(arguments: Namespace) -> None:
             **_flags.read_options(arguments),
         )
     show_result(result, arguments.out)
+    if result.leaks:
+        found = result.record["pipeline"]
+        print(f"Alarm at {found['alarm_time']}. Runner-up: {found['runner_up'] or 'none'}.")

@@ -11,10 +11,11 @@ from ..errors import InputError
 from ..timing import Period
 from .calibration import GAIN_ERROR
 from .records import LEAST_SAMPLES, Records
-from .signals import batch_means, best_step, trailing_mean
+from .signals import batch_means, best_step, long_run_variance, trailing_mean
 
 _FALSE_ALARM = 1e-3  # chance in a whole record
-_RESOLUTION = 1e-3  # share of the inflow below which no meter is trusted
+_RESOLUTION = 2e-3  # share of the inflow below which no meter is trusted
+_MEDIAN_CHANGE = 0.954  # between two independent normal values, in standard deviations
 _CLEAR_STEP = 6.0  # standard deviations
 
 
@@ -61,7 +62,12 @@ def detect(records: Records, baseline: slice, round_trip: float) -> Balance:
     imbalance, known = records.imbalance, baseline.stop - baseline.start
     watched = len(imbalance) - baseline.stop
     window = max(2, min(known // 4, watched // 4))
-    variance, freedom = _long_run_variance(imbalance[baseline])
+    variance, freedom = long_run_variance(imbalance[baseline])
+    # A short baseline can miss a slow wander. The median change between windows shows it, and ignores a leak's step.
+    changes = np.diff(batch_means(imbalance[baseline.start :], window))
+    wander = window * (np.median(np.abs(changes)) / _MEDIAN_CHANGE) ** 2
+    if wander > 2 * variance and len(changes) >= 7:
+        variance = 2 * wander  # successive windows share part of it
     sigmas = -stdtrit(freedom, _FALSE_ALARM * window / (4 * watched))
     # Gains are known only in the mix of flows that the baseline had.
     usual, recent = records.outflow[baseline].mean(axis=0), trailing_mean(records.outflow, window)
@@ -85,18 +91,6 @@ def detect(records: Records, baseline: slice, round_trip: float) -> Balance:
     if len(excess) - end < window // 2:  # a few low samples at the record's end are no repair
         end = watched
     return Balance(mean, threshold, alarm, slice(baseline.stop + start, baseline.stop + end), surplus)
-
-
-def _long_run_variance(values: np.ndarray) -> tuple[float, int]:
-    """The variance of a long mean times its length, and that estimate's degrees of freedom."""
-    variance, freedom = float(values.var(ddof=1)), len(values) - 1
-    for batches in (40, 10):
-        if (size := len(values) // batches) > 1:
-            means = batch_means(values, size)
-            slow = size * float(means.var(ddof=1))
-            if slow > variance * (1 + 2 * np.sqrt(2 / len(means))):  # more than white noise would give
-                variance, freedom = slow, len(means) - 1
-    return variance, freedom
 
 
 def _first_lasting(mean: np.ndarray, threshold: np.ndarray, samples: int) -> int | None:

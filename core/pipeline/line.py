@@ -16,7 +16,7 @@ from .friction import Friction, friction_of
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """Node 0 is the root, and branch b runs from node `parent[b]` to node b + 1. Flow away from the root is positive."""
+    """Node 0 is the root. Branch b runs from node `parent[b]` to node b + 1, and flow that way is positive."""
 
     network: Network
     nodes: np.ndarray  # (branches + 1,) the model's node indices
@@ -102,7 +102,7 @@ def build_line(network: Network, links: np.ndarray, root: str) -> Line:
 def openings(network: Network, links: np.ndarray) -> dict[str, str]:
     """Each node at which water enters or leaves the pipeline, with the reason why it does."""
     nodes = np.union1d(network.start[links], network.end[links])
-    found = {node: "has a demand" for node in nodes[network.base_demand[nodes] != 0]}
+    found = dict.fromkeys(nodes[network.base_demand[nodes] != 0], "has a demand")
     for link in np.setdiff1d(np.flatnonzero(_may_flow(network)), links):
         for node in np.intersect1d([network.start[link], network.end[link]], nodes):
             found[node] = f"joins {network.link_ids[link]}"

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, Union
 
 import numpy as np
 
@@ -33,6 +33,8 @@ from .position import SteadyFit, fit_steady
 from .records import gather
 from .residuals import Residuals, steady_residuals
 
+Moment = Union[datetime, float, str]
+
 _SLOWEST_WAVE = 150.0  # m/s, in soft plastic
 _MOST_BRANCHES = 100  # a filter's cost grows with the cube of their number
 _LEAST_LEAKING = 4  # samples
@@ -43,16 +45,16 @@ def locate_on_pipeline(
     data: DataSpec | Readings,
     *,
     pipes: Collection[str] | None = None,
-    baseline: Period | tuple[float, float] | tuple[datetime, datetime] | None = None,
+    baseline: Period | Sequence[Moment] | None = None,
     out: str | Path | None = None,
     progress: Progress = silent,
     **options: Any,
 ) -> Result:
     """Detect and place one leak on a tree of pipes that is metered at its inlets and outlets.
 
-    `pipes` are the ids of the tree within a larger model. Flow columns name nodes. `baseline` is a leak-free period,
-    in clock times or the files' plain seconds; it is proposed if not given. `options` are those of PipelineOptions.
-    The result is also written to the folder `out`. After Navarro-Diaz et al., Water 14, 3289 (2022).
+    `pipes` are the ids of the tree within a larger model. Flow columns name nodes. `baseline` is the start and
+    end of a leak-free period, as clock times or the files' plain seconds; it is proposed if not given. `options` are
+    those of PipelineOptions. The result is also written to the folder `out`. After Navarro-Diaz et al. (2022).
     """
     known = [field.name for field in dataclasses.fields(PipelineOptions)]
     if unknown := [name for name in options if name not in known]:
@@ -123,16 +125,29 @@ def _observe(
     return choose_branch(observers, shares, population, span(progress, 0.1, 1))
 
 
-def _period(baseline: Period | tuple[float, float] | tuple[datetime, datetime] | None) -> Period | None:
+def _period(baseline: Period | Sequence[Moment] | None) -> Period | None:
     if baseline is None or isinstance(baseline, Period):
         return baseline
     try:
-        start, end = (t if isinstance(t, datetime) else datetime(1970, 1, 1) + timedelta(seconds=t) for t in baseline)
+        start, end = map(_moment, baseline)
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"The baseline must be a start and an end, as times or seconds, not {baseline!r}.") from None
+        raise InputError(
+            f"The baseline must be a start and an end, in seconds or as 2024-03-13T06:00, not {baseline!r}."
+        ) from None
     if end <= start:
         raise InputError(f"The baseline must end after it starts, not run from {baseline[0]} to {baseline[1]}.")
     return Period(start, end)
+
+
+def _moment(given: Moment) -> datetime:
+    """Plain seconds count from 1970, as they do in Readings."""
+    if isinstance(given, str):
+        given = datetime.fromisoformat(given.strip()) if "-" in given.strip()[1:] else float(given)
+    if not isinstance(given, datetime):
+        return datetime(1970, 1, 1) + timedelta(seconds=float(given))
+    if given.tzinfo is not None:
+        raise ValueError("the loggers' clock has no offset")
+    return given
 
 
 def _inputs(network: Network, readings: Readings) -> dict[str, Any]:

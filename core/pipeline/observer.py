@@ -213,7 +213,7 @@ class Observers:
         return state
 
     def linearise(self, state: np.ndarray, inputs: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The Jacobian of `advance`, and the covariance that the inputs' noise and the leak's drift add in an update."""
+        """The Jacobian of `advance`, and the covariance that the inputs' noise and the leak's drift add."""
         model, steps, moving = self.model, len(inputs), self._means.stop
         boundaries = self._boundaries(inputs.mean(axis=0), weights * state[self._leak])
         d_waves, d_outflow = model.jacobian(state[self._waves], boundaries, 1 + state[self._friction][model.branch])

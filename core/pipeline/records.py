@@ -158,9 +158,10 @@ def _directions(
     in_doubt = np.lexsort((-level[flow_nodes], consumer))[:_MOST_IN_DOUBT]
     signs = np.ones((2 ** len(in_doubt), len(flow)))
     signs[:, in_doubt] = list(itertools.product((1, -1), repeat=len(in_doubt)))
-    imbalance = signs @ size / (size.sum() + 1e-12)
+    imbalance = signs @ size / (np.linalg.norm(size) + 1e-12)
     drop = line.friction.loss((signs * size) @ line.paths[flow_nodes]) @ line.paths[head_nodes].T
-    misfit = (head + drop).std(axis=1) / (np.ptp(head) + 0.1)
-    feeding_consumers = ((signs < 0) & consumer).sum(axis=1)
-    best = np.argmin(np.abs(imbalance) + 0.2 * misfit + 0.2 * feeding_consumers)
+    misfit = np.min([(head + friction * drop).std(axis=1) for friction in np.linspace(0.5, 2, 16)], axis=0)
+    # Heavy tails, so that one bad meter or elevation does not decide.
+    cost = 2 * np.log1p((imbalance / 0.01) ** 2) + np.log1p((misfit / (0.03 * np.ptp(head) + 0.1)) ** 2)
+    best = np.argmin(cost + 8 * ((signs < 0) & consumer).sum(axis=1))
     return signs[best] * np.where(flow < 0, -1, 1)

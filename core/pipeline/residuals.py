@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
+from ..network.model import NodeKind
 from .line import Line
 from .records import Records
-from .signals import batch_means
+from .signals import batch_means, persistence
 
 _LEAST_HEAD_ERROR = 1e-3  # m in one sample
 _LEAST_FLOW_ERROR = 1e-4  # relative
@@ -60,6 +61,7 @@ def _fixed_valves(line: Line, records: Records, baseline: slice, settled: slice)
     nodes, flow_column, head_column = np.intersect1d(records.flow_nodes, records.head_nodes, return_indices=True)
     flow, pressure = records.outflow[:, flow_column], records.head[:, head_column] - line.elevation[nodes]
     outlet = (flow.min(axis=0) > 0) & (pressure.min(axis=0) > _LEAST_PRESSURE)
+    outlet &= line.network.node_kind[line.nodes[nodes]] == NodeKind.JUNCTION
     opening = flow[:, outlet] / np.sqrt(pressure[:, outlet])
     opening /= opening[baseline].mean(axis=0)
     before, after = opening[baseline], opening[settled]
@@ -94,5 +96,7 @@ def _noise(periods: list[np.ndarray], floor: np.ndarray) -> np.ndarray:
     spread, directions = np.linalg.eigh(white @ white.T)
     usual = max(1.0, float(spread[:-1].mean()) if columns > 1 else 1.0)
     by_chance = usual * (1 + np.sqrt(columns / len(means))) ** 2  # the Marchenko-Pastur edge
-    widened = root @ directions * np.sqrt(np.where(spread > by_chance, spread, usual))
+    lasting = np.array([persistence(course) for course in directions.T @ white])
+    usual *= persistence(white.T) if usual > 1.5 else 1.0
+    widened = root @ directions * np.sqrt(np.where(spread > by_chance, np.maximum(spread * lasting, usual), usual))
     return widened @ widened.T

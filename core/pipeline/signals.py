@@ -34,6 +34,27 @@ def white_noise(values: np.ndarray) -> np.ndarray:
     return np.sqrt(np.mean(np.diff(values, 2, axis=0) ** 2, axis=0) / 6)
 
 
+def persistence(means: np.ndarray) -> float:
+    """How much more a long mean varies than these batch means suggest, given how each follows the one before."""
+    centred = means - means.mean(axis=0)
+    correlation = np.sum(centred[1:] * centred[:-1]) / max(np.sum(centred**2), 1e-300)
+    correlation = min(max(correlation + (1 + 3 * correlation) / len(means), 0), 0.8)  # a short record understates it
+    return float((1 + correlation) / (1 - correlation))
+
+
+def long_run_variance(values: np.ndarray) -> tuple[float, int]:
+    """The variance of a long mean times its length, and that estimate's degrees of freedom."""
+    variance, freedom = float(values.var(ddof=1)), len(values) - 1
+    white = variance
+    for batches in (40, 12):
+        if (size := len(values) // batches) > 1:
+            means = batch_means(values, size)
+            slow = size * float(means.var(ddof=1))
+            if slow > white * (1 + 2.5 * np.sqrt(2 / len(means))):  # more than white noise would give
+                variance, freedom = max(variance, slow * persistence(means)), len(means) - 1
+    return variance, freedom
+
+
 def best_step(values: np.ndarray, least: int = 1) -> tuple[int, float]:
     """The sample, at least `least` from both ends, at which the mean most clearly rises, and the rise in sigmas."""
     count = len(values)
@@ -41,5 +62,6 @@ def best_step(values: np.ndarray, least: int = 1) -> tuple[int, float]:
     shortfall = -np.cumsum(values - values.mean())[before - 1]
     score = shortfall * np.sqrt(count / (before * (count - before)))
     best = int(np.argmax(score))
-    scatter = np.sqrt(max(values.var() - score[best] ** 2 / count, 1e-24))
+    left = np.concatenate([part - part.mean() for part in np.split(values, [before[best]])])
+    scatter = np.sqrt(max(long_run_variance(left)[0], 1e-24))
     return int(before[best]), float(score[best] / scatter)

@@ -62,24 +62,21 @@ def simulate_pipeline(
     source = np.pad(network.node_kind[line.nodes] != NodeKind.JUNCTION, (0, model.points - len(line.nodes)))
     head = np.where(source, state[: model.points], np.nan)
     root_pressure = np.sqrt(np.maximum(state[: model.points] - model.elevation, 1))
-    valves = np.where(source, 0, outflow) / root_pressure
-    hole = _hole(model, burst) if burst else np.zeros(model.points)
+    drawn = np.where(source, 0, outflow)
+    valves, inflow = np.maximum(drawn, 0) / root_pressure, np.minimum(drawn, 0)
+    hole = _hole(model, burst) / root_pressure if burst else np.zeros(model.points)
     pace, phase = random.uniform(30, 60, model.points) / duration, random.uniform(0, 2 * np.pi, model.points)
 
     times = np.arange(round(duration / interval)) * interval
     flows, heads = np.empty((2, len(times), len(meters)))
-    leak = np.zeros(model.points)
     for sample, time in enumerate(times):
         progress(sample / len(times), "Simulating the pipeline")
         for now in time + model.time_step * np.arange(1 - substeps, 1):
             swing = np.sin(pace * now + phase) * min(1, 10 * max(now, 0) / duration)
-            if burst and now > burst.start:
-                pressure = np.sqrt(np.maximum(state[: model.points] - model.elevation, 1)) / root_pressure
-                leak = hole * pressure * min((now - burst.start) / burst.opening, 1)
-            boundaries = Boundaries(
-                head + reality.inlet_swing * swing, leak, valves * (1 + reality.outlet_swing * swing)
-            )
-            state, leaving = model.step(state, boundaries)
+            opened = hole * min(max((now - burst.start) / burst.opening, 0), 1) if burst else hole
+            orifices = valves * (1 + reality.outlet_swing * swing) + opened
+            state, leaving = model.step(state, Boundaries(head + reality.inlet_swing * swing, inflow, orifices))
+        leak = opened * np.sqrt(np.maximum(state[: model.points] - model.elevation, 0))
         flows[sample], heads[sample] = (leaving - leak)[meters] * np.where(outflow[meters] < 0, -1, 1), state[meters]
 
     flows *= 1 + reality.gain_error * random.standard_normal(len(meters))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..network.model import NodeKind
 from ..units import GRAVITY
 from .line import Line
 
@@ -42,8 +43,12 @@ class WaterHammer:
         self.end = np.concatenate([chain[1:] for chain in self.chains])
         self.size = self.points + 2 * len(self.branch)
         self.elevation = np.empty(self.points)
+        is_reservoir = line.network.node_kind[line.nodes] == NodeKind.RESERVOIR
         for chain in self.chains:
-            self.elevation[chain] = np.linspace(*line.elevation[chain[[0, -1]]], len(chain))
+            ends = line.elevation[chain[[0, -1]]]
+            # A reservoir's elevation is its water's surface; the pipe lies lower.
+            ends = np.where(is_reservoir[chain[[0, -1]]], ends.min(), ends)
+            self.elevation[chain] = np.linspace(ends[0], ends[1], len(chain))
         self.friction = line.friction.part(self.branch, 1 / self.reaches[self.branch])
         self._courant = np.minimum(self.reaches / steps, 1)[self.branch]
         # Friction is explicit, which is stable only while a reach's resistance stays below its impedance.
@@ -107,7 +112,7 @@ class WaterHammer:
     def _feet(
         self, state: np.ndarray, courant: np.ndarray, impedance: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The flows (2, reaches) at the feet of the positive and negative characteristics, and H + BQ and H - BQ there."""
+        """At the feet of the positive and negative characteristics: the flows (2, reaches), H + BQ and H - BQ."""
         head_start, head_end = state[self.start], state[self.end]
         flow_start, flow_end = state[self.points : -len(self.branch)], state[-len(self.branch) :]
         head_fall, flow_fall = courant * (head_start - head_end), courant * (flow_start - flow_end)
