@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import io
 import json
 import multiprocessing
 import os
 import tempfile
 import time
+import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -65,10 +68,10 @@ def _everyday_speed() -> dict[str, object]:
 def _large_files() -> dict[str, object]:
     figures: dict[str, object] = {}
     model = SHARED / "networks" / "L-TOWN.inp"
-    for layout in ("wide", "long", "one logger"):
+    for layout in ("wide", "long", "one logger", "workbook"):
         with tempfile.TemporaryDirectory() as folder, multiprocessing.get_context("spawn").Pool(1) as fresh:
-            path = Path(folder, "readings.csv")
-            _write_large(path, layout)
+            path = Path(folder, "readings")
+            _write_workbook(path) if layout == "workbook" else _write_large(path, layout)
             seconds, preview, megabytes = fresh.apply(_read_large, (model, path))
         figures[f"Ten million readings, {layout}"] = f"{seconds:.1f} s, {megabytes} MB; preview {preview:.2f} s"
     return figures
@@ -89,6 +92,29 @@ def _write_large(path: Path, layout: str) -> None:
                 file.writelines(f"{stamp};{name};{cell}\n" for stamp, row in rows for name, cell in zip(names, row))
             else:
                 file.writelines(f"{stamp};{';'.join(row)}\n" for stamp, row in rows)
+
+
+def _write_workbook(path: Path) -> None:
+    """openpyxl writes the header and one row; the others are added as XML, which is far quicker."""
+    import openpyxl
+
+    book, small = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Time", *(f"n{number + 1}" for number in range(_LOGGERS))])
+    book.active.append([datetime(2023, 1, 1), *[50.0] * _LOGGERS])
+    book.save(small)
+    letters = [cell.column_letter for cell in book.active[1][1:]]
+    template = '<row r="{0}"><c r="A{0}" s="1"><v>{1}</v></c>'
+    template += "".join(f'<c r="{letter}{{0}}"><v>{{{place}}}</v></c>' for place, letter in enumerate(letters, 2))
+    random, cells = np.random.default_rng(0), np.linspace(30, 60, 3001).round(2).astype(str).astype(object)
+    with zipfile.ZipFile(small) as source, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target:
+        for name in source.namelist():
+            start, end, rest = source.read(name).partition(b"</sheetData>")
+            with target.open(name, "w") as member:
+                member.write(start)
+                for line in range(3, _READINGS // _LOGGERS + 2) if end else ():
+                    values = cells[random.integers(len(cells), size=_LOGGERS)]
+                    member.write((template.format(line, 44927 + (line - 2) / 288, *values) + "</row>").encode())
+                member.write(end + rest)
 
 
 def _read_large(model: Path, path: Path) -> tuple[float, float, int]:

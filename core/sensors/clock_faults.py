@@ -17,7 +17,7 @@ _WITNESSES = 40
 
 
 def find_out_of_step(readings: Readings) -> list[Finding]:
-    """Demand moves all pressures and flows together, so a logger that follows the others by an hour has a wrong clock."""
+    """Demand moves pressures and flows together, so a logger that lags the others by an hour has a wrong clock."""
     loggers = [
         s for s in readings.series if s.sensor.kind in (Kind.PRESSURE, Kind.FLOW) and len(s.times) > _LEAST_HOURS
     ]
@@ -29,7 +29,8 @@ def find_out_of_step(readings: Readings) -> list[Finding]:
     first, last = min(own[0] for own in ticks), max(own[-1] for own in ticks)
     bounds = np.linspace(first, last, max(round((last - first) / _STRETCH), 1) + 1).astype(np.int64)
     wrong: dict[Series, list[tuple[int, int, int]]] = defaultdict(list)
-    for start, end in zip(bounds, bounds[1:]):
+    running = np.sum([np.diff(np.searchsorted(own, bounds)) >= _LEAST_HOURS for own in ticks], axis=0) >= 3
+    for start, end in zip(bounds[:-1][running], bounds[1:][running]):
         grid = np.arange(start, end, _HOUR // per_hour)
         changes = {series: _changes(own, series.values, grid) for series, own in zip(loggers, ticks)}
         changes = {
@@ -65,7 +66,7 @@ def _shifts(changes: np.ndarray, per_hour: int) -> np.ndarray:
         explained = np.square(_unit_rows(changes[:, start : start + witnesses.shape[1]]) @ witnesses.T)
         explained[chosen, np.arange(len(chosen))] = 0.0
         agreement.append(np.sort(explained, axis=1)[:, -max(len(chosen) // 2, 2) :])
-    # The weakest of the better half decides, so that a few loggers with the same wrong clock cannot vouch for each other.
+    # The weakest of the better half decides, so that loggers with the same wrong clock cannot vouch for each other.
     in_step, *shifted = (np.minimum(scores.mean(axis=1), 2 * scores[:, 0]) for scores in agreement)
     best = np.max(shifted, axis=0)
     beyond_chance = 0.3 + 15 / witnesses.shape[1]

@@ -177,13 +177,16 @@ def _long_roles(header: Row, data: list[Row], columns: list[int], matcher: Match
             continue
         if texts and (all(map(unit_named, texts)) or says(column, words.UNIT)) and len(texts) == len(cells[column]):
             roles.setdefault("unit", column)
-        elif texts and says(column, words.KIND) and any(read_qualifier(text).generic for text in texts):
-            roles.setdefault("kind", column)
-        elif texts and all(words.kind_in(text) and read_label(text).generic for text in texts):
+        elif texts and (any if says(column, words.KIND) else all)(map(_is_quantity, texts)):
             roles.setdefault("kind", column)
         elif says(column, words.QUALITY):
             roles.setdefault("quality", column)
     return roles
+
+
+def _is_quantity(text: str) -> bool:
+    said = read_qualifier(text)
+    return said.generic and bool(said.kind or said.unit) and not words.has_word(text, words.QUALITY)
 
 
 def _long_values(header: Row, data: list[Row], columns: list[int], sheet: Sheet) -> list[int]:

@@ -56,7 +56,8 @@ def parse_numbers(cells: Sequence[str], mark: str) -> Numbers:
         plain = text.replace(",", ".").split("\n") if mark == "," else cells
         try:
             if len(plain) == len(cells):
-                return Numbers(np.array([float(cell or "nan") for cell in plain]))
+                filled = [cell or "nan" for cell in plain] if "" in plain else plain
+                return Numbers(np.fromiter(map(float, filled), float, len(cells)))
         except ValueError:
             pass
     texts, index = distinct(cells)

@@ -24,6 +24,7 @@ _LIKELY_UNITS = {
 }
 _ONE_WAY = (LinkKind.CHECK_PIPE, LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV)
 _MAIN_FLOW = 0.1  # of the total demand; smaller flows depend too much on the model's details
+_SLACK_M = {Kind.PRESSURE: 5.0, Kind.LEVEL: 0.3}
 _VACUUM_M = -10.3
 
 
@@ -31,41 +32,44 @@ def find_head_faults(readings: Readings, expectation: Expectation, kind: Kind) -
     """Pressures or levels that are heads, in another unit, or impossible."""
     ranges = {series: found for series in readings.of_kind(kind) if (found := _range(series, expectation))}
     typical = {series: float(np.median(series.values)) for series in ranges}
-    slack = 5.0 if kind is Kind.PRESSURE else 0.3
-    misses = {series: _miss(typical[series], *ranges[series]) for series in ranges}
-    suspects = [s for s in ranges if misses[s] > max(slack, 0.2 * min(abs(typical[s]), abs(ranges[s][1])))]
-    fits = {series: _explanations(series, typical[series], ranges[series], expectation, slack) for series in suspects}
+    suspects = [series for series in ranges if _is_far(series, typical[series], *ranges[series])]
+    fits = {series: _explanations(series, typical[series], ranges[series], expectation) for series in suspects}
     votes = Counter(name for found in fits.values() for name in found)
+    gross = {series for series in suspects if not 0.4 * ranges[series][0] < typical[series] < 2 * ranges[series][1]}
+    model_fits = sum(not fits[series] and series not in gross for series in suspects) <= len(ranges) // 20
     findings = []
     for series in suspects:
         value, (low, high) = typical[series], ranges[series]
-        stated = f"{title(series.sensor)} reads about {amount(value, series)} where the model "
-        stated += (
-            f"expects {amount((low + high) / 2, series)}"
-            if kind is Kind.PRESSURE
-            else f"allows up to {amount(high, series)}"
-        )
         ranked = sorted(fits[series], key=lambda name: (-votes[name], name != _HEAD, fits[series][name]))
-        best = next(iter(ranked), None)
         # A burst lowers pressures, so a moderate shortfall needs every logger, or this one alone, to show it.
-        is_clear = value > high or value < 0.4 * low
-        is_clear |= best is not None and len(ranges) > 2 and (len(suspects) == 1 or votes[best] == len(ranges))
-        if best == _HEAD and is_clear:
-            or_else = f", or to be in {ranked[1]}" if ranked[1:] and votes[ranked[1]] == votes[best] else ""
-            findings.append(
-                Finding(
-                    series.sensor, Fault.HEAD_AS_PRESSURE, f"{stated}; it seems to be head above the datum{or_else}."
-                )
-            )
-        elif best and is_clear:
-            findings.append(Finding(series.sensor, Fault.WRONG_UNIT, f"{stated}; its unit is probably {best}."))
-        elif (
-            low > 0 > _VACUUM_M > value
-            or value > 3 * abs(high) + 4 * slack
-            or (kind is Kind.LEVEL and value > 1.5 * high)
-        ):
-            findings.append(Finding(series.sensor, Fault.IMPLAUSIBLE, f"{stated}; check its unit and its place."))
+        is_singular = len(ranges) > 2 and (len(suspects) == 1 or max(votes.values(), default=0) == len(ranges))
+        if ranked and (series in gross or (model_fits and (value > high or is_singular))):
+            fault, advice = _diagnosis([name for name in ranked if votes[name] == votes[ranked[0]]])
+        elif value < _VACUUM_M or value > (1.5 * high if kind is Kind.LEVEL else 3 * high + 20):
+            fault, advice = Fault.IMPLAUSIBLE, "check its unit and its place"
+        else:
+            continue
+        model = (
+            f"expects {amount((low + high) / 2, series)}" if kind is Kind.PRESSURE else f"allows {amount(high, series)}"
+        )
+        message = f"{title(series.sensor)} reads about {amount(value, series)} where the model {model}; {advice}."
+        findings.append(Finding(series.sensor, fault, message))
     return findings
+
+
+def _is_far(series: Series, value: float, low: float, high: float) -> bool:
+    kind = series.sensor.kind
+    if _miss(value, low, high) <= max(_SLACK_M[kind], 0.2 * min(abs(value), high)):
+        return False
+    least, most = np.quantile(series.values, [0.05, 0.95])  # pumps may take a pressure far away for most of the day
+    return bool(kind is Kind.LEVEL or least > 1.05 * high or most < 0.95 * low)
+
+
+def _diagnosis(explanations: list[str]) -> tuple[Fault, str]:
+    if explanations[0] != _HEAD:
+        return Fault.WRONG_UNIT, f"its unit is probably {explanations[0]}"
+    or_else = f", or to be in {explanations[1]}" if explanations[1:] else ""
+    return Fault.HEAD_AS_PRESSURE, f"it seems to be head above the datum{or_else}"
 
 
 def _range(series: Series, expectation: Expectation) -> tuple[float, float] | None:
@@ -82,16 +86,19 @@ def _miss(value: float, low: float, high: float) -> float:
 
 
 def _explanations(
-    series: Series, value: float, expected: tuple[float, float], expectation: Expectation, slack: float
+    series: Series, value: float, expected: tuple[float, float], expectation: Expectation
 ) -> dict[str, float]:
     """Each mistake whose undoing makes the value fit, with the distance in m that is left."""
     sensor, units = series.sensor, units_of(series.sensor.kind)
     written = (value - sensor.height_m) / units[unit_of(series)]
     undone = {unit: written * units[unit] + sensor.height_m for unit in _LIKELY_UNITS[sensor.kind]}
     undone[_HEAD] = value - expectation.datum(sensor)
-    allowed = min(max(0.6 * slack, 0.1 * expected[1]), _miss(value, *expected) / 3)
-    fitting = {name: mended for name, mended in undone.items() if _miss(mended, *expected) < allowed}
-    return {name: _miss(mended, *expected) for name, mended in fitting.items()}
+    # The grosser the mistake, the less closely its undoing need fit.
+    low, high = expected
+    factor = max(value / high, low / value) if value > 0 < high else 1.0
+    allowed = max(0.6 * _SLACK_M[sensor.kind], high * np.clip(0.2 * np.log(max(factor, 1.0)), 0.1, 0.5))
+    left = {name: _miss(mended, low, high) for name, mended in undone.items() if mended > 0.3 * low}
+    return {name: miss for name, miss in left.items() if miss < min(allowed, _miss(value, low, high) / 2)}
 
 
 def find_flow_units(readings: Readings, expectation: Expectation) -> list[Finding]:
@@ -153,11 +160,11 @@ def find_demand_units(readings: Readings, expectation: Expectation) -> list[Find
         expected = sum(expectation.demand[expectation.network.node_index[series.sensor.element]] for series in meters)
         measured = sum(float(np.mean(series.values)) for series in meters)
         factor = 2.8 if len(meters) >= 10 and len(meters[0].values) >= 24 else 30
-        if expected > 0 < measured and not 1 / factor < measured / expected < factor:
-            if likely := _likely_flow_unit(meters[0], measured / expected):
-                stated = f"add up to {amount(measured, meters[0])} where the model has {amount(expected, meters[0])}"
-                message = f"The demands read in {unit} {stated}; their unit is probably {likely}."
-                findings += [Finding(series.sensor, Fault.WRONG_UNIT, message) for series in meters]
+        is_far = expected > 0 < measured and not 1 / factor < measured / expected < factor
+        if is_far and (likely := _likely_flow_unit(meters[0], measured / expected)):
+            stated = f"add up to {amount(measured, meters[0])} where the model has {amount(expected, meters[0])}"
+            message = f"The demands read in {unit} {stated}; their unit is probably {likely}."
+            findings += [Finding(series.sensor, Fault.WRONG_UNIT, message) for series in meters]
     return findings
 
 
@@ -182,7 +189,7 @@ def find_reversed(series: Series, expectation: Expectation) -> Finding | None:
         return None
     start, end = (network.node_ids[node[link]] for node in (network.start, network.end))
     message = (
-        f"{title(series.sensor)} seems reversed: it reads about {amount(value, series)}, against the model's direction. "
+        f"{title(series.sensor)} seems reversed: it reads about {amount(value, series)}, against the model. "
         f"Flow from {start} to {end} counts as positive."
     )
     return Finding(series.sensor, Fault.REVERSED, message)

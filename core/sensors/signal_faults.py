@@ -106,6 +106,7 @@ def _is_switching(value: float, level: np.ndarray, step: float) -> bool:
 
 def _is_echoed(series: Series, row: int, departures: dict[Series, tuple[np.ndarray, float]]) -> bool:
     time, size = series.times[row], abs(departures[series][0][row])
+    echoes = 0.0
     for other, (departure, step) in departures.items():
         near = min(int(np.searchsorted(other.times, time)), len(other.times) - 1)
         if other is series or other.sensor.kind is Kind.DEMAND or abs(other.times[near] - time) > _HOUR / 12:
@@ -113,9 +114,9 @@ def _is_echoed(series: Series, row: int, departures: dict[Series, tuple[np.ndarr
         least = 0.2 * size if other.sensor.kind is series.sensor.kind else 0.0
         if other.sensor.kind is Kind.FLOW:
             least = max(least, 0.2 * abs(other.values[near]))
-        if abs(departure[near]) > max(3 * step, least, 0.1 * _LEAST_SPIKE_M.get(other.sensor.kind, 0.0)):
-            return True
-    return False
+        if abs(departure[near]) > max(step, least, 0.1 * _LEAST_SPIKE_M.get(other.sensor.kind, 0.0)):
+            echoes += 1.0 if abs(departure[near]) > 3 * step else 0.34  # one clear echo, or three faint ones
+    return echoes >= 1
 
 
 def find_stuck(series: Series, clock: Clock, expectation: Expectation) -> Finding | None:

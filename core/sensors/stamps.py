@@ -63,7 +63,8 @@ _SPELLINGS = (
 
 def parse_stamps(cells: Sequence[str]) -> np.ndarray:
     """A STAMP for each cell; its flags are zero where the cell is not a date or time."""
-    texts, index = distinct(cells)
+    repeats = len(set(cells[:200])) < len(cells[:200])
+    texts, index = distinct(cells) if repeats else (cells, slice(None))
     if max(map(len, texts)) > _LONGEST or not "".join(texts).isascii():
         texts = [unicodedata.normalize("NFKC", text.strip()[: 2 * _LONGEST])[: _LONGEST + 1] for text in texts]
     characters = np.array(texts).view(np.uint32).reshape(len(texts), -1)

@@ -1,5 +1,6 @@
 """Units as people spell them."""
 
+# ruff: noqa: RUF001
 from __future__ import annotations
 
 import re

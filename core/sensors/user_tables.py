@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -30,7 +31,7 @@ class UserTable:
     _sheet: Sheet
 
     def texts(self, column: str) -> list[str]:
-        return [unguard_cell(cell) for cell in self._cells[column]]
+        return [unguard_cell(unicodedata.normalize("NFC", cell)) for cell in self._cells[column]]
 
     def numbers(self, column: str) -> list[float | None]:
         """None where the cell is blank."""

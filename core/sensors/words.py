@@ -1,5 +1,6 @@
 """The words that loggers and people put in table headers, in the languages that exports commonly use."""
 
+# ruff: noqa: RUF001
 from __future__ import annotations
 
 import re
@@ -38,7 +39,8 @@ _KIND_WORDS = {
 KINDS = {word: kind for kind, words in _KIND_WORDS.items() for word in _vocabulary(words)}
 
 DATE = _vocabulary(
-    "date datetime timestamp datum zeitstempel fecha data horodatage horodate dato päivämäärä tarih дата 日期 日付 日時 날짜"
+    "date datetime timestamp datum zeitstempel fecha data horodatage horodate dato päivämäärä tarih "
+    "дата 日期 日付 日時 날짜"
 )
 TIME = DATE | _vocabulary(
     "time t ts epoch elapsed seconds second sec secs minutes hours hour zeit uhrzeit zeitpunkt temps heure tiempo hora "

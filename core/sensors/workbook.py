@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, MissingPackage
+from .sheet_xml import NotPlain, scan_rows
 from .sheets import HEAD_ROWS, MAX_COLUMNS, Block, Row, Sheet, block_of, check_unpacked, trimmed
 
 _BLOCK_CELLS = 50_000
@@ -47,13 +48,23 @@ class WorkbookSheet(Sheet):
         self.head = [Row(row.line, trimmed(row.cells[:MAX_COLUMNS])) for row in islice(self._rows(), HEAD_ROWS)]
 
     def blocks(self, first_line: int, width: int) -> Iterator[Block]:
-        rows = (row for row in self._rows() if row.line >= first_line)
+        rows = (row for row in self._body() if row.line >= first_line)
         while True:
             with _guarded(self.path):
                 some = list(islice(rows, max(_BLOCK_CELLS // width, 1)))
             if not some:
                 return
             yield block_of(some, width, min(some[-1].line / self._length, 1.0))
+
+    def _body(self) -> Iterator[Row]:
+        """Every row: scanned while the sheet's XML is of the plain sort, and through openpyxl from there on."""
+        last = 0
+        try:
+            for row in scan_rows(self._sheet, _text):
+                last = row.line
+                yield row
+        except NotPlain:
+            yield from (row for row in self._rows() if row.line > last)
 
     def _rows(self) -> Iterator[Row]:
         for line, values in enumerate(islice(self._sheet.iter_rows(values_only=True), _LAST_ROW), 1):

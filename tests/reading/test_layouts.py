@@ -3,12 +3,13 @@
 import gzip
 import io
 import random
+import re
 from datetime import datetime, time
 
 import pytest
 
 from leaklocator.core.errors import Cancelled, InputError
-from leaklocator.core.sensors import reader, sheets, text_sheet
+from leaklocator.core.sensors import reader, sheet_xml, sheets, text_sheet
 from leaklocator.core.sensors.preview import preview_file
 from leaklocator.core.sensors.reader import read_readings
 from leaklocator.core.sensors.readings import Clock, Kind
@@ -84,6 +85,10 @@ WARNED = [
     ("time,A,A (°C),B,B max,B status|@1,51.5,9,47,50,ok|@2,52.25,9,48.125,50,ok", "'A (°C)'"),
     (",A,,B,|time,Pressure,Battery,Pressure,Battery|@1,51.5,3,47,3|@2,52.25,3,48.125,3", "not a pressure"),
     ("time,A,B,C (L/s)|@1,51.5,47,1|@2,52.25,48.125,1", "not a unit of pressure"),
+    (
+        f"time,tag,type,value|{LONG.replace('A,', 'A,pressure,').replace('B,', 'B,pressure,')}|@1,A,battery,3",
+        "'A': not a",
+    ),
     ("time,A,B,C|@1,51.5,47,|@2,52.25,48.125,", "'C' has no readings"),
     (f"time,A (foo),B|{ROWS}", "'foo' is not a known unit"),
     (f"time,tag,value,quality|{LONG.replace('|', ',Good|')},Good|2024-03-13 00:30,A,0,Bad", "marked as bad"),
@@ -219,6 +224,15 @@ def test_workbooks(read, plain, iso_dates):
     assert plain(read(content, kind=None)) == {**CLEAN, "7": [(FIRST, 1.0)]}
     with pytest.raises(InputError, match="damaged"):
         read(content[:-50])
+
+
+def test_the_scan_of_a_sheet_agrees_with_openpyxl(read, plain, monkeypatch):
+    rows = [[datetime(2024, 3, 13, hour), 980 + hour % 2 * 0.125, None, "=1+1" if hour else "4,5"] for hour in range(9)]
+    content = workbook({"Data": [["time", "A", "a & b", "B"], *rows]})
+    scanned = plain(read(content))
+    monkeypatch.setattr(sheet_xml, "_CELL", re.compile("matches nothing"))
+    assert plain(read(content)) == scanned
+    assert ([value for _, value in scanned["A"][:2]], scanned["B"]) == ([980, 980.125], [(FIRST, 4.5)])
 
 
 def test_other_groups_files_agree_with_pandas(shared):

@@ -108,8 +108,24 @@ def test_a_full_tank_is_not_stuck_but_a_frozen_level_is(network, sound):
 
 def test_readings_that_are_all_in_the_wrong_unit_are_refused(network, sound):
     readings = Readings(tuple(replace(series, values=series.values * 1.422) for series in sound.series[:4]))
-    with pytest.raises(InputError, match="probably psi"):
+    with pytest.raises(InputError, match="No logger can be used.*psi"):
         without_faults(readings, check_quality(network, readings))
+
+
+def test_any_readings_can_be_checked(network):
+    chance = np.random.default_rng(3)
+    places = [("A", "pressure"), ("R", "pressure"), ("T", "pressure"), ("T", "level"), ("P1", "flow"), ("B", "demand")]
+    for _ in range(60):
+        series = []
+        for element, kind in places:
+            times = np.unique(chance.choice(TIMES, chance.choice([1, 2, 6, 7, 40, 400])))
+            values = chance.choice([0, 1e-3, -1, 50, 1e6]) * chance.integers(0, chance.choice([2, 50]), len(times))
+            series.append(
+                Series(Sensor(element, element, Kind(kind)), times, np.sort(values) if times.size % 2 else values)
+            )
+        for finding in check_quality(network, Readings(tuple(series))):
+            assert finding.sensor.element in finding.message or finding.sensor.kind is Kind.DEMAND
+            assert "nan" not in finding.message
 
 
 def test_the_reference_suites_raise_no_cry(shared):
