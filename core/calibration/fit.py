@@ -138,15 +138,18 @@ class _Search:
             expected = self._scales * np.tensordot(kernels, inverse, 2)
             change = np.clip((self._scales * (kernels @ weights @ weights) + 1e-9) / (expected + 1e-9), 1e-2, 1e2)
             self._scales = np.exp(expected * np.log(self._scales * change) / (expected + 1))
-        while True:
-            factor = factorise()
-            self._white = linalg.solve_triangular(factor, jacobian.T, lower=True, check_finite=False)
-            white = linalg.solve_triangular(factor, innovation, lower=True)
-            pull = white @ self._white
-            if not self._add_gross_errors(pull):
-                return self._variance() * pull
+        factor = factorise()
+        self._white = linalg.solve_triangular(factor, jacobian.T, lower=True, check_finite=False)
+        white = linalg.solve_triangular(factor, innovation, lower=True)
+        while (gross := self._add_gross_error(white @ self._white)) is not None:
+            # One more variance changes the whitening along one direction only.
+            size = np.linalg.norm(self._white[:, gross])
+            direction, shrink = self._white[:, gross] / size, 1 - (1 + self._gross[gross] * size**2) ** -0.5
+            white -= shrink * direction * (direction @ white)
+            self._white -= np.outer(shrink * direction, direction @ self._white)
+        return self._variance() * (white @ self._white)
 
-    def _add_gross_errors(self, pull: np.ndarray) -> bool:
+    def _add_gross_error(self, pull: np.ndarray) -> int | None:
         """Widen the prior of the one parameter, if any, for which that most raises the evidence."""
         information = np.einsum("op,op->p", self._white, self._white)
         gain, added = np.full(len(pull), -np.inf), np.zeros(len(pull))
@@ -160,9 +163,9 @@ class _Search:
         gain[self._gross > 0] = -np.inf
         best = int(gain.argmax())
         if gain[best] <= 0 or np.count_nonzero(self._gross) >= 20:
-            return False
+            return None
         self._gross[best] = added[best]
-        return True
+        return best
 
 
 def _gram(rows: np.ndarray) -> np.ndarray:

@@ -16,20 +16,19 @@ from ..files import sha256
 from ..network.model import Network
 from ..progress import Progress, silent, span
 from ..replay.channels import Channels
-from ..replay.groups import Groups, cluster, survey
+from ..replay.groups import Groups, cluster, cluster_count, survey
 from ..replay.inference import infer_commands, infer_demands
 from ..replay.replay import Replay
 from ..replay.steps import Steps
-from ..sensors.quality import check_quality, without_faults
 from ..sensors.readings import Clock, Readings
 from ..timing import Timing
 from .caveats import caveats
 from .evidence import Evidence
 from .excess import Excess, excess_inflow
 from .periods import complete_timing
+from .screening import sound_readings
 from .window import Window, make_window
 
-_OBSERVATIONS = 320  # gauges times clusters; more clusters than this allows add time and no accuracy
 _WINDOW, _BASELINE = 0, 1
 
 
@@ -38,11 +37,10 @@ def build_evidence(
 ) -> Evidence:
     """Replay the readings, calibrate on the baseline, and linearise the window."""
     progress(0.0, "Checking the readings")
-    findings = check_quality(network, readings)
-    usable = without_faults(readings, findings)
+    usable, faults = sound_readings(network, readings)
     channels = Channels(network, usable)
     if not len(channels.loggers):
-        reasons = " ".join(finding.message for finding in findings)
+        reasons = " ".join(faults[-3:])
         raise InputError(f"Locating a leak needs pressure readings from at least one junction. {reasons}".strip())
     timing, notes = complete_timing(network, usable, timing or Timing())
     with Replay(channels) as replay:
@@ -54,7 +52,7 @@ def build_evidence(
         raw, flows = survey(replay, steps, span(progress, 0.1, 0.3))
         solved = _solved(network, timing, steps, raw[:, channels.logger_heads])
         steps, raw, flows = steps[solved], raw[solved], flows[solved]
-        labels = cluster(steps, flows, int(np.clip(_OBSERVATIONS // channels.gauge_count, 5, 12)))
+        labels = cluster(steps, flows, cluster_count(channels.gauge_count))
         clusters, now = int(labels.max()) + 1, steps.period == _WINDOW
         groups = Groups.of(steps[now], np.isfinite(raw[now]), labels[now])
         if timing.baseline:
@@ -70,7 +68,7 @@ def build_evidence(
             np.mean([replay.solve(groups.conditions, i).demand.sum() for i in range(len(groups.conditions))])
         )
         remarks = caveats(replay, fit, steps, timing, overruled, int((~solved).sum()))
-    warnings = (*network.warnings, *readings.warnings, *(finding.message for finding in findings), *notes, *remarks)
+    warnings = (*faults, *notes, *remarks)
     residuals = _less_prediction(window, sound.residual, residuals)
     record = _record(network, readings, timing)
     before = steps[~now] if timing.baseline else None

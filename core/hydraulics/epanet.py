@@ -62,8 +62,7 @@ class Project:
 
     def call(self, name: str, *arguments: Any) -> int:
         """Call EN_<name>, passing floats as doubles. Returns the warning code, and raises on an error."""
-        converted = [_to_c(argument) for argument in arguments]
-        code = getattr(self._library, f"EN_{name}")(self._handle, *converted)
+        code = getattr(self._library, f"EN_{name}")(self._handle, *map(_to_c, arguments))
         if code >= _FIRST_ERROR:
             raise EpanetError(code, self._message(code))
         return code
@@ -109,8 +108,11 @@ class Project:
         return np.array([self.get("curvevalue", index, point, returns=(c_double, c_double)) for point in points])
 
     def pattern(self, index: int) -> np.ndarray:
-        periods = range(1, self.get("patternlen", index, returns=c_int) + 1)
-        return np.array([self.get("patternvalue", index, period) for period in periods])
+        values = np.zeros(self.get("patternlen", index, returns=c_int))
+        getter, address = self._library.EN_getpatternvalue, values.ctypes.data
+        for period in range(len(values)):  # a year's pattern has 100,000 periods, so this avoids `get`
+            getter(self._handle, index, period + 1, c_void_p(address + 8 * period))
+        return values
 
     def _version(self) -> int:
         version = c_int()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ctypes import c_double, c_int
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -60,7 +61,17 @@ class Operation:
         return times, commands
 
 
+_READ: WeakKeyDictionary[Network, Operation] = WeakKeyDictionary()
+
+
 def read_operation(project: Project, network: Network) -> Operation:
+    """Read once for each network, from a project that is still as the file gave it."""
+    if network not in _READ:
+        _READ[network] = _read(project, network)
+    return _READ[network]
+
+
+def _read(project: Project, network: Network) -> Operation:
     patterns = (np.ones(1), *(project.pattern(index + 1) for index in range(project.count(Count.PATTERNS))))
     switches = tuple(_switch(project, network, index + 1) for index in range(project.count(Count.CONTROLS)))
     initial = _initial_commands(project, network)

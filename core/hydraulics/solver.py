@@ -15,6 +15,7 @@ from .headloss import Headloss
 from .operation import CLOSED, OPEN, read_operation
 
 _ACCURACY = 1e-5  # models ask for as little as 0.01, which is noise as large as a leak's signal
+_ROUNDING_ERROR = 1e-4
 _USABLE_ERROR = 5e-3
 _RELATIVE_ERROR = 1  # code of the statistic
 _FRESH_FLOWS = 10
@@ -50,6 +51,7 @@ class Solver:
             raise
         self._flow_unit, self._metre = FLOW_UNITS[network.flow_unit], HEAD_UNITS[network.length_unit]
         self._demand = np.zeros(len(network.node_ids))
+        self._accuracy = _ACCURACY
         self._zeros = np.zeros(len(network.node_ids))
         self._commands = self.operation.initial_commands.copy()
         self._sources = np.flatnonzero(network.node_kind != NodeKind.JUNCTION)
@@ -149,7 +151,11 @@ class Solver:
             self._project.call("runH", byref(c_long()))
         except EpanetError:
             return False
-        return bool(self._project.get("statistic", _RELATIVE_ERROR) < _USABLE_ERROR)
+        error = self._project.get("statistic", _RELATIVE_ERROR)
+        if self._accuracy < error < _ROUNDING_ERROR:  # this model's rounding allows no better, however long we try
+            self._accuracy = 2 * error
+            self._project.call("setoption", Setting.ACCURACY, self._accuracy)
+        return bool(error < _USABLE_ERROR)
 
     def _read_outflow_laws(self) -> None:
         project = self._project

@@ -49,7 +49,7 @@ def bayes(evidence: Evidence, options: BayesOptions, prior: np.ndarray, progress
     random = np.random.default_rng(options.seed)
     likelihood = Likelihood(evidence, evidence.sound, prior)
     detectable = likelihood.detectable()
-    sets = grow(likelihood, random, span(progress, 0.0, 0.1), options.leaks)
+    sets = grow(likelihood, random, span(progress, 0.0, 0.1), options.leaks, thorough=False)
     if not supported(sets).places:
         return answer.no_leak(evidence, "bayes", detectable)
     found = sets[-1] if options.leaks else _plainly_needed(likelihood, sets)

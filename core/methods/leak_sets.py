@@ -31,10 +31,12 @@ def grow(
     progress: Progress,
     count: int | None = None,
     known: LeakSet | None = None,
+    thorough: bool = True,
 ) -> list[LeakSet]:
     """The best set of no leak, of one, of two and so on: up to `count`, or until more stop helping.
 
-    `known` is a good set from an earlier search, tried beside the new ones of its size.
+    `known` is a good set from an earlier search, tried beside the new ones of its size. A search that is not
+    `thorough` is greedy alone, which is enough while the signatures are still rough.
     """
     sets = [assess(likelihood, (), likelihood.plain)]
     while len(sets) <= (count or _MOST_LEAKS):
@@ -43,7 +45,7 @@ def grow(
         grown = settle(likelihood, (*last.places, likelihood.scan(last.places, last.allowance).best()), last.allowance)
         if known and len(known.places) == len(grown.places):
             grown = max(grown, settle(likelihood, known.places, grown.allowance), key=_evidence)
-        if len(grown.places) > 1 and (grown.allowance.upset or grown.merit > last.merit):
+        if thorough and len(grown.places) > 1 and (grown.allowance.upset or grown.merit > last.merit):
             grown = _shake(likelihood, grown, random)
         sets.append(grown)
         best = supported(sets)

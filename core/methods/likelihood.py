@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
-from scipy.special import log_ndtr
+from scipy.special import ndtr
 
 from ..evidence.evidence import Evidence
 from ..evidence.window import Linearisation
@@ -183,7 +183,6 @@ def _log_factor(pull: np.ndarray, information: np.ndarray, scale: float) -> np.n
     """The Bayes factor of a leak whose size has a half-normal prior of this scale."""
     precision = information + scale**-2.0
     score = pull / np.sqrt(precision)
-    factor = score**2 / 2 - np.log(precision * scale**2 / 4) / 2
-    unsure = score < 5
-    factor[unsure] += log_ndtr(score[unsure])
-    return factor
+    # Far below zero the two terms cancel to a slow logarithm, so holding the score there costs nothing.
+    score = np.maximum(score, -30.0)
+    return score**2 / 2 + np.log(2 * ndtr(score) / (scale * np.sqrt(precision)))

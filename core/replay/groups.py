@@ -89,6 +89,11 @@ def survey(replay: Replay, steps: Steps, progress: Progress) -> tuple[np.ndarray
     return residuals, np.nan_to_num(flows)
 
 
+def cluster_count(gauges: int) -> int:
+    """Few gauges need many clusters to say as much; beyond this, more add time and no accuracy."""
+    return int(np.clip(320 // gauges, 5, 12))
+
+
 def cluster(steps: Steps, flows: np.ndarray, count: int) -> np.ndarray:
     """A label for each step, by halving the most varied cluster along its main axis until there are `count`."""
     # Dividing by the root of a link's usual flow keeps the trunk mains from deciding alone.

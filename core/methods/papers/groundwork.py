@@ -49,7 +49,7 @@ class Groundwork:
         network, window = evidence.network, evidence.window
         self._likelihood = likelihood = Likelihood(evidence, evidence.sound, prior)
         self._detectable = likelihood.detectable()
-        sets = grow(likelihood, np.random.default_rng(options.seed), silent, leaks)
+        sets = grow(likelihood, np.random.default_rng(options.seed), silent, leaks, thorough=False)
         self._detected, self._fitted = bool(supported(sets).places), supported(sets[1:])
         self._allowance = allowance = self._fitted.allowance
         self.covariance = allowance.inflation * (evidence.sound.covariance + allowance.upset * evidence.sound.upset)

@@ -1,0 +1,1 @@
+"""Each module's `run()` measures some of the figures in docs/benchmarks.md."""

@@ -1,0 +1,25 @@
+"""Leaving faulty readings out of an analysis."""
+
+from __future__ import annotations
+
+from ..network.model import Network
+from ..sensors.quality import Fault, check_quality, without_faults
+from ..sensors.readings import Kind, Readings
+
+
+def sound_readings(network: Network, readings: Readings) -> tuple[Readings, list[str]]:
+    """The readings less their faults, and every warning so far."""
+    findings, warnings = check_quality(network, readings), [*network.warnings, *readings.warnings]
+    total = sum(len(series.times) for series in readings.of_kind(Kind.PRESSURE) if series.sensor.weight > 0)
+    stuck = {finding.sensor: finding.times for finding in findings if finding.fault is Fault.STUCK}
+    still = sum(
+        len(series.times) if (times := stuck[series.sensor]) is None else len(times)
+        for series in readings.of_kind(Kind.PRESSURE)
+        if series.sensor in stuck
+    )
+    if total and still > 0.9 * total:
+        findings = [finding for finding in findings if finding.fault is not Fault.STUCK]
+        warnings.append(
+            "No pressure varies, so the readings are taken as steady states. Check that they are not frozen."
+        )
+    return without_faults(readings, findings), [*warnings, *(finding.message for finding in findings)]
