@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from qgis.core import QgsProcessingParameterFile
+
 from ..core.options import Option, describe
 from ..core.progress import Progress, span
 from ..gis.text import tr
@@ -30,15 +32,18 @@ class Locate(Algorithm):
         from ..core.methods.registry import METHODS
 
         parameters.add_model(self)
+        self.addParameter(parameters.choice("METHOD", tr("Method"), METHODS, "bayes"))
         parameters.add_data(self)
         parameters.add_periods(self)
-        self.addParameter(parameters.choice("METHOD", tr("Method"), METHODS, "bayes"))
         for spec, methods in _options_of_all_methods().values():
-            shared = replace(spec, label=f"{tr(spec.label)} ({', '.join(methods)})")
-            parameters.add(self, parameters.option_parameter(shared), tr(spec.help), advanced=spec.name != "leaks")
+            explanation = tr("{help} For {methods}.").format(help=tr(spec.help), methods=", ".join(methods))
+            parameters.add(self, parameters.option_parameter(spec), explanation, advanced=spec.name != "leaks")
+        prior = QgsProcessingParameterFile("PRIOR", tr("Prior table"), optional=True)
+        parameters.add(self, prior, tr("Columns: pipe, weight. Prior from assets writes one."), advanced=True)
         parameters.add_result_outputs(self)
 
     def execute(self, inputs: Inputs, progress: Progress) -> dict[str, Any]:
+        from ..core.assets.prior import read_prior
         from ..core.locate import locate
 
         inputs.crs()  # these two refuse before the work, not after it
@@ -51,7 +56,10 @@ class Locate(Algorithm):
             elif inputs.given(name.upper()):
                 inputs.warn([tr("{method} has no option {name}.").format(method=method, name=name.upper())])
         network = inputs.network()
-        result = locate(network, inputs.spec(), method, inputs.timing(), progress=span(progress, 0.0, 0.9), **options)
+        prior = read_prior(network, path) if (path := inputs.path("PRIOR")) else None
+        result = locate(
+            network, inputs.spec(), method, inputs.timing(), None, span(progress, 0.0, 0.9), prior, **options
+        )
         return self.publish(inputs, network, result, inputs.output_folder(), span(progress, 0.9, 1.0))
 
 

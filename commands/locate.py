@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 from typing import Any
 
 from . import _flags
@@ -16,20 +17,24 @@ def add_arguments(parser: ArgumentParser) -> None:
     _flags.add_out(parser)
     about = " ".join(f"[{name}] {method.when}" for name, method in METHODS.items()).replace("%", "%%")
     parser.add_argument("--method", choices=list(METHODS), default="bayes", help=f"{about} (default: bayes)")
+    about = "a table with the columns pipe and weight: each pipe's relative risk per metre"
+    parser.add_argument("--prior", type=Path, metavar="FILE", help=about)
     _flags.add_data(parser)
     _flags.add_timing(parser)
     _flags.add_method_options(parser, _options_by_method())
 
 
 def run(arguments: Namespace) -> None:
+    from ..core.assets.prior import read_prior
     from ..core.locate import locate
+    from ..core.network.reader import read_network
 
     options = _flags.read_method_options(arguments, _options_by_method(), arguments.method)
     data, timing = _flags.read_data(arguments), _flags.read_timing(arguments)
+    network = read_network(arguments.model)
+    prior = read_prior(network, arguments.prior) if arguments.prior else None
     with show_progress() as progress:
-        result = locate(
-            arguments.model, data, arguments.method, timing=timing, out=arguments.out, progress=progress, **options
-        )
+        result = locate(network, data, arguments.method, timing, arguments.out, progress, prior, **options)
     show_result(result, arguments.out)
 
 

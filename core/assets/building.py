@@ -1,0 +1,211 @@
+"""A hydraulic model from drawn pipes, nodes and sources, built through WNTR."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csgraph
+from scipy.spatial import KDTree
+
+from ..errors import InputError
+from ..methods.answer import length_text
+from ..network.inp_text import MAX_ID_BYTES
+from ..network.wntr_bridge import import_wntr
+from ..options import Options, option
+from ..progress import Progress, silent
+from ..units import FLOW_UNITS
+from .gaps import NEAR_MISS, Gap, gap_at, islands, near_misses
+from .lines import path_length
+from .topology import Topology, join
+
+
+@dataclass(frozen=True)
+class BuildOptions(Options):
+    snap_m: float = option(
+        float, 0.25, "Snap within (m)", "Ends and points this close are joined.", minimum=0.001, maximum=50.0
+    )
+    diameter_unit: str = option(str, "mm", "Unit of diameter", "Of the pipes.", choices=("mm", "in", "m"))
+    length_unit: str = option(
+        str, "m", "Unit of height and length", "Of elevations, heads and stated lengths.", choices=("m", "ft")
+    )
+    demand_unit: str = option(str, "L/s", "Unit of demand", "Of the nodes.", choices=tuple(FLOW_UNITS))
+    headloss: str = option(
+        str,
+        "H-W",
+        "Roughness is for",
+        "Hazen-Williams C, Darcy-Weisbach height in mm, or Manning's n.",
+        choices=("H-W", "D-W", "C-M"),
+    )
+
+
+@dataclass(frozen=True)
+class DrawnPipe:
+    name: str
+    parts: Sequence[np.ndarray]  # each (points, 2) in map units
+    diameter: float  # m
+    roughness: float  # as in Network
+    length: float | None = None  # m; by default as drawn
+    closed: bool = False
+
+
+@dataclass(frozen=True)
+class DrawnNode:
+    name: str
+    xy: np.ndarray  # map units
+    height: float  # m: a junction's elevation, NaN if unknown, or a source's head
+    demand: float = 0.0  # m3/s
+
+
+@dataclass(frozen=True)
+class Built:
+    model: Any  # a wntr WaterNetworkModel
+    summary: str
+    gaps: tuple[Gap, ...]
+    warnings: tuple[str, ...]
+
+
+def assemble(
+    pipes: Sequence[DrawnPipe],
+    nodes: Sequence[DrawnNode],
+    sources: Sequence[DrawnNode],
+    scale: np.ndarray,
+    options: BuildOptions,
+    progress: Progress = silent,
+) -> Built:
+    """`scale` is the metres in a unit of x and of y. What no source feeds is left out, and listed among the gaps."""
+    progress(0.0, "Joining the pipes")
+    owner = [number for number, pipe in enumerate(pipes) for _ in pipe.parts]
+    points = np.array([each.xy for each in (*sources, *nodes)]).reshape(-1, 2) * scale
+    topology = join([part * scale for pipe in pipes for part in pipe.parts], points, options.snap_m)
+    at_source, at_node = np.split(topology.node_of_point, [len(sources)])
+    if not (at_source >= 0).any():
+        raise InputError(f"No source lies within {options.snap_m:g} m of a pipe. Move one, or snap farther.")
+    heads = _heads(sources, at_source)
+    parts = csgraph.connected_components(topology.graph(), directed=False)[1]
+    fed = np.isin(parts, parts[list(heads)])
+    junctions = np.setdiff1d(np.flatnonzero(fed), list(heads))
+    if not len(junctions):
+        raise InputError("The sources feed no junction.")
+    pipe_of_link = np.array(owner)[topology.line]
+    link_ids = _ids([pipes[number].name for number in pipe_of_link], "P")
+    named = {node: each.name for node, each in reversed(list(zip(topology.node_of_point, (*sources, *nodes))))}
+    node_ids = _ids([named.get(node, "") for node in range(len(fed))], "J")
+
+    progress(0.3, "Looking for gaps")
+    away, nearest = KDTree(topology.xy[junctions]).query(points)
+    gaps = [*islands(topology, parts, fed, link_ids)]
+    gaps += near_misses(
+        topology, fed & ~np.isin(np.arange(len(fed)), list(heads)), link_ids, max(NEAR_MISS, 2 * options.snap_m)
+    )
+    for index in np.flatnonzero(topology.node_of_point < 0):
+        kind, note = (
+            ("stray source", "left out")
+            if index < len(sources)
+            else ("stray node", "its demand goes to the nearest junction")
+        )
+        gaps.append(gap_at(kind, (*sources, *nodes)[index].name, points[index], away[index], f"is on no pipe; {note}"))
+    gaps = [replace(gap, x=float(gap.x / scale[0]), y=float(gap.y / scale[1])) for gap in gaps]
+    undrawn = np.setdiff1d(np.arange(len(pipes)), pipe_of_link)
+    gaps += [
+        Gap("no line", pipes[n].name, None, None, None, "is not drawn, or too short to join two nodes; left out")
+        for n in undrawn
+    ]
+
+    progress(0.5, "Building the model")
+    drawn_at = np.where((at_node < 0) | np.isin(at_node, list(heads)), junctions[nearest[len(sources) :]], at_node)
+    demand = np.bincount(drawn_at, [node.demand for node in nodes], len(fed))
+    elevation, guessed = _elevations(topology, at_node, np.array([node.height for node in nodes]), junctions)
+    model = _empty_model(options.headloss)
+    for node in np.flatnonzero(fed).tolist():
+        place = tuple((topology.xy[node] / scale).tolist())
+        if node in heads:
+            model.add_reservoir(node_ids[node], heads[node], coordinates=place)
+        else:
+            model.add_junction(node_ids[node], float(demand[node]), elevation=float(elevation[node]), coordinates=place)
+    lengths = np.maximum([path_length(path) for path in topology.paths], 0.01)
+    whole, kept = np.bincount(pipe_of_link, lengths), np.flatnonzero(fed[topology.ends[:, 0]])
+    for count, link in enumerate(kept.tolist()):
+        if count % 500 == 0:
+            progress(0.6 + 0.4 * count / len(kept), "Building the model")
+        pipe, (start, end) = pipes[pipe_of_link[link]], topology.ends[link]
+        length = float(lengths[link] * (pipe.length / whole[pipe_of_link[link]] if pipe.length else 1.0))
+        status = "CLOSED" if pipe.closed else "OPEN"
+        model.add_pipe(
+            link_ids[link], node_ids[start], node_ids[end], length, pipe.diameter, pipe.roughness, 0.0, status
+        )
+        model.get_link(link_ids[link]).vertices = [
+            tuple(bend) for bend in (topology.paths[link][1:-1] / scale).tolist()
+        ]
+
+    found = ", ".join(f"{count} {kind}" for kind, count in Counter(gap.kind for gap in gaps).items())
+    summary = (
+        f"Built {len(kept)} pipes ({length_text(lengths[kept].sum())} drawn), {len(junctions)} junctions and "
+        f"{len(heads)} source{'s' * (len(heads) > 1)}. {f'Gaps: {found}.' if gaps else 'No gaps.'}"
+    )
+    notes = {
+        f"{guessed} junctions have no elevation, and take that of the nearest along the pipes.": guessed,
+        f"{demand[~fed].sum() / (demand.sum() or 1):.1%} of the demand is on islands, and was left out.": demand[
+            ~fed
+        ].any(),
+        "No node has a demand, so no water flows in this model.": not demand[fed].any(),
+        "Some junctions lie above every source's head. Check the heads and the unit.": elevation[junctions].max()
+        > max(heads.values()),
+    }
+    return Built(model, summary, tuple(gaps), tuple(note for note, applies in notes.items() if applies))
+
+
+def _heads(sources: Sequence[DrawnNode], at: np.ndarray) -> dict[int, float]:
+    heads: dict[int, float] = {}
+    for source, node in zip(sources, at.tolist()):
+        if node >= 0 and heads.setdefault(node, source.height) != source.height:
+            raise InputError(f"The source '{source.name}' lies on another that has a different head.")
+    return heads
+
+
+def _elevations(
+    topology: Topology, at: np.ndarray, heights: np.ndarray, junctions: np.ndarray
+) -> tuple[np.ndarray, int]:
+    """Every node's elevation, and how many junctions borrowed theirs."""
+    usable = (at >= 0) & np.isfinite(heights)
+    if not usable.any():
+        raise InputError("No node on a pipe has an elevation. Check the elevation field, and the snapping distance.")
+    elevation, known = np.full(len(topology.xy), np.nan), np.unique(at[usable])
+    elevation[at[usable]] = heights[usable]
+    *_, origin = csgraph.dijkstra(topology.graph(), False, known, return_predecessors=True, min_only=True)
+    origin = np.where(origin >= 0, origin, known[KDTree(topology.xy[known]).query(topology.xy)[1]])
+    return elevation[origin], int(np.isnan(elevation[junctions]).sum())
+
+
+def _empty_model(headloss: str) -> Any:
+    model = import_wntr().network.WaterNetworkModel()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # that existing roughness is not converted; there is none yet
+        model.options.hydraulic.headloss = headloss
+    model.options.hydraulic.inpfile_units = "CMH"
+    return model
+
+
+def _ids(names: Iterable[str], prefix: str) -> list[str]:
+    """Ids that EPANET accepts. A name that is fit and comes first stays as it is; others get a number."""
+    stems = [re.sub(r'[\s;"\[\]]', "_", name.strip()) for name in names]
+    fit = {stem for stem in stems if 0 < len(stem.encode()) <= MAX_ID_BYTES}
+    taken, counts, ids = set(fit), Counter[str](), []
+    for stem in stems:
+        name = stem
+        if stem in fit:
+            fit.remove(stem)
+        else:
+            short = stem.encode()[: MAX_ID_BYTES - 7].decode(errors="ignore") + "_" if stem else prefix
+            counts[short] = counts[short] or int(stem in taken)
+            while name == stem or name in taken:
+                counts[short] += 1
+                name = f"{short}{counts[short]}"
+            taken.add(name)
+        ids.append(name)
+    return ids

@@ -1,0 +1,80 @@
+"""Where drawn pipes fail to make one network."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..methods.answer import length_text
+from .lines import Lines, least_of_each, path_length
+from .topology import Topology
+
+NEAR_MISS = 5.0  # m
+
+
+@dataclass(frozen=True)
+class Gap:
+    kind: str  # "island", "near miss", "stray node", "stray source" or "no line"
+    element: str
+    x: float | None
+    y: float | None
+    distance_m: float | None  # to what it might join
+    note: str
+
+
+def islands(topology: Topology, parts: np.ndarray, fed: np.ndarray, names: Sequence[str]) -> Iterator[Gap]:
+    """Each unfed part, at its node nearest to a fed pipe. `parts` and `fed` are by node, and `names` by link."""
+    dry = np.flatnonzero(~fed)
+    if not len(dry):
+        return
+    wet_links = fed[topology.ends[:, 0]]
+    wet = Lines([path for path, is_wet in zip(topology.paths, wet_links) if is_wet], 2.0)
+    _, piece = KDTree(wet.middle).query(topology.xy[dry])
+    apart = topology.xy[dry] - wet.middle[piece]
+    ahead = np.clip((apart * wet.direction[piece]).sum(axis=1), -wet.size[piece] / 2, wet.size[piece] / 2)
+    distance = np.hypot(*(apart - ahead[:, None] * wet.direction[piece]).T)
+    link_parts, link_at = parts[topology.ends[:, 0]], _link_at(topology)
+    counts, lengths = np.bincount(link_parts), np.bincount(link_parts, list(map(path_length, topology.paths)))
+    for index in least_of_each(parts[dry], distance):
+        node, part = dry[index], parts[dry[index]]
+        note = (
+            f"no source feeds {counts[part]} pipe{'s' * int(counts[part] > 1)} ({length_text(lengths[part])}); left out"
+        )
+        yield gap_at("island", names[link_at[node]], topology.xy[node], distance[index], note)
+
+
+def near_misses(topology: Topology, fed: np.ndarray, names: Sequence[str], reach: float) -> Iterator[Gap]:
+    """Dead ends that stop just short of a pipe to which they have no short way."""
+    from scipy.sparse import csgraph
+
+    tips = np.flatnonzero((np.bincount(topology.ends.ravel()) == 1) & fed)
+    lines, graph, link_at = Lines(topology.paths, 10.0), topology.graph(), _link_at(topology)
+    near = lines.near(topology.xy[tips], reach)
+    near = near[near.line != link_at[tips[near.point]]]
+    detour = np.zeros(len(near.point))
+    for point in np.unique(near.point):
+        rows = np.flatnonzero(near.point == point)
+        way = csgraph.dijkstra(graph, directed=False, indices=tips[point], limit=4 * reach)[
+            topology.ends[near.line[rows]]
+        ]
+        detour[rows] = np.minimum(
+            way[:, 0] + near.along[rows], way[:, 1] + lines.lengths[near.line[rows]] - near.along[rows]
+        )
+    near = near[(detour > 4 * reach) & fed[topology.ends[near.line, 0]]].nearest()
+    for node, line, distance in zip(tips[near.point], near.line, near.distance):
+        yield gap_at(
+            "near miss", names[link_at[node]], topology.xy[node], distance, f"ends short of {names[line]}; not joined"
+        )
+
+
+def gap_at(kind: str, element: str, place: np.ndarray, distance: float, note: str) -> Gap:
+    return Gap(kind, element, float(place[0]), float(place[1]), round(float(distance), 2), note)
+
+
+def _link_at(topology: Topology) -> np.ndarray:
+    link = np.zeros(len(topology.xy), dtype=int)
+    link[topology.ends] = np.arange(len(topology.ends))[:, None]
+    return link

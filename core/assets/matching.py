@@ -1,0 +1,141 @@
+"""Which assets each pipe of the model stands for."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..methods.answer import length_text, pipe_ids
+from ..network.model import Network
+from ..options import Options, option
+from ..progress import Progress, silent
+from ..sensors.labels import Names
+from .lines import Lines, path_length
+from .overlap import overlaps
+
+Shape = Sequence[np.ndarray]  # an asset's parts, each (points, 2)
+
+MATCHED = 0.5  # of its length; with less, a pipe or an asset is reported as unmatched
+_ELSEWHERE = 100.0  # m between a pipe and the asset that has its id
+
+
+@dataclass(frozen=True)
+class MatchOptions(Options):
+    tolerance_m: float = option(
+        float,
+        10.0,
+        "Tolerance (m)",
+        "How far an asset may lie from its pipe, when matching by geometry.",
+        minimum=0.1,
+        maximum=200.0,
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Matching:
+    """One row for each pipe and asset that share some length."""
+
+    network: Network
+    asset_lengths: np.ndarray  # (assets,) m
+    pipe: np.ndarray  # index into network.pipes
+    asset: np.ndarray
+    of_pipe: np.ndarray  # the share of the pipe that lies on the asset
+    of_asset: np.ndarray  # and the reverse
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def pipe_cover(self) -> np.ndarray:
+        """The share of each pipe that lies on some asset."""
+        return np.bincount(self.pipe, self.of_pipe, len(self.network.pipes))
+
+    @property
+    def asset_cover(self) -> np.ndarray:
+        return np.minimum(np.bincount(self.asset, self.of_asset, len(self.asset_lengths)), 1.0)
+
+    @property
+    def unmatched_pipes(self) -> np.ndarray:
+        return np.flatnonzero(self.pipe_cover < MATCHED)
+
+    @property
+    def unmatched_assets(self) -> np.ndarray:
+        return np.flatnonzero(self.asset_cover < MATCHED)
+
+    @property
+    def summary(self) -> str:
+        length = self.network.length[self.network.pipes]
+        pipes, assets = self.unmatched_pipes, self.unmatched_assets
+        share = np.floor(1000 * (self.pipe_cover @ length) / length.sum() + 1e-6) / 10
+        return (
+            f"{share:g}% of the model's pipe length lies on assets. Unmatched: {len(pipes)} of {len(length)} pipes "
+            f"({length_text(length[pipes].sum())}) and {len(assets)} of {len(self.asset_lengths)} assets."
+        )
+
+
+def match_by_geometry(
+    network: Network, shapes: Sequence[Shape], scale: np.ndarray, tolerance: float, progress: Progress = silent
+) -> Matching:
+    """`shapes` are in the model's coordinates, and `scale` is the metres in a unit of x and of y."""
+    pipes = Lines([network.path(link) * scale for link in network.pipes], np.inf)
+    parts = Lines([part * scale for shape in shapes for part in shape], max(tolerance, 2.0))
+    owner = np.repeat(np.arange(len(shapes)), [len(shape) for shape in shapes])
+    asset_lengths = np.bincount(owner, parts.lengths, len(shapes))
+    found = overlaps(pipes, parts, tolerance, progress)
+    if not len(found.pipe):
+        raise InputError(
+            f"No asset runs within {tolerance:g} m of a pipe. Check the CRS of the model and of the layer, "
+            "raise the tolerance, or match by an id field."
+        )
+    keys, pair = np.unique(found.pipe * len(shapes) + owner[found.line], return_inverse=True)
+    pipe, asset = np.divmod(keys, len(shapes))
+    of_pipe = np.bincount(pair, found.own_length) / pipes.lengths[pipe]
+    of_asset = np.minimum(np.bincount(pair, found.length) / asset_lengths[asset], 1.0)
+    warnings = []
+    if (shift := np.hypot(*found.shift)) >= 0.5:
+        warnings.append(f"The assets lie about {shift:.1f} m to one side of the model, which was allowed for.")
+    if (shared := (found.length - found.own_length).sum()) > 0.002 * pipes.lengths.sum():
+        warnings.append(
+            f"About {length_text(shared)} of assets are drawn on top of others, and share their pipes. "
+            "An id field would tell them apart."
+        )
+    return Matching(network, asset_lengths, pipe, asset, of_pipe, of_asset, tuple(warnings))
+
+
+def match_by_id(network: Network, ids: Sequence[str], shapes: Sequence[Shape], scale: np.ndarray) -> Matching:
+    """Several assets may give one pipe's id, and one may list several, between commas, semicolons, bars or spaces."""
+    position = {pipe: index for index, pipe in enumerate(pipe_ids(network))}
+    names = Names(position)
+    pairs = [(position[pipe], asset) for asset, text in enumerate(ids) for pipe in _pipes_in(text, names)]
+    if not pairs:
+        example = next((f"has '{text}'" for text in ids if text), "is empty")
+        raise InputError(f"The id field names no pipe: it {example}, where the model has '{next(iter(position))}'.")
+    pipe, asset = np.array(pairs).T
+    asset_lengths = np.array([sum(path_length(part * scale) for part in shape) for shape in shapes], dtype=float)
+    length = np.maximum(network.length[network.pipes][pipe], 1e-3)
+    of_asset = length / np.bincount(asset, length)[asset]
+    claimed = np.maximum(asset_lengths[asset], 1e-3) * of_asset
+    of_pipe = claimed / np.bincount(pipe, claimed)[pipe]
+    far = sum(_gap(network.path(network.pipes[p]), shapes[a], scale) > _ELSEWHERE for p, a in pairs)
+    warning = (
+        f"{far} of {len(pairs)} assets lie over {_ELSEWHERE:g} m from the pipe whose id they have. "
+        "Check that the field holds the model's ids, and the CRS."
+    )
+    return Matching(network, asset_lengths, pipe, asset, of_pipe, of_asset, (warning,) if far else ())
+
+
+def _pipes_in(text: str, names: Names) -> list[str]:
+    if whole := names.find(text.strip()):
+        return [whole]
+    return list(dict.fromkeys(filter(None, map(names.find, re.split(r"[,;|\s]+", text)))))
+
+
+def _gap(path: np.ndarray, shape: Shape, scale: np.ndarray) -> float:
+    """Between the two bounding boxes."""
+    if not len(shape):
+        return 0.0
+    points = np.vstack(shape)
+    apart = np.maximum(path.min(axis=0) - points.max(axis=0), points.min(axis=0) - path.max(axis=0))
+    return float(np.max(apart * scale))

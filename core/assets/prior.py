@@ -1,0 +1,90 @@
+"""Each pipe's relative risk per metre, from what is known of its assets; and the table that stores it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import write_csv
+from ..methods.answer import pipe_ids
+from ..network.model import Network
+from ..options import option
+from ..sensors.labels import Names
+from ..sensors.sheets import shown
+from ..sensors.user_tables import read_table
+from .matching import Matching, MatchOptions
+
+_OLDEST = 1750  # registers write 0, 1 or 9999 for a year that they do not know
+_YOUTH = 10  # years added to an age, since new pipes leak too
+
+
+@dataclass(frozen=True)
+class PriorOptions(MatchOptions):
+    meaning: str = option(
+        str,
+        "risk",
+        "The values are",
+        "risk: relative risk per metre. age: years in the ground. year: the year or date of laying. "
+        "bursts: the number of past bursts.",
+        choices=("risk", "age", "year", "bursts"),
+    )
+
+
+def asset_risks(values: np.ndarray, lengths: np.ndarray, meaning: str) -> np.ndarray:
+    """Relative risk per metre from each asset's value, where NaN is unknown. `lengths` are metres."""
+    this_year = date.today().year
+    if meaning == "year":
+        values = np.where((values >= _OLDEST) & (values <= this_year + 1), np.maximum(this_year - values, 0), np.nan)
+    known = np.isfinite(values)
+    if not known.any():
+        raise InputError(f"No asset has a usable {'year' if meaning == 'year' else 'value'}.")
+    if values[known].min() < 0:
+        raise InputError(f"The values must be zero or more, but one is {values[known].min():g}.")
+    if meaning != "year" and 1850 < np.median(values[known]) <= this_year and values[known].max() <= this_year:
+        raise InputError(
+            "The values look like years, and would put the newest pipes first. Set their meaning to 'year'."
+        )
+    if meaning in ("age", "year"):
+        return values + _YOUTH
+    if not values[known].any():
+        raise InputError("Every asset's value is zero, which favours no pipe.")
+    if meaning == "bursts":
+        # A gamma prior worth one burst draws the rate of a short asset to that of the network, which is 1.
+        return (values + 1) / (lengths * values[known].sum() / max(lengths[known].sum(), 1e-9) + 1)
+    return values
+
+
+def pipe_prior(matching: Matching, risks: np.ndarray) -> dict[str, float]:
+    """The mean risk along each pipe, by id. A pipe with none is left out, and so gets the median."""
+    risk, count = risks[matching.asset], len(matching.network.pipes)
+    known = np.bincount(matching.pipe, matching.of_pipe * np.isfinite(risk), count)
+    total = np.bincount(matching.pipe, matching.of_pipe * np.nan_to_num(risk), count)
+    if not total.any():
+        raise InputError("No asset that matches a pipe has a value above zero.")
+    rows = zip(pipe_ids(matching.network), total, known)
+    return {pipe: float(f"{risk / share:.6g}") for pipe, risk, share in rows if share > 0}
+
+
+def write_prior(path: str | Path, prior: Mapping[str, float]) -> None:
+    write_csv(Path(path), ("pipe", "weight"), prior.items())
+
+
+def read_prior(network: Network, path: str | Path) -> dict[str, float]:
+    """Read a table with the columns `pipe` and `weight`. A blank weight is unknown."""
+    table, pipes = read_table(path, ["pipe", "weight"]), Names(pipe_ids(network))
+    prior: dict[str, float] = {}
+    for row, (text, weight) in enumerate(zip(table.texts("pipe"), table.numbers("weight"))):
+        if (pipe := pipes.find(text)) is None:
+            raise table.refusal(row, f"the model has no pipe {shown(text)}")
+        if weight is not None and weight < 0:
+            raise table.refusal(row, f"the weight of {shown(text)} is negative")
+        if weight is not None and prior.setdefault(pipe, weight) != weight:
+            raise table.refusal(row, f"{shown(text)} is listed twice, with different weights")
+    if not any(prior.values()):
+        raise InputError("has no weight above zero", path)
+    return prior

@@ -1,0 +1,114 @@
+"""How easily one pipe's leak is mistaken for another's, under the linear Gaussian model that `bayes` uses.
+
+A rival pipe, with its size fitted freely, misses the true leak's effect by chi standard deviations. It then outranks
+the true pipe with probability Q(chi / 2). The errors are the noise, and what wrong friction does to the leak's effect.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from .responses import Responses
+from .trials import Trial
+
+FRICTION_ERROR = 0.3  # of each pipe's log friction
+_LINKS = 300  # whose friction matters most to one leak
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """The covariance of the gauges' errors when one leak runs."""
+
+    noise: np.ndarray  # (gauges, gauges)
+    links: np.ndarray
+    spread: np.ndarray  # (links,) m, the error of the loss that the leak adds in each
+    per_loss: np.ndarray
+
+    def friction(self, gauges: np.ndarray) -> np.ndarray:
+        """Rows whose squares sum to friction's part of the covariance, (links, gauges)."""
+        return self.per_loss[self.links].take(gauges, axis=1) * self.spread[:, None]
+
+    def factor(self, gauges: np.ndarray) -> np.ndarray:
+        rows = self.friction(gauges)
+        covariance = self.noise[np.ix_(gauges, gauges)] + rows.T @ rows
+        return np.linalg.cholesky(covariance + 1e-10 * np.diag(np.diag(covariance)))
+
+
+class Confusion:
+    """Layouts are arrays of gauge numbers. The meters and tanks are part of every one."""
+
+    def __init__(self, responses: Responses, trials: list[Trial], flow: float) -> None:
+        self.responses, self.trials, self.flow = responses, trials, flow
+        self._meters = np.arange(len(responses.nodes), len(responses.noise))
+        # The last column holds the fitted size loosely to the true one, so that a blind pipe cannot fit every leak.
+        self._sizes = np.column_stack([responses.excess * flow, np.ones(len(responses.excess))])
+        reach = np.linalg.norm(responses.per_loss / np.sqrt(np.diag(responses.noise)), axis=1)
+        self.errors = []
+        for trial in trials:
+            links = np.argsort(-np.abs(trial.added_loss) * reach, kind="stable")[:_LINKS]
+            spread = FRICTION_ERROR * trial.added_loss[links].astype(float)
+            self.errors.append(Errors(responses.noise, links, spread, responses.per_loss))
+
+    def gauges(self, layout: np.ndarray) -> np.ndarray:
+        return np.concatenate([layout, self._meters]).astype(int)
+
+    def effects(self, errors: Errors, layout: np.ndarray, pipes: np.ndarray) -> np.ndarray:
+        """The effect of a leak on each of these pipes, in independent standard deviations, (pipes, any)."""
+        gauges = self.gauges(layout)
+        seen = whiten(errors.factor(gauges), self.responses.signatures[pipes].take(gauges, axis=1) * self.flow)
+        return np.hstack([seen, self._sizes[pipes]])
+
+    def scan(self, layout: np.ndarray, candidates: np.ndarray, known: np.ndarray | None = None) -> np.ndarray:
+        """The typical error in metres with this layout, and then with each candidate added, (1 + candidates,).
+
+        It is the geometric mean, over the trials, of the mean distance to the pipes that outrank the true one.
+        `known` is a layout whose evidence the trials' weights already hold.
+        """
+        gauges, total = self.gauges(layout), np.zeros(1 + len(candidates))
+        cross_noise, own_noise = (
+            self.responses.noise[np.ix_(candidates, gauges)],
+            np.diag(self.responses.noise)[candidates],
+        )
+        for trial, errors in zip(self.trials, self.errors):
+            pipes = np.append(trial.pipe, trial.rivals.pipes)
+            signatures, factor = self.responses.signatures[pipes] * self.flow, errors.factor(gauges)
+            seen, rows = whiten(factor, signatures.take(gauges, axis=1)), errors.friction(candidates)
+            # What a candidate adds is the part of its reading that the layout does not predict.
+            gain = whiten(factor, cross_noise + rows.T @ errors.friction(gauges))
+            variance = own_noise + np.einsum("lc,lc->c", rows, rows)
+            left = np.maximum(variance - np.einsum("cg,cg->c", gain, gain), 1e-9 * variance)
+            news = np.zeros((len(pipes), len(total)))
+            news[:, 1:] = (signatures.take(candidates, axis=1) - seen @ gain.T) / np.sqrt(left)
+            effects = np.hstack([seen, self._sizes[pipes]])
+            squares = news**2 + np.einsum("pg,pg->p", effects, effects)[:, None]
+            misses = squared_miss(squares[0], news[1:] * news[0] + (effects[1:] @ effects[0])[:, None], squares[1:])
+            if known is not None:
+                before = self.effects(errors, known, pipes)
+                misses -= squared_misses(before[:1], before[1:]).T
+            chance = outranks(misses)
+            distance = (trial.rivals.weight * trial.distance) @ chance / (trial.rivals.weight @ chance + 1e-300)
+            total += trial.share * np.log(np.maximum(distance, trial.distance.min()))
+        return np.exp(total)
+
+
+def whiten(factor: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    return linalg.solve_triangular(factor, rows.T, lower=True, check_finite=False).T if rows.size else rows
+
+
+def squared_miss(true_square: np.ndarray, product: np.ndarray, rival_square: np.ndarray) -> np.ndarray:
+    """Chi squared, from the inner products of the two effects. A rival cannot take water in."""
+    return true_square - np.maximum(product, 0.0) ** 2 / rival_square
+
+
+def squared_misses(true: np.ndarray, rivals: np.ndarray) -> np.ndarray:
+    """Chi squared, (true, rivals), between rows of effects."""
+    return squared_miss((true**2).sum(axis=1)[:, None], true @ rivals.T, (rivals**2).sum(axis=1))
+
+
+def outranks(misses: np.ndarray) -> np.ndarray:
+    """Q(chi / 2) from chi squared, within 0.01 and several times faster than the error function (Lin, 1989)."""
+    squares = np.clip(misses.astype(np.float32), 0.0, 400.0)
+    return 0.5 * np.exp(-0.3585 * np.sqrt(squares) - 0.104 * squares)

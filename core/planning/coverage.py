@@ -1,0 +1,45 @@
+"""What a layout of loggers can do for each pipe."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..network.graph import Distances
+from ..network.model import Network
+from ..progress import Progress
+from .confusion import Confusion, outranks, squared_misses, whiten
+from .trials import distances_from, sample_rivals
+
+_ALARM = 5.0  # standard deviations, as `bayes` needs before it reports a leak
+_RIVALS = 600
+_BLOCK = 256
+
+
+def smallest_leaks(confusion: Confusion, layout: np.ndarray) -> np.ndarray:
+    """For each pipe, the least leak (m3/s) that the gauges show within a day; infinite where none would show."""
+    responses, gauges = confusion.responses, confusion.gauges(layout)
+    factor = np.linalg.cholesky(responses.noise[np.ix_(gauges, gauges)])
+    effect = np.linalg.norm(whiten(factor, responses.signatures[:, gauges]), axis=1)
+    return np.where(effect > 1e-6, _ALARM / np.maximum(effect, 1e-6), np.inf)
+
+
+def search_lengths(network: Network, confusion: Confusion, layout: np.ndarray, progress: Progress) -> np.ndarray:
+    """For each pipe, the metres that a crew expects to search, likeliest pipes first, before it finds a leak there.
+
+    A pipe takes the covariance of its errors from the nearest trial leak.
+    """
+    distances, random, length = Distances(network), np.random.default_rng(0), network.length[network.pipes]
+    starts = network.start[network.pipes]
+    nearest = np.maximum(distances.nearest(starts[[trial.pipe for trial in confusion.trials]])[starts], 0)
+    expected = np.zeros(len(length))
+    for number in np.unique(nearest).tolist():
+        progress(number / len(confusion.trials), "Mapping the search lengths")
+        patch = np.flatnonzero(nearest == number)
+        for members in np.array_split(patch, len(patch) // _BLOCK + 1):
+            others = length.copy()
+            others[members] = 0.0
+            rivals = sample_rivals(distances_from(network, distances, members[0]), others, _RIVALS, random)
+            effects = confusion.effects(confusion.errors[number], layout, np.append(members, rivals.pipes))
+            chance = outranks(squared_misses(effects[: len(members)], effects))
+            expected[members] = chance @ np.append(length[members], rivals.weight)
+    return expected

@@ -1,0 +1,189 @@
+"""Planning loggers, from a model and today's places to a LoggerPlan."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import sha256
+from ..inputs import Model, as_network
+from ..methods.answer import Prior, flow_text, length_text, pipe_ids, prior_weights
+from ..network.model import Network
+from ..options import Options, describe, option
+from ..progress import Progress, silent, span
+from ..result import Result
+from ..units import HOUR
+from ..version import VERSION
+from .confusion import Confusion
+from .coverage import search_lengths, smallest_leaks
+from .layout import junctions_named, live_search, meters_named, sensors_of
+from .plan import Coverage, LoggerPlan, Place, write_plan
+from .responses import ModelDay
+from .selection import Problem, choose
+from .trials import make_trials
+
+_LEAK_SPEED = 0.5  # m/s in the median pipe
+_LEAK_SHARE = 0.1  # of the consumption, at most
+_WORTHWHILE = 0.95  # of today's error
+
+
+@dataclass(frozen=True)
+class PlaceOptions(Options):
+    count: int | None = option(
+        int,
+        None,
+        "New loggers",
+        "How many places to propose. By default none, which maps today's loggers, or one in a live search.",
+        minimum=0,
+        maximum=100,
+    )
+    leak_m3h: float | None = option(
+        float,
+        None,
+        "Leak size (m3/h)",
+        "The leak to plan for. By default it suits the network's pipes, or is the one found in a live search.",
+        minimum=0.001,
+    )
+    noise_m: float = option(float, 0.02, "Logger noise (m)", "Of an hour's mean pressure.", minimum=0.0, maximum=10.0)
+    offset_m: float = option(
+        float,
+        0.1,
+        "Mobile logger's offset (m)",
+        "The error of its height and zero. It counts in a live search, where a new logger has no baseline.",
+        minimum=0.0,
+        maximum=10.0,
+    )
+    seed: int = option(int, 0, "Seed", "Makes the sample of leaks repeatable.", minimum=0)
+
+
+def place(
+    model: Model,
+    loggers: Iterable[str] | None = None,
+    candidates: Iterable[str] | Mapping[str, str] | None = None,
+    meters: Iterable[str] | None = None,
+    result: Result | None = None,
+    out: str | Path | None = None,
+    progress: Progress = silent,
+    prior: Prior | None = None,
+    **options: Any,
+) -> LoggerPlan:
+    """Map what today's `loggers` (junction ids) can see and propose `count` more, writing files into `out` if given.
+
+    `candidates` are the junctions that can take a logger, by default all; a mapping also gives each a name.
+    `meters` are the links whose flow is logged, by default the pumps and the reservoirs' outlets.
+    With a `result`, the places are for mobile loggers that narrow its search, and its sensors are the default ones.
+    """
+    if unknown := sorted(set(options) - {spec.name for spec in describe(PlaceOptions)}):
+        raise InputError(f"Planning has no option '{unknown[0]}'.")
+    settings = PlaceOptions(**{name: value for name, value in options.items() if value is not None})
+    progress(0.0, "Running the model")
+    network = as_network(model)
+    if result is not None:
+        used_loggers, used_meters = sensors_of(network, result)
+        loggers, meters = used_loggers if loggers is None else loggers, used_meters if meters is None else meters
+    today, metered = junctions_named(network, loggers or ()), meters_named(network, meters)
+    allowed = np.setdiff1d(network.junctions if candidates is None else junctions_named(network, candidates), today)
+    count = int(result is not None) if settings.count is None else settings.count
+    if count > len(allowed):
+        raise InputError(f"{count} places were asked for, but only {len(allowed)} candidates have no logger yet.")
+    if not count and not len(today):
+        raise InputError("Name today's loggers, or ask for some new ones.")
+
+    weight, found = (prior_weights(network, prior), None) if result is None else live_search(network, result)
+    day = ModelDay(network, metered)
+    leak_m3h = settings.leak_m3h or found or _usual_leak(day)
+    trials = make_trials(day, weight, leak_m3h / HOUR, settings.seed, span(progress, 0.05, 0.2))
+    problem = Problem(
+        day, trials, leak_m3h / HOUR, today, settings.noise_m, None if result is None else settings.offset_m
+    )
+    if count:
+        chosen, confusion = choose(problem, allowed, count, span(progress, 0.2, 0.85))
+    else:
+        chosen, confusion = [], problem.confusion(allowed[:0], span(progress, 0.2, 0.85))
+
+    errors = [round(float(problem.scan(confusion, chosen[:n], allowed[:0])[0]), 1) for n in range(count + 1)]
+    names = candidates if isinstance(candidates, Mapping) else {}
+    nodes = [network.node_ids[node] for node in chosen]
+    mapped = result is None
+    plan = LoggerPlan(
+        summary="",
+        loggers=tuple(network.node_ids[node] for node in today),
+        meters=tuple(network.link_ids[link] for link in metered),
+        leak_m3h=leak_m3h,
+        typical_error_m=errors[0],
+        places=tuple(Place(node, names.get(node, ""), error) for node, error in zip(nodes, errors[1:])),
+        today=_coverage(network, confusion, today, span(progress, 0.85, 0.92)) if mapped else None,
+        proposed=_coverage(network, confusion, [*today, *chosen], span(progress, 0.92, 1.0))
+        if mapped and count
+        else None,
+        warnings=(*network.warnings, *_caveats(result, meters is None, errors)),
+        record=_record(network, settings),
+    )
+    plan = dataclasses.replace(plan, summary=_summary(network, plan))
+    if out is not None:
+        write_plan(plan, out)
+    return plan
+
+
+def _usual_leak(day: ModelDay) -> float:
+    """In m3/h, to two digits."""
+    network = day.network
+    flow = _LEAK_SPEED * np.pi / 4 * np.median(network.diameter[network.pipes]) ** 2
+    return float(f"{min(flow, _LEAK_SHARE * day.consumption or flow) * HOUR:.2g}")
+
+
+def _coverage(network: Network, confusion: Confusion, nodes: Any, progress: Progress) -> Coverage:
+    layout, pipes = np.searchsorted(confusion.responses.nodes, nodes), pipe_ids(network)
+    smallest = [
+        float(f"{flow * HOUR:.3g}") if np.isfinite(flow) else None for flow in smallest_leaks(confusion, layout)
+    ]
+    lengths = search_lengths(network, confusion, layout, progress).round(1).tolist()
+    return Coverage(dict(zip(pipes, smallest)), dict(zip(pipes, lengths)))
+
+
+def _caveats(result: Result | None, meters_assumed: bool, errors: list[float]) -> Iterable[str]:
+    if meters_assumed:
+        yield "No flow meters were named, so every pump and reservoir outlet is taken to have one."
+    if result is not None and len(result.leaks) > 1:
+        yield f"The result has {len(result.leaks)} leaks; the places are for the largest."
+    if errors[1:] and errors[-1] > _WORTHWHILE * errors[0]:
+        yield "None of the candidates would help much."
+
+
+def _summary(network: Network, plan: LoggerPlan) -> str:
+    def medians(coverage: Coverage) -> str:
+        smallest = _median(network, [np.inf if flow is None else flow for flow in coverage.smallest_leak_m3h.values()])
+        search = length_text(_median(network, list(coverage.search_length_m.values())))
+        shows = f"a leak shows from {flow_text(smallest)}" if np.isfinite(smallest) else "no leak shows"
+        return f"on the median pipe {shows}, and one of {flow_text(plan.leak_m3h)} takes {search} of searching."
+
+    if plan.today is None:
+        before = length_text(plan.typical_error_m)
+        if not plan.places:
+            return f"The typical error is {before}."
+        where = ", ".join(each.name or each.node for each in plan.places)
+        after = length_text(plan.places[-1].typical_error_m)
+        return f"Logging at {where} should take the typical error from {before} to {after}."
+    sentences = [f"Today, {medians(plan.today)}"] if plan.loggers else []
+    if plan.proposed:
+        sentences.append(f"With {len(plan.places)} new logger{'s' * (len(plan.places) > 1)}, {medians(plan.proposed)}")
+    return " ".join(sentences)
+
+
+def _median(network: Network, values: list[float]) -> float:
+    """Weighted by length."""
+    order = np.argsort(values)
+    cumulative = np.cumsum(network.length[network.pipes][order])
+    return values[order[np.searchsorted(cumulative, cumulative[-1] / 2)]]
+
+
+def _record(network: Network, settings: PlaceOptions) -> dict[str, Any]:
+    source = network.source
+    model = {"path": str(source), "sha256": sha256(source)} if source and source.is_file() else None
+    return {"inputs": {"model": model}, "options": dataclasses.asdict(settings), "version": VERSION}

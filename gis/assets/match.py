@@ -1,0 +1,129 @@
+"""Results on a line layer of assets, and a prior from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem
+
+from ...core.assets.matching import Matching, MatchOptions, match_by_geometry, match_by_id
+from ...core.assets.prior import PriorOptions, asset_risks, pipe_prior, write_prior
+from ...core.assets.scores import score_assets
+from ...core.errors import InputError
+from ...core.files import write_csv
+from ...core.inputs import Model, as_network
+from ...core.methods.answer import pipe_ids
+from ...core.network.model import Network
+from ...core.progress import Progress, silent, span
+from ...core.result import Result
+from ...core.result_files import read_result
+from ..geometry import extent_of
+from ..text import tr
+from .features import Features, read_features
+from .frame import Frame, frame_for
+from .match_layers import write_match_layers
+from .source import Layer, as_source
+
+
+@dataclass(frozen=True)
+class AssetMatch:
+    """Assets are named by their feature ids."""
+
+    summary: str
+    matches: tuple[tuple[str, int, float], ...]  # pipe, asset, and the share of the pipe that lies on it
+    unmatched_pipes: tuple[str, ...]
+    unmatched_assets: tuple[int, ...]
+    scores: dict[int, float]
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class AssetPrior:
+    summary: str
+    weights: dict[str, float]  # by pipe id, as `locate` takes them
+    warnings: tuple[str, ...]
+
+
+def match_assets(
+    model: Model,
+    assets: Layer,
+    result: Result | str | Path | None = None,
+    crs: QgsCoordinateReferenceSystem | str | None = None,
+    id_field: str | None = None,
+    out: str | Path | None = None,
+    progress: Progress = silent,
+    **options: Any,
+) -> AssetMatch:
+    """Match the model's pipes to a line layer, by `id_field` or else by geometry, and carry a `result` over to it.
+
+    `crs` is the model's. The folder `out` gets assets.gpkg, with a copy of the assets, and matches.csv.
+    """
+    settings, network = MatchOptions(**options), as_network(model)
+    result = read_result(result) if isinstance(result, (str, Path)) else result
+    matching, features, frame = _match(network, assets, crs, {"id": id_field}, settings, span(progress, 0.0, 0.7))
+    scored = score_assets(matching, result) if result else None
+    pipes, ids = pipe_ids(network), [feature.id() for feature in features.originals]
+    rows = zip(matching.pipe.tolist(), matching.asset.tolist(), matching.of_pipe.round(4).tolist())
+    found = AssetMatch(
+        matching.summary,
+        tuple((pipes[pipe], ids[asset], share) for pipe, asset, share in rows),
+        pipe_ids(network, matching.unmatched_pipes),
+        tuple(ids[asset] for asset in matching.unmatched_assets),
+        {key: score for key, score in zip(ids, scored.score.tolist()) if not np.isnan(score)} if scored else {},
+        (*(scored.warnings if scored else ()), *frame.warnings, *matching.warnings),
+    )
+    if out is not None:
+        write_match_layers(matching, scored, features, frame, Path(out, "assets.gpkg"), span(progress, 0.7, 1.0))
+        paired = {pipe for pipe, _, _ in found.matches}
+        lone = [(pipe, None, 0.0) for pipe in pipes if pipe not in paired]
+        write_csv(Path(out, "matches.csv"), ("pipe", "asset_fid", "share_of_pipe"), [*found.matches, *lone])
+    return found
+
+
+def prior_from_assets(
+    model: Model,
+    assets: Layer,
+    value: str,
+    crs: QgsCoordinateReferenceSystem | str | None = None,
+    id_field: str | None = None,
+    out: str | Path | None = None,
+    progress: Progress = silent,
+    **options: Any,
+) -> AssetPrior:
+    """Each pipe's relative risk per metre, from the field or expression `value`. The folder `out` gets prior.csv."""
+    settings, network = PriorOptions(**options), as_network(model)
+    if not value:
+        raise InputError(tr("Choose the field or expression that the prior comes from."))
+    matching, features, frame = _match(network, assets, crs, {"id": id_field, "value": value}, settings, progress)
+    values = features.numbers("value", years=settings.meaning == "year")
+    weights = pipe_prior(matching, asset_risks(values, matching.asset_lengths, settings.meaning))
+    if out is not None:
+        write_prior(Path(out, "prior.csv"), weights)
+    summary = tr("{count} of {total} pipes have a weight, from {low:.3g} to {high:.3g}.").format(
+        count=len(weights), total=len(network.pipes), low=min(weights.values()), high=max(weights.values())
+    )
+    if len(weights) < len(network.pipes):
+        summary += " " + tr("The others get the median.")
+    return AssetPrior(f"{summary} {matching.summary}", weights, (*frame.warnings, *matching.warnings))
+
+
+def _match(
+    network: Network,
+    assets: Layer,
+    crs: Any,
+    columns: dict[str, str | None],
+    settings: MatchOptions,
+    progress: Progress,
+) -> tuple[Matching, Features, Frame]:
+    source = as_source(assets, "line")
+    frame = frame_for(network, crs, source)
+    # A utility's layer may cover many districts, of which the model is one.
+    around = None if columns["id"] else extent_of(network).buffered(3 * settings.tolerance_m / frame.scale.min())
+    features = read_features(source, frame.crs, columns, span(progress, 0.0, 0.5), around, lines=True)
+    if columns["id"]:
+        return match_by_id(network, features.texts("id"), features.shapes, frame.scale), features, frame
+    matching = match_by_geometry(network, features.shapes, frame.scale, settings.tolerance_m, span(progress, 0.5, 1.0))
+    return matching, features, frame

@@ -1,0 +1,62 @@
+"""Loggers and hydrants from point layers."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsCoordinateReferenceSystem
+
+from ...core.assets.snapping import SnapOptions, SnappedLoggers, nearest_to_each, snap, snap_loggers
+from ...core.errors import InputError
+from ...core.inputs import Model, as_network
+from ...core.network.model import Network
+from ...core.progress import Progress, silent
+from ...core.sensors.spec_files import write_sensor_table
+from ...core.units import HEAD_UNITS
+from ..text import tr
+from .features import read_features
+from .frame import frame_for
+from .source import Layer, as_source
+
+
+def loggers_from_layer(
+    model: Model,
+    loggers: Layer,
+    name: str,
+    elevation: str | None = None,
+    crs: QgsCoordinateReferenceSystem | str | None = None,
+    out: str | Path | None = None,
+    progress: Progress = silent,
+    **options: Any,
+) -> SnappedLoggers:
+    """Tie each pressure logger to a junction. The folder `out` gets the sensor table, sensors.csv.
+
+    `name` is the field or expression that gives its column in the readings, and `elevation` the one that gives
+    its height above the model's datum.
+    """
+    settings, network, source = SnapOptions(**options), as_network(model), as_source(loggers, "point")
+    if not name:
+        raise InputError(tr("Choose the field that names each logger as the readings do."))
+    frame = frame_for(network, crs, source)
+    features = read_features(source, frame.crs, {"name": name, "elevation": elevation}, progress)
+    elevations = features.numbers("elevation") * HEAD_UNITS[settings.elevation_unit]
+    found = snap_loggers(network, features.texts("name"), features.points, elevations, frame.scale, settings.reach_m)
+    if out is not None:
+        write_sensor_table(Path(out, "sensors.csv"), found.rows)
+    return SnappedLoggers(found.rows, found.distances_m, (*frame.warnings, *found.warnings))
+
+
+def junctions_at(
+    network: Network, points: Layer, name: str | None, crs: Any, progress: Progress = silent
+) -> tuple[dict[str, str], list[str]]:
+    """The junctions that have a point, each with the name or feature id of its nearest; and warnings."""
+    source, reach = as_source(points, "point"), SnapOptions().reach_m
+    frame = frame_for(network, crs, source)
+    features = read_features(source, frame.crs, {"name": name or "$id"}, progress)
+    nodes, distances = snap(network, features.points, frame.scale, reach)
+    names, warnings = features.texts("name"), list(frame.warnings)
+    if lost := int((nodes < 0).sum()):
+        text = tr("{count} points of '{layer}' are over {reach:g} m from every pipe, and were left out.")
+        warnings.append(text.format(count=lost, layer=source.name, reach=reach))
+    return {network.node_ids[nodes[index]]: names[index] for index in nearest_to_each(nodes, distances)}, warnings
