@@ -90,6 +90,7 @@ class LeakLocatorPlugin:
             session = Session(QgsProject.instance())
             self.dock = Dock(self.iface, session)
             session.setParent(self.dock)
+            self.dock.example_wanted.connect(self.open_example)
             self.iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.dock)
             session.restore()
         self.dock.setUserVisible(True)

@@ -64,9 +64,9 @@ class Inputs:
         return Path(self.algorithm.parameterAsFile(self.parameters, "MODEL", self.context))
 
     def network(self) -> Network:
-        from ..core.network.reader import read_network
+        from ..gis.jobs import read_model
 
-        return read_network(self.model())
+        return read_model(self.model())
 
     def crs(self) -> QgsCoordinateReferenceSystem:
         """Invalid for a local grid."""

@@ -31,7 +31,7 @@ def tables_of(network: Network, result: Result) -> dict[str, tuple[Table, dict[i
     ]
     blind = [(pipe, length(pipe)) for pipe in result.blind_pipes]
     pipe, metres = tr("Pipe"), tr("Length (m)")
-    own = {
+    own: dict[str, tuple[str, tuple[str, ...], Sequence[tuple], dict[int, str]]] = {
         "pipes": (tr("Pipes, most suspect first"), ("#", pipe, score, metres, tr("In area")), pipes, {1: "link"}),
         "nodes": (tr("Nodes, most suspect first"), ("#", tr("Node"), score), nodes, {1: "node"}),
         "leaks": (tr("Leaks"), (pipe, "m3/h", tr("90% range"), tr("To search (m)")), leaks, {0: "link"}),

@@ -23,9 +23,11 @@ from .geometry import lines_of, point_on_link, typical_span
 from .geopackage import LayerData, write_geopackage
 from .layers import open_layer
 from .rankings import flow_text
-from .score_classes import class_labels, ramp_steps, score_classes, score_kind
+from .score_classes import Share, class_labels, ramp_steps, score_classes, score_kind
 from .symbols import AREA, SCORE_COLOURS, label_with, line, marker, pin
 from .text import tr
+
+_PAIRS_DRAWN = 10  # more would hide the network
 
 
 def write_result_layers(
@@ -45,6 +47,7 @@ def write_result_layers(
     tables = [
         _leak_table(network, result),
         _area_table(network, result),
+        _pair_table(network, result),
         LayerData("candidate_pipes", "LineString", pipe_fields, pipes),
         LayerData("candidate_nodes", "Point", ranked, nodes),
         LayerData("blind_pipes", "LineString", {"id": str}, [(network.path(link[p]), p) for p in result.blind_pipes]),
@@ -57,6 +60,7 @@ def open_result_layers(path: Path, result: Result, crs: QgsCoordinateReferenceSy
     titles = {
         "leaks": tr("Most likely place"),
         "candidate_nodes": tr("Nodes by {score}").format(score=result.score_name),
+        "node_pairs": tr("Pairs of nodes that fit together"),
         "candidate_pipes": tr("Pipes by {score}").format(score=result.score_name),
         "blind_pipes": tr("Blind pipes (no logger sees them)"),
         "search_area": tr("Search area"),
@@ -67,6 +71,8 @@ def open_result_layers(path: Path, result: Result, crs: QgsCoordinateReferenceSy
     label_with(layers["leaks"], "label", "black", 9, bold=True, offset=(3.4, -6.0))
     layers["search_area"].setRenderer(QgsSingleSymbolRenderer(QgsFillSymbol.createSimple(outline)))
     layers["blind_pipes"].setRenderer(QgsSingleSymbolRenderer(line("#222222", 0.7, line_style="dot")))
+    pairs = {str(pair.id()): pair["frequency"] for pair in layers["node_pairs"].getFeatures()}
+    style_by_score(layers["node_pairs"], pairs, _pair_symbol, "frequency", kind=Share)
     kind = score_kind(result.score_name)
     style_by_score(layers["candidate_pipes"], result.pipe_scores, _pipe_symbol, kind=kind)
     style_by_score(layers["candidate_nodes"], result.node_scores, _node_symbol, kind=kind)
@@ -75,7 +81,7 @@ def open_result_layers(path: Path, result: Result, crs: QgsCoordinateReferenceSy
 
 def hidden_tables(result: Result) -> set[str]:
     """With no evidence of a leak, the least unlikely places must not look like places to dig."""
-    return set() if result.verdict is Verdict.LEAK else {"candidate_nodes", "candidate_pipes"}
+    return set() if result.verdict is Verdict.LEAK else {"candidate_nodes", "candidate_pipes", "node_pairs"}
 
 
 def style_by_score(
@@ -106,6 +112,20 @@ def _pipe_symbol(colour: str, weight: float) -> QgsSymbol:
 
 def _node_symbol(colour: str, weight: float) -> QgsSymbol:
     return marker("circle", colour, 1.3 + 1.6 * weight, outline_width=0.2)
+
+
+def _pair_symbol(colour: str, weight: float) -> QgsSymbol:
+    return line(colour, 0.2 + 0.4 * weight, line_style="dash")
+
+
+def _pair_table(network: Network, result: Result) -> LayerData:
+    """The first rows of a method's table `pairs`, which start with two nodes and end with their frequency."""
+    pairs = result.tables["pairs"].rows[:_PAIRS_DRAWN] if "pairs" in result.tables else ()
+    rows = [
+        (network.xy[[network.node_index[one], network.node_index[other]]], one, other, frequency)
+        for one, other, *_, frequency in pairs
+    ]
+    return LayerData("node_pairs", "LineString", {"node": str, "other_node": str, "frequency": float}, rows)
 
 
 def _leak_table(network: Network, result: Result) -> LayerData:

@@ -20,7 +20,7 @@ from .text import tr
 
 FORMAT = 1
 ENTRY = ("leaklocator", "session")
-_RECORDS = {kind.__name__: kind for kind in (DataFile, DataSpec, SensorRow, Period, Timing)}
+_RECORDS: dict[str, type] = {kind.__name__: kind for kind in (DataFile, DataSpec, SensorRow, Period, Timing)}
 
 
 @dataclass

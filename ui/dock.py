@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from qgis.gui import QgisInterface, QgsDockWidget, QgsScrollArea
-from qgis.PyQt.QtCore import QSize, Qt
+from qgis.PyQt.QtCore import QSize, Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QFrame, QProgressBar, QPushButton, QVBoxLayout, QWidget
 
 from ..gis.session import Session
@@ -15,7 +15,7 @@ from .map_view import MapView
 from .navigation import Navigation
 from .page import Page
 from .pages import page_classes
-from .widgets import Heading, Note, follow_layout_with_tab, row
+from .widgets import Heading, Note, follow_layout_with_tab, row, tooltip
 
 
 class _Body(QWidget):
@@ -24,6 +24,8 @@ class _Body(QWidget):
 
 
 class Dock(QgsDockWidget):
+    example_wanted = pyqtSignal()
+
     def __init__(self, iface: QgisInterface, session: Session) -> None:
         super().__init__(tr("Leak Locator"), iface.mainWindow())
         self.setObjectName("LeakLocatorDock")
@@ -62,6 +64,7 @@ class Dock(QgsDockWidget):
     def notify(self, text: str, tone: str = "info") -> None:
         """Show one message in place of the last; `tone` is "info", "success", "warning" or "error"."""
         self.message.say(text, tone)
+        self.message.setToolTip(tooltip(text))  # a very long one is cut short
         if text and tone in ("warning", "error"):
             self.setUserVisible(True)
 

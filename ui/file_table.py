@@ -47,8 +47,8 @@ class FileTable(QTableWidget):
                 status.setBackground(ATTENTION)
             self.setItem(index, NAME, name)
             self.setItem(index, STATUS, status)
-            kinds = {None: tr("Tell from the file"), **kind_labels()}
-            units = {None: tr("The model's"), **{unit: unit for unit in units_for(file.kind)}}
+            kinds: dict[Any, str] = {None: tr("Tell from the file"), **kind_labels()}
+            units: dict[Any, str] = {None: tr("The model's"), **{unit: unit for unit in units_for(file.kind)}}
             self._offer(index, KIND, "kind", kinds)
             self._offer(index, UNIT, "unit", units)
         self.selectRow(min(max(current, 0), len(files) - 1))

@@ -40,7 +40,7 @@ class SeriesPlot(Plot):
         self.set_labels("", tr("{quantity} ({unit})").format(quantity=label or kind_labels()[kind], unit=unit))
         seconds = to_seconds(times)
         steps = np.diff(seconds)
-        gaps = np.flatnonzero(steps > _GAP * np.median(steps)) + 1 if len(steps) else []
+        gaps = np.flatnonzero(steps > _GAP * np.median(steps)) + 1 if len(steps) else np.empty(0, int)
         for name, values in curves.items():
             shown = np.insert(values / size, gaps, np.nan)
             self.curve(np.insert(seconds, gaps, seconds[gaps]), shown, name)

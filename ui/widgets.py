@@ -86,6 +86,7 @@ class Notes(QWidget):
         column.setSpacing(0)
         column.addWidget(self._text)
         column.addWidget(self._toggle)
+        self.show_notes(())
 
     def show_notes(self, notes: Sequence[str]) -> None:
         self.notes = notes

@@ -217,7 +217,7 @@ def test_a_wrong_option_is_named_by_its_label(loaded, settle):
 def test_a_methods_tables_are_plotted_or_zoom_the_map(modelled, settle):
     tables = {
         "convergence": Table("Convergence", ("generation", "best"), ((1, 0.5), (2, 0.9)), plot=True),
-        "pairs": Table("Pairs", ("first_node", "second_node", "note"), (("J5", "J200", "=1+1"),)),
+        "pairs": Table("Pairs", ("first_node", "second_node", "note", "frequency"), (("J5", "J200", "=1+1", 0.5),)),
     }
     result = Result("test", Verdict.CANNOT_TELL, "<b>Plain</b>", blind_pipes=("P1",), tables=tables)
     modelled.session.produce_result("test", lambda progress: result)
@@ -232,7 +232,9 @@ def test_a_methods_tables_are_plotted_or_zoom_the_map(modelled, settle):
         modelled.map.canvas.extent().contains(QgsPointXY(*network.xy[network.node_index[n]])) for n in ("J5", "J200")
     )
     QTest.keyClick(page.table, Qt.Key.Key_C, Qt.KeyboardModifier.ControlModifier)
-    assert QApplication.clipboard().text().splitlines()[1] == "J5\tJ200\t'=1+1"
+    assert QApplication.clipboard().text().splitlines()[1] == "J5\tJ200\t'=1+1\t0.5"
+    pair = next(layers_of(modelled.session.project, "result/test")["node_pairs"].getFeatures())
+    assert pair.geometry().asPolyline()[1] == QgsPointXY(*network.xy[network.node_index["J200"]])
 
 
 def test_another_model_keeps_the_readings_that_fit_it(loaded, settle, example, tmp_path):

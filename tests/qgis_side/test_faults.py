@@ -190,6 +190,18 @@ def test_an_error_is_one_message(modelled, earlier, settle, error, message):
     assert settle().startswith(message) and earlier()
 
 
+def test_a_model_that_does_not_converge(dock, settle, example, tmp_path):
+    text = example.model.read_text().replace("[OPTIONS]", "[OPTIONS]\nTrials 1\nUnbalanced STOP\nAccuracy 0.00001")
+    (tmp_path / "stiff.inp").write_text(text.replace("[END]", "[STATUS]\nTrunk Closed\nRiser Closed\n[END]"))
+    session = dock.session
+    session.import_model(tmp_path / "stiff.inp", then=lambda: session.load_readings(example.data))
+    assert settle() == "" and session.readings is not None
+    session.locate("bayes")
+    message = settle()
+    print("MSG", message, session.result and (session.result.summary, session.result.warnings))
+    assert "Unexpected" not in message and (message or session.result.verdict is Verdict.CANNOT_TELL)
+
+
 def test_a_deleted_working_folder_is_made_again(modelled, earlier, settle):
     session = modelled.session
     shutil.rmtree(session.folder)

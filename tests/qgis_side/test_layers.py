@@ -16,6 +16,7 @@ from leaklocator.core.network.reader import read_network
 from leaklocator.core.result import Leak, Result, Verdict
 from leaklocator.gis.geometry import crs_warnings
 from leaklocator.gis.geopackage import LayerData, write_geopackage
+from leaklocator.gis.jobs import read_model
 from leaklocator.gis.layers import layers_of, table_of
 from leaklocator.gis.model_layers import open_model_layers, write_model
 from leaklocator.gis.picture import render_result
@@ -106,6 +107,12 @@ def test_coordinates_that_do_not_fit_the_crs_are_pointed_out(town, crs, complain
 def test_a_drawing_in_the_wrong_unit_is_pointed_out(town):
     in_feet = dataclasses.replace(town, length=town.length * 0.3048)
     assert "3.28 times as long" in crs_warnings(in_feet, QgsCoordinateReferenceSystem("EPSG:32630"))[0]
+
+
+def test_vertices_in_another_crs_are_left_out(tmp_path):
+    (tmp_path / "mixed.inp").write_text(US_MODEL + "P1 4971363 3905596\n[END]\n")
+    network = read_model(tmp_path / "mixed.inp")
+    assert network.path(0).tolist() == [[0, 0], [50, 20], [100, 0]] and "1 of 2 vertices" in network.warnings[-1]
 
 
 def test_text_and_missing_values_survive(tmp_path):

@@ -144,6 +144,6 @@ def test_a_translation_made_from_the_template_is_loaded(iface, tmp_path, monkeyp
     monkeypatch.setattr("leaklocator.plugin._TRANSLATIONS", tmp_path)
     monkeypatch.setattr(QgsApplication, "locale", lambda: "fr_FR")
     plugin = leaklocator.classFactory(iface)
-    translated = OptionsForm(METHODS["bayes"].options).fields["leaks"].accessibleName()
+    form = OptionsForm(METHODS["bayes"].options)
     plugin.unload()
-    assert translated == "Fuites"
+    assert form.fields["leaks"].accessibleName() == "Fuites"

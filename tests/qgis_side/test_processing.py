@@ -11,6 +11,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDate, QDateTime, QTime
 
+import leaklocator
 from leaklocator.core.methods.registry import METHODS
 from leaklocator.core.options import describe
 from leaklocator.core.result_files import read_result
@@ -67,6 +68,15 @@ def test_every_option_of_every_method_is_a_parameter(plugin):
     names = {parameter.name() for parameter in listed.parameterDefinitions()}
     assert {spec.name.upper() for method in METHODS.values() for spec in describe(method.options)} <= names
     assert listed.parameterDefinition("METHOD").options() == list(METHODS)
+
+
+def test_the_provider_loads_with_no_interface_as_in_qgis_process():
+    plugin = leaklocator.classFactory(None)
+    plugin.initProcessing()
+    listed = QgsApplication.processingRegistry().algorithmById("leaklocator:locate")
+    count = listed.countVisibleParameters()  # counted in C++
+    plugin.unload()
+    assert count > 20
 
 
 @pytest.mark.parametrize(

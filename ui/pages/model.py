@@ -29,8 +29,9 @@ class ModelPage(Page):
         self.import_button = self.button(tr("Import model"), self.import_model, primary=True)
         self.name, self.contents, self.warnings = Heading(), Note(), Notes()
         self.next = self.button(tr("Next: load readings"), lambda: self.dock.show_page("readings"))
+        self.example = self.button(tr("Or try an example town"), self.dock.example_wanted.emit)
         fields = form((tr("Model file"), self.file), (tr("CRS"), self.crs), (tr("Working folder"), self.folder))
-        self.add(fields, self.import_button, self.name, self.contents, self.warnings, self.next)
+        self.add(fields, self.import_button, self.name, self.contents, self.warnings, self.next, self.example)
         self._shown: object = ()
 
     def refresh(self) -> None:
@@ -46,6 +47,7 @@ class ModelPage(Page):
         self.contents.say(_contents(network) if network else "")
         self.warnings.show_notes([*crs_warnings(network, session.crs), *network.warnings] if network else [])
         self.next.setVisible(network is not None)
+        self.example.setVisible(session.model_path is None)
 
     def import_model(self) -> None:
         path = self.file.path()

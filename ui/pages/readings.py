@@ -53,6 +53,7 @@ class ReadingsPage(Page):
 
     def open_dialog(self) -> None:
         if self.dialog is not None:
+            self.dialog.reject()
             self.dialog.deleteLater()
         self.dialog = ReadingsDialog(self.dock, self)
         self.dialog.show()
