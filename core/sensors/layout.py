@@ -141,9 +141,13 @@ def _heading(column: int, header: Row, qualifiers: list[Row], timed: set[int]) -
     name = header.cell(column) or (
         spread(header) if any(cell and read_qualifier(cell).generic for cell in below) else ""
     )
-    unit = next((row.cell(column) for row in qualifiers if words.has_word(row.cell(0), words.UNIT)), "")
+    unit = next((row.cell(column) for row in qualifiers if _is_unit_row(row, header)), "")
     described = [cell for cell in below + upper if cell and (read_qualifier(cell).generic or read_label(cell).unit)]
     return Heading(name, tuple(described), unit if column else "")
+
+
+def _is_unit_row(row: Row, header: Row) -> bool:
+    return words.has_word(row.cell(0), words.UNIT) or (row.line > header.line and any(map(unit_named, row.cells[:50])))
 
 
 def _long_roles(header: Row, data: list[Row], columns: list[int], matcher: Matcher) -> dict[str, int]:

@@ -82,7 +82,8 @@ class Matcher:
             return Column(heading.name, kind, None, None, False, note=note)
         assert kind is not None
         unit = unit or self._unit_around(kind, heading, sheet)
-        if not unit and heading.unit and words.fold(heading.unit) not in words.NO_DATA:
+        is_blank = words.fold(heading.unit).strip("[]()") in ("", *words.NO_DATA) or words.kind_in(heading.unit)
+        if not unit and not is_blank and (row or self._elements[kind].first(label.names)):
             raise sheet.refusal(f"the unit {shown(heading.unit)} of {shown(heading.name)} is not known")
         stated, unit = bool(unit), unit or self._default_unit(kind, file)
         noun = self._nouns.get(kind, "node")

@@ -42,7 +42,7 @@ def doubtful_cell(cells: Sequence[str]) -> int | None:
     """The row of a cell such as 1,250 among whole numbers such as 980, where its mark may group thousands."""
     bare = [cell.strip(" -") for cell in cells[:_EVIDENCE]]
     if any(len(cell) == 3 and cell.isdigit() for cell in bare):
-        return next((row for row, cell in enumerate(bare) if _EITHER.fullmatch(cell)), None)
+        return next((row for row, cell in enumerate(bare) if len(cell) == 5 and _EITHER.fullmatch(cell)), None)
     return None
 
 

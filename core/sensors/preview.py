@@ -37,7 +37,7 @@ def preview_file(network: Network, file: DataFile, spec: DataSpec) -> Preview:
             for block in islice(blocks, _LONG_TABLE_BLOCKS if layout.roles else 1):
                 table.add(block)
                 done = block.done
-            if layout.roles and next(blocks, None):
+            if layout.roles and next(blocks, None) is not None:
                 table.sheet.warn(f"only the loggers in the first {done:.0%} of this long table are listed")
             table.report()
             try:

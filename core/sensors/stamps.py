@@ -144,9 +144,9 @@ def _read_shape(match: re.Match[str], characters: np.ndarray) -> np.ndarray:
         stamps["date"], stamps["clock"] = date_numbers(days), np.round((seconds + fields.fraction()) * SECOND)
         stamps["flags"] = READ | NUMERIC | HAS_CLOCK | HAS_OFFSET | IS_UTC
     else:
-        stamps["flags"] = READ | _read_date(fields, stamps) | _read_zone(fields, stamps)
+        is_numeric = NUMERIC if match[0].strip().isdigit() else 0
+        stamps["flags"] = READ | is_numeric | _read_date(fields, stamps) | _read_zone(fields, stamps)
         _read_clock(fields, stamps)
-        stamps["flags"] |= NUMERIC if match[0].strip().isdigit() else 0
     return stamps
 
 

@@ -187,7 +187,8 @@ class Table:
             (cell for column in numeric for cell in block.columns[column] if "," in cell and is_number(cell)), ""
         )
         if comma and self.sheet.separator != ";":
-            grouping = self.sheet.separator == ","
+            are_heads = any(column.kind in (Kind.PRESSURE, Kind.LEVEL) for column in self.columns)
+            grouping = self.sheet.separator == "," and not are_heads and self._file.kind is not Kind.PRESSURE
             self.sheet.warn(
                 f"read the comma in {shown(comma)} as {'grouping thousands' if grouping else 'a decimal mark'}"
             )

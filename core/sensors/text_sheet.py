@@ -28,6 +28,7 @@ _HEAD_CELLS = 50_000
 _SEPARATORS = "\t;|,"  # the comma last, because it may be a decimal mark
 _LINES_IN_A_CELL = 50
 _LAST_LINE = "\x1a"  # cannot occur in cleaned text
+_WRAPPED = re.compile(r'(?m)^"((?:[^"\n]|"")*)"$')
 _SPACES = re.compile(r" +(?![ (\[]|[AaPp][Mm]\b)")
 
 
@@ -40,7 +41,9 @@ class TextSheet(Sheet):
         line, text, _ = next((chunk for chunk in self._chunks() if chunk[1].strip()), (1, "", 1.0))
         if is_binary(text):
             raise self.refusal("is not a text table or an .xlsx workbook")
-        lines = text.split("\n")
+        start = text[:2000].split("\n")[:-1]
+        self._wrapped = len(start) > 1 and all(map(_WRAPPED.fullmatch, start))
+        lines = self._unwrapped(text).split("\n")
         if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE):
             lines[0] = ""
         self.separator = declared[1] if declared else _separator(lines)
@@ -55,7 +58,7 @@ class TextSheet(Sheet):
 
     def blocks(self, first_line: int, width: int) -> Iterator[Block]:
         for line, text, done in self._chunks():
-            *lines, unfinished = text.split("\n")
+            *lines, unfinished = self._unwrapped(text).split("\n")
             if unfinished and not self._is_cut_off(lines, unfinished, line):
                 lines.append(unfinished)
             lines, line = lines[max(first_line - line, 0) :], max(first_line, line)
@@ -65,6 +68,10 @@ class TextSheet(Sheet):
             rows = (self._checked(row, width) for row in self._rows(lines, line) if any(row.cells))
             while some := list(islice(rows, max(BLOCK_CHARACTERS // (4 * width), 1))):
                 yield block_of(some, width, done)
+
+    def _unwrapped(self, text: str) -> str:
+        """A spreadsheet that opened the table as one column saves each whole row in quotes."""
+        return _WRAPPED.sub(lambda row: row[1].replace('""', '"'), text) if self._wrapped else text
 
     def _regular_block(self, lines: list[str], line: int, width: int, done: float) -> Block | None:
         """The quick way, for rows of equal length that need no quotes."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -251,7 +252,7 @@ def _with_colon(cell: str) -> str:
     return re.sub("[.,]", ":", text)
 
 
-def _on_dates(clocks: np.ndarray, cells: list[str]) -> np.ndarray:
+def _on_dates(clocks: np.ndarray, cells: Sequence[str]) -> np.ndarray:
     """Times of day joined to their dates. A date may be written only on the first row of its day."""
     stamps = parse_stamps(cells)
     if not stamps["flags"].all():

@@ -108,7 +108,7 @@ def test_a_full_tank_is_not_stuck_but_a_frozen_level_is(network, sound):
 
 def test_readings_that_are_all_in_the_wrong_unit_are_refused(network, sound):
     readings = Readings(tuple(replace(series, values=series.values * 1.422) for series in sound.series[:4]))
-    with pytest.raises(InputError, match="No logger can be used.*psi"):
+    with pytest.raises(InputError, match=r"No logger can be used.*psi"):
         without_faults(readings, check_quality(network, readings))
 
 
