@@ -19,7 +19,7 @@ _LEAST_FACTOR = 0.01  # a customer does not turn into a source
 _OBSERVATIONS = 300  # gauges times conditions
 
 
-def nodal_demands(replay: Replay, steps: Steps, progress: Progress = silent) -> np.ndarray:
+def nodal_demands(replay: Replay, steps: Steps, progress: Progress = silent, *, flow_weight: float = 1.0) -> np.ndarray:
     """Factors of base demand, (nodes,), that best fit these leak-free steps. The replay is left as it was found.
 
     The paper fits each step alone. Here one factor a node serves them all, so that it can be kept in a model: the
@@ -29,7 +29,7 @@ def nodal_demands(replay: Replay, steps: Steps, progress: Progress = silent) -> 
     gauges = channels.gauge_count
     conditions = typical_conditions(replay, steps, int(np.clip(_OBSERVATIONS // gauges, 2, 8)))
     share = conditions.weight / conditions.weight.sum()
-    scales = np.sqrt(share)[:, None] * gauge_scales(replay)
+    scales = np.sqrt(share)[:, None] * gauge_scales(replay, flow_weight)
     factors = np.ones(len(before))
     try:
         replay.demand_factors = factors
@@ -49,20 +49,27 @@ def nodal_demands(replay: Replay, steps: Steps, progress: Progress = silent) -> 
     return factors
 
 
-def gauge_scales(replay: Replay) -> np.ndarray:
+def gauge_scales(replay: Replay, flow_weight: float = 1.0) -> np.ndarray:
     """What turns each gauge's residual into the paper's units, m or m3/h, times the root of its sensor's weight."""
     channels = replay.channels
-    return (np.where(channels.is_head, 1.0, HOUR) * np.sqrt(channels.weights))[: channels.gauge_count]
+    return (np.where(channels.is_head, 1.0, HOUR * np.sqrt(flow_weight)) * np.sqrt(channels.weights))[
+        : channels.gauge_count
+    ]
 
 
 def typical_conditions(replay: Replay, steps: Steps, most: int) -> Steps:
     """At most `most` averages of steps that share a regime and a level of demand: those that last longest."""
+    conditions = steps.averaged(condition_labels(replay, steps, most))
+    return conditions[np.sort(np.argsort(-conditions.weight, kind="stable")[:most])]
+
+
+def condition_labels(replay: Replay, steps: Steps, wanted: int) -> np.ndarray:
+    """A label from zero, shared by steps of one regime and level of demand. Many regimes give more than `wanted`."""
     regimes = label_rows(steps.commands, steps.limits, np.isnan(steps.values[:, replay.channels.flows]))
     load = steps.factors @ np.asarray(replay.operation.base_demands.sum(axis=0)).ravel() * steps.guess.mean(axis=1)
-    levels = int(np.clip(most // (regimes.max() + 1), 2, 4))
-    band = np.searchsorted(np.quantile(load, np.arange(1, levels) / levels), load)
-    conditions = steps.averaged(label_rows(regimes, band))
-    return conditions[np.sort(np.argsort(-conditions.weight, kind="stable")[:most])]
+    common = np.count_nonzero(np.bincount(regimes, steps.weight) > 0.05 * steps.weight.sum())
+    levels = int(np.clip(wanted // max(common, 1), 2, 4))
+    return label_rows(regimes, np.searchsorted(np.quantile(load, np.arange(1, levels) / levels), load))
 
 
 def _linearised(

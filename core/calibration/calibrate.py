@@ -1,0 +1,160 @@
+"""Calibrating a model, from files to a calibrated .inp."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..files import atomic_path
+from ..inputs import Data, Model, as_network, as_readings
+from ..network.model import Network
+from ..progress import Progress, silent, span
+from ..result import Table
+from ..sensors.readings import Kind, Readings
+from ..sensors.spec import DataSpec, SensorRow
+from ..sensors.spec_files import read_sensor_table, write_sensor_table
+from ..timing import Timing
+from .baseline import choose_baseline
+from .comparison import Misfit, change_tables, fit_table, misfit
+from .methods import METHODS
+from .report import Report, checked_options, run_record, write_report
+
+MODEL_FILE, SENSOR_FILE, REPORT_FILE = "calibrated.inp", "sensors.csv", "calibration.json"
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration(Report):
+    """Give `network` and `readings` to any method. From files, give calibrated.inp, and sensors.csv as the sensors."""
+
+    network: Network  # its `text` is the calibrated .inp
+    readings: Readings  # with the loggers' offsets taken out
+    sensors: tuple[SensorRow, ...]  # the sensor table that takes them out of the same files
+    before: Misfit
+    after: Misfit
+
+
+def calibrate(
+    model: Model,
+    data: Data,
+    method: str = "full",
+    timing: Timing | None = None,
+    out: str | Path | None = None,
+    progress: Progress = silent,
+    **options: Any,
+) -> Calibration:
+    """Fit the model to the baseline of `timing`, and write the files into the folder `out` if one is given.
+
+    `method` is full, patterns, global or nodal. `options` are its own, and `hold_out`, the days kept from the fit.
+    The fit afterwards is measured on the calibrated .inp as EPANET reads it back.
+    """
+    if method not in METHODS:
+        raise InputError(f"There is no calibration '{method}'. Choose from {', '.join(METHODS)}.")
+    chosen = METHODS[method]
+    settings = checked_options(chosen.options, method, options)
+    network = as_network(model)
+    readings = as_readings(network, data, span(progress, 0.0, 0.05))
+    progress(0.05, "Checking the readings")
+    baseline = choose_baseline(network, readings, timing, pressures=chosen.needs_pressures)
+    baseline = baseline.holding_out(settings.hold_out)
+    before = misfit(baseline, span(progress, 0.1, 0.2))
+    outcome = chosen.run(baseline, settings, span(progress, 0.2, 0.88))
+    offsets = {logger: round(offset, 4) for logger, offset in outcome.offsets.items()}
+    calibrated = dataclasses.replace(baseline, network=outcome.network, readings=_less(baseline.readings, offsets))
+    after = misfit(calibrated, span(progress, 0.88, 0.98))
+
+    tables = {"fit": fit_table(before, after), **outcome.tables, **change_tables(network, outcome.network)}
+    tables["offsets"] = Table("Logger offsets", ("logger", "reads_too_high_m"), tuple(offsets.items()))
+    sentence, doubts, figures = _verdict(before, after, chosen.needs_pressures)
+    record = {
+        "method": method,
+        **figures,
+        **run_record(network, readings, settings, baseline=baseline.period, held_out=baseline.held_out),
+        "model_start": baseline.model_start.isoformat(),
+    }
+    corrected = _less(readings, offsets)
+    calibration = Calibration(
+        " ".join([sentence, *outcome.findings]),
+        tables,
+        (*doubts, *outcome.warnings, *baseline.warnings),
+        record,
+        outcome.network,
+        corrected,
+        _sensor_table(data, corrected),
+        before,
+        after,
+    )
+    if out is not None:
+        _write(calibration, Path(out), data.sensors_file if isinstance(data, DataSpec) else None)
+    progress(1.0, "Done")
+    return calibration
+
+
+def _less(readings: Readings, offsets: dict[str, float]) -> Readings:
+    series = list(readings.series)
+    for index, old in enumerate(series):
+        if old.sensor.kind is Kind.PRESSURE and (offset := offsets.get(old.sensor.element)):
+            sensor = dataclasses.replace(old.sensor, height_m=round(old.sensor.height_m - offset, 6))
+            series[index] = dataclasses.replace(old, sensor=sensor, values=old.values - offset)
+    return dataclasses.replace(readings, series=tuple(series))
+
+
+def _sensor_table(data: Data, corrected: Readings) -> tuple[SensorRow, ...]:
+    """The user's own rows with new heights, and a row for every other pressure logger."""
+    own: list[SensorRow] = []
+    if isinstance(data, DataSpec):
+        own = [*data.sensors, *(read_sensor_table(data.sensors_file) if data.sensors_file else ())]
+    for sensor in (series.sensor for series in corrected.series):
+        same = [
+            index
+            for index, row in enumerate(own)
+            if row.kind is sensor.kind and (row.name == sensor.name or row.element == sensor.element)
+        ]
+        if not same and (sensor.kind is Kind.PRESSURE or not isinstance(data, DataSpec)):
+            own.append(SensorRow(sensor.name, sensor.element, sensor.kind, None, sensor.height_m, sensor.weight))
+        elif same:  # loggers that followed one another at a node keep the difference of their heights
+            first = next((own[index] for index in same if own[index].name == sensor.name), own[same[0]])
+            for index in same:
+                height = round(own[index].height_m + sensor.height_m - first.height_m, 6)
+                own[index] = dataclasses.replace(own[index], height_m=height)
+    return tuple(own)
+
+
+def _verdict(before: Misfit, after: Misfit, pressures: bool) -> tuple[str, list[str], dict[str, Any]]:
+    """A sentence on the fit, a warning if it grew worse, and its figures."""
+    measures = {
+        "pressure_rmse_m": "pressure",
+        "flow_rmse_m3h": "flow",
+        "demand_rmse_m3h": "demand",
+        "zone_rmse_m3h": "zone",
+    }
+    figures = {
+        name: {
+            part: {"before": before.rmse(kind, held_out), "after": after.rmse(kind, held_out)}
+            for part, held_out in (("fitted", False), ("held_out", True))
+        }
+        for name, kind in measures.items()
+    }
+    name, what, unit = ("pressure_rmse_m", "pressures", "m") if pressures else ("demand_rmse_m3h", "demands", "m³/h")
+    if not pressures and figures[name]["fitted"]["before"] is None:
+        name, what = "zone_rmse_m3h", "zone demands"
+    fitted, held = figures[name].values()
+    if None in fitted.values():
+        return f"No {what} could be compared with the model.", [], figures
+    sentence = f"The RMSE of hourly {what} went from {fitted['before']:.3g} to {fitted['after']:.3g} {unit}"
+    if None not in held.values():
+        sentence += f", and on the held-out days from {held['before']:.3g} to {held['after']:.3g} {unit}"
+    judged = fitted if None in held.values() else held
+    worse = (judged["after"] or 0.0) > 1.02 * (judged["before"] or 0.0) + 1e-4
+    doubts = [f"The calibrated model fits the {what} worse than the original. Keep the original."] if worse else []
+    return f"{sentence}.", doubts, figures
+
+
+def _write(calibration: Calibration, folder: Path, sensors_file: Path | None) -> None:
+    model, sensors = folder / MODEL_FILE, folder / SENSOR_FILE
+    write_report(calibration, folder / REPORT_FILE, (model, sensors), (sensors_file,))
+    write_sensor_table(sensors, calibration.sensors)
+    with atomic_path(model) as scratch:
+        scratch.write_bytes(calibration.network.text)

@@ -1,0 +1,150 @@
+"""Global calibration (Liu et al., section 1.1): a genetic search for a few factors that the whole network shares."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Callable
+
+import numpy as np
+
+from ..errors import MissingPackage
+from ..options import option
+from ..progress import Progress, span
+from ..replay.replay import Replay
+from ..replay.steps import Steps
+from ..result import Table
+from .baseline import Baseline, infer_unmetered, require_solution
+from .edit import Edit, edited, pattern_names
+from .friction import friction_factor
+from .nodal import typical_conditions
+from .options import CalibrationOptions
+from .outcome import Outcome, metered_scale, usual_flows
+
+_CATEGORIES = 6  # the paper has two, residential and commercial
+_CONDITIONS = 12
+_ROUNDS = 3  # of the search, each on the model linearised at the best so far
+_NUDGE = 0.02
+
+
+@dataclass(frozen=True)
+class GlobalOptions(CalibrationOptions):
+    limit: float = option(
+        float,
+        0.1,
+        "Largest change",
+        "The share by which demands and roughness may rise or fall, and diameters may fall.",
+        minimum=0.001,
+        maximum=0.5,
+    )
+    population: int = option(int, 30, "Population", "Trial models in a generation.", minimum=8, maximum=1000)
+    generations: int = option(int, 30, "Generations", "How long the search runs.", minimum=3, maximum=10000)
+    seed: int = option(int, 0, "Seed", "The same seed gives the same answer.", minimum=0, maximum=2**31 - 9)
+
+
+def calibrate_globally(baseline: Baseline, options: GlobalOptions, progress: Progress) -> Outcome:
+    """The genes are a factor of roughness, one of diameter, and one of demand for each of the larger categories."""
+    network, links = baseline.network, np.ones(len(baseline.network.link_ids))
+    with baseline.replay() as replay:
+        steps = baseline.steps(replay, [baseline.period])
+        infer_unmetered(replay, steps, span(progress, 0.0, 0.2))
+        conditions, categories = typical_conditions(replay, steps, _CONDITIONS), _categories(replay, steps)
+        flows, loggers = usual_flows(replay, conditions), replay.channels.logger_heads
+        scales = np.sqrt(conditions.weight[:, None] * replay.channels.weights[loggers])
+
+        def adjusted(genes: np.ndarray, these: Steps) -> Steps:
+            replay.adjust(friction_factor(network, flows, genes[0] * links, genes[1] * links), replay.demand_factors)
+            factors = these.factors.copy()
+            factors[:, categories] *= genes[2:]
+            return dataclasses.replace(these, factors=factors)
+
+        def errors(genes: np.ndarray) -> np.ndarray:
+            return (replay.residuals(adjusted(genes, conditions))[:, loggers] * scales).ravel()
+
+        low, high = np.full((2, 2 + len(categories)), [[1 - options.limit], [1 + options.limit]])
+        high[1] = 1.0  # a pipe is never wider than it was made
+        require_solution(replay, np.isfinite(errors(np.ones(len(low)))))
+        best = _search(errors, low, high, options, span(progress, 0.2, 1.0))
+        scale = metered_scale(replay, adjusted(best, steps))
+    factors = dict(zip(categories.tolist(), best[2:].tolist()))
+    edit = Edit(best[0] * links, best[1] * links, demand=scale, categories=factors)
+    names = pattern_names(network)[0]
+    genes = ["roughness", "diameter", *(f"demand {names[category] or '(constant)'}" for category in categories)]
+    table = Table("Global factors", ("parameter", "factor"), tuple(zip(genes, best.round(4).tolist())))
+    friction = np.median(friction_factor(network, flows, best[0] * links, best[1] * links)[network.pipes])
+    finding = f"Friction changes by {friction - 1:+.1%}; pressures cannot tell how much is roughness and how much bore."
+    return Outcome(edited(network, edit), tables={"factors": table}, findings=(finding,))
+
+
+def _categories(replay: Replay, steps: Steps) -> np.ndarray:
+    """The patterns that hold most of the unmetered demand."""
+    unmetered = np.ones(len(replay.demand_factors))
+    unmetered[replay.channels.customers] = 0.0
+    totals = replay.operation.base_demands.maximum(0).T @ unmetered * steps.factors.mean(axis=0)
+    largest = np.argsort(-totals, kind="stable")[:_CATEGORIES]
+    return np.sort(largest[totals[largest] > 0.02 * totals.sum()])
+
+
+def _search(
+    errors: Callable[[np.ndarray], np.ndarray],
+    low: np.ndarray,
+    high: np.ndarray,
+    options: GlobalOptions,
+    progress: Progress,
+) -> np.ndarray:
+    """The genes with the least squared `errors`. EPANET confirms each round's winner before it replaces the last."""
+    best = np.ones(len(low))
+    population = np.random.default_rng(options.seed).uniform(low, high, (options.population, len(low)))
+    at_best = errors(best)
+    for turn in range(_ROUNDS):
+        progress(turn / _ROUNDS, "Searching for global factors")
+        slopes = np.array([errors(best * np.exp(-_NUDGE * gene)) for gene in np.eye(len(low))])
+        slopes = np.nan_to_num((at_best - slopes) / _NUDGE)
+        population[0] = best
+        at_ones = np.nan_to_num(at_best) - np.log(best) @ slopes
+        population = _evolve(at_ones, slopes, population, low, high, options, turn, progress)
+        trial = errors(population[0])
+        if np.isnan(trial).sum() <= np.isnan(at_best).sum() and np.nansum(trial**2) < np.nansum(at_best**2):
+            best, at_best = population[0].copy(), trial
+    return best
+
+
+def _evolve(
+    at_ones: np.ndarray,
+    slopes: np.ndarray,
+    population: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    options: GlobalOptions,
+    turn: int,
+    progress: Progress,
+) -> np.ndarray:
+    """One round of generations, on errors that are linear in the log genes. Returns the population, best first."""
+    try:
+        import pygad
+    except ImportError as error:
+        raise MissingPackage("pygad", "Global calibration") from error
+    generations, random = options.generations // _ROUNDS, np.random.default_rng([options.seed, turn])
+
+    def fitness(_search: object, genes: np.ndarray, _indices: object) -> np.ndarray:
+        return -np.mean((at_ones + np.log(genes) @ slopes) ** 2, axis=1)
+
+    def mutate(offspring: np.ndarray, _search: object) -> np.ndarray:
+        sizes = (high - low) * 0.3 * random.random((len(offspring), 1)) ** 3
+        return np.clip(offspring + sizes * random.normal(size=offspring.shape), low, high)
+
+    search = pygad.GA(
+        num_generations=generations,
+        num_parents_mating=len(population) // 3,
+        initial_population=population,
+        fitness_func=fitness,
+        fitness_batch_size=len(population),
+        crossover_type="uniform",
+        mutation_type=mutate,
+        random_seed=options.seed + turn,
+        suppress_warnings=True,
+    )
+    search.run()
+    progress((turn + 1) / _ROUNDS, "Searching for global factors")
+    final = np.array(search.population, dtype=float)
+    return final[np.argsort(-fitness(search, final, None), kind="stable")]

@@ -1,0 +1,76 @@
+"""Windows of signal to learn from and to be tested on: the baseline's own hours, with simulated leaks added."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .features import MEMORY, latest_windows
+from .leaks import Leaks
+from .zones import NO_LEAK
+
+_WINDOWS_A_LEAK = 6
+_TESTS_A_LEAK = 12
+_SIGNATURE_ERROR = 0.05  # of a leak's effect at each gauge
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """Leak-free hours."""
+
+    hours: np.ndarray  # s since 1970
+    signal: np.ndarray  # (hours, gauges)
+    conditions: np.ndarray  # (hours, conditions) the share of the hour spent in each
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    windows: np.ndarray  # (examples, MEMORY, gauges)
+    places: np.ndarray  # of the hour to be labelled in each window
+    labels: np.ndarray
+
+    def joined(self, other: Examples) -> Examples:
+        pairs = (self.windows, other.windows), (self.places, other.places), (self.labels, other.labels)
+        return Examples(*(np.concatenate(pair) for pair in pairs))
+
+
+def training_examples(
+    background: Background,
+    leaks: Leaks,
+    sound_share: float,
+    hourly: np.ndarray,
+    daily: np.ndarray,
+    random: np.random.Generator,
+) -> Examples:
+    """Windows with leaks, and a `sound_share` with none.
+
+    A week has few hours, and a learner would know them by heart. So each window also gets fresh noise, of the
+    covariance `hourly` in every hour and `daily` throughout.
+    """
+    which = np.repeat(np.arange(len(leaks.pipe)), _WINDOWS_A_LEAK)
+    which = np.append(which, np.full(round(len(which) * sound_share / (1 - sound_share)), -1))
+    hours = (random.integers(len(background.hours), size=(len(which), 1)) + np.arange(MEMORY)) % len(background.hours)
+    gauges = background.signal.shape[1]
+    effect = background.conditions[hours] @ leaks.effect[which] * (which >= 0)[:, None, None]
+    effect *= 1 + _SIGNATURE_ERROR * random.normal(size=(len(which), 1, gauges))
+    noise = random.normal(size=effect.shape) @ _root(hourly) + random.normal(size=(len(which), 1, gauges)) @ _root(
+        daily
+    )
+    windows = background.signal[hours] + effect + noise * random.random((len(which), 1, 1))
+    return Examples(windows, np.full(len(which), MEMORY - 1), np.where(which >= 0, leaks.zone[which] + 1, NO_LEAK))
+
+
+def held_out_examples(background: Background, leaks: Leaks, random: np.random.Generator) -> Examples:
+    """Every hour as it was measured, and some hours of each leak, which runs throughout."""
+    plain, places = latest_windows(background.hours, background.signal)
+    shares = latest_windows(background.hours, background.conditions)[0]
+    which = np.repeat(np.arange(len(leaks.pipe)), _TESTS_A_LEAK)
+    hours = random.integers(len(plain), size=len(which))
+    leaking = Examples(plain[hours] + shares[hours] @ leaks.effect[which], places[hours], leaks.zone[which] + 1)
+    return leaking.joined(Examples(plain, places, np.full(len(plain), NO_LEAK)))
+
+
+def _root(covariance: np.ndarray) -> np.ndarray:
+    scale = np.sqrt(np.diag(covariance)) + 1e-30
+    return np.linalg.cholesky(covariance / np.outer(scale, scale) + 1e-9 * np.eye(len(scale))).T * scale

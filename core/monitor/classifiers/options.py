@@ -1,0 +1,44 @@
+"""How a classifier is trained."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ...errors import InputError
+from ...options import Options, option
+
+PACKAGES = {"lightgbm": "lightgbm", "lstm": "torch"}  # that each learner needs
+
+
+@dataclass(frozen=True)
+class TrainingOptions(Options):
+    learner: str = option(
+        str, "lightgbm", "Learner", "Boosted trees, or a recurrent neural network.", choices=("lightgbm", "lstm")
+    )
+    feature: str = option(
+        str,
+        "residual",
+        "Feature",
+        "residual: how the readings depart from the calibrated model. deficit: the paper's hourly pressure deficit.",
+        choices=("residual", "deficit"),
+    )
+    simulations: int | None = option(
+        int,
+        None,
+        "Leaks to simulate",
+        "A fifth are kept for the test. Default: 30 for each logger, from 400 to 1500.",
+        minimum=20,
+        maximum=20000,
+    )
+    min_flow: float | None = option(
+        float, None, "Smallest leak (m³/h)", "Default: the least that the loggers see clearly.", minimum=0.001
+    )
+    max_flow: float | None = option(
+        float, None, "Largest leak (m³/h)", "Default: 15% of the consumption.", minimum=0.001
+    )
+    seed: int = option(int, 0, "Seed", "The same seed gives the same classifier.", minimum=0, maximum=2**31 - 1)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.min_flow and self.max_flow and self.min_flow > self.max_flow:
+            raise InputError("'min_flow' must not exceed 'max_flow'.")

@@ -1,0 +1,131 @@
+"""Training a zone classifier on leaks simulated in the user's model, over the user's own leak-free days."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...calibration.baseline import Baseline, choose_baseline
+from ...calibration.report import Report, checked_options, run_record, write_report
+from ...errors import InputError
+from ...evidence.periods import whole_record
+from ...inputs import Data, Model, as_network, as_readings
+from ...progress import Progress, silent, span
+from ...replay.inference import infer_commands
+from ...replay.replay import Replay
+from ...replay.steps import Steps
+from ...sensors.spec import DataSpec
+from ...timing import Timing
+from ...units import DAY
+from . import learners
+from .classifier import Classifier, write_classifier
+from .examples import Examples
+from .features import MEMORY, hourly_signal
+from .history import past_examples, read_history
+from .options import TrainingOptions
+from .scoring import score
+from .simulation import simulate_examples
+from .zones import adjoining, pipe_zones
+
+CLASSIFIER_FILE = "classifier.npz"
+
+
+@dataclass(frozen=True, eq=False)
+class Training(Report):
+    classifier: Classifier
+
+
+def train(
+    model: Model,
+    data: Data,
+    timing: Timing | None = None,
+    history: str | Path | None = None,
+    out: str | Path | None = None,
+    progress: Progress = silent,
+    **options: Any,
+) -> Training:
+    """Train and test a classifier, and write classifier.npz and its report into the folder `out` if one is given.
+
+    The baseline of `timing` gives the leak-free days, of which the last two sevenths are kept for the test.
+    `history` is a table of past leaks (pipe, start, end) within the readings. `options` are those of TrainingOptions.
+    """
+    settings = checked_options(TrainingOptions, "train", options)
+    learners.library(settings.learner)  # refuses before the work, not after it
+    network = as_network(model)
+    past = read_history(history, network, data.day_first if isinstance(data, DataSpec) else None) if history else []
+    readings = as_readings(network, data, span(progress, 0.0, 0.03))
+    baseline = _split_by_day(choose_baseline(network, readings, timing))
+    assert baseline.held_out
+    if early := [leak for leak in past if baseline.period.start < leak.period.start < baseline.held_out.end]:
+        raise InputError(f"the leak on '{network.link_ids[early[0].pipe]}' starts within the baseline", history)
+    past = [leak for leak in past if not leak.period.start <= baseline.period.start < leak.period.end]
+    with baseline.replay() as replay:
+        zones, near = pipe_zones(network, replay.channels.loggers), adjoining(network, replay.channels.loggers)
+        classifier, taught, tested, flows = simulate_examples(
+            replay, baseline, zones, settings, span(progress, 0.05, 0.6)
+        )
+        seen, unseen = [], []
+        if past:
+            steps = baseline.steps(replay, [whole_record(baseline.readings)])
+            steps = steps[np.any([leak.period.holds(steps.times) for leak in past], axis=0)]
+            if len(steps):
+                hours, signal = later_signal(classifier, replay, steps, span(progress, 0.6, 0.65))
+                seen, unseen = past_examples(past, zones, hours, classifier.features.filled(signal))
+    classifier = _learn(classifier, reduce(Examples.joined, seen, taught), settings, span(progress, 0.65, 0.97))
+
+    figures, table = score(classifier, tested, near)
+    record = {"test": figures, "leak_flows_m3h": flows, "past_leaks": {"trained": len(seen), "tested": len(unseen)}}
+    summary = (
+        f"On simulated leaks of {flows[0]:.3g} to {flows[1]:.3g} m³/h, in pipes and on days that it was not trained on, "
+        f"{figures['accuracy']:.0%} of hours get the right zone and {figures['true_or_adjoining']:.0%} that or an "
+        f"adjoining one. {figures['false_alarms']:.0%} of leak-free hours are taken for a leak."
+    )
+    if unseen:
+        record["test_on_past_leaks"] = real = score(classifier, reduce(Examples.joined, unseen), near)[0]
+        summary += (
+            f" On past leaks kept from training, {real['true_or_adjoining']:.0%} get the true or an adjoining zone."
+        )
+    warnings = list(baseline.warnings)
+    if unused := len(past) - len(seen) - len(unseen):
+        warnings.append(f"{unused} of {len(past)} past leaks never ran alone for {MEMORY} hours of the readings.")
+    record |= run_record(network, readings, settings, baseline=baseline.period, held_out=baseline.held_out)
+    training = Training(summary, {"accuracy": table}, tuple(warnings), record, classifier)
+    if out is not None:
+        write_report(training, Path(out, "training.json"), inputs=(Path(history) if history else None,))
+        write_classifier(classifier, Path(out, CLASSIFIER_FILE))
+    progress(1.0, "Done")
+    return training
+
+
+def later_signal(
+    classifier: Classifier, replay: Replay, steps: Steps, progress: Progress
+) -> tuple[np.ndarray, np.ndarray]:
+    """The hours and signal of steps from outside the baseline, on a replay that is adjusted as the classifier's was."""
+    if classifier.feature == "residual":
+        steps.guess[:] = classifier.multipliers[steps.hour]
+        infer_commands(replay, steps, span(progress, 0.0, 0.3))
+    return hourly_signal(replay, steps, classifier.feature, span(progress, 0.3, 1.0))
+
+
+def _split_by_day(baseline: Baseline) -> Baseline:
+    whole = whole_record(baseline.readings)
+    days = (min(baseline.period.end, whole.end) - max(baseline.period.start, whole.start)).total_seconds() / DAY
+    if days < 1.9:
+        raise InputError(
+            f"Training needs two days of leak-free readings, one to learn from and one for the test. "
+            f"The baseline is {baseline.period}, and the readings run from {whole}."
+        )
+    return baseline.holding_out(max(1, round(2 * days / 7)))
+
+
+def _learn(classifier: Classifier, examples: Examples, options: TrainingOptions, progress: Progress) -> Classifier:
+    unscaled = classifier.features.unscaled(examples.windows)
+    features = dataclasses.replace(classifier.features, low=unscaled.min(axis=(0, 1)), high=unscaled.max(axis=(0, 1)))
+    classes = len(classifier.loggers) + 1
+    weights = learners.fit(options.learner, features.scaled(unscaled), examples.labels, classes, options.seed, progress)
+    return dataclasses.replace(classifier, features=features, weights=weights)

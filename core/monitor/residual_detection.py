@@ -1,0 +1,179 @@
+"""Calibration-residual detection (Huang et al., stage 4).
+
+Nodal demands are calibrated at every step. What a logger's reading then still leaves unexplained steps at a burst, and
+steps back at its repair. The paper reads those steps off a plot; here they are found by comparing the day after each
+hour with the day before it. So the method looks back over a record, and does not see a leak that grows slowly.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..calibration.baseline import choose_baseline, hourly_means, infer_unmetered
+from ..calibration.nodal import PRIOR_WEIGHT, condition_labels, gauge_scales
+from ..calibration.report import Report, checked_options, clock_text, run_record, write_report
+from ..errors import InputError
+from ..evidence.periods import whole_record
+from ..inputs import Data, Model, as_network, as_readings
+from ..options import Options, option
+from ..progress import Progress, silent, span
+from ..replay.replay import Replay
+from ..replay.steps import Steps
+from ..result import Table
+from ..timing import Timing
+from ..units import HOUR
+
+_CONDITIONS = 8
+_LINEARISED = 40  # conditions at most; rarer ones borrow the commonest one's Jacobian
+_USUAL = 30 * 24  # hours over which the ordinary size of a step is judged
+_LEAST_SPREAD = 5e-4  # m
+_LEAK_LIKE = 0.7  # cosine with the best leak signature
+_UNDONE = 0.7  # cosine between a repair and its burst
+
+
+@dataclass(frozen=True)
+class ResidualOptions(Options):
+    threshold: float = option(
+        float, 6.0, "Threshold", "How many times its ordinary size a logger's step must be.", minimum=2.0
+    )
+    hours: int = option(
+        int, 24, "Hours compared", "On each side of a step. Whole days cancel the daily cycle.", minimum=3, maximum=168
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Bursts(Report):
+    """The table `bursts` lists them. The rest is for plots."""
+
+    loggers: tuple[str, ...]
+    hours: np.ndarray  # the start of each, s since 1970
+    residuals: np.ndarray  # (hours, loggers) m, less the baseline's; NaN where unknown
+
+
+@dataclass(frozen=True, eq=False)
+class _Step:
+    hour: int
+    size: np.ndarray  # (loggers,) m
+    score: np.ndarray  # (loggers,) in units of its ordinary size
+
+
+def detect_bursts(
+    model: Model,
+    data: Data,
+    timing: Timing | None = None,
+    out: str | Path | None = None,
+    progress: Progress = silent,
+    **options: Any,
+) -> Bursts:
+    """List the bursts and repairs in the whole record, and write the files into the folder `out` if one is given."""
+    settings = checked_options(ResidualOptions, "bursts", options)
+    network = as_network(model)
+    readings = as_readings(network, data, span(progress, 0.0, 0.1))
+    baseline = choose_baseline(network, readings, timing)
+    with baseline.replay() as replay:
+        baseline.steps(replay)  # refuses an empty baseline
+        steps = replay.steps([baseline.period, whole_record(baseline.readings)], baseline.model_start)
+        if np.ptp(steps.clock) < 3 * settings.hours * HOUR:
+            raise InputError(f"Finding a step needs at least {3 * settings.hours} hours of readings.")
+        infer_unmetered(replay, steps, span(progress, 0.1, 0.25))
+        at_steps, signatures = calibration_residuals(replay, steps, span(progress, 0.25, 0.95))
+        loggers = tuple(network.node_ids[node] for node in replay.channels.loggers)
+    present, means = hourly_means(steps, at_steps)
+    hours = np.arange(present[0], present[-1] + 1, HOUR)
+    residuals = np.full((len(hours), len(loggers)), np.nan)
+    residuals[np.searchsorted(hours, present)] = means
+    rows = _events(_find_steps(residuals, settings), signatures, loggers, hours)
+    started = [row for row in rows if row[1] == "burst"]
+    summary = "No burst stands out in the calibration residuals."
+    if started:
+        running = sum(row[3] is None for row in started)
+        summary = f"Bursts found: {len(started)}, of which {running} show no repair. The latest began {started[-1][2]}."
+    table = Table("Bursts", ("logger", "kind", "start", "end", "step_m", "score"), tuple(map(tuple, rows)))
+    record = run_record(network, readings, settings, baseline=baseline.period)
+    cells = np.where(np.isnan(means), np.array(None), means.round(4)).tolist()
+    series = Table("Residuals (m)", ("time", *loggers), tuple((clock_text(h), *row) for h, row in zip(present, cells)))
+    bursts = Bursts(
+        summary, {"bursts": table, "residuals": series}, baseline.warnings, record, loggers, hours, residuals
+    )
+    if out is not None:
+        write_report(bursts, Path(out, "bursts.json"))
+    progress(1.0, "Done")
+    return bursts
+
+
+def calibration_residuals(replay: Replay, steps: Steps, progress: Progress) -> tuple[np.ndarray, np.ndarray]:
+    """The loggers' residuals after each step's own calibration, (steps, loggers) m, less those of period 0.
+
+    One Gauss-Newton step of equation 5 leaves w3 (J J' + w3 I)^-1 r, and like steps share their J. Also returns what
+    a leak at each junction would leave, (junctions, loggers).
+    """
+    channels, scales = replay.channels, np.maximum(gauge_scales(replay), 1e-9)
+    raw, labels = replay.residuals(steps, progress), condition_labels(replay, steps, _CONDITIONS)
+    conditions, residuals = steps.averaged(labels), np.full(raw.shape, np.nan)
+    signatures, left = np.zeros((len(replay.network.junctions), len(scales))), np.eye(len(scales))
+    known = np.isfinite(raw) & (steps.period == 0)[:, None]
+    overall = np.where(known, raw, 0.0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    for rank, label in enumerate(np.argsort(-conditions.weight, kind="stable")):
+        if rank < _LINEARISED and (solution := replay.solve(conditions, label)).state.converged:
+            leak = replay.linearise(solution).leak * scales / HOUR
+            jacobian = leak[solution.demand > 0]
+            left = PRIOR_WEIGHT * np.linalg.inv(jacobian.T @ jacobian + PRIOR_WEIGHT * np.eye(len(scales)))
+            signatures += conditions.weight[label] * leak[replay.network.junctions] @ left / scales
+        own = labels == label
+        # The usual residual goes first, so that a gauge which drops out moves no other.
+        usual = (np.where(known[own], raw[own], 0.0).sum(axis=0) + 0.1 * overall) / (known[own].sum(axis=0) + 0.1)
+        residuals[own] = np.nan_to_num(raw[own] - usual) * scales @ left / scales
+    residuals[np.isnan(raw)] = np.nan
+    return residuals[:, channels.logger_heads], signatures[:, channels.logger_heads]
+
+
+def _find_steps(residuals: np.ndarray, options: ResidualOptions) -> list[_Step]:
+    import pandas as pd
+    from scipy.signal import find_peaks
+
+    width = options.hours
+    means = pd.DataFrame(residuals).rolling(width, min_periods=int(np.ceil(0.75 * width))).mean()
+    sizes = means.shift(1 - width) - means.shift(1)
+    # Bursts are rare, so the median step is an ordinary one; the noise of single hours bounds it from below.
+    ordinary = 1.48 * sizes.abs().rolling(_USUAL, min_periods=1, center=True).median().to_numpy()
+    jitter = 1.48 * pd.DataFrame(residuals).diff().abs().median().to_numpy() / np.sqrt(width)
+    size = np.nan_to_num(sizes.to_numpy())
+    score = size / np.fmax(np.fmax(ordinary, jitter), _LEAST_SPREAD)
+    peaks = find_peaks(np.append(np.linalg.norm(score, axis=1), 0.0), distance=width)[0]
+    return [_Step(hour, size[hour], score[hour]) for hour in peaks if np.abs(score[hour]).max() >= options.threshold]
+
+
+def _events(steps: list[_Step], signatures: np.ndarray, loggers: tuple[str, ...], hours: np.ndarray) -> list[list[Any]]:
+    """A row for each burst, with the step that undoes it as its end; and for each step that no new leak explains."""
+    rows: list[list[Any]] = []
+    running: list[tuple[_Step, list[Any]]] = []
+    for step in steps:
+        weights = np.divide(step.score, step.size, out=np.zeros(len(loggers)), where=step.size != 0)
+        undone = _cosines(np.array([-burst.size for burst, _ in running]).reshape(-1, len(loggers)), step, weights)
+        if len(undone) and undone.max() > _UNDONE:
+            running.pop(int(undone.argmax()))[1][3] = clock_text(hours[step.hour])
+            continue
+        likeness = _cosines(signatures, step, weights)
+        kind = (
+            "other step"
+            if np.abs(likeness).max() < _LEAK_LIKE
+            else "burst"
+            if likeness.max() >= -likeness.min()
+            else "repair"
+        )
+        logger = int(step.score.argmin() if kind == "burst" else np.abs(step.score).argmax())
+        when = (None, clock_text(hours[step.hour])) if kind == "repair" else (clock_text(hours[step.hour]), None)
+        size, score = round(float(step.size[logger]), 4), round(float(np.abs(step.score).max()), 1)
+        rows.append([loggers[logger], kind, *when, size, score])
+        if kind != "repair":
+            running.append((step, rows[-1]))
+    return rows
+
+
+def _cosines(patterns: np.ndarray, step: _Step, weights: np.ndarray) -> np.ndarray:
+    weighted = patterns * weights
+    return weighted @ step.score / np.maximum(np.linalg.norm(weighted, axis=1) * np.linalg.norm(step.score), 1e-30)
