@@ -68,10 +68,11 @@ def _timed(label: str, dock: Any, start: Callable[[], None]) -> dict[str, object
     from qgis.PyQt.QtCore import QEventLoop, QTimer
 
     loop, timer, ticks, cpu = QEventLoop(), QTimer(), [time.monotonic()], time.process_time()
-    busy = [ticks[0]]
+    busy, own_cpu = [ticks[0]], [time.thread_time()]
 
     def tick() -> None:
         ticks.append(time.monotonic())
+        own_cpu.append(time.thread_time())
         if dock.session.tasks.busy or dock.map.canvas.isDrawing():
             busy[0] = ticks[-1]
         elif ticks[-1] - busy[0] > 0.5:
@@ -87,5 +88,10 @@ def _timed(label: str, dock: Any, start: Callable[[], None]) -> dict[str, object
     return {
         f"{label}, until drawn (s)": round(busy[0] - ticks[0], 2),
         f"{label} (CPU s)": round(time.process_time() - cpu, 2),
-        f"{label}, longest block of QGIS (s)": round(max(b - a for a, b in zip(ticks, ticks[1:])), 2),
+        f"{label}, longest block of QGIS (s)": _longest_gap(ticks),
+        f"{label}, longest block of QGIS (its CPU s)": _longest_gap(own_cpu),
     }
+
+
+def _longest_gap(times: list[float]) -> float:
+    return round(max(later - earlier for earlier, later in zip(times, times[1:])), 2)

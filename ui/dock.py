@@ -15,7 +15,7 @@ from .map_view import MapView
 from .navigation import Navigation
 from .page import Page
 from .pages import page_classes
-from .widgets import Heading, Note, follow_layout_with_tab, row, tooltip
+from .widgets import Heading, Note, drop_mnemonics, follow_layout_with_tab, row, tooltip
 
 
 class _Body(QWidget):
@@ -125,6 +125,7 @@ class Dock(QgsDockWidget):
         try:
             page = self.page(self.current)
             page.refresh()
+            drop_mnemonics(page)
             page.show()
         except Exception as error:
             self.notify(explain(error), "error")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from qgis.gui import QgsFileWidget
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import (
+    QAbstractButton,
     QAbstractScrollArea,
     QComboBox,
     QFormLayout,
@@ -176,6 +178,13 @@ def form(*rows: tuple[str, QWidget]) -> QFormLayout:
     for label, widget in rows:
         layout.addRow(label, widget)
     return layout
+
+
+def drop_mnemonics(container: QWidget) -> None:
+    """In the main window Alt and a letter opens QGIS's menus, and a second claim on the key would disable both."""
+    labels = [label for label in container.findChildren(QLabel) if label.buddy() is not None]
+    for widget in (*labels, *container.findChildren(QAbstractButton)):
+        widget.setText(re.sub(r"(?<!&)&(?=\w)", "", widget.text()))
 
 
 def follow_layout_with_tab(container: QWidget) -> None:

@@ -4,6 +4,7 @@ import pytest
 from qgis.core import QgsCoordinateReferenceSystem, QgsProject
 from qgis.gui import QgsLayerTreeMapCanvasBridge, QgsMapCanvas, QgsMessageBar
 from qgis.PyQt.QtCore import QCoreApplication, QEvent
+from qgis.PyQt.QtGui import QFont
 from qgis.PyQt.QtWidgets import QMainWindow, QMenu
 
 import leaklocator
@@ -16,6 +17,7 @@ class Interface:
     def __init__(self):
         self.window, self.canvas, self.bar = QMainWindow(), QgsMapCanvas(), QgsMessageBar()
         self.canvas.setRenderFlag(False)
+        self.window.setFont(QFont(self.window.font().family(), 9))  # as on Windows; with no screen it would be 12
         self.window.setCentralWidget(self.canvas)
         self.window.resize(1366, 600)  # what a 768-pixel screen leaves under the menus and toolbars
         self.bridge = QgsLayerTreeMapCanvasBridge(QgsProject.instance().layerTreeRoot(), self.canvas)

@@ -197,9 +197,8 @@ def test_a_model_that_does_not_converge(dock, settle, example, tmp_path):
     session.import_model(tmp_path / "stiff.inp", then=lambda: session.load_readings(example.data))
     assert settle() == "" and session.readings is not None
     session.locate("bayes")
-    message = settle()
-    print("MSG", message, session.result and (session.result.summary, session.result.warnings))
-    assert "Unexpected" not in message and (message or session.result.verdict is Verdict.CANNOT_TELL)
+    assert "stiff.inp: EPANET finds no solution" in settle() and session.result is None
+    assert not list(session.folder.glob("bayes*"))
 
 
 def test_a_deleted_working_folder_is_made_again(modelled, earlier, settle):

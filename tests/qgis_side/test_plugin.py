@@ -10,7 +10,7 @@ import pytest
 from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import QCoreApplication, Qt, QTranslator
 from qgis.PyQt.QtGui import QPalette
-from qgis.PyQt.QtWidgets import QAbstractButton, QApplication, QComboBox, QLabel, QLineEdit, QTableView
+from qgis.PyQt.QtWidgets import QAbstractButton, QApplication, QComboBox, QLabel, QLineEdit, QPushButton, QTableView
 
 import leaklocator
 from leaklocator import installer
@@ -85,6 +85,7 @@ def test_every_page_fits_a_small_screen_and_is_reached_by_keyboard(loaded, pages
         scrolls_down = name in STEPS and loaded.scroll.verticalScrollBar().maximum()
         if loaded.width() > 460 or loaded.scroll.horizontalScrollBar().maximum() or scrolls_down:
             too_big.append(name)
+        assert all(button.shortcut().isEmpty() for button in page.findChildren(QPushButton)), name
         fields = page.findChildren((QAbstractButton, QComboBox, QLineEdit, QTableView)) if name in STEPS else []
         for field in fields:
             inner = isinstance(field.parent(), (QLineEdit, QTableView)) or field.focusProxy()
