@@ -76,36 +76,36 @@ def write_pipeline_example(folder: str | Path, progress: Progress = silent) -> P
 
 def generated_pipeline(branches: int, seed: int = 0, inlets: int = 1, size: float = 1200.0) -> str:
     """The .inp text of a random tree on hilly ground, whose branches are about `size` metres long."""
-    random = np.random.default_rng(seed)
+    generator = np.random.default_rng(seed)
     parents, xy, heading = [0], [np.zeros(2), np.array([size, 0.0])], [0.0, 0.0]
     while len(parents) < branches:
-        parent = int(random.choice([node for node in range(1, len(xy)) if node not in parents]))
-        count = min(int(random.choice([1, 2, 2, 2, 3])), branches - len(parents))
+        parent = int(generator.choice([node for node in range(1, len(xy)) if node not in parents]))
+        count = min(int(generator.choice([1, 2, 2, 2, 3])), branches - len(parents))
         for turn in np.arange(count) - (count - 1) / 2:
-            heading.append(heading[parent] + turn + random.normal(0, 0.2))
+            heading.append(heading[parent] + turn + generator.normal(0, 0.2))
             direction = np.array([np.cos(heading[-1]), np.sin(heading[-1])])
-            xy.append(xy[parent] + size * random.uniform(0.5, 1.6) * direction)
+            xy.append(xy[parent] + size * generator.uniform(0.5, 1.6) * direction)
             parents.append(parent)
     leaves = [node for node in range(1, len(xy)) if node not in parents]
     feeds = leaves[: min(inlets, len(leaves)) - 1]
     demand = np.zeros(len(xy))
-    demand[leaves] = random.uniform(20, 45, len(leaves)) * size / 1200
+    demand[leaves] = generator.uniform(20, 45, len(leaves)) * size / 1200
     demand[feeds] *= -0.3
     flow = demand.copy()
     for branch in reversed(range(branches)):
         flow[parents[branch]] += flow[branch + 1]
-    diameter = np.sqrt(np.maximum(np.abs(flow[1:]), 0.2 * demand.max()) / 1e3 / random.uniform(0.7, 1.1, branches))
+    diameter = np.sqrt(np.maximum(np.abs(flow[1:]), 0.2 * demand.max()) / 1e3 / generator.uniform(0.7, 1.1, branches))
     head = np.full(len(xy), 160.0)
     for branch, parent in enumerate(parents):  # roughly, which is enough to give the other inlets a fitting head
         speed = flow[branch + 1] / 1e3 / (np.pi / 4 * diameter[branch] ** 2)
         length = np.linalg.norm(xy[branch + 1] - xy[parent])
         head[branch + 1] = head[parent] - 0.018 * length / diameter[branch] * speed * abs(speed) / 19.6
-    ground = head - random.uniform(30, 70, len(xy))
+    ground = head - generator.uniform(30, 70, len(xy))
     sources = [(f"N{node}", *xy[node], head[node], 0.0) for node in (0, *feeds)]
     junctions = [(f"N{node}", *xy[node], ground[node], demand[node]) for node in range(1, len(xy)) if node not in feeds]
     pipes = []
     for branch, parent in enumerate(parents):
-        start, end = random.permutation([parent, branch + 1])
+        start, end = generator.permutation([parent, branch + 1])
         pipes.append((f"P{branch + 1}", f"N{start}", f"N{end}", diameter[branch] * 1e3))
     return _model_text("Generated pipeline", sources, junctions, pipes)
 

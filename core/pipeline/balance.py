@@ -15,7 +15,6 @@ from .signals import batch_means, best_step, long_run_variance, trailing_mean
 
 _FALSE_ALARM = 1e-3  # chance in a whole record
 _RESOLUTION = 2e-3  # share of the inflow below which no meter is trusted
-_MEDIAN_CHANGE = 0.954  # between two independent normal values, in standard deviations
 _CLEAR_STEP = 6.0  # standard deviations
 
 
@@ -63,11 +62,7 @@ def detect(records: Records, baseline: slice, round_trip: float) -> Balance:
     watched = len(imbalance) - baseline.stop
     window = max(2, min(known // 4, watched // 4))
     variance, freedom = long_run_variance(imbalance[baseline])
-    # A short baseline can miss a slow wander. The median change between windows shows it, and ignores a leak's step.
-    changes = np.diff(batch_means(imbalance[baseline.start :], window))
-    wander = window * (np.median(np.abs(changes)) / _MEDIAN_CHANGE) ** 2
-    if wander > 2 * variance and len(changes) >= 7:
-        variance = 2 * wander  # successive windows share part of it
+    variance = max(variance, _wander(imbalance[baseline.start :], window // 2, variance))
     sigmas = -stdtrit(freedom, _FALSE_ALARM * window / (4 * watched))
     # Gains are known only in the mix of flows that the baseline had.
     usual, recent = records.outflow[baseline].mean(axis=0), trailing_mean(records.outflow, window)
@@ -91,6 +86,18 @@ def detect(records: Records, baseline: slice, round_trip: float) -> Balance:
     if len(excess) - end < window // 2:  # a few low samples at the record's end are no repair
         end = watched
     return Balance(mean, threshold, alarm, slice(baseline.stop + start, baseline.stop + end), surplus)
+
+
+def _wander(imbalance: np.ndarray, size: int, variance: float) -> float:
+    """The long-run variance of a slow wander that a short baseline has missed; zero if there is none.
+
+    It shows in the median bend between successive means, which neither a leak's start nor its growth affects.
+    """
+    bends = np.diff(batch_means(imbalance, size), 2)
+    if size < 2 or len(bends) < 14:
+        return 0.0
+    seen = size * (np.median(np.abs(bends)) / 0.6745) ** 2 / 6
+    return float(2 * seen) if seen > 1.8 * variance else 0.0  # successive means share part of it
 
 
 def _first_lasting(mean: np.ndarray, threshold: np.ndarray, samples: int) -> int | None:

@@ -10,6 +10,7 @@ from ..progress import Progress, silent, span
 from .observer import UPDATES, Observers, Run
 
 TRIAL = UPDATES // 5  # updates in which an observer must prove itself
+_TIE = 6.0  # in chi-square
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class Contest:
     def scores(self) -> dict[int, float]:
         """The winner's residual over each observer's on the same samples, best first. Finalists outrank the rest."""
         best = self.finals[self.winner]
-        scores = {branch: best.norm() / run.norm() for branch, run in self.finals.items()}
+        scores = {branch: min(best.norm() / run.norm(), 1.0) for branch, run in self.finals.items()}
         ceiling = min(scores.values())
         for branch in sorted(self.trials.keys() - scores.keys(), key=lambda branch: self.trials[branch].norm()):
             scores[branch] = min(best.norm(TRIAL) / self.trials[branch].norm(), ceiling)
@@ -34,9 +35,16 @@ class Contest:
 
 
 def choose_branch(
-    observers: Observers, shares: dict[int, float], population: int, progress: Progress = silent
+    observers: Observers,
+    shares: dict[int, float],
+    population: int,
+    progress: Progress = silent,
+    tie_break: np.ndarray | None = None,
 ) -> Contest:
-    """Find the fittest of the branches in `shares`, which holds the best position of a leak on each."""
+    """Find the fittest of the branches in `shares`, which holds the best position of a leak on each.
+
+    Where noise alone could explain the gap between the leaders, the one highest in `tie_break` (branches,) wins.
+    """
     trials, survivors, eliminated_in = _eliminate(observers, list(shares), population, span(progress, 0, 0.5))
     finals: dict[int, Run] = {}
     entrants = survivors
@@ -50,7 +58,10 @@ def choose_branch(
         rivals = observers.model.line.neighbours(leader)
         rivals += [branch for branch, run in trials.items() if run.norm() < finals[leader].norm(TRIAL)]
         entrants = [branch for branch in dict.fromkeys(rivals) if branch not in finals]
-    return Contest(trials, finals, eliminated_in)
+    if tie_break is not None:
+        tied = [branch for branch, run in finals.items() if run.chi_square < finals[leader].chi_square + _TIE]
+        leader = max(tied, key=lambda branch: tie_break[branch])
+    return Contest(trials, {leader: finals[leader], **finals}, eliminated_in)
 
 
 def _eliminate(

@@ -17,6 +17,7 @@ GAIN_ERROR = 0.005  # of a flow meter, one standard deviation
 _COMMON_FRICTION_ERROR = 0.5
 _PIPE_FRICTION_ERRORS = (0.01, 0.03, 0.08, 0.2)  # how far pipes stray from the common factor is learnt among these
 _HEAD_OFFSETS = (0.02, 0.1, 0.5, 3.0)  # m; likewise for the errors of pressure meters and elevations
+_WRONG_ELEVATION = 5.0  # m; one meter may be out by this much on its own
 _ODD_IMBALANCE, _IMPOSSIBLE_IMBALANCE = 0.025, 0.3
 
 
@@ -67,12 +68,23 @@ def _fit_friction(line: Line, records: Records, baseline: slice) -> tuple[np.nda
     misfit = (head[:, :1] - head[:, 1:]).mean(axis=0) - losses.sum(axis=1)
     by_gain = (paths * line.friction.slope(flow.mean(axis=0))) @ carried.T * outflow.mean(axis=0) * GAIN_ERROR
     branches, meters = len(line.links), len(paths)
-    evidence, fits = [], []
-    for spread, offset in itertools.product(_PIPE_FRICTION_ERRORS, _HEAD_OFFSETS):
+    offsets = np.vstack([-np.ones(meters), np.eye(meters)])  # how each head meter's own error enters the misfit
+
+    def fit(spread: float, offset: float, faulty: int | None) -> tuple[float, np.ndarray, np.ndarray]:
+        """The log evidence, the prior of the factors, and the gain from the misfit to them."""
         prior = _COMMON_FRICTION_ERROR**2 + spread**2 * np.eye(branches)
-        expected = losses @ prior @ losses.T + by_gain @ by_gain.T + offset**2 * (np.eye(meters) + 1)
-        gain = np.linalg.solve(expected, losses @ prior).T
-        evidence.append(-(misfit @ np.linalg.solve(expected, misfit) + np.linalg.slogdet(expected)[1]) / 2)
+        expected = losses @ prior @ losses.T + by_gain @ by_gain.T + offset**2 * offsets.T @ offsets
+        chance = 1.0
+        if faulty is not None:
+            expected, chance = expected + _WRONG_ELEVATION**2 * np.outer(*offsets[[faulty] * 2]), 0.1 / len(offsets)
+        evidence = np.log(chance) - (misfit @ np.linalg.solve(expected, misfit) + np.linalg.slogdet(expected)[1]) / 2
+        return float(evidence), prior, np.linalg.solve(expected, losses @ prior).T
+
+    suspect = max(range(len(offsets)), key=lambda meter: fit(0.03, 0.1, meter)[0])
+    evidence, fits = [], []
+    for spread, offset, faulty in itertools.product(_PIPE_FRICTION_ERRORS, _HEAD_OFFSETS, (None, suspect)):
+        support, prior, gain = fit(spread, offset, faulty)
+        evidence.append(support)
         fits.append((gain @ misfit, prior - gain @ losses @ prior))
     weights = softmax(evidence)
     mean = weights @ np.array([change for change, _ in fits])

@@ -30,14 +30,13 @@ from .line import choose_links
 from .observer import Observers
 from .options import PipelineOptions
 from .position import SteadyFit, fit_steady
-from .records import gather
+from .records import LEAST_SAMPLES, gather
 from .residuals import Residuals, steady_residuals
 
 Moment = Union[datetime, float, str]
 
 _SLOWEST_WAVE = 150.0  # m/s, in soft plastic
 _MOST_BRANCHES = 100  # a filter's cost grows with the cube of their number
-_LEAST_LEAKING = 4  # samples
 
 
 def locate_on_pipeline(
@@ -93,7 +92,7 @@ def _analyse(
     calibration = calibrate(line, records, baseline, warnings)
     balance = detect(calibration.records, baseline, round_trip)
     findings = report.Findings(calibration, baseline, balance, wave_speed)
-    if balance.leaking is None or balance.leaking.stop - balance.leaking.start < _LEAST_LEAKING:
+    if balance.leaking is None or balance.leaking.stop - balance.leaking.start < LEAST_SAMPLES:
         return report.without_leak(findings)
     residuals = steady_residuals(calibration.line, calibration.records, baseline, balance.leaking, round_trip)
     if (residuals.settled.stop - balance.leaking.start) * records.interval < 8 * round_trip:
@@ -122,7 +121,7 @@ def _observe(
 ) -> Contest:
     observers = Observers(calibration, residuals, wave_speed, span(progress, 0, 0.1))
     shares = {branch: fit.share for branch, fit in steady.branches.items()}
-    return choose_branch(observers, shares, population, span(progress, 0.1, 1))
+    return choose_branch(observers, shares, population, span(progress, 0.1, 1), steady.probability)
 
 
 def _period(baseline: Period | Sequence[Moment] | None) -> Period | None:

@@ -34,6 +34,11 @@ class Run:
     times: np.ndarray  # s, at the end of each update
     misfit: np.ndarray  # squared innovation in standard deviations, for each output
     outflow_residual: np.ndarray  # the paper's: norm of the relative errors of the outflows
+    outputs: int
+
+    @property
+    def chi_square(self) -> float:
+        return float(self.misfit.sum() * self.outputs)
 
     def norm(self, updates: int | None = None) -> float:
         """The fitness: the L2 norm of the residuals over the first updates, or all. Lower is fitter."""
@@ -81,7 +86,10 @@ class Observers:
     def _assign_meters(self, residuals: Residuals) -> None:
         """Signals are the flow meters and then the head meters; each is an input or an output."""
         records, baseline, valves = self._records, residuals.baseline, residuals.fixed_valves
-        self._signals = np.hstack([records.outflow, records.head])
+        loss = self._line.friction.loss(records.outflow[baseline] @ self._line.paths[records.flow_nodes]).mean(axis=0)
+        at_root = records.head[baseline].mean(axis=0) + self._line.paths[records.head_nodes] @ loss
+        # An offset in a head that drives the model, or sizes a valve, would shift every flow.
+        self._signals = np.hstack([records.outflow, records.head - (at_root - np.median(at_root))])
         self._nodes = np.concatenate([records.flow_nodes, records.head_nodes])
         self._is_head = np.arange(len(self._nodes)) >= len(records.flow_nodes)
         level = self._signals[baseline].mean(axis=0)
@@ -159,7 +167,8 @@ class Observers:
                 linearised_at = kalman.x[flows].copy()
             kalman.predict(watch.inputs[update])
             residuals.append(self._correct(kalman, watch.outputs[update], watch.samples[update]))
-        return Run(times, *np.transpose(residuals)), kalman
+        misfit, outflow_residual = np.transpose(residuals)
+        return Run(times, misfit, outflow_residual, len(self._outputs)), kalman
 
     def _correct(self, kalman: Any, measured: np.ndarray, samples: int) -> tuple[float, float]:
         """Update the filter with the outputs' means, and return its misfit and the paper's residual."""
