@@ -22,7 +22,8 @@ from .options import FeedbackOptions
 from .reports import CLEAR, FOUND, Report, read_reports
 from .source import open_result
 
-_UNRELATED = 1e-3  # a find less likely than this share of a blind guess is another leak than the one sought
+_EXPECTED = 0.99  # a find is the leak sought if it lies in the area that holds this much of the probability,
+_UNRELATED = 0.1  # and was at least this share as likely as a blind guess
 _SURPRISE = 0.05  # so much silence is this unlikely if the leak is there at all
 
 
@@ -96,13 +97,15 @@ def _updated(network: Network, history: History, options: FeedbackOptions) -> Re
         first = 1 - (1 - options.miss) * (answer.CONFIDENCE if stretches.pop(pipe, None) else 1.0)
         silence[network.link_index[pipe]] = first * options.miss ** (visits - 1)
     weights = [(1 - options.doubt) * b.weight + options.doubt * neighbourhood(network, b.weight) for b in beliefs]
-    finds = _explained_by_finds(network, weights, history.found)
+    found = [network.link_index[pipe] for pipe in history.found]
+    silence[found] = 1.0  # an earlier miss there is beside the point
+    finds = _explained_by_finds(network, [weight * silence for weight in weights], history.found)
     warnings = [
         f"The leak found on {pipe} does not explain the readings, so it changes no search."
         for pipe in history.found
         if pipe not in finds.values()
     ]
-    silence[[network.link_index[pipe] for pipe in history.found]] = 0.0  # a find is no place to search again
+    silence[found] = 0.0  # a find is no place to search again
     leaks, posteriors = [], []
     for index, (belief, weight) in enumerate(zip(beliefs, weights)):
         if index in finds:
@@ -135,14 +138,21 @@ def _updated(network: Network, history: History, options: FeedbackOptions) -> Re
 
 
 def _explained_by_finds(network: Network, weights: list[np.ndarray], found: Sequence[str]) -> dict[int, str]:
-    """The pipe on which each found leak is, by the leak's index: the likeliest pairing of finds with leaks."""
+    """The pipe on which each found leak is, by the leak's index: the likeliest pairing of finds with leaks.
+
+    A find where a leak was hardly expected is another one, which must not end that leak's search.
+    """
     from scipy.optimize import linear_sum_assignment
 
-    links = [network.link_index[pipe] for pipe in found]
-    blind_guess = np.maximum(network.length[links], 1e-3) / network.length.sum()
-    support = np.log(np.maximum(np.array(weights)[:, links] / (_UNRELATED * blind_guess), 1.0))
-    pairs = zip(*linear_sum_assignment(support, maximize=True))
-    return {int(leak): found[find] for leak, find in pairs if support[leak, find] > 0}
+    links, support = [network.link_index[pipe] for pipe in found], []
+    for weight in weights:
+        density = weight / max(weight.sum(), 1e-300) / np.maximum(network.length, 1e-3)
+        order = np.argsort(-density)
+        at_edge = density[order[np.searchsorted(np.cumsum(weight[order]), _EXPECTED * weight.sum())]]
+        least = max(at_edge, _UNRELATED / network.length.sum())
+        support.append(np.where(density[links] >= least, 1 + np.log(np.maximum(density[links] / least, 1.0)), 0.0))
+    pairs = zip(*linear_sum_assignment(np.array(support), maximize=True))
+    return {int(leak): found[find] for leak, find in pairs if support[leak][find] > 0}
 
 
 def _still_sought(network: Network, belief: Belief, posterior: np.ndarray, stretches: dict[str, Any]) -> Leak:

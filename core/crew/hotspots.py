@@ -6,17 +6,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-MOST_PIPES = 30  # a sheet's checklist
-FEW_PIPES = 12  # up to here a sheet also has room to name their ends
+MOST_PIPES = 20  # more would crowd a sheet's map with numbers
+FEW_PIPES = 10  # up to here a sheet also has room to name their ends
 _WIDEST = 1000.0  # m
 _TYPICAL_PIPES = 8  # across a sheet, where pipes are long
 _MANY = 8  # sheets; beyond this a smaller scale is the lesser evil
 
 
-def cut(lines: Sequence[np.ndarray], metres_per_unit: float) -> list[slice]:
-    """`lines` are the route's pipes in order, in map units."""
-    low = np.array([line.min(axis=0) for line in lines]) * metres_per_unit
-    high = np.array([line.max(axis=0) for line in lines]) * metres_per_unit
+def cut(lines: Sequence[np.ndarray]) -> list[slice]:
+    """`lines` are the route's pipes in order, in metres."""
+    low = np.array([line.min(axis=0) for line in lines])
+    high = np.array([line.max(axis=0) for line in lines])
     widest = max(_WIDEST, _TYPICAL_PIPES * float(np.median((high - low).max(axis=1))))
     while len(runs := _fewest_runs(low, high, widest)) > max(_MANY, 1.5 * len(lines) / MOST_PIPES):
         widest *= 1.3

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..network.model import Network
 from ..result import Leak, Result, Table
-from .streets import part_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +30,8 @@ class Stop:
     covered: float  # the probability, or else the share of the ranking's weight, covered by then
     walk: float  # m from the last stop
     line: np.ndarray
+    middle: np.ndarray
     approach: np.ndarray  # from the last stop; a single point if they meet
-
-    @property
-    def middle(self) -> np.ndarray:
-        return part_of(self.line, 0.5, 0.5)[0]
 
 
 @dataclass(frozen=True, eq=False)

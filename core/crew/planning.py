@@ -29,13 +29,17 @@ def plan_search(
     model: Model | None = None,
     max_pipes: int = PackOptions.max_pipes,
     progress: Progress = silent,
+    aspect: float = 1.0,
 ) -> Plan:
-    """The walking order for each leak of a result, largest leak first. No pipe is listed twice."""
+    """The walking order for each leak of a result, largest leak first. No pipe is listed twice.
+
+    `aspect` is the length on the ground of a unit of x over that of a unit of y, which is below one for degrees.
+    """
     PackOptions(max_pipes=max_pipes)
     network, result = open_result(result, model)
     history, beliefs = History.of(result), beliefs_of(network, result)
     sought = [belief for belief in beliefs if not history.is_found(belief.leak)]
-    planner = _Planner(network, Streets(network), stretches_of(result), history.clear)
+    planner = _Planner(network, Streets(network, aspect), stretches_of(result), history.clear)
     shares, in_any_area = _share_out(sought), {link for belief in sought for link in belief.area}
     walks, warnings = [], list(result.warnings)
     for number, belief in enumerate(beliefs, 1):
@@ -47,9 +51,9 @@ def plan_search(
         report = span(progress, (number - 1) / len(beliefs), number / len(beliefs))
         hotspots = planner.hotspots(number, belief, links[:max_pipes], report) if links else ()
         reserve = _reserve(network, belief, in_any_area) if links else ()
-        place = _most_likely_point(network, belief)
+        place = _most_likely_point(network, belief, aspect)
         walks.append(Walk(number, belief.leak, place, belief not in sought, belief.is_probability, hotspots, reserve))
-    warnings += [warning for warning in network.warnings if "no coordinates" in warning]
+    warnings += [warning for warning in network.warnings if "coordinates" in warning]
     return Plan(network, result, tuple(walks), history.clear, tuple(dict.fromkeys(warnings)))
 
 
@@ -70,10 +74,10 @@ def _reserve(network: Network, belief: Belief, taken: set[int]) -> tuple[str, ..
     return tuple(network.link_ids[link] for link in best if weight[link] > 0)
 
 
-def _most_likely_point(network: Network, belief: Belief) -> np.ndarray:
+def _most_likely_point(network: Network, belief: Belief, aspect: float) -> np.ndarray:
     link, position = network.link_index[belief.leak.pipe], belief.leak.position_m
     along = 0.5 if position is None else position / network.length[link]
-    return part_of(network.path(link), along, along)[0]
+    return part_of(network.path(link), along, along, aspect)[0]
 
 
 @dataclass
@@ -128,11 +132,13 @@ class _Planner:
                 covered=float(covered[place]),
                 walk=float(walks[place]),
                 line=lines[place],
+                middle=part_of(lines[place], 0.5, 0.5, self.streets.aspect)[0],
                 approach=approach,
             )
 
-        hotspots = []
-        for index, run in enumerate(cut(lines, self.streets.metres_per_unit), self.hotspots_so_far):
+        hotspots, scale = [], self.streets.metres_per_unit * np.array([self.streets.aspect, 1.0])
+        on_ground = [line * scale for line in lines]
+        for index, run in enumerate(cut(on_ground), self.hotspots_so_far):
             name = hotspot_name(index)
             hotspots.append(Hotspot(name, tuple(stop(place, name) for place in range(run.start, run.stop))))
         self.stops_so_far += len(links)
@@ -147,4 +153,5 @@ class _Planner:
     def _line(self, link: int) -> np.ndarray:
         if self.network.link_ids[link] not in self.stretches:
             return self.network.path(link)
-        return part_of(self.network.path(link), *np.divide(self._stretch(link), self.network.length[link]))
+        first, last = np.divide(self._stretch(link), self.network.length[link])
+        return part_of(self.network.path(link), first, last, self.streets.aspect)

@@ -26,9 +26,14 @@ class Projection:
         longitude, latitude = self.to_degrees(np.reshape(point, (1, 2)))[0].tolist()
         return longitude, latitude
 
+    def aspect(self, network: Network) -> float:
+        """The length on the ground of a unit of x over that of a unit of y."""
+        return float(np.cos(np.radians(self.place(network.xy[0])[1]))) if self.geographic else 1.0
+
     def check(self, network: Network) -> list[str]:
         """Refuse a CRS that would send a crew to another country, and warn of one that looks wrong."""
-        corners = np.array([network.xy.min(axis=0), network.xy.max(axis=0)])
+        points = np.vstack([network.xy, *network.vertices])
+        corners = np.array([points.min(axis=0), points.max(axis=0)])
         degrees = self.to_degrees(corners)
         if not (np.isfinite(degrees).all() and all(self._holds(*corner) for corner in degrees)):
             (x0, y0), (x1, y1) = corners
@@ -36,8 +41,10 @@ class Projection:
                 f"The model's coordinates (x {x0:g} to {x1:g}, y {y0:g} to {y1:g}) lie outside the area of "
                 f"{self.name}. Choose the CRS that the model was drawn in, or none."
             )
-        diagonal = float(np.hypot(*np.ptp(corners, axis=0)))
-        ratio = metres_between(*degrees) / (diagonal * drawing_scale(network)[0]) if diagonal else 1.0
+        diagonal = float(np.hypot(*np.ptp(corners, axis=0) * (self.aspect(network), 1.0)))
+        ratio = (
+            metres_between(*degrees) / (diagonal * drawing_scale(network, self.aspect(network))[0]) if diagonal else 1.0
+        )
         if 0.5 < ratio < 2.0:
             return []
         return [

@@ -15,9 +15,11 @@ _DETOUR = 1.4  # of that way, over the straight line
 
 
 class Streets:
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, aspect: float = 1.0) -> None:
+        """`aspect` is the length on the ground of a unit of x over that of a unit of y."""
+        self.aspect = aspect
         self._network, self._distances = network, Distances(network)
-        self.metres_per_unit, self.to_scale = drawing_scale(network)
+        self.metres_per_unit, self.to_scale = drawing_scale(network, aspect)
         self._links_at: dict[int, list[tuple[int, int]]] = defaultdict(list)
         for link, (start, end) in enumerate(zip(network.start.tolist(), network.end.tolist())):
             self._links_at[start].append((link, end))
@@ -30,7 +32,7 @@ class Streets:
         for row, node in enumerate(unique):
             progress(row / len(unique), "Measuring walks")
             along[row] = self._distances.from_nodes([node], _ON_FOOT)[unique]
-        xy = self._network.xy[unique]
+        xy = self._network.xy[unique] * (self.aspect, 1.0)
         straight = np.linalg.norm(xy[:, None] - xy, axis=2) * self.metres_per_unit
         metres = np.where(np.isfinite(along), along, _DETOUR * straight)
         return np.minimum(metres, metres.T)[np.ix_(place, place)]
@@ -48,25 +50,25 @@ class Streets:
         return np.vstack(parts if node == end else [*parts, network.xy[[end]]])
 
 
-def drawing_scale(network: Network) -> tuple[float, bool]:
+def drawing_scale(network: Network, aspect: float = 1.0) -> tuple[float, bool]:
     """Metres in a map unit by the pipes' stated lengths, and whether most pipes agree with that."""
     sample = network.pipes[:: max(len(network.pipes) // 500, 1)]
-    drawn = np.array([chainage(network.path(link))[-1] for link in sample])
+    drawn = np.array([chainage(network.path(link), aspect)[-1] for link in sample])
     ratios = network.length[sample][drawn > 0] / drawn[drawn > 0]
     if not ratios.size:
         return 1.0, False
     usual = float(np.median(ratios))
-    return usual, bool(np.mean(np.abs(ratios / usual - 1) < 0.2) > 0.7)
+    return usual, bool(np.mean(np.abs(ratios / usual - 1) < 0.25) > 0.5)
 
 
-def chainage(line: np.ndarray) -> np.ndarray:
+def chainage(line: np.ndarray, aspect: float = 1.0) -> np.ndarray:
     """Map units along a line to each of its points."""
-    return np.append(0.0, np.cumsum(np.hypot(*np.diff(line, axis=0).T)))
+    return np.append(0.0, np.cumsum(np.hypot(*np.diff(line * (aspect, 1.0), axis=0).T)))
 
 
-def part_of(line: np.ndarray, first: float, last: float) -> np.ndarray:
+def part_of(line: np.ndarray, first: float, last: float, aspect: float = 1.0) -> np.ndarray:
     """The line between two fractions of its length."""
-    along = chainage(line)
+    along = chainage(line, aspect)
     low, high = np.clip([first, last], 0, 1) * along[-1]
     kept = np.concatenate([[low], along[(along > low) & (along < high)], [high]])
     return np.column_stack([np.interp(kept, along, line[:, axis]) for axis in (0, 1)])

@@ -30,12 +30,12 @@ class Wording:
     def flow(self, *m3h: float) -> str:
         """One flow, or the two ends of a range."""
         factor, unit = (1 / HOUR / FLOW_UNITS["gpm"], "gpm") if self._us else (1.0, "m³/h")
-        figures = dict.fromkeys(_rounded(flow * factor) for flow in m3h)
-        return "?" if math.isnan(m3h[0]) else "\N{EN DASH}".join(figures) + f" {unit}"
+        figures = dict.fromkeys(_rounded(flow * factor, 3 if flow * factor >= 100 else 2) for flow in m3h)
+        return "unknown" if math.isnan(m3h[0]) else "\N{EN DASH}".join(figures) + f" {unit}"
 
     def daily_loss(self, m3h: float) -> str:
         volume, unit = (m3h / HOUR * DAY / (FLOW_UNITS["gpm"] * 60), "gal") if self._us else (m3h * 24, "m³")
-        return "?" if math.isnan(m3h) else f"{_rounded(volume)} {unit}"
+        return "unknown" if math.isnan(m3h) else f"{_rounded(volume)} {unit}"
 
     def stretch(self, stop: Stop) -> str:
         """Which part of the pipe to search, or its ends."""
@@ -60,7 +60,6 @@ def chance(probability: float | None) -> str:
     return ">99%" if probability > 0.99 else "<1%" if probability < 0.01 else f"{probability:.0%}"
 
 
-def _rounded(value: float) -> str:
-    """Two significant figures."""
-    value = float(f"{value:.2g}")
+def _rounded(value: float, figures: int = 2) -> str:
+    value = float(f"{value:.{figures}g}")
     return f"{value:,.0f}" if value >= 10 else f"{value:g}"

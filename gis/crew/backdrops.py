@@ -30,7 +30,7 @@ from ..text import tr
 from .grid import Grid
 
 _DPI = 170
-_VEIL = 90  # of 255; white laid over the base map, so that the pipes stand out in grey
+_VEIL = 110  # of 255; white laid over the base map, so that the pipes stand out in grey
 
 
 def visible_base_layers(project: QgsProject) -> list[QgsMapLayer]:
@@ -45,8 +45,6 @@ def open_base_layers(source: QgsMapLayer | str | Path) -> tuple[list[QgsMapLayer
     if isinstance(source, QgsMapLayer):
         return [source], None
     path = Path(str(source).split("|")[0])
-    if not path.exists():
-        raise InputError(tr("there is no such file."), path)
     if path.suffix.lower() in (".qgz", ".qgs"):
         project = QgsProject()
         if not project.read(str(path)):
@@ -98,6 +96,7 @@ def save_backdrop(image: QImage, extent: QgsRectangle, target: Path) -> None:
     painter.fillRect(image.rect(), QColor(255, 255, 255, _VEIL))
     painter.end()
     save_image(image, target)
+    Path(f"{target}.aux.xml").unlink(missing_ok=True)  # GDAL's notes on an earlier picture
     across, down = extent.width() / image.width(), extent.height() / image.height()
     world = across, 0.0, 0.0, -down, extent.xMinimum() + across / 2, extent.yMaximum() - down / 2
     write_text(target.with_suffix(".jgw"), "".join(f"{number!r}\n" for number in world))

@@ -48,7 +48,7 @@ class Checklist:
         stops = hotspot.stops
         self._wide = len(stops) <= FEW_PIPES or any(stop.stretch for stop in stops)
         self._rows = len(stops) if self._wide else math.ceil(len(stops) / 2)
-        self._row_height = min(7.5, max(5.8, 75 / (self._rows + 1)), 110 / (self._rows + 1))
+        self._row_height = min(7.5, max(6.0, 66 / (self._rows + 1)), 110 / (self._rows + 1))
         self.height = (self._rows + 1) * self._row_height + 17
 
     def draw(self, paper: Paper, box: Box) -> None:
@@ -76,7 +76,7 @@ class Checklist:
             "pipe": Column(tr("Pipe"), width("pipe", 18, 42) if wide else 0),
             "way": Column(tr("Listen from"), width("way", 26, 56)),
             "length": Column(tr("Length"), 16 if wide else 14, RIGHT),
-            "diameter": Column("Ø", 16 if wide else 14, RIGHT),
+            "diameter": Column("Ø", 16, RIGHT),
             "chance": Column(tr("Chance"), 14.5 if wide else 12, RIGHT),
             "clear": Column(tr("Clear"), 11 if wide else 9.5, CENTRE, 1.45),
             "leak": Column(tr("Leak"), 11 if wide else 9.5, CENTRE, 1.45),

@@ -29,9 +29,9 @@ from ..text import tr
 from .grid import Grid
 from .paper import CENTRE, GREY, Box, Paper, font_of, width_of
 
-LEGEND_HEIGHT = 10.0
+LEGEND_HEIGHT = 12.0
 _NARROWEST = 250.0  # m across a map, so that a short pipe still has a street corner in view
-_CLEARANCE = 15.0  # mm between the pipes and the frame, for labels and the scale bar
+_CLEARANCE = 13.0  # mm between the pipes and the frame, for labels and the scale bar
 
 
 def add_map(
@@ -71,7 +71,7 @@ def add_bearings(paper: Paper, box: Box, grid: Grid, item: QgsLayoutItemMap, wor
     bar.setStyle("Single Box")
     bar.setUnits(QgsUnitTypes.DistanceUnit.DistanceUnknownUnit)
     bar.setMapUnitsPerScaleBarUnit(per_unit)
-    bar.setUnitLabel(words.length_unit)
+    bar.setUnitLabel(words.length_unit if grid.projection else tr("{unit} (approx.)").format(unit=words.length_unit))
     bar.setNumberOfSegments(2)
     bar.setNumberOfSegmentsLeft(0)
     bar.setUnitsPerSegment(round_up(item.extent().width() / per_unit / 13) * per_unit)
@@ -90,7 +90,9 @@ def add_legend(paper: Paper, box: Box, layers: Sequence[QgsVectorLayer], labels:
     fits = sum(width_of(label, 7.5) + 14 for label in labels) < box.width
     rows = [labels] if fits else [labels[: len(labels) // 2], labels[len(labels) // 2 :]]
     for number, row in enumerate(rows):
-        _add_legend_row(paper, box._replace(y=box.y + number * box.height / 2, height=box.height / 2), layers, row)
+        _add_legend_row(
+            paper, box._replace(y=box.y + number * 0.42 * box.height, height=0.42 * box.height), layers, row
+        )
 
 
 def _rules(layer: QgsVectorLayer) -> list[Any]:
@@ -115,7 +117,8 @@ def _add_legend_row(paper: Paper, box: Box, layers: Sequence[QgsVectorLayer], la
     legend.setSymbolWidth(7.0)
     legend.setSymbolHeight(3.0)
     legend.setMaximumSymbolSize(3.0)
-    legend.setStyleMargin(QgsLegendStyle.Style.Symbol, QgsLegendStyle.Side.Top, 0.7)
+    legend.setStyleMargin(QgsLegendStyle.Style.Symbol, QgsLegendStyle.Side.Top, 0.0)
+    legend.setStyleMargin(QgsLegendStyle.Style.SymbolLabel, QgsLegendStyle.Side.Left, 2.5)
     legend.setBackgroundEnabled(False)
     if QGIS_VERSION >= 33000:
         legend.rstyle(QgsLegendStyle.Style.SymbolLabel).setTextFormat(paper.format(7.5, colour=GREY))

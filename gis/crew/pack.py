@@ -14,8 +14,10 @@ from ...core.crew.plan import Plan
 from ...core.crew.planning import plan_search
 from ...core.crew.projection import Projection, pyproj_projection
 from ...core.crew.reports import refuse_if_marked
+from ...core.crew.source import open_result
 from ...core.errors import InputError
 from ...core.inputs import Model
+from ...core.network.model import Network
 from ...core.progress import Progress, silent, span
 from ...core.result import Result
 
@@ -51,14 +53,19 @@ def write_crew_pack(
     """
     settings, out = PackOptions(**options), Path(out).absolute()
     has_qgis = importlib.util.find_spec("qgis") is not None
-    plan = plan_search(result, model, settings.max_pipes, span(progress, 0.0, 0.2))
-    grid = _grid(plan, crs, progress) if has_qgis else None
-    projection, warnings = (grid.projection, list(grid.warnings)) if grid else _without_qgis(plan, crs)
+    network, result = open_result(result, model)
+    grid = _grid(network, crs, progress) if has_qgis else None
+    projection, warnings = (grid.projection, list(grid.warnings)) if grid else _without_qgis(network, crs)
     formats = _possible(settings, has_qgis, projection, warnings)
     geopackage, files = out / "crew.gpkg", []
     for path, kinds in ((geopackage, NEED_QGIS), (out / "crew.csv", {"csv"})):
         if formats & kinds:
             refuse_if_marked(path)
+    for source in base_layers:
+        if isinstance(source, (str, Path)) and not Path(str(source).split("|")[0]).exists():
+            raise InputError("there is no such file.", source)
+    aspect = projection.aspect(network) if projection else 1.0
+    plan = plan_search(result, network, settings.max_pipes, span(progress, 0.0, 0.2), aspect)
     if grid and formats & NEED_QGIS:  # the sheets are drawn from the GeoPackage
         from .printing import print_sheets
         from .tables import write_crew_geopackage
@@ -79,7 +86,7 @@ def write_crew_pack(
     return Pack(plan, tuple(files), tuple(warnings))
 
 
-def _grid(plan: Plan, crs: Any, progress: Progress) -> Grid:
+def _grid(network: Network, crs: Any, progress: Progress) -> Grid:
     from qgis.core import QgsProject
 
     from ..picture import start_qgis
@@ -88,13 +95,15 @@ def _grid(plan: Plan, crs: Any, progress: Progress) -> Grid:
 
     start_qgis()
     # The user's choice of datum shifts.
-    context = on_main_thread(lambda: QgsProject.instance().transformContext(), lambda: progress(0.2, "Routing"))
-    return Grid(plan.network, as_crs(crs), context)
+    context = on_main_thread(
+        lambda: QgsProject.instance().transformContext(), lambda: progress(0.0, "Reading the result")
+    )
+    return Grid(network, as_crs(crs), context)
 
 
-def _without_qgis(plan: Plan, crs: str | None) -> tuple[Projection | None, list[str]]:
+def _without_qgis(network: Network, crs: str | None) -> tuple[Projection | None, list[str]]:
     projection = pyproj_projection(crs) if crs else None
-    return projection, projection.check(plan.network) if projection else []
+    return projection, projection.check(network) if projection else []
 
 
 def _possible(settings: PackOptions, has_qgis: bool, projection: Projection | None, warnings: list[str]) -> set[str]:

@@ -123,7 +123,8 @@ class Paper:
                 text, size - 1 if header else size * columns[column].enlarged, header, widths[column], height
             )
             made = QgsTableCell(text)
-            made.setTextFormat(self.format(fitted, header))
+            if header or fitted != size:  # a format of its own makes a cell slow to save
+                made.setTextFormat(self.format(fitted, header))
             made.setHorizontalAlignment(columns[column].align)
             made.setVerticalAlignment(Qt.AlignmentFlag.AlignVCenter)
             made.setBackgroundColor(QColor(SHADE if header else "white"))
@@ -134,7 +135,7 @@ class Paper:
         table.setCellMargin(_PADDING * self.zoom)
         table.setGridStrokeWidth(0.2 * self.zoom)
         table.setGridColor(QColor(GREY))
-        table.setContentTextFormat(self.format(4))
+        table.setContentTextFormat(self.format(size))
         table.setEmptyTableBehavior(QgsLayoutTable.EmptyTableMode.HideTable)
         texts = [[column.title for column in columns], *rows]
         table.setTableContents([[cell(text, c, r == 0) for c, text in enumerate(row)] for r, row in enumerate(texts)])

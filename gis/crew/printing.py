@@ -25,7 +25,7 @@ from ...core.crew.plan import Plan
 from ...core.files import atomic_path
 from ...core.progress import Progress
 from ..text import tr
-from . import backdrops
+from . import backdrops, project_file
 from .grid import Grid
 from .main_thread import is_main_thread, on_main_thread, tidy_on_main_thread
 from .sheets import Sheets
@@ -56,7 +56,7 @@ def print_sheets(
             press.lay_out(page)
         files = [press.write_pdf(pages)] if "pdf" in formats else []
         files += press.write_pngs(pages) if "png" in formats else []
-        files.append(press.write_project())
+        files.append(press.write_project(pages))
         return files, list(dict.fromkeys(press.warnings))
     finally:
         tidy_on_main_thread(press.close)
@@ -96,7 +96,7 @@ class _Press:
             project.layerTreeRoot().addLayer(project.addMapLayer(layer, False))
         self._sheets = Sheets(project, self._plan, self._grid, layers, self._options)
         self._layout = self._sheets.layout
-        project.layoutManager().addLayout(self._layout)
+        self._owned.callback(sip.delete, self._layout)
         context = self._layout.renderContext()
         context.setTextRenderFormat(Qgis.TextRenderFormat.AlwaysText)  # so that a pipe's id can be searched for
         context.setFlag(QgsLayoutRenderContext.Flag.FlagForceVectorOutput, True)
@@ -149,12 +149,13 @@ class _Press:
             stale.unlink()
         return targets
 
-    def write_project(self) -> Path:
+    def write_project(self, pages: range) -> Path:
         self.report(0.97, tr("Saving the layout"))
         target = self._geopackage.with_suffix(".qgz")
+        items = [self.step(project_file.page_xml, self._layout, page) for page in pages]
         with atomic_path(target) as scratch:
-            if not self.step(self._project.write, str(scratch)):
-                raise OSError(tr("the folder may be read-only, or the disk full"))
+            self.step(project_file.save_with_blank_pages, self._project, self._layout, scratch)
+            project_file.fill_pages(scratch, items)
         return target
 
     def _open_at(self, item: QgsLayoutItemMap) -> None:

@@ -134,7 +134,11 @@ class Sheets:
         interval = words.flow(*leak.flow_interval_m3h) if leak.flow_interval_m3h else ""
         facts = [
             (tr("Leak size"), words.flow(leak.flow_m3h), interval and tr("likely {range}").format(range=interval)),
-            (tr("Daily loss"), words.daily_loss(leak.flow_m3h), tr("until it is mended")),
+            (
+                tr("Daily loss"),
+                words.daily_loss(leak.flow_m3h),
+                "" if np.isnan(leak.flow_m3h) else tr("until it is mended"),
+            ),
             (
                 tr("To listen on"),
                 words.rough_length(hotspot.length),
@@ -186,7 +190,7 @@ class Sheets:
         item = add_map(paper, box, self.grid, points, self.layers, hotspot.name if hotspot else "")
         add_bearings(paper, box, self.grid, item, self.words)
         shown = [legend_labels()[key] for key in self._symbols_on(item, hotspot)]
-        add_legend(paper, box._replace(y=box.bottom + 0.8, height=LEGEND_HEIGHT - 1), self.layers, shown)
+        add_legend(paper, box._replace(x=box.x + 1, y=box.bottom + 1.0, height=LEGEND_HEIGHT - 1), self.layers, shown)
         return item
 
     def _symbols_on(self, item: QgsLayoutItemMap, hotspot: Hotspot | None) -> set[object]:

@@ -16,10 +16,12 @@ from qgis.core import (
     QgsLineSymbol,
     QgsMarkerLineSymbolLayer,
     QgsPalLayerSettings,
+    QgsProperty,
     QgsRuleBasedLabeling,
     QgsRuleBasedRenderer,
     QgsSimpleLineCallout,
     QgsSymbol,
+    QgsSymbolLayer,
     QgsTextBackgroundSettings,
     QgsTextFormat,
     QgsVectorLayer,
@@ -82,13 +84,16 @@ def legend_labels() -> dict[object, str]:
 
 def _style_checklist(layer: QgsVectorLayer) -> None:
     rules = []
-    for priority, width in ((1, 2.2), (2, 1.6), (3, 1.1)):
+    for priority, width in ((1, 2.1), (2, 1.65), (3, 1.2)):
         chosen, colour = f'{_UNMARKED} AND "priority" = {priority}', PRIORITY_COLOURS[priority]
         rules.append((legend_labels()[priority], f"{chosen} AND {_HERE}", _arrowed(colour, width)))
         rules.append(("", f"{chosen} AND {_OVERVIEW}", line(colour, 0.55 * width)))
-    rules.append((legend_labels()["elsewhere"], f"{_UNMARKED} AND {_CLOSE_UP} AND NOT {_HERE}", _cased("white", 0.7)))
+    rules.append((legend_labels()["elsewhere"], f"{_UNMARKED} AND {_CLOSE_UP} AND NOT {_HERE}", line("#8a8a8a", 1.0)))
     _draw(layer, *rules, *_status_rules())
-    number = _label('"stop"', 7.5, bold=True, distance=3.8, plate="circle")
+    for rule in layer.renderer().rootRule().children():  # every edge first, so that pipes join cleanly
+        for level in range(count := rule.symbol().symbolLayerCount()):
+            rule.symbol().symbolLayer(level).setRenderingPass(level if count > 1 else 0)
+    number = _label('"stop"', 7.5, bold=True, distance=4.2, plate="circle")
     number.geometryGenerator = "line_interpolate_point($geometry, length($geometry) / 2)"
     number.geometryGeneratorEnabled = True
     number.geometryGeneratorType = (
@@ -98,9 +103,9 @@ def _style_checklist(layer: QgsVectorLayer) -> None:
 
 
 def _style_other_pipes(layer: QgsVectorLayer) -> None:
-    reserve = f'{_UNMARKED} AND "reserve" AND {_CLOSE_UP}'
+    reserve = f'"reserve" = 1 AND {_UNMARKED} AND {_CLOSE_UP}'  # the cheap test first, for a city's sake
     dashed = line("#222222", 0.7, use_custom_dash=1, customdash="2.2;1.4", capstyle="flat")
-    before = f'{_UNMARKED} AND "visit" > 1'
+    before = f'"visit" > 1 AND {_UNMARKED}'
     _draw(
         layer,
         (legend_labels()["mains"], "ELSE", line(_MAINS, 0.35)),
@@ -137,7 +142,10 @@ def _style_places(layer: QgsVectorLayer) -> None:
 
 
 def _style_walk(layer: QgsVectorLayer) -> None:
-    dots = line("black", 0.6, use_custom_dash=1, customdash="0.01;1.3", offset=1.9)
+    dots = line("black", 0.6, use_custom_dash=1, customdash="0.01;1.3")
+    # Beside the pipes on a map, but level with the other symbols in a legend.
+    beside = QgsProperty.fromExpression('if("to_stop" > 0, 2.2, 0)')
+    dots.symbolLayer(0).setDataDefinedProperty(QgsSymbolLayer.Property.PropertyOffset, beside)
     _draw(layer, (legend_labels()["walk"], _HERE, dots))
 
 
@@ -157,7 +165,9 @@ def _status_rules() -> list[tuple[str, str, QgsSymbol]]:
 
 
 def _cased(colour: str, width: float) -> QgsLineSymbol:
-    symbol = line("#222222", width + 0.4)
+    """Edged in black and then white, to stand out from any base map."""
+    symbol = line("white", width + 1.5)
+    symbol.appendSymbolLayer(line("black", width + 0.6).takeSymbolLayer(0))
     symbol.appendSymbolLayer(line(colour, width).takeSymbolLayer(0))
     return symbol
 
