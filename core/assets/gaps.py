@@ -63,7 +63,7 @@ def near_misses(topology: Topology, fed: np.ndarray, names: Sequence[str], reach
         detour[rows] = np.minimum(
             way[:, 0] + near.along[rows], way[:, 1] + lines.lengths[near.line[rows]] - near.along[rows]
         )
-    near = near[(detour > 4 * reach) & fed[topology.ends[near.line, 0]]].nearest()
+    near = near[(detour > 4 * reach) & fed[topology.ends[near.line]].any(axis=1)].nearest()
     for node, line, distance in zip(tips[near.point], near.line, near.distance):
         yield gap_at(
             "near miss", names[link_at[node]], topology.xy[node], distance, f"ends short of {names[line]}; not joined"

@@ -44,7 +44,8 @@ def overlaps(pipes: Lines, lines: Lines, tolerance: float, progress: Progress) -
     near, cost = _fits(lines, points + shift, heading, tolerance)
     progress(0.8, "Matching pipes to assets")
     _, pair = np.unique(pipe[near.point] * len(lines.lengths) + near.line, return_inverse=True)
-    won = np.bincount(pair, size[near.point] * _wins(near.point, cost))[pair]
+    alongside = (near.along >= 0) & (near.along <= lines.lengths[near.line])
+    won = np.bincount(pair, size[near.point] * (_wins(near.point, cost) & alongside))[pair]
     shorter = np.minimum(pipes.lengths[pipe[near.point]], lines.lengths[near.line])
     # A line that wins nothing stays out too, or it would take the place of the slivers.
     real = won >= np.minimum(_SLIVER * shorter, _OVERSHOOT * tolerance / 2)

@@ -15,6 +15,7 @@ from .responses import Responses
 from .trials import Trial
 
 FRICTION_ERROR = 0.3  # of each pipe's log friction
+_NEAR = 20.0  # m; errors well below this are all as good
 _LINKS = 300  # whose friction matters most to one leak
 
 
@@ -64,7 +65,7 @@ class Confusion:
     def scan(self, layout: np.ndarray, candidates: np.ndarray, known: np.ndarray | None = None) -> np.ndarray:
         """The typical error in metres with this layout, and then with each candidate added, (1 + candidates,).
 
-        It is the geometric mean, over the trials, of the mean distance to the pipes that outrank the true one.
+        It is the geometric mean distance from a trial leak to its rivals, each weighted by its chance of winning.
         `known` is a layout whose evidence the trials' weights already hold.
         """
         gauges, total = self.gauges(layout), np.zeros(1 + len(candidates))
@@ -89,9 +90,9 @@ class Confusion:
                 before = self.effects(errors, known, pipes)
                 misses -= squared_misses(before[:1], before[1:]).T
             chance = outranks(misses)
-            distance = (trial.rivals.weight * trial.distance) @ chance / (trial.rivals.weight @ chance + 1e-300)
-            total += trial.share * np.log(np.maximum(distance, trial.distance.min()))
-        return np.exp(total)
+            weight = trial.rivals.weight
+            total += trial.share * ((weight * np.log(trial.distance + _NEAR)) @ chance) / (weight @ chance)
+        return np.exp(total) - _NEAR
 
 
 def whiten(factor: np.ndarray, rows: np.ndarray) -> np.ndarray:

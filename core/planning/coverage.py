@@ -19,7 +19,7 @@ def smallest_leaks(confusion: Confusion, layout: np.ndarray) -> np.ndarray:
     """For each pipe, the least leak (m3/s) that the gauges show within a day; infinite where none would show."""
     responses, gauges = confusion.responses, confusion.gauges(layout)
     factor = np.linalg.cholesky(responses.noise[np.ix_(gauges, gauges)])
-    effect = np.linalg.norm(whiten(factor, responses.signatures[:, gauges]), axis=1)
+    effect = np.linalg.norm(whiten(factor, responses.slight[:, gauges]), axis=1)
     return np.where(effect > 1e-6, _ALARM / np.maximum(effect, 1e-6), np.inf)
 
 

@@ -18,6 +18,7 @@ from ..timing import Period
 from ..units import DAY, HOUR
 
 _CONDITIONS = 6  # times of day at which the network is linearised
+_STIRRED = 0.3  # of a leak's flow: about what each pipe on its ways to the leak carries, halfway to its full size
 _DEMAND_NOISE = 0.15  # of each node's demand, each hour
 _METER_NOISE = 0.01  # of a meter's flow, each hour
 _LEVEL_NOISE = 0.005  # m, each hour
@@ -31,7 +32,8 @@ class Responses:
     """Gauges (last axis) are the heads at `nodes`, and then the meters' flows and the tanks' inflows."""
 
     nodes: np.ndarray
-    signatures: np.ndarray  # (pipes, gauges) per m3/s of a leak in the middle of the pipe
+    signatures: np.ndarray  # (pipes, gauges) per m3/s of a leak of the planned size in the middle of the pipe
+    slight: np.ndarray  # the same for a very small leak
     noise: np.ndarray  # (gauges, gauges) covariance of a day's mean against the baseline
     per_loss: np.ndarray  # (links, gauges) per metre of head lost in the link
     misfit: np.ndarray  # (gauges,) root of the summed squares of the response to each pipe's log friction
@@ -51,21 +53,24 @@ class ModelDay:
         self.consumption = float(np.mean(demands))  # m3/s
         self._typical = int(np.argmin(np.abs(np.array(demands) - self.consumption)))
 
-    def responses(self, nodes: np.ndarray, logger_noise: float, progress: Progress) -> Responses:
-        """`logger_noise` is in metres, of an hour's mean."""
+    def responses(self, nodes: np.ndarray, flow: float, logger_noise: float, progress: Progress) -> Responses:
+        """`flow` is the planned leak's m3/s, and `logger_noise` is in metres, of an hour's mean."""
         network, pipes = self.network, self.network.pipes
         with self._replay(nodes) as replay:
             steps, gauges = self._steps(replay), replay.channels.gauge_count
             leak, per_loss = np.zeros((len(network.node_ids), gauges)), np.zeros((len(network.link_ids), gauges))
+            slight = np.zeros_like(leak)
             noise, misfit = np.zeros((gauges, gauges)), np.zeros(gauges)
             drawn, balanced = np.zeros(len(replay.zones)), np.zeros(len(replay.zones), dtype=bool)
             for index in range(len(steps)):
                 progress(index / len(steps), "Computing leak signatures")
                 solution = replay.solve(steps, index)
                 response = replay.linearise(solution)
-                loss = _friction_loss(replay, solution)
-                leak += response.leak / len(steps)
-                per_loss += response.resistance / (np.where(loss == 0, np.inf, loss) * len(steps))[:, None]
+                stirred = _stirred(network, solution, flow)
+                finite, loss = replay.linearise(stirred), _friction_loss(replay, stirred)
+                leak += finite.leak / len(steps)
+                slight += response.leak / len(steps)
+                per_loss += finite.resistance / (np.where(loss == 0, np.inf, loss) * len(steps))[:, None]
                 misfit += np.linalg.norm(response.resistance, axis=0) / len(steps)
                 noise += _hourly_noise(replay, solution, response, logger_noise) * _DAY_OF_HOURS / len(steps)
                 drawn += replay.zones.total(solution.demand) / len(steps)
@@ -73,8 +78,8 @@ class ModelDay:
             zones = np.flatnonzero(balanced & (drawn > 0))
             excess = (replay.zones.of_node[:, None] == zones) / (_EXCESS_NOISE * drawn[zones] + 2e-5)
             start, end = network.start[pipes], network.end[pipes]
-            signatures, excess = (leak[start] + leak[end]) / 2, (excess[start] + excess[end]) / 2
-            return Responses(replay.channels.loggers, signatures, noise, per_loss, misfit, excess)
+            signatures, slight, excess = ((rows[start] + rows[end]) / 2 for rows in (leak, slight, excess))
+            return Responses(replay.channels.loggers, signatures, slight, noise, per_loss, misfit, excess)
 
     def added_losses(self, pipes: np.ndarray, flow: float, progress: Progress) -> np.ndarray:
         """The head that a leak of `flow` m3/s on each of these pipes adds to every link's loss, (pipes, links) m."""
@@ -111,6 +116,13 @@ class ModelDay:
         if not solved.any():
             raise InputError("EPANET finds no solution for the model's first day.", self.network.source)
         return replace(steps, values=values)[solved]
+
+
+def _stirred(network: Network, solution: Solution, flow: float) -> Solution:
+    """Friction grows as the square of the flow, so a quiet street resists a leak far more than its tangent says."""
+    flows = solution.state.flow.copy()
+    flows[network.pipes] = np.hypot(flows[network.pipes], _STIRRED * flow)
+    return replace(solution, state=replace(solution.state, flow=flows))
 
 
 def _friction_loss(replay: Replay, solution: Solution) -> np.ndarray:

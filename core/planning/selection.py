@@ -27,7 +27,9 @@ class Problem:
 
     def confusion(self, nodes: np.ndarray, progress: Progress) -> Confusion:
         """With gauges at today's loggers and at these nodes."""
-        responses = self.day.responses(np.union1d(self.loggers, nodes).astype(int), self.logger_noise, progress)
+        responses = self.day.responses(
+            np.union1d(self.loggers, nodes).astype(int), self.flow, self.logger_noise, progress
+        )
         if self.mobile_offset is not None:
             new, unknown = np.searchsorted(responses.nodes, nodes), np.zeros(len(responses.noise))
             unknown[new] = self.mobile_offset**2 + (FRICTION_ERROR * responses.misfit[new]) ** 2

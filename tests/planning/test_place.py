@@ -1,0 +1,185 @@
+import csv
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+from leaklocator.cli import main
+from leaklocator.core.errors import Cancelled, InputError
+from leaklocator.core.example.simulate import SimulatedLeak, sensors_at, simulate
+from leaklocator.core.network.reader import parse_network
+from leaklocator.core.planning import selection
+from leaklocator.core.planning.confusion import outranks
+from leaklocator.core.planning.layout import meters_named
+from leaklocator.core.planning.place import place
+from leaklocator.core.planning.responses import ModelDay
+from leaklocator.core.planning.trials import make_trials, sample_rivals
+from leaklocator.core.progress import silent
+from leaklocator.core.result import Leak, Result, Verdict
+from leaklocator.core.result_files import write_result
+
+
+def star(arms="ABC", pipes=5):
+    """A reservoir, a main to a hub, and dead-end streets of 100 m pipes."""
+    rows = {"JUNCTIONS": ["Hub 0 2"], "PIPES": ["Main R Hub 300 200 120"], "COORDINATES": ["R 0 -300", "Hub 0 0"]}
+    for turn, arm in enumerate(arms):
+        for n in range(1, pipes + 1):
+            rows["JUNCTIONS"].append(f"{arm}{n} 0 2")
+            rows["PIPES"].append(f"p{arm}{n} {f'{arm}{n - 1}' if n > 1 else 'Hub'} {arm}{n} 100 100 120")
+            rows["COORDINATES"].append(f"{arm}{n} {100 * n * np.cos(turn)} {100 * n * np.sin(turn)}")
+    rows |= {"RESERVOIRS": ["R 50"], "OPTIONS": ["Units CMH"]}
+    return "".join(f"[{name}]\n" + "\n".join(lines) + "\n" for name, lines in rows.items()) + "[END]\n"
+
+
+@pytest.fixture(scope="module")
+def network():
+    return parse_network(star().encode())
+
+
+def result_on(probability):
+    leak = Leak(next(iter(probability)), "Hub", 15.0, pipe_probability=probability)
+    sensors = [{"name": "x", "element": "A5", "kind": "pressure", "weight": 1.0}]
+    return Result("bayes", Verdict.LEAK, "", (leak,), record={"inputs": {"sensors": sensors}})
+
+
+def test_three_loggers_go_to_the_far_ends_of_three_streets(network):
+    plan = place(network, count=3, leak_m3h=10)
+    assert sorted(each.node[0] for each in plan.places) == ["A", "B", "C"]
+    assert all(each.node[1] in "45" for each in plan.places)
+    errors = [plan.typical_error_m, *(each.typical_error_m for each in plan.places)]
+    assert errors == sorted(errors, reverse=True) and errors[-1] < errors[0] / 3
+
+
+def test_a_sample_of_the_candidates_is_refined_to_the_same_places(network, monkeypatch):
+    whole = place(network, count=2, leak_m3h=10).places[-1].typical_error_m
+    monkeypatch.setattr(selection, "_POOL", 8)
+    assert place(network, count=2, leak_m3h=10).places[-1].typical_error_m == pytest.approx(whole, rel=0.05)
+
+
+def test_new_loggers_avoid_todays_and_keep_to_the_candidates(network):
+    hydrants = {"A4": "H1", "A5": "H2", "B1": "H3", "B4": "H4"}
+    (chosen,) = place(network, ["A5"], hydrants, count=1, leak_m3h=10).places
+    assert (chosen.node, chosen.name) == ("B4", "H4")
+
+
+def test_a_prior_draws_the_logger_to_the_risky_street(network):
+    for arm in "BC":
+        prior = {pipe: 50.0 if pipe[1] == arm else 1.0 for pipe in network.link_ids}
+        assert place(network, ["A5"], prior=prior, count=1, leak_m3h=10).places[0].node[0] == arm
+
+
+def test_pipes_that_no_logger_can_tell_apart_must_all_be_searched(network):
+    # Seen from street A, a leak anywhere in the 1000 m of B and C is the same, so half of that is searched.
+    today = place(network, ["A5", "Hub"], leak_m3h=30, noise_m=0.001).today
+    assert 500 <= today.search_length_m["pB3"] <= 600
+    assert today.search_length_m["pA3"] < 150
+
+
+def test_the_smallest_leak_moves_a_lone_logger_by_five_deviations():
+    # With nothing drawn at the logger's end and no meter, the noise is the logger's own, and the effect is EPANET's.
+    text = "[JUNCTIONS]\nJ 0 100\nK 0 0\n[RESERVOIRS]\nR 50\n[PIPES]\na R J 1000 200 120\nb J K 10 200 120\n"
+    network = parse_network(f"{text}[OPTIONS]\nUnits CMH\n[END]\n".encode())
+    flow = place(network, ["J"], meters=[], noise_m=5.0).today.smallest_leak_m3h["b"]
+    sound, leaking = (
+        simulate(network, sensors_at(["J"]), 3600, leaks).series[0].values[0]
+        for leaks in ([], [SimulatedLeak("b", 1 / 3600)])
+    )
+    per_m3h = sound - leaking
+    hourly = 5.0**2 + (per_m3h * 100) ** 2 * (0.15**2 + 0.2**2)
+    assert flow * per_m3h == pytest.approx(5 * np.sqrt(hourly * (1 / 24 + 1 / 168 + 0.02)), rel=0.02)
+
+
+def test_a_pipe_behind_a_closed_valve_shows_no_leak():
+    text = star("AB").replace("pB2 B1 B2 100 100 120", "pB2 B1 B2 100 100 120 0 Closed")
+    text = "\n".join(
+        line.replace(" 0 2", " 0 0") if line[:2] in ("B2", "B3", "B4", "B5") else line for line in text.split("\n")
+    )
+    smallest = place(parse_network(text.encode()), ["A5", "B1"]).today.smallest_leak_m3h
+    assert smallest["pB4"] is None and smallest["pA4"] > 0
+
+
+def test_a_mobile_logger_goes_where_it_splits_the_remaining_doubt(network):
+    for arm in "BC":
+        plan = place(network, result=result_on({f"p{arm}{n}": 0.2 for n in range(1, 6)}))
+        assert plan.places[0].node[0] == arm and plan.loggers == ("A5",) and plan.leak_m3h == 15
+        assert plan.places[0].typical_error_m < 0.8 * plan.typical_error_m
+
+
+def test_a_mobile_logger_of_unknown_height_is_said_not_to_help(network):
+    plan = place(network, result=result_on({f"pB{n}": 0.2 for n in range(1, 6)}), offset_m=10)
+    assert "None of the candidates would help much." in plan.warnings
+
+
+def test_scanning_a_candidate_equals_adding_it(network):
+    day = ModelDay(network, meters_named(network, None))
+    trials = make_trials(day, network.length[network.pipes], 0.003, 0, silent)
+    problem = selection.Problem(day, trials, 0.003, np.array([3]), 0.02, None)
+    candidates = np.array([5, 9, 14])
+    confusion = problem.confusion(candidates, silent)
+    added = [problem.scan(confusion, [node], candidates[:0])[0] for node in candidates]
+    assert problem.scan(confusion, [], candidates)[1:] == pytest.approx(added, rel=1e-3)
+
+
+def test_the_quick_tail_is_the_normal_one():
+    chi = np.linspace(0, 12, 200)
+    assert outranks(chi**2) == pytest.approx(ndtr(-chi / 2), abs=0.01)
+
+
+@pytest.mark.parametrize("size", [5, 51, 52, 5000])
+def test_rivals_keep_all_the_weight_and_the_nearest_pipes(size):
+    random = np.random.default_rng(size)
+    distance, weight = random.random(size), random.random(size)
+    rivals = sample_rivals(distance, weight, 50, random)
+    assert rivals.weight.sum() == pytest.approx(weight.sum())
+    assert len(set(rivals.pipes)) == len(rivals.pipes) == min(size, 50)
+    assert list(rivals.pipes[:2]) == list(np.argsort(distance)[:2])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"loggers": ["nowhere"]}, "no node 'nowhere'"),
+        ({"loggers": ["R"]}, "must be a junction"),
+        ({"loggers": ["A1"], "meters": ["A1"]}, "no link 'A1'"),
+        ({"candidates": ["A1"], "loggers": ["A1"], "count": 1}, "only 0 candidates"),
+        ({}, "Name today's loggers"),
+        ({"count": -1}, "at least 0"),
+        ({"colour": 1}, "no option 'colour'"),
+        ({"result": replace(result_on({"pA1": 1.0}), leaks=())}, "no leak"),
+        ({"result": result_on({"elsewhere": 1.0})}, "another model"),
+    ],
+)
+def test_bad_input_is_refused(network, arguments, message):
+    with pytest.raises(InputError, match=message):
+        place(network, **arguments)
+
+
+def test_a_cancelled_plan_writes_nothing(network, tmp_path):
+    def cancel(fraction, stage):
+        if fraction > 0.5:
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        place(network, count=2, out=tmp_path, progress=cancel)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_command_writes_the_plan(tmp_path, capsys):
+    model, table, out = tmp_path / "star.inp", tmp_path / "hydrants.csv", tmp_path / "out"
+    model.write_text(star())
+    table.write_text("Node;Name\nB1;near\nB5;=far\n")
+    assert (
+        main(["place", str(model), "--loggers", "A5,C5", "--candidates", str(table), "--count", "1", "--out", str(out)])
+        == 0
+    )
+    assert "node B5 (=far)" in capsys.readouterr().out
+    assert (out / "places.csv").read_text().splitlines()[1].startswith("1,B5,'=far,")
+    rows = {row["pipe"]: row for row in csv.DictReader((out / "coverage.csv").read_text().splitlines())}
+    assert float(rows["pB4"]["proposed_smallest_leak_m3h"]) < float(rows["pB4"]["smallest_leak_m3h"])
+    assert json.loads((out / "plan.json").read_text())["loggers"] == ["A5", "C5"]
+
+    write_result(result_on({"pB2": 0.5, "pB5": 0.5}), tmp_path / "result")
+    assert main(["place", str(model), "--result", str(tmp_path / "result"), "--out", str(out)]) == 0
+    assert json.loads((out / "plan.json").read_text())["places"][0]["node"] in ("B4", "B5")
