@@ -1,11 +1,11 @@
-"""A Plan as a CSV checklist, and as GPX and KML for phones and satellite receivers."""
+"""A Plan as a CSV checklist, and as GPX and KML for phones and satellite receivers. XML is only written here."""
 
 from __future__ import annotations
 
 import html
 import re
 from pathlib import Path
-from xml.etree.ElementTree import Element, SubElement, indent, tostring  # nosec B405: writes XML, never reads it
+from xml.etree.ElementTree import Element, SubElement, indent, tostring  # nosec B405
 
 import numpy as np
 

@@ -9,6 +9,7 @@ from ..options import Options, option
 
 FORMATS = ("pdf", "png", "gpkg", "gpx", "kml", "csv")
 USUAL_FORMATS = "pdf,gpkg,gpx,kml,csv"
+MOST_LISTED = 1000  # pipes for one leak
 MAP_LINKS = {
     "google": "https://www.google.com/maps/search/?api=1&query={lat:.6f},{lon:.6f}",
     "openstreetmap": "https://www.openstreetmap.org/?mlat={lat:.6f}&mlon={lon:.6f}&zoom=18",
@@ -29,7 +30,7 @@ class PackOptions(Options):
         choices=tuple(MAP_LINKS),
     )
     max_pipes: int = option(
-        int, 300, "Most pipes a leak", "A larger search area is cut to its best pipes.", minimum=1, maximum=1000
+        int, 300, "Most pipes a leak", "A larger search area is cut to its best pipes.", minimum=1, maximum=MOST_LISTED
     )
 
     def __post_init__(self) -> None:

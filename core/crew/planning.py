@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..inputs import Model
+from ..methods.answer import CONFIDENCE
 from ..network.model import Network
 from ..progress import Progress, silent, span
 from ..result import Result
@@ -50,7 +51,7 @@ def plan_search(
             warnings.append(f"Leak {number} may also be on pipes that are listed under another leak.")
         report = span(progress, (number - 1) / len(beliefs), number / len(beliefs))
         hotspots = planner.hotspots(number, belief, links[:max_pipes], report) if links else ()
-        reserve = _reserve(network, belief, in_any_area) if links else ()
+        reserve = _reserve(network, belief, in_any_area) if links and not planner.stretches else ()
         place = _most_likely_point(network, belief, aspect)
         walks.append(Walk(number, belief.leak, place, belief not in sought, belief.is_probability, hotspots, reserve))
     warnings += [warning for warning in network.warnings if "coordinates" in warning]
@@ -97,6 +98,8 @@ class _Planner:
     def hotspots(self, leak: int, belief: Belief, links: list[int], progress: Progress) -> tuple[Hotspot, ...]:
         """`links` come best first."""
         network, weight = self.network, belief.weight[links]
+        if self.stretches:  # the weights are those of whole pipes, and their stretches hold less
+            weight = weight * CONFIDENCE / max(weight.sum(), CONFIDENCE)
         nodes = np.column_stack([network.start[links], network.end[links]]).ravel()
         stretch = np.array([self._stretch(link) for link in links])
         length = stretch[:, 1] - stretch[:, 0]

@@ -74,7 +74,7 @@ def usable(layers: Sequence[QgsMapLayer], grid: Grid) -> tuple[list[QgsMapLayer]
 
 
 def credits_of(layers: Sequence[QgsMapLayer]) -> str:
-    credits = []
+    credits: list[str] = []
     for layer in layers:
         described = layer.serverProperties() if QGIS_VERSION >= 33800 else layer
         credits += layer.metadata().rights() or [described.attribution()]

@@ -107,6 +107,8 @@ class Checklist:
             if following.stops[0].walk == 0:
                 text = tr("Nothing heard? Carry straight on with hotspot {name}.")
             return text.format(name=following.name, distance=self._words.rough_length(following.stops[0].walk))
+        if any(stop.stretch for stop in self._hotspot.stops):
+            return tr("Nothing heard? Listen further along the pipe both ways, then report back.")
         if self._walk.reserve:
             return tr("Nothing heard? Try {pipes}, then report back.").format(pipes=", ".join(self._walk.reserve))
         return tr("Nothing heard? Report back.")

@@ -62,7 +62,7 @@ class Grid:
             moved = [transform.transform(QgsPointXY(x, y)) for x, y in points.tolist()]
         except QgsCsException:
             return np.full(points.shape, np.nan)
-        return np.array([(point.x(), point.y()) for point in moved])
+        return np.array([(point.x(), point.y()) for point in moved]).reshape(-1, 2)
 
 
 def as_crs(crs: QgsCoordinateReferenceSystem | str | None) -> QgsCoordinateReferenceSystem:

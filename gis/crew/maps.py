@@ -29,7 +29,7 @@ from ..text import tr
 from .grid import Grid
 from .paper import CENTRE, GREY, Box, Paper, font_of, width_of
 
-LEGEND_HEIGHT = 12.0
+LEGEND_HEIGHT = 13.0
 _NARROWEST = 250.0  # m across a map, so that a short pipe still has a street corner in view
 _CLEARANCE = 13.0  # mm between the pipes and the frame, for labels and the scale bar
 
@@ -91,7 +91,7 @@ def add_legend(paper: Paper, box: Box, layers: Sequence[QgsVectorLayer], labels:
     rows = [labels] if fits else [labels[: len(labels) // 2], labels[len(labels) // 2 :]]
     for number, row in enumerate(rows):
         _add_legend_row(
-            paper, box._replace(y=box.y + number * 0.42 * box.height, height=0.42 * box.height), layers, row
+            paper, box._replace(y=box.y + number * 0.38 * box.height, height=0.38 * box.height), layers, row
         )
 
 

@@ -57,7 +57,8 @@ def write_crew_pack(
     grid = _grid(network, crs, progress) if has_qgis else None
     projection, warnings = (grid.projection, list(grid.warnings)) if grid else _without_qgis(network, crs)
     formats = _possible(settings, has_qgis, projection, warnings)
-    geopackage, files = out / "crew.gpkg", []
+    geopackage = out / "crew.gpkg"
+    files: list[Path] = []
     for path, kinds in ((geopackage, NEED_QGIS), (out / "crew.csv", {"csv"})):
         if formats & kinds:
             refuse_if_marked(path)

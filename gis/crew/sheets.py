@@ -126,7 +126,7 @@ class Sheets:
         reserve = walk.reserve if hotspot is walk.hotspots[-1] else ()
         near = [network.path(network.link_index[pipe]).mean(axis=0) for pipe in reserve]
         near += [network.xy[network.node_index[stop.from_node]] for stop in hotspot.stops]
-        reach = np.ptp(points, axis=0).max()
+        reach = np.ptp(points, axis=0).max() * (15 if hotspot.stops[0].stretch else 1)
         return [point for point in near if np.hypot(*(points - point).T).min() < reach]
 
     def _facts(self, paper: Paper, box: Box, walk: Walk, hotspot: Hotspot) -> None:
@@ -150,7 +150,7 @@ class Sheets:
         width = (box.width + 1.5) / len(facts)
         for place, (name, value, more) in enumerate(facts):
             tile = Box(box.x + place * width, box.y, width - 1.5, box.height)
-            paper.text(value, tile, 14, bold=True, fill=SHADE, inset=2.0)
+            paper.line(value, tile, 14, bold=True, fill=SHADE, inset=2.0)
             paper.line(name, tile._replace(y=tile.y + 1.1, height=4), 7.5, inset=2.0)
             paper.line(more, tile._replace(y=tile.y + 11.6, height=4), 7, inset=2.0)
 

@@ -137,7 +137,7 @@ def _style_places(layer: QgsVectorLayer) -> None:
     _write(
         layer,
         (start, _label('"name"', 8.5, bold=True, distance=2.6)),
-        (f"{node} OR {source}", _label('"name"', 6.5, distance=1.8, colour="#333333")),
+        (f"{node} OR {source}", _label('"name"', 6.5, distance=2.3, colour="#333333")),
     )
 
 

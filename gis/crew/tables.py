@@ -40,7 +40,7 @@ def write_crew_geopackage(plan: Plan, crs: QgsCoordinateReferenceSystem, target:
 
 def _other_pipes(plan: Plan) -> LayerData:
     """The rest of the network, on which a crew may also report."""
-    network, listed = plan.network, {stop.pipe for stop in plan.stops}
+    network, listed = plan.network, {stop.pipe for stop in plan.stops if stop.stretch is None}
     reserve, pipes = {pipe for walk in plan.walks for pipe in walk.reserve}, set(network.pipes.tolist())
     rows = [
         (
@@ -79,7 +79,7 @@ def _places(plan: Plan) -> LayerData:
     """Where each hotspot starts, the ends of its pipes, and the tanks and reservoirs as landmarks."""
     network = plan.network
     sources = np.flatnonzero(network.node_kind != NodeKind.JUNCTION).tolist()
-    rows = [(network.xy[node], "source", network.node_ids[node], None) for node in sources]
+    rows: list[tuple] = [(network.xy[node], "source", network.node_ids[node], None) for node in sources]
     for hotspot in plan.hotspots:
         first, named = hotspot.stops[0], len(hotspot.stops) <= FEW_PIPES
         at = first.from_node if named and not first.stretch else None

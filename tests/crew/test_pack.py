@@ -143,6 +143,16 @@ def test_coordinates_read_back_within_a_metre(qgis_app, result, town, crs, tmp_p
             assert np.hypot(*np.subtract(to_town(*place), middle)) < 1
 
 
+def test_a_model_in_degrees_is_drawn_in_metres(qgis_app, result, town, tmp_path):
+    write_crew_pack(result, tmp_path, model=reprojected(town, "EPSG:4326"), crs="EPSG:4326", formats="pdf", max_pipes=1)
+    project = QgsProject()
+    assert project.read(str(tmp_path / "crew.qgz")) and project.crs().authid() == CRS
+    items = project.layoutManager().printLayouts()[0].pageCollection().itemsOnPage(1)
+    extent = next(item for item in items if isinstance(item, QgsLayoutItemMap)).extent()
+    assert extent.width() < 600 and extent.contains(*town.path(town.link_index["=1+2"]).mean(axis=0))
+    project.clear()
+
+
 def test_marks_made_in_the_geopackage_come_back_and_are_never_written_over(pack, result, tmp_path):
     plan, folder = pack
     path = shutil.copy(folder / "crew.gpkg", tmp_path)

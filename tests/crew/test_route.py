@@ -87,6 +87,7 @@ def test_a_pipeline_is_searched_along_its_stretch_only(town):
     (stop,), whole = plan.stops, town.length[town.link_index["Trunk"]]
     assert stop.stretch == pytest.approx((200, 320) if stop.from_node == "Works" else (whole - 320, whole - 200))
     assert chainage(stop.line)[-1] == pytest.approx(120, abs=0.5) == stop.length
+    assert stop.probability == pytest.approx(0.9)
 
 
 def test_another_model_or_a_changed_one_is_refused(result, town):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...core.crew.options import PackOptions
+from ...core.crew.options import MOST_LISTED, PackOptions
 from ...core.crew.plan import Plan
 from ...core.crew.planning import plan_search
 from ...gis.text import tr
@@ -23,8 +23,8 @@ class PlannedPage(Page):
     def refresh(self) -> None:
         session, key = self.session, f"plan/{self.title}"
         network, result = session.require_network(), session.result
-        most = session.state("crew").get("max_pipes")
-        most = most if most in range(1, 1001) else PackOptions.max_pipes
+        typed = session.state("crew").get("max_pipes", 0)
+        most = int(typed) if typed in range(1, MOST_LISTED + 1) else PackOptions.max_pipes
         same = self._planned[0] is result and self._planned[1] == most
         if result is None or (same and (self.plan or session.tasks.is_running(key))):
             return

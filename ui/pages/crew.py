@@ -40,7 +40,7 @@ class CrewPage(PlannedPage):
         self.with_base = QCheckBox(tr("Draw the project's visible layers under the pipes"))
         self.with_base.setChecked(True)
         self.no_crs, self.warnings, self.plot = Note(tone="info"), Notes(), Plot()
-        self.plot.setMaximumHeight(190)
+        self.plot.setFixedHeight(220)
         self.export_button = self.button(tr("&Make the crew pack"), self.export, primary=True)
         self.open_pdf = self.button(tr("Open &PDF"), lambda: self._open(self._file(".pdf")))
         self.edit = self.button(tr("&Edit layout"), self.edit_layout)
@@ -56,7 +56,7 @@ class CrewPage(PlannedPage):
     def refresh(self) -> None:
         super().refresh()
         placed = self.session.crs.isValid()
-        self.no_crs.say("" if placed else tr("GPX, KML and QR codes need a CRS. Set it on the Model page."))
+        self.no_crs.say("" if placed else tr("GPX, KML and QR codes need a model imported with its CRS."))
         for kind in NEED_CRS:
             self.form.fields["formats"].boxes[kind].setEnabled(placed)
         if self._packed is not self.session.result:  # an earlier result's sheets must not go out by mistake
@@ -77,6 +77,8 @@ class CrewPage(PlannedPage):
             points = [(metres / words.metres, 100 * share) for metres, share in walk.curve().rows]
             name = tr("Leak {number}").format(number=walk.number) if len(walks) > 1 else ""
             self.plot.curve([x for x, _ in points], [y for _, y in points], name)
+        self.plot.setYRange(0, 100)
+        self.plot.getAxis("left").setTicks([[(share, str(share)) for share in (0, 50, 100)]])
 
     def export(self) -> None:
         session = self.session

@@ -30,7 +30,7 @@ class FeedbackPage(PlannedPage):
         self.table.chosen.connect(lambda values: self.dock.map.zoom_to([values[1]]))
         self.source = Choice({"list": tr("Selected above"), "map": tr("Selected on the map")})
         self.source.setAccessibleName(tr("Pipes to mark"))
-        self.clear = self.button(tr("&Clear"), lambda: self.update_result(clear=self._chosen()))
+        self.clear = self.button(tr("Mark &clear"), lambda: self.update_result(clear=self._chosen()))
         self.found = self.button(tr("Leak &found"), lambda: self.update_result(found=self._chosen()))
         self.form = OptionsForm(FeedbackOptions)
         self.remember("feedback", self.form)
