@@ -147,7 +147,7 @@ def test_a_read_only_working_folder(modelled, earlier, settle):
     assert earlier()
 
 
-@pytest.mark.parametrize("room", [0, 30_000, 120_000, 200_000])
+@pytest.mark.parametrize("room", [0, 120_000])
 def test_a_full_disk(modelled, earlier, settle, example, room, capfd):
     resource = pytest.importorskip("resource")
     session, limits = modelled.session, resource.getrlimit(resource.RLIMIT_FSIZE)

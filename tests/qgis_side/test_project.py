@@ -37,6 +37,7 @@ def test_a_moved_project_is_found_as_it_was(plugin, settle, example, tmp_path):
     settle()
     dock.show_page("locate")
     dock.page("locate").forms["bayes"].fields["leaks"].setText("1")
+    dock.page("locate").method.set_value("correlation")
     dock.page("locate").run()
     session.set_state("other", {"file": home / "town.inp", "when": datetime(2024, 1, 2, 3)})
     assert settle() == ""
@@ -55,8 +56,11 @@ def test_a_moved_project_is_found_as_it_was(plugin, settle, example, tmp_path):
     assert len(session.readings.series) == 17 and home in session.folder.parents and not session.result_is_outdated
     assert session.state("other") == {"file": home / "town.inp", "when": datetime(2024, 1, 2, 3)}
     assert set(project.mapLayers()) == layers and all(layer.isValid() for layer in project.mapLayers().values())
-    assert plugin.dock.page("locate").forms["bayes"].options().leaks == 1 and not project.isDirty()
-    renderer = layers_of(project, "result/bayes")["candidate_pipes"].renderer()
+    page = plugin.dock.page("locate")
+    assert page.method.value() == "correlation" and not project.isDirty()
+    page.method.set_value("bayes")
+    assert page.forms["bayes"].options().leaks == 1
+    renderer = layers_of(project, "result/correlation")["candidate_pipes"].renderer()
     assert renderer.rangeForValue(max(result.pipe_scores.values())) is not None
 
     session.timing = replace(session.timing, baseline=None)
