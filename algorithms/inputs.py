@@ -64,9 +64,9 @@ class Inputs:
         return Path(self.algorithm.parameterAsFile(self.parameters, "MODEL", self.context))
 
     def network(self) -> Network:
-        from ..gis.jobs import read_model
+        from ..core.network.reader import read_network
 
-        return read_model(self.model())
+        return read_network(self.model())
 
     def crs(self) -> QgsCoordinateReferenceSystem:
         """Invalid for a local grid."""

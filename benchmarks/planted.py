@@ -45,6 +45,7 @@ def planted(network, seed):
     pipe = network.link_ids[random.choice(pipes, p=network.length[pipes] / network.length[pipes].sum())]
     flow = random.uniform(0.03, 0.1) * np.percentile(network.base_demand[network.base_demand > 0], 50)
     flow *= np.count_nonzero(network.base_demand > 0)
+    flow = min(flow, 0.5 * np.pi / 4 * network.diameter[network.link_index[pipe]] ** 2)  # what the pipe can carry
     leaks = [SimulatedLeak(pipe, flow, 5 * DAY, position=random.uniform(0.05, 0.95))] if seed % 5 else []
     start = MONDAY + timedelta(seconds=network.start_clock)
     split = start + timedelta(days=5)

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import TypeVar
+
+T = TypeVar("T")
 
 
 class InputError(ValueError):
@@ -24,3 +27,10 @@ class MissingPackage(ImportError):
 
 class Cancelled(Exception):
     """Raised by a progress callback to stop the work."""
+
+
+def certain(value: T | None) -> T:
+    """A value that earlier steps have made sure of. Its absence is our fault, not the user's."""
+    if value is None:
+        raise RuntimeError("a value that should have been set is missing")
+    return value

@@ -11,7 +11,6 @@ from ..core.errors import InputError
 from ..core.files import sha256
 from ..core.network.model import Network
 from ..core.network.reader import read_network
-from ..core.network.vertices import without_stray_vertices
 from ..core.progress import Progress, span
 from ..core.result import Result
 from ..core.result_files import read_result
@@ -61,11 +60,6 @@ class Loaded:
     problems: list[str] = field(default_factory=list)
 
 
-def read_model(path: Path) -> Network:
-    """The model, fit to draw."""
-    return without_stray_vertices(read_network(path))
-
-
 def read_data(network: Network, spec: DataSpec, progress: Progress) -> tuple[Readings, list[Any]]:
     """The readings, and the findings of their quality report."""
     from ..core.sensors.quality import check_quality
@@ -95,7 +89,7 @@ def reopen(saved: Saved, progress: Progress) -> Loaded:
     try:
         if saved.model:
             progress(0.0, tr("Reading the model"))
-            loaded.network = read_model(saved.model)
+            loaded.network = read_network(saved.model)
             if sha256(saved.model) != saved.model_hash:
                 changed = tr("{path} has changed since it was imported. Import it again to update the layers.")
                 loaded.problems.append(changed.format(path=saved.model))

@@ -14,6 +14,7 @@ from qgis.PyQt.QtCore import QObject, QStandardPaths, pyqtSignal
 from ..core.errors import InputError
 from ..core.files import sha256
 from ..core.network.model import Network
+from ..core.network.reader import read_network
 from ..core.options import Options
 from ..core.progress import Progress, span
 from ..core.result import Result
@@ -209,7 +210,7 @@ class Session(QObject):
 
         def work(progress: Progress) -> tuple[jobs.Loaded, str]:
             progress(0.0, tr("Reading the model"))
-            network = jobs.read_model(path)
+            network = read_network(path)
             loaded = jobs.Loaded(network)
             model_layers.write_model(network, crs, folder / "model.gpkg", span(progress, 0.2, 0.8))
             try:

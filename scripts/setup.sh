@@ -8,7 +8,7 @@ packages=(
   python3-venv python3-pip python3-numpy python3-scipy python3-pandas python3-matplotlib libopenblas0-pthread
   fonts-dejavu-core git make ca-certificates
   g++ python3-dev # wntr has no wheel for the newest Pythons
-  xvfb xauth poppler-utils postgresql postgis postgresql-postgis # for the tests
+  locales xvfb xauth poppler-utils postgresql postgis postgresql-postgis # for the tests
 )
 installed=$(dpkg-query -W -f '${db:Status-Status} ${Package} ${Provides}\n' | sed -n 's/^installed//p' | tr -s ' ,' '\n')
 missing=()

@@ -13,7 +13,7 @@ from scipy import linalg
 from ..progress import Progress, span
 from ..replay.groups import Groups
 from ..replay.replay import Replay
-from .noise import Noise, measure_noise, prior_noise, trust
+from .noise import Noise, measure_noise, padded, prior_noise, trust
 from .parameters import Linearised, Parameters, linearise_groups
 
 _PRIOR_LASTING = 0.05
@@ -65,7 +65,6 @@ def fit_baseline(replay: Replay, groups: Groups, residuals: np.ndarray, clusters
         if stage:
             residuals = np.where(groups.known, replay.residuals(groups.steps, span(report, 0.0, 0.3)), np.nan)
         linear = linearise_groups(replay, parameters, groups, disturbances=True, progress=span(report, 0.3, 0.5))
-        assert linear.disturbances is not None
         noise = measure_noise(replay, weighed, linear.disturbances, residuals, noise)
         trusted = trust(replay, noise, groups, linear.disturbances, residuals)
         if trusted.min() < 0.5 or weighed is not groups:
@@ -96,7 +95,6 @@ class _Search:
         iterations: int,
         progress: Progress,
     ) -> None:
-        assert linear.disturbances is not None
         # A condition's solution is not quite the mean of its steps' solutions; this target absorbs the difference.
         target = groups.condition_means(residuals) + linear.modelled
         of_mean, factors = noise.of_groups(groups, linear.disturbances)
@@ -129,7 +127,7 @@ class _Search:
 
         def factorise() -> np.ndarray:
             gross = _gram(jacobian[self._gross > 0] * np.sqrt(self._gross[self._gross > 0, None]))
-            return linalg.cholesky(covariance + gross + np.tensordot(self._scales, kernels, 1), lower=True)
+            return linalg.cholesky(padded(covariance + gross + np.tensordot(self._scales, kernels, 1)), lower=True)
 
         for _ in range(3):
             inverse = linalg.lapack.dpotri(factorise(), lower=True)[0]

@@ -33,7 +33,7 @@ class Noise:
     def covariances(self, disturbances: np.ndarray) -> np.ndarray:
         """(conditions, gauges, gauges), of one whole step."""
         rows = disturbances * self.hourly[:, None]
-        return rows.transpose(0, 2, 1) @ rows + self.patterns.T @ self.patterns + np.diag(self.floor)
+        return padded(rows.transpose(0, 2, 1) @ rows + self.patterns.T @ self.patterns + np.diag(self.floor))
 
     def of_groups(self, groups: Groups, disturbances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each group the covariance of its mean, and a Cholesky factor of one step's; (groups, gauges, gauges)."""
@@ -55,6 +55,12 @@ class Noise:
         # The last rows are a root of the demands' covariance in each condition alone; the caller has their Jacobian.
         rows = (rows * self.daily[:, None])[: -disturbances.shape[2]]
         return rows.T @ rows
+
+
+def padded(covariances: np.ndarray) -> np.ndarray:
+    """The same matrices, with a trace added to their diagonals so that rounding cannot make them singular."""
+    np.einsum("...ii->...i", covariances)[...] *= 1 + 1e-11
+    return covariances
 
 
 def prior_noise(replay: Replay, groups: Groups) -> Noise:
@@ -170,7 +176,7 @@ def _fit_spreads(
     rows, fixed, scatter, counts, spread = rows[used], fixed[used], scatter[used], counts[used], start
     for _ in range(12):
         scaled = rows * spread[:, None]
-        gains = scaled @ np.linalg.inv(scaled.transpose(0, 2, 1) @ scaled + fixed)
+        gains = scaled @ np.linalg.inv(padded(scaled.transpose(0, 2, 1) @ scaled + fixed))
         expected = np.bincount(kinds, counts @ (gains * scaled).sum(axis=2))[kinds]
         found = np.bincount(kinds, ((gains @ scatter) * gains).sum(axis=(0, 2)))[kinds]
         change = np.clip((found + 1e-9) / (expected + 1e-9), 1e-2, 1e4)

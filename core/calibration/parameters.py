@@ -65,8 +65,8 @@ class Linearised:
 
     modelled: np.ndarray  # (conditions, gauges)
     jacobian: np.ndarray  # (parameters, row)
-    signatures: np.ndarray | None  # (nodes, row) per m3/s of mean leak flow
-    disturbances: np.ndarray | None  # (conditions, channels + zones + gauges, gauges); see `noise`
+    signatures: np.ndarray  # (nodes, row) per m3/s of mean leak flow; empty unless asked for
+    disturbances: np.ndarray  # (conditions, channels + zones + gauges, gauges), likewise; see `noise`
 
 
 def linearise_groups(
@@ -84,13 +84,13 @@ def linearise_groups(
     gauges = channels.gauge_count
     modelled = np.empty((len(conditions), gauges))
     jacobian = np.zeros((parameters.count, len(groups) * gauges))
-    signatures = None if shape is None else np.zeros((shape.shape[1], jacobian.shape[1]))
-    rows = np.zeros((len(conditions), channels.count + len(replay.zones) + gauges, gauges)) if disturbances else None
+    signatures = np.zeros((0 if shape is None else shape.shape[1], jacobian.shape[1]))
+    rows = np.zeros((len(conditions) * disturbances, channels.count + len(replay.zones) + gauges, gauges))
     for index in range(len(conditions)):
         progress(index / len(conditions), "Computing leak signatures")
         solution = replay.solve(conditions, index, None if leaks is None or shape is None else leaks * shape[index])
         modelled[index] = solution.gauges
-        if not solution.state.converged:
+        if np.isnan(solution.gauges).all():
             continue
         response, share, columns = replay.linearise(solution), groups.shares[index], groups.columns(index)
         demand = response.leak * solution.demand[:, None]
@@ -106,9 +106,9 @@ def linearise_groups(
         }
         for name, part in parts.items():
             jacobian[blocks[name], columns] += part * share
-        if signatures is not None and shape is not None:
+        if shape is not None:
             signatures[:, columns] += response.leak * shape[index][:, None] * share
-        if rows is not None:
+        if disturbances:
             rows[index] = np.vstack([response.misreading, response.guess, _root(demand.T @ demand)])
     return Linearised(modelled, jacobian, signatures, rows)
 

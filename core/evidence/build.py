@@ -19,7 +19,7 @@ from ..replay.channels import Channels
 from ..replay.groups import Groups, cluster, cluster_count, survey
 from ..replay.inference import infer_commands, infer_demands
 from ..replay.replay import Replay
-from ..replay.steps import Steps
+from ..replay.steps import Steps, model_start
 from ..sensors.readings import Clock, Readings
 from ..timing import Timing
 from .caveats import caveats
@@ -27,6 +27,7 @@ from .evidence import Evidence
 from .excess import Excess, excess_inflow
 from .periods import complete_timing
 from .screening import sound_readings
+from .shifts import discount_shifts
 from .window import Window, make_window
 
 _WINDOW, _BASELINE = 0, 1
@@ -68,7 +69,8 @@ def build_evidence(
             np.mean([replay.solve(groups.conditions, i).demand.sum() for i in range(len(groups.conditions))])
         )
         remarks = caveats(replay, fit, steps, timing, overruled, int((~solved).sum()))
-    warnings = (*faults, *notes, *remarks)
+    window, sound, shifted = discount_shifts(window, sound)
+    warnings = (*shifted, *faults, *notes, *remarks)
     residuals = _less_prediction(window, sound.residual, residuals)
     record = _record(network, readings, timing)
     before = steps[~now] if timing.baseline else None
@@ -76,9 +78,8 @@ def build_evidence(
 
 
 def _steps(replay: Replay, timing: Timing, readings: Readings) -> Steps:
-    assert timing.window and timing.model_start
-    periods = {"window": timing.window, **({"baseline": timing.baseline} if timing.baseline else {})}
-    steps = replay.steps(list(periods.values()), timing.model_start)
+    periods = {name: period for name, period in (("window", timing.window), ("baseline", timing.baseline)) if period}
+    steps = replay.steps(list(periods.values()), model_start(replay.network, readings, timing))
     for index, (name, period) in enumerate(periods.items()):
         if not len(steps) or np.isnan(steps.values[steps.period == index, replay.channels.logger_heads]).all():
             first, last = (moment.astype("datetime64[m]").item() for moment in (readings.first, readings.last))
@@ -95,7 +96,7 @@ def _solved(network: Network, timing: Timing, steps: Steps, heads: np.ndarray) -
         if not solved[steps.period == period].any():
             raise InputError(
                 "EPANET finds no solution that reaches the loggers under the measured flows and levels. "
-                "Check that the model converges, that no closed link cuts the loggers off, and the units of the readings.",
+                "Check that the model converges, that no closed link cuts the loggers off, and the readings' units.",
                 network.source,
             )
     return solved
@@ -104,13 +105,11 @@ def _solved(network: Network, timing: Timing, steps: Steps, heads: np.ndarray) -
 def _model_alone(replay: Replay, groups: Groups, residuals: np.ndarray, clusters: int) -> Fit:
     parameters = Parameters(replay)
     disturbances = linearise_groups(replay, parameters, groups, disturbances=True).disturbances
-    assert disturbances is not None
     return unfitted(parameters, measure_noise(replay, groups, disturbances, residuals), clusters)
 
 
 def _trusted(replay: Replay, fit: Fit, groups: Groups, residuals: np.ndarray) -> Groups:
     disturbances = linearise_groups(replay, fit.parameters, groups, disturbances=True).disturbances
-    assert disturbances is not None
     return groups.reweighted(trust(replay, fit.noise, groups, disturbances, residuals))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from ..calibration.fit import Fit, with_lasting_errors
+from ..calibration.noise import padded
 from ..calibration.parameters import linearise_groups
 from ..progress import Progress, silent
 from ..replay.channels import Channels
@@ -57,14 +58,14 @@ class Window:
         """With the leaks in place, the Jacobian also tells how unsure their own effect is."""
         fit, groups = self.fit, self.groups
         linear = linearise_groups(replay, fit.parameters, groups, leaks=leaks, shape=self.shape, progress=progress)
-        assert linear.signatures is not None
         jacobian = with_lasting_errors(linear.jacobian, groups, self.step_factors, self.clusters)
         rest = slice(fit.parameters.linear.start, None)
         residual = groups.means(self.target - linear.modelled) - fit.values[rest] @ jacobian[rest]
         demand = jacobian[fit.parameters.blocks["demand"]]
         moved, explained = demand.T @ demand, fit.explained @ jacobian
         jacobian *= fit.spread[:, None]
-        covariance = self.noise + fit.noise.daily[-1] ** 2 * moved + jacobian.T @ jacobian - explained.T @ explained
+        unknown = padded(jacobian.T @ jacobian)
+        covariance = self.noise + fit.noise.daily[-1] ** 2 * moved + unknown - explained.T @ explained
         excess = leaks @ self.excess_signatures
         return Linearisation(
             leaks,
@@ -93,7 +94,6 @@ def make_window(
     """`residuals` (steps, gauges) are those of the calibrated model."""
     network, conditions = replay.network, groups.conditions
     linear = linearise_groups(replay, fit.parameters, groups, disturbances=True)
-    assert linear.disturbances is not None
     heads = np.array([replay.solve(conditions, index).state.head for index in range(len(conditions))])
     shape = np.sqrt(np.clip(np.nan_to_num(heads) - network.elevation, 1.0, 1e3))
     root = conditions.weight @ shape / conditions.weight.sum()

@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import ctypes
+import locale
 import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from ctypes import byref, c_double, c_int, c_void_p
 from itertools import repeat
 from pathlib import Path
@@ -15,6 +19,7 @@ from .codes import Count
 from .library import load_library
 
 _FIRST_ERROR = 100  # lower codes are warnings
+_LOCALE = threading.Lock()  # also keeps two threads out of EPANET's reader, which uses strtok
 
 
 class EpanetError(RuntimeError):
@@ -36,7 +41,8 @@ class Project:
         try:
             model.write_bytes(text)
             self._library.EN_createproject(byref(self._handle))
-            code = self._library.EN_open(self._handle, bytes(model), bytes(report), b"")
+            with _decimal_point():
+                code = self._library.EN_open(self._handle, bytes(model), bytes(report), b"")
             if code >= _FIRST_ERROR:
                 self._library.EN_close(self._handle)  # flushes the report
                 account = report.read_text(encoding="utf-8", errors="replace") if report.exists() else ""
@@ -123,6 +129,22 @@ class Project:
         text = ctypes.create_string_buffer(256)
         self._library.EN_geterror(code, text, 255)
         return text.value.decode(errors="replace")
+
+
+@contextmanager
+def _decimal_point() -> Iterator[None]:
+    """EPANET reads numbers by the process's locale, which Qt sets to the user's, decimal comma and all."""
+    with _LOCALE:
+        users = locale.setlocale(locale.LC_NUMERIC)
+        if locale.localeconv()["decimal_point"] == ".":
+            users = ""
+        else:
+            locale.setlocale(locale.LC_NUMERIC, "C")
+        try:
+            yield
+        finally:
+            if users:
+                locale.setlocale(locale.LC_NUMERIC, users)
 
 
 def _to_c(argument: Any) -> Any:

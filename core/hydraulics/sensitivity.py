@@ -14,6 +14,7 @@ from .codes import Status
 from .solver import Solver, State
 
 _LEAST_SLOPE = 1e-5  # m per m3/s
+_UNBOUNDED = 1e8  # m per m3/s; only a part whose head nothing fixes responds like this
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +89,8 @@ class Lineariser:
         conductance = (is_open & (network.link_kind <= LinkKind.PIPE)) / np.maximum(slope, _LEAST_SLOPE)
         factors = self._factorise(state, conductance, fixed, is_open & supplied[network.start])
         adjoint = factors.solve(self._gauge_columns(conductance)).take(self._place, axis=0)
+        if max(adjoint.max(initial=0.0), -adjoint.min(initial=0.0)) > _UNBOUNDED:
+            adjoint[np.abs(adjoint) > _UNBOUNDED] = 0.0
         boundary = adjoint[np.concatenate([self.sources, self._own])]
         balance = adjoint[:nodes]
         balance[fixed] = 0.0
@@ -116,7 +119,7 @@ class Lineariser:
         if not live or (active and kind == LinkKind.FCV):
             return 0.0, 0.0, 1.0
         if active and kind in (LinkKind.PRV, LinkKind.PSV):
-            return (0.0, 1.0, 0.0) if kind == LinkKind.PRV else (1.0, 0.0, 0.0)
+            return (0.0, 1.0, _LEAST_SLOPE) if kind == LinkKind.PRV else (1.0, 0.0, -_LEAST_SLOPE)
         loss = state.head[network.start[link]] - state.head[network.end[link]]
         slope = self._solver.headloss.device(link, state.flow[link], loss, state.commands[link])
         return 1.0, -1.0, -max(slope, _LEAST_SLOPE)

@@ -46,10 +46,10 @@ class _Posterior:
 
 
 def bayes(evidence: Evidence, options: BayesOptions, prior: np.ndarray, progress: Progress) -> Result:
-    random = np.random.default_rng(options.seed)
+    generator = np.random.default_rng(options.seed)
     likelihood = Likelihood(evidence, evidence.sound, prior)
     detectable = likelihood.detectable()
-    sets = grow(likelihood, random, span(progress, 0.0, 0.1), options.leaks, thorough=False)
+    sets = grow(likelihood, generator, span(progress, 0.0, 0.1), options.leaks, thorough=False)
     if not supported(sets).places:
         return answer.no_leak(evidence, "bayes", detectable)
     found = sets[-1] if options.leaks else _plainly_needed(likelihood, sets)
@@ -65,11 +65,11 @@ def bayes(evidence: Evidence, options: BayesOptions, prior: np.ndarray, progress
             found = confirmation.confirm(likelihood, about, earlier, anchor, span(report, 0.3, 0.8))
             if turn < _ROUNDS - 1 and not _same_leaks(likelihood, found, anchor, flows, 0.25):
                 continue
-            sets = grow(likelihood, random, span(report, 0.8, 1.0), options.leaks, found)
+            sets = grow(likelihood, generator, span(report, 0.8, 1.0), options.leaks, found)
             found = sets[-1] if options.leaks else supported(sets[1:])
             if _same_leaks(likelihood, found, anchor, flows, 0.1):
                 break
-    posteriors = _posteriors(likelihood, found, random)
+    posteriors = _posteriors(likelihood, found, generator)
     warnings = _doubts(found, len(supported(sets[1:]).places), options)
     return _result(evidence, posteriors, answer.blind(evidence, detectable), warnings)
 
@@ -96,7 +96,7 @@ def _same_leaks(likelihood: Likelihood, found: LeakSet, anchor: LeakSet, flows: 
     return bool(np.all(gaps < np.maximum(within * np.linalg.norm(new, axis=1), 2.0)))
 
 
-def _posteriors(likelihood: Likelihood, found: LeakSet, random: np.random.Generator) -> list[_Posterior]:
+def _posteriors(likelihood: Likelihood, found: LeakSet, generator: np.random.Generator) -> list[_Posterior]:
     """Each leak's place and size, averaged over where the others may be by Gibbs sampling."""
     places, count = found.places, len(found.places)
     sweeps = _SWEEPS if count > 1 else 1
@@ -109,7 +109,7 @@ def _posteriors(likelihood: Likelihood, found: LeakSet, random: np.random.Genera
             probability[slot] += chance / sweeps
             likely = chance > 1e-3 * chance.max()
             sizes[slot].append(np.array([chance[likely], scan.flow[likely], scan.flow_spread[likely]]))
-            places = replaced(places, slot, scan.draw(random))
+            places = replaced(places, slot, scan.draw(generator))
     quantiles = [_size_quantiles(*np.hstack(mixture)) for mixture in sizes]
     posteriors = [_Posterior(each, middle, (low, high)) for each, (low, middle, high) in zip(probability, quantiles)]
     return sorted(posteriors, key=lambda posterior: -posterior.flow)

@@ -27,7 +27,7 @@ class LeakSet:
 
 def grow(
     likelihood: Likelihood,
-    random: np.random.Generator,
+    generator: np.random.Generator,
     progress: Progress,
     count: int | None = None,
     known: LeakSet | None = None,
@@ -46,7 +46,7 @@ def grow(
         if known and len(known.places) == len(grown.places):
             grown = max(grown, settle(likelihood, known.places, grown.allowance), key=_evidence)
         if thorough and len(grown.places) > 1 and (grown.allowance.upset or grown.merit > last.merit):
-            grown = _shake(likelihood, grown, random)
+            grown = _shake(likelihood, grown, generator)
         sets.append(grown)
         best = supported(sets)
         # Where nothing is left unexplained, there is nothing for two more leaks to explain either.
@@ -84,14 +84,14 @@ def replaced(places: tuple[Place, ...], slot: int, place: Place) -> tuple[Place,
     return (*places[:slot], place, *places[slot + 1 :])
 
 
-def _shake(likelihood: Likelihood, best: LeakSet, random: np.random.Generator) -> LeakSet:
+def _shake(likelihood: Likelihood, best: LeakSet, generator: np.random.Generator) -> LeakSet:
     """Anneal, since two leaks must often move together to reach a better pair of places."""
     for _ in range(2):
         places = best.places
         for temperature in (30.0, 10.0, 3.0):
-            for slot in random.permutation(len(places)).tolist():
+            for slot in generator.permutation(len(places)).tolist():
                 scan = likelihood.scan(without(places, slot), best.allowance)
-                places = replaced(places, slot, scan.draw(random, temperature))
+                places = replaced(places, slot, scan.draw(generator, temperature))
         best = max(best, settle(likelihood, places, best.allowance), key=_evidence)
     return best
 

@@ -158,9 +158,9 @@ class Scan:
         weight = np.exp((self.log_weight - self.log_weight.max()) / temperature)
         return weight / weight.sum()
 
-    def draw(self, random: np.random.Generator, temperature: float = 1.0) -> Place:
+    def draw(self, generator: np.random.Generator, temperature: float = 1.0) -> Place:
         cumulative = np.cumsum(self.probability(temperature))
-        return Place(*divmod(int(np.searchsorted(cumulative, random.random() * cumulative[-1])), len(POSITIONS)))
+        return Place(*divmod(int(np.searchsorted(cumulative, generator.random() * cumulative[-1])), len(POSITIONS)))
 
     def occam(self, place: Place) -> float:
         """What is paid, in log evidence, for having been free to choose this leak's place and size."""

@@ -18,6 +18,7 @@ from .geometry import Points, read_points, with_every_node_placed
 from .graph import components
 from .inp_text import InpText, count
 from .model import LinkKind, Network, NodeKind, Tank
+from .vertices import without_stray_vertices
 
 MAX_MODEL_BYTES = 200_000_000
 
@@ -46,7 +47,7 @@ def parse_network(text: bytes, source: Path | None = None) -> Network:
         check_solvable(project, inp)
     network = with_every_node_placed(network, inp)
     _warn_of_islands(network, inp)
-    return replace(network, warnings=tuple(inp.warnings))
+    return without_stray_vertices(replace(network, warnings=tuple(inp.warnings)))
 
 
 def _warn_of_islands(network: Network, inp: InpText) -> None:
@@ -94,11 +95,19 @@ def _extract(project: Project, inp: InpText, text: bytes, places: Points, bends:
         vertices=tuple(np.array(bends.get(link, ())).reshape(-1, 2) for link in link_ids),
         headloss=headloss,
         flow_unit=flow_unit,
-        pressure_unit=EPANET_PRESSURE_UNITS[int(project.get("option", Setting.PRESSURE_UNITS))],
+        pressure_unit=_pressure_unit(project, inp, us),
         length_unit="ft" if us else "m",
         duration=project.time(Time.DURATION),
         start_clock=project.time(Time.START_CLOCK),
     )
+
+
+def _pressure_unit(project: Project, inp: InpText, us: bool) -> str:
+    if project.version >= 20300:
+        return EPANET_PRESSURE_UNITS[int(project.get("option", Setting.PRESSURE_UNITS))]
+    # 2.2 does not report it, and lets only metric models choose.
+    in_kpa = any([token.upper() for token in row.tokens[:2]] == ["PRESSURE", "KPA"] for row in inp.of("OPTIONS"))
+    return "psi" if us else "kPa" if in_kpa else "m"
 
 
 def _tank(project: Project, index: int, metre: float) -> Tank:

@@ -24,6 +24,7 @@ from .zones import find_zones
 
 _LEAST_SHARE = 0.01  # of a zone's through-flow; smaller demands cannot take up its meters' errors
 _BALANCED = 1e-7  # m3/s
+_ABSURD = 3000.0  # m of pressure
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +112,9 @@ class Replay:
                 break
         state.flow[pumps] = pumped
         gauges = channels.gauges.read(state)
-        if not state.converged:
+        # EPANET meets a demand that nothing can supply, as behind an empty tank, with an absurd head.
+        pressures = (state.head - network.elevation)[channels.loggers[supplied[channels.loggers]]]
+        if not state.converged or np.any(np.abs(pressures) > _ABSURD):
             gauges[:] = np.nan
         gauges[channels.logger_heads][~supplied[channels.loggers]] = np.nan
         return Solution(state, gauges, demand, balanced, imposed)

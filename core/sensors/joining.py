@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import certain
 from .clocks import HOUR, LocalClock, second_pass
 from .matching import Column
 from .readings import TIME, Clock, Sensor, Series
@@ -103,8 +104,7 @@ def _series(
             conflicts[sheet].append((line, cause, int(differs.sum())))
         order = order[is_first]
     column = pieces[0].column
-    assert column.element and column.kind
-    sensor = Sensor(column.name, column.element, column.kind, column.height_m, column.weight)
+    sensor = Sensor(column.name, certain(column.element), certain(column.kind), column.height_m, column.weight)
     return Series(sensor, times[order].view(TIME), values[order], column.unit)
 
 
@@ -148,8 +148,9 @@ def _conflict(pieces: list[Piece], clock: Clock, index: int, time: int, kept: fl
             break
         index -= len(piece.rows)
     column = piece.column
-    assert column.kind and column.unit
-    both = (np.array([kept, piece.values[index]]) - column.height_m) / units_of(column.kind)[column.unit]
+    both = (np.array([kept, piece.values[index]]) - column.height_m) / units_of(certain(column.kind))[
+        certain(column.unit)
+    ]
     when = {
         Clock.CALENDAR: f" at {np.datetime64(int(time), 'us').item():%Y-%m-%d %H:%M:%S}",
         Clock.SECONDS: f" at {time / 1e6:g} s",

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass
 
-from ..errors import InputError
+from ..errors import InputError, certain
 from ..network.model import Network
 from . import words
 from .labels import Label, Names, read_label, read_qualifier
@@ -80,7 +80,7 @@ class Matcher:
             unit = checked_unit(row.unit, row.kind)
         if note := self._objection(kind, None if row else said, unit, label):
             return Column(heading.name, kind, None, None, False, note=note)
-        assert kind is not None
+        kind = certain(kind)
         unit = unit or self._unit_around(kind, heading, sheet)
         is_blank = words.fold(heading.unit).strip("[]()") in ("", *words.NO_DATA) or words.kind_in(heading.unit)
         if not unit and not is_blank and (row or self._elements[kind].first(label.names)):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..errors import certain
 from . import words
 from .day_order import to_times
 from .joining import Piece, Timeline
@@ -97,10 +98,9 @@ class Table:
         for (values, column), parts in self._parts.items():
             rows, raw = (np.concatenate(arrays) for arrays in zip(*parts))
             parts.clear()
-            assert column.kind and column.unit
             real = are_readings(raw)
             height = column.height_m if column.kind is Kind.PRESSURE else 0.0
-            si = np.where(real, raw, np.nan) * units_of(column.kind)[column.unit] + height
+            si = np.where(real, raw, np.nan) * units_of(certain(column.kind))[certain(column.unit)] + height
             pieces.append(Piece(column, self.sheet, timelines[values.times], rows, si))
         return pieces
 

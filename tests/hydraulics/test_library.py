@@ -94,7 +94,6 @@ def test_loading_imports_no_carrier():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-@pytest.mark.xfail(strict=True, reason="the model reader asks for the pressure unit, which only EPANET 2.3 reports")
 def test_the_example_is_solved_with_the_library_of_wntr(tmp_path):
     if not (wntr := importlib.util.find_spec("wntr")):
         pytest.skip("wntr is not installed")

@@ -16,7 +16,6 @@ from leaklocator.core.network.reader import read_network
 from leaklocator.core.result import Leak, Result, Verdict
 from leaklocator.gis.geometry import crs_warnings
 from leaklocator.gis.geopackage import LayerData, write_geopackage
-from leaklocator.gis.jobs import read_model
 from leaklocator.gis.layers import layers_of, table_of
 from leaklocator.gis.model_layers import open_model_layers, write_model
 from leaklocator.gis.picture import render_result
@@ -111,7 +110,7 @@ def test_a_drawing_in_the_wrong_unit_is_pointed_out(town):
 
 def test_vertices_in_another_crs_are_left_out(tmp_path):
     (tmp_path / "mixed.inp").write_text(US_MODEL + "P1 4971363 3905596\n[END]\n")
-    network = read_model(tmp_path / "mixed.inp")
+    network = read_network(tmp_path / "mixed.inp")
     assert network.path(0).tolist() == [[0, 0], [50, 20], [100, 0]] and "1 of 2 vertices" in network.warnings[-1]
 
 

@@ -8,6 +8,7 @@ from ...calibration.nodal import nodal_demands
 from ...evidence.evidence import Evidence
 from ...progress import Progress, span
 from ...replay.replay import Replay
+from ...replay.steps import Steps
 from ...result import Result
 from .correlation import HIGHLIGHT, OneLeakOptions
 from .groundwork import Groundwork, unit
@@ -16,7 +17,7 @@ from .groundwork import Groundwork, unit
 def angle(evidence: Evidence, options: OneLeakOptions, prior: np.ndarray, progress: Progress) -> Result:
     ground = Groundwork(evidence, "angle", options, 1, prior)
     if options.as_published and evidence.baseline is not None:
-        ground.use_residuals(_against_calibrated_demands(evidence, span(progress, 0.0, 0.8)))
+        ground.use_residuals(_against_calibrated_demands(evidence, evidence.baseline, span(progress, 0.0, 0.8)))
     if refusal := ground.refusal():
         return refusal
     if ground.loggers < 2:
@@ -43,10 +44,9 @@ def angle(evidence: Evidence, options: OneLeakOptions, prior: np.ndarray, progre
     return ground.result([place], area, "cosine of the mean angle", (at_nodes, at_pipes))
 
 
-def _against_calibrated_demands(evidence: Evidence, progress: Progress) -> np.ndarray:
+def _against_calibrated_demands(evidence: Evidence, baseline: Steps, progress: Progress) -> np.ndarray:
     """The paper's residual. Without `as_published` the full calibration, which fits these demands too, stands in."""
-    assert evidence.baseline is not None
     with Replay(evidence.window.channels) as replay:
-        factors = nodal_demands(replay, evidence.baseline, span(progress, 0.0, 0.8))
+        factors = nodal_demands(replay, baseline, span(progress, 0.0, 0.8))
         replay.adjust(np.ones(len(evidence.network.link_ids)), factors)
         return np.nan_to_num(replay.residuals(evidence.window.groups.steps, span(progress, 0.8, 1.0)))

@@ -71,7 +71,7 @@ def evolve(
     largest: np.ndarray,
     fitness: Fitness,
     options: GeneticOptions,
-    random: np.random.Generator,
+    generator: np.random.Generator,
     progress: Progress,
     founders: np.ndarray | None = None,
 ) -> Evolved:
@@ -88,22 +88,24 @@ def evolve(
 
     def cross(parents: np.ndarray, shape: tuple[int, int], _: Any) -> np.ndarray:
         # A node and its coefficient travel together.
-        mothers, fathers = (parents[random.integers(len(parents), size=shape[0])] for _ in range(2))
-        return np.where(np.tile(random.random((shape[0], slots)) < 0.3, 2), fathers, mothers)
+        mothers, fathers = (parents[generator.integers(len(parents), size=shape[0])] for _ in range(2))
+        return np.where(np.tile(generator.random((shape[0], slots)) < 0.3, 2), fathers, mothers)
 
     def mutate(genes: np.ndarray, _: Any) -> np.ndarray:
         shape, group = (len(genes), slots), genes[:, :slots].astype(int)
-        near = groups.neighbours[group, random.integers(groups.neighbours.shape[1], size=shape)]
-        dice = random.random(shape)
+        near = groups.neighbours[group, generator.integers(groups.neighbours.shape[1], size=shape)]
+        dice = generator.random(shape)
         genes[:, :slots] = np.select(
-            [dice < 0.15, dice < 0.55], [random.integers(len(groups.leaders), size=shape), near], group
+            [dice < 0.15, dice < 0.55], [generator.integers(len(groups.leaders), size=shape), near], group
         )
         genes[:, slots:] = np.clip(
-            genes[:, slots:] + random.normal(size=shape) * 0.2 * random.random(shape) ** 2, 0.0, 1.0
+            genes[:, slots:] + generator.normal(size=shape) * 0.2 * generator.random(shape) ** 2, 0.0, 1.0
         )
         return genes
 
-    population = np.hstack([random.integers(len(groups.leaders), size=(size, slots)), random.random((size, slots))])
+    population = np.hstack(
+        [generator.integers(len(groups.leaders), size=(size, slots)), generator.random((size, slots))]
+    )
     if founders is not None:
         population[: min(len(founders), size)] = founders[:size]
     with _ONE_AT_A_TIME:
@@ -117,7 +119,7 @@ def evolve(
             mutation_type=mutate,
             keep_elitism=2,
             on_generation=lambda run: progress(run.generations_completed / options.generations, "Evolving"),
-            random_seed=int(random.integers(2**31)),
+            random_seed=int(generator.integers(2**31)),
             suppress_warnings=True,
             logger=_QUIET,
         )

@@ -23,7 +23,7 @@ def ga(evidence: Evidence, options: GeneticOptions, prior: np.ndarray, progress:
     ground = Groundwork(evidence, "ga", options, options.leaks, prior)
     if refusal := ground.refusal() or no_correlation(ground):
         return refusal
-    random, steps = np.random.default_rng(options.seed), evidence.window.groups
+    generator, steps = np.random.default_rng(options.seed), evidence.window.groups
     blocks = linalg.block_diag(*ground.by_group(centred=True))
     frame = ground.frame(np.vstack([blocks, np.zeros((len(ground.residual) - len(blocks), len(blocks)))]))
     groups, largest = SignatureGroups.find(frame, correlating(ground)), largest_flows(ground, options)
@@ -39,7 +39,9 @@ def ga(evidence: Evidence, options: GeneticOptions, prior: np.ndarray, progress:
         columns = slice(group * ground.gauges, (group + 1) * ground.gauges)
         residual = steps.steps.weight[members] @ ground.step_residuals[members] @ blocks[columns, columns]
         report = span(progress, 0.85 * run / runs, 0.85 * (run + 1) / runs)
-        found = evolve(groups, largest, _correlation(frame.signatures[:, columns], residual), options, random, report)
+        found = evolve(
+            groups, largest, _correlation(frame.signatures[:, columns], residual), options, generator, report
+        )
         wins[found.nodes[0][found.flows[0] >= _REAL_SHARE * found.flows[0].sum()]] += 1 / runs
         hourly.append(found)
 
@@ -49,7 +51,7 @@ def ga(evidence: Evidence, options: GeneticOptions, prior: np.ndarray, progress:
         largest,
         _correlation(frame.signatures, frame.data),
         options,
-        random,
+        generator,
         span(progress, 0.85, 0.9),
         founders,
     )

@@ -33,7 +33,7 @@ def ga_heads(evidence: Evidence, options: HeadOptions, prior: np.ndarray, progre
         return refusal
     if not len(nodes):
         return ground.cannot_tell("no node to be searched has a positive pressure")
-    window, random = evidence.window, np.random.default_rng(options.seed)
+    window, generator = evidence.window, np.random.default_rng(options.seed)
     heads = np.nanmean(window.groups.steps.values[:, : ground.loggers], axis=0)
     relative = 1 / np.maximum(np.abs(np.nan_to_num(heads)), 1.0) / np.sqrt(ground.loggers)
     frame = ground.frame(ground.unweighted(relative) if options.as_published else ground.weighted())
@@ -48,7 +48,7 @@ def ga_heads(evidence: Evidence, options: HeadOptions, prior: np.ndarray, progre
         return -squared_misfit(frame, superposed(frame.signatures, nodes, flows)) - penalty * (repeated | drained)
 
     runs = [
-        evolve(groups, largest, fitness, options, random, span(progress, 0.9 * run / _RUNS, 0.9 * (run + 1) / _RUNS))
+        evolve(groups, largest, fitness, options, generator, span(progress, 0.9 * run / _RUNS, 0.9 * (run + 1) / _RUNS))
         for run in range(_RUNS)
     ]
     sets, errors = np.vstack([run.nodes for run in runs]), -np.concatenate([run.fitness for run in runs])

@@ -171,6 +171,20 @@ class Groundwork:
                 rows[index] = window.simulate(replay, leaks, np.array(nodes[:1]), float(flows[0]))[0]
         return rows - self.evidence.sound.modelled
 
+    def _true_sizes(self, nodes: list[int]) -> np.ndarray:
+        """Least-squares flows, m3/s, with the effect of a finite leak from EPANET in place of the linear one."""
+        window, likelihood, root = self.evidence.window, self._likelihood, np.sqrt(self._allowance.weights)
+        flows, slopes = self.sizes(nodes)[0], (likelihood.signatures[nodes] * root).T
+        with window.replay() as replay:
+            for _ in range(3):
+                leaks = np.bincount(nodes, flows, len(likelihood.signatures))
+                effect = window.simulate(replay, leaks, np.array(nodes[:1]), 0.0)[0] - self.evidence.sound.modelled
+                if not np.isfinite(effect).all():
+                    break
+                step = np.linalg.lstsq(slopes, (likelihood.data - likelihood.whiten(effect)) * root, rcond=1e-8)[0]
+                flows = np.clip(flows + 0.7 * step, 0.5 * flows, 1.5 * flows)
+        return flows
+
     def adjoining(self, node: int, merit: Callable[[int], float]) -> int:
         """The pipe at `node` whose other end has the most merit, as an index into the network's pipes."""
         start, end = self._likelihood.start, self._likelihood.end
@@ -196,7 +210,7 @@ class Groundwork:
         tables: dict[str, Table] | None = None,
     ) -> Result:
         """`places` are the leaks as (node, pipe); `scores` are those of the nodes and of the pipes."""
-        network, flows = self.evidence.network, self.sizes([node for node, _ in places])[0]
+        network, flows = self.evidence.network, self._true_sizes([node for node, _ in places])
         if not flows.any():
             return self.cannot_tell("no leak would move the pressures as they have moved")
         area_ids = answer.pipe_ids(network, list(dict.fromkeys([*(pipe for _, pipe in places), *area.tolist()])))

@@ -84,16 +84,16 @@ def monte_carlo(evidence: Evidence, options: MonteCarloOptions, prior: np.ndarra
 
 
 def _draw(ground: Groundwork, options: MonteCarloOptions, prior: np.ndarray) -> _Draws:
-    network, random = ground.evidence.network, np.random.default_rng(options.seed)
+    network, generator = ground.evidence.network, np.random.default_rng(options.seed)
     risk = np.zeros(len(network.node_ids))
     for ends in (network.start, network.end):
         np.maximum.at(risk, ends[network.pipes], prior / np.maximum(network.length[network.pipes], 1e-3))
     shape, risk = (options.draws, options.leaks), risk[ground.candidates]
-    nodes = random.choice(ground.candidates, shape, p=risk / risk.sum())
+    nodes = generator.choice(ground.candidates, shape, p=risk / risk.sum())
     if options.max_coefficient:
-        return _Draws(nodes, random.random(shape) * largest_flows(ground, options)[nodes])
-    totals = random.uniform(*ground.total_flow(), (options.draws, 1))
-    return _Draws(nodes, totals * random.dirichlet(np.ones(options.leaks), options.draws))
+        return _Draws(nodes, generator.random(shape) * largest_flows(ground, options)[nodes])
+    totals = generator.uniform(*ground.total_flow(), (options.draws, 1))
+    return _Draws(nodes, totals * generator.dirichlet(np.ones(options.leaks), options.draws))
 
 
 def _frame(ground: Groundwork, options: MonteCarloOptions, loggers: np.ndarray | None) -> Frame:
