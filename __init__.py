@@ -18,8 +18,9 @@ def classFactory(iface: Any) -> Any:
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return importlib.import_module(".core.version", __name__).VERSION
-    # `from . import core` asks here first, and must not load the API.
-    if name == "__all__" or (name.isidentifier() and name[0] != "_" and not _is_submodule(name)):
+    # `from . import core` asks here first, as does QGIS when it unloads a plugin. Neither must load the API.
+    is_public = name.isidentifier() and not name.startswith(("_", "qCleanup")) and not _is_submodule(name)
+    if name == "__all__" or is_public:
         api = importlib.import_module(".api", __name__)
         if name == "__all__" or name in api.__all__:
             return getattr(api, name)
