@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
 import shutil
 import sqlite3
 import tempfile
+import unicodedata
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -59,7 +61,7 @@ def refuse_if_marked(path: Path) -> None:
 
 
 def _report(path: Path, pipe: Any, status: Any, visit: Any, note: Any, line: int | None = None) -> Report:
-    words = " ".join(str(status or "").lower().replace("_", " ").replace("-", " ").split())
+    words = " ".join(re.split(r"[\s_-]+", unicodedata.normalize("NFKC", str(status or "")).lower())).strip(" .!")
     words = _SPELLINGS.get(words, words)
     if words not in STATUSES:
         raise InputError(f"the status of pipe '{pipe}' is '{status}', not one of: {', '.join(STATUSES)}.", path, line)

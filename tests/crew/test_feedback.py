@@ -39,7 +39,7 @@ def test_a_sure_result_that_is_wrong_moves_next_door(town):
 def test_the_order_of_reports_does_not_matter_and_a_file_counts_once(result, tmp_path):
     a, b = result.leaks[0].search_area[1:3]
     returned = tmp_path / "back.csv"
-    returned.write_text(f"Pipe;Status;Note\n{a};Clear;dry\nP1;to do;\nP2;No access;dog\n", encoding="utf-8")
+    returned.write_text(f"Pipe;Status;Note\n{a};Clear.;dry\nP1;to do;\nP2;No access;dog\n", encoding="utf-8")
     one = apply_feedback(apply_feedback(result, returned), clear=b)
     other = apply_feedback(apply_feedback(apply_feedback(result, clear=b), returned), returned)
     assert one.pipe_scores == other.pipe_scores and one.leaks == other.leaks

@@ -4,11 +4,12 @@ import json
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 import segno
-from osgeo import ogr
+from osgeo import ogr, osr
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsLayoutExporter,
@@ -26,6 +27,14 @@ from leaklocator.gis.crew.pack import write_crew_pack
 
 pyproj = pytest.importorskip("pyproj")
 CRS = "EPSG:32630"
+
+
+@pytest.fixture(scope="module", autouse=True)
+def proj_data():
+    """In a virtual environment, Debian's newer pyproj does not find the system's database."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PROJ_DATA", next(path for path in osr.GetPROJSearchPaths() if Path(path, "proj.db").is_file()))
+        yield
 
 
 def text_of(pdf, page=None):
