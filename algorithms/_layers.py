@@ -63,7 +63,8 @@ def source(inputs: Inputs, name: str) -> Source:
     if found is None:
         raise InputError(tr("The layer for {name} cannot be opened.").format(name=name))
     found.setInvalidGeometryCheck(QgsFeatureRequest.InvalidGeometryCheck.GeometryNoCheck)  # they are reported instead
-    return Source(found, inputs.context)
+    layer = inputs.algorithm.parameterAsVectorLayer(inputs.parameters, name, inputs.context)
+    return Source(found, inputs.context, layer.source() if layer is not None else "")
 
 
 def report(inputs: Inputs, summary: str, warnings: tuple[str, ...]) -> dict[str, str]:

@@ -39,7 +39,7 @@ class MatchAssets(Algorithm):
 
         assets, target, path = (
             _layers.source(inputs, "ASSETS"),
-            inputs.output_folder() / "assets.gpkg",
+            inputs.output_folder() / "matched.gpkg",
             inputs.path("RESULT"),
         )
         self.refuse_if_on_map(target)

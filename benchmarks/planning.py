@@ -15,10 +15,11 @@ from pathlib import Path
 import numpy as np
 
 from ..core.example.simulate import MONDAY, Imperfections, SimulatedLeak, sensors_at, simulate
+from ..core.example.town import town_model
 from ..core.locate import locate
 from ..core.network.graph import Distances
 from ..core.network.model import Network
-from ..core.network.reader import read_network
+from ..core.network.reader import parse_network, read_network
 from ..core.planning.place import place
 from ..core.planning.trials import spread_evenly
 from ..core.result import Result
@@ -30,6 +31,7 @@ SHARED = Path(os.environ.get("LEAKLOCATOR_SHARED", Path(__file__).resolve().pare
 
 _LOGGERS = 6
 _LEAKS = 60
+_SEARCHES = 16
 _SIZES_M3H = (10, 30)
 _METERS, _TANKS = ("p227", "p235", "PUMP_1"), ("T1",)
 _BASELINE_DAYS = 3
@@ -72,7 +74,7 @@ def run() -> dict[str, object]:
             figures[f"L-Town, proposed against {name}: error cut (%), and its 90% interval"] = cut(
                 errors["proposed"], errors[name]
             )
-    return figures | _large()
+    return figures | _mobile() | _large()
 
 
 def even_layouts(network: Network) -> dict[str, list[str]]:
@@ -128,6 +130,32 @@ def cut(ours: Sequence[float], theirs: Sequence[float]) -> list[int]:
     return [
         round(100 * (1 - ratio)) for ratio in (np.median(ours) / np.median(theirs), *np.quantile(ratios, [0.95, 0.05]))
     ]
+
+
+def _mobile() -> dict[str, object]:
+    """The example town with three loggers. The mobile one has readings of the leak's day only, and no baseline."""
+    network, world = parse_network(town_model().encode()), replace(_WORLD, pressure_offset=0.1)
+    fixed = [network.node_ids[node] for node in spread_evenly(network, network.junctions, 3)]
+    sensors = sensors_at([network.node_ids[node] for node in network.junctions], ["Trunk", "Riser"], ["Hilltop"])
+    random, lengths = np.random.default_rng(2), []
+    for seed, link in enumerate(random.choice(network.pipes, _SEARCHES)):
+        leak = SimulatedLeak(network.link_ids[link], 14 / HOUR, _BASELINE_DAYS * DAY)
+        readings = simulate(network, sensors, (_BASELINE_DAYS + 1) * DAY, [leak], world, seed=seed)
+        results = [locate(network, only(readings, fixed), timing=_TIMING, leaks=1)]
+        if not results[0].leaks:
+            continue
+        planned = [each.node for each in place(network, result=results[0]).places]
+        for nodes in (planned, [results[0].leaks[0].node]):
+            late = [
+                replace(each, times=each.times[-24:], values=each.values[-24:])
+                for each in readings.series
+                if each.sensor.element in set(nodes) - set(fixed)
+            ]
+            both = replace(readings, series=(*only(readings, fixed).series, *late))
+            results.append(locate(network, both, timing=_TIMING, leaks=1))
+        lengths.append([search_length(network, result, leak.pipe) for result in results])
+    label = "Town: geometric mean search with no mobile logger, the planned one, and one at the likeliest node (m)"
+    return {label: np.exp(np.log(lengths).mean(axis=0)).round().tolist()}
 
 
 def _large() -> dict[str, object]:

@@ -7,6 +7,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..core.errors import InputError
 from ..core.progress import span
 from . import _flags, _layers
 from ._console import show_progress, show_warnings
@@ -46,6 +47,10 @@ def run(arguments: Namespace) -> None:
     from ..core.result_files import read_result
 
     network, out = read_network(arguments.model), arguments.out
+    for given in filter(None, (arguments.candidates, arguments.sensors, arguments.prior, arguments.hydrants)):
+        file = Path(str(given).partition("|")[0])
+        if file.name in ("places.csv", "coverage.csv", "plan.gpkg") and file.parent.resolve() == out.resolve():
+            raise InputError("is an input, and would be replaced. Choose another output folder.", file)
     crs = _crs(arguments.crs) if _layers.has_qgis() else None
     loggers, meters = with_sensor_table(network, _ids(arguments.loggers), _ids(arguments.meters), arguments.sensors)
     candidates, warnings = _candidates(network, arguments)

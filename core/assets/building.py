@@ -113,7 +113,7 @@ def assemble(
     gaps = [replace(gap, x=float(gap.x / scale[0]), y=float(gap.y / scale[1])) for gap in gaps]
     undrawn = np.setdiff1d(np.arange(len(pipes)), pipe_of_link)
     gaps += [
-        Gap("no line", pipes[n].name, None, None, None, "is not drawn, or too short to join two nodes; left out")
+        Gap("undrawn pipe", pipes[n].name, None, None, None, "is not drawn, or too short to join two nodes; left out")
         for n in undrawn
     ]
 
@@ -143,10 +143,10 @@ def assemble(
             tuple(bend) for bend in (topology.paths[link][1:-1] / scale).tolist()
         ]
 
-    found = ", ".join(f"{count} {kind}" for kind, count in Counter(gap.kind for gap in gaps).items())
+    found = ", ".join(_counted(count, kind) for kind, count in Counter(gap.kind for gap in gaps).items())
     summary = (
         f"Built {len(kept)} pipes ({length_text(lengths[kept].sum())} drawn), {len(junctions)} junctions and "
-        f"{len(heads)} source{'s' * (len(heads) > 1)}. {f'Gaps: {found}.' if gaps else 'No gaps.'}"
+        f"{_counted(len(heads), 'source')}. {f'Gaps: {found}.' if gaps else 'No gaps.'}"
     )
     notes = {
         f"{guessed} junctions have no elevation, and take that of the nearest along the pipes.": guessed,
@@ -158,6 +158,10 @@ def assemble(
         > max(heads.values()),
     }
     return Built(model, summary, tuple(gaps), tuple(note for note, applies in notes.items() if applies))
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + ("" if count == 1 else "es" if noun.endswith("s") else "s")
 
 
 def _heads(sources: Sequence[DrawnNode], at: np.ndarray) -> dict[int, float]:

@@ -17,7 +17,7 @@ NEAR_MISS = 5.0  # m
 
 @dataclass(frozen=True)
 class Gap:
-    kind: str  # "island", "near miss", "stray node", "stray source" or "no line"
+    kind: str  # "island", "near miss", "stray node", "stray source" or "undrawn pipe"
     element: str
     x: float | None
     y: float | None

@@ -30,7 +30,7 @@ from .trials import make_trials
 
 _LEAK_SPEED = 0.5  # m/s in the median pipe
 _LEAK_SHARE = 0.1  # of the consumption, at most
-_WORTHWHILE = 0.95  # of today's error
+_WORTHWHILE, _USELESS = 0.95, 0.995  # of today's error
 
 
 @dataclass(frozen=True)
@@ -108,6 +108,8 @@ def place(
         chosen, confusion = [], problem.confusion(allowed[:0], span(progress, 0.2, 0.85))
 
     errors = [round(float(problem.scan(confusion, chosen[:n], allowed[:0])[0]), 1) for n in range(count + 1)]
+    if result is not None and errors[-1] > _USELESS * errors[0]:
+        chosen, errors = [], errors[:1]
     names = candidates if isinstance(candidates, Mapping) else {}
     nodes = [network.node_ids[node] for node in chosen]
     mapped = result is None
@@ -157,23 +159,21 @@ def _caveats(result: Result | None, meters_assumed: bool, errors: list[float]) -
 
 
 def _summary(network: Network, plan: LoggerPlan) -> str:
-    def medians(coverage: Coverage) -> str:
-        smallest = _median(network, [np.inf if flow is None else flow for flow in coverage.smallest_leak_m3h.values()])
-        search = length_text(_median(network, list(coverage.search_length_m.values())))
-        shows = f"a leak shows from {flow_text(smallest)}" if np.isfinite(smallest) else "no leak shows"
-        return f"on the median pipe {shows}, and one of {flow_text(plan.leak_m3h)} takes {search} of searching."
-
     if plan.today is None:
         before = length_text(plan.typical_error_m)
         if not plan.places:
-            return f"The typical error is {before}."
+            return f"No place would narrow this search. Its typical error is {before}."
         where = ", ".join(each.name or each.node for each in plan.places)
         after = length_text(plan.places[-1].typical_error_m)
         return f"Logging at {where} should take the typical error from {before} to {after}."
-    sentences = [f"Today, {medians(plan.today)}"] if plan.loggers else []
-    if plan.proposed:
-        sentences.append(f"With {len(plan.places)} new logger{'s' * (len(plan.places) > 1)}, {medians(plan.proposed)}")
-    return " ".join(sentences)
+    layouts = {"Today": plan.today if plan.loggers else None, f"With {len(plan.places)} more": plan.proposed}
+    lines = [f"For the median pipe, the smallest leak seen and the search for one of {flow_text(plan.leak_m3h)}:"]
+    for name, coverage in layouts.items():
+        if coverage:
+            smallest = _median(network, [flow or np.inf for flow in coverage.smallest_leak_m3h.values()])
+            search = length_text(_median(network, list(coverage.search_length_m.values())))
+            lines.append(f"{name}: {flow_text(smallest) if np.isfinite(smallest) else 'none'}, {search}.")
+    return "\n".join(lines)
 
 
 def _median(network: Network, values: list[float]) -> float:

@@ -54,6 +54,8 @@ def build_model(
         "nodes": as_source(nodes, "point"),
         "sources": as_source(sources, "point"),
     }
+    for layer in layers.values():
+        layer.refuse_overwriting(out, "gaps.gpkg", "gaps.csv")
     mapping, guessed = complete_fields(fields or {}, {role: layer.fields.names() for role, layer in layers.items()})
     crs, read = layers["pipes"].crs, {}
     for number, (role, layer) in enumerate(layers.items()):

@@ -36,9 +36,9 @@ def as_crs(crs: QgsCoordinateReferenceSystem | str | None) -> QgsCoordinateRefer
     return found
 
 
-def frame_for(network: Network, crs: QgsCoordinateReferenceSystem | str | None, source: Source) -> Frame:
+def frame_for(network: Network, model_crs: QgsCoordinateReferenceSystem | str | None, source: Source) -> Frame:
     """Where the model or the layer has no CRS, the two are taken to share coordinates."""
-    crs, warnings = as_crs(crs), []
+    crs, warnings = as_crs(model_crs), []
     if crs.isValid() != source.crs.isValid():
         text = (
             tr("The layer has no CRS, and is taken to be in the model's.")

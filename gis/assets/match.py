@@ -25,7 +25,7 @@ from ..text import tr
 from .features import Features, read_features
 from .frame import Frame, frame_for
 from .match_layers import write_match_layers
-from .source import Layer, as_source
+from .source import Layer, Source, as_source
 
 
 @dataclass(frozen=True)
@@ -59,9 +59,10 @@ def match_assets(
 ) -> AssetMatch:
     """Match the model's pipes to a line layer, by `id_field` or else by geometry, and carry a `result` over to it.
 
-    `crs` is the model's. The folder `out` gets assets.gpkg, with a copy of the assets, and matches.csv.
+    `crs` is the model's. The folder `out` gets matched.gpkg, with a copy of the assets, and matches.csv.
     """
-    settings, network = MatchOptions(**options), as_network(model)
+    settings, network, assets = MatchOptions(**options), as_network(model), as_source(assets, "line")
+    assets.refuse_overwriting(out, "matched.gpkg", "matches.csv")
     result = read_result(result) if isinstance(result, (str, Path)) else result
     matching, features, frame = _match(network, assets, crs, {"id": id_field}, settings, span(progress, 0.0, 0.7))
     scored = score_assets(matching, result) if result else None
@@ -76,7 +77,7 @@ def match_assets(
         (*(scored.warnings if scored else ()), *frame.warnings, *matching.warnings),
     )
     if out is not None:
-        write_match_layers(matching, scored, features, frame, Path(out, "assets.gpkg"), span(progress, 0.7, 1.0))
+        write_match_layers(matching, scored, features, frame, Path(out, "matched.gpkg"), span(progress, 0.7, 1.0))
         paired = {pipe for pipe, _, _ in found.matches}
         lone = [(pipe, None, 0.0) for pipe in pipes if pipe not in paired]
         write_csv(Path(out, "matches.csv"), ("pipe", "asset_fid", "share_of_pipe"), [*found.matches, *lone])
@@ -94,7 +95,8 @@ def prior_from_assets(
     **options: Any,
 ) -> AssetPrior:
     """Each pipe's relative risk per metre, from the field or expression `value`. The folder `out` gets prior.csv."""
-    settings, network = PriorOptions(**options), as_network(model)
+    settings, network, assets = PriorOptions(**options), as_network(model), as_source(assets, "line")
+    assets.refuse_overwriting(out, "prior.csv")
     if not value:
         raise InputError(tr("Choose the field or expression that the prior comes from."))
     matching, features, frame = _match(network, assets, crs, {"id": id_field, "value": value}, settings, progress)
@@ -112,13 +114,12 @@ def prior_from_assets(
 
 def _match(
     network: Network,
-    assets: Layer,
+    source: Source,
     crs: Any,
     columns: dict[str, str | None],
     settings: MatchOptions,
     progress: Progress,
 ) -> tuple[Matching, Features, Frame]:
-    source = as_source(assets, "line")
     frame = frame_for(network, crs, source)
     # A utility's layer may cover many districts, of which the model is one.
     around = None if columns["id"] else extent_of(network).buffered(3 * settings.tolerance_m / frame.scale.min())

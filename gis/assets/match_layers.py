@@ -22,6 +22,7 @@ from ...core.result import Result, Verdict
 from ..geopackage import LayerData, to_geometry, write_geopackage
 from ..layers import open_layer
 from ..result_layers import style_by_score
+from ..score_classes import score_kind
 from ..symbols import INK, line
 from ..text import tr
 from .features import Features, plain
@@ -85,7 +86,12 @@ def open_match_layers(path: Path, scores: dict[int, float], result: Result | Non
     if result and result.verdict is Verdict.LEAK and scores:
         layers["assets"].setName(tr("Assets by {score}").format(score=result.score_name))
         by_name = {str(asset): score for asset, score in scores.items()}
-        style_by_score(layers["assets"], by_name, lambda colour, weight: line(colour, 0.6 + weight))
+        style_by_score(
+            layers["assets"],
+            by_name,
+            lambda colour, weight: line(colour, 0.6 + weight),
+            kind=score_kind(result.score_name),
+        )
     return [layer for layer in layers.values() if layer.featureCount() > 0]
 
 

@@ -36,6 +36,7 @@ def loggers_from_layer(
     its height above the model's datum.
     """
     settings, network, source = SnapOptions(**options), as_network(model), as_source(loggers, "point")
+    source.refuse_overwriting(out, "sensors.csv")
     if not name:
         raise InputError(tr("Choose the field that names each logger as the readings do."))
     frame = frame_for(network, crs, source)

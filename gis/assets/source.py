@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from pathlib import Path
 from typing import Any, Union
@@ -30,13 +31,14 @@ _DIMENSIONS = {"point": 0, "line": 1}
 class Source:
     """Make it in the layer's thread, and read it in any. It sees the layer's filter and unsaved edits."""
 
-    def __init__(self, layer: Any, context: Any = None) -> None:
-        """`layer` is a QgsVectorLayer, or a Processing feature source with its QgsProcessingContext."""
+    def __init__(self, layer: Any, context: Any = None, uri: str = "") -> None:
+        """`layer` is a QgsVectorLayer, or a Processing feature source with its context and its layer's `uri`."""
         self.name: str = layer.sourceName()
         self.fields = QgsFields(layer.fields())
         self.crs = QgsCoordinateReferenceSystem(layer.sourceCrs())
         self.wkb_type = layer.wkbType()
         self.count = max(layer.featureCount(), 1)
+        self._file = (layer.source() if context is None else uri).partition("|")[0]
         self._layer = layer  # one that we opened must outlive its reader
         if context is None:
             self.features = QgsVectorLayerFeatureSource(layer)
@@ -47,6 +49,12 @@ class Source:
             self.expressions = QgsExpressionContext(context.expressionContext())
             self.expressions.appendScope(layer.createExpressionContextScope())
         self.expressions.setFields(self.fields)
+
+    def refuse_overwriting(self, out: str | Path | None, *names: str) -> None:
+        """Stop before any of these files in the folder `out` replaces the layer's own."""
+        for target in (Path(out, name) for name in names) if out is not None else ():
+            if target.exists() and os.path.exists(self._file) and target.samefile(self._file):
+                raise InputError(tr("is an input, and would be replaced. Choose another output folder."), target)
 
     def refusal(self, cause: str, feature: int | None = None) -> InputError:
         place = tr("Layer '{name}'") if feature is None else tr("Layer '{name}', feature {feature}")

@@ -49,7 +49,7 @@ def test_gaps_are_found_with_their_distances():
         ("island", "cut_off", 2.0),
         ("near miss", "hook", 1.5),
         ("stray node", "house", 7.0),
-        ("no line", "dot", None),
+        ("undrawn pipe", "dot", None),
     }
     assert "1 stray source" in built.summary and set(network.link_ids) == {"main", "hook"}
     assert network.base_demand[network.node_index["end"]] == pytest.approx(0.003)
@@ -98,5 +98,5 @@ def test_fields_are_found_by_their_usual_names_or_asked_for():
     mapping, guessed = complete_fields({"head": "level + 2", "demand": ""}, names)
     assert mapping == {"pipe_id": "ID", "diameter": "DN", "elevation": "Elev", "head": "level + 2"}
     assert guessed == ["pipe_id", "diameter", "elevation"]
-    with pytest.raises(InputError, match="holds the head. They have level"):
+    with pytest.raises(InputError, match=r"holds the head\. They have level"):
         complete_fields({}, names)

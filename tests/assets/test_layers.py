@@ -129,7 +129,7 @@ def test_a_postgis_table_matches_for_a_user_who_may_only_read(town, copy, postgi
     )
     uri = f"{postgis} user='reader' key='fid' table=\"public\".\"Water mains\" (geom)"
     assert share_right(town, copy, match_assets(town, uri, crs=MODEL_CRS, out=tmp_path)) > 0.99
-    assert len(rows_of(tmp_path / "assets.gpkg", "assets")) == len(copy.lines)
+    assert len(rows_of(tmp_path / "matched.gpkg", "assets")) == len(copy.lines)
     in_file = prior_from_assets(town, path, "bursts", MODEL_CRS, meaning="bursts").weights
     assert prior_from_assets(town, uri, "bursts", MODEL_CRS, meaning="bursts").weights == pytest.approx(in_file)
     with pytest.raises(InputError, match="table 'gone' cannot be opened") as refusal:
@@ -157,10 +157,10 @@ def test_the_command_puts_a_result_on_a_copy_with_its_own_fields(model, register
         )
         == 0
     )
-    (found,) = rows_of(tmp_path / "assets.gpkg", "assets_to_search")
+    (found,) = rows_of(tmp_path / "matched.gpkg", "assets_to_search")
     assert (found["pipes"], found["rank"], found["material"], found["source_score"]) == ("2", 1, "Cast iron", "b")
     assert (found["score"], found["search_length_m"]) == pytest.approx((0.9, 100), rel=0.002)
-    written, original = (ogr.Open(str(path)) for path in (tmp_path / "assets.gpkg", register))
+    written, original = (ogr.Open(str(path)) for path in (tmp_path / "matched.gpkg", register))
     assert written.GetLayerByName("assets").GetExtent() == pytest.approx(original.GetLayer().GetExtent(), abs=0.01)
 
 
@@ -175,7 +175,7 @@ def test_arcs_heights_and_missing_shapes_in_an_unsaved_layer(street, tmp_path):
         assert layer.addFeature(feature)
     found = match_assets(street, layer, RESULT, MODEL_CRS, out=tmp_path)
     assert found.unmatched_pipes == ("side",) and list(found.scores.values()) == [pytest.approx(1.0)]
-    assert [row["id"] for row in rows_of(tmp_path / "assets.gpkg", "unmatched_pipes")] == ["side"]
+    assert [row["id"] for row in rows_of(tmp_path / "matched.gpkg", "unmatched_pipes")] == ["side"]
     assert (tmp_path / "matches.csv").read_text().splitlines()[-1] == "side,,0.0"
 
 
@@ -219,6 +219,14 @@ def test_files_that_are_no_line_layer_are_refused(street, register, tmp_path):
         with pytest.raises(InputError, match=message):
             match_assets(street, path, crs=MODEL_CRS)
     assert not match_assets(street, f"{register}|layername=old", crs=MODEL_CRS).unmatched_pipes
+
+
+def test_an_output_never_replaces_the_layer(street, register, tmp_path):
+    layer = register.rename(tmp_path / "matched.gpkg")
+    before = sha256(layer)
+    with pytest.raises(InputError, match="is an input"):
+        match_assets(street, layer, crs=MODEL_CRS, out=tmp_path)
+    assert sha256(layer) == before
 
 
 def test_a_command_says_that_it_needs_qgis(model, register, tmp_path, monkeypatch, capsys):

@@ -109,7 +109,7 @@ def test_a_mobile_logger_goes_where_it_splits_the_remaining_doubt(network):
 
 def test_a_mobile_logger_of_unknown_height_is_said_not_to_help(network):
     plan = place(network, result=result_on({f"pB{n}": 0.2 for n in range(1, 6)}), offset_m=10)
-    assert "None of the candidates would help much." in plan.warnings
+    assert not plan.places and plan.summary.startswith("No place would narrow")
 
 
 def test_scanning_a_candidate_equals_adding_it(network):

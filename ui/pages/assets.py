@@ -57,7 +57,7 @@ class AssetsPage(Page):
 
         def done(found: AssetMatch) -> None:
             crs = source.crs if source.crs.isValid() else session.crs
-            drawn = open_match_layers(folder / "assets.gpkg", found.scores, result, crs)
+            drawn = open_match_layers(folder / "matched.gpkg", found.scores, result, crs)
             title = f"{source.name} ({result.method})" if result else tr("{name} (matched)").format(name=source.name)
             layers.show_group(session.project, "assets", title, drawn)
             self._report(found.summary, found.warnings, found.unmatched_pipes)

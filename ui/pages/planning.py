@@ -41,6 +41,7 @@ class PlanningPage(Page):
             self.session, "planning/hydrants", tr("&Choose among"), "point", named, empty=tr("All junctions")
         )
         self.form = OptionsForm(PlaceOptions, omit=["seed"])
+        self.form.fields["count"].setPlaceholderText(tr("0, or 1 to narrow"))
         self.remember("planning/options", self.form)
         self.mobile_button = self.button(tr("&Narrow this search"), lambda: self.run(self.session.result))
         self.mobile_button.setToolTip(tooltip(tr("Where a mobile logger would best narrow the result on the map.")))
@@ -53,10 +54,9 @@ class PlanningPage(Page):
             row(self.button(tr("&Plan"), self.run, primary=True), self.mobile_button),
             self.summary,
             self.warnings,
-            self.table,
         )
+        self.add(self.table, stretch=1)
         self.warnings.show_notes(())
-        self.table.hide()
 
     def refresh(self) -> None:
         loggers, meters = self._known()
@@ -86,7 +86,9 @@ class PlanningPage(Page):
 
         def done(plan: LoggerPlan) -> None:
             drawn = open_plan_layers(folder / "plan.gpkg", plan, crs)
-            layers.show_group(session.project, "plan", tr("Logger plan"), drawn, hidden_plan_tables(plan))
+            group = layers.show_group(session.project, "plan", tr("Logger plan"), drawn, hidden_plan_tables(plan))
+            for node in group.children():
+                node.setExpanded(node.itemVisibilityChecked())
             self.summary.say(plan.summary)
             self.warnings.show_notes(plan.warnings)
             rows = [
@@ -95,7 +97,6 @@ class PlanningPage(Page):
             ]
             today = [("", tr("Today"), round(plan.typical_error_m), None)]
             self.table.show_rows([tr("Rank"), tr("Place"), tr("Typical error (m)")], [*today, *rows])
-            self.table.setVisible(bool(rows))
 
         session.tasks.run(tr("Planning loggers"), work, done, output=folder)
 
