@@ -101,8 +101,9 @@ def generated_pipeline(branches: int, seed: int = 0, inlets: int = 1, size: floa
         length = np.linalg.norm(xy[branch + 1] - xy[parent])
         head[branch + 1] = head[parent] - 0.018 * length / diameter[branch] * speed * abs(speed) / 19.6
     ground = head - generator.uniform(30, 70, len(xy))
-    sources = [(f"N{node}", *xy[node], head[node], 0.0) for node in (0, *feeds)]
-    junctions = [(f"N{node}", *xy[node], ground[node], demand[node]) for node in range(1, len(xy)) if node not in feeds]
+    sources = [(f"N{node}", xy[node][0], xy[node][1], head[node], 0.0) for node in (0, *feeds)]
+    others = [node for node in range(1, len(xy)) if node not in feeds]
+    junctions = [(f"N{node}", xy[node][0], xy[node][1], ground[node], demand[node]) for node in others]
     pipes = []
     for branch, parent in enumerate(parents):
         start, end = generator.permutation([parent, branch + 1])
