@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from ..files import atomic_path
 from ..inputs import Data, Model, as_network, as_readings
@@ -23,6 +25,7 @@ from .methods import METHODS
 from .report import Report, checked_options, run_record, write_report
 
 MODEL_FILE, SENSOR_FILE, REPORT_FILE = "calibrated.inp", "sensors.csv", "calibration.json"
+_POOR_PATTERNS = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +81,7 @@ def calibrate(
     calibration = Calibration(
         " ".join([sentence, *outcome.findings]),
         tables,
-        (*doubts, *outcome.warnings, *baseline.warnings),
+        (*doubts, *(_lacks_patterns(after) if chosen.needs_pressures else ()), *baseline.warnings),
         record,
         outcome.network,
         corrected,
@@ -150,6 +153,18 @@ def _verdict(before: Misfit, after: Misfit, pressures: bool) -> tuple[str, list[
     worse = (judged["after"] or 0.0) > 1.02 * (judged["before"] or 0.0) + 1e-4
     doubts = [f"The calibrated model fits the {what} worse than the original. Keep the original."] if worse else []
     return f"{sentence}.", doubts, figures
+
+
+def _lacks_patterns(after: Misfit) -> list[str]:
+    """Every method here scales demand to the meters at each step, but EPANET alone has only the model's patterns."""
+    zones = [kind == "zone" for kind, _ in after.sensors]
+    share = np.sqrt(np.nansum(after.errors[:, zones] ** 2) / max(np.nansum(after.measured[:, zones] ** 2), 1e-12))
+    if share < _POOR_PATTERNS:
+        return []
+    return [
+        f"The model's demand patterns miss the zone meters by {share:.0%}. That does not harm the search for leaks, "
+        "but before you run the calibrated model in EPANET alone, calibrate its patterns too."
+    ]
 
 
 def _write(calibration: Calibration, folder: Path, sensors_file: Path | None) -> None:

@@ -77,8 +77,7 @@ def _outcome(replay: Replay, fit: Fit, groups: Groups, obstructions: list[Obstru
     changes = zip(replay.lineariser.devices[valves].tolist(), values[blocks["setting"]][valves].tolist())
     edit.settings = {link: change for link, change in changes if abs(change) >= _LEAST_HEAD}
 
-    far_off = [int(channels.loggers[logger]) for logger in fit.gross["offset"]]
-    wrong = {network.node_ids[node]: offsets[node] for node in far_off if abs(offsets[node]) >= _WRONG_ELEVATION}
+    wrong = {network.node_ids[node]: offsets[node] for node in channels.loggers[_misplaced(fit, values)].tolist()}
     table, findings = _suspects(network, obstructions, wrong)
     named = {network.node_ids[node]: offset for node, offset in offsets.items()}
     return Outcome(edited(network, edit), named, {"suspects": table}, findings)
@@ -100,6 +99,18 @@ def _writable_values(fit: Fit, valves: np.ndarray) -> np.ndarray:
     covariance = -fit.explained.T @ fit.explained[:, fixed]
     covariance[fixed, np.arange(len(fixed))] += fit.spread[fixed] ** 2
     return fit.values - covariance @ np.linalg.solve(covariance[fixed], fit.values[fixed])
+
+
+def _misplaced(fit: Fit, values: np.ndarray) -> np.ndarray:
+    """For each logger, whether its offset is well determined and too large to be the instrument's own."""
+    block = fit.parameters.blocks["offset"]
+    size = np.abs(values[block])
+    doubt = np.sqrt(np.maximum(fit.spread[block] ** 2 - (fit.explained[:, block] ** 2).sum(axis=0), 0.0))
+    # Among few loggers, the fit takes one large offset for a sign that all may be large.
+    stands_out = np.isin(np.arange(len(size)), fit.gross["offset"]) | (
+        size > max(2 * _WRONG_ELEVATION, 5 * np.median(size))
+    )
+    return stands_out & (size > np.maximum(_WRONG_ELEVATION, 3 * doubt))
 
 
 def _suspects(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 
@@ -12,17 +12,16 @@ from ..errors import MissingPackage
 from ..options import option
 from ..progress import Progress, span
 from ..replay.replay import Replay
-from ..replay.steps import Steps
+from ..replay.steps import Steps, label_rows
 from ..result import Table
 from .baseline import Baseline, infer_unmetered, require_solution
 from .edit import Edit, edited, pattern_names
 from .friction import friction_factor
-from .nodal import typical_conditions
 from .options import CalibrationOptions
 from .outcome import Outcome, metered_scale, usual_flows
 
 _CATEGORIES = 6  # the paper has two, residential and commercial
-_CONDITIONS = 12
+_CONDITIONS = 48
 _ROUNDS = 3  # of the search, each on the model linearised at the best so far
 _NUDGE = 0.02
 
@@ -48,7 +47,7 @@ def calibrate_globally(baseline: Baseline, options: GlobalOptions, progress: Pro
     with baseline.replay() as replay:
         steps = baseline.steps(replay, [baseline.period])
         infer_unmetered(replay, steps, span(progress, 0.0, 0.2))
-        conditions, categories = typical_conditions(replay, steps, _CONDITIONS), _categories(replay, steps)
+        conditions, categories = _typical_hours(steps), _categories(replay, steps)
         flows, loggers = usual_flows(replay, conditions), replay.channels.logger_heads
         scales = np.sqrt(conditions.weight[:, None] * replay.channels.weights[loggers])
 
@@ -74,6 +73,12 @@ def calibrate_globally(baseline: Baseline, options: GlobalOptions, progress: Pro
     friction = np.median(friction_factor(network, flows, best[0] * links, best[1] * links)[network.pipes])
     finding = f"Friction changes by {friction - 1:+.1%}; pressures cannot tell how much is roughness and how much bore."
     return Outcome(edited(network, edit), tables={"factors": table}, findings=(finding,))
+
+
+def _typical_hours(steps: Steps) -> Steps:
+    """The mean of each hour of the day in each regime; only those that last longest where there are many."""
+    hours = steps.averaged(label_rows(steps.alike(), steps.hour))
+    return hours[np.sort(np.argsort(-hours.weight, kind="stable")[:_CONDITIONS])]
 
 
 def _categories(replay: Replay, steps: Steps) -> np.ndarray:
@@ -129,9 +134,12 @@ def _evolve(
     def fitness(_search: object, genes: np.ndarray, _indices: object) -> np.ndarray:
         return -np.mean((at_ones + np.log(genes) @ slopes) ** 2, axis=1)
 
-    def mutate(offspring: np.ndarray, _search: object) -> np.ndarray:
-        sizes = (high - low) * 0.3 * random.random((len(offspring), 1)) ** 3
-        return np.clip(offspring + sizes * random.normal(size=offspring.shape), low, high)
+    def mutate(offspring: np.ndarray, search: Any) -> np.ndarray:
+        """Steps between members of the population follow the narrow valley in which the good models lie."""
+        first, second = np.asarray(search.population, dtype=float)[
+            random.integers(len(population), size=(2, len(offspring)))
+        ]
+        return np.clip(offspring + random.random((len(offspring), 1)) * (first - second), low, high)
 
     search = pygad.GA(
         num_generations=generations,
@@ -140,6 +148,8 @@ def _evolve(
         fitness_func=fitness,
         fitness_batch_size=len(population),
         crossover_type="uniform",
+        crossover_probability=0.2,
+        keep_elitism=len(population) // 3,
         mutation_type=mutate,
         random_seed=options.seed + turn,
         suppress_warnings=True,

@@ -57,7 +57,7 @@ METHODS = {
     ),
     "patterns": Method(
         "Demand patterns (Liu)",
-        "Weekly patterns and monthly factors from customers' or zones' meters. Run it before the others.",
+        "Weekly patterns and monthly factors from customers' or zones' meters.",
         PatternOptions,
         calibrate_patterns,
         needs_pressures=False,

@@ -20,7 +20,6 @@ class Outcome:
     offsets: dict[str, float] = field(default_factory=dict)  # m by which each pressure logger reads too high, by node
     tables: dict[str, Table] = field(default_factory=dict)
     findings: tuple[str, ...] = ()  # sentences for the summary
-    warnings: tuple[str, ...] = ()
 
 
 def metered_scale(replay: Replay, steps: Steps) -> np.ndarray:

@@ -33,6 +33,7 @@ _USUAL = 30 * 24  # hours over which the ordinary size of a step is judged
 _LEAST_SPREAD = 5e-4  # m
 _LEAK_LIKE = 0.7  # cosine with the best leak signature
 _UNDONE = 0.7  # cosine between a repair and its burst
+_GROWTH = 0.5, 3.0  # least and most size of a repair's step over its burst's
 
 
 @dataclass(frozen=True)
@@ -113,22 +114,32 @@ def calibration_residuals(replay: Replay, steps: Steps, progress: Progress) -> t
     """
     channels, scales = replay.channels, np.maximum(gauge_scales(replay), 1e-9)
     raw, labels = replay.residuals(steps, progress), condition_labels(replay, steps, _CONDITIONS)
-    conditions, residuals = steps.averaged(labels), np.full(raw.shape, np.nan)
-    signatures, left = np.zeros((len(replay.network.junctions), len(scales))), np.eye(len(scales))
-    known = np.isfinite(raw) & (steps.period == 0)[:, None]
-    overall = np.where(known, raw, 0.0).sum(axis=0) / np.maximum(known.sum(axis=0), 1)
+    conditions, residuals = steps.averaged(labels), _departures(steps, labels, raw)
+    signatures, commonest = np.zeros((len(replay.network.junctions), len(scales))), np.eye(len(scales))
     for rank, label in enumerate(np.argsort(-conditions.weight, kind="stable")):
+        left = commonest
         if rank < _LINEARISED and (solution := replay.solve(conditions, label)).state.converged:
             leak = replay.linearise(solution).leak * scales / HOUR
             jacobian = leak[solution.demand > 0]
             left = PRIOR_WEIGHT * np.linalg.inv(jacobian.T @ jacobian + PRIOR_WEIGHT * np.eye(len(scales)))
             signatures += conditions.weight[label] * leak[replay.network.junctions] @ left / scales
-        own = labels == label
-        # The usual residual goes first, so that a gauge which drops out moves no other.
-        usual = (np.where(known[own], raw[own], 0.0).sum(axis=0) + 0.1 * overall) / (known[own].sum(axis=0) + 0.1)
-        residuals[own] = np.nan_to_num(raw[own] - usual) * scales @ left / scales
+            commonest = commonest if rank else left
+        residuals[labels == label] = residuals[labels == label] * scales @ left / scales
     residuals[np.isnan(raw)] = np.nan
     return residuals[:, channels.logger_heads], signatures[:, channels.logger_heads]
+
+
+def _departures(steps: Steps, labels: np.ndarray, raw: np.ndarray) -> np.ndarray:
+    """The residuals less the baseline's in the same condition.
+
+    A gauge that drops out repeats its last day, or the calibration would turn the gap into a step at the others.
+    """
+    import pandas as pd
+
+    table = pd.DataFrame(raw)
+    before = table.where(np.broadcast_to((steps.period == 0)[:, None], raw.shape))
+    usual = before.groupby(labels).transform("mean").fillna(before.mean()).fillna(table.mean())
+    return np.nan_to_num((table - usual).groupby(steps.hour).ffill().to_numpy(copy=True))
 
 
 def _find_steps(residuals: np.ndarray, options: ResidualOptions) -> list[_Step]:
@@ -136,8 +147,8 @@ def _find_steps(residuals: np.ndarray, options: ResidualOptions) -> list[_Step]:
     from scipy.signal import find_peaks
 
     width = options.hours
-    means = pd.DataFrame(residuals).rolling(width, min_periods=int(np.ceil(0.75 * width))).mean()
-    sizes = means.shift(1 - width) - means.shift(1)
+    changes = pd.DataFrame(residuals).diff(width)  # like hours are compared, so that gaps let no daily cycle in
+    sizes = changes.rolling(width, min_periods=int(np.ceil(0.75 * width))).mean().shift(1 - width)
     # Bursts are rare, so the median step is an ordinary one; the noise of single hours bounds it from below.
     ordinary = 1.48 * sizes.abs().rolling(_USUAL, min_periods=1, center=True).median().to_numpy()
     jitter = 1.48 * pd.DataFrame(residuals).diff().abs().median().to_numpy() / np.sqrt(width)
@@ -153,11 +164,13 @@ def _events(steps: list[_Step], signatures: np.ndarray, loggers: tuple[str, ...]
     running: list[tuple[_Step, list[Any]]] = []
     for step in steps:
         weights = np.divide(step.score, step.size, out=np.zeros(len(loggers)), where=step.size != 0)
-        undone = _cosines(np.array([-burst.size for burst, _ in running]).reshape(-1, len(loggers)), step, weights)
-        if len(undone) and undone.max() > _UNDONE:
+        likeness = _cosines(signatures, step, weights)
+        reversed_sizes = np.array([-burst.size for burst, _ in running]).reshape(-1, len(loggers))
+        growth = np.linalg.norm(step.score) / np.maximum(np.linalg.norm(reversed_sizes * weights, axis=1), 1e-30)
+        undone = _cosines(reversed_sizes, step, weights) * ((growth > _GROWTH[0]) & (growth < _GROWTH[1]))
+        if len(undone) and undone.max() > max(_UNDONE, likeness.max() - 0.05):
             running.pop(int(undone.argmax()))[1][3] = clock_text(hours[step.hour])
             continue
-        likeness = _cosines(signatures, step, weights)
         kind = (
             "other step"
             if np.abs(likeness).max() < _LEAK_LIKE

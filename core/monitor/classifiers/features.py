@@ -1,8 +1,8 @@
 """From readings to what a learner sees.
 
 The signal is one row an hour. For `deficit` it is the pressures, and the feature is the paper's:
-P - (Pmin + 0.95 (Pmax - Pmin)). For `residual` it is every gauge's departure from the calibrated model, and the features
-say how well each zone's leak signatures match its mean over the latest hours. Both are min-max scaled.
+P - (Pmin + 0.95 (Pmax - Pmin)). For `residual` it is every gauge's departure from the calibrated model, and the
+features say how well each zone's leak signatures match its mean over the latest hours. Both are min-max scaled.
 """
 
 from __future__ import annotations

@@ -73,7 +73,7 @@ def _fit_lstm(windows: np.ndarray, labels: np.ndarray, classes: int, seed: int, 
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
         layers = _layers(torch, windows.shape[2], classes)
-    # Loggers rise and fall together, and a leak hides in their small differences; learning starts with those spread out.
+    # Loggers rise and fall together, and a leak hides in their small differences, so those are spread out first.
     rows = windows.reshape(-1, windows.shape[2]).astype(float)
     variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(rows.T)))
     sphering = axes / np.sqrt(variances + 1e-5 * variances.max() + 1e-12)

@@ -50,7 +50,7 @@ def simulate_examples(
     known = np.isfinite(learning.signal).any(axis=0)
     centre = np.nanmean(np.where(known, learning.signal, 0.0), axis=0)
     if options.feature == "deficit":
-        hourly, daily = (part[channels.logger_heads, channels.logger_heads] for part in (hourly, daily))
+        hourly, in_window = (part[channels.logger_heads, channels.logger_heads] for part in (hourly, in_window))
         departures = np.nan_to_num(learning.signal - centre)
         heads = np.where(known, steps.values[steps.period == 0, channels.logger_heads], 0.0)
         lowest, highest = np.nanmin(heads, axis=0), np.nanmax(heads, axis=0)
@@ -79,7 +79,7 @@ def simulate_examples(
 
 
 def _conditions(replay: Replay, steps: Steps) -> tuple[Steps, np.ndarray]:
-    """The commonest conditions, and which stands for each step: its own, or the nearest in flows; (steps, conditions)."""
+    """The commonest conditions, and the one nearest each step in its flows, as a mask (steps, conditions)."""
     labels = condition_labels(replay, steps, _CONDITIONS)
     every = steps.averaged(labels)
     kept = np.argsort(-every.weight, kind="stable")[:_CONDITIONS]

@@ -81,7 +81,7 @@ def train(
     figures, table = score(classifier, tested, near)
     record = {"test": figures, "leak_flows_m3h": flows, "past_leaks": {"trained": len(seen), "tested": len(unseen)}}
     summary = (
-        f"On simulated leaks of {flows[0]:.3g} to {flows[1]:.3g} m³/h, in pipes and on days that it was not trained on, "
+        f"On simulated leaks of {flows[0]:.3g} to {flows[1]:.3g} m³/h, in pipes and on days kept from training, "
         f"{figures['accuracy']:.0%} of hours get the right zone and {figures['true_or_adjoining']:.0%} that or an "
         f"adjoining one. {figures['false_alarms']:.0%} of leak-free hours are taken for a leak."
     )
