@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import multiprocessing
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -68,7 +67,7 @@ def coordinates() -> dict[str, object]:
             source = ogr.Open(str(Path(folder, name)))
             shapes = [feature.GetGeometryRef().Clone() for feature in source.GetLayerByName(table)]
             line = next(shape for shape in shapes if shape.GetDimension() == 1)
-            points = np.array((line.GetGeometryRef(0) or line).GetPoints())[:, :2]
+            points = np.array((line.GetGeometryRef(0) if line.GetGeometryCount() else line).GetPoints())[:, :2]
             points = points if name.endswith("gpkg") else np.column_stack(to_grid(*points.T))
             return float(np.linalg.norm(path[:, None] - points, axis=2).min(axis=1).max())
 
@@ -89,7 +88,6 @@ def blocking() -> dict[str, object]:
 
     from qgis.core import QgsCoordinateReferenceSystem, QgsProject, QgsVectorLayer
     from qgis.gui import QgsMapCanvas
-    from qgis.PyQt.QtCore import QTimer
     from qgis.PyQt.QtWidgets import QMainWindow
 
     from leaklocator import classFactory
@@ -117,13 +115,7 @@ def blocking() -> dict[str, object]:
             dock.session.tasks.wait()
             page = dock.page("crew")
             page.form.set_values({"formats": "pdf,png,gpkg,gpx,kml,csv"})
-            # On a busy machine the main thread's own CPU time between ticks is the fairer figure.
-            ticks, timer = [time.thread_time()], QTimer()
-            timer.timeout.connect(lambda ticks=ticks: ticks.append(time.thread_time()))
-            timer.start(10)
             figures |= _timed(f"BWSN_2 crew pack, {name}", dock, page.export)
-            timer.stop()
-            figures[f"BWSN_2 crew pack, {name}, longest block of QGIS (CPU s)"] = round(np.diff(ticks).max(), 2)
             figures[f"BWSN_2 crew pack, {name} (pages)"] = len(page.pack.plan.hotspots) + 1
         plugin.unload()
         QgsProject.instance().clear()

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..methods.answer import CONFIDENCE
 from ..network.graph import Distances
 from ..network.model import Network
 from ..result import Leak, Result
@@ -48,7 +47,7 @@ def neighbourhood(network: Network, weight: np.ndarray) -> np.ndarray:
     for centre, count in zip(*np.unique(picks, return_counts=True)):
         between_middles = distances.from_link(centre, 20 * reach + network.length[centre])
         gap = np.maximum(between_middles - (network.length + network.length[centre]) / 2, 0.0)
-        near = np.maximum(np.minimum(network.length, reach), 0.0) * np.exp(-gap / reach)
+        near = np.minimum(network.length, reach) * np.exp(-gap / reach)
         blurred += count * near / near.sum()
     return blurred / blurred.sum()
 
@@ -79,5 +78,4 @@ def _by_rank(network: Network, area: list[int], scores: dict[str, float]) -> np.
     ranked = sorted(area, key=lambda link: -scores.get(network.link_ids[link], -math.inf))
     weight = np.zeros(len(network.link_ids))
     weight[ranked] = np.maximum(network.length[ranked], 1e-3) * np.geomspace(4, 1, len(ranked))
-    weight /= weight.sum()
-    return CONFIDENCE * weight + (1 - CONFIDENCE) * neighbourhood(network, weight)
+    return weight / weight.sum()

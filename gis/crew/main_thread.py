@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from concurrent.futures import Future, wait
 from functools import cache
 from typing import Any, Callable, TypeVar
@@ -10,6 +11,7 @@ from qgis.PyQt.QtCore import QCoreApplication, QObject, Qt, QThread, pyqtSignal,
 
 T = TypeVar("T")
 _POLL = 0.05  # s
+_BREATH = 0.02  # s between steps, or the next would be served ahead of clicks and repaints
 _PATIENCE = 3.0  # s; as QGIS closes, its main thread may be waiting for this one
 
 
@@ -34,6 +36,7 @@ def on_main_thread(step: Callable[[], T], check: Callable[[], None]) -> T:
     check()
     if is_main_thread():
         return step()
+    time.sleep(_BREATH)
     future = _post(step)
     try:
         while not wait([future], _POLL).done:

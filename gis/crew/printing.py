@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Collection, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -118,7 +117,7 @@ class _Press:
         if self._base_layers:
             self.step(self._start_backdrop, item)
             while not is_main_thread() and self.step(lambda: self._job.isActive()):
-                time.sleep(0.02)
+                continue  # each step begins with a pause
             target = self._geopackage.parent / "base-maps" / f"page-{page + 1}.jpg"
             backdrops.save_backdrop(*self.step(self._finish_backdrop), target)
             self.step(self._lay_under, item, target)

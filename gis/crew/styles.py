@@ -122,7 +122,9 @@ def _style_leaks(layer: QgsVectorLayer) -> None:
     ring = marker("circle", "0,0,0,0", 5.5, "white", outline_width=1.4)
     ring.appendSymbolLayer(marker("circle", "0,0,0,0", 5.5, "black", outline_width=0.65).takeSymbolLayer(0))
     _draw(layer, (legend_labels()["leak"], "", ring))
-    _write(layer, ("", _label('"label"', 9.5, bold=True, distance=4.5)))
+    name = _label('"label"', 9.5, bold=True, distance=4.5)
+    name.priority, name.displayAll = 6, False  # it gives way to the start and the numbers
+    _write(layer, ("", name))
     layer.setDisplayExpression('"about"')
 
 
@@ -151,7 +153,7 @@ def _style_walk(layer: QgsVectorLayer) -> None:
 
 def _style_hotspots(layer: QgsVectorLayer) -> None:
     shown = f"@hotspot IS NULL OR {_OVERVIEW}"
-    outline = {"color": "240,160,48,40", "outline_color": "black", "outline_width": "0.3", "joinstyle": "round"}
+    outline = {"color": "240,160,48,40", "outline_color": "black", "outline_width": "0.2", "joinstyle": "round"}
     _draw(layer, (legend_labels()["hotspot"], shown, QgsFillSymbol.createSimple(outline)))
     _write(layer, (shown, _label('"hotspot"', 11, bold=True, distance=7.0, colour="white", plate="square")))
 

@@ -67,11 +67,13 @@ def _leaks(plan: Plan) -> LayerData:
 def _hotspots(plan: Plan) -> LayerData:
     rows, typical = [], typical_span(plan.network)
     for hotspot in plan.hotspots:
-        hull = QgsGeometry.collectGeometry([to_geometry(stop.line) for stop in hotspot.stops]).convexHull()
-        margin = min(0.6 * typical, max(0.3 * float(np.ptp(hotspot.points, axis=0).max()), 0.05 * typical))
-        rows.append((hull.buffer(margin, 6), hotspot.name, hotspot.stops[0].leak, hotspot.length, hotspot.probability))
+        lines = QgsGeometry.collectGeometry([to_geometry(stop.line) for stop in hotspot.stops])
+        margin = min(0.4 * typical, max(0.3 * float(np.ptp(hotspot.points, axis=0).max()), 0.05 * typical))
+        outline = lines.buffer(margin, 6).removeInteriorRings(typical**2)
+        outline.convertToMultiType()
+        rows.append((outline, hotspot.name, hotspot.stops[0].leak, hotspot.length, hotspot.probability))
     return LayerData(
-        "hotspots", "Polygon", {"hotspot": str, "leak": int, "length_m": float, "probability": float}, rows
+        "hotspots", "MultiPolygon", {"hotspot": str, "leak": int, "length_m": float, "probability": float}, rows
     )
 
 

@@ -67,6 +67,12 @@ def test_scores_never_become_probabilities(town):
     assert "%" not in updated.summary
 
 
+def test_clearing_part_of_a_ranked_area_does_not_widen_it(result_with):
+    likely = result_with(("P100", 60, 9.0))
+    ranked = dataclasses.replace(likely, leaks=(dataclasses.replace(likely.leaks[0], pipe_probability={}),))
+    assert len(apply_feedback(ranked, clear="P100").search_area) <= len(ranked.search_area)
+
+
 def test_a_quiet_stretch_widens_to_the_whole_pipe(town):
     earlier = one_leak({"Trunk": 0.8, "P1": 0.2}, position_m=250.0, position_interval_m=(200.0, 320.0))
     leak = apply_feedback(earlier, clear="Trunk", model=town, doubt=0).leaks[0]
