@@ -1,39 +1,62 @@
-"""Every method on every suite, through the command line and the reference scorer."""
+"""Every method on every suite, judged by the reference scorer. A case's evidence is built once for all of them."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
+import contextlib
+import io
+import runpy
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from leaklocator.core.evidence.build import build_evidence
 from leaklocator.core.locate import locate
+from leaklocator.core.methods.registry import method_options, run_method
 from leaklocator.core.network.reader import read_network
+from leaklocator.core.result_files import write_result
 from leaklocator.core.sensors.readings import TIME, Clock, Kind, Readings, Sensor, Series
 
-from ._shared import SHARED, score
+from ._shared import SHARED, load_case, read_suite
 
 SUITES = ("battledim-2018", "ltown-single", "ltown-sparse", "ltown-multi", "modena", "c-town", "ky4", "bwsn2")
 METHODS = ("bayes", "correlation", "angle", "ga", "ga-heads", "monte-carlo")
-DOUBLE_LEAKS = [f"{case:02}" for case in range(1, 11)]
 
 
 def run():
-    jobs = {}
+    figures = {"hanoi, nodes that correlation does not put first": hanoi_misses()}
     for suite in SUITES:
-        for method in METHODS:
-            flags = ["--leaks", "1"] if suite == "battledim-2018" else []
-            jobs[f"{suite}, {method}"] = suite, ["--method", method, *flags], ()
-    for method in METHODS[1:3]:
-        jobs[f"ltown-single, {method} as published"] = "ltown-single", ["--method", method, "--as-published"], ()
-    for method in METHODS[3:]:
-        jobs[f"ltown-multi 01-10, {method}, 2 leaks"] = (
-            "ltown-multi",
-            ["--method", method, "--leaks", "2"],
-            DOUBLE_LEAKS,
-        )
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        figures = pool.map(lambda job: score(job[0], *job[1], only=job[2]), jobs.values())
-    return {**dict(zip(jobs, figures)), "hanoi, nodes that correlation does not put first": hanoi_misses()}
+        figures.update(score_suite(suite))
+    return figures
+
+
+def variants(suite):
+    """Each run's method and options, by label."""
+    runs = {method: (method, {"leaks": 1} if suite == "battledim-2018" else {}) for method in METHODS}
+    if suite == "ltown-single":
+        runs.update({f"{method} as published": (method, {"as_published": True}) for method in METHODS[1:3]})
+    return runs
+
+
+def score_suite(suite):
+    scorer, described, folder = runpy.run_path(str(SHARED / "score.py")), read_suite(suite), SHARED / "cases" / suite
+    network, cases, figures = scorer["Network"](folder / described["model"]), described["cases"], {}
+    with tempfile.TemporaryDirectory() as out, ProcessPoolExecutor() as pool:
+        list(pool.map(run_case, repeat(suite), range(len(cases)), repeat(out)))
+        for label in variants(suite):
+            runs = [(case, Path(out, label, str(index))) for index, case in enumerate(cases)]
+            with contextlib.redirect_stderr(io.StringIO()):
+                figures[f"{suite}, {label}"] = scorer["score_locate"](network, runs, folder)
+                if suite == "ltown-multi" and label in METHODS[3:]:  # two leaks is their default
+                    figures[f"{suite} 01-10, {label}"] = scorer["score_locate"](network, runs[:10], folder)
+    return figures
+
+
+def run_case(suite, index, out):
+    evidence = build_evidence(*load_case(suite, index))
+    for label, (method, options) in variants(suite).items():
+        write_result(run_method(evidence, method, method_options(method, **options)), Path(out, label, str(index)))
 
 
 def hanoi_misses():

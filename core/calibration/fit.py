@@ -13,7 +13,7 @@ from scipy import linalg
 from ..progress import Progress, span
 from ..replay.groups import Groups
 from ..replay.replay import Replay
-from .noise import Noise, measure_noise, padded, prior_noise, trust
+from .noise import DOUBTED, Noise, measure_noise, padded, prior_noise, trust
 from .parameters import Linearised, Parameters, linearise_groups
 
 _PRIOR_LASTING = 0.05
@@ -67,7 +67,7 @@ def fit_baseline(replay: Replay, groups: Groups, residuals: np.ndarray, clusters
         linear = linearise_groups(replay, parameters, groups, disturbances=True, progress=span(report, 0.3, 0.5))
         noise = measure_noise(replay, weighed, linear.disturbances, residuals, noise)
         trusted = trust(replay, noise, groups, linear.disturbances, residuals)
-        if trusted.min() < 0.5 or weighed is not groups:
+        if trusted.min() < DOUBTED or weighed is not groups:
             weighed = groups.reweighted(trusted)
             noise = measure_noise(replay, weighed, linear.disturbances, residuals, noise)
             linear = linearise_groups(replay, parameters, weighed, disturbances=True)

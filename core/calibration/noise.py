@@ -17,6 +17,7 @@ from ..replay.steps import label_rows
 from ..units import DAY, HOUR
 from .parameters import unknown_level_range
 
+DOUBTED = 0.3  # weights from `trust` above this are not worth linearising again for
 _HEAD_FLOOR, _FLOW_FLOOR = 2e-4, 2e-5  # m and m3/s; the solver's own noise
 _PRIOR_DRIFT = 0.02  # of the hourly variance
 

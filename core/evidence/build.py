@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..calibration.fit import Fit, fit_baseline, unfitted
-from ..calibration.noise import measure_noise, trust
+from ..calibration.noise import measure_noise
 from ..calibration.parameters import Parameters, linearise_groups
 from ..errors import InputError
 from ..files import sha256
@@ -63,18 +63,14 @@ def build_evidence(
         else:
             fit, excess = _model_alone(replay, groups, raw[now], clusters), Excess.none(len(groups.steps))
         residuals = np.where(groups.known, replay.residuals(groups.steps, span(progress, 0.85, 0.9)), np.nan)
-        window = make_window(replay, fit, _trusted(replay, fit, groups, residuals), clusters, residuals, excess)
-        sound = window.linearise(replay, np.zeros(len(network.node_ids)), span(progress, 0.9, 1.0))
-        consumption = float(
-            np.mean([replay.solve(groups.conditions, i).demand.sum() for i in range(len(groups.conditions))])
-        )
+        window, sound = make_window(replay, fit, groups, clusters, residuals, excess, span(progress, 0.9, 1.0))
         remarks = caveats(replay, fit, steps, timing, overruled, int((~solved).sum()))
     window, sound, shifted = discount_shifts(window, sound)
     warnings = (*shifted, *faults, *notes, *remarks)
     residuals = _less_prediction(window, sound.residual, residuals)
     record = _record(network, readings, timing)
     before = steps[~now] if timing.baseline else None
-    return Evidence(network, timing, before, window, sound, residuals, raw[now], consumption, warnings, record)
+    return Evidence(network, timing, before, window, sound, residuals, raw[now], warnings, record)
 
 
 def _steps(replay: Replay, timing: Timing, readings: Readings) -> Steps:
@@ -106,11 +102,6 @@ def _model_alone(replay: Replay, groups: Groups, residuals: np.ndarray, clusters
     parameters = Parameters(replay)
     disturbances = linearise_groups(replay, parameters, groups, disturbances=True).disturbances
     return unfitted(parameters, measure_noise(replay, groups, disturbances, residuals), clusters)
-
-
-def _trusted(replay: Replay, fit: Fit, groups: Groups, residuals: np.ndarray) -> Groups:
-    disturbances = linearise_groups(replay, fit.parameters, groups, disturbances=True).disturbances
-    return groups.reweighted(trust(replay, fit.noise, groups, disturbances, residuals))
 
 
 def _less_prediction(window: Window, residual: np.ndarray, at_steps: np.ndarray) -> np.ndarray:

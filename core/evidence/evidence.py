@@ -22,9 +22,14 @@ class Evidence:
     sound: Linearisation  # about the network with no leak
     residuals: np.ndarray  # (steps, gauges) of the window, less what the baseline predicts; NaN where missing
     raw_residuals: np.ndarray  # (steps, gauges) against the model as it was given
-    consumption: float  # m3/s, the network's mean demand in the window
     warnings: tuple[str, ...]
     record: dict[str, Any]  # inputs with their hashes, and the periods
+
+    @property
+    def consumption(self) -> float:
+        """The network's mean demand in the window, m3/s, which sets the scale of a leak."""
+        metered = np.nan_to_num(self.window.groups.steps.values[:, self.window.channels.customer_demands])
+        return self.window.consumption + float(metered.sum(axis=1).mean())
 
     @property
     def has_baseline(self) -> bool:

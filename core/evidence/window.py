@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import linalg
 
 from ..calibration.fit import Fit, with_lasting_errors
-from ..calibration.noise import padded
-from ..calibration.parameters import linearise_groups
+from ..calibration.noise import DOUBTED, padded, trust
+from ..calibration.parameters import Linearised, linearise_groups
 from ..progress import Progress, silent
 from ..replay.channels import Channels
 from ..replay.groups import Groups
@@ -40,6 +41,7 @@ class Window:
     groups: Groups
     clusters: int
     target: np.ndarray  # (conditions, gauges) the measurements, as the conditions' solutions should match them
+    consumption: float  # m3/s, the network's mean unmetered demand
     root_pressure: np.ndarray  # (nodes,) its mean, taken as at least 1
     shape: np.ndarray  # (conditions, nodes) a leak's flow over its mean: it follows the root of the pressure
     noise: np.ndarray  # (row, row) without the excess
@@ -56,8 +58,12 @@ class Window:
 
     def linearise(self, replay: Replay, leaks: np.ndarray, progress: Progress = silent) -> Linearisation:
         """With the leaks in place, the Jacobian also tells how unsure their own effect is."""
+        parameters = self.fit.parameters
+        linear = linearise_groups(replay, parameters, self.groups, leaks=leaks, shape=self.shape, progress=progress)
+        return self.assemble(linear, leaks)
+
+    def assemble(self, linear: Linearised, leaks: np.ndarray) -> Linearisation:
         fit, groups = self.fit, self.groups
-        linear = linearise_groups(replay, fit.parameters, groups, leaks=leaks, shape=self.shape, progress=progress)
         jacobian = with_lasting_errors(linear.jacobian, groups, self.step_factors, self.clusters)
         rest = slice(fit.parameters.linear.start, None)
         residual = groups.means(self.target - linear.modelled) - fit.values[rest] @ jacobian[rest]
@@ -89,22 +95,39 @@ class Window:
 
 
 def make_window(
-    replay: Replay, fit: Fit, groups: Groups, clusters: int, residuals: np.ndarray, excess: Excess
-) -> Window:
-    """`residuals` (steps, gauges) are those of the calibrated model."""
-    network, conditions = replay.network, groups.conditions
-    linear = linearise_groups(replay, fit.parameters, groups, disturbances=True)
-    heads = np.array([replay.solve(conditions, index).state.head for index in range(len(conditions))])
-    shape = np.sqrt(np.clip(np.nan_to_num(heads) - network.elevation, 1.0, 1e3))
-    root = conditions.weight @ shape / conditions.weight.sum()
+    replay: Replay, fit: Fit, groups: Groups, clusters: int, residuals: np.ndarray, excess: Excess, progress: Progress
+) -> tuple[Window, Linearisation]:
+    """The window, and its linearisation with no leak. `residuals` (steps, gauges) are those of the calibrated model."""
+    network = replay.network
+    solutions = [replay.solve(groups.conditions, index) for index in range(len(groups.conditions))]
+    heads = np.nan_to_num([solution.state.head for solution in solutions])
+    shape, weight = np.sqrt(np.clip(heads - network.elevation, 1.0, 1e3)), groups.conditions.weight
+    root = weight @ shape / weight.sum()
+    consumption = weight @ [solution.demand.sum() for solution in solutions] / weight.sum()
     shape /= root
-    weights = np.zeros((len(conditions), len(excess.zones)))
+    linearise = partial(linearise_groups, replay, fit.parameters, shape=shape, disturbances=True, progress=progress)
+    linear = linearise(groups)
+    if (trusted := trust(replay, fit.noise, groups, linear.disturbances, residuals)).min() < DOUBTED:
+        groups = groups.reweighted(trusted)
+        linear = linearise(groups)
+
+    weights = np.zeros((len(shape), len(excess.zones)))
     np.add.at(weights, groups.condition_of_step, excess.weights)
     in_zone = replay.zones.of_node[:, None] == excess.zones
     in_zone[replay.channels.sources] = False
     of_mean, factors = fit.noise.of_groups(groups, linear.disturbances)
-    noise = linalg.block_diag(*of_mean) + fit.noise.drift(groups, linear.disturbances)
-    target = groups.condition_means(residuals) + linear.modelled
-    return Window(
-        replay.channels, fit, groups, clusters, target, root, shape, noise, factors, excess, shape.T @ weights * in_zone
+    window = Window(
+        channels=replay.channels,
+        fit=fit,
+        groups=groups,
+        clusters=clusters,
+        target=groups.condition_means(residuals) + linear.modelled,
+        consumption=float(consumption),
+        root_pressure=root,
+        shape=shape,
+        noise=linalg.block_diag(*of_mean) + fit.noise.drift(groups, linear.disturbances),
+        step_factors=factors,
+        excess=excess,
+        excess_signatures=shape.T @ weights * in_zone,
     )
+    return window, window.assemble(linear, np.zeros(len(root)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from .codes import Status
 from .solver import Solver, State
 
 _LEAST_SLOPE = 1e-5  # m per m3/s
+_CACHED, _BLOCK = 300_000, 16  # beyond this many numbers, blocks of columns that fit the cache are twice as fast
 _UNBOUNDED = 1e8  # m per m3/s; only a part whose head nothing fixes responds like this
 
 
@@ -88,7 +90,7 @@ class Lineariser:
         friction, slope = self._solver.headloss.pipes(state.flow, self._solver.resistance)
         conductance = (is_open & (network.link_kind <= LinkKind.PIPE)) / np.maximum(slope, _LEAST_SLOPE)
         factors = self._factorise(state, conductance, fixed, is_open & supplied[network.start])
-        adjoint = factors.solve(self._gauge_columns(conductance)).take(self._place, axis=0)
+        adjoint = self._solve(factors, self._gauge_columns(conductance))
         if max(adjoint.max(initial=0.0), -adjoint.min(initial=0.0)) > _UNBOUNDED:
             adjoint[np.abs(adjoint) > _UNBOUNDED] = 0.0
         boundary = adjoint[np.concatenate([self.sources, self._own])]
@@ -99,6 +101,19 @@ class Lineariser:
         resistance[self._flows.col, self._flows.row] -= self._flows.data
         resistance *= (conductance * friction)[:, None]
         return Sensitivity(np.negative(balance, out=balance), resistance, boundary, supplied)
+
+    def _solve(self, factors: SuperLU, columns: np.ndarray) -> np.ndarray:
+        if columns.size < _CACHED:
+            return factors.solve(columns).take(self._place, axis=0)
+        solved = np.empty(columns.shape)
+
+        def solve_block(first: int) -> None:
+            block = slice(first, first + _BLOCK)
+            solved[:, block] = factors.solve(columns[:, block])[self._place]
+
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(solve_block, range(0, columns.shape[1], _BLOCK)))
+        return solved
 
     def _factorise(self, state: State, conductance: np.ndarray, fixed: np.ndarray, live: np.ndarray) -> SuperLU:
         nodes, ones = len(fixed), np.ones(len(self.devices))

@@ -14,6 +14,7 @@ from .likelihood import Likelihood
 
 _WORK = 200_000  # nodes times EPANET runs, for one batch of finalists
 _SAME_FLOW = 0.1
+_NEGLIGIBLE = 1.0  # chi-squared; where EPANET and the linear signatures differ by less, more runs would add nothing
 
 
 class Confirmation:
@@ -60,6 +61,8 @@ class Confirmation:
                 solved = np.isfinite(exact).all(axis=1)
                 likelihood.correct(nodes[solved], exact[solved])
                 done[nodes] = True
+                if self._flow**2 * ((exact - tangents[nodes]) ** 2 @ allowance.weights).max() < _NEGLIGIBLE:
+                    break
             if rest:
                 self._runs = {}
         return settle(likelihood, found.places, allowance)
