@@ -19,8 +19,8 @@ class Train(Algorithm):
     key = "train"
     title = tr("Train a zone classifier")
     about = tr(
-        "Trains LightGBM or an LSTM to name the logger nearest a leak. It learns from leaks simulated in the model over "
-        "a leak-free baseline of at least two days, and is tested on other pipes and days."
+        "Trains LightGBM or an LSTM to name the logger nearest a leak. It learns from leaks simulated in the model "
+        "over a leak-free baseline of at least two days, and is tested on other pipes and days."
     )
 
     def define(self) -> None:

@@ -65,7 +65,7 @@ def bursts():
         return sum(any(abs(moment - other) <= timedelta(hours=12) for other in others) for moment in moments)
 
     return {
-        "ltown-years, residuals: leaks dated within 12 h": f"{near(starts, alarms)} of {len(starts)}, slow ones included",
+        "ltown-years, residuals: leaks dated within 12 h": f"{near(starts, alarms)} of {len(starts)}",
         "ltown-years, residuals: bursts at no leak's start": f"{len(alarms) - near(alarms, starts)} of {len(alarms)}",
         "ltown-years, residuals: repairs dated within 12 h": f"{near(ends, repairs)} of {len(ends)}",
         "ltown-years, residuals: repairs at no leak's end": f"{len(repairs) - near(repairs, ends)} of {len(repairs)}",

@@ -36,11 +36,11 @@ def measure(suite, learner, feature):
         hours += [(truth[-1], names.index(row[1])) for row in found.tables["hours"].rows]
     truth, days, (true, given) = np.array(truth), np.array(days), np.array(hours).T
     test, (least, most), leaking = training.record["test"], training.record["leak_flows_m3h"], truth > 0
-    label = f"{suite}, {learner}, {feature}"
+    label, alarms = f"{suite}, {learner}, {feature}", (days[~leaking] > 0).sum()
     return {
         f"{label}: simulated hours": f"{test['accuracy']:.1%} right, {test['true_or_adjoining']:.1%} or adjoining, "
         f"{test['false_alarms']:.1%} false alarms; leaks of {least} to {most} m3/h; trained in {seconds:.0f} s CPU",
-        f"{label}: the suite's hours": f"{np.mean(true == given):.1%} right, {near[true, given].mean():.1%} or adjoining",
-        f"{label}: the suite's days": f"of {leaking.sum()} leaks, {(days == truth)[leaking].sum()} right and "
-        f"{near[truth, days][leaking].sum()} or adjoining; {(days[~leaking] > 0).sum()} of {(~leaking).sum()} false alarms",
+        f"{label}: suite, hours": f"{np.mean(true == given):.1%} right, {near[true, given].mean():.1%} or adjoining",
+        f"{label}: suite, days": f"of {leaking.sum()} leaks, {(days == truth)[leaking].sum()} right and "
+        f"{near[truth, days][leaking].sum()} or adjoining; {alarms} of {(~leaking).sum()} false alarms",
     }

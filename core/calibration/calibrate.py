@@ -15,13 +15,14 @@ from ..inputs import Data, Model, as_network, as_readings
 from ..network.model import Network
 from ..progress import Progress, silent, span
 from ..result import Table
-from ..sensors.readings import Kind, Readings
+from ..sensors.readings import Readings
 from ..sensors.spec import DataSpec, SensorRow
-from ..sensors.spec_files import read_sensor_table, write_sensor_table
+from ..sensors.spec_files import write_sensor_table
 from ..timing import Timing
 from .baseline import choose_baseline
 from .comparison import Misfit, change_tables, fit_table, misfit
 from .methods import METHODS
+from .offsets import less_offsets, reads_alike, sensor_table
 from .report import Report, checked_options, run_record, write_report
 
 MODEL_FILE, SENSOR_FILE, REPORT_FILE = "calibrated.inp", "sensors.csv", "calibration.json"
@@ -65,7 +66,9 @@ def calibrate(
     before = misfit(baseline, span(progress, 0.1, 0.2))
     outcome = chosen.run(baseline, settings, span(progress, 0.2, 0.88))
     offsets = {logger: round(offset, 4) for logger, offset in outcome.offsets.items()}
-    calibrated = dataclasses.replace(baseline, network=outcome.network, readings=_less(baseline.readings, offsets))
+    calibrated = dataclasses.replace(
+        baseline, network=outcome.network, readings=less_offsets(baseline.readings, offsets)
+    )
     after = misfit(calibrated, span(progress, 0.88, 0.98))
 
     tables = {"fit": fit_table(before, after), **outcome.tables, **change_tables(network, outcome.network)}
@@ -77,7 +80,10 @@ def calibrate(
         **run_record(network, readings, settings, baseline=baseline.period, held_out=baseline.held_out),
         "model_start": baseline.model_start.isoformat(),
     }
-    corrected = _less(readings, offsets)
+    corrected = less_offsets(readings, offsets)
+    sensors = sensor_table(data, corrected)
+    if offsets and isinstance(data, DataSpec) and not reads_alike(network, data, sensors, corrected):
+        doubts.insert(0, "The new sensor table does not suit these files. Give each file's kind, and calibrate again.")
     calibration = Calibration(
         " ".join([sentence, *outcome.findings]),
         tables,
@@ -85,7 +91,7 @@ def calibrate(
         record,
         outcome.network,
         corrected,
-        _sensor_table(data, corrected),
+        sensors,
         before,
         after,
     )
@@ -93,36 +99,6 @@ def calibrate(
         _write(calibration, Path(out), data.sensors_file if isinstance(data, DataSpec) else None)
     progress(1.0, "Done")
     return calibration
-
-
-def _less(readings: Readings, offsets: dict[str, float]) -> Readings:
-    series = list(readings.series)
-    for index, old in enumerate(series):
-        if old.sensor.kind is Kind.PRESSURE and (offset := offsets.get(old.sensor.element)):
-            sensor = dataclasses.replace(old.sensor, height_m=round(old.sensor.height_m - offset, 6))
-            series[index] = dataclasses.replace(old, sensor=sensor, values=old.values - offset)
-    return dataclasses.replace(readings, series=tuple(series))
-
-
-def _sensor_table(data: Data, corrected: Readings) -> tuple[SensorRow, ...]:
-    """The user's own rows with new heights, and a row for every other pressure logger."""
-    own: list[SensorRow] = []
-    if isinstance(data, DataSpec):
-        own = [*data.sensors, *(read_sensor_table(data.sensors_file) if data.sensors_file else ())]
-    for sensor in (series.sensor for series in corrected.series):
-        same = [
-            index
-            for index, row in enumerate(own)
-            if row.kind is sensor.kind and (row.name == sensor.name or row.element == sensor.element)
-        ]
-        if not same and (sensor.kind is Kind.PRESSURE or not isinstance(data, DataSpec)):
-            own.append(SensorRow(sensor.name, sensor.element, sensor.kind, None, sensor.height_m, sensor.weight))
-        elif same:  # loggers that followed one another at a node keep the difference of their heights
-            first = next((own[index] for index in same if own[index].name == sensor.name), own[same[0]])
-            for index in same:
-                height = round(own[index].height_m + sensor.height_m - first.height_m, 6)
-                own[index] = dataclasses.replace(own[index], height_m=height)
-    return tuple(own)
 
 
 def _verdict(before: Misfit, after: Misfit, pressures: bool) -> tuple[str, list[str], dict[str, Any]]:

@@ -16,6 +16,7 @@ _SMALL_STEP = 0.01
 
 _MOST_ITERATIONS = 5
 _LEAST_FACTOR = 0.01  # a customer does not turn into a source
+_MOST_STEPS = 48  # of a condition are solved
 _OBSERVATIONS = 300  # gauges times conditions
 
 
@@ -27,7 +28,7 @@ def nodal_demands(replay: Replay, steps: Steps, progress: Progress = silent, *, 
     """
     channels, before = replay.channels, replay.demand_factors
     gauges = channels.gauge_count
-    conditions = typical_conditions(replay, steps, int(np.clip(_OBSERVATIONS // gauges, 2, 8)))
+    conditions = _typical_conditions(replay, steps, int(np.clip(_OBSERVATIONS // gauges, 2, 8)))
     share = conditions.weight / conditions.weight.sum()
     scales = np.sqrt(share)[:, None] * gauge_scales(replay, flow_weight)
     factors = np.ones(len(before))
@@ -57,10 +58,22 @@ def gauge_scales(replay: Replay, flow_weight: float = 1.0) -> np.ndarray:
     ]
 
 
-def typical_conditions(replay: Replay, steps: Steps, most: int) -> Steps:
+def _typical_conditions(replay: Replay, steps: Steps, most: int) -> Steps:
     """At most `most` averages of steps that share a regime and a level of demand: those that last longest."""
-    conditions = steps.averaged(condition_labels(replay, steps, most))
-    return conditions[np.sort(np.argsort(-conditions.weight, kind="stable")[:most])]
+    labels, loggers = condition_labels(replay, steps, most), replay.channels.logger_heads
+    kept = np.sort(np.argsort(-np.bincount(labels, steps.weight), kind="stable")[:most])
+    conditions = steps.averaged(labels)[kept]
+    # The heads at the mean demand are not the mean heads, so each condition is given its steps' mean residual.
+    for index, label in enumerate(kept):
+        members = steps[labels == label]
+        members = members[:: len(members) // _MOST_STEPS + 1]
+        residuals = replay.residuals(members)[:, loggers]
+        weights = members.weight[:, None] * np.isfinite(residuals)
+        mean = (weights * np.nan_to_num(residuals)).sum(axis=0) / np.where(
+            weights.any(axis=0), weights.sum(axis=0), np.nan
+        )
+        conditions.values[index, loggers] = replay.solve(conditions, index).gauges[loggers] + mean
+    return conditions
 
 
 def condition_labels(replay: Replay, steps: Steps, wanted: int) -> np.ndarray:

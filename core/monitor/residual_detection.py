@@ -92,7 +92,9 @@ def detect_bursts(
     summary = "No burst stands out in the calibration residuals."
     if started:
         running = sum(row[3] is None for row in started)
-        summary = f"Bursts found: {len(started)}, of which {running} show no repair. The latest began {started[-1][2]}."
+        summary = (
+            f"Bursts found: {len(started)}. Not seen to be repaired: {running}. The latest began {started[-1][2]}."
+        )
     table = Table("Bursts", ("logger", "kind", "start", "end", "step_m", "score"), tuple(map(tuple, rows)))
     record = run_record(network, readings, settings, baseline=baseline.period)
     cells = np.where(np.isnan(means), np.array(None), means.round(4)).tolist()

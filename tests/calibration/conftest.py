@@ -45,12 +45,14 @@ class Grid:
         metre, bore, flow = (1 / 0.3048, 1 / 25.4, 4.40287) if us else (1, 1, 1)
         rough = {"H-W": 110, "D-W": 0.5 * metre, "C-M": 0.013}[headloss] * roughness
         places = [(r, c) for r in range(SIDE) for c in range(SIDE)]
+        kinds = "Homes", "Shops", "Homes", "Homes"
         junctions = [
-            f" J{r}{c}\t{(10 + r) * metre:<10.3f}\t{2 * flow:<10.4f}\t{'Shops' if (r + c) % 4 == 1 else 'Homes'}\t;café {r}"
+            f" J{r}{c}\t{(10 + r) * metre:<10.3f}\t{2 * flow:<10.4f}\t{kinds[(r + c) % 4]}\t;café {r}"
             for r, c in places
         ]
         pipes = [
-            f" {name}{r}{c}  J{r}{c}  J{r + down}{c + 1 - down}  {250 * metre:.2f}  {125 * bore:<9.4f} {rough:<9.5f} 2  Open ;laid 19{r}{c}"
+            f" {name}{r}{c}  J{r}{c}  J{r + down}{c + 1 - down}  {250 * metre:.2f}"
+            f"  {125 * bore:<9.4f} {rough:<9.5f} 2  Open ;laid 19{r}{c}"
             for r, c in places
             for name, down in (("E", 0), ("S", 1))
             if (r if down else c) < SIDE - 1

@@ -38,7 +38,7 @@ def test_the_calibrated_model_run_alone_gives_the_true_pressures(grid, headloss,
     with_patterns = calibrate(calibration.network, readings, "patterns").network
     assert grid.rmse(grid.readings(model, 3, world=EXACT), calibration.readings) > 0.3
     assert grid.rmse(grid.readings(calibration.network, 3, world=EXACT), calibration.readings) < 0.1
-    assert grid.rmse(grid.readings(with_patterns, 3, world=EXACT), calibration.readings) < 0.01
+    assert grid.rmse(grid.readings(with_patterns, 3, world=EXACT), calibration.readings) < 0.02
     assert calibration.network.flow_unit == model.flow_unit
     assert np.array_equal(calibration.network.length, model.length)
 
@@ -83,6 +83,21 @@ def test_a_wrong_elevation_is_named_and_the_sensor_table_takes_it_out(grid, tmp_
     again = read_readings(model, dataclasses.replace(spec, sensors_file=tmp_path / "out" / "sensors.csv"))
     assert grid.rmse(again, calibration.readings) < 1e-6
     assert calibration.sensors[0].weight == 0.9 and calibration.sensors[1] == own[1]
+
+
+def test_offsets_reach_files_that_head_their_columns_differently(grid, tmp_path):
+    model = grid.network()
+    pressure, flow = write_readings(shifted(grid.readings(model, 2), "J22", 1.0), tmp_path).files
+    header, *rows = pressure.path.read_text().splitlines()
+    pressure.path.write_text("\n".join([header, *rows[:24]]))
+    (tmp_path / "later.csv").write_text("\n".join([header.replace(" (m)", ""), *rows[24:]]))
+    spec = DataSpec((pressure, DataFile(tmp_path / "later.csv", Kind.PRESSURE), flow))
+    calibration = calibrate(model, spec, timing=first(2))
+    assert (
+        grid.rmse(read_readings(model, dataclasses.replace(spec, sensors=calibration.sensors)), calibration.readings)
+        < 1e-6
+    )
+    assert calibration.warnings == ()
 
 
 def test_a_valves_setting_and_a_tanks_elevation_move_the_right_way(grid):

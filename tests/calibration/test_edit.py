@@ -20,7 +20,8 @@ def test_comments_and_columns_stay_where_they_were(grid):
 def test_categories_default_patterns_inflows_and_quoted_ids():
     model = parse_network(
         b'[JUNCTIONS]\nA 0 99\n"B b" 0 2\nWell 0 -1\nC 0\n[RESERVOIRS]\nR 50\n'
-        b'[PIPES]\n1 R A 9 300 100\n2 A "B b" 9 300 100\n3 A Well 9 300 100\n4 A C 9 300 100 Open\n"5 e" R C 9 300 100\n'
+        b'[PIPES]\n1 R A 9 300 100\n2 A "B b" 9 300 100\n3 A Well 9 300 100\n4 A C 9 300 100 Open\n'
+        b'"5 e" R C 9 300 100\n'
         b"[DEMANDS]\nA 3 ;homes\nA 5 P\n[PATTERNS]\n1 2\nP 3\n[OPTIONS]\nUnits CMH\nDemand Multiplier 2\n"
     )
     edit = Edit(closed=[4], categories={2: 2.0}, patterns={1: np.array([7.0])}, users={3: (6 / HOUR, np.array([0.5]))})
