@@ -1,0 +1,148 @@
+"""The monitor on two reference years, on real flows, on another group's month, and on simulated months of its own."""
+
+import csv
+import importlib.util
+import os
+import sys
+import tempfile
+import time
+from ctypes import c_double, c_long
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from leaklocator.core.example.simulate import MONDAY, Imperfections, SimulatedLeak, sensors_at, simulate
+from leaklocator.core.example.town import write_example
+from leaklocator.core.hydraulics.codes import Count, Time
+from leaklocator.core.hydraulics.epanet import Project
+from leaklocator.core.inputs import as_network, as_readings
+from leaklocator.core.monitor.run import monitor
+from leaklocator.core.sensors.readings import Kind
+from leaklocator.core.sensors.spec import DataFile, DataSpec
+from leaklocator.core.units import DAY, HOUR
+
+from ._shared import SHARED, load_case, score, time_case
+
+LTOWN = SHARED / "networks" / "L-TOWN.inp"
+WORLD = Imperfections(0.1, (), 0.15, 0.02, pressure_noise=0.01, pressure_offset=0.2, flow_noise=0.005)
+SEASON = 0.15  # of the demand, either way
+
+
+def run():
+    figures = {f"ltown-years {name}": figure for name, figure in score("ltown-years").items()}
+    seconds, megabytes = time_case("ltown-years", 0)
+    figures["ltown-years cost"] = f"{seconds:.0f} s, {megabytes:.0f} MB"
+    figures.update(real_flows())
+    figures.update(net1())
+    with tempfile.TemporaryDirectory() as folder:
+        for name, (days, leaks) in {"town": (365, 10), "l-town": (270, 12), "c-town": (120, 5)}.items():
+            figures[f"simulated {name}"] = scored(*months(name, Path(folder), days, leaks, seed=1))[1]
+        figures["simulated town, leak-free year"] = scored(*months("town", Path(folder), 365, 0, seed=2))[1]
+    return figures
+
+
+def real_flows():
+    """An alarm is false if no leak began in the two days before it, and none was growing, in its zone."""
+    folder = SHARED / "battledim"
+    files = DataFile(folder / "2019_Flows.csv", Kind.FLOW), DataFile(folder / "2019_Levels.csv", Kind.LEVEL)
+    report = monitor(LTOWN, DataSpec(files), (datetime(2019, 1, 1), datetime(2019, 1, 8)))
+    zones = {pipe: event.zone for event in report.events for pipe in event.result.search_area}
+    flows = list(csv.DictReader((folder / "2019_leak_flows.csv").read_text().splitlines()))
+    delays, true = {}, set()
+    for leak in csv.DictReader((folder / "leaks.csv").read_text().splitlines()):
+        start, peak = datetime.fromisoformat(leak["start"]), datetime.fromisoformat(leak["peak"])
+        own = [e for e in report.events if e.zone == zones.get(leak["pipe"])]
+        own = [e for e in own if start <= e.alarm_time <= peak + timedelta(days=2 if start == peak else 14)]
+        true.update(event.number for event in own)
+        if start == peak and start.year == 2019 and max(float(row[leak["pipe"]]) for row in flows) > 10:
+            delays[leak["pipe"]] = round((own[0].alarm_time - start) / timedelta(hours=1)) if own else None
+    return {
+        "real 2019 flows, hours to flag each abrupt leak above 10 m3/h": delays,
+        "real 2019 flows, false alarms": f"{len(report.events) - len(true)} of {len(report.events)}",
+    }
+
+
+def net1():
+    folder = SHARED / "third-party" / "net1"
+    data = DataSpec((DataFile(folder / "Measurements.xlsx"),))
+    report = monitor(folder / "Net1.inp", data, (datetime(2018, 1, 1), datetime(2018, 1, 8)))
+    events = [f"{event.alarm_time:%d %b}, pipe {event.pipe}, {event.flow_m3h} m3/h" for event in report.events]
+    return {"net1 (pipe 121, growing from 8 to 25 Jan to 12 m3/h)": events}
+
+
+def months(name, folder, days, count, seed):
+    """A model, and readings of a network with other errors, seasons and `count` random leaks, which overlap."""
+    if name == "town":
+        example = write_example(folder)
+        model, readings = example.model, as_readings(as_network(example.model), example.data)
+    else:
+        network, readings, _ = load_case({"l-town": "ltown-single"}.get(name, name), 0)
+        model = network.source
+    network, random = as_network(model), np.random.default_rng(seed)
+    sensors = sensors_at(**{kind.value: [s.sensor.element for s in readings.of_kind(kind)] for kind in Kind})
+    pipes = np.setdiff1d(network.pipes, [network.link_index[s.element] for s in sensors if s.kind is Kind.FLOW])
+    leaks, lengths = [], network.length[pipes]
+    for link in random.choice(pipes, count, replace=False, p=lengths / lengths.sum()):
+        share, start = np.exp(random.uniform(np.log(0.03), np.log(0.18))), random.uniform(8, 0.85 * days)
+        growth = random.choice([0, random.uniform(10, 70)])
+        end = start + growth + random.uniform(10, 40) if share > 0.09 else np.inf
+        flow = share * min(network.base_demand.sum(), 400 / HOUR)
+        times = np.array([start, growth, end]) * DAY
+        leaks.append(SimulatedLeak(network.link_ids[link], flow, *times, random.uniform(0.1, 0.9)))
+    world = with_seasons(network, days, folder / "world.inp")
+    return model, simulate(world, sensors, days * DAY, leaks, WORLD, HOUR / 2, seed, MONDAY), leaks, days
+
+
+def with_seasons(network, days, path):
+    """The network with half-hourly patterns for the whole run, which swell and shrink with the seasons."""
+    times = np.arange(days * DAY, step=HOUR / 2)
+    with Project(network.text) as project:
+        step = project.time(Time.PATTERN_STEP)
+        for index in range(1, project.count(Count.PATTERNS) + 1):
+            pattern = project.pattern(index)
+            factors = pattern[(times // step).astype(int) % len(pattern)]
+            factors = factors * (1 + SEASON * np.sin(2 * np.pi * times / (365 * DAY)))
+            project.call("setpattern", index, (c_double * len(factors))(*factors), len(factors))
+        for code in (Time.PATTERN_STEP, Time.REPORT_STEP, Time.HYDRAULIC_STEP):
+            project.call("settimeparam", code, c_long(1800))
+        project.call("saveinpfile", os.fsencode(path))
+    return as_network(path)
+
+
+def scored(model, readings, leaks, days):
+    """The report, and its score by the reference rule. No repair is reported."""
+    began = time.process_time()
+    report = monitor(model, readings, (MONDAY, MONDAY + timedelta(days=7)))
+    seconds, (scorer, true, flows) = time.process_time() - began, truth(leaks, days)
+    network = scorer.Network(Path(model))
+    reports = {
+        "perfect": [(datetime.fromisoformat(leak["start"]), leak["pipe"]) for leak in true],
+        "live": [(event.dispatch_time, event.dispatch_pipe) for event in report.events if event.dispatch_time],
+        "review": [(event.start_time, event.pipe) for event in report.events if event.pipe],
+    }
+    early = {"review": timedelta(days=7)}
+    scores = {k: scorer.euros(network, v, true, flows, MONDAY, early.get(k, timedelta())) for k, v in reports.items()}
+    perfect = max(scores.pop("perfect")["eur"], 1)
+    parts = [
+        f"{k} {v['eur'] / perfect:.0%}, {v['found']} of {len(leaks)}, {v['false']} false" for k, v in scores.items()
+    ]
+    alarms = f"{len(report.events)} alarms, {len(report.faults)} sensor faults in {days} days; {seconds:.0f} s"
+    return report, "; ".join([*(parts if leaks else ()), alarms])
+
+
+def truth(leaks, days):
+    """The reference scorer, and the leaks and their hourly flows in its form."""
+    spec = importlib.util.spec_from_file_location("score", SHARED / "score.py")
+    sys.modules["score"] = scorer = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(scorer)
+
+    def stamp(seconds):
+        return f"{MONDAY + timedelta(seconds=min(seconds, days * DAY)):%Y-%m-%d %H:%M:%S}"
+
+    true = [{"pipe": leak.pipe, "start": stamp(leak.start), "end": stamp(leak.repaired)} for leak in leaks]
+    flows = [
+        {"Timestamp": stamp(hour), **{leak.pipe: leak.flow * HOUR * leak.opening(hour) for leak in leaks}}
+        for hour in np.arange(days * DAY, step=HOUR).tolist()
+    ]
+    return scorer, true, flows

@@ -1,0 +1,155 @@
+"""A Kalman filter, with a bank of tests for changes that it does not know of.
+
+The tests are Willsky and Jones's generalised likelihood ratio (1976): for each onset and each way in which the
+readings could change, the bank follows how much of that change the filter would have absorbed by now.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+_GROWTH_POWER = 1.5  # between an area and a diameter that grows evenly
+_CONTRADICTED = 4.0  # times the typical group's chi-square
+_OLDEST = {False: 12, True: 72}  # days, of a step and of a ramp
+
+
+@dataclass(eq=False)
+class Bank:
+    onset: np.ndarray  # (tests,) day numbers
+    ramp: np.ndarray  # (tests,) whether the change grows, or comes at once
+    absorbed: np.ndarray  # (states, tests, directions)
+    pull: np.ndarray  # (tests, directions)
+    information: np.ndarray  # (tests, directions, directions)
+
+    @classmethod
+    def empty(cls, states: int, directions: int) -> Bank:
+        return cls(
+            np.zeros(0, dtype=int),
+            np.zeros(0, dtype=bool),
+            np.zeros((states, 0, directions)),
+            np.zeros((0, directions)),
+            np.zeros((0, directions, directions)),
+        )
+
+    def size(self, day: int) -> np.ndarray:
+        """Each test's change on that day, for an amplitude of one."""
+        return np.where(self.ramp, (day - self.onset + 0.5) ** _GROWTH_POWER, 1.0)
+
+    def advanced(self, day: int) -> Bank:
+        """With tests that begin today, and older ones thinned to about one of each kind in an octave of age."""
+        roundness = self.onset & -self.onset
+        oldest = np.where(self.ramp, _OLDEST[True], _OLDEST[False])
+        kept = day - self.onset < np.minimum(np.where(self.ramp, 3, 2) * roundness, oldest)
+        ramp = np.array([False] if day % 2 else [False, True])
+
+        def extended(array: np.ndarray, axis: int) -> np.ndarray:
+            fresh = np.zeros((*array.shape[:axis], len(ramp), *array.shape[axis + 1 :]))
+            return np.concatenate([array.compress(kept, axis=axis), fresh], axis=axis)
+
+        onset = np.append(self.onset[kept], np.full(len(ramp), day))
+        arrays = extended(self.absorbed, 1), extended(self.pull, 0), extended(self.information, 0)
+        return Bank(onset, np.append(self.ramp[kept], ramp), *arrays)
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    """One day's observation, weighed but not yet accepted."""
+
+    design: np.ndarray  # (row, states)
+    whitener: np.ndarray  # (row, row) of the innovation
+    gain: np.ndarray  # (row, states) per unit of whitened innovation
+    innovation: np.ndarray  # (row,) whitened
+    mean: np.ndarray
+
+
+@dataclass(eq=False)
+class Belief:
+    mean: np.ndarray
+    covariance: np.ndarray
+    owner: np.ndarray  # (states,) the number of the track that each belongs to
+    bank: Bank
+
+    def of(self, owner: int) -> np.ndarray:
+        return np.flatnonzero(self.owner == owner)
+
+    def add(self, owner: int, mean: np.ndarray, spread: np.ndarray) -> None:
+        self.mean, self.owner = np.append(self.mean, mean), np.append(self.owner, np.full(len(mean), owner))
+        self.covariance = linalg.block_diag(self.covariance, np.diag(spread**2))
+        self.bank.absorbed = np.pad(self.bank.absorbed, ((0, len(mean)), (0, 0), (0, 0)))
+
+    def drop(self, states: np.ndarray) -> None:
+        kept = np.setdiff1d(np.arange(len(self.mean)), states)
+        self.mean, self.owner, self.covariance = self.mean[kept], self.owner[kept], self.covariance[np.ix_(kept, kept)]
+        self.bank.absorbed = self.bank.absorbed[kept]
+
+    def fix(self, states: np.ndarray) -> None:
+        """Take these states as known, at their means, and drop them."""
+        cross = self.covariance[states]
+        own = cross[:, states]
+        share = np.linalg.solve(own + 1e-9 * np.diag(np.diag(own)), cross).T
+        self.covariance = self.covariance - share @ cross
+        self.bank.absorbed = self.bank.absorbed - np.tensordot(share, self.bank.absorbed[states], 1)
+        self.drop(states)
+
+    def accrue(self, level: int, rate: int) -> None:
+        """A day passes, in which the state `level` grows by the state `rate`."""
+        for array in (self.mean, self.covariance, self.covariance.T, self.bank.absorbed):
+            array[level] += array[rate]
+
+    def clear(self, state: int) -> None:
+        """Set a state to exactly zero from now on."""
+        self.mean[state] = self.covariance[state] = self.covariance[:, state] = self.bank.absorbed[state] = 0.0
+
+    def restore(self, absorbed: np.ndarray, size: float, spread: float) -> None:
+        """Give back what the states have `absorbed` of each unit of a change, now that its size is known."""
+        self.mean = self.mean - size * absorbed
+        self.covariance = self.covariance + spread**2 * np.outer(absorbed, absorbed)
+
+    def weigh(self, design: np.ndarray, innovation: np.ndarray, noise: np.ndarray) -> Update:
+        cross = design @ self.covariance
+        factor = np.linalg.cholesky(cross @ design.T + noise)
+        whitener = linalg.lapack.dtrtri(factor, lower=True)[0]
+        gain, white = whitener @ cross, whitener @ innovation
+        return Update(design, whitener, gain, white, self.mean + white @ gain)
+
+    def weigh_robustly(
+        self, design: np.ndarray, innovation: np.ndarray, noise: np.ndarray, group: np.ndarray
+    ) -> Update:
+        """Likewise, but with less weight on a group of rows that the others contradict."""
+        update, members = self.weigh(design, innovation, noise), [group == each for each in np.unique(group)]
+        for _ in range(len(members) // 2):
+            pull, misfits = update.innovation @ update.whitener, []
+            for rows in members:
+                columns = update.whitener[:, rows]
+                misfits.append(pull[rows] @ np.linalg.solve(columns.T @ columns, pull[rows]) / rows.sum())
+            worst = int(np.argmax(misfits))
+            if misfits[worst] < _CONTRADICTED * max(float(np.median(misfits)), 1.0):
+                break
+            rows, noise = members[worst], noise.copy()
+            noise[np.ix_(rows, rows)] *= misfits[worst] * rows.sum() / 4
+            update = self.weigh(design, innovation, noise)
+        return update
+
+    def covariance_after(self, update: Update, states: np.ndarray) -> np.ndarray:
+        gain = update.gain[:, states]
+        return self.covariance[np.ix_(states, states)] - gain.T @ gain
+
+    def after(self, update: Update, directions: np.ndarray, day: int) -> Belief:
+        """The belief with the update accepted. `directions` is (directions, row), the effect of each change."""
+        bank, rows = self.bank, len(update.innovation)
+        absorbed = bank.absorbed.reshape(len(self.mean), -1)
+        effects = (update.whitener @ directions.T)[:, None, :] * bank.size(day)[:, None]
+        effects -= (update.whitener @ update.design @ absorbed).reshape(effects.shape)
+        flat = effects.reshape(rows, -1)
+        tested = Bank(
+            bank.onset,
+            bank.ramp,
+            (absorbed + update.gain.T @ flat).reshape(bank.absorbed.shape),
+            bank.pull + (update.innovation @ flat).reshape(bank.pull.shape),
+            bank.information + np.array([each.T @ each for each in effects.transpose(1, 0, 2)]),
+        )
+        covariance = self.covariance - update.gain.T @ update.gain
+        return Belief(update.mean, (covariance + covariance.T) / 2, self.owner, tested)

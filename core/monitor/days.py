@@ -1,0 +1,127 @@
+"""The readings, one day at a time. Nothing after a day's end is looked at, which is what makes the monitor causal."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from ..network.model import Network
+from ..replay.channels import Channels
+from ..replay.replay import Replay
+from ..replay.sampling import to_clock, to_times, usual_interval
+from ..replay.steps import Steps, make_steps
+from ..sensors.readings import Kind, Series
+from ..timing import Period
+from ..units import DAY, HOUR
+
+_LEAST_STUCK = {Kind.PRESSURE: 3 * HOUR, Kind.FLOW: 3 * HOUR, Kind.LEVEL: 12 * HOUR}
+_BRIEF = 0.2  # of a whole step
+_AT_LIMIT = 0.02  # of a tank's range
+_LEAST_COVER = 0.5  # of a day's usual readings
+
+
+@dataclass(frozen=True)
+class Habit:
+    """How a sensor behaved in the baseline."""
+
+    interval: float  # s between readings
+    longest_still: float  # s for which its value stood still, other than at rest
+    rests: list[float]  # it may stand still below the first and above the second, as an empty or full tank does
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    number: int  # days since 1970
+    series: list[Series | None]  # by channel, less what is stuck; None where nothing is left
+    stuck: list[int]  # channels
+    silent: list[int]  # channels that sent few readings or none
+
+
+def moment(clock: float) -> datetime:
+    """The time, to the second, of seconds since 1970."""
+    return to_times(np.array(round(clock), dtype=float)).item()
+
+
+def between(series: Series, start: float, end: float) -> Series:
+    """The readings of a series that is in order of time, from `start` up to `end` (s since 1970)."""
+    first, last = np.searchsorted(series.times, to_times(np.array([start, end])))
+    return Series(series.sensor, series.times[first:last], series.values[first:last], series.unit)
+
+
+def in_order(series: Series) -> Series:
+    if np.all(series.times[1:] >= series.times[:-1]):
+        return series
+    order = np.argsort(series.times, kind="stable")
+    return dataclasses.replace(series, times=series.times[order], values=series.values[order])
+
+
+def habit_of(network: Network, series: Series) -> Habit:
+    rests = [-np.inf, np.inf]
+    if series.sensor.kind is Kind.LEVEL and (tank := network.tanks.get(network.node_index[series.sensor.element])):
+        margin = _AT_LIMIT * (tank.max_level - tank.min_level)
+        rests = [tank.min_level + margin, tank.max_level - margin]
+    return Habit(usual_interval(series) or HOUR, float(_standstill(series, rests).max(initial=0.0)), rests)
+
+
+def cut_day(record: Sequence[Series | None], habits: Sequence[Habit | None], number: int) -> Day:
+    day = Day(number, [None] * len(record), [], [])
+    for channel, (whole, habit) in enumerate(zip(record, habits)):
+        if whole is None or habit is None:
+            continue
+        series = between(whole, number * DAY, (number + 1) * DAY)
+        if len(series.times) < int(_LEAST_COVER * DAY / habit.interval):
+            day.silent.append(channel)
+        limit = max(3 * habit.longest_still, _LEAST_STUCK.get(series.sensor.kind, np.inf), 4 * habit.interval)
+        if len(series.times) and limit < 2 * DAY:
+            recent = between(whole, (number - 1) * DAY, (number + 1) * DAY)
+            moving = _standstill(recent, habit.rests)[-len(series.times) :] < min(limit, 1.5 * DAY)
+            if not moving.all():
+                day.stuck.append(channel)
+                series = dataclasses.replace(series, times=series.times[moving], values=series.values[moving])
+        if len(series.times):
+            day.series[channel] = series
+    return day
+
+
+def steps_of(replay: Replay, day: Day, model_start: datetime) -> Steps | None:
+    channels = copy.copy(replay.channels)
+    channels.series = day.series
+    if not any(day.series):
+        return None
+    period = Period(moment(day.number * DAY), moment((day.number + 1) * DAY))
+    steps = make_steps(channels, replay.operation, len(replay.zones), [period], model_start)
+    return steps if len(steps) else None
+
+
+def dependable(channels: Channels, steps: Steps) -> Steps:
+    """Less the steps that a steady state fits badly, unless they are most of them.
+
+    These are the minutes beside a pump's switch, and the hours in which a tank fills up, runs dry or recovers.
+    """
+    kept = steps.weight > _BRIEF * steps.weight.max()
+    for column, node in enumerate(channels.tanks.tolist()):
+        tank, limit = channels.network.tanks[node], steps.limits[:, column]
+        level = steps.values[:, channels.head_column(node)] - channels.network.elevation[node]
+        near = np.minimum(level - tank.min_level, tank.max_level - level) < _AT_LIMIT * (
+            tank.max_level - tank.min_level
+        )
+        resting = (limit != 0) & (limit == np.roll(limit, 1)) & (limit == np.roll(limit, -1))
+        kept &= ~near | resting
+    return steps[kept] if steps.weight[kept].sum() > steps.weight.sum() / 4 else steps
+
+
+def _standstill(series: Series, rests: list[float]) -> np.ndarray:
+    """For each reading, the seconds for which its value was repeated. A stopped pump's zero does not count."""
+    if not len(series.values):
+        return np.zeros(0)
+    clock = to_clock(series.times)
+    starts = np.flatnonzero(np.append(True, np.diff(series.values) != 0))
+    ends = np.append(starts[1:], len(clock))
+    still = np.repeat(clock[ends - 1] - clock[starts], ends - starts)
+    still = still * ((series.values > rests[0]) & (series.values < rests[1]))
+    return still * (series.values != 0) if series.sensor.kind is Kind.FLOW else still

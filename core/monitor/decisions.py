@@ -1,0 +1,103 @@
+"""The decisions of each evening: to raise an alarm, to send a crew, and that a leak has stopped."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..network.graph import Distances
+from ..network.model import Network
+from ..units import HOUR
+from .belief import Belief
+from .options import MonitorOptions
+from .repairs import Repair
+from .tracks import Track
+
+_LEAST_FLOW = 0.005  # of the consumption
+_MASKED = 0.1  # of the leaks' effect on an instrument: a smaller fault may be the error of that effect
+_CERTAIN = 30.0  # log odds that need no second day
+_DOUBTS = 4  # days
+_OLD = 60  # days after settling, when no more is learnt of a leak's place
+_PATIENCE = 30  # days of a steady leak, over which the confidence asked for falls to an even chance
+
+
+class Decider:
+    def __init__(self, network: Network, distances: Distances, consumption: float, options: MonitorOptions) -> None:
+        self._network, self._distances, self._options = network, distances, options
+        self._least = _LEAST_FLOW * consumption if options.min_flow is None else options.min_flow / HOUR
+        self._apart: dict[bytes, np.ndarray] = {}
+
+    def near_repairs(self, tracks: Sequence[Track], repairs: Sequence[Repair]) -> set[int]:
+        """The numbers of the leaks that may lie at one of these repairs."""
+        near = set()
+        for repair in repairs:
+            reach = self._distances.from_link(repair.link, 2 * self._options.radius)[self._network.pipes]
+            for track in tracks:
+                if track.where and track.where.probability @ (reach[track.where.pipes] <= self._options.radius) > 0.1:
+                    near.add(track.number)
+        return near
+
+    def review(self, track: Track, belief: Belief, day: int) -> bool:
+        """Record the day's estimate and act on it. Returns whether the track goes on."""
+        states = belief.of(track.number)
+        size, spread = track.record(belief, day)
+        strength = abs(size) if not track.where else -size if track.older else size
+        faded = (
+            strength < 2 * spread and day - track.found >= 3 and (track.alarm is None or strength < track.peak() / 2)
+        )
+        if faded or strength < 0.1 * track.peak():
+            return False
+        track.settle_if_steady(belief, day)
+        proven = strength > 5 * spread and (day - track.found >= 2 or track.evidence > _CERTAIN)
+        if not track.where:
+            if track.alarm is None and proven and strength > _MASKED * track.masked:
+                track.alarm = day
+            return True
+        if track.remainder is None:
+            if len(states) > 2:
+                track.where.locate(belief.mean[states[2:]], belief.covariance[np.ix_(states[2:], states[2:])])
+            if track.settled is not None and day - track.settled > _OLD:
+                track.remainder = (belief.mean[states[2:]] - track.where.centre) @ track.where.modes
+                belief.fix(states[2:])
+            track.sightings.append([day, *self._best_centre(track)])
+        flow = size * track.where.flow_per_size
+        if track.alarm is None and proven and flow >= self._least:
+            track.alarm = day
+        if track.alarm is not None and track.dispatch is None and self._is_placed(track, day, flow):
+            track.dispatch, track.dispatch_pipe = day, int(track.sightings[-1][1])
+        return True
+
+    def is_double(self, track: Track) -> bool:
+        """Whether it has for days looked like two leaks, too far apart for one crew."""
+        where, double = track.where, False
+        if where and where.pair and track.remainder is None and track.size > 4 * self._least:
+            first, second = self._network.pipes[where.pipes[[int(point) for point in where.pair[:2]]]].tolist()
+            double = self._distances.from_link(first, self._options.radius)[second] > self._options.radius
+        track.doubts = track.doubts + 1 if double else 0
+        return track.doubts >= _DOUBTS
+
+    def _best_centre(self, track: Track) -> tuple[int, float]:
+        """The pipe from which a crew would most likely, and soonest, reach the leak, and the chance that it would."""
+        assert track.where
+        pipes, probability = track.where.of_pipes()
+        if (key := pipes.tobytes()) not in self._apart:
+            links, radius = self._network.pipes[pipes], self._options.radius
+            self._apart[key] = np.array([self._distances.from_link(k, radius)[links] for k in links.tolist()])
+        apart = self._apart[key] / self._options.radius
+        best = int((np.where(apart <= 1, 1 - apart / 10, 0.0) @ probability).argmax())
+        return int(pipes[best]), float((apart[best] <= 1) @ probability)
+
+    def _is_placed(self, track: Track, day: int, flow: float) -> bool:
+        """A small or growing leak loses little by waiting and is soon placed better, so it must be sure for longer."""
+        confidence = self._options.confidence
+        if track.settled is not None:
+            confidence -= max(confidence - 0.5, 0.0) * min((day - track.settled) / _PATIENCE, 1.0)
+        days = 1 if flow > 10 * self._least else 2 if flow > 4 * self._least else 4
+        recent = track.sightings[-days:]
+        return (
+            flow >= 2 * self._least
+            and not track.doubts
+            and len(recent) == days
+            and min(near for *_, near in recent) >= confidence
+        )

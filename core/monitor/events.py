@@ -1,0 +1,161 @@
+"""Tracks as events, with hindsight: when each leak began and ended, where it was, and how much it lost."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from ..methods.answer import conclusion, flow_text, least_area, pipe_ids, ranked
+from ..network.graph import Distances
+from ..network.model import Network
+from ..replay.replay import Replay
+from ..result import Leak, Result, Table, Verdict
+from ..units import DAY, HOUR
+from .days import moment
+from .repairs import Repair
+from .tracks import Track
+
+_REPAIR_DAYS = 2.0  # between a leak's end and the repair that is taken to have ended it
+_EARLIEST = 20.0  # days before its first sign, that a leak may be said to have begun
+_NINETY = 1.645
+
+
+@dataclass(frozen=True)
+class Event:
+    """The alarm and dispatch are from the readings up to their times; the rest is from all of them."""
+
+    number: int  # from 1, in order of alarm
+    zone: str
+    status: str  # "running", "stopped", "repaired", or "withdrawn" where later readings did not bear the alarm out
+    alarm_time: datetime
+    dispatch_time: datetime | None
+    dispatch_pipe: str | None
+    start_time: datetime | None
+    end_time: datetime | None
+    pipe: str | None
+    flow_m3h: float  # at its full size
+    volume_m3: float
+    result: Result  # its search area and evidence
+
+
+@dataclass(frozen=True, eq=False)
+class Hindsight:
+    replay: Replay
+    zone_names: Sequence[str]
+    repairs: Sequence[Repair]
+    radius: float
+    days: np.ndarray  # every day that was followed, since 1970
+
+    def event(self, number: int, track: Track, zone: int | None) -> tuple[Event, np.ndarray]:
+        """The event, and its mean flow on each of the days in m3/h. `zone` is given for an alarm without pressures."""
+        assert track.alarm is not None
+        network, where = self.replay.network, track.where
+        history = np.array(track.history) * np.array([1, *[HOUR * (where.flow_per_size if where else 1.0)] * 2])
+        start, repair = began(track), self._repair_of(track, zone)
+        end = repair.time if repair else track.ended
+        link = repair.link if repair else int(network.pipes[int(track.sightings[-1][1])]) if where else None
+        if zone is None:
+            zone = int(self.replay.zones.of_node[network.start[link]])
+        flows = self._daily_flows(track, history, start, end)
+        full = history[history[:, 1] >= 0.9 * history[:, 1].max()] if history[:, 1].max() > 0 else history
+        flow, spread = float(np.median(full[:, 1])), float(np.median(full[:, 2]))
+        unproven = track.dispatch is None and len(history) < (14 if flow < 8 * spread else 3)
+        status = "running" if end is None else "repaired" if repair else "withdrawn" if unproven else "stopped"
+        stands = status != "withdrawn"
+        event = Event(
+            number,
+            self.zone_names[zone],
+            status,
+            moment((track.alarm + 1) * DAY),
+            None if track.dispatch is None else moment((track.dispatch + 1) * DAY),
+            None if track.dispatch_pipe is None else pipe_ids(network, [track.dispatch_pipe])[0],
+            _to_minute(start) if stands else None,
+            None if end is None else _to_minute(end),
+            network.link_ids[link] if link is not None and stands else None,
+            round(flow, 2),
+            round(float(flows.sum() * 24 * stands), 1),
+            self._result(track, history, zone, link, flow, spread),
+        )
+        return event, flows * stands
+
+    def _repair_of(self, track: Track, zone: int | None) -> Repair | None:
+        network, ended = self.replay.network, track.ended
+        timely = [each for each in self.repairs if ended is not None and abs(each.time - ended) <= _REPAIR_DAYS]
+        if not timely or ended is None:
+            return None
+        if zone is None:
+            reach = Distances(network).from_link(int(network.pipes[int(track.sightings[-1][1])]))
+            near = [each for each in timely if reach[each.link] <= 2 * self.radius]
+        else:
+            near = [each for each in timely if self.replay.zones.of_node[network.start[each.link]] == zone]
+        return min(near, key=lambda each: abs(each.time - ended), default=None)
+
+    def _daily_flows(self, track: Track, history: np.ndarray, start: float, end: float | None) -> np.ndarray:
+        days, sizes = history[:, 0] + 0.5, np.maximum(history[:, 1], 0.0)
+        if start < days[0] and sizes[0] < 0.6 * sizes.max():
+            days, sizes = np.append(start, days), np.append(0.0, sizes)
+        running = np.minimum(self.days + 1, np.inf if end is None else end) - np.maximum(self.days, start)
+        return np.interp(self.days + 0.5, days, sizes) * np.clip(running, 0.0, 1.0)
+
+    def _result(
+        self, track: Track, history: np.ndarray, zone: int, link: int | None, flow: float, spread: float
+    ) -> Result:
+        network, tables = self.replay.network, self._evidence(track, history)
+        if not track.where or link is None:
+            zone_of = self.replay.zones.of_node
+            inside = (zone_of[network.start] == zone) & (zone_of[network.end] == zone)
+            summary = f"About {flow_text(flow)} in zone {self.zone_names[zone]}; placing it needs pressure loggers."
+            area = pipe_ids(network, np.flatnonzero(inside[network.pipes]))
+            return Result("monitor", Verdict.CANNOT_TELL, summary, search_area=area, tables=tables)
+        pipes, probability = track.where.of_pipes()
+        area = pipe_ids(network, pipes[least_area(probability, network.length[network.pipes[pipes]])])
+        area = tuple(dict.fromkeys((*area, network.link_ids[link])))
+        scores = ranked(pipe_ids(network, pipes), np.where(probability > 1e-6, probability, np.nan))
+        node = max(network.start[link], network.end[link], key=track.where.field().__getitem__)
+        interval = max(flow - _NINETY * spread, 0.0), flow + _NINETY * spread
+        leak = Leak(network.link_ids[link], network.node_ids[node], flow, interval, area, scores)
+        verdict, summary = conclusion(network, [leak], area, "most likely within")
+        return Result("monitor", verdict, summary, (leak,), area, "probability", scores, tables=tables)
+
+    def _evidence(self, track: Track, history: np.ndarray) -> dict[str, Table]:
+        flows = [
+            (
+                round(day + 1 - track.onset, 2),
+                *np.round([size, size - _NINETY * error, size + _NINETY * error], 3).tolist(),
+            )
+            for day, size, error in history.tolist()
+        ]
+        columns = ("days_since_onset", "flow_m3h", "low_m3h", "high_m3h")
+        tables = {"flow": Table("The leak's flow, as estimated each day", columns, tuple(flows), plot=True)}
+        if track.drops is not None:
+            loggers = _logger_ids(self.replay.network, self.replay.channels.loggers)
+            drops = sorted(zip(loggers, *np.round(track.drops, 4).tolist()), key=lambda row: -row[2])
+            columns = ("logger", "measured_drop_m", "modelled_drop_m")
+            tables["loggers"] = Table("Fall of pressure at the leak's full size", columns, tuple(drops))
+        return tables
+
+
+def began(track: Track) -> float:
+    """When the leak began, in days since 1970. For a growing one, the latest start that its early sizes allow."""
+    days, sizes, spreads = np.array(track.history).T
+    early = int(np.argmax(sizes > 0.6 * sizes.max()))
+    if early < 3:  # it was nearly full size when it was found
+        return track.onset if track.abrupt else max(track.onset, track.found - 3.0)
+    days, sizes, spreads = days[:early] + 0.5, sizes[:early], np.hypot(spreads[:early], 0.03 * sizes[:early])
+    starts, misfits = days[0] - np.geomspace(0.5, 120, 60), []
+    for power in (1, 2):  # the area of the hole grows evenly, or its diameter does
+        curves = (days - starts[:, None]) ** power / spreads
+        misfits.append(-((curves @ (sizes / spreads)) ** 2) / (curves**2).sum(axis=1))
+    misfit = np.min(misfits, axis=0)
+    return max(float(starts[misfit < misfit.min() + 9].max()), track.onset - _EARLIEST)
+
+
+def _logger_ids(network: Network, loggers: np.ndarray) -> list[str]:
+    return [network.node_ids[node] for node in loggers.tolist()]
+
+
+def _to_minute(days: float) -> datetime:
+    return moment(np.ceil(round(days * DAY) / 60) * 60)

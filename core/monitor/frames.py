@@ -1,0 +1,226 @@
+"""A day's readings as a linear observation of the model's errors and of leaks, with the known leaks in place."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ..calibration.noise import trust
+from ..calibration.parameters import Linearised, Parameters, linearise_groups
+from ..hydraulics.codes import Setting
+from ..hydraulics.solver import _ACCURACY, Solver
+from ..progress import silent
+from ..replay.groups import Groups
+from ..replay.inference import infer_commands, zone_demands
+from ..replay.replay import Replay, Solution
+from ..replay.steps import Steps, label_rows
+from ..units import DAY
+from .reference import Reference, like_hours
+
+_ROWS = 160  # gauges times groups in a day
+_DAILY, _PATTERN = 1.5, 1.0  # errors of a zone's consumption in a day and in one group, over the baseline's daily one
+_ALIKE = 0.07  # of the usual flow: hours that differ less are solved as one
+_FRESH_FLOWS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """A row holds every group's gauges in turn, then each balanced zone's consumption in each group."""
+
+    residual: np.ndarray  # (row,)
+    covariance: np.ndarray  # (row, row)
+    jacobian: np.ndarray  # (parameters, row)
+    signatures: np.ndarray  # (nodes, row) per m3/s
+    time: np.ndarray  # (row,) days after noon
+    group: np.ndarray  # (row,)
+    gauge: np.ndarray  # (row,) which; -1 for a zone, or where the gauge is missing
+    trust: np.ndarray  # (steps,) small for a step that the others contradict
+    onsets: np.ndarray  # (steps,) chi-square explained by a change of leakage at the step that lasts to the day's end
+
+    def whitened(self, rows: np.ndarray) -> np.ndarray:
+        """(..., row) in units of the noise."""
+        return linalg.solve_triangular(np.linalg.cholesky(self.covariance), rows.T, lower=True).T
+
+
+class Observer:
+    """Makes frames with the replay, about the parameters that it was last given."""
+
+    def __init__(self, replay: Replay, reference: Reference) -> None:
+        self.replay, self.reference, self.parameters = replay, reference, Parameters(replay)
+        self._values, self._noise = reference.values, reference.noise
+        self._solved: dict[tuple[float, bytes], Solution] = {}
+        self._twin: dict[float, int] = {}  # by a step's clock
+        self._in_zone = replay.zones.of_node[:, None] == np.arange(len(replay.zones))
+        self._in_zone[replay.channels.sources] = False
+
+    def prepare(self, steps: Steps, values: np.ndarray, unread: Sequence[int]) -> None:
+        """Start a day: set the parameters, and fill in the steps what no meter shows. `unread` are channels."""
+        replay, channels = self.replay, self.replay.channels
+        _restart(replay.solver)
+        self._values, self._solved = values, {}
+        self.parameters.apply(replay, values)
+        steps.guess[:] = self.reference.multipliers[steps.hour] * np.exp(values[self.parameters.blocks["zone"]])
+        infer_commands(replay, steps, silent)
+        twins = _twins(steps, np.hstack([steps.values[:, channels.flows], self._consumption(steps)[1]]))
+        self._twin = dict(zip(steps.clock.tolist(), twins.tolist()))
+        unknown = np.zeros(len(self.reference.noise.hourly))
+        for node in channels.sources.tolist():
+            if (column := channels.head_column(node)) in unread:
+                tank = replay.network.tanks.get(node)
+                unknown[column] = tank.max_level - tank.min_level if tank else 1.0
+        for column, node in enumerate(channels.customers.tolist(), channels.customer_demands.start):
+            unknown[column] = abs(replay.network.base_demand[node]) * (column in unread)
+        noise = self.reference.noise
+        self._noise = dataclasses.replace(noise, hourly=noise.hourly + unknown, daily=noise.daily + unknown)
+
+    def frame(self, hours: Steps, leaks: np.ndarray) -> Frame | None:
+        """Some or all of the day's steps, with `leaks` (nodes,) m3/s at their usual pressure. None if none solves."""
+        replay, channels, blocks = self.replay, self.replay.channels, self.parameters.blocks
+        twin = label_rows(np.array([self._twin[clock] for clock in hours.clock.tolist()]))
+        steps = hours.averaged(twin)
+        measured, expected = self._consumption(steps)
+        labels = like_hours(channels, steps, expected, int(np.clip(_ROWS // channels.gauge_count, 2, 5)))
+        solutions = self._solutions(steps, leaks, np.lexsort((expected.sum(axis=1), steps.alike())))
+        residuals = steps.values[:, : channels.gauge_count] - np.array([solution.gauges for solution in solutions])
+        if not np.isfinite(residuals).any():
+            return None
+        groups = Groups.of(steps, np.isfinite(residuals), labels)
+        # A leak's flow over its size: it follows the root of the pressure.
+        pressure = np.array([solution.state.head for solution in solutions]) - replay.network.elevation
+        at_steps = np.sqrt(np.clip(np.nan_to_num(pressure), 1.0, 1e3) / self.reference.pressure)
+        shape = _means(at_steps, steps, groups.condition_of_step)
+        linear = linearise_groups(replay, self.parameters, groups, leaks=leaks, shape=shape, disturbances=True)
+        jacobian, noise = linear.jacobian, self._noise
+        unapplied = slice(self.parameters.linear.start, blocks["zone"].start)
+        predicted = self._values[unapplied] @ jacobian[unapplied]
+        unsolved = leaks * (1 - 1 / _means(at_steps, steps, groups.group_of_step))  # the steps held leaks steady
+        predicted += np.einsum("gn,ngk->gk", unsolved, linear.signatures.reshape(len(leaks), len(groups), -1)).ravel()
+        demand = jacobian[blocks["demand"]] * noise.daily[-1]
+        covariance = linalg.block_diag(*noise.of_groups(groups, linear.disturbances)[0])
+        covariance += noise.drift(groups, linear.disturbances) + demand.T @ demand
+        left = residuals - predicted.reshape(len(groups), -1)[groups.group_of_step]
+        # An hour's own residual is its twins', and the first-order effect of how its readings differ from theirs.
+        condition = groups.condition_of_step[twin]
+        usual = self._consumption(hours)[1] / np.where(expected > 0, expected, np.nan)[twin]
+        apart = np.nan_to_num(np.hstack([hours.values - steps.values[twin], 1 - usual]))
+        left = left[twin] + np.einsum("hd,hdg->hg", apart, linear.disturbances[condition, : apart.shape[1]])
+        time = np.bincount(groups.group_of_step, steps.weight * (steps.clock % DAY / DAY - 0.5))
+        time /= np.bincount(groups.group_of_step, steps.weight)
+        gauged = Frame(
+            groups.means(groups.condition_means(residuals)) - predicted,
+            covariance,
+            np.vstack([jacobian, np.zeros((len(replay.zones), len(covariance)))]),
+            linear.signatures,
+            np.repeat(time, channels.gauge_count),
+            np.repeat(np.arange(len(groups)), channels.gauge_count),
+            np.where(groups.means(groups.condition_known) > 0, np.arange(len(covariance)) % channels.gauge_count, -1),
+            trust(replay, noise, groups, linear.disturbances, residuals)[twin],
+            self._onsets(groups, linear, condition, hours.weight, left),
+        )
+        balanced = np.array([solution.balanced for solution in solutions])
+        excess = np.where(balanced, measured - expected - (at_steps * leaks) @ self._in_zone, np.nan)
+        return self._with_zones(gauged, groups, shape, excess, expected, time)
+
+    def _consumption(self, steps: Steps) -> tuple[np.ndarray, np.ndarray]:
+        """Each zone's unmetered consumption as measured and as expected, (steps, zones) m3/s."""
+        replay = self.replay
+        calibrated, replay.demand_factors = replay.demand_factors, np.ones(len(replay.demand_factors))
+        measured, modelled = zone_demands(replay, steps)
+        replay.demand_factors = calibrated
+        return measured, modelled * steps.guess
+
+    def _solutions(self, steps: Steps, leaks: np.ndarray, order: np.ndarray) -> list[Solution]:
+        """Solved in this `order`, since EPANET starts from its last solution, and kept while the leaks stay."""
+        keys = [(clock, leaks.tobytes()) for clock in steps.clock.tolist()]
+        for index in order.tolist():
+            if keys[index] not in self._solved:
+                self._solved[keys[index]] = self.replay.solve(steps, index, leaks)
+        return [self._solved[key] for key in keys]
+
+    def _onsets(
+        self, groups: Groups, linear: Linearised, conditions: np.ndarray, weight: np.ndarray, residuals: np.ndarray
+    ) -> np.ndarray:
+        noise, signatures, disturbances = self._noise, linear.signatures, linear.disturbances
+        loggers = self.replay.channels.logger_heads
+        count, every = loggers.stop, len(signatures) // 400 + 1
+        known = groups.condition_known[:, loggers]
+        covariances = noise.covariances(disturbances)[:, loggers, loggers]
+        whiteners = np.linalg.inv(
+            np.linalg.cholesky(np.where(known[:, :, None] & known[:, None, :], covariances, np.eye(count)))
+        )
+        pull, information = np.zeros((2, len(residuals), len(signatures[::every])))
+        for condition, whitener in enumerate(whiteners):
+            members = conditions == condition
+            white = (signatures[::every, groups.columns(condition)][:, loggers] * known[condition]) @ whitener.T
+            pull[members] = np.nan_to_num(residuals[members, loggers]) @ whitener.T @ white.T
+            information[members] = (white**2).sum(axis=1)
+        pull, information = (np.cumsum((part * weight[:, None])[::-1], axis=0)[::-1] for part in (pull, information))
+        return (pull**2 / (information + 1e-30)).max(axis=1)
+
+    def _with_zones(
+        self,
+        frame: Frame,
+        groups: Groups,
+        shape: np.ndarray,
+        excess: np.ndarray,
+        expected: np.ndarray,
+        time: np.ndarray,
+    ) -> Frame:
+        """Add the water that each balanced zone took beyond what was expected."""
+        steps, channels, blocks = groups.steps, self.replay.channels, self.parameters.blocks
+        in_group = groups.group_of_step == np.arange(len(groups))[:, None]
+        weights = in_group[:, None, :] * (np.isfinite(excess).T * steps.weight)
+        group, zone = np.nonzero(weights.sum(axis=2))
+        hours, rows = weights[group, zone].sum(axis=1), np.arange(len(zone))
+        weights = weights[group, zone] / hours[:, None]
+        usual = (weights * expected.T[zone]).sum(axis=1)
+        jacobian = np.zeros((len(frame.jacobian), len(zone)))
+        flows = weights @ np.nan_to_num(steps.values[:, channels.flows])
+        jacobian[blocks["gain"]] = flows.T * self.replay.zones.incidence[channels.flows][:, zone]
+        jacobian[self.parameters.count + zone, rows] = 1.0
+        residual = (weights * np.nan_to_num(excess).T[zone]).sum(axis=1) - self._values @ jacobian
+        jacobian[blocks["zone"].start + zone, rows] = usual
+        wander = usual * self.reference.daily[zone]
+        covariance = _DAILY**2 * np.outer(wander, wander) * (zone[:, None] == zone)
+        covariance[rows, rows] += self.reference.scatter[zone] ** 2 / np.minimum(hours, np.sqrt(hours))
+        covariance[rows, rows] += (_PATTERN * wander) ** 2 + 1e-10
+        signatures = (weights @ shape[groups.condition_of_step]).T * self._in_zone[:, zone]
+        return dataclasses.replace(
+            frame,
+            residual=np.append(frame.residual, residual),
+            covariance=linalg.block_diag(frame.covariance, covariance),
+            jacobian=np.hstack([frame.jacobian, jacobian]),
+            signatures=np.hstack([frame.signatures, signatures]),
+            time=np.append(frame.time, time[group]),
+            group=np.append(frame.group, group),
+            gauge=np.append(frame.gauge, np.full(len(zone), -1)),
+        )
+
+
+def _means(rows: np.ndarray, steps: Steps, labels: np.ndarray) -> np.ndarray:
+    weights = (labels == np.arange(labels.max() + 1)[:, None]) * steps.weight
+    return weights @ rows / weights.sum(axis=1, keepdims=True)
+
+
+def _twins(steps: Steps, flows: np.ndarray) -> np.ndarray:
+    """A label shared by steps of one regime whose `flows` (steps, columns) are all so close that one solve will do."""
+    flows = np.nan_to_num(flows)
+    usual = np.abs(flows).mean(axis=0)
+    apart = np.abs(flows[:, None] - flows) / (usual + 0.1 * usual.max(initial=0.0) + 1e-9)
+    alike = steps.alike()
+    close = (apart.max(axis=2) < _ALIKE) & (alike[:, None] == alike)
+    labels = np.arange(len(steps))
+    for step in range(len(steps)):
+        labels[step] = next((label for label in labels[:step] if close[step, labels == label].all()), step)
+    return labels
+
+
+def _restart(solver: Solver) -> None:
+    """Forget the last solution, so that a run continued from saved state repeats a long run to the last digit."""
+    solver._project.call("initH", _FRESH_FLOWS)
+    solver._project.call("setoption", Setting.ACCURACY, _ACCURACY)
+    solver._commands, solver._accuracy = solver.operation.initial_commands.copy(), _ACCURACY

@@ -1,0 +1,82 @@
+"""The readings that a run follows: checked on the baseline for a first run, or joined to a saved state's."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+
+import numpy as np
+
+from ..errors import InputError
+from ..network.model import Network
+from ..replay.sampling import to_clock
+from ..sensors.findings import title
+from ..sensors.quality import check_quality, without_faults
+from ..sensors.readings import Readings, Series
+from ..timing import Period
+from ..units import DAY
+from .days import between, in_order, moment
+from .state import State
+
+_NEVER = 2e11  # s since 1970
+
+
+def model_hash(network: Network) -> str:
+    return hashlib.sha256(network.text).hexdigest()
+
+
+def clocks_of(period: Period) -> tuple[float, float]:
+    start, end = to_clock(np.array([period.start, period.end], dtype="datetime64[us]")).tolist()
+    return start, end
+
+
+def first_readings(network: Network, readings: Readings, baseline: Period) -> tuple[Readings, list[str]]:
+    """The readings from the baseline on, of the sensors that were sound in it, and the warnings about the others."""
+    start, end = clocks_of(baseline)
+    whole = {series.sensor: in_order(series) for series in readings.series if series.sensor.weight > 0}
+    early = [part for series in whole.values() if len((part := between(series, start, end)).times)]
+    longest = max((np.ptp(to_clock(part.times)) for part in early), default=0.0)
+    if longest < 0.9 * DAY:
+        first, last = (moment(float(to_clock(np.array(time)))) for time in (readings.first, readings.last))
+        raise InputError(
+            f"The baseline, {baseline}, must hold at least a day of readings, and best a week. "
+            f"The readings run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}."
+        )
+    inside = dataclasses.replace(readings, series=tuple(early))
+    findings = check_quality(network, inside)
+    sound = without_faults(inside, findings).series
+    warnings = [finding.message for finding in findings]
+    unused = set(whole) - {series.sensor for series in sound}
+    warnings += [f"{title(s)} has no usable readings in the baseline, and is left out." for s in whole if s in unused]
+    if longest < 6 * DAY:
+        warnings.append("The baseline is shorter than a week, so another weekday's demand may pass for a leak.")
+    joined = (_joined(series, between(whole[series.sensor], end, _NEVER)) for series in sound)
+    return dataclasses.replace(readings, series=tuple(joined)), warnings
+
+
+def continued_readings(network: Network, readings: Readings, state: State) -> tuple[Readings, list[str]]:
+    """The state's last readings, and then those that it has not seen."""
+    if state.model != model_hash(network):
+        raise InputError("is not the model of the saved state. Use that one, or start afresh.", network.source)
+    fresh = {(s.sensor.kind, s.sensor.element): in_order(s) for s in readings.series if s.sensor.weight > 0}
+    joined, matched = [], False
+    for old in state.tail:
+        new = fresh.pop((old.sensor.kind, old.sensor.element), None)
+        since = max([state.next_day * DAY, *(to_clock(old.times[-1:]) + 1e-3).tolist()])
+        joined.append(_joined(old, between(new, since, _NEVER)) if new else old)
+        matched = matched or new is not None
+    if not matched:
+        raise InputError("None of these readings is from a sensor that the saved state follows.")
+    warnings = [
+        f"{title(series.sensor)} is not followed by the saved state, and is left out." for series in fresh.values()
+    ]
+    return dataclasses.replace(readings, series=tuple(joined)), warnings
+
+
+def tail_of(readings: Readings, next_day: int) -> list[Series]:
+    return [between(series, (next_day - 1) * DAY, _NEVER) for series in readings.series]
+
+
+def _joined(first: Series, second: Series) -> Series:
+    times, values = np.concatenate([first.times, second.times]), np.concatenate([first.values, second.values])
+    return dataclasses.replace(first, times=times, values=values)

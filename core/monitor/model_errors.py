@@ -1,0 +1,72 @@
+"""The model's errors as states of the filter: only those combinations of parameters that the readings have felt."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..calibration.parameters import Parameters
+from .belief import Belief
+from .frames import Frame
+from .reference import Reference
+from .tracks import MODEL
+
+_FELT = 1.0  # least effect of a combination's prior spread, in units of a day's noise
+_MOST = 320
+_DRIFT = {"demand": 0.002, "offset": 5e-5, "gain": 2e-5, "zone": 0.01}  # standard deviations gained in a day
+_STEADY_USE_DRIFT = 0.02  # of its prior spread
+
+
+@dataclass(eq=False)
+class ModelErrors:
+    values: np.ndarray  # (parameters,) about which the day is linearised
+    spread: np.ndarray  # (parameters,)
+    drift: np.ndarray  # (parameters,) in a day, over the spread
+    basis: np.ndarray  # (states, parameters) orthonormal, over the spread
+    diffusion: np.ndarray  # (states, states) covariance gained in a day
+
+    @classmethod
+    def begin(cls, reference: Reference, parameters: Parameters, belief: Belief) -> ModelErrors:
+        spread, drift = reference.spread + 1e-12, np.zeros(len(reference.spread))
+        for name, size in _DRIFT.items():
+            drift[parameters.blocks[name]] = size / spread[parameters.blocks[name]]
+        drift[parameters.blocks["zone"]] *= reference.restless
+        drift[parameters.count :] = _STEADY_USE_DRIFT * reference.restless
+        errors = cls(reference.values.copy(), spread, drift, np.zeros((0, len(spread))), np.zeros((0, 0)))
+        zones = np.arange(parameters.blocks["zone"].start, len(spread))
+        errors._append(belief, 1.0 * (zones[:, None] == np.arange(len(spread))))
+        return errors
+
+    def design(self, frame: Frame) -> np.ndarray:
+        """(row, states)"""
+        return (frame.jacobian.T * self.spread) @ self.basis.T
+
+    def extend(self, belief: Belief, frame: Frame) -> None:
+        """Add the combinations that this frame feels and no earlier one did, as when a burst drives new flows."""
+        unseen = frame.whitened(frame.jacobian * self.spread[:, None]).T
+        unseen -= unseen @ self.basis.T @ self.basis
+        values, vectors = np.linalg.eigh(unseen @ unseen.T)
+        crowding = 1 + 30 * (len(self.basis) / _MOST) ** 6
+        felt = np.flatnonzero(values > _FELT**2 * crowding)
+        if len(felt):
+            self._append(belief, (vectors[:, felt] / np.sqrt(values[felt])).T @ unseen)
+
+    def advance(self, belief: Belief, haste: float) -> None:
+        """Move what was learnt into the values, and let a day's drift pass, `haste` times the usual."""
+        states = belief.of(MODEL)
+        self.values = self.values + self.spread * (belief.mean[states] @ self.basis)
+        belief.mean[states] = 0.0
+        belief.covariance[np.ix_(states, states)] += haste**2 * self.diffusion
+
+    def reopen(self, belief: Belief, share: float) -> None:
+        """Forget some of the calibration, as a share of the prior's spread."""
+        states = belief.of(MODEL)
+        belief.covariance[states, states] += share**2
+
+    def _append(self, belief: Belief, rows: np.ndarray) -> None:
+        # The prior is centred on the model as given, not on the values.
+        belief.add(MODEL, -rows @ (self.values / self.spread), np.ones(len(rows)))
+        self.basis = np.vstack([self.basis, rows])
+        drifting = self.basis * self.drift
+        self.diffusion = drifting @ drifting.T

@@ -1,0 +1,128 @@
+"""What the monitor found, and its files."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import write_csv, write_text
+from ..result import Table
+from ..result_files import result_from_dict, result_to_dict, write_result
+from .events import Event
+from .faults import SensorFault
+
+FORMAT = 1
+FILE = "monitor.json"
+_EVENT_COLUMNS = (
+    *("alarm_time", "dispatch_time", "dispatch_pipe", "start_time", "end_time", "pipe", "flow_m3h"),
+    *("number", "zone", "status", "volume_m3"),
+)
+
+
+@dataclass(frozen=True)
+class MonitorReport:
+    events: tuple[Event, ...]  # in order of alarm
+    faults: tuple[SensorFault, ...]
+    losses: Table  # for each day, each event's mean flow in m3/h
+    zones: Table  # each zone's balance and minimum night flow for each day
+    until: datetime  # the end of the last whole day
+    price: float  # of a m3
+    warnings: tuple[str, ...] = ()
+    record: dict[str, Any] = field(default_factory=dict)  # inputs with hashes, periods, options, version
+
+    @property
+    def summary(self) -> str:
+        leaks = [event for event in self.events if event.status != "withdrawn"]
+        if not leaks:
+            return f"No leak found up to {self.until:%Y-%m-%d}."
+        running, volume = [e for e in leaks if e.status == "running"], sum(e.volume_m3 for e in leaks)
+        found = f"{len(leaks)} leak{'s' * (len(leaks) > 1)} up to {self.until:%Y-%m-%d}"
+        now = (
+            f"{len(running)} still running, at {sum(e.flow_m3h for e in running):.1f} m3/h"
+            if running
+            else "none running"
+        )
+        return f"{found}; {now}. Lost: {volume:,.0f} m3, costing {volume * self.price:,.0f}."
+
+    def daily_flows(self) -> tuple[np.ndarray, np.ndarray]:
+        """The dates, and each event's mean flow on them, (events, days) m3/h."""
+        dates, _, *flows = zip(*self.losses.rows)
+        return np.array(dates, dtype="datetime64[D]"), np.array(flows, dtype=float).reshape(-1, len(dates))
+
+    def running_cost(self) -> tuple[np.ndarray, np.ndarray]:
+        """The dates, and the cost of all the water lost up to the end of each."""
+        dates, flows = self.daily_flows()
+        return dates, np.cumsum(flows.sum(axis=0)) * 24 * self.price
+
+    def zone_series(self, column: str) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """For each zone, the dates and this column of `zones`; NaN where it is unknown."""
+        place, series = self.zones.columns.index(column), {}
+        for zone in dict.fromkeys(row[1] for row in self.zones.rows):
+            dates, values = zip(*((row[0], row[place]) for row in self.zones.rows if row[1] == zone))
+            series[zone] = np.array(dates, dtype="datetime64[D]"), np.array(values, dtype=float)
+        return series
+
+
+def write_report(report: MonitorReport, folder: Path) -> None:
+    """monitor.json alone holds the whole report; each event's folder is a result like that of `locate`."""
+    rows = [
+        [*(_plain(getattr(event, name)) for name in _EVENT_COLUMNS), round(event.volume_m3 * report.price, 2)]
+        for event in report.events
+    ]
+    write_csv(folder / "events.csv", (*_EVENT_COLUMNS, "cost"), rows)
+    faults = [{name: _plain(value) for name, value in vars(fault).items()} for fault in report.faults]
+    columns = [each.name for each in dataclasses.fields(SensorFault)]
+    write_csv(folder / "sensor_faults.csv", columns, [list(fault.values()) for fault in faults])
+    for name, table in (("losses", report.losses), ("zones", report.zones)):
+        write_csv(folder / f"{name}.csv", table.columns, table.rows)
+    events = []
+    for event in report.events:
+        write_result(event.result, folder / "events" / str(event.number))
+        events.append({**{k: _plain(v) for k, v in vars(event).items()}, "result": result_to_dict(event.result)})
+    tables = {"losses": vars(report.losses), "zones": vars(report.zones)}
+    stored = {**vars(report), **tables, "events": events, "faults": faults, "until": _plain(report.until)}
+    write_text(folder / FILE, json.dumps({"format": FORMAT, **stored}, ensure_ascii=False) + "\n")
+
+
+def read_report(path: str | Path) -> MonitorReport:
+    """Read a monitor.json, or the folder that holds one."""
+    path = Path(path) / FILE if Path(path).is_dir() else Path(path)
+    try:
+        stored = json.loads(path.read_text(encoding="utf-8-sig"))
+        if stored["format"] <= FORMAT:
+            return _report(stored)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", path) from error
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError("is not a report of the monitor, or is damaged.", path) from error
+    raise InputError(f"has format {stored['format']}, from a newer Leak Locator; update to open it.", path)
+
+
+def _report(stored: dict[str, Any]) -> MonitorReport:
+    def timed(fields: dict[str, Any]) -> dict[str, Any]:
+        return {k: datetime.fromisoformat(v) if k.endswith("_time") and v else v for k, v in fields.items()}
+
+    def table(fields: dict[str, Any]) -> Table:
+        return Table(fields["title"], tuple(fields["columns"]), tuple(map(tuple, fields["rows"])))
+
+    return MonitorReport(
+        tuple(Event(**{**timed(event), "result": result_from_dict(event["result"])}) for event in stored["events"]),
+        tuple(SensorFault(**timed(fault)) for fault in stored["faults"]),
+        table(stored["losses"]),
+        table(stored["zones"]),
+        datetime.fromisoformat(stored["until"]),
+        stored["price"],
+        tuple(stored["warnings"]),
+        stored["record"],
+    )
+
+
+def _plain(value: Any) -> Any:
+    return value.isoformat() if isinstance(value, datetime) else value

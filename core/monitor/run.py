@@ -1,0 +1,205 @@
+"""Monitoring, from files to a list of leaks."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..files import sha256
+from ..inputs import Data, Model, as_network, as_readings
+from ..options import describe
+from ..progress import Progress, silent, span
+from ..replay import steps as replay_steps
+from ..replay.channels import Channels
+from ..replay.replay import Replay
+from ..replay.sampling import to_clock
+from ..result import Table
+from ..sensors.readings import Clock, Readings
+from ..timing import Period, Timing
+from ..units import DAY
+from ..version import VERSION
+from . import intake
+from .balance import balance_table, hourly_balance, zone_names
+from .days import between, cut_day, dependable, habit_of, moment, steps_of
+from .events import Hindsight
+from .faults import note_outages, sensor_faults
+from .frames import Observer
+from .memory import Memory
+from .options import MonitorOptions
+from .reference import learn_reference
+from .repairs import Repairs, as_repairs
+from .report import MonitorReport, write_report
+from .state import FILE, State, read_state, write_state
+from .tracker import Tracker
+from .tracks import Track
+from .zone_watch import ZoneWatch
+
+
+def monitor(
+    model: Model,
+    data: Data,
+    baseline: Period | tuple[datetime, datetime] | None = None,
+    *,
+    model_start: datetime | None = None,
+    repairs: Repairs | None = None,
+    state: str | Path | None = None,
+    out: str | Path | None = None,
+    progress: Progress = silent,
+    **options: Any,
+) -> MonitorReport:
+    """Find every leak after the `baseline`, day by day, and write the report and the state into `out` if it is given.
+
+    `state` is an earlier run's output folder or state file: the run goes on from there, with that run's baseline and
+    options. `repairs` is a table with the columns `pipe` and `repaired`, or such pairs. `options` are the fields of
+    MonitorOptions.
+    """
+    saved = read_state(state) if state is not None else None
+    settings = _settings(saved, options)
+    baseline = _baseline(saved, Period(*baseline) if isinstance(baseline, tuple) else baseline, model_start)
+    network = as_network(model)
+    reported = as_repairs(network, repairs, getattr(data, "day_first", None))
+    readings = as_readings(network, data, span(progress, 0.0, 0.08))
+    if readings.clock is Clock.SNAPSHOT:
+        raise InputError("Monitoring needs readings over time, and these are a snapshot.")
+    if saved:
+        readings, notes = intake.continued_readings(network, readings, saved)
+    else:
+        model_start = replay_steps.model_start(network, readings, Timing(model_start=model_start))
+        readings, notes = intake.first_readings(network, readings, baseline)
+    with Replay(Channels(network, readings)) as replay:
+        if saved is None:
+            assert model_start
+            saved, notes = _begin(replay, baseline, model_start, notes, span(progress, 0.08, 0.12)), []
+        saved.options, saved.repairs = settings, sorted({*saved.repairs, *reported})
+        _follow(replay, saved, _last_whole_day(replay, saved), span(progress, 0.12, 0.99))
+        saved.tail = intake.tail_of(readings, saved.next_day)
+        report = _report(replay, saved, readings, [*network.warnings, *readings.warnings, *notes])
+    if out is not None:
+        progress(0.99, "Writing the report")
+        write_report(report, Path(out))
+        write_state(saved, Path(out) / FILE)
+    return report
+
+
+def _settings(saved: State | None, options: dict[str, Any]) -> MonitorOptions:
+    names = [spec.name for spec in describe(MonitorOptions)]
+    if unknown := sorted(set(options) - set(names)):
+        raise InputError(f"The monitor has no option '{unknown[0]}'; it has {', '.join(names)}.")
+    return dataclasses.replace(saved.options if saved else MonitorOptions(), **options)
+
+
+def _baseline(saved: State | None, baseline: Period | None, model_start: datetime | None) -> Period:
+    if saved and baseline not in (None, saved.baseline):
+        raise InputError(f"The saved state has the baseline {saved.baseline}. Give that one or none, or start afresh.")
+    if saved and model_start not in (None, saved.model_start):
+        raise InputError(f"The saved state has model time zero at {saved.model_start}. Give that or none.")
+    if not (chosen := saved.baseline if saved else baseline):
+        raise InputError("Monitoring needs a baseline, best a week in which no leak began, or a saved state.")
+    return chosen
+
+
+def _begin(replay: Replay, baseline: Period, model_start: datetime, notes: list[str], progress: Progress) -> State:
+    channels, (start, end), names = replay.channels, intake.clocks_of(baseline), zone_names(replay)
+    habits = [series and habit_of(replay.network, between(series, start, end)) for series in channels.series]
+    first, model = int(start // DAY), intake.model_hash(replay.network)
+    state = State(model, baseline, model_start, MonitorOptions(), [], habits, notes, first, first)
+    if _last_whole_day(replay, state) + 1 < end // DAY:
+        raise InputError(f"The readings end before the baseline, {baseline}, does; there is nothing to monitor.")
+    days = [
+        steps_of(replay, cut_day(channels.series, habits, day), model_start) for day in range(first, int(end // DAY))
+    ]
+    if len(channels.loggers):
+        reference = learn_reference(replay, dependable(channels, replay.steps([baseline], model_start)), progress)
+        state.memory = Memory.begin(Observer(replay, reference), [steps for steps in days if steps])
+        return state
+    hourly = np.array([hourly_balance(replay, steps) for steps in days])
+    watches = (ZoneWatch.begin(z, hourly[:, 0, :, z] - hourly[:, 1, :, z]) for z, name in enumerate(names) if name)
+    state.watches = [watch for watch in watches if watch]
+    if not state.watches:
+        raise InputError(
+            "Monitoring needs pressures, or a zone whose every inlet and outlet has a flow meter "
+            "and whose every tank has a level."
+        )
+    state.warnings.append("There are no pressures, so alarms name a zone and not a pipe.")
+    return state
+
+
+def _last_whole_day(replay: Replay, state: State) -> int:
+    """The last day to whose end the readings reach."""
+    pairs = [(series, habit) for series, habit in zip(replay.channels.series, state.habits) if series and habit]
+    latest = max((float(to_clock(series.times[-1])) for series, _ in pairs if len(series.times)), default=0.0)
+    return int((latest + min(habit.interval for _, habit in pairs)) // DAY) - 1
+
+
+def _follow(replay: Replay, state: State, last: int, progress: Progress) -> None:
+    memory, first, watched_from = state.memory, state.next_day, intake.clocks_of(state.baseline)[1] // DAY
+    follower = Tracker(Observer(replay, memory.reference), memory, state.options) if memory else None
+    for number in range(first, last + 1):
+        progress((number - first) / (last + 1 - first), f"Monitoring {moment(number * DAY):%B %Y}")
+        day = cut_day(replay.channels.series, state.habits, number)
+        steps, watching = steps_of(replay, day, state.model_start), number >= watched_from
+        repairs = [repair for repair in state.repairs if number - 1 <= repair.time < number + 1]
+        hourly = hourly_balance(replay, steps)
+        if follower:
+            follower.follow(number, steps, day.stuck + day.silent, repairs, watching)
+        repaired = {replay.zones.of_node[replay.network.start[repair.link]] for repair in repairs}
+        for watch in state.watches:
+            use = hourly[0, :, watch.zone] - hourly[1, :, watch.zone]
+            watch.follow(number, use, watching, watch.zone in repaired, state.options)
+        if number > state.first_day:  # the baseline may begin late in its first day
+            note_outages(state.outages, day)
+        state.hourly.append(hourly)
+        state.next_day = number + 1
+
+
+def _report(replay: Replay, state: State, readings: Readings, notes: list[str]) -> MonitorReport:
+    names, days = zone_names(replay), np.arange(state.first_day, state.next_day)
+    followed = [*state.memory.tracks, *state.memory.closed] if state.memory else []
+    leaks: list[tuple[Track, int | None]] = [(track, None) for track in followed if track.where]
+    leaks += [(track, watch.zone) for watch in state.watches for track in (*watch.tracks, *watch.closed)]
+    leaks = sorted((leak for leak in leaks if leak[0].alarm is not None), key=lambda k: (k[0].alarm, k[1], k[0].number))
+    known = [repair for repair in state.repairs if repair.time < state.next_day]
+    hindsight = Hindsight(replay, names, known, state.options.radius, days)
+    found = [hindsight.event(number, *leak) for number, leak in enumerate(leaks, 1)]
+    flows = np.array([daily for _, daily in found]).reshape(-1, len(days))
+    rows = zip(
+        [moment(day * DAY).date().isoformat() for day in days.tolist()],
+        *np.round([flows.sum(axis=0), *flows], 2).tolist(),
+    )
+    losses = Table("Lost water", ("date", "total_m3h", *(f"leak_{e.number}_m3h" for e, _ in found)), tuple(rows))
+    baseline_days = math.ceil(intake.clocks_of(state.baseline)[1] / DAY) - state.first_day
+    upsets = state.memory.upsets if state.memory else []
+    notes = [*notes, *state.warnings]
+    notes += [
+        f"Around {moment(day * DAY):%Y-%m-%d} the readings changed in a way that no leak or sensor explains, "
+        "as when a valve is moved. The model was fitted again, and a leak that began then may have been missed."
+        for day in upsets
+        if not any(day - before in upsets for before in range(1, 8))
+    ]
+    return MonitorReport(
+        tuple(event for event, _ in found),
+        tuple(sensor_faults(replay, state.outages, followed, state.next_day)),
+        losses,
+        balance_table(names, state.first_day, baseline_days, np.array(state.hourly)),
+        moment(state.next_day * DAY),
+        state.options.price,
+        tuple(notes),
+        _record(replay.network.source, readings, state),
+    )
+
+
+def _record(model: Path | None, readings: Readings, state: State) -> dict[str, Any]:
+    paths = [path for path in (model, *readings.sources) if path and path.is_file()]
+    return {
+        "inputs": [{"path": str(path), "sha256": sha256(path)} for path in paths],
+        "baseline": [state.baseline.start.isoformat(), state.baseline.end.isoformat()],
+        "model_start": state.model_start.isoformat(),
+        "options": dataclasses.asdict(state.options),
+        "version": VERSION,
+    }

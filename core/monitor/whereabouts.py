@@ -1,0 +1,108 @@
+"""Where a leak may be: points on pipes, and the few modes in which their signatures differ.
+
+The filter estimates the leak's coordinates along the modes as if it could be any blend of the points. The points'
+probabilities follow from how well each matches that estimate. Points are scaled to equal effect, so that the leak's
+apparent size does not depend on where it is.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..network.model import Network
+
+SPREAD = 1.5  # prior standard deviation of a coordinate
+_POSITIONS = np.array([1, 3, 5]) / 6
+_PIPES, _MODES = 150, 14
+_DOUBLE, _LEAST_SHARE = 30.0, 0.15  # chi-square that a second place must explain, and its least share
+_MISMATCH = 0.01  # of a signature's length: its error along any one mode
+
+
+@dataclass(eq=False)
+class Whereabouts:
+    pipes: np.ndarray  # (points,) indices into network.pipes
+    ends: np.ndarray  # (points, 2) nodes
+    flows: np.ndarray  # (points, 2) drawn at those nodes for an apparent size of one
+    log_prior: np.ndarray  # (points,)
+    coordinates: np.ndarray  # (points, modes)
+    modes: np.ndarray  # (modes, nodes)
+    mismatch: np.ndarray  # (modes,) standard deviation of a coordinate that no amount of data removes
+    probability: np.ndarray  # (points,)
+    pair: list[float] | None = None  # two points that together fit far better than any one, and the first one's share
+
+    @classmethod
+    def around(cls, network: Network, log_likelihood: np.ndarray, signatures: np.ndarray) -> Whereabouts:
+        """From each pipe's log likelihood so far, and whitened signatures (nodes, row)."""
+        links = network.pipes
+        log_length = np.log(np.maximum(network.length[links], 1e-3))
+        best = np.argsort(-log_likelihood, kind="stable")[: min(_PIPES, np.isfinite(log_likelihood).sum())]
+        pipes, along = np.repeat(best, len(_POSITIONS)), np.tile(_POSITIONS, len(best))
+        ends = np.column_stack([network.start[links[pipes]], network.end[links[pipes]]])
+        flows = np.column_stack([1 - along, along])
+        effects = np.einsum("pe,per->pr", flows, signatures[ends])
+        likely = _normalised((log_likelihood + log_length)[pipes])
+        typical, lengths = likely @ effects, np.linalg.norm(effects, axis=1)
+        overlap = effects @ typical
+        alike = overlap > 0.25 * lengths * np.linalg.norm(typical)
+        scale = typical @ typical / overlap[alike, None]
+        pipes, ends, flows, effects = pipes[alike], ends[alike], flows[alike] * scale, effects[alike] * scale
+        likely = likely[alike] / likely[alike].sum()
+
+        weights = (likely + 1 / len(likely)) / 2
+        roots = np.sqrt(weights)[:, None]
+        axes, spreads, _ = np.linalg.svd((effects - weights @ effects) * roots, full_matrices=False)
+        kept = np.flatnonzero(spreads[:_MODES] > _MISMATCH / 10 * np.linalg.norm(typical))
+        modes = np.zeros((len(signatures), len(kept)))
+        np.add.at(modes, ends, flows[:, :, None] * (axes[:, kept] * roots)[:, None, :])
+        mismatch = _MISMATCH * np.linalg.norm(typical) / spreads[kept]
+        return cls(pipes, ends, flows, log_length[pipes], axes[:, kept] / roots, modes.T.copy(), mismatch, likely)
+
+    @property
+    def centre(self) -> np.ndarray:
+        return self.probability @ self.coordinates
+
+    @property
+    def flow_per_size(self) -> float:
+        return float(self.probability @ self.flows.sum(axis=1))
+
+    def field(self) -> np.ndarray:
+        """The expected flow at each node, for an apparent size of one."""
+        return np.bincount(self.ends.ravel(), (self.flows * self.probability[:, None]).ravel(), self.modes.shape[1])
+
+    def locate(self, mean: np.ndarray, covariance: np.ndarray) -> None:
+        """Set the probabilities from the filter's estimate of the coordinates, less the prior that it began with."""
+        identity = np.eye(len(mean))
+        variances, axes = np.linalg.eigh(covariance)
+        informed = np.clip(variances, 1e-12, None)
+        gained = np.maximum(1 / informed - 1 / SPREAD**2, 0.0)
+        pull, precision = axes @ ((gained > 0) * (mean @ axes) / informed), (axes * gained) @ axes.T
+        blur = np.linalg.inv(identity + precision * self.mismatch**2)
+        pull, precision = blur @ pull, blur @ precision
+        fit = self.coordinates @ pull - ((self.coordinates @ precision) * self.coordinates).sum(axis=1) / 2
+        # Where even the best point fits badly, the errors are larger than foreseen.
+        softened = np.linalg.inv(precision + identity / SPREAD**2)
+        misfit = pull @ softened @ pull - 2 * fit.max()
+        temperature = max(1.0, misfit / max(np.trace(softened @ precision) - 1, 2.0))
+        self.probability = _normalised(fit / temperature + self.log_prior)
+        self.pair = self._best_pair(fit, precision, misfit) if misfit > _DOUBLE else None
+
+    def _best_pair(self, fit: np.ndarray, precision: np.ndarray, misfit: float) -> list[float] | None:
+        overlap = self.coordinates @ precision @ self.coordinates.T
+        apart = np.maximum(np.diag(overlap)[:, None] + np.diag(overlap) - 2 * overlap, 1e-9)
+        share = np.clip(0.5 + (fit[:, None] - fit) / apart, _LEAST_SHARE, 1 - _LEAST_SHARE)
+        blends = share * fit[:, None] + (1 - share) * (fit + share * apart / 2)
+        first, second = np.unravel_index(blends.argmax(), blends.shape)
+        gain = 2 * (blends.max() - fit.max())
+        return [int(first), int(second), float(share[first, second])] if gain > max(_DOUBLE, 0.7 * misfit) else None
+
+    def of_pipes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The pipes, and the probability of each."""
+        pipes, which = np.unique(self.pipes, return_inverse=True)
+        return pipes, np.bincount(which, self.probability)
+
+
+def _normalised(log_weights: np.ndarray) -> np.ndarray:
+    weights = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum()

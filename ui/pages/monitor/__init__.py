@@ -1,0 +1,5 @@
+"""The monitor's page."""
+
+from .page import MonitorPage
+
+__all__ = ["MonitorPage"]

@@ -1,0 +1,222 @@
+"""Monitor: every leak in the readings, on a timeline and on the map."""
+
+from __future__ import annotations
+
+import dataclasses
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtWidgets import QToolButton, QVBoxLayout, QWidget
+
+from ....core.errors import InputError
+from ....core.monitor.options import MonitorOptions
+from ....core.progress import Progress, span
+from ....core.timing import Period
+from ....gis import layers
+from ....gis.text import tr
+from ...options_form import OptionsForm
+from ...page import Page
+from ...period_edit import PeriodEdit
+from ...tables import RowsTable
+from ...widgets import Choice, Heading, Note, Notes, PathEdit, form, row
+from .timeline import Timeline
+
+if TYPE_CHECKING:
+    from ....core.monitor.events import Event
+    from ....core.monitor.report import MonitorReport
+
+GROUP = "monitor"
+
+
+class MonitorPage(Page):
+    title = tr("Monitor")
+    about = tr("Every leak in months or years of readings.")
+    order = 110
+    needs = "readings"
+
+    def build(self) -> None:
+        self.report: MonitorReport | None = None
+        self.chosen: Event | None = None
+        self._build_settings()
+        self._build_findings()
+        self.add(self.toggle, self.settings)
+        self.add(self.findings, stretch=1)
+        self._readings: object = None
+        self._opened: tuple[object, object] = None, None
+
+    def _build_settings(self) -> None:
+        self.baseline, self.options = PeriodEdit(), OptionsForm(MonitorOptions)
+        self.repairs = PathEdit(tr("List of repairs"), tr("Tables (*.csv *.txt *.xlsx)"))
+        self.repairs.setToolTip(tr("Optional. Columns: pipe, repaired."))
+        self.repairs.set_path(self.session.state(GROUP).get("repairs"))
+        self.remember("monitor/options", self.options)
+        self.options.changed.connect(self.guarded(self._show_report))
+        self.resume = self.button(tr("Go on from last run"), lambda: self.run(resume=True))
+        self.settings, self.toggle = QWidget(), QToolButton()
+        self.toggle.setText(tr("Settings"))
+        self.toggle.setCheckable(True)
+        self.toggle.setChecked(True)
+        self.toggle.toggled.connect(self.settings.setVisible)
+        column = _column(self.settings)
+        column.addWidget(Note(tr("Baseline, best a week in which no leak began:")))
+        column.addWidget(self.baseline)
+        column.addLayout(form((tr("Repairs"), self.repairs)))
+        column.addWidget(self.options)
+        column.addLayout(row(self.button(tr("Monitor"), self.run, primary=True), self.resume))
+
+    def _build_findings(self) -> None:
+        views = {
+            "leaks": tr("Leaks over time"),
+            "cost": tr("Cost of lost water"),
+            "night_flow_m3h": tr("Minimum night flow (m3/h)"),
+            "unmetered_m3": tr("Unmetered inflow (m3 a day)"),
+        }
+        self.summary, self.notes, self.details, self.views = Heading(), Notes(), Note(tone="info"), Choice(views)
+        self.timeline, self.table, self.findings = Timeline(), RowsTable(), QWidget()
+        self.views.setAccessibleName(tr("Plot"))
+        self.views.currentIndexChanged.connect(self.guarded(self._show_view))
+        self.timeline.picked.connect(lambda number: self.table.selectRow(number - 1))
+        self.table.chosen.connect(lambda values: self.guarded(lambda: self.choose(values[0]))())
+        self.evidence = self.button(tr("Evidence"), self.open_result)
+        self.evidence.setToolTip(tr("Open this leak as a result, with its ranked pipes and the loggers that see it."))
+        column = _column(self.findings)
+        for widget in (self.summary, self.notes, self.views, self.timeline, self.table, self.details):
+            column.addWidget(widget, int(widget in (self.timeline, self.table)))
+        column.addLayout(row(self.evidence, self.button(tr("Files"), self._open_files)))
+
+    def refresh(self) -> None:
+        session, saved = self.session, self.session.state(GROUP)
+        if session.readings is not self._readings:
+            self._readings, readings = session.readings, session.require_readings()
+            first = datetime.combine(readings.first.item().date(), datetime.min.time())
+            baseline = saved.get("baseline")
+            held = baseline and any(baseline.holds(series.times).any() for series in readings.series)
+            self.baseline.set_period(baseline if held else Period(first, first + timedelta(days=7)))
+        folder = saved.get("folder") if saved.get("model") == session.model_path else None
+        self.resume.setEnabled(folder is not None)
+        if (folder, session.network) != self._opened:
+            self._opened, self.report = (folder, session.network), None
+            self._show_report()
+            if folder:
+                self._reopen(folder)
+
+    def run(self, resume: bool = False) -> None:
+        from ....core.monitor.run import monitor
+        from ....gis.monitor_layers import FILE, open_monitor_layers, write_monitor_layers
+
+        session, repairs, options = self.session, self.repairs.path(), dataclasses.asdict(self.options.options())
+        network, readings, crs = session.require_network(), session.require_readings(), session.crs
+        state, folder = session.state(GROUP).get("folder") if resume else None, session.new_folder(GROUP)
+        baseline, start = (None, None) if resume else (self.baseline.period(), session.timing.model_start)
+
+        def work(progress: Progress) -> MonitorReport:
+            given = {"model_start": start, "repairs": repairs, "state": state, "out": folder, **options}
+            report = monitor(network, readings, baseline, progress=span(progress, 0.0, 0.97), **given)
+            write_monitor_layers(network, report, crs, folder / FILE, span(progress, 0.97, 1.0))
+            return report
+
+        def done(report: MonitorReport) -> None:
+            drawn = open_monitor_layers(folder / FILE, report.until, crs)
+            layers.show_group(session.project, GROUP, tr("Monitor"), drawn)
+            kept = {"folder": folder, "model": session.model_path, "repairs": repairs}
+            session.set_state(GROUP, {**session.state(GROUP), **kept, **({"baseline": baseline} if baseline else {})})
+            self._opened = folder, network
+            self._adopt(report)
+
+        session.tasks.run(tr("Monitoring"), work, done, key=GROUP, output=folder)
+
+    def choose(self, number: int) -> None:
+        """Show this leak's search area on the map, and what is known of it."""
+        if self.report is None:
+            return
+        self.chosen = event = self.report.events[number - 1]
+        self.timeline.highlight(number)
+        self.details.say(_story(event))
+        self.evidence.setEnabled(True)
+        if (events := layers.layers_of(self.session.project, GROUP).get("events")) is not None:
+            events.selectByExpression(f'"number" = {number:d}')
+        self.dock.map.zoom_to(event.result.search_area)
+
+    def open_result(self) -> None:
+        if event := self.chosen:
+            name = tr("monitor, leak {number}").format(number=event.number)
+            self.session.produce_result(name, lambda _progress: event.result, lambda: self.dock.show_page("result"))
+
+    def _reopen(self, folder: Path) -> None:
+        from ....core.monitor.report import read_report
+
+        self.session.tasks.run(tr("Opening the monitor's report"), lambda _progress: read_report(folder), self._adopt)
+
+    def _adopt(self, report: MonitorReport) -> None:
+        self.report, self.chosen = report, None
+        self.resume.setEnabled(True)
+        self.toggle.setChecked(False)
+        self._show_report()
+        if (events := layers.layers_of(self.session.project, GROUP).get("events")) is not None:
+            events.selectionChanged.connect(self._follow_map)
+
+    def _follow_map(self, *_selection: object) -> None:
+        selected = layers.layers_of(self.session.project, GROUP)["events"].selectedFeatures()
+        if len(selected) == 1 and (self.chosen is None or self.chosen.number != selected[0]["number"]):
+            self.table.selectRow(selected[0]["number"] - 1)
+
+    def _show_report(self) -> None:
+        from ....gis.monitor_layers import status_text
+
+        self.findings.setVisible(self.report is not None)
+        self.toggle.setVisible(self.report is not None)
+        if self.report is None:
+            self.toggle.setChecked(True)
+            return
+        self.report = report = dataclasses.replace(self.report, price=self.options.options().price)
+        self.chosen = None
+        self.summary.say(report.summary)
+        self.notes.show_notes([*(fault.message for fault in report.faults), *report.warnings])
+        rows = [
+            (
+                *(event.number, f"{event.alarm_time:%Y-%m-%d}", event.pipe or event.zone, round(event.flow_m3h, 1)),
+                *(round(event.volume_m3 * report.price), status_text(event.status)),
+            )
+            for event in report.events
+        ]
+        self.table.show_rows(("#", tr("Alarm"), tr("Place"), "m3/h", tr("Cost"), tr("Status")), rows)
+        self.details.say(tr("Click a leak to see where it is.") if rows else "")
+        self.evidence.setEnabled(False)
+        self._show_view()
+
+    def _show_view(self) -> None:
+        if self.report is None:
+            return
+        if self.views.value() == "leaks":
+            self.timeline.show_leaks(self.report)
+            self.timeline.highlight(self.chosen.number if self.chosen else None)
+        elif self.views.value() == "cost":
+            self.timeline.show_cost(self.report)
+        else:
+            self.timeline.show_zones(self.report, self.views.value(), self.views.currentText())
+
+    def _open_files(self) -> None:
+        if not (folder := self.session.state(GROUP).get("folder")):
+            raise InputError(tr("Run the monitor first."))
+        QDesktopServices.openUrl(QUrl.fromLocalFile(str(folder)))
+
+
+def _column(widget: QWidget) -> QVBoxLayout:
+    column = QVBoxLayout(widget)
+    column.setContentsMargins(0, 0, 0, 0)
+    return column
+
+
+def _story(event: Event) -> str:
+    if event.start_time is None:
+        return tr("Later readings did not bear this alarm out.")
+    parts = [event.result.summary, tr("Began {time:%Y-%m-%d}.").format(time=event.start_time)]
+    if event.dispatch_time:
+        placed = tr("Ready for a crew on {time:%Y-%m-%d}, at {pipe}.")
+        parts.append(placed.format(time=event.dispatch_time, pipe=event.dispatch_pipe))
+    if event.end_time:
+        parts.append(tr("Ended {time:%Y-%m-%d}.").format(time=event.end_time))
+    return " ".join(parts)
