@@ -36,7 +36,8 @@ def write_calibration_layers(calibration: Calibration, crs: QgsCoordinateReferen
         for row in tables["fit"].rows
         if row[-2] == "pressure" and None not in row[1:3]
     ]
-    faults, stretches = {}, []
+    faults: dict[int, tuple[object, ...]] = {}
+    stretches = []
     for number, kind, element, offset in tables["suspects"].rows if "suspects" in tables else ():
         if offset is None:
             stretches.append((network.path(link[element]), number, element))

@@ -24,6 +24,7 @@ from ..units import HOUR
 from .fit import Fit, fit_baseline
 
 _OBSERVATIONS = 320  # gauges times clusters
+_ASTRAY = 1.5  # a fit that multiplies the residuals' scatter by this has not converged
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,15 +100,28 @@ def infer_unmetered(replay: Replay, steps: Steps, progress: Progress) -> np.ndar
     return infer_demands(replay, steps, reference, fit=bool(len(replay.channels.loggers)))
 
 
-def fit_steps(replay: Replay, steps: Steps, progress: Progress) -> tuple[Fit, Groups]:
-    """The full calibration's fit to these steps. It leaves the replay adjusted."""
+def fit_steps(replay: Replay, steps: Steps, progress: Progress) -> tuple[Fit, Groups, bool]:
+    """The full calibration's fit to these steps, and whether it holds up; only then is the replay adjusted."""
     residuals, flows = survey(replay, steps, span(progress, 0.0, 0.25))
     solved = np.isfinite(residuals[:, replay.channels.logger_heads]).any(axis=1)
     require_solution(replay, solved)
     steps, residuals = steps[solved], residuals[solved]
     labels = cluster(steps, flows[solved], int(np.clip(_OBSERVATIONS // replay.channels.gauge_count, 5, 12)))
     groups = Groups.of(steps, np.isfinite(residuals), labels)
-    return fit_baseline(replay, groups, residuals, int(labels.max()) + 1, span(progress, 0.25, 1.0)), groups
+    fit = fit_baseline(replay, groups, residuals, int(labels.max()) + 1, span(progress, 0.25, 0.9))
+    loggers = replay.channels.logger_heads
+    after = replay.residuals(steps, span(progress, 0.9, 1.0))[:, loggers]
+    holds = _scatter(after, steps.weight) < _ASTRAY * _scatter(residuals[:, loggers], steps.weight) + 0.01
+    if not holds:
+        replay.adjust(np.ones(len(replay.network.link_ids)), np.ones(len(replay.network.node_ids)))
+    return fit, groups, holds
+
+
+def _scatter(residuals: np.ndarray, weight: np.ndarray) -> float:
+    """The mean distance of the residuals, (steps, loggers), from each logger's median."""
+    known = np.ma.masked_invalid(residuals)
+    distances = np.abs(known - np.ma.median(known, axis=0))
+    return float(np.ma.average(distances.mean(axis=1), weights=weight)) if known.count() else np.inf
 
 
 def require_solution(replay: Replay, solved: np.ndarray) -> None:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from ..hydraulics.operation import CLOSED
 from ..network.model import LinkKind
 from ..progress import Progress, span
 from ..replay.groups import Groups
@@ -126,12 +127,19 @@ class _Judge:
         jacobian = linearise_groups(replay, self._fit.parameters, self._groups).jacobian[self._links]
         rows = linalg.solve_triangular(factor, jacobian.T, lower=True)
         pull = white @ rows / np.maximum(np.linalg.norm(rows, axis=0), 1e-6)
-        is_open = network.initially_open & ~self._shut
-        possible = is_open & (network.link_kind == LinkKind.PIPE)
+        possible = network.initially_open & ~self._shut & (network.link_kind == LinkKind.PIPE)
         possible[replay.channels.meters] = possible[replay.operated] = False
-        is_open[replay.operated] = True
-        supplied, links = replay.lineariser.supplied(is_open).sum(), np.arange(len(is_open))
         ranked = dict.fromkeys([suspect, *np.argsort(-pull * possible)[:_CANDIDATES].tolist()])
-        return [
-            k for k in ranked if possible[k] and replay.lineariser.supplied(is_open & (links != k)).sum() == supplied
-        ]
+        return [link for link in ranked if possible[link] and not self._cuts_off(link)]
+
+    def _cuts_off(self, link: int) -> bool:
+        """Whether shutting the pipe parts any node from every source, in any regime."""
+        replay = self._replay
+        for regime in np.unique(self._groups.conditions.commands == CLOSED, axis=0) if len(replay.operated) else [[]]:
+            is_open = replay.network.initially_open & ~self._shut
+            is_open[replay.operated] = np.logical_not(regime)
+            supplied = replay.lineariser.supplied(is_open).sum()
+            is_open[link] = False
+            if replay.lineariser.supplied(is_open).sum() < supplied:
+                return True
+        return False

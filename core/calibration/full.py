@@ -26,6 +26,10 @@ from .outcome import Outcome, metered_scale, usual_flows
 _LEAST_HEAD = 0.005  # m; a smaller change of a source's head or a valve's setting is not worth a line of the report
 _WRONG_ELEVATION = 0.5  # m; a logger's own error is smaller
 _ROUNDS = 3  # of fitting; valves found in one are shut for the next
+_NO_FIT = (
+    "The fit did not converge, so the model is left as it was. Check the readings and the states of pumps and valves, "
+    "or try the method 'global'."
+)
 
 
 @dataclass(frozen=True)
@@ -40,12 +44,15 @@ class FullOptions(CalibrationOptions):
 
 def calibrate_fully(baseline: Baseline, options: FullOptions, progress: Progress) -> Outcome:
     shut: list[Obstruction] = []
+    unchanged = Outcome(baseline.network, findings=(_NO_FIT,))
     for turn in range(_ROUNDS):
         report = span(progress, 1 - 0.45**turn, 1 - 0.45 ** (turn + 1))
         with baseline.replay() as replay:
             steps = baseline.steps(replay, [baseline.period])
             infer_unmetered(replay, steps, span(report, 0.0, 0.1))
-            fit, groups = fit_steps(replay, steps, span(report, 0.1, 0.7))
+            fit, groups, holds = fit_steps(replay, steps, span(report, 0.1, 0.7))
+            if not holds:
+                return unchanged
             found = find_obstructions(replay, fit, groups, span(report, 0.7, 1.0))
             closed = [obstruction for obstruction in found if obstruction.closed]
             if not closed or not options.close_valves or turn == _ROUNDS - 1:

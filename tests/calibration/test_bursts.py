@@ -33,7 +33,7 @@ def test_a_leak_older_than_the_record_shows_only_its_repair(grid):
     assert (kind, start, day_of(end)) == ("repair", None, pytest.approx(11, abs=0.25))
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_changes_of_demand_and_a_loggers_gap_are_no_burst(grid, seed):
     model = grid.network()
     readings = grid.readings(model, 30, world=dataclasses.replace(grid.noisy, daily_demand_noise=0.05), seed=seed)

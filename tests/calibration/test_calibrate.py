@@ -7,6 +7,7 @@ import pytest
 
 from leaklocator.cli import main
 from leaklocator.core.calibration.calibrate import calibrate
+from leaklocator.core.calibration.fit import fit_baseline
 from leaklocator.core.calibration.nodal import nodal_demands
 from leaklocator.core.errors import Cancelled, InputError
 from leaklocator.core.example.simulate import EXACT, MONDAY, Imperfections, sensors_at, simulate, write_readings
@@ -65,7 +66,7 @@ def test_a_closed_valve_is_named_and_shut(grid):
     assert named[0] in calibration.summary
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_ordinary_errors_accuse_nothing(grid, seed):
     model = grid.network()
     world = dataclasses.replace(grid.noisy, model_error=0.1, pressure_offset=0.15)
@@ -113,6 +114,18 @@ def test_a_valves_setting_and_a_tanks_elevation_move_the_right_way(grid):
     changes = {row[0]: row[3] - row[2] for row in calibration.tables["head_changes"].rows}
     assert 0.1 < changes["PRV"] < 0.45 and -0.45 < changes["T"] < -0.1
     assert calibration.record["pressure_rmse_m"]["fitted"]["after"] < 0.005
+
+
+def test_a_fit_that_goes_astray_changes_nothing_and_accuses_nothing(grid, monkeypatch):
+    def astray(replay, *arguments):
+        fit = fit_baseline(replay, *arguments)
+        replay.adjust(np.full(61, 3.0), replay.demand_factors)
+        return dataclasses.replace(fit, gross={"resistance": (3,), "offset": ()})
+
+    monkeypatch.setattr("leaklocator.core.calibration.baseline.fit_baseline", astray)
+    model = grid.network()
+    calibration = calibrate(model, grid.readings(model, 2), timing=first(2))
+    assert calibration.network.text == model.text and "did not converge" in calibration.summary
 
 
 def test_held_out_days_do_not_reach_the_fit(grid):

@@ -51,12 +51,12 @@ def test_a_saved_classifier_names_the_zone_of_independent_leaks(model, days, lea
 
 
 def test_the_papers_feature_is_its_deficit_and_beats_chance(model, days):
-    training = train(model, days[None], WEEK, feature="deficit", **QUICK)
+    training = train(model, days[None], WEEK, feature="deficit", simulations=150, min_flow=30.0, max_flow=60.0)
     classifier = training.classifier
     series = next(s for s in days[None].series if s.sensor.element == classifier.loggers[0])
     heads = series.values[: 5 * 24] + model.elevation[model.node_index[classifier.loggers[0]]]
     assert classifier.features.reference[0] == pytest.approx(heads.min() + 0.95 * np.ptp(heads))
-    assert training.record["test"]["accuracy"] > 1.5 / 7
+    assert training.record["test"]["accuracy"] > 3 / 7
     assert len(classify(model, days["E50"], classifier, WEEK).tables["hours"].rows) == 24
 
 

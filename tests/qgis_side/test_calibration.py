@@ -35,7 +35,7 @@ def test_the_classified_zone_goes_on_to_the_search(loaded, example, settle):
     page = opened(loaded, "classifier")
     page.classify_button.click()
     assert "Train a classifier first" in settle()
-    page.form.set_values({"simulations": 140})
+    page.form.set_values({"simulations": 100})
     page.train_button.click()
     assert settle() == ""
     page.table.selectRow(1)

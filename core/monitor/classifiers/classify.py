@@ -139,6 +139,8 @@ def _answer(
             f"In the day up to {until} the classifier sees a leak in the zone of logger {names[best]} "
             f"({latest[best]:.0%} of its vote; {latest[near].sum():.0%} with the adjoining zones)."
         )
+        if latest[near].sum() < _UNSURE:
+            summary = f"For the day up to {until} the classifier cannot tell. It leans to a leak near {names[best]}."
         if latest[best] < _UNSURE:
             warnings = ("The vote is split, so a search within this zone alone may miss the leak.", *warnings)
     ranked = [label for label in np.argsort(-latest, kind="stable").tolist() if label != NO_LEAK]

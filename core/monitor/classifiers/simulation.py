@@ -36,7 +36,7 @@ def simulate_examples(
     network, channels, random = replay.network, replay.channels, np.random.default_rng(options.seed)
     steps = baseline.steps(replay)
     multipliers = infer_unmetered(replay, steps, span(progress, 0.0, 0.03))
-    fit, groups = fit_steps(replay, steps[steps.period == 0], span(progress, 0.03, 0.15))
+    fit, groups, _ = fit_steps(replay, steps[steps.period == 0], span(progress, 0.03, 0.15))
     conditions, shares = _conditions(replay, steps)
     hourly, daily = _noise(replay, fit, groups)
     in_window = hourly * fit.noise.persistence / MEMORY + daily

@@ -33,6 +33,7 @@ from .simulation import simulate_examples
 from .zones import adjoining, pipe_zones
 
 CLASSIFIER_FILE = "classifier.npz"
+_FALSE_ALARMS, _USEFUL = 0.2, 0.7  # shares of the test's hours
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,8 @@ def train(
         classifier, taught, tested, flows = simulate_examples(
             replay, baseline, zones, settings, span(progress, 0.05, 0.6)
         )
-        seen, unseen = [], []
+        seen: list[Examples] = []
+        unseen: list[Examples] = []
         if past:
             steps = baseline.steps(replay, [whole_record(baseline.readings)])
             steps = steps[np.any([leak.period.holds(steps.times) for leak in past], axis=0)]
@@ -91,6 +93,8 @@ def train(
             f" On past leaks kept from training, {real['true_or_adjoining']:.0%} get the true or an adjoining zone."
         )
     warnings = list(baseline.warnings)
+    if figures["false_alarms"] > _FALSE_ALARMS or figures["true_or_adjoining"] < _USEFUL:
+        warnings.insert(0, "This classifier is too weak to rely on. Try the feature 'residual', or larger leaks.")
     if unused := len(past) - len(seen) - len(unseen):
         warnings.append(f"{unused} of {len(past)} past leaks never ran alone for {MEMORY} hours of the readings.")
     record |= run_record(network, readings, settings, baseline=baseline.period, held_out=baseline.held_out)
