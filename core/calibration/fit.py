@@ -18,7 +18,8 @@ from .parameters import Linearised, Parameters, linearise_groups
 
 _PRIOR_LASTING = 0.05
 _GROSS = {"resistance": 3.0, "offset": 5.0}  # spread of a closed valve's log friction, and of a wrong elevation (m)
-_LARGEST_STEP = 2.5
+_LARGEST_STEP = 1.0
+_SHUT = 14.0  # log friction
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +61,7 @@ def fit_baseline(replay: Replay, groups: Groups, residuals: np.ndarray, clusters
     search = _Search(replay, parameters, clusters)
     noise, weighed = prior_noise(replay, groups), groups
     # Scatter about a bad model overstates the noise, so it is measured again once the model is better.
-    for stage, iterations in enumerate((3, 3)):
+    for stage, iterations in enumerate((4, 5)):
         report = span(progress, stage / 2, (stage + 1) / 2)
         if stage:
             residuals = np.where(groups.known, replay.residuals(groups.steps, span(report, 0.0, 0.3)), np.nan)
@@ -82,6 +83,9 @@ class _Search:
         self._prior = np.append(parameters.spread, np.full(lasting, np.sqrt(_PRIOR_LASTING)))
         self._kinds = [*parameters.blocks.values(), slice(parameters.count, len(self._prior))]
         self._scales = np.ones(len(self._kinds))  # of each kind's prior variance
+        self._widest = (
+            1.0  # of the first two; it grows slowly, or one closed valve would pass for rough pipes all round
+        )
         self._gross = np.zeros(len(self._prior))  # variance added for single gross errors
         self._values = np.zeros(len(self._prior))
         self._white = np.zeros((0, len(self._prior)))
@@ -99,17 +103,30 @@ class _Search:
         target = groups.condition_means(residuals) + linear.modelled
         of_mean, factors = noise.of_groups(groups, linear.disturbances)
         covariance, solved = linalg.block_diag(*of_mean), slice(0, self._parameters.linear.start)
+        friction = self._parameters.blocks["resistance"]
         for iteration in range(iterations):
             progress(iteration / iterations, "Calibrating on the baseline")
             if iteration:
                 linear = linearise_groups(self._replay, self._parameters, groups)
             jacobian = with_lasting_errors(linear.jacobian, groups, factors, self._clusters)
-            innovation = groups.means(target - linear.modelled) + self._values[solved] @ jacobian[solved]
-            step = self._solve(jacobian, innovation, covariance) - self._values
+            # A pipe that seems closed is not drawn back to the model: the more it is shut, the less it could resist.
+            self._gross[friction] *= self._values[friction] > 1
+            centre = np.zeros(len(self._values))
+            centre[friction] = np.where(self._gross[friction] > 0, self._values[friction], 0.0)
+            innovation = groups.means(target - linear.modelled) + (self._values - centre)[solved] @ jacobian[solved]
+            step = centre + self._solve(jacobian, innovation, covariance) - self._values
             moved = step[solved] @ jacobian[solved]
-            self._values += step * min(1.0, _LARGEST_STEP / max(np.abs(step[solved]).max(), 1e-12))
+            # Head loss is linear in the friction itself, so a rise in its logarithm would overshoot.
+            closing = (self._values[friction] > 3) & (step[friction] > 1.5)
+            step[friction] = np.where(step[friction] > 0, np.log1p(np.abs(step[friction])), step[friction])
+            step[solved] = np.clip(step[solved], -_LARGEST_STEP, 3 * _LARGEST_STEP)
+            self._values += step
+            self._values[friction] += 3.0 * closing  # the last of a closure would otherwise take many small steps
+            self._values[solved] = np.clip(self._values[solved], -_SHUT, _SHUT)
             self._parameters.apply(self._replay, self._values)
-            if np.mean(moved**2 / np.diag(covariance)) < 1 and np.abs(step[solved]).max() < 0.3:
+            # What a step leaves undone is of its own size times its effect.
+            undone = (step**2 / 2)[solved] @ jacobian[solved]
+            if max(np.mean(undone**2 / np.diag(covariance)), np.mean(moved**2 / np.diag(covariance)) / 400) < 0.25:
                 break
 
     def fit(self, noise: Noise) -> Fit:
@@ -136,7 +153,9 @@ class _Search:
             expected = self._scales * np.tensordot(kernels, inverse, 2)
             change = np.clip((self._scales * (kernels @ weights @ weights) + 1e-9) / (expected + 1e-9), 1e-2, 1e2)
             self._scales = np.exp(expected * np.log(self._scales * change) / (expected + 1))
+            self._scales[:2] = np.minimum(self._scales[:2], self._widest)
         factor = factorise()
+        self._widest *= 2
         self._white = linalg.solve_triangular(factor, jacobian.T, lower=True, check_finite=False)
         white = linalg.solve_triangular(factor, innovation, lower=True)
         while (gross := self._add_gross_error(white @ self._white)) is not None:

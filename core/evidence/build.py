@@ -25,9 +25,9 @@ from ..timing import Timing
 from .caveats import caveats
 from .evidence import Evidence
 from .excess import Excess, excess_inflow
+from .oddities import discount_oddities
 from .periods import complete_timing
 from .screening import sound_readings
-from .shifts import discount_shifts
 from .window import Window, make_window
 
 _WINDOW, _BASELINE = 0, 1
@@ -65,7 +65,7 @@ def build_evidence(
         residuals = np.where(groups.known, replay.residuals(groups.steps, span(progress, 0.85, 0.9)), np.nan)
         window, sound = make_window(replay, fit, groups, clusters, residuals, excess, span(progress, 0.9, 1.0))
         remarks = caveats(replay, fit, steps, timing, overruled, int((~solved).sum()))
-    window, sound, shifted = discount_shifts(window, sound)
+    window, sound, shifted = discount_oddities(window, sound)
     warnings = (*shifted, *faults, *notes, *remarks)
     residuals = _less_prediction(window, sound.residual, residuals)
     record = _record(network, readings, timing)

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..evidence.evidence import Evidence
+from ..evidence.window import Linearisation
 from ..network.graph import Distances
 from ..network.model import Network, NodeKind
 from ..options import Options, option
@@ -22,6 +23,7 @@ from .likelihood import POSITIONS, Likelihood
 
 _ROUNDS = 6
 _LINEAR_ERROR = 0.25  # of a leak's effect
+_CURVATURE_ERROR = 0.03  # of the part of that effect which is not linear
 _SWEEPS = 40
 
 
@@ -61,9 +63,9 @@ def bayes(evidence: Evidence, options: BayesOptions, prior: np.ndarray, progress
             earlier, anchor = likelihood, found
             flows = np.maximum(earlier.sizes(anchor.places, anchor.allowance), 1e-9)
             about = evidence.window.linearise(replay, earlier.at_nodes(anchor.places, flows), span(report, 0.0, 0.3))
-            likelihood = Likelihood(evidence, about, prior)
+            likelihood = Likelihood(evidence, _doubting_curvature(about, evidence.sound), prior)
             found = confirmation.confirm(likelihood, about, earlier, anchor, span(report, 0.3, 0.8))
-            if turn < _ROUNDS - 1 and not _same_leaks(likelihood, found, anchor, flows, 0.25):
+            if turn in (0, 1, 3) and not _same_leaks(likelihood, found, anchor, flows, 0.25):
                 continue
             sets = grow(likelihood, generator, span(report, 0.8, 1.0), options.leaks, found)
             found = sets[-1] if options.leaks else supported(sets[1:])
@@ -72,6 +74,12 @@ def bayes(evidence: Evidence, options: BayesOptions, prior: np.ndarray, progress
     posteriors = _posteriors(likelihood, found, generator)
     warnings = _doubts(found, len(supported(sets[1:]).places), options)
     return _result(evidence, posteriors, answer.blind(evidence, detectable), warnings)
+
+
+def _doubting_curvature(about: Linearisation, sound: Linearisation) -> Linearisation:
+    """Where a leak's effect is far from linear, even EPANET's figure for it is less sure than the Jacobian says."""
+    curvature = (about.modelled - sound.modelled - about.leaks @ sound.signatures)[: len(about.covariance)]
+    return dataclasses.replace(about, covariance=about.covariance + np.diag((_CURVATURE_ERROR * curvature) ** 2))
 
 
 def _plainly_needed(likelihood: Likelihood, sets: list[LeakSet]) -> LeakSet:
@@ -93,7 +101,7 @@ def _same_leaks(likelihood: Likelihood, found: LeakSet, anchor: LeakSet, flows: 
     old = flows[:, None] * likelihood.vectors(anchor.places)
     new = likelihood.sizes(found.places, found.allowance)[:, None] * likelihood.vectors(found.places)
     gaps = np.linalg.norm(old[:, None] - new[None], axis=2).min(axis=0)
-    return bool(np.all(gaps < np.maximum(within * np.linalg.norm(new, axis=1), 2.0)))
+    return bool(np.all(gaps < np.maximum(within * np.linalg.norm(new, axis=1), 4.0)))
 
 
 def _posteriors(likelihood: Likelihood, found: LeakSet, generator: np.random.Generator) -> list[_Posterior]:

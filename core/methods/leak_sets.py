@@ -9,7 +9,7 @@ import numpy as np
 from ..progress import Progress
 from .likelihood import Allowance, Likelihood, Place
 
-LEAK_COST = float(np.log(100))  # the evidence must favour a further leak a hundred to one
+_FIRST_ODDS, _FURTHER_ODDS = 100, 1000  # by which the evidence must favour a leak, and each one more
 _MOST_LEAKS = 10
 _PATIENCE = 2  # two leaks may explain what neither does alone
 
@@ -22,7 +22,8 @@ class LeakSet:
 
     @property
     def merit(self) -> float:
-        return self.log_evidence - LEAK_COST * len(self.places)
+        count = len(self.places)
+        return self.log_evidence - (np.log(_FIRST_ODDS) + (count - 1) * np.log(_FURTHER_ODDS) if count else 0.0)
 
 
 def grow(

@@ -1,0 +1,84 @@
+"""What would pass for a leak, or blur one: a logger that has shifted, and hours that the replay got wrong."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+from scipy import linalg
+
+from .window import Linearisation, Window
+
+_STANDS_OUT = 30.0  # chi-squared
+_DECISIVE = 12.0
+_MOST = 3  # odd loggers, and odd groups
+
+
+def discount_oddities(window: Window, sound: Linearisation) -> tuple[Window, Linearisation, list[str]]:
+    """Widen the covariance along each oddity, and say what the analyst should know of them."""
+    remarks: list[str] = []
+    white = _Whitened(window, sound)
+    for find in (_odd_groups, _shifted_loggers):
+        if len(errors := find(window, white, remarks)):
+            window = dataclasses.replace(window, noise=window.noise + errors.T @ errors)
+            sound = dataclasses.replace(sound, covariance=sound.covariance + errors.T @ errors)
+            white = _Whitened(window, sound)
+    return window, sound, remarks
+
+
+class _Whitened:
+    def __init__(self, window: Window, sound: Linearisation) -> None:
+        factor = linalg.cholesky(sound.covariance + 1e-9 * np.diag(np.diag(sound.covariance)), lower=True)
+        factor = linalg.block_diag(factor, np.diag(window.excess.spread))
+        whitener = linalg.solve_triangular(factor, np.eye(len(factor)), lower=True).T
+        self.gauges = whitener[: len(sound.covariance)]  # a unit error in each gauge of each group
+        self.data = sound.residual @ whitener
+        signatures = sound.signatures @ whitener
+        flows, gains = _fits(signatures, self.data)
+        best = (gains * (flows > 0)).argmax()
+        self.after_leak = self.data - max(flows[best], 0.0) * signatures[best]
+
+
+def _odd_groups(window: Window, white: _Whitened, remarks: list[str]) -> np.ndarray:
+    """The errors of groups that fit far worse than the rest, as when a tank filled between two readings."""
+    count, gauges = len(window.groups), window.channels.gauge_count
+    blocks = white.gauges.reshape(count, gauges, -1)
+    errors = np.array([np.linalg.lstsq(block.T, white.after_leak, rcond=None)[0] for block in blocks])
+    misfit = (np.einsum("gk,gkr->gr", errors, blocks) ** 2).sum(axis=1)
+    limit = max(6 * float(np.median(misfit)), gauges + 8 * np.sqrt(2 * gauges))
+    hours = np.bincount(window.groups.group_of_step, window.groups.steps.weight)
+    odd = [group for group in np.argsort(-misfit)[:_MOST] if misfit[group] > limit and hours[group] < hours.sum() / 8]
+    return np.array([np.kron(np.arange(count) == group, 3 * errors[group]) for group in odd])
+
+
+def _shifted_loggers(window: Window, white: _Whitened, remarks: list[str]) -> np.ndarray:
+    """The shifts of a few loggers, if those explain the whole window, and far better than any leak.
+
+    A leak on a logger's own branch lowers that logger most, so a shift that leaves more to explain is only pointed out.
+    """
+    channels, loggers = window.channels, len(window.channels.loggers)
+    seen = window.groups.means(np.ones_like(window.target)) > 0
+    shifts = np.tile(np.eye(loggers, channels.gauge_count), len(window.groups)) * seen
+    vectors, left, sizes = shifts @ white.gauges, white.data, np.zeros(0)
+    chosen: list[int] = []
+    while len(chosen) < min(_MOST, loggers // 3) and (gains := _fits(vectors, left)[1]).max() > _STANDS_OUT:
+        chosen.append(int(gains.argmax()))
+        sizes = np.linalg.lstsq(vectors[chosen].T, white.data, rcond=None)[0]
+        left = white.data - sizes @ vectors[chosen]
+    lead = white.after_leak @ white.after_leak - left @ left - _STANDS_OUT * (len(chosen) - 1)
+    names = [channels.network.node_ids[channels.loggers[logger]] for logger in chosen]
+    found = ", ".join(f"{size:+.2g} m at {name}" for name, size in zip(names, sizes))
+    settled = left @ left < len(left) + 4 * np.sqrt(2 * len(left))
+    if chosen and settled and lead > _DECISIVE:
+        remarks.append(f"A shift of {found} fits no leak, so the logger is taken to have drifted or been moved.")
+        return 3 * sizes[:, None] * shifts[chosen]
+    if chosen and lead > -_DECISIVE and (settled or len(chosen) == 1):
+        remarks.append(f"Much of the change is a shift of {found} alone. Check that logger before digging.")
+    return shifts[:0]
+
+
+def _fits(vectors: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each vector, its best multiple and the fall in chi-squared."""
+    pull = vectors @ data
+    sizes = pull / np.maximum(np.einsum("vr,vr->v", vectors, vectors), 1e-12)
+    return sizes, sizes * pull
