@@ -57,7 +57,7 @@ class LayerFields(QWidget):
 
     def source(self) -> Source:
         if self.layer is None:
-            raise InputError(tr("Choose a layer for '{label}'.").format(label=self._label.replace("&", "")))
+            raise InputError(tr("Choose a layer for '{label}'.").format(label=self._label))
         return as_source(self.layer, self._kind)
 
     def text(self, name: str) -> str:

@@ -10,7 +10,7 @@ from ..progress import Progress
 from .lines import Lines, Near, counting, least_of_each
 
 _SPACING = 1.0  # m between samples, unless that would make too many
-_MOST_SAMPLES = 300_000
+_MOST_SAMPLES = 1_000_000
 _FEWEST_SAMPLES = 5  # on one pipe
 _LEAST_COSINE = 0.6  # of the angle between a pipe and its asset
 _OVERSHOOT = 0.3  # of the tolerance, by which a pipe may run on past its asset's end

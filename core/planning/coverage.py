@@ -16,11 +16,11 @@ _BLOCK = 256
 
 
 def smallest_leaks(confusion: Confusion, layout: np.ndarray) -> np.ndarray:
-    """For each pipe, the least leak (m3/s) that the gauges show within a day; infinite where none would show."""
+    """For each pipe, the least leak (m3/s) that the gauges show within a day."""
     responses, gauges = confusion.responses, confusion.gauges(layout)
     factor = np.linalg.cholesky(responses.noise[np.ix_(gauges, gauges)])
     effect = np.linalg.norm(whiten(factor, responses.slight[:, gauges]), axis=1)
-    return np.where(effect > 1e-6, _ALARM / np.maximum(effect, 1e-6), np.inf)
+    return _ALARM / np.maximum(effect, 1e-12)
 
 
 def search_lengths(network: Network, confusion: Confusion, layout: np.ndarray, progress: Progress) -> np.ndarray:
@@ -28,7 +28,7 @@ def search_lengths(network: Network, confusion: Confusion, layout: np.ndarray, p
 
     A pipe takes the covariance of its errors from the nearest trial leak.
     """
-    distances, random, length = Distances(network), np.random.default_rng(0), network.length[network.pipes]
+    distances, generator, length = Distances(network), np.random.default_rng(0), network.length[network.pipes]
     starts = network.start[network.pipes]
     nearest = np.maximum(distances.nearest(starts[[trial.pipe for trial in confusion.trials]])[starts], 0)
     expected = np.zeros(len(length))
@@ -38,7 +38,7 @@ def search_lengths(network: Network, confusion: Confusion, layout: np.ndarray, p
         for members in np.array_split(patch, len(patch) // _BLOCK + 1):
             others = length.copy()
             others[members] = 0.0
-            rivals = sample_rivals(distances_from(network, distances, members[0]), others, _RIVALS, random)
+            rivals = sample_rivals(distances_from(network, distances, members[0]), others, _RIVALS, generator)
             effects = confusion.effects(confusion.errors[number], layout, np.append(members, rivals.pipes))
             chance = outranks(squared_misses(effects[: len(members)], effects))
             expected[members] = chance @ np.append(length[members], rivals.weight)

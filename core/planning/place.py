@@ -120,10 +120,8 @@ def place(
         leak_m3h=leak_m3h,
         typical_error_m=errors[0],
         places=tuple(Place(node, names.get(node, ""), error) for node, error in zip(nodes, errors[1:])),
-        today=_coverage(network, confusion, today, span(progress, 0.85, 0.92)) if mapped else None,
-        proposed=_coverage(network, confusion, [*today, *chosen], span(progress, 0.92, 1.0))
-        if mapped and count
-        else None,
+        today=_coverage(day, confusion, today, span(progress, 0.85, 0.92)) if mapped else None,
+        proposed=_coverage(day, confusion, [*today, *chosen], span(progress, 0.92, 1.0)) if mapped and count else None,
         warnings=(*network.warnings, *_caveats(result, meters is None, errors)),
         record=_record(network, settings),
     )
@@ -140,11 +138,10 @@ def _usual_leak(day: ModelDay) -> float:
     return float(f"{min(flow, _LEAK_SHARE * day.consumption or flow) * HOUR:.2g}")
 
 
-def _coverage(network: Network, confusion: Confusion, nodes: Any, progress: Progress) -> Coverage:
+def _coverage(day: ModelDay, confusion: Confusion, nodes: Any, progress: Progress) -> Coverage:
+    network, largest = day.network, max(day.consumption, 10 * confusion.flow)  # beyond it, a figure means nothing
     layout, pipes = np.searchsorted(confusion.responses.nodes, nodes), pipe_ids(network)
-    smallest = [
-        float(f"{flow * HOUR:.3g}") if np.isfinite(flow) else None for flow in smallest_leaks(confusion, layout)
-    ]
+    smallest = [float(f"{flow * HOUR:.3g}") if flow <= largest else None for flow in smallest_leaks(confusion, layout)]
     lengths = search_lengths(network, confusion, layout, progress).round(1).tolist()
     return Coverage(dict(zip(pipes, smallest)), dict(zip(pipes, lengths)))
 
@@ -160,11 +157,11 @@ def _caveats(result: Result | None, meters_assumed: bool, errors: list[float]) -
 
 def _summary(network: Network, plan: LoggerPlan) -> str:
     if plan.today is None:
-        before = length_text(plan.typical_error_m)
+        before = f"{plan.typical_error_m:.0f} m"
         if not plan.places:
             return f"No place would narrow this search. Its typical error is {before}."
         where = ", ".join(each.name or each.node for each in plan.places)
-        after = length_text(plan.places[-1].typical_error_m)
+        after = f"{plan.places[-1].typical_error_m:.0f} m"
         return f"Logging at {where} should take the typical error from {before} to {after}."
     layouts = {"Today": plan.today if plan.loggers else None, f"With {len(plan.places)} more": plan.proposed}
     lines = [f"For the median pipe, the smallest leak seen and the search for one of {flow_text(plan.leak_m3h)}:"]

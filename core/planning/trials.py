@@ -34,15 +34,15 @@ class Trial:
 
 def make_trials(day: ModelDay, weight: np.ndarray, flow: float, seed: int, progress: Progress) -> list[Trial]:
     """Leaks of `flow` m3/s, drawn evenly over the network in proportion to each pipe's `weight`."""
-    network, random = day.network, np.random.default_rng(seed)
+    network, generator = day.network, np.random.default_rng(seed)
     order = _walk(network)
     cumulative = np.cumsum(weight[order])
-    marks = (np.arange(_LEAKS) + random.random(_LEAKS)) / _LEAKS * cumulative[-1]
+    marks = (np.arange(_LEAKS) + generator.random(_LEAKS)) / _LEAKS * cumulative[-1]
     pipes, counts = np.unique(order[np.searchsorted(cumulative, marks)], return_counts=True)
     distances, trials = Distances(network), []
     for pipe, count, loss in zip(pipes.tolist(), counts, day.added_losses(pipes, flow, progress)):
         distance = distances_from(network, distances, pipe)
-        rivals = sample_rivals(distance, weight, _RIVALS, random)
+        rivals = sample_rivals(distance, weight, _RIVALS, generator)
         trials.append(Trial(pipe, count / _LEAKS, loss, rivals, distance[rivals.pipes]))
     return trials
 
@@ -55,7 +55,7 @@ def distances_from(network: Network, distances: Distances, pipe: int) -> np.ndar
     return np.minimum(distance, distance[np.isfinite(distance)].max())
 
 
-def sample_rivals(distance: np.ndarray, weight: np.ndarray, count: int, random: np.random.Generator) -> Rivals:
+def sample_rivals(distance: np.ndarray, weight: np.ndarray, count: int, generator: np.random.Generator) -> Rivals:
     """One pipe, drawn by weight, from each of at most `count` rings that widen with `distance`."""
     order = np.argsort(distance, kind="stable")
     order = order[weight[order] > 0]
@@ -65,7 +65,7 @@ def sample_rivals(distance: np.ndarray, weight: np.ndarray, count: int, random: 
     edges = np.arange(count + 1) + np.round(np.geomspace(1, len(order) - count + 1, count + 1)).astype(int) - 1
     cumulative = np.append(0.0, np.cumsum(weight[order]))
     totals = np.diff(cumulative[edges])
-    drawn = np.searchsorted(cumulative, cumulative[edges[:-1]] + random.random(count) * totals) - 1
+    drawn = np.searchsorted(cumulative, cumulative[edges[:-1]] + generator.random(count) * totals) - 1
     return Rivals(order[np.clip(drawn, edges[:-1], edges[1:] - 1)], totals)
 
 

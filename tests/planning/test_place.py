@@ -109,6 +109,11 @@ def test_a_mobile_logger_goes_where_it_splits_the_remaining_doubt(network):
 
 def test_a_mobile_logger_of_unknown_height_is_said_not_to_help(network):
     plan = place(network, result=result_on({f"pB{n}": 0.2 for n in range(1, 6)}), offset_m=10)
+    assert "None of the candidates would help much." in plan.warnings
+
+
+def test_a_search_of_one_pipe_gets_no_place(network):
+    plan = place(network, result=result_on({"pB3": 1.0}))
     assert not plan.places and plan.summary.startswith("No place would narrow")
 
 

@@ -26,25 +26,25 @@ class AssetsPage(Page):
     needs = "model"
 
     def build(self) -> None:
-        fields = {"id": tr("Model &id, if any"), "value": ""}
-        self.assets = LayerFields(self.session, "assets", tr("&Assets"), "line", fields)
+        fields = {"id": tr("Model id, if any"), "value": ""}
+        self.assets = LayerFields(self.session, "assets", tr("Assets"), "line", fields)
         self.matching, self.weighing = OptionsForm(MatchOptions), OptionsForm(PriorOptions, omit=["tolerance_m"])
         self.remember("assets/matching", self.matching)
         self.remember("assets/prior", self.weighing)
         self.match_button = self.button("", self.match, primary=True)
         self.summary, self.warnings, self.table, self.prior = Note(tone="info"), Notes(), RowsTable(), Note()
         self.table.chosen.connect(self._zoom_to_row)
-        self.clear_button = self.button(tr("&Remove prior"), lambda: setattr(self.session, "prior", None))
+        self.clear_button = self.button(tr("Remove prior"), lambda: setattr(self.session, "prior", None))
         self.add(self.assets, self.matching, self.match_button, self.summary, self.warnings, self.table)
-        self.add(Heading(tr("Prior")), form((tr("&Weigh by"), self.assets.fields["value"])), self.weighing)
-        self.add(row(self.button(tr("&Use as prior"), self.use_prior), self.clear_button), self.prior)
+        self.add(Heading(tr("Prior")), form((tr("Weigh by"), self.assets.fields["value"])), self.weighing)
+        self.add(row(self.button(tr("Use as prior"), self.use_prior), self.clear_button), self.prior)
         self._report("", ())
 
     def refresh(self) -> None:
         prior = self.session.prior
         self.assets.hide_own_layers()
         self.match_button.setText(
-            tr("&Put the result on the assets") if self.session.result else tr("&Match to the model")
+            tr("Put the result on the assets") if self.session.result else tr("Match to the model")
         )
         self.clear_button.setEnabled(bool(prior))
         weighed = tr("{count} pipes are weighed in every search from now on.")

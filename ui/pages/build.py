@@ -43,7 +43,7 @@ class BuildPage(Page):
         self.summary, self.warnings, self.table = Note(tone="info"), Notes(), RowsTable()
         self.table.chosen.connect(self._zoom_to_row)
         self.add(
-            Heading(tr("Snapping and units")), self.form, self.button(tr("&Build and import"), self.run, primary=True)
+            Heading(tr("Snapping and units")), self.form, self.button(tr("Build and import"), self.run, primary=True)
         )
         self.add(self.summary, self.warnings, self.table)
         self.warnings.show_notes(())

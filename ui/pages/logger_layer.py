@@ -25,14 +25,14 @@ class LoggerLayerPage(Page):
     needs = "model"
 
     def build(self) -> None:
-        fields = {"name": tr("&Name in the readings"), "elevation": tr("&Elevation, if known")}
-        self.loggers = LayerFields(self.session, "logger-layer", tr("&Loggers"), "point", fields)
+        fields = {"name": tr("Name in the readings"), "elevation": tr("Elevation, if known")}
+        self.loggers = LayerFields(self.session, "logger-layer", tr("Loggers"), "point", fields)
         self.form = OptionsForm(SnapOptions)
         self.remember("logger-layer/options", self.form)
         self.summary, self.warnings, self.table = Note(tone="info"), Notes(), RowsTable()
         self.table.chosen.connect(self._zoom_to_row)
-        self.add(self.loggers, self.form, self.button(tr("&Use these loggers"), self.run, primary=True))
-        self.load_button = self.button(tr("Load their &readings…"), self.load_readings)
+        self.add(self.loggers, self.form, self.button(tr("Use these loggers"), self.run, primary=True))
+        self.load_button = self.button(tr("Load their readings…"), self.load_readings)
         self.add(self.summary, self.warnings, self.load_button)
         self.load_button.hide()
         self.add(self.table, stretch=1)

@@ -36,22 +36,20 @@ class PlanningPage(Page):
             edit.setText(self.session.state("planning").get(name, ""))
             edit.setToolTip(tooltip(tr("The model's ids, separated by commas.")))
             edit.textChanged.connect(self._store)
-        named = {"name": tr("Named &by")}
+        named = {"name": tr("Named by")}
         self.hydrants = LayerFields(
-            self.session, "planning/hydrants", tr("&Choose among"), "point", named, empty=tr("All junctions")
+            self.session, "planning/hydrants", tr("Choose among"), "point", named, empty=tr("All junctions")
         )
         self.form = OptionsForm(PlaceOptions, omit=["seed"])
         self.form.fields["count"].setPlaceholderText(tr("0, or 1 to narrow"))
         self.remember("planning/options", self.form)
-        self.mobile_button = self.button(tr("&Narrow this search"), lambda: self.run(self.session.result))
+        self.mobile_button = self.button(tr("Narrow this search"), lambda: self.run(self.session.result))
         self.mobile_button.setToolTip(tooltip(tr("Where a mobile logger would best narrow the result on the map.")))
         self.summary, self.warnings, self.table = Note(tone="info"), Notes(), RowsTable()
         self.table.chosen.connect(self._zoom_to_row)
+        self.add(form((tr("Loggers today"), self.loggers), (tr("Flow meters"), self.meters)), self.hydrants, self.form)
         self.add(
-            form((tr("&Loggers today"), self.loggers), (tr("Flow &meters"), self.meters)), self.hydrants, self.form
-        )
-        self.add(
-            row(self.button(tr("&Plan"), self.run, primary=True), self.mobile_button),
+            row(self.button(tr("Plan"), self.run, primary=True), self.mobile_button),
             self.summary,
             self.warnings,
         )
