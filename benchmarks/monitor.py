@@ -26,7 +26,7 @@ from ._shared import SHARED, load_case, score, time_case
 
 LTOWN = SHARED / "networks" / "L-TOWN.inp"
 WORLD = Imperfections(0.1, (), 0.15, 0.02, pressure_noise=0.01, pressure_offset=0.2, flow_noise=0.005)
-SEASON = 0.15  # of the demand, either way
+SEASON = 0.15  # of the demand, either way about a mean below the model's, so that no tank runs dry
 
 
 def run():
@@ -87,7 +87,7 @@ def months(name, folder, days, count, seed):
         share, start = np.exp(random.uniform(np.log(0.03), np.log(0.18))), random.uniform(8, 0.85 * days)
         growth = random.choice([0, random.uniform(10, 70)])
         end = start + growth + random.uniform(10, 40) if share > 0.09 else np.inf
-        flow = share * min(network.base_demand.sum(), 400 / HOUR)
+        flow = share * min(network.base_demand.sum(), 150 / HOUR)
         times = np.array([start, growth, end]) * DAY
         leaks.append(SimulatedLeak(network.link_ids[link], flow, *times, random.uniform(0.1, 0.9)))
     world = with_seasons(network, days, folder / "world.inp")
@@ -102,7 +102,7 @@ def with_seasons(network, days, path):
         for index in range(1, project.count(Count.PATTERNS) + 1):
             pattern = project.pattern(index)
             factors = pattern[(times // step).astype(int) % len(pattern)]
-            factors = factors * (1 + SEASON * np.sin(2 * np.pi * times / (365 * DAY)))
+            factors = factors * (1 - SEASON * (1.5 - np.cos(2 * np.pi * times / (365 * DAY))))
             project.call("setpattern", index, (c_double * len(factors))(*factors), len(factors))
         for code in (Time.PATTERN_STEP, Time.REPORT_STEP, Time.HYDRAULIC_STEP):
             project.call("settimeparam", code, c_long(1800))

@@ -12,11 +12,13 @@ from scipy.special import log_ndtr, logsumexp
 from ..network.model import Network
 from .belief import Bank
 from .tracks import Track
+from .whereabouts import leaking_ends
 
 # Log prior odds, for one test on one day
 _NEW_LEAK, _CHANGE, _REPAIR, _INSTRUMENT, _OLDER = -6.0, -4.0, 2.0, -7.0, -15.0
 _SIZES = (0.01, 0.1)  # of the consumption: scales of a new leak's half-normal priors
 _CLEAN = 3.0  # an instrument is blamed only if that leaves at most this many times the usual variance
+_LEAP = 0.6  # of the best cause's log odds
 _ACCEPTED = 3.0  # log odds
 _MARGIN, _PRESSING = 4.0, 40.0  # between a leak and an instrument; odds at which the choice cannot wait
 
@@ -61,7 +63,7 @@ class Cause:
 class Judge:
     def __init__(self, network: Network, directions: Directions, consumption: float, caution: float) -> None:
         links, self._directions, self._caution = network.pipes, directions, caution
-        self._of_pipes = (directions.of_nodes[network.start[links]] + directions.of_nodes[network.end[links]]) / 2
+        self._of_pipes = directions.of_nodes[leaking_ends(network)].mean(axis=1)
         lengths = np.maximum(network.length[links], 1e-3)
         self._log_prior, self._scales = np.log(lengths / lengths.sum()), np.array(_SIZES) * consumption
 
@@ -86,7 +88,9 @@ class Judge:
         total, freedom = _strongest(bank.pull[best.test], bank.information[best.test], gauges)
         temperature = max(1.0, (total - (best.size / best.spread) ** 2) / max(freedom - 2, 2))
         causes = self._causes(bank, leaks, day, repaired, vectors, pull / temperature, information / temperature)
-        best = causes[0]
+        # A leak that is growing may well leap; what that leaves over is weighed afterwards.
+        leaps = (c for c in causes if c.track and c.track.settled is None and c.odds > _LEAP * causes[0].odds > 0)
+        best = next(leaps, causes[0])
         rival = next((c.odds for c in causes if (c.parameter is None) != (best.parameter is None)), -np.inf)
         # Blaming an instrument hides what it would have shown, so that needs the wider margin.
         lead = best.odds - rival if best.parameter is None else (best.odds - max(rival, 0.0)) / 3

@@ -101,7 +101,7 @@ def steps_of(replay: Replay, day: Day, model_start: datetime) -> Steps | None:
 def dependable(channels: Channels, steps: Steps) -> Steps:
     """Less the steps that a steady state fits badly, unless they are most of them.
 
-    These are the minutes beside a pump's switch, and the hours in which a tank fills up, runs dry or recovers.
+    These are the minutes beside a pump's switch, and the hours in which a tank is just filling up or is dry.
     """
     kept = steps.weight > _BRIEF * steps.weight.max()
     for column, node in enumerate(channels.tanks.tolist()):
@@ -110,7 +110,7 @@ def dependable(channels: Channels, steps: Steps) -> Steps:
         near = np.minimum(level - tank.min_level, tank.max_level - level) < _AT_LIMIT * (
             tank.max_level - tank.min_level
         )
-        resting = (limit != 0) & (limit == np.roll(limit, 1)) & (limit == np.roll(limit, -1))
+        resting = (limit > 0) & (limit == np.roll(limit, 1)) & (limit == np.roll(limit, -1))
         kept &= ~near | resting
     return steps[kept] if steps.weight[kept].sum() > steps.weight.sum() / 4 else steps
 

@@ -17,9 +17,9 @@ from .tracks import Track
 _LEAST_FLOW = 0.005  # of the consumption
 _MASKED = 0.1  # of the leaks' effect on an instrument: a smaller fault may be the error of that effect
 _CERTAIN = 30.0  # log odds that need no second day
-_DOUBTS = 4  # days
+_DOUBTS = 6  # days
 _OLD = 60  # days after settling, when no more is learnt of a leak's place
-_PATIENCE = 30  # days of a steady leak, over which the confidence asked for falls to an even chance
+_PATIENCE = 30  # days of a steady or large leak, over which the confidence asked for falls to an even chance
 
 
 class Decider:
@@ -71,7 +71,12 @@ class Decider:
     def is_double(self, track: Track) -> bool:
         """Whether it has for days looked like two leaks, too far apart for one crew."""
         where, double = track.where, False
-        if where and where.pair and track.remainder is None and track.size > 4 * self._least:
+        if (
+            where
+            and where.pair
+            and track.remainder is None
+            and track.size * (0.5 - abs(where.pair[2] - 0.5)) > 4 * self._least
+        ):
             first, second = self._network.pipes[where.pipes[[int(point) for point in where.pair[:2]]]].tolist()
             double = self._distances.from_link(first, self._options.radius)[second] > self._options.radius
         track.doubts = track.doubts + 1 if double else 0
@@ -91,8 +96,9 @@ class Decider:
     def _is_placed(self, track: Track, day: int, flow: float) -> bool:
         """A small or growing leak loses little by waiting and is soon placed better, so it must be sure for longer."""
         confidence = self._options.confidence
-        if track.settled is not None:
-            confidence -= max(confidence - 0.5, 0.0) * min((day - track.settled) / _PATIENCE, 1.0)
+        costly = sum(size > 8 * self._least for _, size, _ in track.history)
+        waited = max(costly, 0 if track.settled is None else day - track.settled)
+        confidence -= max(confidence - 0.5, 0.0) * min(waited / _PATIENCE, 1.0)
         days = 1 if flow > 10 * self._least else 2 if flow > 4 * self._least else 4
         recent = track.sightings[-days:]
         return (

@@ -133,8 +133,8 @@ class Hindsight:
         if track.drops is not None:
             loggers = _logger_ids(self.replay.network, self.replay.channels.loggers)
             drops = sorted(zip(loggers, *np.round(track.drops, 4).tolist()), key=lambda row: -row[2])
-            columns = ("logger", "measured_drop_m", "modelled_drop_m")
-            tables["loggers"] = Table("Fall of pressure at the leak's full size", columns, tuple(drops))
+            names = ("logger", "measured_drop_m", "modelled_drop_m")
+            tables["loggers"] = Table("Fall of pressure at the leak's full size", names, tuple(drops))
         return tables
 
 

@@ -109,7 +109,7 @@ class Observer:
         apart = np.nan_to_num(np.hstack([hours.values - steps.values[twin], 1 - usual]))
         left = left[twin] + np.einsum("hd,hdg->hg", apart, linear.disturbances[condition, : apart.shape[1]])
         time = np.bincount(groups.group_of_step, steps.weight * (steps.clock % DAY / DAY - 0.5))
-        time /= np.bincount(groups.group_of_step, steps.weight)
+        time = time / np.bincount(groups.group_of_step, steps.weight)
         gauged = Frame(
             groups.means(groups.condition_means(residuals)) - predicted,
             covariance,

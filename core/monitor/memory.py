@@ -35,6 +35,7 @@ class Memory:
     misfits: list[float] = field(default_factory=list)  # each recent day's chi-square a row
     changes: list[float] = field(default_factory=list)  # times of recent sudden changes, days since 1970
     upsets: list[int] = field(default_factory=list)  # days on which the calibration was reopened
+    clouded: list[int] = field(default_factory=list)  # days on which the model fitted too badly to show much
 
     @classmethod
     def begin(cls, observer: Observer, baseline: Sequence[Steps]) -> Memory:

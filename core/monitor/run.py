@@ -106,7 +106,7 @@ def _baseline(saved: State | None, baseline: Period | None, model_start: datetim
 
 def _begin(replay: Replay, baseline: Period, model_start: datetime, notes: list[str], progress: Progress) -> State:
     channels, (start, end), names = replay.channels, intake.clocks_of(baseline), zone_names(replay)
-    habits = [series and habit_of(replay.network, between(series, start, end)) for series in channels.series]
+    habits = [habit_of(replay.network, between(each, start, end)) if each else None for each in channels.series]
     first, model = int(start // DAY), intake.model_hash(replay.network)
     state = State(model, baseline, model_start, MonitorOptions(), [], habits, notes, first, first)
     if _last_whole_day(replay, state) + 1 < end // DAY:
@@ -174,14 +174,7 @@ def _report(replay: Replay, state: State, readings: Readings, notes: list[str]) 
     )
     losses = Table("Lost water", ("date", "total_m3h", *(f"leak_{e.number}_m3h" for e, _ in found)), tuple(rows))
     baseline_days = math.ceil(intake.clocks_of(state.baseline)[1] / DAY) - state.first_day
-    upsets = state.memory.upsets if state.memory else []
-    notes = [*notes, *state.warnings]
-    notes += [
-        f"Around {moment(day * DAY):%Y-%m-%d} the readings changed in a way that no leak or sensor explains, "
-        "as when a valve is moved. The model was fitted again, and a leak that began then may have been missed."
-        for day in upsets
-        if not any(day - before in upsets for before in range(1, 8))
-    ]
+    notes = [*notes, *state.warnings, *(_doubts(state.memory) if state.memory else ())]
     return MonitorReport(
         tuple(event for event, _ in found),
         tuple(sensor_faults(replay, state.outages, followed, state.next_day)),
@@ -192,6 +185,25 @@ def _report(replay: Replay, state: State, readings: Readings, notes: list[str]) 
         tuple(notes),
         _record(replay.network.source, readings, state),
     )
+
+
+def _doubts(memory: Memory) -> list[str]:
+    """Warnings about stretches in which leaks may have been missed."""
+
+    def stretches(days: list[int]) -> list[tuple[datetime, datetime]]:
+        runs = np.split(np.array(days), np.flatnonzero(np.diff(days) > 7) + 1) if days else []
+        return [(moment(run[0] * DAY), moment(run[-1] * DAY)) for run in runs]
+
+    upsets = [
+        f"Around {first:%Y-%m-%d} the readings changed in a way that no leak or sensor explains, as when a valve is "
+        "moved. The model was fitted again, and a leak that began then may have been missed."
+        for first, _ in stretches(memory.upsets)
+    ]
+    return upsets + [
+        f"From {first:%Y-%m-%d} to {last:%Y-%m-%d} the model fitted the readings far worse than in the baseline, so "
+        "leaks and repairs may have gone unseen. Check for dry tanks and changed valves, and take a later baseline."
+        for first, last in stretches(memory.clouded)
+    ]
 
 
 def _record(model: Path | None, readings: Readings, state: State) -> dict[str, Any]:

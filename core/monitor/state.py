@@ -73,7 +73,7 @@ def read_state(path: str | Path) -> State:
     """Read a state file, or the folder that holds one."""
     path = Path(path) / FILE if Path(path).is_dir() else Path(path)
     try:
-        with open(path, "rb") as file, np.lib.npyio.NpzFile(file) as arrays:
+        with open(path, "rb") as file, np.lib.npyio.NpzFile(file) as arrays:  # type: ignore[arg-type]
             stored = json.loads(arrays["contents"].tobytes())
             if stored["format"] <= FORMAT:
                 state: State = _decoded(stored["state"], arrays)

@@ -23,6 +23,7 @@ _CURVATURE = 0.25  # a change of leaks by this share of the consumption is about
 _SUDDEN = 30.0  # chi-square by which a change within the day must beat one before it
 _STOPPED = 5.0  # standard deviations
 _LEAST_HOURS = 4.0
+_CLOUDED = 9.0  # times the usual variance
 _CAUSES = 4  # most that one day can add
 _UNEXPLAINED, _UPSET = 2.0, 3.0  # chi-square a row: of a day that counts for less; of three that reopen the calibration
 
@@ -60,6 +61,8 @@ class Tracker:
         if watching and min(memory.misfits[-3:]) > _UPSET * inflation:
             memory.errors.reopen(after, 0.3)
             memory.upsets.append(day)
+        if watching and inflation > _CLOUDED:
+            memory.clouded.append(day)
         self._note_drops(frame, update)
         for track in list(memory.tracks):
             if not self._decider.review(track, after, day):

@@ -12,7 +12,7 @@ from .whereabouts import Whereabouts
 MODEL = 0  # the owner of the states that are the model's errors
 _WANDER = 0.002  # of a settled size, in a day
 _BEND = 3.0  # how far from linear a leak is, per share of the consumption
-_RESUMES = 20  # days after settling, in which growth is still the same leak's
+_RESUMES = 20  # most days after settling, in which growth is still the same leak's
 
 
 @dataclass(eq=False)
@@ -45,7 +45,7 @@ class Track:
         return max(day + 0.5 - self.onset, 1.0)
 
     def may_grow(self, day: int) -> bool:
-        return self.settled is None or day - self.settled <= _RESUMES
+        return self.settled is None or day - self.settled <= min((self.settled - self.onset) / 2, _RESUMES)
 
     def peak(self) -> float:
         return max((abs(size) for _, size, _ in self.history), default=abs(self.size))

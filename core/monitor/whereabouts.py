@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..network.model import Network
+from ..network.model import Network, NodeKind
 
 SPREAD = 1.5  # prior standard deviation of a coordinate
 _POSITIONS = np.array([1, 3, 5]) / 6
@@ -39,7 +39,7 @@ class Whereabouts:
         log_length = np.log(np.maximum(network.length[links], 1e-3))
         best = np.argsort(-log_likelihood, kind="stable")[: min(_PIPES, np.isfinite(log_likelihood).sum())]
         pipes, along = np.repeat(best, len(_POSITIONS)), np.tile(_POSITIONS, len(best))
-        ends = np.column_stack([network.start[links[pipes]], network.end[links[pipes]]])
+        ends = leaking_ends(network)[pipes]
         flows = np.column_stack([1 - along, along])
         effects = np.einsum("pe,per->pr", flows, signatures[ends])
         likely = _normalised((log_likelihood + log_length)[pipes])
@@ -101,6 +101,12 @@ class Whereabouts:
         """The pipes, and the probability of each."""
         pipes, which = np.unique(self.pipes, return_inverse=True)
         return pipes, np.bincount(which, self.probability)
+
+
+def leaking_ends(network: Network) -> np.ndarray:
+    """The nodes between which a pipe's leak is shared, (pipes, 2). A tank or reservoir takes no share."""
+    ends = np.column_stack([network.start, network.end])[network.pipes]
+    return np.where(network.node_kind[ends] == NodeKind.JUNCTION, ends, ends[:, ::-1])
 
 
 def _normalised(log_weights: np.ndarray) -> np.ndarray:

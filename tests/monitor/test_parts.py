@@ -14,6 +14,7 @@ from leaklocator.core.monitor.repairs import as_repairs
 from leaklocator.core.monitor.report import read_report
 from leaklocator.core.monitor.state import read_state
 from leaklocator.core.monitor.tracks import Track
+from leaklocator.core.monitor.whereabouts import Whereabouts
 from leaklocator.core.monitor.zone_watch import ZoneWatch
 from leaklocator.core.units import HOUR
 
@@ -99,3 +100,12 @@ def test_the_command_goes_on_from_saved_state(town, month, tmp_path, capsys):
     assert read_report(tmp_path / "out").price == 2
     assert main(line) == 2
     assert "needs a baseline" in capsys.readouterr().err
+
+
+def test_no_share_of_a_leak_is_put_on_a_tank_where_epanet_would_not_draw_it(town):
+    network = town.network
+    where = Whereabouts.around(
+        network, 1.0 * (network.length[network.pipes] > 400), np.ones((len(network.node_ids), 2))
+    )
+    assert network.link_index["Riser"] in network.pipes[where.pipes]
+    assert where.field()[network.junctions].sum() == pytest.approx(1)

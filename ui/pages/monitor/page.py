@@ -92,9 +92,10 @@ class MonitorPage(Page):
         if session.readings is not self._readings:
             self._readings, readings = session.readings, session.require_readings()
             first = datetime.combine(readings.first.item().date(), datetime.min.time())
-            baseline = saved.get("baseline")
-            held = baseline and any(baseline.holds(series.times).any() for series in readings.series)
-            self.baseline.set_period(baseline if held else Period(first, first + timedelta(days=7)))
+            week = Period(first, first + timedelta(days=7))
+            baseline = saved.get("baseline", week)
+            held = any(baseline.holds(series.times).any() for series in readings.series)
+            self.baseline.set_period(baseline if held else week)
         folder = saved.get("folder") if saved.get("model") == session.model_path else None
         self.resume.setEnabled(folder is not None)
         if (folder, session.network) != self._opened:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtGui import QColor
 
+from ....core.units import DAY
 from ....gis.text import tr
 from ...plots import COLOURS, Plot, to_seconds
 
@@ -28,6 +30,8 @@ class Timeline(Plot):
         self._numbers: list[int] = []
         self._bands: dict[int, Any] = {}
         self.scene().sigMouseClicked.connect(self._click)
+        axis = self.getAxis("bottom")
+        axis.tickValues = partial(_on_month_starts, axis.tickValues)
 
     def show_leaks(self, report: MonitorReport) -> None:
         self._begin(tr("Lost water (m3/h)"))
@@ -74,3 +78,13 @@ class Timeline(Plot):
         point = self.plotItem.vb.mapSceneToView(event.scenePos())
         if (number := self.leak_at(point.x(), point.y())) is not None:
             self.picked.emit(number)
+
+
+def _on_month_starts(evenly: Any, low: float, high: float, size: float) -> Any:
+    """Ticks that are labelled with a month must stand at its first day."""
+    levels = evenly(low, high, size)
+    if not levels or levels[0][0] < 28 * DAY or max(abs(low), abs(high)) > 3e10:
+        return levels
+    spacing, (first, last) = levels[0][0], np.array([low, high]).astype("datetime64[s]").astype("datetime64[M]")
+    months = np.arange(first + 1, last + 1)
+    return [(spacing, to_seconds(months[months.astype(int) % round(spacing / (30.5 * DAY)) == 0]).tolist())]
