@@ -116,6 +116,12 @@ def test_past_leaks_are_learnt_from_and_every_fifth_is_tested(grid, model, tmp_p
             train(model, readings, WEEK, history, **QUICK)
 
 
+def test_a_history_whose_ends_are_under_another_name_is_refused(model, days, tmp_path):
+    (tmp_path / "past.csv").write_text("pipe,start,fixed\nE50,2024-03-11,2024-03-12\n")
+    with pytest.raises(InputError, match="pipe, start, end are needed"):
+        train(model, days[None], WEEK, tmp_path / "past.csv")
+
+
 def test_damaged_and_newer_files_are_refused(trees, tmp_path):
     path = tmp_path / "classifier.npz"
     write_classifier(trees, path)

@@ -27,7 +27,7 @@ class PastLeak:
 
 def read_history(path: str | Path, network: Network, day_first: bool | None = None) -> list[PastLeak]:
     """Read the columns pipe, start and end, in order of start. A leak with no end still runs."""
-    table, leaks = read_table(path, ("pipe", "start"), ("end",)), []
+    table, leaks = read_table(path, ("pipe", "start", "end")), []
     rows = zip(table.texts("pipe"), table.dates("start", day_first), table.dates("end", day_first))
     for row, (pipe, start, end) in enumerate(rows):
         if pipe not in network.link_index:
