@@ -12,6 +12,8 @@ from leaklocator.core.result import Leak, Result, Verdict
 from leaklocator.core.result_files import write_result
 from leaklocator.gis.layers import layers_of
 
+# Held for good: if Python collects this wrapper with a closed session, PyQt drops every slot on the project.
+PROJECT = QgsProject.instance()
 CHANCES = {"P40": 0.5, "P41": 0.3, "P60": 0.2}
 RESULT = Result(
     "bayes",
@@ -43,7 +45,7 @@ def files(example, tmp_path_factory):
 
 
 def added(path):
-    return QgsProject.instance().addMapLayer(QgsVectorLayer(str(path), path.stem))
+    return PROJECT.addMapLayer(QgsVectorLayer(str(path), path.stem))
 
 
 def opened(dock, name):
@@ -53,7 +55,7 @@ def opened(dock, name):
 
 def process(name, **parameters):
     context, feedback = QgsProcessingContext(), QgsProcessingFeedback()
-    context.setProject(QgsProject.instance())
+    context.setProject(PROJECT)
     algorithm = QgsApplication.processingRegistry().createAlgorithmById(f"leaklocator:{name}")
     texts = {key: str(value) if isinstance(value, Path) else value for key, value in parameters.items()}
     outputs, succeeded = algorithm.run(texts, context, feedback)
