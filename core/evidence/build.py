@@ -59,13 +59,14 @@ def build_evidence(
         if timing.baseline:
             baseline = Groups.of(steps[~now], np.isfinite(raw[~now]), labels[~now])
             fit = fit_baseline(replay, baseline, raw[~now], clusters, span(progress, 0.3, 0.85))
-            excess = excess_inflow(replay, baseline.steps, groups.steps)
+            excess, friction = excess_inflow(replay, baseline.steps, groups.steps), None
         else:
-            fit, excess = _model_alone(replay, groups, raw[now], clusters), Excess.none(len(groups.steps))
+            fit, friction = _model_alone(replay, groups, raw[now], clusters)
+            excess = Excess.none(len(groups.steps))
         residuals = np.where(groups.known, replay.residuals(groups.steps, span(progress, 0.85, 0.9)), np.nan)
         window, sound = make_window(replay, fit, groups, clusters, residuals, excess, span(progress, 0.9, 1.0))
         remarks = caveats(replay, fit, steps, timing, overruled, int((~solved).sum()))
-    window, sound, shifted = discount_oddities(window, sound)
+    window, sound, shifted = discount_oddities(window, sound, friction)
     warnings = (*shifted, *faults, *notes, *remarks)
     residuals = _less_prediction(window, sound.residual, residuals)
     record = _record(network, readings, timing)
@@ -98,10 +99,12 @@ def _solved(network: Network, timing: Timing, steps: Steps, heads: np.ndarray) -
     return solved
 
 
-def _model_alone(replay: Replay, groups: Groups, residuals: np.ndarray, clusters: int) -> Fit:
+def _model_alone(replay: Replay, groups: Groups, residuals: np.ndarray, clusters: int) -> tuple[Fit, np.ndarray]:
+    """The model with only its prior doubts, and each link's effect on the groups through its friction."""
     parameters = Parameters(replay)
-    disturbances = linearise_groups(replay, parameters, groups, disturbances=True).disturbances
-    return unfitted(parameters, measure_noise(replay, groups, disturbances, residuals), clusters)
+    linear = linearise_groups(replay, parameters, groups, disturbances=True)
+    noise = measure_noise(replay, groups, linear.disturbances, residuals)
+    return unfitted(parameters, noise, clusters), linear.jacobian[parameters.blocks["resistance"]]
 
 
 def _less_prediction(window: Window, residual: np.ndarray, at_steps: np.ndarray) -> np.ndarray:

@@ -1,8 +1,9 @@
-"""What would pass for a leak, or blur one: a logger that has shifted, and hours that the replay got wrong."""
+"""What would pass for a leak, or blur one: a closed valve, a shifted logger, and hours that the replay got wrong."""
 
 from __future__ import annotations
 
 import dataclasses
+from functools import partial
 
 import numpy as np
 from scipy import linalg
@@ -11,14 +12,20 @@ from .window import Linearisation, Window
 
 _STANDS_OUT = 30.0  # chi-squared
 _DECISIVE = 12.0
-_MOST = 3  # odd loggers, and odd groups
+_MOST = 3  # of each kind
 
 
-def discount_oddities(window: Window, sound: Linearisation) -> tuple[Window, Linearisation, list[str]]:
-    """Widen the covariance along each oddity, and say what the analyst should know of them."""
+def discount_oddities(
+    window: Window, sound: Linearisation, friction: np.ndarray | None = None
+) -> tuple[Window, Linearisation, list[str]]:
+    """Widen the covariance along each oddity, and say what the analyst should know of them.
+
+    Where no baseline has shown the closed valves, give `friction`: each link's effect, (links, row).
+    """
     remarks: list[str] = []
     white = _Whitened(window, sound)
-    for find in (_odd_groups, _shifted_loggers):
+    closures = [] if friction is None else [partial(_closed_pipe, friction)] * _MOST
+    for find in (*closures, _odd_groups, _shifted_loggers):
         if len(errors := find(window, white, remarks)):
             window = dataclasses.replace(window, noise=window.noise + errors.T @ errors)
             sound = dataclasses.replace(sound, covariance=sound.covariance + errors.T @ errors)
@@ -37,6 +44,18 @@ class _Whitened:
         flows, gains = _fits(signatures, self.data)
         best = (gains * (flows > 0)).argmax()
         self.after_leak = self.data - max(flows[best], 0.0) * signatures[best]
+
+
+def _closed_pipe(friction: np.ndarray, window: Window, white: _Whitened, remarks: list[str]) -> np.ndarray:
+    """The effect of the pipe whose blockage explains most, if that is more than any leak does."""
+    sizes, gains = _fits(friction @ white.gauges, white.data)
+    link = int((gains * (sizes > 0)).argmax())
+    by_leak = white.data @ white.data - white.after_leak @ white.after_leak
+    if sizes[link] <= 0 or gains[link] < max(by_leak, _DECISIVE):
+        return friction[:0]
+    name = window.channels.network.link_ids[link]
+    remarks.append(f"A closed valve or blockage near pipe {name} fits better than a leak, and is allowed for.")
+    return 3 * sizes[link] * friction[link : link + 1]
 
 
 def _odd_groups(window: Window, white: _Whitened, remarks: list[str]) -> np.ndarray:

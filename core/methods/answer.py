@@ -11,6 +11,7 @@ from ..evidence.evidence import Evidence
 from ..network.model import Network
 from ..result import Leak, Result, Verdict
 from ..units import HOUR
+from .likelihood import Allowance, Likelihood
 
 CONFIDENCE = 0.9
 _BLIND = 0.25  # a pipe is blind where a leak of this share of the consumption would go unnoticed
@@ -61,20 +62,23 @@ def blind(evidence: Evidence, detectable: np.ndarray) -> np.ndarray:
     return detectable > _BLIND * evidence.consumption
 
 
-def no_leak(evidence: Evidence, method: str, detectable: np.ndarray) -> Result:
-    """The answer where nothing stands out, with the size of leak that this rules out."""
+def no_leak(evidence: Evidence, method: str, likelihood: Likelihood, allowance: Allowance) -> Result:
+    """The answer where no leak stands out, with the size that this rules out. The `allowance` is that of no leak."""
+    detectable = likelihood.detectable(allowance)
     network, unseen = evidence.network, blind(evidence, detectable)
     lengths = network.length[network.pipes]
     share, blind_pipes = lengths[unseen].sum() / lengths.sum(), pipe_ids(network, np.flatnonzero(unseen))
     if share > 0.5:
         summary = f"These loggers cannot tell: on {share:.0%} of the pipe length even a large leak would not show."
         return Result(method, Verdict.CANNOT_TELL, summary, blind_pipes=blind_pipes)
+    if allowance.is_wide:
+        reference = "the baseline" if evidence.has_baseline else "the model"
+        summary = f"These loggers cannot tell: the readings differ from {reference}, but not as a leak would make them."
+        return Result(method, Verdict.CANNOT_TELL, summary, blind_pipes=blind_pipes)
     order = np.argsort(detectable)
     middle = order[np.searchsorted(np.cumsum(lengths[order]), lengths.sum() / 2)]
-    # An alarm takes about five standard deviations, against the three of `detectable`.
-    summary = (
-        f"No evidence of a leak. One of {flow_text(detectable[middle] * HOUR * 5 / 3)} would have shown in most pipes"
-    )
+    # A sure alarm takes about six standard deviations, against the three of `detectable`.
+    summary = f"No evidence of a leak. One of {flow_text(detectable[middle] * HOUR * 2)} would have shown in most pipes"
     summary += f"; {length_text(lengths[unseen].sum())} of pipe are blind." if unseen.any() else "."
     return Result(method, Verdict.NO_LEAK, summary, blind_pipes=blind_pipes)
 

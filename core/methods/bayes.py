@@ -24,7 +24,9 @@ from .likelihood import POSITIONS, Likelihood
 _ROUNDS = 6
 _LINEAR_ERROR = 0.25  # of a leak's effect
 _CURVATURE_ERROR = 0.03  # of the part of that effect which is not linear
-_SWEEPS = 40
+_SWEEPS = 30
+# A real network has errors that no baseline shows. These are the chances that their variances are so many times wider.
+_WIDER = {1.0: 0.5, 2.5: 0.45, 10.0: 0.05}
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,9 @@ def bayes(evidence: Evidence, options: BayesOptions, prior: np.ndarray, progress
     likelihood = Likelihood(evidence, evidence.sound, prior)
     detectable = likelihood.detectable()
     sets = grow(likelihood, generator, span(progress, 0.0, 0.1), options.leaks, thorough=False)
+    nothing = answer.no_leak(evidence, "bayes", likelihood, sets[0].allowance)
     if not supported(sets).places:
-        return answer.no_leak(evidence, "bayes", detectable)
+        return nothing
     found = sets[-1] if options.leaks else _plainly_needed(likelihood, sets)
     with evidence.window.replay() as replay:
         confirmation = Confirmation(evidence, replay)
@@ -71,6 +74,8 @@ def bayes(evidence: Evidence, options: BayesOptions, prior: np.ndarray, progress
             found = sets[-1] if options.leaks else supported(sets[1:])
             if _same_leaks(likelihood, found, anchor, flows, 0.1):
                 break
+    if not supported(sets).places:
+        return nothing
     posteriors = _posteriors(likelihood, found, generator)
     warnings = _doubts(found, len(supported(sets[1:]).places), options)
     return _result(evidence, posteriors, answer.blind(evidence, detectable), warnings)
@@ -113,10 +118,12 @@ def _posteriors(likelihood: Likelihood, found: LeakSet, generator: np.random.Gen
     for _ in range(sweeps):
         for slot in range(count):
             scan = likelihood.scan(without(places, slot), found.allowance)
-            chance = scan.probability()
-            probability[slot] += chance / sweeps
-            likely = chance > 1e-3 * chance.max()
-            sizes[slot].append(np.array([chance[likely], scan.flow[likely], scan.flow_spread[likely]]))
+            chances = [scan.probability(temperature) for temperature in _WIDER]
+            probability[slot] += np.tensordot(list(_WIDER.values()), chances, axes=1) / sweeps
+            for chance, (temperature, share) in zip(chances, _WIDER.items()):
+                likely = chance > 1e-3 * chance.max()
+                spread = scan.flow_spread[likely] * np.sqrt(temperature)
+                sizes[slot].append(np.array([share * chance[likely], scan.flow[likely], spread]))
             places = replaced(places, slot, scan.draw(generator))
     quantiles = [_size_quantiles(*np.hstack(mixture)) for mixture in sizes]
     posteriors = [_Posterior(each, middle, (low, high)) for each, (low, middle, high) in zip(probability, quantiles)]
@@ -136,7 +143,7 @@ def _doubts(found: LeakSet, evident: int, options: BayesOptions) -> tuple[str, .
     doubts = []
     if evident < len(found.places):
         doubts.append(f"{options.leaks} leaks were asked for, but the evidence supports only {evident}.")
-    if found.allowance.upset > 9 or found.allowance.inflation > 2:
+    if found.allowance.is_wide:
         doubts.append(
             "More has changed since the baseline than this explains: other leaks, demands, valves or a logger. "
             "The search area is widened to allow for it."
@@ -151,6 +158,8 @@ def _result(evidence: Evidence, posteriors: list[_Posterior], blind: np.ndarray,
     verdict, summary = answer.conclusion(
         network, leaks, area, ("each " if len(leaks) > 1 else "") + "90% likely within"
     )
+    if not evidence.has_baseline:
+        summary += " With no baseline, an error in the model could look the same."
     at_pipes = 1 - np.prod([1 - posterior.probability.sum(axis=1) for posterior in posteriors], axis=0)
     anywhere, size = sum(posterior.probability for posterior in posteriors), len(network.node_ids)
     at_nodes = np.bincount(network.start[pipes], anywhere @ (1 - POSITIONS), size)

@@ -33,6 +33,10 @@ class Allowance:
     upset: float = 0.0
     inflation: float = 1.0
 
+    @property
+    def is_wide(self) -> bool:
+        return self.upset > 9 or self.inflation > 2
+
 
 class Likelihood:
     """Whitened so that the covariance is the identity and that of demand upsets is diagonal."""
@@ -86,11 +90,11 @@ class Likelihood:
         normal = self._normal(self.vectors(places), allowance)
         return -float(np.linalg.slogdet(normal)[1] + np.log(np.diag(np.linalg.inv(normal))).sum()) / 2
 
-    def detectable(self) -> np.ndarray:
+    def detectable(self, allowance: Allowance | None = None) -> np.ndarray:
         """For each pipe, the leak (m3/s) that would move the gauges by three standard deviations."""
-        gauges = len(self._transform)
-        squares = self._squares[:, :gauges].sum(axis=1)
-        middle = (squares[self.start] + squares[self.end] + 2 * self._crosses[:, :gauges].sum(axis=1)) / 4
+        weights = (allowance or self.plain).weights * (np.arange(len(self.data)) < len(self._transform))
+        squares = self._squares @ weights
+        middle = (squares[self.start] + squares[self.end] + 2 * self._crosses @ weights) / 4
         return 3 / np.sqrt(np.maximum(middle, 1e-12))
 
     def allowance(self, places: Sequence[Place], current: Allowance) -> Allowance:
@@ -134,7 +138,7 @@ class Likelihood:
         for column in range(len(others)):
             # Two leaks side by side must not fit the noise by one of them taking water in.
             log_factor[self._along(displaced[:, column]) * flow > max(sizes[column], 0.0)] = -1e9
-        return Scan(log_factor + self.log_prior, flow, precision**-0.5)
+        return Scan(log_factor + self.log_prior, self.log_prior, flow, precision**-0.5)
 
     def _along(self, at_nodes: np.ndarray) -> np.ndarray:
         return at_nodes[self.start, None] * (1 - POSITIONS) + at_nodes[self.end, None] * POSITIONS
@@ -148,6 +152,7 @@ class Scan:
     """Each array is (pipes, positions)."""
 
     log_weight: np.ndarray  # prior probability times the Bayes factor against no further leak
+    log_prior: np.ndarray
     flow: np.ndarray  # m3/s
     flow_spread: np.ndarray
 
@@ -155,7 +160,9 @@ class Scan:
         return Place(*divmod(int(self.log_weight.argmax()), len(POSITIONS)))
 
     def probability(self, temperature: float = 1.0) -> np.ndarray:
-        weight = np.exp((self.log_weight - self.log_weight.max()) / temperature)
+        """With every error's variance multiplied by the `temperature`."""
+        tempered = (self.log_weight - self.log_prior) / temperature + self.log_prior
+        weight = np.exp(tempered - tempered.max())
         return weight / weight.sum()
 
     def draw(self, generator: np.random.Generator, temperature: float = 1.0) -> Place:

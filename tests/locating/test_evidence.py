@@ -135,3 +135,12 @@ def test_noise_free_steady_readings_are_used(lab):
     readings = lab.logged(network, {"h4_4": 8}, world=EXACT)
     assert len(np.unique(readings.of_kind(Kind.PRESSURE)[0].values.round(3))) == 2
     assert locate(network, readings, timing=lab.timing).leaks[0].pipe == "h4_4"
+
+
+def test_with_no_baseline_a_closed_valve_is_not_a_leak_and_a_burst_is_found_with_a_caution(lab):
+    network, world = lab.village(), dataclasses.replace(lab.world, closed_pipes=("v0_0",), pressure_offset=0.05)
+    timing = Timing(window=lab.timing.window)
+    assert not locate(network, lab.logged(network, world=world), timing=timing).leaks
+    burst = locate(network, lab.logged(network, {"h4_4": 30}), timing=timing)
+    assert "h4_4" in burst.search_area
+    assert "no baseline" in burst.summary

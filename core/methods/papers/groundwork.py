@@ -51,6 +51,7 @@ class Groundwork:
         self._detectable = likelihood.detectable()
         sets = grow(likelihood, np.random.default_rng(options.seed), silent, leaks, thorough=False)
         self._detected, self._fitted = bool(supported(sets).places), supported(sets[1:])
+        self._leak_free = sets[0].allowance
         self._allowance = allowance = self._fitted.allowance
         self.covariance = allowance.inflation * (evidence.sound.covariance + allowance.upset * evidence.sound.upset)
         self.loggers, self.gauges = len(window.channels.loggers), window.channels.gauge_count
@@ -77,7 +78,7 @@ class Groundwork:
         can_judge = evidence.has_baseline and evidence.window.fit.noise.measured
         silent_loggers = np.abs(self.mean_heads()).max() < _RESOLUTION
         if not len(self.candidates) or (not self._detected and (can_judge or silent_loggers)):
-            return answer.no_leak(evidence, self.method, self._detectable)
+            return answer.no_leak(evidence, self.method, self._likelihood, self._leak_free)
         if not self._detected:
             self.warnings.append(
                 "The residuals are no larger than the model's own errors could be. "
