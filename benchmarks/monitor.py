@@ -3,6 +3,7 @@
 import csv
 import importlib.util
 import os
+import resource
 import sys
 import tempfile
 import time
@@ -22,7 +23,7 @@ from leaklocator.core.sensors.readings import Kind
 from leaklocator.core.sensors.spec import DataFile, DataSpec
 from leaklocator.core.units import DAY, HOUR
 
-from ._shared import SHARED, load_case, score, time_case
+from ._shared import SHARED, load_case, score
 
 LTOWN = SHARED / "networks" / "L-TOWN.inp"
 WORLD = Imperfections(0.1, (), 0.15, 0.02, pressure_noise=0.01, pressure_offset=0.2, flow_noise=0.005)
@@ -31,8 +32,8 @@ SEASON = 0.15  # of the demand, either way about a mean below the model's, so th
 
 def run():
     figures = {f"ltown-years {name}": figure for name, figure in score("ltown-years").items()}
-    seconds, megabytes = time_case("ltown-years", 0)
-    figures["ltown-years cost"] = f"{seconds:.0f} s, {megabytes:.0f} MB"
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    figures["ltown-years cost"] = f"{used.ru_utime + used.ru_stime:.0f} s of CPU, {used.ru_maxrss / 1024:.0f} MB"
     figures.update(real_flows())
     figures.update(net1())
     with tempfile.TemporaryDirectory() as folder:

@@ -90,7 +90,7 @@ class Judge:
         causes = self._causes(bank, leaks, day, repaired, vectors, pull / temperature, information / temperature)
         # A leak that is growing may well leap; what that leaves over is weighed afterwards.
         leaps = (c for c in causes if c.track and c.track.settled is None and c.odds > _LEAP * causes[0].odds > 0)
-        best = next(leaps, causes[0])
+        best = next((c for c in leaps if c.track and c.size < 2 * c.track.leap(day)), causes[0])
         rival = next((c.odds for c in causes if (c.parameter is None) != (best.parameter is None)), -np.inf)
         # Blaming an instrument hides what it would have shown, so that needs the wider margin.
         lead = best.odds - rival if best.parameter is None else (best.odds - max(rival, 0.0)) / 3
@@ -139,7 +139,8 @@ class Judge:
             odds += np.where(bank.ramp, _CHANGE, _REPAIR if track.number in repaired else _CHANGE)
             odds[-pull[:, column] > 2 * scale * information[:, column] + 3 * information[:, column] ** 0.5] = -np.inf
             if track.may_grow(day):
-                odds = np.logaddexp(odds, rising(pull[:, column], information[:, column], scale) + _CHANGE)
+                growth = np.minimum(track.leap(day) * (day + 1 - bank.onset) ** bank.ramp, scale)
+                odds = np.logaddexp(odds, rising(pull[:, column], information[:, column], growth) + _CHANGE)
             causes.append(cause(odds.max(), int(odds.argmax()), column, track=track))
         first, instruments = pipes + len(leaks), self._directions.instruments
         either = (rising(sign * pull[:, first:], information[:, first:], self._directions.scales) for sign in (1, -1))

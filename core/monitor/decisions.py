@@ -12,11 +12,10 @@ from ..units import HOUR
 from .belief import Belief
 from .options import MonitorOptions
 from .repairs import Repair
-from .tracks import Track
+from .tracks import CERTAIN, Track
 
 _LEAST_FLOW = 0.005  # of the consumption
 _MASKED = 0.1  # of the leaks' effect on an instrument: a smaller fault may be the error of that effect
-_CERTAIN = 30.0  # log odds that need no second day
 _DOUBTS = 6  # days
 _OLD = 60  # days after settling, when no more is learnt of a leak's place
 _PATIENCE = 30  # days of a steady or large leak, over which the confidence asked for falls to an even chance
@@ -49,7 +48,7 @@ class Decider:
         if faded or strength < 0.1 * track.peak():
             return False
         track.settle_if_steady(belief, day)
-        proven = strength > 5 * spread and (day - track.found >= 2 or track.evidence > _CERTAIN)
+        proven = strength > 5 * spread and (day - track.found >= 2 or track.evidence > CERTAIN)
         if not track.where:
             if track.alarm is None and proven and strength > _MASKED * track.masked:
                 track.alarm = day

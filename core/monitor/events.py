@@ -16,10 +16,10 @@ from ..result import Leak, Result, Table, Verdict
 from ..units import DAY, HOUR
 from .days import moment
 from .repairs import Repair
-from .tracks import Track
+from .tracks import CERTAIN, Track
 
 _REPAIR_DAYS = 2.0  # between a leak's end and the repair that is taken to have ended it
-_EARLIEST = 20.0  # days before its first sign, that a leak may be said to have begun
+_EARLIEST = {True: 4.0, False: 20.0}  # days before its first sign, abrupt or not, that a leak may have begun
 _NINETY = 1.645
 
 
@@ -142,7 +142,7 @@ def began(track: Track) -> float:
     """When the leak began, in days since 1970. For a growing one, the latest start that its early sizes allow."""
     days, sizes, spreads = np.array(track.history).T
     early = int(np.argmax(sizes > 0.6 * sizes.max()))
-    if early < 3:  # it was nearly full size when it was found
+    if early < 3 or (track.abrupt and track.evidence > CERTAIN):  # it was large when it was found
         return track.onset if track.abrupt else max(track.onset, track.found - 3.0)
     days, sizes, spreads = days[:early] + 0.5, sizes[:early], np.hypot(spreads[:early], 0.03 * sizes[:early])
     starts, misfits = days[0] - np.geomspace(0.5, 120, 60), []
@@ -150,7 +150,7 @@ def began(track: Track) -> float:
         curves = (days - starts[:, None]) ** power / spreads
         misfits.append(-((curves @ (sizes / spreads)) ** 2) / (curves**2).sum(axis=1))
     misfit = np.min(misfits, axis=0)
-    return max(float(starts[misfit < misfit.min() + 9].max()), track.onset - _EARLIEST)
+    return max(float(starts[misfit < misfit.min() + 9].max()), track.onset - _EARLIEST[track.abrupt])
 
 
 def _logger_ids(network: Network, loggers: np.ndarray) -> list[str]:

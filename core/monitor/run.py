@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -109,10 +108,11 @@ def _begin(replay: Replay, baseline: Period, model_start: datetime, notes: list[
     habits = [habit_of(replay.network, between(each, start, end)) if each else None for each in channels.series]
     first, model = int(start // DAY), intake.model_hash(replay.network)
     state = State(model, baseline, model_start, MonitorOptions(), [], habits, notes, first, first)
-    if _last_whole_day(replay, state) + 1 < end // DAY:
+    if _last_whole_day(replay, state) + 1 < _watched_from(state):
         raise InputError(f"The readings end before the baseline, {baseline}, does; there is nothing to monitor.")
     days = [
-        steps_of(replay, cut_day(channels.series, habits, day), model_start) for day in range(first, int(end // DAY))
+        steps_of(replay, cut_day(channels.series, habits, day), model_start)
+        for day in range(first, _watched_from(state))
     ]
     if len(channels.loggers):
         reference = learn_reference(replay, dependable(channels, replay.steps([baseline], model_start)), progress)
@@ -130,6 +130,11 @@ def _begin(replay: Replay, baseline: Period, model_start: datetime, notes: list[
     return state
 
 
+def _watched_from(state: State) -> int:
+    """The first day on which leaks are sought: the one in which the baseline ends."""
+    return max(int(intake.clocks_of(state.baseline)[1] // DAY), state.first_day + 1)
+
+
 def _last_whole_day(replay: Replay, state: State) -> int:
     """The last day to whose end the readings reach."""
     pairs = [(series, habit) for series, habit in zip(replay.channels.series, state.habits) if series and habit]
@@ -138,7 +143,7 @@ def _last_whole_day(replay: Replay, state: State) -> int:
 
 
 def _follow(replay: Replay, state: State, last: int, progress: Progress) -> None:
-    memory, first, watched_from = state.memory, state.next_day, intake.clocks_of(state.baseline)[1] // DAY
+    memory, first, watched_from = state.memory, state.next_day, _watched_from(state)
     follower = Tracker(Observer(replay, memory.reference), memory, state.options) if memory else None
     for number in range(first, last + 1):
         progress((number - first) / (last + 1 - first), f"Monitoring {moment(number * DAY):%B %Y}")
@@ -173,7 +178,7 @@ def _report(replay: Replay, state: State, readings: Readings, notes: list[str]) 
         *np.round([flows.sum(axis=0), *flows], 2).tolist(),
     )
     losses = Table("Lost water", ("date", "total_m3h", *(f"leak_{e.number}_m3h" for e, _ in found)), tuple(rows))
-    baseline_days = math.ceil(intake.clocks_of(state.baseline)[1] / DAY) - state.first_day
+    baseline_days = _watched_from(state) - state.first_day
     notes = [*notes, *state.warnings, *(_doubts(state.memory) if state.memory else ())]
     return MonitorReport(
         tuple(event for event, _ in found),

@@ -10,6 +10,8 @@ from .belief import Belief
 from .whereabouts import Whereabouts
 
 MODEL = 0  # the owner of the states that are the model's errors
+CERTAIN = 30.0  # log odds that need no second day
+_YOUNG = 5.0  # days in which a leak may still double overnight
 _WANDER = 0.002  # of a settled size, in a day
 _BEND = 3.0  # how far from linear a leak is, per share of the consumption
 _RESUMES = 20  # most days after settling, in which growth is still the same leak's
@@ -46,6 +48,10 @@ class Track:
 
     def may_grow(self, day: int) -> bool:
         return self.settled is None or day - self.settled <= min((self.settled - self.onset) / 2, _RESUMES)
+
+    def leap(self, day: int) -> float:
+        """The scale of a sudden growth. A larger step beside an older leak is a new one."""
+        return abs(self.size) * min(_YOUNG / self.age(day), 1.0) + 1e-9
 
     def peak(self) -> float:
         return max((abs(size) for _, size, _ in self.history), default=abs(self.size))

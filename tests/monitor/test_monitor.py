@@ -169,3 +169,29 @@ def test_two_leaks_that_grow_together_are_told_apart(town):
     assert town.apart("P117", "P218") > 600
     assert len(events) == 2
     assert all(min(town.apart(event.pipe, leak.pipe) for event in events) <= 300 for leak in leaks)
+
+
+def test_days_without_a_meter_a_level_any_pressure_or_anything_raise_no_alarm(town):
+    gaps = {Kind.FLOW: (7.3, 8.6), Kind.LEVEL: (9, 10.5), Kind.PRESSURE: (10.8, 12)}
+    burst = SimulatedLeak("P8", 8 / HOUR, start=15.5 * DAY)
+    whole = simulate(town.network, town.sensors, 18 * DAY, [burst], town.world, HOUR / 2, seed=7)
+
+    def with_gaps(series):
+        age, (start, end) = town.age(series), gaps[series.sensor.kind]
+        kept = ((age < start) | (age >= end)) & (age // 1 != 13)
+        return replace(series, times=series.times[kept], values=series.values[kept])
+
+    readings = replace(whole, series=tuple(map(with_gaps, whole.series)))
+    report = monitor(town.network, readings, (town.day(0.6), town.day(6.7)))
+    (event,) = report.events
+    assert town.day(15.5) < event.alarm_time <= town.day(17)
+    assert {fault.fault for fault in report.faults} == {"silent"}
+
+
+def test_pressures_and_levels_without_a_flow_meter_find_a_burst(town):
+    early = town.between(0, 13)
+    unmetered = replace(early, series=tuple(s for s in early.series if s.sensor.kind is not Kind.FLOW))
+    report = monitor(town.network, unmetered, town.baseline)
+    (event,) = report.events
+    assert town.apart(event.pipe, "P121") <= 300
+    assert report.zones.rows == ()
