@@ -39,6 +39,11 @@ def find_obstructions(replay: Replay, fit: Fit, groups: Groups, progress: Progre
     if not suspects:
         return []
     judge, found = _Judge(replay, fit, groups), []
+    # The fit may shut several pipes in series. Clearing them, weakest first, leaves one to stand for the stretch.
+    for link in suspects[::-1]:
+        if not judge.is_needed(link):
+            judge.clear(link)
+            suspects.remove(link)
     for number, link in enumerate(suspects):
         report = span(progress, number / len(suspects), (number + 1) / len(suspects))
         if judge.is_needed(link):
@@ -89,6 +94,10 @@ class _Judge:
         with_it = self._misfit(self._values, self._shut, self._factor(self._spread))
         chance = (_AS_GOOD + 2 * np.log(len(self._shut))) * max(1.0, with_it / len(self._noise))
         return bool(self._misfit(values, self._shut, self._factor(spread)) > with_it + chance)
+
+    def clear(self, suspect: int) -> None:
+        """Treat the suspect as an ordinary pipe from now on."""
+        self._values, self._spread = self._without(suspect)
 
     def alike(self, link: int) -> tuple[int, ...]:
         """The pipes whose friction the loggers cannot tell from this one's."""

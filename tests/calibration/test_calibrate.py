@@ -51,8 +51,11 @@ def test_wntr_opens_the_file_and_agrees(grid, tmp_path):
     calibration = calibrate(model, readings, timing=first(2), out=tmp_path)
     other = wntr.network.WaterNetworkModel(str(tmp_path / "calibrated.inp"))
     pressures = wntr.sim.EpanetSimulator(other).run_sim(str(tmp_path / "run")).node["pressure"]
-    for series in calibration.readings.of_kind(Kind.PRESSURE):
-        assert pressures[series.sensor.element].to_numpy()[:24] == pytest.approx(series.values[:24], abs=0.1)
+    ours = grid.readings(calibration.network, 1, world=EXACT)
+    for own, true in zip(ours.of_kind(Kind.PRESSURE), calibration.readings.series):
+        found = pressures[own.sensor.element].to_numpy()[:24]
+        assert found == pytest.approx(own.values, abs=0.03)
+        assert found == pytest.approx(true.values[:24], abs=0.01 * np.ptp(true.values))  # the patterns are not fitted
 
 
 def test_a_closed_valve_is_named_and_shut(grid):
