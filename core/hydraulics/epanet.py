@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import ctypes
 import locale
+import os
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -36,16 +38,16 @@ class Project:
     def __init__(self, text: bytes) -> None:
         self._library = load_library()
         self._handle = c_void_p()
-        self._folder = tempfile.TemporaryDirectory(prefix="leaklocator-")
-        model, report = Path(self._folder.name, "model.inp"), Path(self._folder.name, "model.rpt")
+        self._files: list[Path] = []
         try:
+            model, report = self._scratch_file(".inp"), self._scratch_file(".rpt")
             model.write_bytes(text)
             self._library.EN_createproject(byref(self._handle))
             with _decimal_point():
-                code = self._library.EN_open(self._handle, bytes(model), bytes(report), b"")
+                code = self._library.EN_open(self._handle, narrow_path(model), narrow_path(report), b"")
             if code >= _FIRST_ERROR:
                 self._library.EN_close(self._handle)  # flushes the report
-                account = report.read_text(encoding="utf-8", errors="replace") if report.exists() else ""
+                account = report.read_text(encoding="utf-8", errors="replace")
                 raise EpanetError(code, self._message(code), account)
             self.call("setstatusreport", 0)
             self.call("setreport", b"MESSAGES NO")
@@ -64,7 +66,15 @@ class Project:
         if self._handle:
             self._library.EN_deleteproject(self._handle)
             self._handle = c_void_p()
-        self._folder.cleanup()
+        while self._files:
+            self._files.pop().unlink(missing_ok=True)
+
+    def saved(self) -> bytes:
+        """The model as it now stands, as EPANET writes it."""
+        path = self._scratch_file(".inp")
+        with _decimal_point():
+            self.call("saveinpfile", narrow_path(path))
+        return path.read_bytes()
 
     def call(self, name: str, *arguments: Any) -> int:
         """Call EN_<name>, passing floats as doubles. Returns the warning code, and raises on an error."""
@@ -120,6 +130,13 @@ class Project:
             getter(self._handle, index, period + 1, c_void_p(address + 8 * period))
         return values
 
+    def _scratch_file(self, suffix: str) -> Path:
+        # Files, not a folder: removing a folder waits for the disk.
+        descriptor, name = tempfile.mkstemp(suffix, "leaklocator-")
+        os.close(descriptor)
+        self._files.append(Path(name))
+        return self._files[-1]
+
     def _version(self) -> int:
         version = c_int()
         self._library.EN_getversion(byref(version))
@@ -129,6 +146,15 @@ class Project:
         text = ctypes.create_string_buffer(256)
         self._library.EN_geterror(code, text, 255)
         return text.value.decode(errors="replace")
+
+
+def narrow_path(path: Path) -> bytes:
+    """An existing file's name for `fopen`, which on Windows takes a code page that a user's name may not fit."""
+    if sys.platform == "win32":
+        short = ctypes.create_unicode_buffer(1024)
+        found = ctypes.windll.kernel32.GetShortPathNameW(str(path), short, len(short))
+        return (short.value if 0 < found < len(short) else str(path)).encode("mbcs", "replace")
+    return bytes(path)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from ..replay.replay import Replay
 from .leak_sets import LeakSet, settle, without
 from .likelihood import Likelihood
 
-_WORK = 200_000  # nodes times EPANET runs, for one batch of finalists
+_WORK = 200_000  # nodes times EPANET runs, for one batch of finalists; fifteen batches in all
 _SAME_FLOW = 0.1
 _NEGLIGIBLE = 1.0  # chi-squared; where EPANET and the linear signatures differ by less, more runs would add nothing
 
@@ -23,7 +23,8 @@ class Confirmation:
     def __init__(self, evidence: Evidence, replay: Replay) -> None:
         self._window, self._replay, network = evidence.window, replay, evidence.network
         self._is_source = network.node_kind != NodeKind.JUNCTION
-        self._batch = int(np.clip(_WORK / len(network.node_ids) / len(self._window.groups.conditions), 8, 24))
+        affordable = _WORK / len(network.node_ids) / len(self._window.groups.conditions)
+        self._batch, self._runs_left = int(np.clip(affordable, 8, 24)), max(16, 15 * affordable)
         self._runs: dict[int, np.ndarray] = {}
         self._flow = 0.0
 
@@ -52,10 +53,11 @@ class Confirmation:
                     nodes = np.array(list(self._runs))
                 else:
                     nodes = self._finalists(likelihood, earlier.scan(rest, found.allowance).probability(10.0), done)
-                if not len(nodes):
+                if not len(nodes) or (self._runs_left <= 0 and (batch or not self._runs)):
                     continue
                 new = np.array([node for node in nodes if node not in self._runs], dtype=int)
                 self._runs.update(zip(new.tolist(), self._window.simulate(self._replay, others, new, self._flow)))
+                self._runs_left -= len(new)
                 runs = np.array([self._runs[node] for node in nodes])
                 exact = (likelihood.whiten(runs - about.modelled) + shift) / self._flow
                 solved = np.isfinite(exact).all(axis=1)

@@ -63,8 +63,7 @@ def to_wntr(model: str | Path | Network) -> Any:
         _refuse_what_wntr_lacks(network, project)
         _use_plain_units(network, project)
         path = Path(folder, "model.inp")
-        project.call("saveinpfile", bytes(path))
-        saved = InpText(path.read_bytes(), network.source)
+        saved = InpText(project.saved(), network.source)
         path.write_text("\n".join(_lines_for_wntr(saved)), encoding="utf-8")
         try:
             with warnings.catch_warnings():
