@@ -18,6 +18,8 @@ from .parameters import Linearised, Parameters, linearise_groups
 
 _PRIOR_LASTING = 0.05
 _GROSS = {"resistance": 3.0, "offset": 5.0}  # spread of a closed valve's log friction, and of a wrong elevation (m)
+# A baseline may widen a kind's prior by this much. Beyond it, acting linearly, the kind would fit what is not there.
+_WIDEST = {"gain": 2.5, "zone": 2.5, "source": 10.0, "setting": 10.0}
 _LARGEST_STEP = 1.0
 _SHUT = 14.0  # log friction
 
@@ -83,9 +85,9 @@ class _Search:
         self._prior = np.append(parameters.spread, np.full(lasting, np.sqrt(_PRIOR_LASTING)))
         self._kinds = [*parameters.blocks.values(), slice(parameters.count, len(self._prior))]
         self._scales = np.ones(len(self._kinds))  # of each kind's prior variance
-        self._widest = (
-            1.0  # of the first two; it grows slowly, or one closed valve would pass for rough pipes all round
-        )
+        self._widest = np.array([*(_WIDEST.get(name, np.inf) for name in parameters.blocks), np.inf]) ** 2
+        self._iterations = 0
+        self._leverage = np.zeros(len(replay.network.link_ids))
         self._gross = np.zeros(len(self._prior))  # variance added for single gross errors
         self._values = np.zeros(len(self._prior))
         self._white = np.zeros((0, len(self._prior)))
@@ -109,15 +111,18 @@ class _Search:
             if iteration:
                 linear = linearise_groups(self._replay, self._parameters, groups)
             jacobian = with_lasting_errors(linear.jacobian, groups, factors, self._clusters)
-            # A pipe that seems closed is not drawn back to the model: the more it is shut, the less it could resist.
             self._gross[friction] *= self._values[friction] > 1
-            centre = np.zeros(len(self._values))
-            centre[friction] = np.where(self._gross[friction] > 0, self._values[friction], 0.0)
+            # A pipe whose friction matters less the more it has is closing. The prior must not draw that one back.
+            leverage = np.linalg.norm(jacobian[friction] / np.sqrt(np.diag(covariance)), axis=1)
+            closing = (self._gross[friction] > 0) & (leverage < 1.5 * self._leverage) & (self._values[friction] > 3)
+            closing |= self._values[friction] > _SHUT / 2
+            self._leverage, centre = leverage, np.zeros(len(self._values))
+            centre[friction] = closing * self._values[friction]
             innovation = groups.means(target - linear.modelled) + (self._values - centre)[solved] @ jacobian[solved]
             step = centre + self._solve(jacobian, innovation, covariance) - self._values
             moved = step[solved] @ jacobian[solved]
             # Head loss is linear in the friction itself, so a rise in its logarithm would overshoot.
-            closing = (self._values[friction] > 3) & (step[friction] > 1.5)
+            closing &= step[friction] > 1.5
             step[friction] = np.where(step[friction] > 0, np.log1p(np.abs(step[friction])), step[friction])
             step[solved] = np.clip(step[solved], -_LARGEST_STEP, 3 * _LARGEST_STEP)
             self._values += step
@@ -153,9 +158,11 @@ class _Search:
             expected = self._scales * np.tensordot(kernels, inverse, 2)
             change = np.clip((self._scales * (kernels @ weights @ weights) + 1e-9) / (expected + 1e-9), 1e-2, 1e2)
             self._scales = np.exp(expected * np.log(self._scales * change) / (expected + 1))
-            self._scales[:2] = np.minimum(self._scales[:2], self._widest)
+            self._scales = np.minimum(self._scales, self._widest)
+            # Friction and demands widen slowly, or one closed valve would pass for rough pipes all round.
+            self._scales[:2] = np.minimum(self._scales[:2], 2.0**self._iterations)
         factor = factorise()
-        self._widest *= 2
+        self._iterations += 1
         self._white = linalg.solve_triangular(factor, jacobian.T, lower=True, check_finite=False)
         white = linalg.solve_triangular(factor, innovation, lower=True)
         while (gross := self._add_gross_error(white @ self._white)) is not None:
