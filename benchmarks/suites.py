@@ -3,6 +3,7 @@
 import contextlib
 import io
 import runpy
+import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from itertools import repeat
@@ -28,6 +29,7 @@ def run():
     figures = {"hanoi, nodes that correlation does not put first": hanoi_misses()}
     for suite in SUITES:
         figures.update(score_suite(suite))
+        print(f"{suite} is scored", file=sys.stderr)
     return figures
 
 

@@ -24,6 +24,7 @@ from .likelihood import POSITIONS, Likelihood
 _ROUNDS = 6
 _LINEAR_ERROR = 0.25  # of a leak's effect
 _CURVATURE_ERROR = 0.03  # of the part of that effect which is not linear
+_SLIGHT_CURVATURE = 7.0  # standard deviations, over all the gauges together
 _SWEEPS = 30
 # A real network has errors that no baseline shows. These are the chances that their variances are so many times wider.
 _WIDER = {1.0: 0.5, 2.5: 0.45, 10.0: 0.05}
@@ -66,13 +67,15 @@ def bayes(evidence: Evidence, options: BayesOptions, prior: np.ndarray, progress
             earlier, anchor = likelihood, found
             flows = np.maximum(earlier.sizes(anchor.places, anchor.allowance), 1e-9)
             about = evidence.window.linearise(replay, earlier.at_nodes(anchor.places, flows), span(report, 0.0, 0.3))
-            likelihood = Likelihood(evidence, _doubting_curvature(about, evidence.sound), prior)
+            curvature = about.modelled - evidence.sound.modelled - about.leaks @ evidence.sound.signatures
+            likelihood = Likelihood(evidence, _doubting(about, curvature), prior)
+            nearly_linear = np.linalg.norm(likelihood.whiten(curvature)) < _SLIGHT_CURVATURE
             found = confirmation.confirm(likelihood, about, earlier, anchor, span(report, 0.3, 0.8))
             if turn in (0, 1, 3) and not _same_leaks(likelihood, found, anchor, flows, 0.25):
                 continue
             sets = grow(likelihood, generator, span(report, 0.8, 1.0), options.leaks, found)
             found = sets[-1] if options.leaks else supported(sets[1:])
-            if _same_leaks(likelihood, found, anchor, flows, 0.1):
+            if _same_leaks(likelihood, found, anchor, flows, 0.25 if nearly_linear else 0.1):
                 break
     if not supported(sets).places:
         return nothing
@@ -81,10 +84,10 @@ def bayes(evidence: Evidence, options: BayesOptions, prior: np.ndarray, progress
     return _result(evidence, posteriors, answer.blind(evidence, detectable), warnings)
 
 
-def _doubting_curvature(about: Linearisation, sound: Linearisation) -> Linearisation:
+def _doubting(about: Linearisation, curvature: np.ndarray) -> Linearisation:
     """Where a leak's effect is far from linear, even EPANET's figure for it is less sure than the Jacobian says."""
-    curvature = (about.modelled - sound.modelled - about.leaks @ sound.signatures)[: len(about.covariance)]
-    return dataclasses.replace(about, covariance=about.covariance + np.diag((_CURVATURE_ERROR * curvature) ** 2))
+    doubt = np.diag((_CURVATURE_ERROR * curvature[: len(about.covariance)]) ** 2)
+    return dataclasses.replace(about, covariance=about.covariance + doubt)
 
 
 def _plainly_needed(likelihood: Likelihood, sets: list[LeakSet]) -> LeakSet:
