@@ -22,7 +22,7 @@ def __getattr__(name: str) -> Any:
     is_public = name.isidentifier() and not name.startswith(("_", "qCleanup")) and not _is_submodule(name)
     if name == "__all__" or is_public:
         api = importlib.import_module(".api", __name__)
-        if name == "__all__" or name in api.__all__:
+        if name == "__all__" or name in api.__all__ or name in api.WITH_QGIS:
             return getattr(api, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

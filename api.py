@@ -1,43 +1,54 @@
 """The public Python API. These names keep working in every later release; everything else may change."""
 
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+from .core.assets.prior import read_prior
+from .core.calibration.calibrate import calibrate
+from .core.crew.feedback import apply_feedback
 from .core.errors import Cancelled, InputError, MissingPackage
 from .core.evidence.build import build_evidence
+from .core.example.pipeline import write_pipeline_example
 from .core.example.town import write_example
 from .core.inspection import inspect
 from .core.locate import locate
 from .core.methods.registry import method_options, run_method
+from .core.monitor.classifiers.classify import classify
+from .core.monitor.classifiers.train import train
+from .core.monitor.residual_detection import detect_bursts
+from .core.monitor.run import monitor
 from .core.network.reader import read_network
+from .core.network.wntr_bridge import to_wntr
 from .core.pipeline.locate import locate_on_pipeline
+from .core.planning.place import place
 from .core.result import Leak, Result, Table, Verdict
 from .core.result_files import read_result, write_result
 from .core.sensors.reader import read_readings
 from .core.sensors.readings import Kind
 from .core.sensors.spec import DataFile, DataSpec, SensorRow
 from .core.timing import Period, Timing
+from .gis.crew.pack import write_crew_pack
 
 __all__ = [
-    "Cancelled",
-    "DataFile",
-    "DataSpec",
-    "InputError",
-    "Kind",
-    "Leak",
-    "MissingPackage",
-    "Period",
-    "Result",
-    "SensorRow",
-    "Table",
-    "Timing",
-    "Verdict",
-    "build_evidence",
-    "inspect",
-    "locate",
-    "locate_on_pipeline",
-    "method_options",
-    "read_network",
-    "read_readings",
-    "read_result",
-    "run_method",
-    "write_example",
-    "write_result",
-]
+    "Cancelled", "DataFile", "DataSpec", "InputError", "Kind", "Leak", "MissingPackage", "Period", "Result",
+    "SensorRow", "Table", "Timing", "Verdict", "apply_feedback", "build_evidence", "calibrate", "classify",
+    "detect_bursts", "inspect", "locate", "locate_on_pipeline", "method_options", "monitor", "place", "read_network",
+    "read_prior", "read_readings", "read_result", "run_method", "to_wntr", "train", "write_crew_pack", "write_example",
+    "write_pipeline_example", "write_result",
+]  # fmt: skip
+
+# Just as public, but they import QGIS, so they load on first use. The values are their modules.
+WITH_QGIS = {
+    "build_model": "build",
+    "loggers_from_layer": "points",
+    "match_assets": "match",
+    "prior_from_assets": "match",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in WITH_QGIS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".gis.assets.{WITH_QGIS[name]}", __package__), name)

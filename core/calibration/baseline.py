@@ -10,20 +10,19 @@ import numpy as np
 
 from ..errors import InputError
 from ..evidence.periods import propose_periods, whole_record
+from ..evidence.screening import sound_readings
 from ..network.model import Network
 from ..progress import Progress, span
 from ..replay.channels import Channels
-from ..replay.groups import Groups, cluster, survey
+from ..replay.groups import Groups, cluster, cluster_count, survey
 from ..replay.inference import infer_commands, infer_demands
 from ..replay.replay import Replay
 from ..replay.steps import Steps, model_start
-from ..sensors.quality import check_quality, without_faults
 from ..sensors.readings import Clock, Readings
 from ..timing import Period, Timing
 from ..units import HOUR
 from .fit import Fit, fit_baseline
 
-_OBSERVATIONS = 320  # gauges times clusters
 _ASTRAY = 1.5  # a fit that multiplies the residuals' scatter by this has not converged
 
 
@@ -64,13 +63,6 @@ def span_of(readings: Readings) -> str:
     return str(whole_record(readings))
 
 
-def sound_readings(network: Network, readings: Readings) -> tuple[Readings, list[str]]:
-    """The readings less their faults, and every warning so far."""
-    findings = check_quality(network, readings)
-    warnings = [*network.warnings, *readings.warnings, *(finding.message for finding in findings)]
-    return without_faults(readings, findings), warnings
-
-
 def choose_baseline(network: Network, readings: Readings, timing: Timing | None, *, pressures: bool = True) -> Baseline:
     """The baseline given, else the one that the pressures suggest; without `pressures`, else the whole record."""
     timing = timing or Timing()
@@ -106,7 +98,7 @@ def fit_steps(replay: Replay, steps: Steps, progress: Progress) -> tuple[Fit, Gr
     solved = np.isfinite(residuals[:, replay.channels.logger_heads]).any(axis=1)
     require_solution(replay, solved)
     steps, residuals = steps[solved], residuals[solved]
-    labels = cluster(steps, flows[solved], int(np.clip(_OBSERVATIONS // replay.channels.gauge_count, 5, 12)))
+    labels = cluster(steps, flows[solved], cluster_count(replay.channels.gauge_count))
     groups = Groups.of(steps, np.isfinite(residuals), labels)
     fit = fit_baseline(replay, groups, residuals, int(labels.max()) + 1, span(progress, 0.25, 0.9))
     loggers = replay.channels.logger_heads

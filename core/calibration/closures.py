@@ -60,7 +60,6 @@ class _Judge:
         self._replay, self._fit, self._groups = replay, fit, groups
         self._links = fit.parameters.blocks["resistance"]
         linear = linearise_groups(replay, fit.parameters, groups, disturbances=True)
-        assert linear.disturbances is not None
         self._target = groups.condition_means(replay.residuals(groups.steps)) + linear.modelled
         of_mean, factors = fit.noise.of_groups(groups, linear.disturbances)
         self._noise = linalg.block_diag(*of_mean)

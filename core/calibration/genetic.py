@@ -129,7 +129,7 @@ def _evolve(
         import pygad
     except ImportError as error:
         raise MissingPackage("pygad", "Global calibration") from error
-    generations, random = options.generations // _ROUNDS, np.random.default_rng([options.seed, turn])
+    generations, generator = options.generations // _ROUNDS, np.random.default_rng([options.seed, turn])
 
     def fitness(_search: object, genes: np.ndarray, _indices: object) -> np.ndarray:
         return -np.mean((at_ones + np.log(genes) @ slopes) ** 2, axis=1)
@@ -137,9 +137,9 @@ def _evolve(
     def mutate(offspring: np.ndarray, search: Any) -> np.ndarray:
         """Steps between members of the population follow the narrow valley in which the good models lie."""
         first, second = np.asarray(search.population, dtype=float)[
-            random.integers(len(population), size=(2, len(offspring)))
+            generator.integers(len(population), size=(2, len(offspring)))
         ]
-        return np.clip(offspring + random.random((len(offspring), 1)) * (first - second), low, high)
+        return np.clip(offspring + generator.random((len(offspring), 1)) * (first - second), low, high)
 
     search = pygad.GA(
         num_generations=generations,

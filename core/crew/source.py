@@ -5,8 +5,6 @@ from __future__ import annotations
 import dataclasses
 from pathlib import Path, PureWindowsPath
 
-import numpy as np
-
 from ..errors import InputError
 from ..files import sha256
 from ..inputs import Model, as_network
@@ -29,17 +27,7 @@ def open_result(result: Result | str | Path, model: Model | None = None) -> tupl
     if recorded and network.source and network.source.is_file() and sha256(network.source) != recorded.get("sha256"):
         warning = f"{network.source.name} is not the file that the result was made from, though its pipes fit."
         result = dataclasses.replace(result, warnings=tuple(dict.fromkeys((*result.warnings, warning))))
-    return _without_stray_bends(network), result
-
-
-def _without_stray_bends(network: Network) -> Network:
-    """Some tools reproject a model's nodes and leave its bends behind, and a crew cannot be sent to those."""
-    centre, reach = network.xy.mean(axis=0), 100 * np.ptp(network.xy, axis=0).max()
-    if not reach or np.abs(np.vstack([centre, *network.vertices]) - centre).max() <= reach:
-        return network
-    vertices = tuple(bends[np.abs(bends - centre).max(axis=1) <= reach] for bends in network.vertices)
-    warning = "The coordinates of the pipes' bends are far from those of the nodes, so those pipes are drawn straight."
-    return dataclasses.replace(network, vertices=vertices, warnings=(*network.warnings, warning))
+    return network, result
 
 
 def _recorded_model(recorded: dict[str, str], result_path: Path | None) -> Path:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from functools import partial
+from typing import Callable
 
 import numpy as np
 from scipy import linalg
@@ -24,8 +25,10 @@ def discount_oddities(
     """
     remarks: list[str] = []
     white = _Whitened(window, sound)
-    closures = [] if friction is None else [partial(_closed_pipe, friction)] * _MOST
-    for find in (*closures, _odd_groups, _shifted_loggers):
+    finders: list[Callable[[Window, _Whitened, list[str]], np.ndarray]] = [_odd_groups, _shifted_loggers]
+    if friction is not None:
+        finders[:0] = [partial(_closed_pipe, friction)] * _MOST
+    for find in finders:
         if len(errors := find(window, white, remarks)):
             window = dataclasses.replace(window, noise=window.noise + errors.T @ errors)
             sound = dataclasses.replace(sound, covariance=sound.covariance + errors.T @ errors)

@@ -24,7 +24,8 @@ _CLEAR_CHANGE = 60.0  # chi-squared of a step change beyond its degrees of freed
 
 def complete_timing(network: Network, readings: Readings, timing: Timing) -> tuple[Timing, list[str]]:
     """Fill in whatever the user left open, and say what was chosen."""
-    notes, whole = [], whole_record(readings)
+    notes: list[str] = []
+    whole = whole_record(readings)
     timing = dataclasses.replace(timing, model_start=model_start(network, readings, timing))
     if readings.clock is Clock.SNAPSHOT:
         if timing.baseline or timing.window:

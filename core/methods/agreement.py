@@ -24,7 +24,8 @@ def agreement(network: Network, results: Sequence[Result]) -> Result:
         links = [network.link_index[leak.pipe] for leak in result.leaks]
         return np.min([np.full(len(network.link_ids), np.inf), *map(distances.from_link, links)], axis=0)
 
-    votes, rows, agreeing, from_lead = np.zeros(len(network.link_ids)), [], 0, reach(lead)
+    votes, agreeing, from_lead = np.zeros(len(network.link_ids)), 0, reach(lead)
+    rows: list[tuple[object, ...]] = []
     for result in results:
         area = [network.link_index[pipe] for pipe in result.search_area]
         votes += ((reach(result) <= _BESIDE) | np.isin(np.arange(len(votes)), area)) / len(results)

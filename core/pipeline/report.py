@@ -55,8 +55,7 @@ def with_leak(
     by_probability = sorted(steady.branches, key=lambda branch: -steady.probability[branch])
     probability = {branch: float(steady.probability[branch]) for branch in by_probability}
     scores = contest.scores if contest else probability
-    winner, runner_up = [*scores, None][:2]
-    assert winner is not None
+    winner, runner_up = next(iter(scores)), [*scores, None][1]
     stretches = {b: _chainages(line, b, shares) for b, shares in steady.stretches(line.length, winner).items()}
     fit, pipe = steady.branches[winner], line.pipe_ids[winner]
     leak = Leak(

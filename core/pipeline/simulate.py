@@ -48,12 +48,12 @@ def simulate_pipeline(
     progress: Progress = silent,
 ) -> tuple[Readings, float]:
     """Flow and pressure at every inlet and outlet, in plain seconds, and the burst's final flow (m3/s)."""
-    random, reality = np.random.default_rng(seed), reality or Reality()
+    generator, reality = np.random.default_rng(seed), reality or Reality()
     links = choose_links(network, None)
     names = list(openings(network, links))
     line = build_line(network, links, network.node_ids[np.flatnonzero(network.node_kind != NodeKind.JUNCTION)[0]])
     meters, outflow = line.index(names), _model_outflow(line)
-    factors = reality.friction * np.exp(reality.friction_spread * random.standard_normal(len(links)))
+    factors = reality.friction * np.exp(reality.friction_spread * generator.standard_normal(len(links)))
     line = replace(line, friction=line.friction.scaled(factors))
     substeps = int(np.ceil(2 * interval * wave_speed / line.length[line.length > 0].min()))
     model = WaterHammer(line, np.full(len(links), wave_speed), interval / substeps, outflow @ line.paths)
@@ -65,7 +65,7 @@ def simulate_pipeline(
     drawn = np.where(source, 0, outflow)
     valves, inflow = np.maximum(drawn, 0) / root_pressure, np.minimum(drawn, 0)
     hole = _hole(model, burst) / root_pressure if burst else np.zeros(model.points)
-    pace, phase = random.uniform(30, 60, model.points) / duration, random.uniform(0, 2 * np.pi, model.points)
+    pace, phase = generator.uniform(30, 60, model.points) / duration, generator.uniform(0, 2 * np.pi, model.points)
 
     times = np.arange(round(duration / interval)) * interval
     flows, heads = np.empty((2, len(times), len(meters)))
@@ -79,10 +79,10 @@ def simulate_pipeline(
         leak = opened * np.sqrt(np.maximum(state[: model.points] - model.elevation, 0))
         flows[sample], heads[sample] = (leaving - leak)[meters] * np.where(outflow[meters] < 0, -1, 1), state[meters]
 
-    flows *= 1 + reality.gain_error * random.standard_normal(len(meters))
-    flows *= 1 + reality.flow_noise * random.standard_normal(flows.shape)
-    heads += reality.head_offset * random.standard_normal(len(meters))
-    heads += reality.head_noise * random.standard_normal(heads.shape)
+    flows *= 1 + reality.gain_error * generator.standard_normal(len(meters))
+    flows *= 1 + reality.flow_noise * generator.standard_normal(flows.shape)
+    heads += reality.head_offset * generator.standard_normal(len(meters))
+    heads += reality.head_noise * generator.standard_normal(heads.shape)
     heads -= np.where(network.node_kind[line.nodes] == NodeKind.RESERVOIR, 0, line.elevation)[meters]
     clock = np.round(times * 1e6).astype(np.int64).astype(TIME)
     series = [

@@ -81,7 +81,8 @@ class BurstsPage(Page):
         self.dock.map.zoom_to(nodes=[values[0]])
 
     def _draw(self) -> None:
-        assert self.bursts
+        if not self.bursts:
+            return
         hours, name = self.bursts.hours, self.logger.value()
         self.plot.reset()
         self.plot.curve(hours, self.bursts.residuals[:, self.bursts.loggers.index(name)])

@@ -149,7 +149,8 @@ class CalibrationPage(Page):
             self._plot(values)
 
     def _plot(self, values: Sequence[Any]) -> None:
-        assert self.calibration
+        if not self.calibration:
+            return
         element, kind, unit = values[0], values[-2], values[-1]
         before, after = self.calibration.before, self.calibration.after
         self.errors.reset()

@@ -102,7 +102,8 @@ class ClassifierPage(Page):
 
     def search_zone(self) -> None:
         """Go to the Locate page, set for the genetic search within the zone."""
-        assert isinstance(self.report, Classification)
+        if not isinstance(self.report, Classification):
+            return
         page = self.dock.page("locate")
         page.method.set_value(_SEARCH)
         page.forms[_SEARCH].set_values({"zone": self.report.zone})
@@ -129,7 +130,8 @@ class ClassifierPage(Page):
 
     def _zoom_to_row(self, values: Sequence[Any]) -> None:
         table, report, network = self._table(), self.report, self.session.require_network()
-        assert table and report
+        if not (table and report):
+            return
         loggers = list(report.shares if isinstance(report, Classification) else report.classifier.loggers)
         if all(logger in network.node_index for logger in loggers):
             zones = detection_layers.pipes_by_zone(network, loggers)

@@ -43,7 +43,8 @@ class SignatureGroups:
 
         directions = unit(frame.signatures[nodes])
         points = directions @ np.linalg.eigh(directions.T @ directions)[1][:, -24:]
-        tree, of_node, leaders = cKDTree(points), np.full(len(frame.signatures), -1), []
+        tree, of_node = cKDTree(points), np.full(len(frame.signatures), -1)
+        leaders: list[int] = []
         for index, node in enumerate(nodes):
             if of_node[node] < 0:
                 alike = nodes[tree.query_ball_point(points[index], 0.03)]  # a correlation of 0.9995

@@ -55,8 +55,8 @@ class Groundwork:
         self._allowance = allowance = self._fitted.allowance
         self.covariance = allowance.inflation * (evidence.sound.covariance + allowance.upset * evidence.sound.upset)
         self.loggers, self.gauges = len(window.channels.loggers), window.channels.gauge_count
-        self.group_weights = np.bincount(window.groups.group_of_step, window.groups.steps.weight)
-        self.group_weights /= self.group_weights.sum()
+        hours = np.bincount(window.groups.group_of_step, window.groups.steps.weight)
+        self.group_weights = hours / hours.sum()
         self.use_residuals(evidence.raw_residuals if self.as_published else evidence.residuals)
 
         on_pipe = np.zeros(len(network.node_ids), dtype=bool)

@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ...calibration.baseline import sound_readings, span_of
+from ...calibration.baseline import span_of
 from ...calibration.report import Report, clock_text, run_record, write_report
 from ...errors import InputError
 from ...evidence.caveats import listed
 from ...evidence.periods import whole_record
+from ...evidence.screening import sound_readings
 from ...inputs import Data, Model, as_network, as_readings
 from ...network.model import Network
 from ...network.reader import parse_network

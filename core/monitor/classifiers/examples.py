@@ -41,7 +41,7 @@ def training_examples(
     sound_share: float,
     hourly: np.ndarray,
     daily: np.ndarray,
-    random: np.random.Generator,
+    generator: np.random.Generator,
 ) -> Examples:
     """Windows with leaks, and a `sound_share` with none.
 
@@ -50,23 +50,25 @@ def training_examples(
     """
     which = np.repeat(np.arange(len(leaks.pipe)), _WINDOWS_A_LEAK)
     which = np.append(which, np.full(round(len(which) * sound_share / (1 - sound_share)), -1))
-    hours = (random.integers(len(background.hours), size=(len(which), 1)) + np.arange(MEMORY)) % len(background.hours)
+    hours = (generator.integers(len(background.hours), size=(len(which), 1)) + np.arange(MEMORY)) % len(
+        background.hours
+    )
     gauges = background.signal.shape[1]
     effect = background.conditions[hours] @ leaks.effect[which] * (which >= 0)[:, None, None]
-    effect *= 1 + _SIGNATURE_ERROR * random.normal(size=(len(which), 1, gauges))
-    noise = random.normal(size=effect.shape) @ _root(hourly) + random.normal(size=(len(which), 1, gauges)) @ _root(
-        daily
-    )
-    windows = background.signal[hours] + effect + noise * random.random((len(which), 1, 1))
+    effect *= 1 + _SIGNATURE_ERROR * generator.normal(size=(len(which), 1, gauges))
+    noise = generator.normal(size=effect.shape) @ _root(hourly) + generator.normal(
+        size=(len(which), 1, gauges)
+    ) @ _root(daily)
+    windows = background.signal[hours] + effect + noise * generator.random((len(which), 1, 1))
     return Examples(windows, np.full(len(which), MEMORY - 1), np.where(which >= 0, leaks.zone[which] + 1, NO_LEAK))
 
 
-def held_out_examples(background: Background, leaks: Leaks, random: np.random.Generator) -> Examples:
+def held_out_examples(background: Background, leaks: Leaks, generator: np.random.Generator) -> Examples:
     """Every hour as it was measured, and some hours of each leak, which runs throughout."""
     plain, places = latest_windows(background.hours, background.signal)
     shares = latest_windows(background.hours, background.conditions)[0]
     which = np.repeat(np.arange(len(leaks.pipe)), _TESTS_A_LEAK)
-    hours = random.integers(len(plain), size=len(which))
+    hours = generator.integers(len(plain), size=len(which))
     leaking = Examples(plain[hours] + shares[hours] @ leaks.effect[which], places[hours], leaks.zone[which] + 1)
     return leaking.joined(Examples(plain, places, np.full(len(plain), NO_LEAK)))
 

@@ -32,7 +32,7 @@ class Leaks:
 
 
 def draw_leaks(
-    replay: Replay, zones: np.ndarray, count: int, flows: tuple[float, float], random: np.random.Generator
+    replay: Replay, zones: np.ndarray, count: int, flows: tuple[float, float], generator: np.random.Generator
 ) -> Leaks:
     """As many leaks in each of the pipes' `zones`, with log sizes even over `flows`. They have no effect yet."""
     network = replay.network
@@ -41,7 +41,7 @@ def draw_leaks(
     present = np.unique(zones[pipes][zones[pipes] >= 0])
     each, chosen, for_test = max(count // max(len(present), 1), 5), [], []
     for zone in present:
-        own = random.permutation(pipes[zones[pipes] == zone])
+        own = generator.permutation(pipes[zones[pipes] == zone])
         kept = int(np.ceil(TEST_SHARE * len(own))) if len(own) > 2 else 0
         tests = round(TEST_SHARE * each) if kept else 0
         chosen += [*np.resize(own[:kept], tests), *np.resize(own[kept:], each - tests)]
@@ -49,7 +49,7 @@ def draw_leaks(
     if not any(for_test):
         raise InputError("No logger's zone has three pipes, so there are too few to train and test a classifier on.")
     pipe = np.array(chosen, dtype=int)
-    sizes = np.exp(random.uniform(np.log(flows[0]), np.log(flows[1]), len(pipe)))
+    sizes = np.exp(generator.uniform(np.log(flows[0]), np.log(flows[1]), len(pipe)))
     return Leaks(pipe, sizes, zones[pipe], np.array(for_test), np.empty((len(pipe), 0, 0)))
 
 

@@ -91,7 +91,6 @@ def _conditions(replay: Replay, steps: Steps) -> tuple[Steps, np.ndarray]:
 def _noise(replay: Replay, fit: Fit, groups: Groups) -> tuple[np.ndarray, np.ndarray]:
     """The covariance of the residuals from hour to hour, and from day to day."""
     rows = linearise_groups(replay, fit.parameters, groups, disturbances=True).disturbances
-    assert rows is not None
     share = groups.conditions.weight / groups.conditions.weight.sum()
     drift = np.tensordot(share, rows, axes=1) * fit.noise.daily[:, None]
     hourly = np.tensordot(share, fit.noise.covariances(rows), axes=1)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...calibration.baseline import Baseline, choose_baseline
 from ...calibration.report import Report, checked_options, run_record, write_report
-from ...errors import InputError
+from ...errors import InputError, certain
 from ...evidence.periods import whole_record
 from ...inputs import Data, Model, as_network, as_readings
 from ...progress import Progress, silent, span
@@ -61,8 +61,7 @@ def train(
     past = read_history(history, network, data.day_first if isinstance(data, DataSpec) else None) if history else []
     readings = as_readings(network, data, span(progress, 0.0, 0.03))
     baseline = _split_by_day(choose_baseline(network, readings, timing))
-    assert baseline.held_out
-    if early := [leak for leak in past if baseline.period.start < leak.period.start < baseline.held_out.end]:
+    if early := [leak for leak in past if baseline.period.start < leak.period.start < certain(baseline.held_out).end]:
         raise InputError(f"the leak on '{network.link_ids[early[0].pipe]}' starts within the baseline", history)
     past = [leak for leak in past if not leak.period.start <= baseline.period.start < leak.period.end]
     with baseline.replay() as replay:
