@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import tempfile
 import time
 from collections import defaultdict
@@ -12,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.network.model import Network
-from ..core.network.reader import read_network
+from leaklocator.core.network.model import Network
+from leaklocator.core.network.reader import read_network
 
-SHARED = Path(os.environ.get("LEAKLOCATOR_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+from ._shared import SHARED
 
 MODEL_CRS = "EPSG:32630"
 _NETWORKS = ("L-TOWN", "C-Town", "Modena", "ky4", "Micropolis", "Net6", "BWSN_2")
@@ -30,7 +29,7 @@ class Copy:
 
 def run() -> dict[str, object]:
     """The copies are shifted by 2 m, cut anew, reprojected and stripped of ids. Times are CPU seconds."""
-    from ..gis.assets.match import match_assets
+    from leaklocator.gis.assets.match import match_assets
 
     figures: dict[str, object] = {}
     for name in _NETWORKS:

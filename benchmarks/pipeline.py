@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import json
-import os
 import time
-from pathlib import Path
 
 import numpy as np
 
@@ -27,7 +25,8 @@ from leaklocator.core.result import Result
 from leaklocator.core.sensors.readings import Kind
 from leaklocator.core.sensors.spec import DataFile, DataSpec
 
-SHARED = Path(os.environ.get("LEAKLOCATOR_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+from ._shared import SHARED
+
 TREES = 100
 WAVE_SPEED = 1000.0
 

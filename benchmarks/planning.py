@@ -5,29 +5,27 @@ Every leak has its own true network, demands and logger errors, and is located b
 
 from __future__ import annotations
 
-import os
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import timedelta
-from pathlib import Path
 
 import numpy as np
 
-from ..core.example.simulate import MONDAY, Imperfections, SimulatedLeak, sensors_at, simulate
-from ..core.example.town import town_model
-from ..core.locate import locate
-from ..core.network.graph import Distances
-from ..core.network.model import Network
-from ..core.network.reader import parse_network, read_network
-from ..core.planning.place import place
-from ..core.planning.trials import spread_evenly
-from ..core.result import Result
-from ..core.sensors.readings import Kind, Readings
-from ..core.timing import Period, Timing
-from ..core.units import DAY, HOUR
+from leaklocator.core.example.simulate import MONDAY, Imperfections, SimulatedLeak, sensors_at, simulate
+from leaklocator.core.example.town import town_model
+from leaklocator.core.locate import locate
+from leaklocator.core.network.graph import Distances
+from leaklocator.core.network.model import Network
+from leaklocator.core.network.reader import parse_network, read_network
+from leaklocator.core.planning.place import place
+from leaklocator.core.planning.trials import spread_evenly
+from leaklocator.core.result import Result
+from leaklocator.core.sensors.readings import Kind, Readings
+from leaklocator.core.timing import Period, Timing
+from leaklocator.core.units import DAY, HOUR
 
-SHARED = Path(os.environ.get("LEAKLOCATOR_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+from ._shared import SHARED
 
 _LOGGERS = 6
 _LEAKS = 60

@@ -12,7 +12,7 @@ from typing import Any
 
 def run() -> dict[str, object]:
     """Measured in a new process, so that every import is paid for."""
-    from .reading import SHARED
+    from ._shared import SHARED
 
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         return pool.apply(_measure, (SHARED / "networks" / "BWSN_2.inp",))
@@ -25,9 +25,9 @@ def _measure(model: Path) -> dict[str, object]:
     from qgis.gui import QgsLayerTreeMapCanvasBridge, QgsMapCanvas
     from qgis.PyQt.QtWidgets import QMainWindow
 
-    from .. import classFactory
-    from ..core.result import Result, Verdict
-    from ..gis.picture import start_qgis
+    from leaklocator import classFactory
+    from leaklocator.core.result import Result, Verdict
+    from leaklocator.gis.picture import start_qgis
 
     start_qgis()
     window, canvas = QMainWindow(), QgsMapCanvas()

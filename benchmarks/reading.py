@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import json
 import multiprocessing
-import os
 import tempfile
 import time
 import zipfile
@@ -25,7 +24,7 @@ from leaklocator.core.sensors.readings import Clock, Kind, Readings, Series
 from leaklocator.core.sensors.spec import DataFile, DataSpec
 from leaklocator.core.units import HEAD_UNITS
 
-SHARED = Path(os.environ.get("LEAKLOCATOR_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+from ._shared import SHARED
 
 _READINGS = 10_000_000
 _LOGGERS = 50

@@ -20,9 +20,9 @@ def kind_labels() -> dict[Kind, str]:
     return {Kind.PRESSURE: tr("Pressure"), Kind.FLOW: tr("Flow"), Kind.LEVEL: tr("Level"), Kind.DEMAND: tr("Demand")}
 
 
-def place_of(network: Network, sensor: Sensor) -> np.ndarray:
+def place_of(network: Network, sensor: Sensor, flow_at_nodes: bool) -> np.ndarray:
     """A flow meter is drawn in the middle of its link, unless it names a node, as on a pipeline."""
-    if sensor.kind is Kind.FLOW and sensor.element in network.link_index:
+    if sensor.kind is Kind.FLOW and not flow_at_nodes and sensor.element in network.link_index:
         return point_on_link(network, network.link_index[sensor.element])
     return network.xy[network.node_index[sensor.element]]
 
@@ -33,7 +33,7 @@ def write_loggers(network: Network, readings: Readings, crs: QgsCoordinateRefere
     for series in readings.series:
         sensor = series.sensor
         values = sensor.name, sensor.kind.value, sensor.element, len(series.values), sensor.height_m, sensor.weight
-        rows.append((place_of(network, sensor), *values))
+        rows.append((place_of(network, sensor, readings.flow_at_nodes), *values))
     return write_geopackage(target, [LayerData("loggers", "Point", fields, rows)], crs)
 
 

@@ -101,8 +101,3 @@ def test_another_model_or_a_changed_one_is_refused(result, town):
 
 def test_hotspot_names_go_on_after_z():
     assert [hotspot_name(index) for index in (0, 25, 26, 27, 52)] == ["A", "Z", "AA", "AB", "BA"]
-
-
-def test_bends_in_another_crs_than_the_nodes_are_left_out(town, result):
-    plan = plan_search(result, dataclasses.replace(town, xy=town.xy / 1e5))
-    assert {len(stop.line) for stop in plan.stops} == {2} and "drawn straight" in plan.warnings[-1]

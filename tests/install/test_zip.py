@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from leaklocator import read_result, write_example
 from leaklocator.core.version import VERSION
 
 
@@ -49,3 +50,17 @@ def test_in_a_new_profile_the_zip_installs_fetches_its_packages_and_runs_the_exa
     assert tmp_path not in Path(seen["numpy"]).parents
     assert seen["true_pipe"] in seen["search_area"]
     assert seen["layers"] > 5
+    check_qgis_process(tmp_path, environment)
+
+
+def check_qgis_process(profiles, environment):
+    """The installed plugin and its packages serve Processing with no window."""
+    # Debian 12's wrapper script hands the program an option that it does not know.
+    program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
+    environment = {**environment, "QT_QPA_PLATFORM": "offscreen", "QGIS_CUSTOM_CONFIG_PATH": str(profiles)}
+    example = write_example(profiles / "town")
+    files = [f"{file.kind.name}={file.path}" for file in example.data.files]
+    run = [program, "run", "leaklocator:locate", "--", f"MODEL={example.model}", *files, f"OUTPUT={profiles / 'found'}"]
+    subprocess.run([program, "plugins", "enable", "leaklocator"], env=environment, check=False)
+    subprocess.run(run, env=environment, check=True)
+    assert example.leak_pipe in read_result(profiles / "found").search_area

@@ -39,7 +39,8 @@ class ResultPage(Page):
         self.zoom = self.button(tr("Zoom to area"), self.zoom_to_area)
         actions = row(
             self.zoom,
-            self.button(tr("Save picture…"), self._save_picture),
+            self.button(tr("Crew…"), lambda: self.dock.show_page("crew")),
+            self.button(tr("Picture…"), self._save_picture),
             self.button(tr("Files"), self._open_files),
         )
         self.add(self.results, self.outdated, self.summary, self.leaks, self.warnings, self.views)
