@@ -1,4 +1,4 @@
-"""What would pass for a leak, or blur one: a closed valve, a shifted logger, and hours that the replay got wrong."""
+"""What would pass for a leak, or blur one: a closed valve, a repair, a shifted logger, hours replayed wrongly."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ from .window import Linearisation, Window
 
 _STANDS_OUT = 30.0  # chi-squared
 _DECISIVE = 12.0
+_ALIKE = 10  # nodes at any of which a leak may have stopped
+_CURVATURE = 0.05  # the share of its effect that a linear signature gets wrong
 _MOST = 3  # of each kind
 
 
@@ -25,7 +27,7 @@ def discount_oddities(
     """
     remarks: list[str] = []
     white = _Whitened(window, sound)
-    finders: list[Callable[[Window, _Whitened, list[str]], np.ndarray]] = [_odd_groups, _shifted_loggers]
+    finders: list[Callable[[Window, _Whitened, list[str]], np.ndarray]] = [_stopped_leak, _odd_groups, _shifted_loggers]
     if friction is not None:
         finders[:0] = [partial(_closed_pipe, friction)] * _MOST
     for find in finders:
@@ -45,6 +47,9 @@ class _Whitened:
         self.data = sound.residual @ whitener
         signatures = sound.signatures @ whitener
         flows, gains = _fits(signatures, self.data)
+        self.inflow_gains = gains * (flows < 0)  # by node, of a leak that has stopped
+        self.stopped = np.argsort(-self.inflow_gains)[:_ALIKE]
+        self.stopped_effects = flows[self.stopped, None] * sound.signatures[self.stopped, : len(sound.covariance)]
         best = (gains * (flows > 0)).argmax()
         self.after_leak = self.data - max(flows[best], 0.0) * signatures[best]
 
@@ -59,6 +64,16 @@ def _closed_pipe(friction: np.ndarray, window: Window, white: _Whitened, remarks
     name = window.channels.network.link_ids[link]
     remarks.append(f"A closed valve or blockage near pipe {name} fits better than a leak, and is allowed for.")
     return 3 * sizes[link] * friction[link : link + 1]
+
+
+def _stopped_leak(window: Window, white: _Whitened, remarks: list[str]) -> np.ndarray:
+    """The effects of a leak or customer that has stopped since the baseline, if that fits better than a new leak."""
+    node, by_leak = white.stopped[0], white.data @ white.data - white.after_leak @ white.after_leak
+    if not len(window.fit.explained) or white.inflow_gains[node] < 1.1 * by_leak + _STANDS_OUT:
+        return white.stopped_effects[:0]
+    name = window.channels.network.node_ids[node]
+    remarks.append(f"Less water is drawn near {name} than in the baseline, as after a repair. That is allowed for.")
+    return np.vstack([white.stopped_effects, _CURVATURE * np.diag(white.stopped_effects[0])])
 
 
 def _odd_groups(window: Window, white: _Whitened, remarks: list[str]) -> np.ndarray:

@@ -144,3 +144,12 @@ def test_with_no_baseline_a_closed_valve_is_not_a_leak_and_a_burst_is_found_with
     burst = locate(network, lab.logged(network, {"h4_4": 30}), timing=timing)
     assert "h4_4" in burst.search_area
     assert "no baseline" in burst.summary
+
+
+@pytest.mark.parametrize("pipe", ["h4_4", "h1_1", "v6_2"])
+def test_a_repair_since_the_baseline_is_not_a_leak(lab, pipe):
+    network, repaired = lab.village(), SimulatedLeak(pipe, 8 / HOUR, repaired=3 * DAY)
+    readings = simulate(network, sensors_at(lab.loggers, ["inlet"]), 4 * DAY, [repaired], lab.world, 900)
+    result = locate(network, readings, timing=lab.timing)
+    assert not result.leaks
+    assert any("as after a repair" in warning for warning in result.warnings)
