@@ -44,7 +44,7 @@ def run():
 
 
 def real_flows():
-    """An alarm is false if no leak began in the two days before it, and none was growing, in its zone."""
+    """An alarm is false if no leak began in the two days before it, and none grew in the 14 before it, in its zone."""
     folder = SHARED / "battledim"
     files = DataFile(folder / "2019_Flows.csv", Kind.FLOW), DataFile(folder / "2019_Levels.csv", Kind.LEVEL)
     report = monitor(LTOWN, DataSpec(files), (datetime(2019, 1, 1), datetime(2019, 1, 8)))

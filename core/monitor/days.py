@@ -90,12 +90,24 @@ def cut_day(record: Sequence[Series | None], habits: Sequence[Habit | None], num
 
 def steps_of(replay: Replay, day: Day, model_start: datetime) -> Steps | None:
     channels = copy.copy(replay.channels)
-    channels.series = day.series
-    if not any(day.series):
+    # A town may have hundreds of customer meters, and slow ones with no gap need only be interpolated.
+    customers = range(channels.customer_demands.start, channels.customer_demands.stop)
+    slow = {column: series for column in customers if (series := day.series[column]) and _is_slow_and_whole(series)}
+    channels.series = [None if column in slow else series for column, series in enumerate(day.series)]
+    if not any(channels.series):
         return None
     period = Period(moment(day.number * DAY), moment((day.number + 1) * DAY))
     steps = make_steps(channels, replay.operation, len(replay.zones), [period], model_start)
-    return steps if len(steps) else None
+    if not len(steps):
+        return None
+    for column, series in slow.items():
+        steps.values[:, column] = np.interp(steps.clock, to_clock(series.times), series.values)
+    return steps
+
+
+def _is_slow_and_whole(series: Series) -> bool:
+    count = len(series.times)
+    return count in (24, 48) and series.times[-1] - series.times[0] == np.timedelta64(int(DAY - DAY / count), "s")
 
 
 def dependable(channels: Channels, steps: Steps) -> Steps:

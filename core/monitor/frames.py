@@ -108,8 +108,7 @@ class Observer:
         usual = self._consumption(hours)[1] / np.where(expected > 0, expected, np.nan)[twin]
         apart = np.nan_to_num(np.hstack([hours.values - steps.values[twin], 1 - usual]))
         left = left[twin] + np.einsum("hd,hdg->hg", apart, linear.disturbances[condition, : apart.shape[1]])
-        time = np.bincount(groups.group_of_step, steps.weight * (steps.clock % DAY / DAY - 0.5))
-        time = time / np.bincount(groups.group_of_step, steps.weight)
+        time = _means(steps.clock[:, None] % DAY / DAY - 0.5, steps, groups.group_of_step)[:, 0]
         gauged = Frame(
             groups.means(groups.condition_means(residuals)) - predicted,
             covariance,
