@@ -19,6 +19,7 @@ from ..replay.groups import Groups
 from ..replay.replay import Replay
 from .excess import Excess
 
+_WORK = 200_000  # nodes times steady states
 _UPSET = 0.03  # of each node's demand: the unit in which unforeseen change since the baseline is counted
 
 
@@ -48,6 +49,11 @@ class Window:
     step_factors: np.ndarray  # (groups, gauges, gauges) Cholesky factors of one step's noise
     excess: Excess
     excess_signatures: np.ndarray  # (nodes, zones with an excess)
+
+    @property
+    def affordable_runs(self) -> float:
+        """How many trial leaks EPANET can solve, in every condition, in about a tenth of a second."""
+        return _WORK / self.shape.size
 
     @contextmanager
     def replay(self) -> Iterator[Replay]:

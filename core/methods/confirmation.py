@@ -12,7 +12,6 @@ from ..replay.replay import Replay
 from .leak_sets import LeakSet, settle, without
 from .likelihood import Likelihood
 
-_WORK = 200_000  # nodes times EPANET runs, for one batch of finalists; fifteen batches in all
 _SAME_FLOW = 0.1
 _NEGLIGIBLE = 1.0  # chi-squared; where EPANET and the linear signatures differ by less, more runs would add nothing
 
@@ -23,7 +22,7 @@ class Confirmation:
     def __init__(self, evidence: Evidence, replay: Replay) -> None:
         self._window, self._replay, network = evidence.window, replay, evidence.network
         self._is_source = network.node_kind != NodeKind.JUNCTION
-        affordable = _WORK / len(network.node_ids) / len(self._window.groups.conditions)
+        affordable = self._window.affordable_runs
         self._batch, self._runs_left = int(np.clip(affordable, 8, 24)), max(16, 15 * affordable)
         self._runs: dict[int, np.ndarray] = {}
         self._flow = 0.0

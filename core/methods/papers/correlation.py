@@ -13,7 +13,6 @@ from ...result import Result
 from .groundwork import Groundwork, PaperOptions, unit
 
 HIGHLIGHT = 0.98  # of the best score
-_FINALISTS = 12
 _FLAT = 0.005  # spread over mean, below which the loggers all moved alike
 
 
@@ -40,7 +39,7 @@ def correlation(evidence: Evidence, options: OneLeakOptions, prior: np.ndarray, 
     if not options.as_published:
         confirmed = np.zeros(len(scores), dtype=bool)
         for batch in range(3):  # a confirmed score may fall behind one that is not yet confirmed
-            leading = nodes[np.argsort(-scores[nodes])[:_FINALISTS]]
+            leading = nodes[np.argsort(-scores[nodes])[: ground.finalists // 2]]
             if (leading := leading[~confirmed[leading]]).size:
                 effects = ground.effects([[node] for node in leading], span(progress, batch / 3, (batch + 1) / 3))
                 exact = accumulated(effects)

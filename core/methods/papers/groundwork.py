@@ -63,6 +63,7 @@ class Groundwork:
         on_pipe[likelihood.start] = on_pipe[likelihood.end] = True
         seen = np.abs(evidence.sound.signatures).max(axis=1) > 0
         self.candidates = np.flatnonzero(on_pipe & seen & (network.node_kind == NodeKind.JUNCTION))
+        self.finalists = int(np.clip(window.affordable_runs, 6, 24))
         self.warnings: list[str] = []
 
     def use_residuals(self, at_steps: np.ndarray) -> None:

@@ -12,8 +12,6 @@ from ...options import option
 from ...progress import Progress
 from .groundwork import Frame, Groundwork, PaperOptions
 
-_FINALISTS = 24
-
 
 @dataclass(frozen=True)
 class SearchOptions(PaperOptions):
@@ -52,7 +50,7 @@ def confirmed_places(
     finalists: dict[tuple[int, ...], None] = {}
     for nodes in ranked_sets:
         finalists[tuple(sorted(set(map(int, nodes))))] = None
-        if len(finalists) == _FINALISTS:
+        if len(finalists) == ground.finalists:
             break
     merits = merit(ground.effects(list(finalists), progress) @ frame.matrix)
     best = ground.needed(list(finalists)[int(np.nan_to_num(merits, nan=-np.inf).argmax())])
