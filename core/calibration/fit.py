@@ -13,7 +13,7 @@ from scipy import linalg
 from ..progress import Progress, span
 from ..replay.groups import Groups
 from ..replay.replay import Replay
-from .noise import DOUBTED, Noise, measure_noise, padded, prior_noise, trust
+from .noise import DOUBTED, Noise, measure_noise, odd_groups, padded, prior_noise, trust
 from .parameters import Linearised, Parameters, linearise_groups
 
 _PRIOR_LASTING = 0.05
@@ -119,7 +119,7 @@ class _Search:
             self._leverage, centre = leverage, np.zeros(len(self._values))
             centre[friction] = closing * self._values[friction]
             innovation = groups.means(target - linear.modelled) + (self._values - centre)[solved] @ jacobian[solved]
-            step = centre + self._solve(jacobian, innovation, covariance) - self._values
+            step = centre + self._solve(groups, jacobian, innovation, covariance) - self._values
             moved = step[solved] @ jacobian[solved]
             # Head loss is linear in the friction itself, so a rise in its logarithm would overshoot.
             closing &= step[friction] > 1.5
@@ -143,7 +143,9 @@ class _Search:
         sizes = [kind.stop - kind.start for kind in self._kinds]
         return self._prior**2 * np.repeat(self._scales, sizes) + self._gross
 
-    def _solve(self, jacobian: np.ndarray, innovation: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    def _solve(
+        self, groups: Groups, jacobian: np.ndarray, innovation: np.ndarray, covariance: np.ndarray
+    ) -> np.ndarray:
         """The posterior mean, after rescaling each kind's prior and looking for gross errors by their evidence."""
         kernels = np.array([_gram(jacobian[kind] * self._prior[kind, None]) for kind in self._kinds])
 
@@ -151,9 +153,15 @@ class _Search:
             gross = _gram(jacobian[self._gross > 0] * np.sqrt(self._gross[self._gross > 0, None]))
             return linalg.cholesky(padded(covariance + gross + np.tensordot(self._scales, kernels, 1)), lower=True)
 
-        for _ in range(3):
-            inverse = linalg.lapack.dpotri(factorise(), lower=True)[0]
-            inverse += np.tril(inverse, -1).T
+        def precision() -> np.ndarray:
+            lower = linalg.lapack.dpotri(factorise(), lower=True)[0]
+            return lower + np.tril(lower, -1).T
+
+        inverse = precision()
+        odd = odd_groups(groups, inverse, inverse @ innovation)
+        covariance = covariance + _gram(odd)
+        for turn in range(3):
+            inverse = precision() if turn or len(odd) else inverse
             weights = inverse @ innovation
             expected = self._scales * np.tensordot(kernels, inverse, 2)
             change = np.clip((self._scales * (kernels @ weights @ weights) + 1e-9) / (expected + 1e-9), 1e-2, 1e2)

@@ -141,6 +141,24 @@ def trust(replay: Replay, noise: Noise, groups: Groups, disturbances: np.ndarray
     return np.minimum(1.0, (3 * usual + 10) / np.maximum(size, 1e-30)) ** 2
 
 
+def odd_groups(groups: Groups, precision: np.ndarray, pull: np.ndarray) -> np.ndarray:
+    """The errors, as rows, of up to three short groups that fit far worse than the rest.
+
+    `trust` cannot judge a step that has no like, as when a tank filled or a valve moved between two readings.
+    `pull` is the `precision` matrix times the residuals.
+    """
+    count = len(groups)
+    pulls = pull.reshape(count, -1)
+    gauges, own = pulls.shape[1], np.arange(count)
+    errors = np.linalg.solve(precision.reshape(count, gauges, count, gauges)[own, :, own], pulls[..., None])[..., 0]
+    misfit, hours = (errors * pulls).sum(axis=1), np.bincount(groups.group_of_step, groups.steps.weight)
+    limit = max(6 * float(np.median(misfit)), gauges + 8 * np.sqrt(2 * gauges))
+    odd = [
+        group for group in np.argsort(-misfit)[:3] if misfit[group] > limit and hours[group] < min(3, hours.sum() / 8)
+    ]
+    return np.array([np.kron(own == group, 3 * errors[group]) for group in odd]).reshape(-1, len(pull))
+
+
 def _classes(replay: Replay, groups: Groups) -> np.ndarray:
     """Steps compare only where the same zones balance, since a balance leaves no noise in the sum of its flows."""
     return label_rows(groups.group_of_step, groups.known[:, replay.channels.flows])

@@ -9,6 +9,7 @@ from typing import Callable
 import numpy as np
 from scipy import linalg
 
+from ..calibration.noise import odd_groups
 from .window import Linearisation, Window
 
 _STANDS_OUT = 30.0  # chi-squared
@@ -77,15 +78,7 @@ def _stopped_leak(window: Window, white: _Whitened, remarks: list[str]) -> np.nd
 
 
 def _odd_groups(window: Window, white: _Whitened, remarks: list[str]) -> np.ndarray:
-    """The errors of groups that fit far worse than the rest, as when a tank filled between two readings."""
-    count, gauges = len(window.groups), window.channels.gauge_count
-    blocks = white.gauges.reshape(count, gauges, -1)
-    errors = np.array([np.linalg.lstsq(block.T, white.after_leak, rcond=None)[0] for block in blocks])
-    misfit = (np.einsum("gk,gkr->gr", errors, blocks) ** 2).sum(axis=1)
-    limit = max(6 * float(np.median(misfit)), gauges + 8 * np.sqrt(2 * gauges))
-    hours = np.bincount(window.groups.group_of_step, window.groups.steps.weight)
-    odd = [group for group in np.argsort(-misfit)[:_MOST] if misfit[group] > limit and hours[group] < hours.sum() / 8]
-    return np.array([np.kron(np.arange(count) == group, 3 * errors[group]) for group in odd])
+    return odd_groups(window.groups, white.gauges @ white.gauges.T, white.gauges @ white.after_leak)
 
 
 def _shifted_loggers(window: Window, white: _Whitened, remarks: list[str]) -> np.ndarray:

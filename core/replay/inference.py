@@ -36,7 +36,9 @@ def infer_commands(replay: Replay, steps: Steps, progress: Progress) -> list[int
         if index and np.array_equal(planned[index], planned[index - 1]):
             steps.commands[index] = steps.commands[index - 1]
         best = misfit(index)
-        if best < 1.3 * settled + _DECISIVE:
+        # The controls are least sure just where they switch.
+        switching = (planned[max(index - 1, 0) : index + 2] != planned[index]).any()
+        if best < 1.3 * settled + _DECISIVE and not switching:
             settled = min(settled, best)
             continue
         for column, commands in choices.items():
