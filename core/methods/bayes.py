@@ -98,7 +98,7 @@ def _plainly_needed(likelihood: Likelihood, sets: list[LeakSet]) -> LeakSet:
         fitted = likelihood.sizes(each.places, likelihood.plain) @ likelihood.vectors(each.places)
         return float(np.sum((likelihood.data - fitted) ** 2))
 
-    allowed = misfit(best) + _LINEAR_ERROR**2 * likelihood.data @ likelihood.data
+    allowed = 3 * misfit(best) - 2 * len(likelihood.data) + _LINEAR_ERROR**2 * likelihood.data @ likelihood.data
     return next(each for each in sets[1:] if each is best or misfit(each) <= allowed)
 
 
