@@ -15,10 +15,11 @@ from .causes import Cause, Directions
 from .frames import Frame, Observer
 from .model_errors import ModelErrors
 from .reference import Reference
-from .tracks import Track
+from .tracks import CERTAIN, Track
 from .whereabouts import SPREAD, Whereabouts
 
 _FAULT_SCALES = {"offset": 0.1, "gain": 0.05, "source": 0.2, "setting": 0.5}  # in each parameter's unit
+_YOUNG = 5  # days
 _TRIALS = 8
 _NEIGHBOURS = 40  # pipes in which each part of a leak that was split may lie
 
@@ -70,6 +71,9 @@ class Memory:
     def adopt(self, cause: Cause, network: Network, frame: Frame, day: int) -> Track:
         """Give the belief, as it stood before today, room for this cause."""
         belief = self.belief
+        if burst := self._burst_behind(cause, day):
+            self._place_afresh(burst, day)
+            return burst
         same = (t for t in self.tracks if cause.parameter is not None and t.parameter == cause.parameter)
         track, room = cause.track or next(same, None), abs(cause.size) + 3 * cause.spread
         age = day + 1 - cause.onset
@@ -125,6 +129,22 @@ class Memory:
         self.tracks.remove(track)
         if track.alarm is not None:
             self.closed.append(track)
+
+    def _burst_behind(self, cause: Cause, day: int) -> Track | None:
+        """A faint leak that began with a far larger one is likelier the error of that one's first hours. Once."""
+        if cause.pipes is None or cause.odds > CERTAIN:
+            return None
+        young = (t for t in self.tracks if t.where and not t.placed_again and 0 < day - t.found <= _YOUNG)
+        return next((t for t in young if t.size > 3 * abs(cause.size) and cause.onset <= t.found + 1), None)
+
+    def _place_afresh(self, track: Track, day: int) -> None:
+        belief = self.belief
+        level, _, *coordinates = belief.of(track.number)
+        belief.covariance[level, level] += (track.size / 2) ** 2
+        belief.covariance[coordinates, coordinates] += (SPREAD / 2) ** 2
+        track.placed_again = True
+        self.forget_tests()
+        belief.bank = belief.bank.advanced(day)
 
     def _new_track(self, onset: float, abrupt: bool, day: int, odds: float) -> Track:
         self.opened += 1

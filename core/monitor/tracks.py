@@ -34,6 +34,7 @@ class Track:
     masked: float = 0.0  # the effect of the known leaks on the instrument
     drops: np.ndarray | None = None  # (2, loggers) m of pressure, as measured and as modelled, at full size
     older: bool = False  # it is the end of a leak from before the baseline, so its size is negative
+    placed_again: bool = False  # whether its place has been sought a second time
     doubts: int = 0  # days in a row on which it has looked like two leaks
     settled: int | None = None
     ended: float | None = None
