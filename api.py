@@ -17,6 +17,7 @@ from .core.locate import locate
 from .core.methods.registry import method_options, run_method
 from .core.monitor.classifiers.classify import classify
 from .core.monitor.classifiers.train import train
+from .core.monitor.report import read_report
 from .core.monitor.residual_detection import detect_bursts
 from .core.monitor.run import monitor
 from .core.network.reader import read_network
@@ -32,12 +33,43 @@ from .core.timing import Period, Timing
 from .gis.crew.pack import write_crew_pack
 
 __all__ = [
-    "Cancelled", "DataFile", "DataSpec", "InputError", "Kind", "Leak", "MissingPackage", "Period", "Result",
-    "SensorRow", "Table", "Timing", "Verdict", "apply_feedback", "build_evidence", "calibrate", "classify",
-    "detect_bursts", "inspect", "locate", "locate_on_pipeline", "method_options", "monitor", "place", "read_network",
-    "read_prior", "read_readings", "read_result", "run_method", "to_wntr", "train", "write_crew_pack", "write_example",
-    "write_pipeline_example", "write_result",
-]  # fmt: skip
+    "Cancelled",
+    "DataFile",
+    "DataSpec",
+    "InputError",
+    "Kind",
+    "Leak",
+    "MissingPackage",
+    "Period",
+    "Result",
+    "SensorRow",
+    "Table",
+    "Timing",
+    "Verdict",
+    "apply_feedback",
+    "build_evidence",
+    "calibrate",
+    "classify",
+    "detect_bursts",
+    "inspect",
+    "locate",
+    "locate_on_pipeline",
+    "method_options",
+    "monitor",
+    "place",
+    "read_network",
+    "read_prior",
+    "read_readings",
+    "read_report",
+    "read_result",
+    "run_method",
+    "to_wntr",
+    "train",
+    "write_crew_pack",
+    "write_example",
+    "write_pipeline_example",
+    "write_result",
+]
 
 # Just as public, but they import QGIS, so they load on first use. The values are their modules.
 WITH_QGIS = {

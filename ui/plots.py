@@ -60,7 +60,7 @@ class _DateAxis(pg.AxisItem):
         return [(next((step for step in _TICK_STEPS if step >= wanted), wanted), 0)]
 
     def tickStrings(self, values: Sequence[float], _scale: float, spacing: float) -> list[str]:
-        day = "%d %b" if spacing < 28 * DAY else "%b %Y"
+        day = "%d %b" if spacing < 28 * DAY else "%d %b %y"
         clock = "%H:%M" if spacing >= 60 else "%X"
         return [to_moment(value).strftime(clock if value % DAY else day) for value in values if abs(value) < 3e10]
 

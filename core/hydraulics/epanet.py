@@ -21,6 +21,7 @@ from .codes import Count
 from .library import load_library
 
 _FIRST_ERROR = 100  # lower codes are warnings
+_SETTER = ctypes.PYFUNCTYPE(c_int, c_void_p, c_int, c_int, c_double)
 _LOCALE = threading.Lock()  # also keeps two threads out of EPANET's reader, which uses strtok
 
 
@@ -112,8 +113,7 @@ class Project:
     def set_values(self, what: str, code: int, indices: np.ndarray, values: np.ndarray) -> None:
         """Set one property of many nodes or links, whose `indices` count from zero."""
         # Keeping the GIL through thousands of tiny calls is much faster than handing it over at each.
-        prototype = ctypes.PYFUNCTYPE(c_int, c_void_p, c_int, c_int, c_double)
-        setter = prototype((f"EN_set{what}value", self._library))
+        setter = _SETTER((f"EN_set{what}value", self._library))
         errors = map(setter, repeat(self._handle), (indices + 1).tolist(), repeat(int(code)), values.tolist())
         if error := max(errors, default=0):
             raise EpanetError(error, self._message(error))

@@ -83,6 +83,12 @@ class Solver:
         self._project.set_values("link", Link.LENGTH, changed, lengths)
         self.resistance = factors.copy()
 
+    def restart(self) -> None:
+        """Forget the last solution, from which the next would start."""
+        self._project.call("initH", _FRESH_FLOWS)
+        self._project.call("setoption", Setting.ACCURACY, _ACCURACY)
+        self._commands, self._accuracy = self.operation.initial_commands.copy(), _ACCURACY
+
     def solve(self, demand: np.ndarray, heads: np.ndarray, commands: np.ndarray) -> State:
         """Solve for `demand` (nodes,) m3/s at junctions, `heads` (nodes,) m at sources, and `commands` (links,)."""
         project, junctions = self._project, self.network.junctions
@@ -94,8 +100,7 @@ class Solver:
         self._command(commands)
         converged = self._run()
         if not converged:  # the last solution may have been a bad place to start from
-            project.call("initH", _FRESH_FLOWS)
-            self._commands = self.operation.initial_commands.copy()
+            self.restart()
             self._command(commands)
             converged = self._run()
         head = project.values("node", Node.HEAD) * self._metre

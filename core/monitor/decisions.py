@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..errors import certain
 from ..network.graph import Distances
 from ..network.model import Network
 from ..units import HOUR
@@ -83,8 +84,7 @@ class Decider:
 
     def _best_centre(self, track: Track) -> tuple[int, float]:
         """The pipe from which a crew would most likely, and soonest, reach the leak, and the chance that it would."""
-        assert track.where
-        pipes, probability = track.where.of_pipes()
+        pipes, probability = certain(track.where).of_pipes()
         if (key := pipes.tobytes()) not in self._apart:
             links, radius = self._network.pipes[pipes], self._options.radius
             self._apart[key] = np.array([self._distances.from_link(k, radius)[links] for k in links.tolist()])

@@ -8,6 +8,7 @@ from datetime import datetime
 
 import numpy as np
 
+from ..errors import certain
 from ..methods.answer import conclusion, flow_text, least_area, pipe_ids, ranked
 from ..network.graph import Distances
 from ..network.model import Network
@@ -51,7 +52,7 @@ class Hindsight:
 
     def event(self, number: int, track: Track, zone: int | None) -> tuple[Event, np.ndarray]:
         """The event, and its mean flow on each of the days in m3/h. `zone` is given for an alarm without pressures."""
-        assert track.alarm is not None
+        alarm = certain(track.alarm)
         network, where = self.replay.network, track.where
         history = np.array(track.history) * np.array([1, *[HOUR * (where.flow_per_size if where else 1.0)] * 2])
         start, repair = began(track), self._repair_of(track, zone)
@@ -69,7 +70,7 @@ class Hindsight:
             number,
             self.zone_names[zone],
             status,
-            moment((track.alarm + 1) * DAY),
+            moment((alarm + 1) * DAY),
             None if track.dispatch is None else moment((track.dispatch + 1) * DAY),
             None if track.dispatch_pipe is None else pipe_ids(network, [track.dispatch_pipe])[0],
             _to_minute(start) if stands else None,

@@ -11,8 +11,6 @@ from scipy import linalg
 
 from ..calibration.noise import trust
 from ..calibration.parameters import Linearised, Parameters, linearise_groups
-from ..hydraulics.codes import Setting
-from ..hydraulics.solver import _ACCURACY, Solver
 from ..progress import silent
 from ..replay.groups import Groups
 from ..replay.inference import infer_commands, zone_demands
@@ -24,7 +22,6 @@ from .reference import Reference, like_hours
 _ROWS = 160  # gauges times groups in a day
 _DAILY, _PATTERN = 1.5, 1.0  # errors of a zone's consumption in a day and in one group, over the baseline's daily one
 _ALIKE = 0.07  # of the usual flow: hours that differ less are solved as one
-_FRESH_FLOWS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +57,7 @@ class Observer:
     def prepare(self, steps: Steps, values: np.ndarray, unread: Sequence[int]) -> None:
         """Start a day: set the parameters, and fill in the steps what no meter shows. `unread` are channels."""
         replay, channels = self.replay, self.replay.channels
-        _restart(replay.solver)
+        replay.solver.restart()  # so that a run continued from saved state repeats a long run to the last digit
         self._values, self._solved = values, {}
         self.parameters.apply(replay, values)
         steps.guess[:] = self.reference.multipliers[steps.hour] * np.exp(values[self.parameters.blocks["zone"]])
@@ -216,10 +213,3 @@ def _twins(steps: Steps, flows: np.ndarray) -> np.ndarray:
     for step in range(len(steps)):
         labels[step] = next((label for label in labels[:step] if close[step, labels == label].all()), step)
     return labels
-
-
-def _restart(solver: Solver) -> None:
-    """Forget the last solution, so that a run continued from saved state repeats a long run to the last digit."""
-    solver._project.call("initH", _FRESH_FLOWS)
-    solver._project.call("setoption", Setting.ACCURACY, _ACCURACY)
-    solver._commands, solver._accuracy = solver.operation.initial_commands.copy(), _ACCURACY

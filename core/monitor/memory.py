@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..errors import certain
 from ..network.graph import Distances
 from ..network.model import Network
 from ..replay.steps import Steps
@@ -42,10 +43,10 @@ class Memory:
     def begin(cls, observer: Observer, baseline: Sequence[Steps]) -> Memory:
         """Choose the directions to test, from a few of the baseline's days with and without large leaks."""
         reference, replay, blocks = observer.reference, observer.replay, observer.parameters.blocks
-        random, signatures = np.random.RandomState(0), []
+        generator, signatures = np.random.RandomState(0), []
         for trial in range(_TRIALS):
             steps, leaks = baseline[trial * len(baseline) // _TRIALS], np.zeros(len(replay.network.node_ids))
-            leaks[random.choice(replay.network.junctions, 8)] = reference.consumption / 20 * (trial % 2)
+            leaks[generator.choice(replay.network.junctions, 8)] = reference.consumption / 20 * (trial % 2)
             observer.prepare(steps, reference.values, ())
             if frame := observer.frame(steps, leaks):
                 signatures.append(frame.whitened(frame.signatures))
@@ -101,15 +102,15 @@ class Memory:
 
     def split(self, track: Track, network: Network, distances: Distances, frame: Frame, day: int) -> None:
         """Make two leaks of one whose effect is that of two places. It stays the one nearer to where it began."""
-        assert track.where and track.where.pair
-        *points, share = track.where.pair
+        where = certain(track.where)
+        *points, share = certain(where.pair)
         points, shares = [int(point) for point in points], [share, 1 - share]
-        links = network.pipes[track.where.pipes[points]]
+        links = network.pipes[where.pipes[points]]
         reach = [distances.from_link(link)[network.pipes] for link in links.tolist()]
         first = int(track.sightings[0][1]) if track.dispatch_pipe is None else track.dispatch_pipe
         states = self.belief.of(track.number)
         size, rate = self.belief.mean[states[:2]].tolist()
-        scales = track.where.flows[points].sum(axis=1) * shares
+        scales = where.flows[points].sum(axis=1) * shares
         self.belief.drop(states)
         parts = [track, self._new_track(float(day), False, day, 0.0)]
         signatures = frame.whitened(frame.signatures)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, certain
 from ..files import sha256
 from ..inputs import Data, Model, as_network, as_readings
 from ..options import describe
@@ -73,8 +73,7 @@ def monitor(
         readings, notes = intake.first_readings(network, readings, baseline)
     with Replay(Channels(network, readings)) as replay:
         if saved is None:
-            assert model_start
-            saved, notes = _begin(replay, baseline, model_start, notes, span(progress, 0.08, 0.12)), []
+            saved, notes = _begin(replay, baseline, certain(model_start), notes, span(progress, 0.08, 0.12)), []
         saved.options, saved.repairs = settings, sorted({*saved.repairs, *reported})
         _follow(replay, saved, _last_whole_day(replay, saved), span(progress, 0.12, 0.99))
         saved.tail = intake.tail_of(readings, saved.next_day)

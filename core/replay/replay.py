@@ -59,6 +59,7 @@ class Replay:
         self.lineariser = Lineariser(self.solver, channels.gauges)
         self.demand_factors = np.ones(len(self.network.node_ids))
         self._gauge_of_meter = channels.gauges.flows[:, channels.meters].toarray().T
+        self._draws = self.network.node_kind == NodeKind.JUNCTION  # EPANET draws nothing at a tank or reservoir
         self._plans: dict[bytes, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
 
     def __enter__(self) -> Replay:
@@ -89,7 +90,7 @@ class Replay:
         network, channels, values = self.network, self.channels, steps.values[index]
         commands, imposed, supplied = self._plan(steps, index)
         scalable, fixed = self.model_demands(steps, index)
-        scalable, fixed = scalable * supplied, (fixed if leaks is None else fixed + leaks) * supplied
+        scalable, fixed = scalable * supplied, (fixed if leaks is None else fixed + leaks * self._draws) * supplied
         pumps, pumped = channels.meters[imposed], values[channels.meter_flows][imposed]
         transfer = np.bincount(
             np.append(network.start[pumps], network.end[pumps]), np.append(pumped, -pumped), len(fixed)
@@ -98,7 +99,7 @@ class Replay:
         heads[channels.sources] = values[channels.source_heads]
 
         wanted, nominal = self.zones.inflow(values) - self.zones.total(fixed), self.zones.total(scalable)
-        through = np.abs(np.nan_to_num(values[: channels.gauge_count])) @ np.abs(self.zones.incidence) / 2
+        through = np.fmax(np.abs(values[: channels.gauge_count]), 0.0) @ np.abs(self.zones.incidence) / 2
         balanced = np.isfinite(wanted) & (nominal > _LEAST_SHARE * through) & (nominal > 0)
         surplus = np.zeros(len(nominal))
         for _ in range(8):  # emitters and pressure-driven demand draw more or less than they are asked for

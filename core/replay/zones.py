@@ -22,8 +22,9 @@ class Zones:
     def inflow(self, values: np.ndarray) -> np.ndarray:
         """Each zone's consumption by its meters, (..., zones) m3/s, from rows of channels; NaN where it is unknown."""
         gauges = values[..., : len(self.incidence)]
-        unknown = np.isnan(gauges) @ np.abs(self.incidence) > 0
-        return np.where(unknown | ~self.metered, np.nan, np.nan_to_num(gauges) @ self.incidence)
+        missing = np.isnan(gauges)
+        unknown = missing @ np.abs(self.incidence) > 0
+        return np.where(unknown | ~self.metered, np.nan, np.where(missing, 0.0, gauges) @ self.incidence)
 
     def total(self, at_nodes: np.ndarray) -> np.ndarray:
         return np.bincount(self.of_node, at_nodes, minlength=len(self))

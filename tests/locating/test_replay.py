@@ -87,3 +87,13 @@ def test_model_time_starts_on_the_last_monday_or_at_the_snapshots_hour(lab):
     snapshot = dataclasses.replace(readings, clock=Clock.SNAPSHOT)
     since = snapshot.first.item() - model_start(network, snapshot, Timing(at=time(3, 30)))
     assert since.total_seconds() == 21.5 * 3600
+
+
+def test_the_part_of_a_leak_put_at_a_tank_does_not_upset_the_balance(lab):
+    network = lab.village(BY_LEVEL)
+    with Replay(Channels(network, lab.logged(network, flow=["pump"], level=["T"], world=EXACT))) as replay:
+        steps, at_tank = (
+            replay.steps([lab.days(0, 1)], MONDAY),
+            np.arange(len(network.node_ids)) == network.node_index["T"],
+        )
+        assert replay.solve(steps, 1, 0.002 * at_tank).gauges == pytest.approx(replay.solve(steps, 1).gauges, abs=1e-4)
