@@ -20,6 +20,7 @@ _PRIOR_LASTING = 0.05
 _GROSS = {"resistance": 3.0, "offset": 5.0}  # spread of a closed valve's log friction, and of a wrong elevation (m)
 # A baseline may widen a kind's prior by this much. Beyond it, acting linearly, the kind would fit what is not there.
 _WIDEST = {"gain": 2.5, "zone": 2.5, "source": 10.0, "setting": 10.0}
+_ALL_ROUND = 9.0  # times the variance of friction
 _LARGEST_STEP = 1.0
 _SHUT = 14.0  # log friction
 
@@ -173,16 +174,25 @@ class _Search:
         self._iterations += 1
         self._white = linalg.solve_triangular(factor, jacobian.T, lower=True, check_finite=False)
         white = linalg.solve_triangular(factor, innovation, lower=True)
-        while (gross := self._add_gross_error(white @ self._white)) is not None:
+        # With few loggers, friction that is wrong all round may explain as much as any one closed pipe.
+        rival = 0.0
+        if not self._gross.any():
+            self._scales[0] *= _ALL_ROUND
+            gain = _log_evidence(factorise(), innovation) - _log_evidence(factor, innovation)
+            rival = max(gain, 0.0) * 2 / 3  # a closure goes beyond its linear effect, so its own gain is understated
+            self._scales[0] /= _ALL_ROUND
+        while (gross := self._add_gross_error(white @ self._white, rival)) is not None:
+            rival = 0.0
             # One more variance changes the whitening along one direction only.
             size = np.linalg.norm(self._white[:, gross])
             direction, shrink = self._white[:, gross] / size, 1 - (1 + self._gross[gross] * size**2) ** -0.5
             white -= shrink * direction * (direction @ white)
             self._white -= np.outer(shrink * direction, direction @ self._white)
+        self._iterations += 3 * (rival > 0)
         return self._variance() * (white @ self._white)
 
-    def _add_gross_error(self, pull: np.ndarray) -> int | None:
-        """Widen the prior of the one parameter, if any, for which that most raises the evidence."""
+    def _add_gross_error(self, pull: np.ndarray, rival: float) -> int | None:
+        """Widen the prior of the one parameter, if any, for which that raises the evidence by more than `rival`."""
         information = np.einsum("op,op->p", self._white, self._white)
         gain, added = np.full(len(pull), -np.inf), np.zeros(len(pull))
         for name, spread in _GROSS.items():
@@ -194,10 +204,15 @@ class _Search:
         gain[resistance][pull[resistance] < 0] = -np.inf
         gain[self._gross > 0] = -np.inf
         best = int(gain.argmax())
-        if gain[best] <= 0 or np.count_nonzero(self._gross) >= 20:
+        if gain[best] <= rival or np.count_nonzero(self._gross) >= 20:
             return None
         self._gross[best] = added[best]
         return best
+
+
+def _log_evidence(factor: np.ndarray, innovation: np.ndarray) -> float:
+    white = linalg.solve_triangular(factor, innovation, lower=True)
+    return float(-white @ white / 2 - np.log(np.diag(factor)).sum())
 
 
 def _gram(rows: np.ndarray) -> np.ndarray:
