@@ -19,6 +19,7 @@ from .parameters import unknown_level_range
 
 DOUBTED = 0.3  # weights from `trust` above this are not worth linearising again for
 _HEAD_FLOOR, _FLOW_FLOOR = 2e-4, 2e-5  # m and m3/s; the solver's own noise
+_AMPLE_STEPS = 60
 _PRIOR_DRIFT = 0.02  # of the hourly variance
 
 
@@ -28,7 +29,7 @@ class Noise:
     daily: np.ndarray  # (disturbances,) standard deviation of what lasts a day
     patterns: np.ndarray  # (patterns, gauges) further hourly noise that no disturbance explains
     floor: np.ndarray  # (gauges,) variance
-    persistence: float = 1.0  # by how much correlation between hours widens a mean's variance
+    persistence: float = 1.0  # by how much correlation between hours, and few of them, widen a mean's variance
     measured: bool = False  # whether there was scatter enough to learn from
 
     def covariances(self, disturbances: np.ndarray) -> np.ndarray:
@@ -112,7 +113,9 @@ def measure_noise(
     white = whitened(noise, groups, disturbances, scaled)
     memory = np.sum(white[1:] * white[:-1]) / max(np.sum(white**2), 1e-30)
     daily = _daily_spreads(replay, groups, disturbances, deviations, noise, prior)
-    return Noise(hourly, daily, patterns, prior.floor, 1 + 2 * max(float(memory), 0.0), True)
+    # Variances from few steps favour whichever sensors were quiet by luck.
+    luck = max(1.0, 1 + 10 / freedom.sum() - 10 / _AMPLE_STEPS)
+    return Noise(hourly, daily, patterns, prior.floor, luck * (1 + 2 * max(float(memory), 0.0)), True)
 
 
 def whitened(noise: Noise, groups: Groups, disturbances: np.ndarray, residuals: np.ndarray) -> np.ndarray:
@@ -228,8 +231,8 @@ def _daily_spreads(
     day = ((steps.clock - steps.clock.min()) // DAY).astype(int)
     hours = np.bincount(day, steps.weight)
     days = np.flatnonzero(hours > hours.max() / 2)
-    if len(days) < 3:
-        return guess
+    if len(days) < 3:  # too few to measure the drift, or to average out their own
+        return 2 * guess
     rows, fixed, scatter = [], [], []
     covariances = noise.covariances(disturbances)
     for members in (day == each for each in days):
