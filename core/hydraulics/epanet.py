@@ -11,6 +11,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from ctypes import byref, c_double, c_int, c_void_p
+from functools import cache
 from itertools import repeat
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,6 @@ from .codes import Count
 from .library import load_library
 
 _FIRST_ERROR = 100  # lower codes are warnings
-_SETTER = ctypes.PYFUNCTYPE(c_int, c_void_p, c_int, c_int, c_double)
 _LOCALE = threading.Lock()  # also keeps two threads out of EPANET's reader, which uses strtok
 
 
@@ -112,9 +112,8 @@ class Project:
 
     def set_values(self, what: str, code: int, indices: np.ndarray, values: np.ndarray) -> None:
         """Set one property of many nodes or links, whose `indices` count from zero."""
-        # Keeping the GIL through thousands of tiny calls is much faster than handing it over at each.
-        setter = _SETTER((f"EN_set{what}value", self._library))
-        errors = map(setter, repeat(self._handle), (indices + 1).tolist(), repeat(int(code)), values.tolist())
+        setter, doubles = getattr(_holding_gil(self._library), f"EN_set{what}value"), map(c_double, values.tolist())
+        errors = map(setter, repeat(self._handle), (indices + 1).tolist(), repeat(int(code)), doubles)
         if error := max(errors, default=0):
             raise EpanetError(error, self._message(error))
 
@@ -146,6 +145,12 @@ class Project:
         text = ctypes.create_string_buffer(256)
         self._library.EN_geterror(code, text, 255)
         return text.value.decode(errors="replace")
+
+
+@cache
+def _holding_gil(library: ctypes.CDLL) -> ctypes.PyDLL:
+    """Keeping the GIL through thousands of tiny calls is much faster than handing it over at each."""
+    return ctypes.PyDLL(library._name)
 
 
 def narrow_path(path: Path) -> bytes:
