@@ -29,6 +29,10 @@ from ._shared import SHARED
 _READINGS = 10_000_000
 _LOGGERS = 50
 _TRIALS = 8  # of each fault in each suite
+_SOUND_SUITES = (  # the physical and field suites have real faults
+    *("battledim-2018", "bwsn2", "c-town", "ky4", "ltown-multi", "ltown-single", "ltown-sparse", "ltown-years"),
+    *("modena", "pipeline-pilot", "pipeline-trunk"),
+)
 _HOUR = np.timedelta64(3600, "s")
 
 
@@ -129,7 +133,7 @@ def _quality() -> dict[str, object]:
     random = np.random.default_rng(0)
     cases = cries = 0
     outcomes: dict[Fault, list[bool]] = {}
-    for suite in sorted((SHARED / "cases").iterdir()):
+    for suite in (SHARED / "cases" / name for name in _SOUND_SUITES):
         for number, (network, spec) in enumerate(_cases(suite)):
             readings = read_readings(network, spec)
             cases, cries = cases + 1, cries + len(check_quality(network, readings))

@@ -15,6 +15,10 @@ from leaklocator.core.sensors.spec import DataFile, DataSpec
 STEPS = 3 * 96
 TIMES = (np.datetime64("2024-03-11T00:00") + 15 * np.arange(STEPS)).astype(TIME)
 HOUR = np.timedelta64(1, "h")
+SOUND_SUITES = (  # the physical and field suites have real faults
+    *("battledim-2018", "c-town", "ky4", "ltown-multi", "ltown-single", "ltown-sparse", "modena"),
+    *("pipeline-pilot", "pipeline-trunk"),
+)
 
 
 def simulate(network, burst=slice(0)):
@@ -128,17 +132,15 @@ def test_any_readings_can_be_checked(network):
             assert "nan" not in finding.message
 
 
-def test_the_reference_suites_raise_no_cry(shared):
-    for suite in (shared / "cases").iterdir():
-        if suite.name not in ("ltown-years", "bwsn2"):
-            about = json.loads((suite / "suite.json").read_text())
-            network = read_network(suite / about["model"])
-            for case in about["cases"][:2]:
-                pairs = list(zip(case["args"], case["args"][1:]))
-                files = [
-                    DataFile(suite / name, kind) for flag, name in pairs for kind in Kind if flag[2:] == kind.value
-                ]
-                units = {flag[2:].replace("-", "_"): unit for flag, unit in pairs if flag.endswith("-unit")}
-                spec = DataSpec(tuple(files), flow_at_nodes=about["command"] == "pipeline", **units)
-                readings = read_readings(network, spec)
-                assert (readings.warnings, check_quality(network, readings)) == ((), []), suite.name
+@pytest.mark.parametrize("name", SOUND_SUITES)
+def test_the_reference_suites_raise_no_cry(shared, name):
+    suite = shared / "cases" / name
+    about = json.loads((suite / "suite.json").read_text())
+    network = read_network(suite / about["model"])
+    for case in about["cases"][:2]:
+        pairs = list(zip(case["args"], case["args"][1:]))
+        files = [DataFile(suite / name, kind) for flag, name in pairs for kind in Kind if flag[2:] == kind.value]
+        units = {flag[2:].replace("-", "_"): unit for flag, unit in pairs if flag.endswith("-unit")}
+        spec = DataSpec(tuple(files), flow_at_nodes=about["command"] == "pipeline", **units)
+        readings = read_readings(network, spec)
+        assert (readings.warnings, check_quality(network, readings)) == ((), [])
