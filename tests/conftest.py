@@ -1,4 +1,6 @@
 import os
+import runpy
+import shutil
 from pathlib import Path
 
 import pytest
@@ -13,3 +15,26 @@ def shared():
     if not (folder / "networks").is_dir():
         pytest.skip(f"no reference data at {folder}")
     return folder
+
+
+@pytest.fixture(
+    params=sorted(Path(__file__).parent.glob("compatibility/*/stored.zip")), ids=lambda path: path.parent.name
+)
+def release(request):
+    """The folder of an earlier release's public names and stored samples."""
+    return request.param.parent
+
+
+@pytest.fixture
+def stored(release, tmp_path, monkeypatch):
+    """That release's samples, unpacked into the working folder."""
+    shutil.unpack_archive(release / "stored.zip", tmp_path / "stored")
+    monkeypatch.chdir(tmp_path / "stored")
+    return tmp_path / "stored"
+
+
+@pytest.fixture
+def withdrawn(release):
+    """The names that the release offered at a door, and that are offered no longer."""
+    doors = runpy.run_path(release.parent / "public_names.py")
+    return lambda door: sorted(set((release / f"{door}.txt").read_text().splitlines()) - set(doors[door]()))
