@@ -57,6 +57,7 @@ def pinned_packages(feature: str, python: Version | None = None, numpy: Version 
         wntr = Package("wntr", "1.5.0", needs=(networkx, plotting, six))
     metadata = Package("importlib_metadata", "8.7.1", needs=(Package("zipp", "3.23.1"),))
     pyqtgraph = "0.13.1" if numpy < (1, 25) else "0.14.0" if python >= (3, 10) else "0.13.7"
+    calamine = "0.11.0" if python >= (3, 11) else "0.8.3" if python >= (3, 10) else "0.4.0"
     base = (
         *_numerics(python, numpy, six),
         wntr if list(carriers()) == ["wntr"] else Package("epyt", "2.3.5.3", oldest=(2, 3)),
@@ -65,7 +66,7 @@ def pinned_packages(feature: str, python: Version | None = None, numpy: Version 
         Package(
             "pyqtgraph", pyqtgraph, oldest=(0, 13, 1), needs=(Package("colorama", "0.4.6"),) * (pyqtgraph == "0.14.0")
         ),
-        Package("openpyxl", "3.1.5", oldest=(3,), needs=(Package("et_xmlfile", "2.0.0"),)),
+        Package("python-calamine", calamine, "python_calamine", oldest=(0, 4)),
         Package("charset_normalizer", "3.5.3"),
         Package("segno", "1.6.6", needs=(metadata,) if python < (3, 10) else ()),
     )

@@ -65,7 +65,7 @@ class ReadingsDialog(QDialog):
         self.order = Choice({None: tr("Tell from the file"), True: tr("Day first"), False: tr("Month first")})
         self.order.set_value(self.spec.day_first)
         self.order.currentIndexChanged.connect(lambda: self._set(replace(self.spec, day_first=self.order.value())))
-        self.sensors = PathEdit(tr("Sensor table"), tr("Tables (*.csv *.txt *.xlsx);;All files (*)"))
+        self.sensors = PathEdit(tr("Sensor table"), tr("Tables (*.csv *.txt *.xlsx *.xls *.ods);;All files (*)"))
         self.sensors.lineEdit().setPlaceholderText(tr("Optional: name, element, kind"))
         self.sensors.set_path(self.spec.sensors_file)
         self.sensors.fileChanged.connect(lambda: self._set(replace(self.spec, sensors_file=self.sensors.path())))
@@ -168,7 +168,7 @@ class ReadingsDialog(QDialog):
 
     def _choose_files(self) -> None:
         near = self.spec.files[-1].path if self.spec.files else self._session.model_path or Path()
-        kinds = tr("Logger files (*.csv *.tsv *.txt *.dat *.gz *.xlsx *.xlsm);;All files (*)")
+        kinds = tr("Logger files (*.csv *.tsv *.txt *.dat *.prn *.gz *.zip *.xlsx *.xlsm *.xls *.ods);;All files (*)")
         names = QFileDialog.getOpenFileNames(self, tr("Add logger files"), str(near.parent), kinds)[0]
         self.add_files([Path(name) for name in names])
 

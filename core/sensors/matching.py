@@ -126,7 +126,11 @@ class Matcher:
         unit = unit or read_label(sheet.name).unit or (unit_named(file.unit) if file.unit else None)
         allowed = [kind for kind in Kind if unit not in {*HEADS, *FLOWS} or unit in units_of(kind)]
         kinds = [kind for kind in allowed if self._elements[kind].first(label.names)]
-        for hint in (words.kind_in(" ".join(heading.titles)), words.kind_in(file.path.name)):
+        for hint in (
+            words.kind_in(" ".join(heading.titles)),
+            words.kind_in(sheet.path.name),
+            words.kind_in(file.path.name),
+        ):
             if hint in (kinds or allowed) and not (hint is Kind.PRESSURE and Kind.LEVEL in kinds):
                 return hint
         if Kind.FLOW in kinds and Kind.PRESSURE in kinds:

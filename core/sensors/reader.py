@@ -54,7 +54,8 @@ def tables_in(sheets: list[Sheet], file: DataFile, matcher: Matcher) -> list[Tab
         try:
             layout = find_layout(sheet, matcher)
         except InputError as refusal:
-            sheet.warn("no table of readings was found")
+            cause = "" if sheet.name else f" ({refusal.cause})"  # a workbook often has sheets of notes
+            sheet.warn(f"no table of readings was found{cause}", None if sheet.name else refusal.line)
             refusals.append((len(sheet.head), refusal))
         else:
             tables.append(Table(sheet, layout, matcher, file))

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import gzip
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 
+from ..decoding import unreadable
 from ..errors import InputError
 
 MAX_FILE_BYTES = 2_000_000_000  # also when unpacked
@@ -16,7 +21,34 @@ MAX_COLUMNS = 20_000
 HEAD_ROWS = 200  # the layout is told from these
 
 _LARGEST_RATIO = 500  # real tables pack 3 to 30 times
-_SMALL_BYTES = 50_000_000
+_SMALL_BYTES = 50_000_000  # unpacked; quick to read whatever it holds
+
+
+class Source(NamedTuple):
+    """The bytes of a file, or of a member of an archive."""
+
+    path: Path  # a member's goes on from its archive's
+    size: int
+    open: Callable[[], IO[bytes]]
+    archive: Path | None = None
+
+    @property
+    def label(self) -> str:
+        """Its name in a warning."""
+        return self.path.relative_to(self.archive.parent).as_posix() if self.archive else self.path.name
+
+    @contextmanager
+    def opened(self) -> Iterator[IO[bytes]]:
+        """Refuses the file for whatever goes wrong in reading or unpacking it."""
+        try:
+            with self.open() as file:
+                yield file
+        except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile) as error:
+            raise InputError("is a packed file or workbook that is damaged or cut off", self.path) from error
+        except NotImplementedError as error:
+            raise InputError("is packed in a way that cannot be read; unpack it first", self.path) from error
+        except (OSError, UnicodeError) as error:
+            raise unreadable(self.path, error) from error
 
 
 class Row(NamedTuple):
@@ -42,8 +74,8 @@ class Sheet:
 
     separator = ""
 
-    def __init__(self, path: Path, name: str = "") -> None:
-        self.path, self.name = path, name
+    def __init__(self, source: Source, name: str = "") -> None:
+        self.source, self.path, self.name = source, source.path, name
         self.head: list[Row] = []  # the first rows that are not blank, trimmed
         self.warnings: list[str] = []
 
@@ -55,7 +87,7 @@ class Sheet:
         return InputError(self._placed(cause), self.path, line)
 
     def warn(self, cause: str, line: int | None = None) -> None:
-        warning = f"{InputError(self._placed(cause), self.path.name, line)}."
+        warning = f"{InputError(self._placed(cause), self.source.label, line)}."
         if warning not in self.warnings:
             self.warnings.append(warning)
 
@@ -83,9 +115,12 @@ def distinct(cells: Sequence[str]) -> tuple[list[str], np.ndarray]:
 
 
 def check_unpacked(path: Path, packed: int, unpacked: int) -> None:
-    if unpacked > min(MAX_FILE_BYTES, max(_SMALL_BYTES, _LARGEST_RATIO * packed)):
-        limit = f"{MAX_FILE_BYTES / 1e6:,.0f} MB, and {_LARGEST_RATIO} times the packed size"
-        raise InputError(f"unpacks to {unpacked / 1e6:,.0f} MB or more; the limit is {limit}", path)
+    """Sizes are in bytes, and may be those of the file's start."""
+    if unpacked > MAX_FILE_BYTES:
+        raise InputError(f"unpacks to more than the limit of {MAX_FILE_BYTES / 1e6:,.0f} MB", path)
+    if unpacked > max(_SMALL_BYTES, _LARGEST_RATIO * packed):
+        cause = f"unpacks to over {_LARGEST_RATIO} times its size, so it holds little but empty or identical rows"
+        raise InputError(f"{cause}; export the readings again", path)
 
 
 def shown(cell: str) -> str:

@@ -6,19 +6,17 @@ import csv
 import gzip
 import io
 import re
-import zlib
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
 from operator import methodcaller
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..decoding import STRAY_BYTES, detect_encoding, is_binary, unreadable, without_invisibles
-from .sheets import HEAD_ROWS, MAX_COLUMNS, Block, Row, Sheet, block_of, check_unpacked, shown, trimmed
+from ..decoding import STRAY_BYTES, detect_encoding, is_binary, without_invisibles
+from .sheets import HEAD_ROWS, MAX_COLUMNS, Block, Row, Sheet, Source, block_of, check_unpacked, shown, trimmed
 
 BLOCK_CHARACTERS = 2_000_000
 MAX_LINE_CHARACTERS = 1_000_000
@@ -29,18 +27,25 @@ _SEPARATORS = "\t;|,"  # the comma last, because it may be a decimal mark
 _LINES_IN_A_CELL = 50
 _LAST_LINE = "\x1a"  # cannot occur in cleaned text
 _WRAPPED = re.compile(r'(?m)^"((?:[^"\n]|"")*)"$')
+_SUSPECT_RATIO = 15  # of unpacked to packed bytes, which are read up to 128 kB ahead
+_MARKUP = re.compile(r"(?i)\s*<(\?xml|!doctype|html|table|workbook|meta|head)\b")
 _SPACES = re.compile(r" +(?![ (\[]|[AaPp][Mm]\b)")
 
 
 class TextSheet(Sheet):
-    def __init__(self, path: Path, size: int, packed: bool) -> None:
-        super().__init__(path)
-        self._size, self._packed = size, packed
-        with self._bytes() as (stream, _):
+    def __init__(self, source: Source, packed: bool) -> None:
+        super().__init__(source)
+        self._packed = packed
+        with self._bytes() as (stream, file):
             self._encoding = detect_encoding(stream.read(_SAMPLE_BYTES))
-        line, text, _ = next((chunk for chunk in self._chunks() if chunk[1].strip()), (1, "", 1.0))
+            # Unpacking alone is quick, so a file of empty rows is refused before any of them is parsed.
+            while packed and stream.read(BLOCK_CHARACTERS) and stream.tell() > _SUSPECT_RATIO * file.tell():
+                check_unpacked(self.path, file.tell(), stream.tell())
+        line, text, _ = next(self._chunks(), (1, "", 1.0))
         if is_binary(text):
-            raise self.refusal("is not a text table or an .xlsx workbook")
+            raise self.refusal("is not a text table, a workbook or a .zip of those")
+        if _MARKUP.match(text):
+            raise self.refusal("is XML or HTML, not a table; open it in a spreadsheet and save it as .xlsx or CSV")
         start = text[:2000].split("\n")[:-1]
         self._wrapped = len(start) > 1 and all(map(_WRAPPED.fullmatch, start))
         lines = self._unwrapped(text).split("\n")
@@ -122,7 +127,7 @@ class TextSheet(Sheet):
         return False
 
     def _chunks(self) -> Iterator[tuple[int, str, float]]:
-        """Whole lines of text, with the number of the first and the fraction of the file read."""
+        """Whole lines of text, not all empty, with the number of the first and the fraction of the file read."""
         with self._bytes() as (stream, file):
             reader = io.TextIOWrapper(stream, self._encoding, STRAY_BYTES)
             line, length = 1, 0
@@ -138,19 +143,20 @@ class TextSheet(Sheet):
                     text += reader.readline(MAX_LINE_CHARACTERS)
                 length += len(text)
                 check_unpacked(self.path, file.tell(), length)
-                yield line, without_invisibles(text), file.tell() / self._size
+                if filled := _up_to_last_filled_line(without_invisibles(text)):
+                    yield line, filled, file.tell() / self.source.size
                 line += text.count("\n")
 
     @contextmanager
     def _bytes(self) -> Iterator[tuple[Any, Any]]:
         """The unpacked stream, and the file under it."""
-        try:
-            with open(self.path, "rb") as file:
-                yield (gzip.GzipFile(fileobj=file) if self._packed else file), file
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise self.refusal("is a damaged or cut-off .gz file") from error
-        except (OSError, UnicodeError) as error:
-            raise unreadable(self.path, error) from error
+        with self.source.opened() as file:
+            yield (gzip.GzipFile(fileobj=file) if self._packed else file), file
+
+
+def _up_to_last_filled_line(text: str) -> str:
+    length = len(text.rstrip(f" \n{_SEPARATORS}"))
+    return text[: text.find("\n", length) + 1 or None] if length else ""
 
 
 def _separator(lines: list[str]) -> str:

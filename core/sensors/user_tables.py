@@ -69,6 +69,7 @@ def read_table(path: str | Path, required: Sequence[str], optional: Sequence[str
             for header in sheet.head:
                 places = {name: place for name in (*required, *optional) if (place := _place(name, header)) is not None}
                 if len({places.get(name) for name in required} - {None}) == len(required):
+                    sheet.warnings.clear()  # those so far are of the rest of an archive
                     return _read(sheet, header, places, optional)
     widest = max(sheets[0].head[:10], key=lambda row: len(row.cells))
     cause = f"the columns {', '.join(required)} are needed, but the header is {shown(', '.join(widest.cells))}"

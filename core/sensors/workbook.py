@@ -1,88 +1,107 @@
-"""Excel workbooks, as sheets of text cells."""
+"""Workbooks (.xlsx, .xls, .xlsb and .ods), as sheets of text cells."""
 
 from __future__ import annotations
 
-import warnings
+import re
 import zipfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from datetime import datetime, time, timedelta
 from itertools import islice
-from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from ..errors import InputError, MissingPackage
-from .sheet_xml import NotPlain, scan_rows
-from .sheets import HEAD_ROWS, MAX_COLUMNS, Block, Row, Sheet, block_of, check_unpacked, trimmed
+from .sheets import HEAD_ROWS, MAX_COLUMNS, Block, Row, Sheet, Source, block_of, trimmed
+
+MAX_CELLS = 60_000_000  # in the rectangle around a sheet's values, each of which takes 32 bytes
 
 _BLOCK_CELLS = 50_000
-_LAST_ROW = 1_048_576  # Excel's
+_CHUNK_BYTES = 1 << 21
 _DRIFT = 6e-3  # s; times filled down a column creep off the whole second
+_DIMENSION = re.compile(rb'dimension ref="(?:\w+:)?([A-Z]{1,3})(\d{1,9})"')
+_FILLED_CELL = re.compile(rb'c r="([A-Z]{1,3})(\d{1,9})"[^>/]*><(?!/)')
 
 
-@contextmanager
-def open_workbook(path: Path, size: int) -> Iterator[list[Sheet]]:
+def read_workbook(source: Source) -> list[Sheet]:
     try:
-        import openpyxl
+        import python_calamine as calamine
     except ImportError as error:
-        raise MissingPackage("openpyxl", "Reading workbooks") from error
-    with ExitStack() as stack:
-        with _guarded(path):
-            file = stack.enter_context(open(path, "rb"))
-            with zipfile.ZipFile(file) as archive:
-                check_unpacked(path, size, sum(member.file_size for member in archive.infolist()))
-                if "[Content_Types].xml" not in archive.namelist():
-                    raise InputError("is an archive but not an .xlsx workbook; unpack it, or save it as .xlsx", path)
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            stack.callback(book.close)
-            sheets: list[Sheet] = [WorkbookSheet(path, sheet) for sheet in book.worksheets]
-        yield sheets
+        raise MissingPackage("python-calamine", "Reading workbooks") from error
+    with source.opened() as file, _guarded(source):
+        _check_extent(file, source)
+        file.seek(0)
+        try:
+            book = calamine.CalamineWorkbook.from_filelike(file)
+        except calamine.PasswordError as error:
+            raise InputError("has a password; save it without one", source.path) from error
+        names = [about.name for about in book.sheets_metadata if about.typ == calamine.SheetTypeEnum.WorkSheet]
+        return [WorkbookSheet(source, cells) for cells in map(book.get_sheet_by_name, names) if cells.height]
 
 
 class WorkbookSheet(Sheet):
-    def __init__(self, path: Path, sheet: Any) -> None:
-        super().__init__(path, sheet.title)
-        self._sheet = sheet
-        self._length = sheet.max_row or _LAST_ROW
-        sheet.reset_dimensions()  # some programs write wrong ones, which would cut the table short
+    def __init__(self, source: Source, cells: Any) -> None:
+        super().__init__(source, cells.name)
+        self._cells = cells
         self.head = [Row(row.line, trimmed(row.cells[:MAX_COLUMNS])) for row in islice(self._rows(), HEAD_ROWS)]
 
     def blocks(self, first_line: int, width: int) -> Iterator[Block]:
-        rows = (row for row in self._body() if row.line >= first_line)
+        rows = (row for row in self._rows() if row.line >= first_line)
         while True:
-            with _guarded(self.path):
+            with _guarded(self.source):
                 some = list(islice(rows, max(_BLOCK_CELLS // width, 1)))
             if not some:
                 return
-            yield block_of(some, width, min(some[-1].line / self._length, 1.0))
-
-    def _body(self) -> Iterator[Row]:
-        """Every row: scanned while the sheet's XML is of the plain sort, and through openpyxl from there on."""
-        last = 0
-        try:
-            for row in scan_rows(self._sheet, _text):
-                last = row.line
-                yield row
-        except NotPlain:
-            yield from (row for row in self._rows() if row.line > last)
+            yield block_of(some, width, some[-1].line / (self._cells.end[0] + 1))
 
     def _rows(self) -> Iterator[Row]:
-        for line, values in enumerate(islice(self._sheet.iter_rows(values_only=True), _LAST_ROW), 1):
-            cells = [_text(value) for value in values]
+        for line, values in enumerate(self._cells.iter_rows(), 1):
+            cells = list(map(_text, values))
             if any(map(str.strip, cells)):
                 yield Row(line, cells)
 
 
+def _check_extent(file: IO[bytes], source: Source) -> None:
+    """One stray cell far out makes calamine ask for more memory than there is, which ends the whole process."""
+    if not zipfile.is_zipfile(file):
+        return  # an .xls is too small for that
+    with zipfile.ZipFile(file) as archive:
+        for name in archive.namelist():
+            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+                with archive.open(name) as sheet:
+                    letters, row = _far_corner(sheet)
+                if _cells_up_to(letters, row) > MAX_CELLS:
+                    cause = (
+                        f"a sheet reaches column {letters.decode()} and row {row:,}; the limit is {MAX_CELLS:,} cells"
+                    )
+                    raise InputError(f"{cause}. Delete any stray cells outside its table", source.path)
+
+
+def _far_corner(sheet: IO[bytes]) -> tuple[bytes, int]:
+    """The last column and row. The sheet's own word counts empty cells with a format, so a large one is checked."""
+    chunk = sheet.read(_CHUNK_BYTES)
+    if (stated := _DIMENSION.search(chunk)) and 1 < _cells_up_to(stated[1], int(stated[2])) <= MAX_CELLS:
+        return stated[1], int(stated[2])
+    columns, row = {b"A"}, 0
+    while chunk:
+        if found := _FILLED_CELL.findall(chunk):
+            columns.update(letters for letters, _ in found)
+            row = max(row, int(found[-1][1]))
+        chunk = sheet.read(_CHUNK_BYTES)
+    return max(columns, key=lambda letters: (len(letters), letters)), row
+
+
+def _cells_up_to(letters: bytes, row: int) -> int:
+    return row * sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
 @contextmanager
-def _guarded(path: Path) -> Iterator[None]:
+def _guarded(source: Source) -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions that are not needed
-            yield
-    except (InputError, MemoryError):
+        yield
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # the zip, XML and workbook layers each fail in their own ways
-        raise InputError(f"is a damaged workbook ({str(error)[:100] or type(error).__name__})", path) from error
+    except BaseException as error:  # a Rust panic is no Exception
+        raise InputError(f"is a damaged workbook ({str(error)[:100] or type(error).__name__})", source.path) from error
 
 
 def _text(value: Any) -> str:
@@ -98,4 +117,4 @@ def _text(value: Any) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
         return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    return "" if value is None else str(value)
+    return str(value)

@@ -1,15 +1,12 @@
 """The same readings, saved in many ways. In the texts, @1 and @2 stand for the two times."""
 
 import gzip
-import io
 import random
-import re
-from datetime import datetime, time
 
 import pytest
 
 from leaklocator.core.errors import Cancelled, InputError
-from leaklocator.core.sensors import reader, sheet_xml, sheets, text_sheet
+from leaklocator.core.sensors import reader, sheets, text_sheet
 from leaklocator.core.sensors.preview import preview_file
 from leaklocator.core.sensors.reader import read_readings
 from leaklocator.core.sensors.readings import Clock, Kind
@@ -193,50 +190,6 @@ def test_pipeline_flows_name_nodes_and_time_is_seconds(read):
     readings = read("time_s;R;C|36000,0;5;4|36000,1;6;4", kind=Kind.FLOW, flow_at_nodes=True)
     assert readings.clock is Clock.SECONDS
     assert readings.series[0].times.astype(int).tolist() == [36_000_000_000, 36_000_100_000]
-
-
-def workbook(sheets, **settings):
-    openpyxl = pytest.importorskip("openpyxl")
-    book = openpyxl.Workbook(**settings)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    saved = io.BytesIO()
-    book.save(saved)
-    return saved.getvalue()
-
-
-@pytest.mark.parametrize("iso_dates", [False, True])
-def test_workbooks(read, plain, iso_dates):
-    day = datetime(2024, 3, 13)
-    content = workbook(
-        {
-            "Notes": [["Checked", day], ["A", 3]],
-            "Pressures (m)": [
-                ["North & south"],
-                [],
-                [None, "Date", "Time", "A", "B"],
-                [None, day, time(0, 0), 51.5, "47,0"],
-                [None, day, time(0, 14, 59, 998000), 52.25, 48.125],
-                [None, day, time(0, 30), "#N/A", None],
-            ],
-            "Flows (m3_h)": [["Timestamp", 7], [day, 3600]],
-        },
-        iso_dates=iso_dates,
-    )
-    assert plain(read(content, kind=None)) == {**CLEAN, "7": [(FIRST, 1.0)]}
-    with pytest.raises(InputError, match="damaged"):
-        read(content[:-50])
-
-
-def test_the_scan_of_a_sheet_agrees_with_openpyxl(read, plain, monkeypatch):
-    rows = [[datetime(2024, 3, 13, hour), 980 + hour % 2 * 0.125, None, "=1+1" if hour else "4,5"] for hour in range(9)]
-    content = workbook({"Data": [["time", "A", "a & b", "B"], *rows]})
-    scanned = plain(read(content))
-    monkeypatch.setattr(sheet_xml, "_CELL", re.compile("matches nothing"))
-    assert plain(read(content)) == scanned
-    assert ([value for _, value in scanned["A"][:2]], scanned["B"]) == ([980, 980.125], [(FIRST, 4.5)])
 
 
 def test_other_groups_files_agree_with_pandas(shared):
