@@ -109,12 +109,13 @@ def _write_workbook(path: Path) -> None:
     template = '<row r="{0}"><c r="A{0}" s="1"><v>{1}</v></c>'
     template += "".join(f'<c r="{letter}{{0}}"><v>{{{place}}}</v></c>' for place, letter in enumerate(letters, 2))
     random, cells = np.random.default_rng(0), np.linspace(30, 60, 3001).round(2).astype(str).astype(object)
+    last = _READINGS // _LOGGERS + 1
     with zipfile.ZipFile(small) as source, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target:
         for name in source.namelist():
             start, end, rest = source.read(name).partition(b"</sheetData>")
             with target.open(name, "w") as member:
-                member.write(start)
-                for line in range(3, _READINGS // _LOGGERS + 2) if end else ():
+                member.write(start.replace(f'{letters[-1]}2"'.encode(), f'{letters[-1]}{last}"'.encode(), 1))
+                for line in range(3, last + 1) if end else ():
                     values = cells[random.integers(len(cells), size=_LOGGERS)]
                     member.write((template.format(line, 44927 + (line - 2) / 288, *values) + "</row>").encode())
                 member.write(end + rest)
