@@ -76,6 +76,14 @@ def second_pass(times: np.ndarray, values: np.ndarray) -> np.ndarray:
     return again
 
 
+def spans_a_change(starts: np.ndarray, seconds: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """Which steps between readings are an hour longer than usual on a night when clocks may go forward."""
+    ends = starts.view(np.int64) + (seconds * 1e6).astype(np.int64)
+    month = starts.astype("datetime64[M]").astype(np.int64) % 12 + 1
+    early_on_sunday = (ends // _DAY % 7 == 3) & (ends % _DAY <= 5 * HOUR)
+    return (np.abs(seconds - usual - HOUR / 1e6) < 60) & early_on_sunday & np.isin(month, (3, 4, 9, 10))
+
+
 def _repeated_hour(rows: np.ndarray, times: np.ndarray, values: np.ndarray) -> np.ndarray:
     repeats = np.r_[False, times[rows[1:]] <= np.maximum.accumulate(times[rows])[:-1]]
     later = rows[repeats]

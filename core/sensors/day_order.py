@@ -27,7 +27,7 @@ class Dated:
 def to_times(
     stamps: np.ndarray, lines: np.ndarray, sheet: Sheet, day_first: bool | None, is_series: bool = True
 ) -> Dated:
-    """Clock times as written. `day_first` applies only where the dates leave it open.
+    """Clock times as written. `day_first` applies only where the dates and the header leave it open.
 
     In a logger's series, unlike in a list of events, the days can be expected to follow each other.
     """
@@ -39,9 +39,14 @@ def to_times(
     month_first = _days(year, first, then)
     readings = {"month": month_first, "day": np.where(dates < 0, _days(year, then, first), month_first)}
     flags = int(np.bitwise_and.reduce(stamps["flags"][is_open])) if is_open.any() else 0
-    if is_series and flags & SHORT_YEAR:
+    stated = sheet.date_order
+    if stated in readings:
+        day_first = stated == "day"
+    elif flags & SHORT_YEAR and (is_series or stated):
         year_first = np.where(dates < 0, _days(2000 + first, then, year % 100), month_first)
-        if _is_tighter(year_first, readings["day"]) and _is_tighter(year_first, month_first) and _is_run(year_first):
+        if stated:
+            readings = {"year": year_first}
+        elif _is_tighter(year_first, readings["day"]) and _is_tighter(year_first, month_first) and _is_run(year_first):
             sheet.warn("read the dates as year, month, day, since only then do they follow each other")
             readings = {"year": year_first}
     possible = [order for order, days in readings.items() if (days != _NO_DAY).all()]

@@ -14,6 +14,7 @@ from ..units import DAY, HOUR
 from .readings import Kind, Sensor
 
 _QUIETEST, _BUSIEST = 0.5, 1.3  # of the mean demand, at least, since a model may lack a day cycle
+_FAIR_SHARE = 0.1  # of all demand, which a pipe that is idle in the model may carry in fact
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,13 @@ class Expectation:
             node = network.node_index[sensor.element]
             return np.abs(self.flows @ ((network.end == node).astype(float) - (network.start == node)))
         return np.empty(0)
+
+    def size_of(self, sensor: Sensor) -> float:
+        """A flow in m3/s that this meter could well read: the model's largest, or a fair share of all demand."""
+        if sensor.kind is Kind.DEMAND:
+            own = self.demand[self.network.node_index[sensor.element]]
+            return float(max(abs(own), np.abs(self.demand).mean()))
+        return float(np.abs(self.of(sensor)).max(initial=_FAIR_SHARE * np.abs(self.demand).sum()))
 
     def datum(self, sensor: Sensor) -> float:
         """The height in m from which a pressure or level is counted."""

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache, reduce
 
 import numpy as np
 
 from ..errors import certain
+from ..network.model import Network
 from .clocks import HOUR, LocalClock, second_pass
+from .expectation import expect
 from .matching import Column
-from .readings import TIME, Clock, Sensor, Series
+from .readings import TIME, Clock, Kind, Sensor, Series
 from .sheets import Sheet, shown
-from .unit_names import units_of
+from .unit_names import VOLUMES
+from .volumes import as_flows
 
 _Conflicts = dict[Sheet, list[tuple[int, str, int]]]  # for each sensor, the first line and cause, and how many
+_Form = tuple[bool, bool, bool]  # absolute, a volume, a register: columns that differ in these cannot be mixed
 
 _SAME = 2e-4  # relative; exports of one reading differ by their rounding
 
@@ -37,7 +42,7 @@ class Piece:
     sheet: Sheet
     timeline: Timeline
     rows: np.ndarray
-    values: np.ndarray  # SI; NaN where there is no reading
+    values: np.ndarray  # SI, or m3 for a volume; NaN where there is no reading
 
     @property
     def written(self) -> np.ndarray:
@@ -51,26 +56,44 @@ class Piece:
         return minutes.astype(np.int64) * (HOUR // 60)
 
 
-def join(pieces: list[Piece], clock: Clock) -> tuple[Series, ...]:
+def join(pieces: list[Piece], clock: Clock, network: Network, flow_at_nodes: bool) -> tuple[Series, ...]:
     """A series for each kind and element that has readings. Conflicts become warnings of the pieces' sheets."""
     local = _local_clock(pieces)
-    by_sensor: dict[object, list[Piece]] = defaultdict(list)
+    by_form: dict[tuple[object, _Form], list[Piece]] = defaultdict(list)
     for piece in pieces:
-        by_sensor[piece.column.kind, piece.column.element].append(piece)
+        by_form[(piece.column.kind, piece.column.element), _form(piece.column)].append(piece)
     repeats = _repeated_rows(pieces) if clock is Clock.CALENDAR else {}
     conflicts: _Conflicts = defaultdict(list)
-    series = []
-    for own in by_sensor.values():
+    expectation = lru_cache(maxsize=1)(lambda: expect(network, flow_at_nodes))  # seldom needed
+    by_sensor: dict[object, dict[_Form, Series]] = defaultdict(dict)
+    for (sensor, form), own in by_form.items():
+        column, series, note = own[0].column, None, "has no readings"
         if any(not np.isnan(piece.values).all() for piece in own):
-            placed = [_on_local_clock(piece, local, repeats) for piece in own]
-            series.append(_series(own, placed, clock, conflicts))
-        else:
-            own[0].sheet.warn(f"{shown(own[0].column.name)} has no readings")
+            series, note = _series(own, [_on_local_clock(each, local, repeats) for each in own], clock, conflicts), ""
+        if series and column.kind in (Kind.FLOW, Kind.DEMAND) and (clock is Clock.CALENDAR or any(form)):
+            series, note = as_flows(series, column, lambda s: expectation().size_of(s), network.length_unit == "ft")
+        if note:
+            own[0].sheet.warn(f"{shown(column.name)} {note}")
+        if series:
+            by_sensor[sensor][form] = series
     for sheet, found in conflicts.items():
         line, cause, _ = min(found)
         more = sum(count for _, _, count in found) - 1
         sheet.warn(f"{cause}; kept the first" + (f", as in {more:,} more such conflicts" if more else ""), line)
-    return tuple(series)
+    return tuple(reduce(_extended, (forms[form] for form in sorted(forms))) for forms in by_sensor.values())
+
+
+def _form(column: Column) -> _Form:
+    return bool(column.atmosphere_m), column.unit in VOLUMES, column.totalises
+
+
+def _extended(series: Series, other: Series) -> Series:
+    """A logger may give both a flow and a total. The less direct one only adds to the ends of the other."""
+    before, after = other.times < series.times.min(), other.times > series.times.max()
+    times = np.concatenate([other.times[before], series.times, other.times[after]])
+    return replace(
+        series, times=times, values=np.concatenate([other.values[before], series.values, other.values[after]])
+    )
 
 
 def _local_clock(pieces: list[Piece]) -> LocalClock:
@@ -148,9 +171,8 @@ def _conflict(pieces: list[Piece], clock: Clock, index: int, time: int, kept: fl
             break
         index -= len(piece.rows)
     column = piece.column
-    both = (np.array([kept, piece.values[index]]) - column.height_m) / units_of(certain(column.kind))[
-        certain(column.unit)
-    ]
+    factor, offset = column.scale
+    both = (np.array([kept, piece.values[index]]) - offset) / factor
     when = {
         Clock.CALENDAR: f" at {np.datetime64(int(time), 'us').item():%Y-%m-%d %H:%M:%S}",
         Clock.SECONDS: f" at {time / 1e6:g} s",

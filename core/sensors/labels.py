@@ -19,7 +19,14 @@ from .unit_names import OTHER, unit_named
 _BRACKETS = re.compile(r"[(\[{【]((?:[^()\[\]{}【】]|\([^()]*\))*)[)\]}】]")
 _JOINTS = " _.:,;/\\|-\u2013"
 _PIECE = re.compile(f"[^{re.escape(_JOINTS)}]+")
-_LETTERS = {"p": Kind.PRESSURE, "h": Kind.PRESSURE, "q": Kind.FLOW}
+_LETTERS = {  # as in P_J2, and the instrument codes of process diagrams
+    **dict.fromkeys(("p", "h", "pt", "pi", "pit"), Kind.PRESSURE),
+    **dict.fromkeys(("q", "f", "ft", "fi", "fit", "fq", "fqi"), Kind.FLOW),
+    **dict.fromkeys(("l", "lt", "li", "lit", "lvl"), Kind.LEVEL),
+    "d": Kind.DEMAND,
+}
+_DESCRIBING = words.FILLER | words.ELEMENT | words.DEVICE | words.ABSOLUTE | words.REGISTER | words.VOLUME
+_SERIAL = re.compile(r"(?i)[\w ]*\b(?:s/n|serial)\b.*?(?:,? *lbl: *|, *|$)")  # as in (LGR S/N: 123, LBL: J2)
 _LONGEST = 200
 
 
@@ -40,9 +47,10 @@ def read_label(header: str) -> Label:
     whole = unguard_cell(header.strip())[:_LONGEST]
     if formula := re.fullmatch(r'="(.*)"', whole):
         whole = formula[1]
-    text = unicodedata.normalize("NFKC", whole)
+    text = re.sub(r"(?i)(bar|psi|pa) ?\(([ag])\)", r"\1\2", unicodedata.normalize("NFKC", whole))
     names, kind, unit, remarks = [header.strip(), whole], None, None, []
     for inside in _BRACKETS.findall(text):
+        inside = _SERIAL.sub("", inside)
         stated = read_qualifier(inside)
         kind, unit = kind or stated.kind, unit or stated.unit
         if not stated.generic:
@@ -73,7 +81,7 @@ def read_qualifier(text: str) -> Label:
 def _without_unit(text: str) -> tuple[str, str | None]:
     for piece in list(_PIECE.finditer(text))[1:]:
         unit = unit_named(text[piece.start() :])
-        if unit and unit != OTHER:
+        if unit and unit != OTHER and text[piece.start() :].upper() != "L":  # T1_L is a level, not litres
             return text[: piece.start()].rstrip(_JOINTS), unit
     return text, None
 
@@ -85,11 +93,12 @@ def _peel(text: str) -> tuple[list[str], Kind | None]:
         while pieces := list(_PIECE.finditer(text)):
             piece = pieces[-1 if from_end else 0]
             word, rest = words.fold(piece[0]), (text[: piece.start()] if from_end else text[piece.end() :])
-            letter = word in _LETTERS and len(pieces) > 1 and rest[-1 if from_end else 0] in "_ :."
-            if not (letter or word in words.KINDS or word in words.FILLER | words.ELEMENT | words.DEVICE):
+            joints = "_ :." if len(word) == 1 else "_ :.-"  # P-12 is a usual id of a pipe
+            letter = word in _LETTERS and len(pieces) > 1 and rest[-1 if from_end else 0] in joints
+            if not (letter or word in words.KINDS or word in _DESCRIBING):
                 break
             kind = kind or words.KINDS.get(word) or (_LETTERS[word] if letter else None)
-            counted = word not in words.ELEMENT and (counted or letter or word in words.DEVICE)
+            counted = word not in words.ELEMENT and (counted or letter or word in words.DEVICE | words.REGISTER)
             text = rest.strip(_JOINTS)
             if not (counted and text.isdigit()):  # "Logger 3" is the third logger, not node 3
                 stages.append(text)

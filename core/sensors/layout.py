@@ -2,28 +2,26 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from . import words
+from .column_roles import Times, Values, assign_roles
+from .counted_times import find_counted
 from .labels import read_label, read_qualifier
+from .lone_logger import name_lone_logger
 from .matching import Heading, Matcher
 from .number_cells import is_number
+from .preamble import INTERVAL, NOT_THE_NAME, START, Preamble, stated_order
+from .readings import Clock
 from .sheets import Row, Sheet, shown
-from .time_columns import TimeColumns, find_times, is_date
+from .time_columns import find_times, is_date
 from .unit_names import unit_named
 
 _HEADER_ROWS = 6
-
-
-@dataclass(frozen=True)
-class Values:
-    """A column of readings."""
-
-    column: int
-    heading: Heading  # in a long table, its name is only the column's own header
-    times: TimeColumns | None  # None in a snapshot
 
 
 @dataclass(frozen=True)
@@ -32,35 +30,56 @@ class Layout:
     first_line: int  # of the data
     width: int
     values: list[Values]
-    roles: dict[str, int] = field(default_factory=dict)  # columns of a long table: name, unit, kind and quality
+    roles: dict[str, int] = field(default_factory=dict)  # columns of a long table: name, unit and kind
+    origin: np.ndarray | None = field(default=None, compare=False)  # STAMP from which times without dates count
 
 
 def find_layout(sheet: Sheet, matcher: Matcher) -> Layout:
-    head = sheet.head
-    start, times = find_times(sheet, matcher) or (_snapshot_start(sheet, matcher), [])
-    above, data = head[:start], head[start:]
+    times: Sequence[Times]
+    if counted := find_counted(sheet):
+        start, header_rows, times = counted[0], counted[1], counted[2:]
+        data = [row for row in sheet.head[start:] if is_number(row.cells[0])]
+    else:
+        start, times = find_times(sheet, matcher) or (_snapshot_start(sheet, matcher), [])
+        header_rows, data = sheet.head[:start], sheet.head[start:]
+    above, first_line = sheet.head[:start], sheet.head[start].line
+    sheet.date_order = stated_order(above)
     timed = {column for group in times for column in group.used}
-    header, qualifiers, titles = _split_header(above, data, matcher, timed)
+    header, qualifiers = _split_header(header_rows, data, matcher, timed)
+    titles = [row for row in above if row.line < header.line and row not in qualifiers]
+    preamble = Preamble(sheet, [*titles, *(row for row in qualifiers if len(row.cells) < 3)])
+    if counted and not header_rows and len(preamble.channels()) == len(data[0].cells):
+        header = Row(header.line, preamble.channels())
     if sheet.separator == " " and times and len(times[0].columns) == 2 and len(header.cells) < len(data[0].cells):
         gap = times[0].columns[1]  # one header over a date and a time that a space parts
         header = Row(header.line, [*header.cells[:gap], "", *header.cells[gap:]])
     width = max(len(row.cells) for row in (header, *qualifiers)) or max(len(row.cells) for row in data)
     width = max(width, max(timed, default=0) + 1)
-    others = [column for column in range(width) if column not in timed]
-    roles = _long_roles(header, data, others, matcher)
-    if roles:
-        others = _long_values(header, data, [column for column in others if column not in roles.values()], sheet)
-    values = []
-    for column in others:
-        heading = replace(_heading(column, header, qualifiers, timed), titles=titles)
-        if heading.name or roles or any(is_number(row.cell(column)) for row in data):
-            left = [group for group in times if group.columns[0] < column]
-            values.append(Values(column, heading, left[-1] if left else next(iter(times), None)))
+    texts, absolute = tuple(": ".join(filter(None, row.cells)) for row in titles), preamble.says_absolute()
+    headings = {
+        column: replace(_heading(column, header, qualifiers, timed), titles=texts, absolute=absolute)
+        for column in range(width)
+        if column not in timed
+    }
+    roles, values = assign_roles(headings, header, data, times, sheet, matcher)
     if not roles:
-        values = _name_lone_logger(values, above, sheet, matcher)
+        named = name_lone_logger({value.column: value.heading for value in values}, preamble, sheet, matcher)
+        values = [replace(value, heading=named[value.column]) for value in values if value.column in named]
     if not any(value.heading.name for value in values) and not roles:
-        raise sheet.refusal("there is no header that names the loggers, or no column of readings", data[0].line)
-    return Layout(header, data[0].line, width, values, roles)
+        raise sheet.refusal("there is no header that names the loggers, or no column of readings", first_line)
+    if counted:  # a later start is as wide as the first
+        width = max(width, *(len(row.cells) for row in above))
+    return Layout(header, first_line, width, values, roles, _origin(times, preamble, sheet, matcher))
+
+
+def _origin(times: Sequence[Times], preamble: Preamble, sheet: Sheet, matcher: Matcher) -> np.ndarray | None:
+    """The date for a column of times of day, or the start for one of elapsed time."""
+    if not times or times[0].clock is not Clock.SECONDS or matcher.spec.flow_at_nodes:
+        return None
+    origin = preamble.start(named_so=bool(times[0].seconds_in_unit))
+    if origin is not None:
+        sheet.warn("the times have no dates, so they count from the date above the table")
+    return origin
 
 
 def _snapshot_start(sheet: Sheet, matcher: Matcher) -> int:
@@ -92,6 +111,10 @@ def _snapshot_start(sheet: Sheet, matcher: Matcher) -> int:
     header = max(head[:20], key=lambda row: _known(row, matcher))
     if header is last and not any(map(is_number, last.cells)):
         raise sheet.refusal(f"there are no readings under {shown(', '.join(last.cells))}", last.line)
+    timing = (fact for fact in Preamble(sheet, head[:-1]).facts if fact.says(START | INTERVAL))
+    if stated := [fact for fact in timing if len(fact.values) == 1]:
+        needed = "a line such as 'Start: 2024-03-13 06:00' and one such as 'Interval: 15 min'"
+        raise sheet.refusal(f"there is no column of times, so the readings need above them {needed}", stated[0].line)
     example = next((row for row in head if row.line > header.line), last)
     cause = f"no date or time can be read in {shown(', '.join(example.cells))} under {shown(', '.join(header.cells))}"
     raise sheet.refusal(f"{cause}, and the table is not a snapshot of elements of the model", example.line)
@@ -101,10 +124,8 @@ def _known(row: Row, matcher: Matcher) -> int:
     return sum(matcher.knows(cell) for cell in row.cells if cell)
 
 
-def _split_header(
-    above: list[Row], data: list[Row], matcher: Matcher, timed: set[int]
-) -> tuple[Row, list[Row], tuple[str, ...]]:
-    """The row of names, the rows beside it that give kinds or units, and the titles."""
+def _split_header(above: list[Row], data: list[Row], matcher: Matcher, timed: set[int]) -> tuple[Row, list[Row]]:
+    """The row of names, and the rows beside it that give kinds or units."""
     filled = Counter(sum(map(bool, row.cells)) for row in data).most_common(1)[0][0]
     reach = max(len(row.cells) for row in data)
 
@@ -112,22 +133,28 @@ def _split_header(
         cells = [cell for column, cell in enumerate(row.cells) if cell and column not in timed]
         wide = sum(map(bool, row.cells)) >= filled or len(row.cells) >= reach - (reach > 2)
         named = any(not unit_named(cell) and not is_number(cell) and not is_date(cell) for cell in cells)
+        of_units = 2 * sum(bool(unit_named(cell)) for cell in cells) >= len(cells)
         is_timed = any(words.has_word(row.cell(column), words.TIME) for column in timed)
-        return sum(map(matcher.knows, cells)) * wide, named and wide, is_timed, named, row.line
+        known = sum(map(matcher.knows, cells))
+        is_of_loggers = is_timed or not timed or not row.cell(min(timed)) or words.has_word(row.cells[0], words.DEVICE)
+        is_particular = words.has_word(row.cells[0], NOT_THE_NAME) or (len(row.cells) == 2 and row.cells[0][-1:] == ":")
+        if (is_particular and not is_timed) or not (is_of_loggers or 2 * known > len(cells)):
+            known = 0  # a serial number, or a station's name among its particulars
+        return known * wide, named and wide, is_timed, not of_units, named, row.line
 
     if not above:
-        return Row(data[0].line, []), [], ()
+        return Row(data[0].line, []), []
     header = max(above[-_HEADER_ROWS:], key=merit)
     place = above.index(header)
     qualifiers = above[place + 1 :]
     for row in reversed(above[max(place - 2, 0) : place]):
         cells = [cell for column, cell in enumerate(row.cells) if cell and column not in timed]
         keyed = len(row.cells) == 2 < reach and row.cells[0] and not words.has_word(row.cells[0], words.TIME)
+        keyed = keyed or (row.cells[0].endswith(":") and len(row.cells) != reach)
         if not cells or keyed or not all(read_qualifier(cell).generic for cell in cells):
             break
         qualifiers.append(row)
-    titles = tuple(": ".join(filter(None, row.cells)) for row in above[:place] if row not in qualifiers)
-    return Row(header.line, [header.cells[0].lstrip("# "), *header.cells[1:]]), qualifiers, titles
+    return Row(header.line, [header.cells[0].lstrip("# "), *header.cells[1:]]), qualifiers
 
 
 def _heading(column: int, header: Row, qualifiers: list[Row], timed: set[int]) -> Heading:
@@ -148,84 +175,3 @@ def _heading(column: int, header: Row, qualifiers: list[Row], timed: set[int]) -
 
 def _is_unit_row(row: Row, header: Row) -> bool:
     return words.has_word(row.cell(0), words.UNIT) or (row.line > header.line and any(map(unit_named, row.cells[:50])))
-
-
-def _long_roles(header: Row, data: list[Row], columns: list[int], matcher: Matcher) -> dict[str, int]:
-    """The columns that say whose each row's reading is; none if the table is wide."""
-    headed = [column for column in columns if header.cell(column) and matcher.knows(header.cell(column))]
-    if len(headed) > 1 or len(columns) < 2:
-        return {}
-    cells = {column: {row.cell(column) for row in data} - {""} for column in columns}
-
-    def says(column: int, vocabulary: frozenset[str]) -> bool:
-        return words.has_word(header.cell(column), vocabulary)
-
-    def merit(column: int) -> tuple[float, bool, bool]:
-        titled = says(column, words.DEVICE | words.ELEMENT) and not says(column, words.UNIT | words.VALUE)
-        titled &= not re.search(r"\d", header.cell(column)) and not words.kind_in(header.cell(column))
-        texts = [cell for cell in cells[column] if not is_number(cell) and words.fold(cell) not in words.NO_DATA]
-        textual = len(texts) > len(cells[column]) / 2
-        possible = titled or textual or (not header.cells and column == columns[0])
-        known = sum(map(matcher.knows, cells[column])) / max(len(cells[column]), 1) if possible else 0.0
-        return known, titled and textual, titled
-
-    name = max(columns, key=merit)
-    if not any(merit(name)) or (headed and not merit(name)[0]):
-        return {}
-    if headed and not any(says(column, words.VALUE) or words.kind_in(header.cell(column)) for column in columns):
-        return {}
-    roles = {"name": name}
-    for column in columns:
-        texts = [cell for cell in cells[column] if not is_number(cell)]
-        if column == name:
-            continue
-        if texts and (all(map(unit_named, texts)) or says(column, words.UNIT)) and len(texts) == len(cells[column]):
-            roles.setdefault("unit", column)
-        elif texts and (any if says(column, words.KIND) else all)(map(_is_quantity, texts)):
-            roles.setdefault("kind", column)
-        elif says(column, words.QUALITY):
-            roles.setdefault("quality", column)
-    return roles
-
-
-def _is_quantity(text: str) -> bool:
-    said = read_qualifier(text)
-    return said.generic and bool(said.kind or said.unit) and not words.has_word(text, words.QUALITY)
-
-
-def _long_values(header: Row, data: list[Row], columns: list[int], sheet: Sheet) -> list[int]:
-    """The columns of a long table that hold readings: one, or one for each kind."""
-    labels = {column: read_label(header.cell(column)) for column in columns}
-    usable = [column for column in columns if not words.has_word(header.cell(column), words.OTHER_QUANTITY)]
-    numeric = [column for column in usable if any(is_number(row.cell(column)) for row in data)]
-    by_kind = [column for column in usable if labels[column].kind and (labels[column].generic or column in numeric)]
-    titled = [column for column in numeric or usable if words.has_word(header.cell(column), words.VALUE)]
-    if by_kind:
-        return by_kind
-    if len(titled or numeric) != 1:
-        raise sheet.refusal("the column of readings cannot be told; head it 'value'", header.line)
-    return titled or numeric
-
-
-def _name_lone_logger(values: list[Values], above: list[Row], sheet: Sheet, matcher: Matcher) -> list[Values]:
-    """Columns headed only 'Pressure' or 'Value' belong to the logger that the title, sheet or file is named for."""
-    generic = [value for value in values if read_label(value.heading.name).generic]
-    kinds = [read_label(value.heading.name).kind for value in generic]
-    if not generic or len(set(kinds)) < len(kinds) or any(matcher.knows(value.heading.name) for value in values):
-        return values
-    keyed = [re.split(r"\s*[:=]+\s*", ":".join(filter(None, row.cells)), maxsplit=1) for row in above[:-1]]
-    titled = [pair[1] for pair in keyed if pair[1:] and words.has_word(pair[0], words.DEVICE | words.ELEMENT)]
-    stem = re.sub(r"(\.(csv|txt|tsv|dat|xlsx|gz))+$", "", sheet.path.name, flags=re.IGNORECASE)
-    named = [text for text in (sheet.name, stem) if text and not read_label(text).names[-1].isdigit()]
-    name = next(filter(matcher.knows, titled + named), None)
-    if name:
-        sheet.warn(f"no column names a logger, so the readings are taken to be those of {shown(name)}")
-    name = name or (f"{stem} {sheet.name}" if sheet.name else stem)
-    if stem.isdigit() and name == stem:
-        name = f"Logger {stem}"
-    return [
-        replace(
-            value, heading=replace(value.heading, name=name, qualifiers=(value.heading.name, *value.heading.qualifiers))
-        )
-        for value in generic
-    ]

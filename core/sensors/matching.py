@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..errors import InputError, certain
-from ..network.model import Network
+from ..network.model import LinkKind, Network
 from . import words
 from .labels import Label, Names, read_label, read_qualifier
 from .readings import Kind
 from .sheets import Sheet, shown
 from .spec import DataFile, DataSpec, SensorRow
 from .spec_files import read_sensor_table
-from .unit_names import FLOWS, HEADS, OTHER, checked_unit, unit_named, units_of
+from .unit_names import ABSOLUTE, HEADS, OTHER, VOLUMES, atmosphere, checked_unit, unit_named, units_of
+
+NOT_A_READING = "not a pressure, flow, level or demand in a known unit"
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,14 @@ class Column:
     height_m: float = 0.0
     weight: float = 1.0
     note: str = ""  # why it is left out, or what was assumed
+    totalises: bool = False  # its header calls it a register
+    atmosphere_m: float = 0.0  # that an absolute pressure includes
+
+    @property
+    def scale(self) -> tuple[float, float]:
+        """The factor and then the offset that take its values to SI."""
+        height = self.height_m if self.kind is Kind.PRESSURE else 0.0
+        return units_of(certain(self.kind))[certain(self.unit)], height - self.atmosphere_m
 
 
 @dataclass(frozen=True)
@@ -38,6 +48,7 @@ class Heading:
     qualifiers: tuple[str, ...] = ()  # cells that may give its kind or unit
     unit: str = ""  # a cell that is meant to give its unit
     titles: tuple[str, ...] = ()  # the rows above the table
+    absolute: bool = False  # those say that pressures count from a vacuum
 
 
 class Matcher:
@@ -64,10 +75,17 @@ class Matcher:
         names = read_label(header).names
         return any(known.first(names) for known in (self._row_names, self._nodes, self._links))
 
+    def is_switchable(self, label: Label) -> bool:
+        """Whether it names a pump or valve."""
+        link = self._links.first(label.names)
+        return bool(link and self.network.link_kind[self.network.link_index[link]] > LinkKind.PIPE)
+
     def column(self, heading: Heading, file: DataFile, sheet: Sheet) -> Column:
         label = read_label(heading.name)
+        wording = " ".join((heading.name, *heading.qualifiers))
         if any(known.find(label.names[0]) for known in (self._nodes, self._links) if label.names):
             label = Label(label.names[:1])  # an id such as "Tank_m" or "Flow-1" says nothing more
+            wording = " ".join(heading.qualifiers)
         qualifiers = [read_qualifier(text) for text in (heading.unit, *heading.qualifiers) if text]
         said = next((q.kind for q in (label, *qualifiers) if q.kind), None) or words.kind_in(sheet.name)
         units = [q.unit for q in (label, *qualifiers) if q.unit]
@@ -75,7 +93,14 @@ class Matcher:
         row = self._row(label, said, unit, file)
         if row and not row.element:
             return Column(heading.name, row.kind, None, None, False)
-        kind = row.kind if row else file.kind or said or self._guess_kind(label, unit, heading, file, sheet)
+        totalises, is_volume = words.has_word(wording, words.REGISTER), words.has_word(wording, words.VOLUME)
+        if is_volume and not (unit or said or (row and row.kind is Kind.PRESSURE)):
+            assumed = "m3" if self.network.length_unit == "m" else "gal"
+        else:
+            assumed = None
+        kind = row.kind if row else file.kind or said or self._guess_kind(label, unit or assumed, heading, file, sheet)
+        if (totalises or is_volume) and not (row or said) and kind in (Kind.PRESSURE, Kind.LEVEL):
+            unit = OTHER
         if row and row.unit:
             unit = checked_unit(row.unit, row.kind)
         if note := self._objection(kind, None if row else said, unit, label):
@@ -86,23 +111,44 @@ class Matcher:
         if not unit and not is_blank and (row or self._elements[kind].first(label.names)):
             raise sheet.refusal(f"the unit {shown(heading.unit)} of {shown(heading.name)} is not known")
         stated, unit = bool(unit), unit or self._default_unit(kind, file)
-        noun = self._nouns.get(kind, "node")
+        if assumed and not stated and unit not in VOLUMES and assumed in units_of(kind):
+            unit = assumed
         if row:
-            if not (element := self._elements[kind].find(row.element)):
-                cause = (
-                    f"the {kind.value} sensor {shown(row.name)} is tied to {shown(row.element)}, which is not a {noun}"
-                )
-                raise InputError(f"{cause} of the model", self.spec.sensors_file or file.path)
-            return Column(heading.name, kind, element, unit, stated, row.height_m, row.weight)
-        element = self._elements[kind].first(label.names)
-        note = ""
-        if not element:
-            note = f"not a {noun} of the model"
-        elif label.remark and not stated and not self._elements[kind].find(label.remark):
-            note = f"read in {unit}, as {shown(label.remark)} is not a known unit"
-        elif element.isdigit() and label.kind and not words.has_word(heading.name, words.ELEMENT):
-            note = f"taken to be at {noun} {element}"
-        return Column(heading.name, kind, element, unit, stated, note=note)
+            column = Column(heading.name, kind, self._tied(row, file), unit, stated, row.height_m, row.weight)
+        else:
+            element = self._elements[kind].first(label.names)
+            column = Column(heading.name, kind, element, unit, stated)
+            column = replace(column, note=self._doubt(column, label))
+        is_absolute = heading.absolute or (words.has_word(wording, words.ABSOLUTE) and bool(said or stated))
+        return self._as_measured(replace(column, totalises=totalises), is_absolute and Kind.PRESSURE in (kind, said))
+
+    def _tied(self, row: SensorRow, file: DataFile) -> str:
+        if element := self._elements[row.kind].find(row.element):
+            return element
+        tie = f"the {row.kind.value} sensor {shown(row.name)} is tied to {shown(row.element)}"
+        cause = f"{tie}, which is not a {self._nouns.get(row.kind, 'node')} of the model"
+        raise InputError(cause, self.spec.sensors_file or file.path)
+
+    def _doubt(self, column: Column, label: Label) -> str:
+        kind = certain(column.kind)
+        noun = self._nouns.get(kind, "node")
+        if not column.element:
+            return f"not a {noun} of the model"
+        if label.remark and not column.unit_stated and not self._elements[kind].find(label.remark):
+            return f"read in {column.unit}, as {shown(label.remark)} is not a known unit"
+        if column.element.isdigit() and label.kind and not words.has_word(column.name, words.ELEMENT):
+            return f"taken to be at {noun} {column.element}"
+        return ""
+
+    def _as_measured(self, column: Column, is_absolute: bool) -> Column:
+        """Allows for the atmosphere in an absolute pressure, and leaves out a tank's contents."""
+        unit, node = certain(column.unit), self.network.node_index.get(column.element or "")
+        if column.kind is Kind.DEMAND and unit in VOLUMES and node in self.network.tanks:
+            return replace(column, element=None, note="the volume in a tank, where its level is needed")
+        if node is None or not (unit.endswith(ABSOLUTE) or (is_absolute and unit in HEADS)):
+            return column
+        note = "absolute pressure, from which a standard atmosphere was taken; the weather moves it by some 0.2 m"
+        return replace(column, atmosphere_m=atmosphere(float(self.network.elevation[node])), note=note)
 
     def _row(self, label: Label, said: Kind | None, unit: str | None, file: DataFile) -> SensorRow | None:
         """A name may have a row for each kind, as a logger with two channels does."""
@@ -124,7 +170,7 @@ class Matcher:
     ) -> Kind | None:
         """The kind that the unit and the element allow; the title or the file's name breaks a tie."""
         unit = unit or read_label(sheet.name).unit or (unit_named(file.unit) if file.unit else None)
-        allowed = [kind for kind in Kind if unit not in {*HEADS, *FLOWS} or unit in units_of(kind)]
+        allowed = [kind for kind in Kind if unit in (None, OTHER) or unit in units_of(kind)]
         kinds = [kind for kind in allowed if self._elements[kind].first(label.names)]
         for hint in (
             words.kind_in(" ".join(heading.titles)),
@@ -144,7 +190,7 @@ class Matcher:
 
     def _objection(self, kind: Kind | None, said: Kind | None, unit: str | None, label: Label) -> str:
         if unit == OTHER:
-            return "not a pressure, flow, level or demand in a known unit"
+            return NOT_A_READING
         if kind is None:
             known = self._nodes.first(label.names)
             return "of a kind that cannot be told; give it in a sensor table" if known else "not in the model"
@@ -160,8 +206,10 @@ class Matcher:
         if (unit := read_label(sheet.name).unit) in units_of(kind):
             return unit
         units = set()
+        section = None  # a line such as LEVEL may head the line that gives its unit
         for title in heading.titles:
-            said, label = words.kind_in(title), read_label(title.rstrip(". "))
+            said, label = words.kind_in(title) or section, read_label(title.rstrip(". "))
+            section = words.KINDS.get(words.fold(title))
             if said is kind or (not said and words.has_word(title, words.UNIT | words.VALUE)):
                 value = unit_named(title.replace("=", ":").rpartition(":")[2])
                 units.add(value or (None if any(map(str.isdigit, label.names[-1][-1:])) else label.unit))

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
 from ..network.model import Network
 from .day_order import DayOrderNeeded
-from .matching import Column, Matcher
+from .matching import NOT_A_READING, Column, Matcher
 from .reader import tables_in
+from .readings import Kind
 from .sources import open_sheets
-from .spec import DataFile, DataSpec
+from .spec import DataFile, DataSpec, SensorRow
 
 _SHOWN_ROWS = 20
 _LONG_TABLE_BLOCKS = 12  # a long table may name a new logger anywhere
@@ -39,7 +41,7 @@ def preview_file(network: Network, file: DataFile, spec: DataSpec) -> Preview:
                 done = block.done
             if layout.roles and next(blocks, None) is not None:
                 table.sheet.warn(f"only the loggers in the first {done:.0%} of this long table are listed")
-            table.report()
+            table.finish()
             try:
                 table.timelines(spec.day_first)
             except DayOrderNeeded:
@@ -54,3 +56,16 @@ def preview_file(network: Network, file: DataFile, spec: DataSpec) -> Preview:
         needs_day_order=needs_day_order,
         warnings=tuple(warning for sheet in sheets for warning in sheet.warnings),
     )
+
+
+def sensor_rows(previews: Iterable[Preview]) -> list[SensorRow]:
+    """A sensor table of the loggers in these files, in which those that match nothing have no element yet."""
+    rows: dict[tuple[str, Kind], SensorRow] = {}
+    for column in (column for preview in previews for column in preview.columns):
+        if column.name and column.note != NOT_A_READING:
+            kind, unit = column.kind or Kind.PRESSURE, column.unit if column.unit_stated else None
+            row = SensorRow(column.name, column.element or "", kind, unit, column.height_m, column.weight)
+            first = rows.setdefault((row.name, kind), row)
+            if first.unit != unit:  # a row's unit would overrule each file's own
+                rows[row.name, kind] = replace(first, unit=None)
+    return list(rows.values())

@@ -19,6 +19,10 @@ from .table import Table
 
 MAX_READINGS = 50_000_000
 
+_OFFER = (
+    "A sensor table (--sensors) ties loggers to the model's ids. "
+    "To get one to fill in, run 'leaklocator inspect' with --out DIR, or save it from the readings dialog."
+)
 _CLOCKS = {Clock.CALENDAR: "dates", Clock.SECONDS: "elapsed time", Clock.SNAPSHOT: "no times"}
 
 
@@ -39,8 +43,10 @@ def read_readings(network: Network, spec: DataSpec, progress: Progress = silent)
         sheets += opened
     progress(0.9, "Joining readings")
     clock = _common_clock(tables)
-    series = join(_pieces(tables, spec.day_first), clock)
+    series = join(_pieces(tables, spec.day_first), clock, network, spec.flow_at_nodes)
     warnings = tuple(dict.fromkeys(warning for sheet in sheets for warning in sheet.warnings))
+    if not tables and spec.sensors_file and not warnings:
+        raise InputError("ties no logger to the model; fill in its column 'element'", spec.sensors_file)
     if not series:
         raise InputError(f"There are no readings to use. {' '.join(warnings[:3])}".strip(), spec.files[0].path)
     progress(1.0, "Joining readings")
@@ -80,14 +86,23 @@ def _read_file(sheets: list[Sheet], file: DataFile, matcher: Matcher, so_far: in
                     raise table.sheet.refusal(f"the files hold more readings than the limit of {MAX_READINGS:,}")
                 progress((number + block.done) / len(tables), stage)
         so_far += table.readings
-        table.report()
+        table.finish()
     columns = [column for table in tables for column in table.columns]
     if not any(column.element or not column.note for column in columns):
-        table = next((table for table in tables if table.notes()), tables[0])
-        notes = [f"{names}: {note.replace('; left out', '')}" for note, names in table.notes().items()]
-        cause = f"no logger can be used. {'. '.join(notes)}. A sensor table can tie loggers to the model's ids."
-        raise table.sheet.refusal(cause if notes else "there are no readings", table.layout.header.line)
+        raise _nothing_matches(next((table for table in tables if table.notes()), tables[0]))
     return [table for table in tables if table.readings]
+
+
+def _nothing_matches(table: Table) -> InputError:
+    notes = {note.replace("; left out", ""): names for note, names in table.notes().items()}
+    unknown = [names for note, names in notes.items() if note.endswith("the model")]
+    if unknown and not any(table.matcher.knows(column.name) for column in table.columns):
+        cause = f"no logger's name is in the model: {', '.join(unknown)}. {_OFFER}"
+    elif notes:
+        cause = f"no logger can be used. {'. '.join(f'{names}: {note}' for note, names in notes.items())}. {_OFFER}"
+    else:
+        cause = "there are no readings"
+    return table.sheet.refusal(cause, table.layout.header.line)
 
 
 def _common_clock(tables: list[Table]) -> Clock:

@@ -73,6 +73,7 @@ class Sheet:
     """A text file, or one sheet of a workbook."""
 
     separator = ""
+    date_order: str | None = None  # "day", "month" or "year" first, where its header says so
 
     def __init__(self, source: Source, name: str = "") -> None:
         self.source, self.path, self.name = source, source.path, name

@@ -27,7 +27,7 @@ _ENCRYPTED = 1  # a bit of a zip member's flags
 @contextmanager
 def open_sheets(path: Path) -> Iterator[list[Sheet]]:
     """The sheets that are not blank of a text file, a workbook or a zip of those. There is at least one."""
-    source = Source(path, checked_size(path, MAX_FILE_BYTES), lambda: open(path, "rb"))
+    source = Source(path, checked_size(path, MAX_FILE_BYTES), lambda: path.open("rb"))
     with ExitStack() as stack:
         sheets = _sheets(source, stack)
         if not sheets:

@@ -5,22 +5,22 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
-from ..errors import certain
 from . import words
+from .column_roles import Times, Values
 from .day_order import to_times
+from .flags import FlagCells, bad_rows
 from .joining import Piece, Timeline
-from .layout import Layout, Values
+from .layout import Layout
 from .matching import Column, Heading, Matcher
 from .number_cells import Numbers, are_readings, decimal_mark, doubtful_cell, is_number, parse_numbers
 from .readings import TIME, Clock, Kind
 from .sheets import MAX_COLUMNS, Block, Sheet, distinct, shown
 from .spec import DataFile
 from .stamps import DAY, HAS_OFFSET, IS_UTC, STAMP
-from .time_columns import TimeColumns
-from .unit_names import units_of
 
 _SHOWN_NAMES = 8
 
@@ -38,17 +38,18 @@ class Table:
     """Takes a sheet's blocks one by one, and then gives each logger's readings."""
 
     def __init__(self, sheet: Sheet, layout: Layout, matcher: Matcher, file: DataFile) -> None:
-        self.sheet, self.layout, self._matcher, self._file = sheet, layout, matcher, file
+        self.sheet, self.layout, self.matcher, self._file = sheet, layout, matcher, file
         times = layout.values[0].times
-        self.clock = times.clock if times else Clock.SNAPSHOT
+        self.clock = Clock.CALENDAR if layout.origin is not None else times.clock if times else Clock.SNAPSHOT
         self.day_first: bool | None = None  # as the dates prove it
         self.readings = 0
         self._mark = ""
         self._rows = 0
         self._lines: list[np.ndarray] = []
-        self._stamps: dict[TimeColumns | None, list[np.ndarray]] = {value.times: [] for value in layout.values}
+        self._stamps: dict[Times | None, list[np.ndarray]] = {value.times: [] for value in layout.values}
         self._columns: dict[tuple[int, Heading], Column] = {}
         self._parts: dict[tuple[Values, Column], list[tuple[np.ndarray, np.ndarray]]] = defaultdict(list)
+        self._flags = {flag: FlagCells() for value in layout.values for flag in value.flags}
         self._troubles: dict[str, _Trouble] = {}
         if not layout.roles:
             for values in layout.values:
@@ -68,13 +69,10 @@ class Table:
         for times, found in self._stamps.items():
             found.append(times.read(block, self._mark) if times else np.zeros(len(block.lines), STAMP))
             usable[times] = found[-1]["flags"] > 0 if times else np.ones(len(block.lines), bool)
-            if times:
+            if times and times.columns:
                 self._check_untimed(block, times, np.flatnonzero(~usable[times]))
-        if "quality" in self.layout.roles:
-            flags, index = distinct(block.columns[self.layout.roles["quality"]])
-            bad = np.array([words.has_word(flag, words.BAD_QUALITY) for flag in flags])[index]
-            self._note("left out {count} marked as bad", block, np.flatnonzero(bad), self.layout.roles["quality"])
-            usable = {times: rows & ~bad for times, rows in usable.items()}
+        for flag, cells in self._flags.items():
+            cells.add(block.columns[flag.column])
         numbers = np.arange(self._rows, self._rows + len(block.lines), dtype=np.int32)
         for values in self.layout.values:
             if self.layout.roles or self._column(values, values.heading).element:
@@ -82,7 +80,7 @@ class Table:
         self._lines.append(block.lines.astype(np.int32))
         self._rows += len(block.lines)
 
-    def timelines(self, day_first: bool | None) -> dict[TimeColumns | None, Timeline]:
+    def timelines(self, day_first: bool | None) -> dict[Times | None, Timeline]:
         if not self._lines:
             return {}
         lines = np.concatenate(self._lines)
@@ -98,14 +96,14 @@ class Table:
         for (values, column), parts in self._parts.items():
             rows, raw = (np.concatenate(arrays) for arrays in zip(*parts))
             parts.clear()
-            real = are_readings(raw)
-            height = column.height_m if column.kind is Kind.PRESSURE else 0.0
-            si = np.where(real, raw, np.nan) * units_of(certain(column.kind))[certain(column.unit)] + height
+            factor, offset = column.scale
+            si = np.where(are_readings(raw), raw, np.nan) * factor + offset
             pieces.append(Piece(column, self.sheet, timelines[values.times], rows, si))
         return pieces
 
-    def report(self) -> None:
-        """Warn of all that was left out or assumed."""
+    def finish(self) -> None:
+        """Leave out the readings that are flagged as bad, and warn of all that was left out or assumed."""
+        self._apply_flags()
         for message, trouble in self._troubles.items():
             noun = "row" if "time" in message else "reading"
             count = f"{trouble.count:,} {noun}{'s' if trouble.count > 1 else ''}"
@@ -123,12 +121,24 @@ class Table:
         more = {note: f" and {len(all) - _SHOWN_NAMES} more" for note, all in names.items() if all[_SHOWN_NAMES:]}
         return {note: ", ".join(some[:_SHOWN_NAMES]) + more.get(note, "") for note, some in names.items()}
 
+    def _apply_flags(self) -> None:
+        if not self._flags or not self._lines:
+            return
+        lines, bad = np.concatenate(self._lines), bad_rows(self._flags, self.sheet)
+        for (values, _), parts in self._parts.items():
+            for flag, (rows, raw) in product(values.flags, parts):
+                hit = np.flatnonzero(bad[flag][rows] & ~np.isnan(raw))
+                if len(hit):
+                    raw[hit] = np.nan
+                    first = _Trouble(int(lines[rows[hit[0]]]), self._flags[flag].text(rows[hit[0]]))
+                    self._troubles.setdefault("left out {count} marked as bad", first).count += len(hit)
+
     def _column(self, values: Values, heading: Heading) -> Column:
         key = values.column, heading
         if key not in self._columns:
             if len(self._columns) >= 5 * MAX_COLUMNS:
                 raise self.sheet.refusal(f"names more loggers than the limit of {5 * MAX_COLUMNS:,}")
-            self._columns[key] = self._matcher.column(heading, self._file, self.sheet)
+            self._columns[key] = self.matcher.column(heading, self._file, self.sheet)
         return self._columns[key]
 
     def _add_values(self, block: Block, values: Values, usable: np.ndarray, row_numbers: np.ndarray) -> None:
@@ -148,7 +158,7 @@ class Table:
     ) -> list[tuple[Heading, np.ndarray | slice]]:
         """The rows of each logger in a column, apart by unit. A wide table's column usually has one."""
         roles, heading = self.layout.roles, values.heading
-        keys: dict[str, Sequence[str]] = {role: block.columns[roles[role]] for role in roles if role != "quality"}
+        keys: dict[str, Sequence[str]] = {role: block.columns[roles[role]] for role in roles}
         if numbers.units:
             keys["unit"] = numbers.units
         if not keys:
@@ -195,7 +205,7 @@ class Table:
             return "." if grouping else ","
         return "," if comma else "."
 
-    def _check_untimed(self, block: Block, times: TimeColumns, rows: np.ndarray) -> None:
+    def _check_untimed(self, block: Block, times: Times, rows: np.ndarray) -> None:
         """Pass over repeated headers, notes and totals; refuse readings whose time is misspelt."""
         own = [value.column for value in self.layout.values if value.times == times]
         header = self.layout.header
@@ -212,7 +222,7 @@ class Table:
                 not any(map(is_number, cells))
                 and words.has_word(text, words.TIME)
                 and cells[1:]
-                and any(map(self._matcher.knows, cells))
+                and any(map(self.matcher.knows, cells))
             ):
                 raise self.sheet.refusal("a second table with other columns starts here; save it separately", line)
             spelt = sum(map(str.isdigit, text)) >= 4 or text[:1].isdigit() or text.startswith("###")
@@ -225,20 +235,30 @@ class Table:
             first = _Trouble(int(block.lines[rows[0]]), block.columns[column][rows[0]])
             self._troubles.setdefault(message, first).count += len(rows)
 
-    def _timeline(self, times: TimeColumns | None, lines: np.ndarray, day_first: bool | None) -> Timeline:
+    def _timeline(self, times: Times | None, lines: np.ndarray, day_first: bool | None) -> Timeline:
         stamps = np.concatenate(self._stamps[times])
         self._stamps[times] = [stamps]
         read = stamps["flags"] > 0
         moments = np.zeros(len(stamps), TIME)
+        if times and times.clock is Clock.SECONDS and read.any():
+            stamps = stamps.copy()
+            stamps[read] = _elapsed(stamps[read], not times.seconds_in_unit, self.layout.origin)
+            moments[read] = stamps["clock"][read].view(TIME)
         if self.clock is Clock.CALENDAR and read.any():
             rows = slice(None) if read.all() else read
             dated = to_times(stamps[rows], lines[rows], self.sheet, day_first)
             moments[rows], self.day_first = dated.times, dated.day_first
-        elif times and read.any():
-            clock = stamps["clock"][read]
-            if not times.seconds_in_unit:  # times of day start again at midnight
-                clock = clock + DAY * np.cumsum(np.diff(clock, prepend=clock[0]) < -0.75 * DAY)
-            moments[read] = clock.view(TIME)
         zoned = self.clock is Clock.CALENDAR and bool((stamps["flags"] & HAS_OFFSET).any())
         offsets = np.where(stamps["flags"] & HAS_OFFSET, stamps["offset"], np.nan).astype(np.float32) if zoned else None
         return Timeline(moments, lines, offsets, (stamps["flags"] & IS_UTC) > 0 if zoned else None)
+
+
+def _elapsed(stamps: np.ndarray, of_day: bool, origin: np.ndarray | None) -> np.ndarray:
+    """Stamps whose clocks run on through midnight, on the date of the origin if there is one."""
+    clock, start = stamps["clock"], 0 if origin is None else int(origin["clock"][0])
+    if of_day:
+        clock = clock + DAY * np.cumsum(np.diff(clock, prepend=start or clock[0]) < -0.75 * DAY)
+    if origin is not None:
+        stamps = np.repeat(origin, len(clock))
+    stamps["clock"] = clock if of_day else clock + start
+    return stamps

@@ -159,10 +159,28 @@ def _up_to_last_filled_line(text: str) -> str:
     return text[: text.find("\n", length) + 1 or None] if length else ""
 
 
+def _is_one_column_with_commas(lines: list[str]) -> bool:
+    """Whether bare readings such as 4,25 follow a start time, with no comma in any header and no row numbers."""
+    found = [re.fullmatch(r"\s*(-?\d+),\d+\s*", line) for line in lines]
+    words, wholes = (
+        [line for line, match in zip(lines, found) if not match],
+        [int(match[1][:18]) for match in found if match],
+    )
+    is_counted = len(wholes) > 1 and (np.diff(wholes) == 1).all()
+    return (
+        bool(wholes)
+        and not is_counted
+        and "," not in "".join(words)
+        and any(re.search(r"\d:\d\d", line) for line in words)
+    )
+
+
 def _separator(lines: list[str]) -> str:
     """The character that splits the most rows evenly, judged below any title."""
     sample = [re.sub(r'"[^"]*"', "", line) for line in list(islice(filter(str.strip, lines), HEAD_ROWS))[-30:]]
     sample = [line.strip(" ") for line in sample if not line.startswith("#")]
+    if _is_one_column_with_commas(lines[:HEAD_ROWS]):
+        return ";"
     even = {}
     for separator in _SEPARATORS:
         counts = Counter(line.count(separator) for line in sample if separator in line.rstrip("\t"))

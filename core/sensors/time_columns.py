@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from .unit_names import TIME_UNITS
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
 _SAMPLE_ROWS = 40
 _LONGEST_S = 1e11
+_OF_THE_EXPORT = words.vocabulary("received inserted ingested created modified updated exported export installed")
 _MAY_BE_STAMP = re.compile(r"\d\s?[:/年년]|\d[-. ]+\w+[-., ]+\d|\d[A-Za-z]+\d|\d{8}[ _-]\d")
 
 
@@ -77,6 +78,10 @@ def is_date(cell: str) -> bool:
     return "year" in _parts(cell)
 
 
+def is_stamp(cell: str) -> bool:
+    return bool(_parts(cell))
+
+
 def _parts(cell: str) -> set[str]:
     """The parts of a date or time that could not be taken for a plain number."""
     may_be = _MAY_BE_STAMP.search(cell[:64]) or not cell.isascii()
@@ -115,7 +120,7 @@ def _written_times(head: list[Row]) -> tuple[int, list[TimeColumns]] | None:
         found = [found for cell in cells if (found := _parts(cell))] if cells and not is_number(cells[0]) else []
         if len(found) > len(cells) / 2 or column == main:
             parts[column] = set().union(*found) or {"year"}
-    return start, _grouped(parts, head[max(start - 3, 0) : start], data)
+    return start, _grouped(parts, head[max(start - 3, 0) : start], head[start:])
 
 
 def _is_misspelt(row: Row, column: int) -> bool:
@@ -124,13 +129,30 @@ def _is_misspelt(row: Row, column: int) -> bool:
     return cell[:1].isdigit() and any(is_number(other) for other in row.cells[column + 1 :])
 
 
-def _grouped(parts: dict[int, set[str]], headers: list[Row], data: list[Row]) -> list[TimeColumns]:
+def _grouped(parts: dict[int, set[str]], headers: list[Row], rows: list[Row]) -> list[TimeColumns]:
+    """Times that stand side by side, or tell only of the export, are spares of the one that varies the most."""
+
     def title(column: int) -> str:
         return " ".join(row.cell(column) for row in headers)
 
     def is_midnight(column: int) -> bool:
         return not parse_stamps([row.cell(column) for row in data])["clock"].any()
 
+    def merit(group: TimeColumns) -> tuple[object, ...]:
+        text = " ".join(map(title, group.columns))
+        of_the_export = words.has_word(text, _OF_THE_EXPORT)
+        return not of_the_export, "_time" in text.split(), words.has_word(text, frozenset({"local"})), group.offset != 0
+
+    def variety(group: TimeColumns) -> int:
+        return len({tuple(map(row.cell, group.columns)) for row in rows if len(row.cells) > 1})
+
+    def is_aside(group: TimeColumns) -> bool:
+        return not merit(group)[0] or (variety(group) == 1 and len(rows) > 2)
+
+    def joined(kept: TimeColumns, spare: TimeColumns) -> TimeColumns:
+        return replace(kept, spare=kept.spare + spare.used)
+
+    data = rows[:_SAMPLE_ROWS]
     groups: list[TimeColumns] = []
     taken: set[int] = set()
     for column in sorted(parts, key=lambda column: ("year" not in parts[column], column)):
@@ -146,11 +168,11 @@ def _grouped(parts: dict[int, set[str]], headers: list[Row], data: list[Row]) ->
         elif is_midnight(column):
             group = _with_time_of_day(column, beside, parts, headers, data) or group
         taken.update(group.columns)
-        if groups and min(group.columns) == max(groups[-1].used) + 1:
+        if groups and (min(group.columns) == max(groups[-1].used) + 1 or is_aside(group) or is_aside(groups[-1])):
             earlier = groups.pop()
-            is_local = words.has_word(title(column), frozenset({"local"})) or (earlier.offset == 0 != group.offset)
-            kept, spare = (group, earlier) if is_local else (earlier, group)
-            group = TimeColumns(kept.columns, kept.clock, kept.seconds_in_unit, kept.offset, kept.spare + spare.used)
+            now, before = variety(group), variety(earlier)
+            is_better = now > before if min(now, before) * 2 <= max(now, before) else merit(group) > merit(earlier)
+            group = joined(group, earlier) if is_better else joined(earlier, group)
         groups.append(group)
     return groups
 
@@ -164,7 +186,7 @@ def _with_time_of_day(
             continue
         if other in parts:
             return TimeColumns((column, other), offset=_offset_in(title))
-        if _is_time_title(title) and (cells := [row.cell(other) for row in data if is_number(row.cell(other))]):
+        if is_time_title(title) and (cells := [row.cell(other) for row in data if is_number(row.cell(other))]):
             numbers = parse_numbers(cells, ".").values
             is_dotted = all(re.fullmatch(r"\d\d[.,][0-5]\d", cell) for cell in cells)
             if is_dotted or numbers.max() > 24 or any(len(cell) > 2 and cell.isdigit() for cell in cells):
@@ -181,7 +203,7 @@ def _numbered_times(sheet: Sheet, matcher: Matcher) -> tuple[int, list[TimeColum
         folded = [words.fold(cell) for cell in row.cells]
         if all(part in folded for part in _PARTS[:3]):
             return index + 1, [TimeColumns(tuple(folded.index(part) for part in _PARTS if part in folded))]
-        titled = [column for column, cell in enumerate(row.cells) if _is_time_title(cell)]
+        titled = [column for column, cell in enumerate(row.cells) if is_time_title(cell)]
         titled = [
             column for column in titled if not matcher.knows(row.cells[column]) or (not column and head[index + 2 :])
         ]
@@ -191,7 +213,7 @@ def _numbered_times(sheet: Sheet, matcher: Matcher) -> tuple[int, list[TimeColum
                 not start
                 or is_number(row.cell(column))
                 or any(
-                    _is_time_title(r.cell(column))
+                    is_time_title(r.cell(column))
                     for r in head[index + 1 : start]
                     if len(r.cells) > 1 and not _unit_in(r.cell(column))
                 )
@@ -214,10 +236,10 @@ def _numbered_times(sheet: Sheet, matcher: Matcher) -> tuple[int, list[TimeColum
     return None
 
 
-def _is_time_title(cell: str) -> bool:
+def is_time_title(cell: str) -> bool:
     found = words.words_of(cell)
     if found[:1] == ["t"]:
-        return all(word in TIME_UNITS for word in found[1:])
+        return all(word in TIME_UNITS or word == "stamp" for word in found[1:])
     return len(found) <= 4 and not (words.TIME - {"t"}).isdisjoint(found) and not words.kind_in(cell)
 
 

@@ -7,7 +7,7 @@ import re
 from functools import lru_cache
 
 from ..errors import InputError
-from ..units import DAY, FLOW_UNITS, HEAD_UNITS, HOUR
+from ..units import DAY, FLOW_UNITS, FOOT, HEAD_UNITS, HOUR
 from .readings import Kind
 from .words import fold
 
@@ -30,11 +30,29 @@ FLOWS = {
     "gpd": FLOW_UNITS["mgd"] / 1e6,
     "igpm": FLOW_UNITS["imgd"] / 1e6 * DAY / 60,
 }
+_GALLON = FLOW_UNITS["gpm"] * 60
+VOLUMES = {  # m3 in one
+    "m3": 1.0,
+    "L": 1e-3,
+    "ML": 1e3,
+    "gal": _GALLON,
+    "kgal": 1e3 * _GALLON,
+    "Mgal": 1e6 * _GALLON,
+    "ft3": FOOT**3,
+    "ccf": 100 * FOOT**3,
+}
+RATES = {**dict.fromkeys(VOLUMES, "gpm"), "m3": "m3/h", "L": "L/s", "ML": "ML/d"}  # in which their flows are shown
+ABSOLUTE = " abs"  # ends the name of a pressure unit that counts from a vacuum
+_PER_STEP = {f"{name}/{n}min": VOLUMES[name] / (60 * n) for name in ("m3", "L", "gal") for n in (5, 10, 15, 30)}
+_OF_HEADS, _OF_FLOWS = (
+    {**HEADS, **{name + ABSOLUTE: size for name, size in HEADS.items()}},
+    {**FLOWS, **VOLUMES, **_PER_STEP},
+)
 TIME_UNITS = {  # seconds in one
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sekunden"), 1.0),
     **dict.fromkeys(("ms", "msec", "milliseconds"), 1e-3),
-    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), HOUR),
+    **dict.fromkeys(("min", "mins", "minute", "minutes", "minuten", "minutos"), 60.0),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "stunden"), HOUR),
     **dict.fromkeys(("d", "days"), DAY),
 }
 OTHER = "other"  # a unit of something that is not a pressure, level or flow
@@ -63,11 +81,18 @@ _SPELLINGS = {
     "gpd": "gal/d",
     "cfs": "ft3/s cusec",
     "mgd": "mgal/d",
-    OTHER: "v mv volt volts ma % °c °f degc degf k db dbm ntu mg/l ppm ph μs/cm hz rpm kw kwh m3 l gal m/s ft/s "
-    "bara psia pulses",
+    "m3": "cbm kl м3",
+    "L": "litre litres liter liters litros ltr",
+    "ML": "megalitres megaliters",
+    "gal": "gals gallon gallons usgal",
+    "kgal": "1000gal",
+    "ft3": "cf cuft cubicfeet",
+    "ccf": "hcf",
+    **{unit + ABSOLUTE: f"{unit}a" for unit in ("bar", "mbar", "psi", "kPa", "MPa")},
+    OTHER: "v mv volt volts ma % °c °f degc degf k db dbm ntu mg/l ppm ph μs/cm hz rpm kw kwh m/s ft/s pulses",
 }
 _UNITS = {
-    **{name.lower(): name for name in (*HEADS, *FLOWS)},
+    **{name.lower(): name for name in (*HEADS, *_OF_FLOWS)},
     **{fold(spelling): name for name, spellings in _SPELLINGS.items() for spelling in spellings.split()},
 }
 _REWRITES = (
@@ -77,6 +102,8 @@ _REWRITES = (
     (r"^(cubicmet(re|er)s?|cum(?=/))", "m3"),
     (r"^(lit(re|er)s?|ltr|lt)/", "l/"),
     (r"^gallons?/", "gal/"),
+    (r"/(interval|period|step)$", ""),
+    (r"(?<=\d)min(ute)?s?$", "min"),
     (r"/(sec|second|seg|sek)$", "/s"),
     (r"/(hr|hour|std|u)$", "/h"),
     (r"/(minute|mn)$", "/min"),
@@ -86,23 +113,31 @@ _REWRITES = (
 
 @lru_cache(maxsize=4096)
 def unit_named(text: str) -> str | None:
-    """The key of HEADS or FLOWS that the text spells, or OTHER, or None if it is no unit."""
+    """The key of `units_of` some kind that the text spells, or OTHER, or None if it is no unit."""
     if len(text) > 40:
         return None
     name = fold(text).strip("()[]{} ")
     for pattern, replacement in _REWRITES:
         name = re.sub(pattern, replacement, name)
+    if (bare := re.sub(r"[,/]?abs(olute?)?$", "", name)) != name:
+        return _UNITS[bare] + ABSOLUTE if _UNITS.get(bare) in HEADS else None
     return _UNITS.get(name)
 
 
 def units_of(kind: Kind) -> dict[str, float]:
-    """Factors to SI of the units in which this kind can be given."""
-    return HEADS if kind in (Kind.PRESSURE, Kind.LEVEL) else FLOWS
+    """Factors to SI of the units in which this kind can be given: to m, m3/s, or m3 for a volume."""
+    return _OF_HEADS if kind in (Kind.PRESSURE, Kind.LEVEL) else _OF_FLOWS
+
+
+def atmosphere(elevation: float) -> float:
+    """The standard atmosphere (ISO 2533) in m of water, at an elevation in m."""
+    return HEADS["atm"] * (1 - 2.25577e-5 * min(max(elevation, 0.0), 5000.0)) ** 5.25588
 
 
 def checked_unit(text: str, kind: Kind) -> str:
     """The unit that a user chose for this kind."""
     unit = unit_named(text)
     if unit is None or unit not in units_of(kind):
-        raise InputError(f"'{text}' is not a unit of {kind.value}; use one of {', '.join(units_of(kind))}.")
+        usual = (name for name in units_of(kind) if not name.endswith(ABSOLUTE) and name not in _PER_STEP)
+        raise InputError(f"'{text}' is not a unit of {kind.value}; use one of {', '.join(usual)}.")
     return unit

@@ -22,7 +22,7 @@ def words_of(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)))
 
 
-def _vocabulary(text: str) -> frozenset[str]:
+def vocabulary(text: str) -> frozenset[str]:
     return frozenset(fold(text).split())
 
 
@@ -36,36 +36,44 @@ _KIND_WORDS = {
     Kind.DEMAND: "demand demands consumption amr verbrauch entnahme demande consommation demanda demandas consumo "
     "domanda verbruik zużycie потребление",
 }
-KINDS = {word: kind for kind, words in _KIND_WORDS.items() for word in _vocabulary(words)}
+KINDS = {word: kind for kind, words in _KIND_WORDS.items() for word in vocabulary(words)}
 
-DATE = _vocabulary(
+DATE = vocabulary(
     "date datetime timestamp datum zeitstempel fecha data horodatage horodate dato päivämäärä tarih "
     "дата 日期 日付 日時 날짜"
 )
-TIME = DATE | _vocabulary(
+TIME = DATE | vocabulary(
     "time t ts epoch elapsed seconds second sec secs minutes hours hour zeit uhrzeit zeitpunkt temps heure tiempo hora "
     "tempo ora tijd tid aika czas čas zaman saat время 时间 時刻 時間 시간"
 )
-ELEMENT = _vocabulary("node junction junc pipe link pump valve tank reservoir knoten noeud nœud nodo nudo rohr")
-DEVICE = _vocabulary(
+ELEMENT = vocabulary("node junction junc pipe link pump valve tank reservoir knoten noeud nœud nodo nudo rohr")
+DEVICE = vocabulary(
     "sensor logger meter gauge tag tagname id name site station location point channel element device asset series "
     "messstelle capteur sensore medidor nom nombre nome датчик"
 )
-VALUE = _vocabulary(
+VALUE = vocabulary(
     "value values val reading readings measurement measured pv avg average mean wert messwert valeur mesure valor "
     "valore waarde значение"
 )
-FILLER = VALUE | _vocabulary("at in of rate water gauge inlet outlet en de am")
-UNIT = _vocabulary("unit units uom einheit unité unidad unità unidade eenheid единица")
-KIND = _vocabulary("kind type quantity parameter variable measurand channel typ messgröße tipo grandeur")
-QUALITY = _vocabulary("quality status flag validity qualität qualité calidad")
-BAD_QUALITY = _vocabulary("bad invalid error fault failed missing ungültig schlecht")
-OTHER_QUANTITY = _vocabulary(
-    "temperature temp temperatur temperatura battery batt voltage signal rssi chlorine turbidity ph conductivity "
-    "status quality flag alarm min max minimum maximum std stdev total totaliser totalizer volume velocity setpoint "
-    "elevation count"
+FILLER = VALUE | vocabulary("at in of rate water gauge rel relative net forward fwd inlet outlet en de am")
+UNIT = vocabulary("unit units uom einheit unité unidad unità unidade eenheid единица")
+KIND = vocabulary("kind type quantity parameter variable measurand channel typ messgröße tipo grandeur")
+QUALITY = vocabulary(
+    "quality opcquality qual qc qa qf cd flag flags qualifier grade integrity dataintegrity "
+    "qualität güte qualité calidad qualità kwaliteit"
 )
-NO_DATA = _vocabulary("nan na n/a n.a. #n/a #na #nv #n/d null none nil nodata missing nd n.d. - -- --- ? * . \\n <na>")
+ABSOLUTE = vocabulary("abs absolute absolut absolutdruck absolue absoluta assoluta")
+REGISTER = vocabulary(
+    "total totals totaliser totalizer totalised totalized cumulative cum accumulated register counter index "
+    "zähler zählerstand compteur totalizador contador"
+)
+VOLUME = vocabulary("volume volumes vol volumen menge")
+OTHER_QUANTITY = vocabulary(
+    "temperature temp temperatur temperatura battery batt voltage signal rssi chlorine turbidity ph conductivity "
+    "status quality flag alarm min max minimum maximum std stdev velocity setpoint elevation count "
+    "baro barom barometric atmospheric"
+)
+NO_DATA = vocabulary("nan na n/a n.a. #n/a #na #nv #n/d null none nil nodata missing nd n.d. - -- --- ? * . \\n <na>")
 
 _MONTH_NAMES = (
     "january januar jänner janvier enero gennaio janeiro januari января",
@@ -81,7 +89,7 @@ _MONTH_NAMES = (
     "november novembre noviembre novembro ноября",
     "december dezember décembre diciembre dicembre dezembro desember декабря",
 )
-_MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in _vocabulary(names)}
+_MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in vocabulary(names)}
 
 
 def month_number(word: str) -> int | None:
@@ -91,8 +99,8 @@ def month_number(word: str) -> int | None:
     return numbers.pop() if len(numbers) == 1 and len(start) >= 3 else None
 
 
-def has_word(text: str, vocabulary: frozenset[str]) -> bool:
-    return not vocabulary.isdisjoint(words_of(text))
+def has_word(text: str, wanted: frozenset[str]) -> bool:
+    return not wanted.isdisjoint(words_of(text))
 
 
 def kind_in(text: str) -> Kind | None:
