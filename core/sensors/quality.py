@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..network.model import Network
+from .absurd_readings import find_absurd
 from .clock_faults import find_out_of_step
 from .expectation import expect
 from .findings import Fault, Finding
@@ -20,7 +21,7 @@ __all__ = ["Fault", "Finding", "check_quality", "without_faults"]
 
 
 def check_quality(network: Network, readings: Readings) -> list[Finding]:
-    """Find gaps, spikes, stuck loggers, reversed meters, heads given as pressure, wrong units and wrong clocks.
+    """Find gaps, spikes, stuck loggers, reversed meters, heads as pressure, wrong units or clocks, and the absurd.
 
     Sensors of weight zero are passed over. Each check sees the readings without the faults found before it.
     """
@@ -37,6 +38,7 @@ def check_quality(network: Network, readings: Readings) -> list[Finding]:
     findings += find_head_faults(sound, expectation, Kind.PRESSURE) + find_head_faults(sound, expectation, Kind.LEVEL)
     findings += find_flow_units(sound, expectation) + find_demand_units(sound, expectation)
     findings += filter(None, (find_reversed(series, expectation) for series in sound.of_kind(Kind.FLOW)))
+    findings += filter(None, (find_absurd(s, expectation, readings.clock) for s in _without(readings, findings).series))
     return findings + find_out_of_step(sound)
 
 

@@ -11,10 +11,11 @@ from collections import Counter
 import numpy as np
 
 from ..network.model import LinkKind, NodeKind
+from .absurd_readings import is_possible
 from .expectation import Expectation
-from .findings import Fault, Finding, amount, title, unit_of
+from .findings import NO_TIMES, Fault, Finding, amount, title, unit_of
 from .readings import Kind, Readings, Series
-from .unit_names import units_of
+from .unit_names import ABSOLUTE, HEADS, units_of
 
 _HEAD = "head"
 _LIKELY_UNITS = {
@@ -25,11 +26,11 @@ _LIKELY_UNITS = {
 _ONE_WAY = (LinkKind.CHECK_PIPE, LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV)
 _MAIN_FLOW = 0.1  # of the total demand; smaller flows depend too much on the model's details
 _SLACK_M = {Kind.PRESSURE: 5.0, Kind.LEVEL: 0.3}
-_VACUUM_M = -10.3
+_ABSOLUTE_SLACK_M = 1.0  # close, since a model may well be 10 m off for other reasons
 
 
 def find_head_faults(readings: Readings, expectation: Expectation, kind: Kind) -> list[Finding]:
-    """Pressures or levels that are heads, in another unit, or impossible."""
+    """Pressures or levels that are heads, in another unit, or far off for no known reason."""
     ranges = {series: found for series in readings.of_kind(kind) if (found := _range(series, expectation))}
     typical = {series: float(np.median(series.values)) for series in ranges}
     suspects = [series for series in ranges if _is_far(series, typical[series], *ranges[series])]
@@ -41,20 +42,44 @@ def find_head_faults(readings: Readings, expectation: Expectation, kind: Kind) -
     for series in suspects:
         value, (low, high) = typical[series], ranges[series]
         ranked = sorted(fits[series], key=lambda name: (-votes[name], name != _HEAD, fits[series][name]))
+        left_out = None  # all of it; but where the model may be the one that is wrong, a warning must do
         # A burst lowers pressures, so a moderate shortfall needs every logger, or this one alone, to show it.
         is_singular = len(ranges) > 2 and (len(suspects) == 1 or max(votes.values(), default=0) == len(ranges))
         if ranked and (series in gross or (model_fits and (value > high or is_singular))):
             fault, advice = _diagnosis([name for name in ranked if votes[name] == votes[ranked[0]]])
-        elif value < _VACUUM_M or value > (1.5 * high if kind is Kind.LEVEL else 3 * high + 20):
-            fault, advice = Fault.IMPLAUSIBLE, "check its unit and its place"
+            advice += ", or it is absolute pressure" if _seems_absolute(series, value, low, high) else ""
+        elif series in gross and kind is Kind.PRESSURE and is_possible(series, expectation):
+            fault, advice, left_out = Fault.IMPLAUSIBLE, "check its unit, its place and the model", NO_TIMES
         else:
             continue
         model = (
             f"expects {amount((low + high) / 2, series)}" if kind is Kind.PRESSURE else f"allows {amount(high, series)}"
         )
         message = f"{title(series.sensor)} reads about {amount(value, series)} where the model {model}; {advice}."
-        findings.append(Finding(series.sensor, fault, message))
-    return findings
+        findings.append(Finding(series.sensor, fault, message, left_out))
+    named = {finding.sensor for finding in findings}
+    return findings + [finding for finding in _find_absolute(ranges, typical) if finding.sensor not in named]
+
+
+def _find_absolute(ranges: dict[Series, tuple[float, float]], typical: dict[Series, float]) -> list[Finding]:
+    """Loggers that read one atmosphere too high while all others fit. They stay in use, as a baseline takes it off."""
+    high = [series for series in ranges if _seems_absolute(series, typical[series], *ranges[series])]
+    if any(_miss(typical[series], *ranges[series]) > _SLACK_M[Kind.PRESSURE] for series in ranges.keys() - high):
+        return []
+    advice = "reads about an atmosphere more than the model expects; if it is absolute pressure, give its unit as"
+    return [
+        Finding(s.sensor, Fault.WRONG_UNIT, f"{title(s.sensor)} {advice} '{unit_of(s)}{ABSOLUTE}'.", NO_TIMES)
+        for s in high
+    ]
+
+
+def _seems_absolute(series: Series, value: float, low: float, high: float) -> bool:
+    is_gauge = series.sensor.kind is Kind.PRESSURE and unit_of(series) in HEADS
+    return (
+        is_gauge
+        and value > high + _SLACK_M[Kind.PRESSURE]
+        and _miss(value - HEADS["atm"], low, high) < _ABSOLUTE_SLACK_M
+    )
 
 
 def _is_far(series: Series, value: float, low: float, high: float) -> bool:

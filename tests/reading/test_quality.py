@@ -77,6 +77,11 @@ def with_rows(values, rows, value):
         (1, lambda v: {"values": v * 9.807}, Fault.WRONG_UNIT, "probably kPa", 0),
         (4, lambda v: {"values": v * 3.6}, Fault.WRONG_UNIT, "probably m3/h", 0),
         (1, lambda v: {"values": v * 40}, Fault.IMPLAUSIBLE, "check", 0),
+        (1, lambda v: with_rows(v, np.s_[200:], v[200:] * 9.807), Fault.IMPLAUSIBLE, "88 of its readings", 200),
+        (1, lambda v: {"values": np.arange(STEPS) - 90.0}, Fault.IMPLAUSIBLE, "row number", 0),
+        (1, lambda v: {"values": v - 90}, Fault.IMPLAUSIBLE, "less than -10.3", 0),
+        (1, lambda v: {"values": v / 300}, Fault.IMPLAUSIBLE, "the model expects", STEPS),
+        (1, lambda v: {"values": v + 10.3}, Fault.WRONG_UNIT, "as 'm abs'", STEPS),
         (1, lambda v: {"times": TIMES + HOUR}, Fault.OUT_OF_STEP, "an hour ahead", 0),
         (4, lambda v: {"times": TIMES - HOUR}, Fault.OUT_OF_STEP, "an hour behind", 0),
     ],
@@ -108,6 +113,13 @@ def test_a_full_tank_is_not_stuck_but_a_frozen_level_is(network, sound):
     for levels, faults in ((full, []), (frozen, [Fault.STUCK]), (swing + 70, [Fault.HEAD_AS_PRESSURE])):
         readings = Readings((*sound.series, Series(Sensor("T", "T", Kind.LEVEL), TIMES, levels.round(2), "m")))
         assert [finding.fault for finding in check_quality(network, readings)] == faults
+
+
+@pytest.mark.parametrize(("element", "kind"), [("P3", Kind.FLOW), ("B", Kind.DEMAND)])
+def test_a_small_meter_cannot_pass_more_than_the_network(network, sound, element, kind):
+    meter = Series(Sensor(element, element, kind), TIMES, 7 + sound.series[4].values, "L/s")
+    readings = Readings((*sound.series, meter))
+    assert without_faults(readings, check_quality(network, readings)).series == sound.series
 
 
 def test_readings_that_are_all_in_the_wrong_unit_are_refused(network, sound):
