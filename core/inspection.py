@@ -8,16 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from .errors import InputError
 from .hydraulics.codes import Node
 from .hydraulics.epanet import EpanetError, Project
 from .network.model import Network, NodeKind
 from .network.reader import read_network
 from .progress import Progress, silent, span
 from .sensors.findings import unit_of
+from .sensors.preview import preview_file, sensor_rows
 from .sensors.quality import check_quality
 from .sensors.reader import read_readings
 from .sensors.readings import Clock, Kind, Readings, Series
 from .sensors.spec import DataSpec
+from .sensors.spec_files import write_sensor_table
 from .units import HEAD_UNITS, HOUR
 
 _UNBALANCED = 1  # EPANET's warning code
@@ -57,6 +60,17 @@ def inspect(
         "sensors": [_sensor(series, data.clock) for series in data.series] if data else [],
         "warnings": list(dict.fromkeys(warnings)),
     }
+
+
+def write_blank_sensor_table(model: str | Path, data: DataSpec, folder: Path) -> str:
+    """Write a sensor table that lists every logger of `data`, and say what is left to fill in."""
+    network, target = read_network(model), folder / "sensors.csv"
+    if target.exists():
+        raise InputError("exists already, and may have been filled in; choose another folder", target)
+    rows = sensor_rows(preview_file(network, file, data) for file in data.files)
+    write_sensor_table(target, rows)
+    blank = f"{sum(not row.element for row in rows)} of its {len(rows)} loggers"
+    return f"Wrote {target}. Check the kinds, fill in the element of {blank}, and give it with --sensors."
 
 
 def describe_inspection(inspection: dict[str, Any]) -> str:

@@ -13,9 +13,11 @@ from qgis.PyQt.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QPushBut
 
 from ..core.errors import InputError
 from ..core.progress import Progress
-from ..core.sensors.preview import Preview, preview_file
+from ..core.sensors.preview import Preview, preview_file, sensor_rows
 from ..core.sensors.spec import DataFile, DataSpec
+from ..core.sensors.spec_files import write_sensor_table
 from ..gis.matching import column_rows, element_near, with_edit
+from ..gis.tasks import explain
 from ..gis.text import tr
 from .column_table import ColumnTable
 from .file_table import FileTable
@@ -74,6 +76,7 @@ class ReadingsDialog(QDialog):
         add = self._button(tr("&Add files…"), self._choose_files)
         self.remove = self._button(tr("&Remove"), self.files.remove_current)
         self.pick = self._button(tr("&Pick on map"), self.pick_on_map)
+        self.save = self._button(tr("Sa&ve as sensor table…"), self._choose_table)
         self.columns.itemSelectionChanged.connect(lambda: self.pick.setEnabled(self.columns.currentRow() >= 0))
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         self.load_button = emphasise(buttons.addButton(tr("&Load"), QDialogButtonBox.ButtonRole.AcceptRole))
@@ -86,7 +89,7 @@ class ReadingsDialog(QDialog):
         for title, tools, table, stretch in (
             (tr("Files"), (add, self.remove), self.files, 3),
             (tr("First rows"), (), self.preview, 3),
-            (tr("Loggers in this file (double-click or press F2 to change)"), (self.pick,), self.columns, 5),
+            (tr("Loggers in this file (double-click or press F2 to change)"), (self.pick, self.save), self.columns, 5),
         ):
             heading = row(Heading(title), *tools)
             heading.setStretch(0, 1)
@@ -139,6 +142,18 @@ class ReadingsDialog(QDialog):
         self._dock.notify(tr("Click on the map where {name} is. A right click cancels.").format(name=column.name))
         self._dock.map.pick(picked)
 
+    def save_sensor_table(self, path: Path) -> None:
+        """Write every file's loggers as they are matched now, for filling in or for use on the command line."""
+        try:
+            if any(path.resolve() == file.path.resolve() for file in self.spec.files):
+                raise InputError(tr("is one of the logger files; choose another name."), path)
+            write_sensor_table(path, sensor_rows(p for p in self.previews.values() if isinstance(p, Preview)))
+        except (InputError, OSError) as error:
+            self.message.say(explain(error), "error")
+        else:
+            said = tr("Saved {name}. Fill in its column 'element', and choose it as the sensor table.")
+            self.message.say(said.format(name=path.name), "info")
+
     def load(self) -> None:
         if self._use:
             self.accept()
@@ -172,6 +187,11 @@ class ReadingsDialog(QDialog):
         names = QFileDialog.getOpenFileNames(self, tr("Add logger files"), str(near.parent), kinds)[0]
         self.add_files([Path(name) for name in names])
 
+    def _choose_table(self) -> None:
+        start = str(self.spec.files[0].path.with_name("sensors.csv"))
+        if name := QFileDialog.getSaveFileName(self, tr("Save the sensor table"), start, tr("Tables (*.csv)"))[0]:
+            self.save_sensor_table(Path(name))
+
     def _set(self, spec: DataSpec) -> None:
         """Adopt the spec, and preview each of its files in a task."""
         self.spec, network = spec, self._network
@@ -195,6 +215,7 @@ class ReadingsDialog(QDialog):
         self.previews = previews
         self.files.show_files(self.spec.files, previews)
         self.remove.setEnabled(bool(self.spec.files))
+        self.save.setEnabled(bool(self.spec.files) and any(isinstance(each, Preview) for each in previews.values()))
         self._show_file()
 
     def _current_preview(self) -> Preview | str | None:

@@ -13,6 +13,7 @@ import numpy as np
 from ..errors import InputError
 from ..network.model import LinkKind, Network
 from ..replay.sampling import to_clock
+from ..sensors.labels import Names
 from ..sensors.sheets import shown
 from ..sensors.user_tables import read_table
 from ..units import DAY
@@ -31,9 +32,10 @@ def as_repairs(network: Network, repairs: Repairs | None, day_first: bool | None
     if not isinstance(repairs, (str, Path)):
         return sorted({_repair(network, pipe, time) for pipe, time in repairs or ()})
     table, found = read_table(repairs, ("pipe", "repaired")), set()
+    links = Names(network.link_ids)
     for row, (pipe, time) in enumerate(zip(table.texts("pipe"), table.dates("repaired", day_first))):
         try:
-            found.add(_repair(network, pipe, time))
+            found.add(_repair(network, links.find(pipe) or pipe, time))
         except InputError as error:
             raise table.refusal(row, error.cause) from error
     return sorted(found)

@@ -13,13 +13,14 @@ from ..files import write_csv
 from .readings import Kind
 from .sheets import shown
 from .spec import DataFile, DataSpec, SensorRow
-from .unit_names import checked_unit
+from .unit_names import HEADS, checked_unit
 from .user_tables import read_table
 from .words import kind_in
 
 FORMAT = 1
 
 _REQUIRED, _OPTIONAL = ("name", "element", "kind"), ("unit", "height_m", "weight")
+_LENGTHS = {unit: HEADS[unit] for unit in ("m", "cm", "mm", "ft", "inH2O")}  # the last is how inches are spelt
 _UNITS = ("pressure_unit", "flow_unit", "level_unit", "demand_unit")
 
 
@@ -49,7 +50,8 @@ def spec_from_dict(stored: Mapping[str, Any]) -> DataSpec:
 def read_sensor_table(path: str | Path) -> tuple[SensorRow, ...]:
     """Read the columns name, element and kind, and optionally unit, height_m and weight."""
     table = read_table(path, _REQUIRED, _OPTIONAL)
-    columns = *map(table.texts, (*_REQUIRED, "unit")), table.numbers("height_m"), table.numbers("weight")
+    heights, weights = table.numbers("height_m", _LENGTHS), table.numbers("weight")
+    columns = table.texts("name"), *map(table.given, ("element", "kind", "unit")), heights, weights
     rows: dict[tuple[str, Kind], SensorRow] = {}
     for index, (name, element, kind_text, unit, height, weight) in enumerate(zip(*columns)):
         if not name:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -13,13 +14,19 @@ import numpy as np
 from ..errors import InputError
 from ..files import unguard_cell
 from .day_order import to_times
-from .number_cells import decimal_mark, parse_number
+from .labels import read_label
+from .number_cells import decimal_mark, is_number, parse_number
+from .preamble import stated_order
 from .sheets import Row, Sheet, shown
 from .sources import open_sheets
 from .stamps import READ, parse_stamps
-from .words import words_of
+from .unit_names import unit_named
+from .words import NO_DATA, fold, vocabulary, words_of
 
 MAX_ROWS = 1_000_000
+
+_NOTHING = NO_DATA | {"unknown", "tbc", "tbd", "not known", "\u2013", "\u2014"}
+_SUMS = vocabulary("total totals subtotal sum count average mean summe gesamt anzahl totaal totale totaux suma итого")
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,24 +35,33 @@ class UserTable:
 
     lines: tuple[int, ...]  # of each row in the file
     _cells: dict[str, list[str]]
+    _headers: dict[str, str]
     _sheet: Sheet
 
     def texts(self, column: str) -> list[str]:
         return [unguard_cell(unicodedata.normalize("NFC", cell)) for cell in self._cells[column]]
 
-    def numbers(self, column: str) -> list[float | None]:
-        """None where the cell is blank."""
-        cells = self._cells[column]
+    def numbers(self, column: str, units: Mapping[str, float] | None = None) -> list[float | None]:
+        """None where the cell is blank or 'n/a'. A cell or the header may name one of `units`, whose factor applies."""
+        cells, units = self.given(column), units or {}
         mark = decimal_mark([cells]) or ("," if self._sheet.separator == ";" and "," in "".join(cells) else ".")
-        numbers = [parse_number(cell, mark) for cell in cells]
-        for row, (cell, number) in enumerate(zip(cells, numbers)):
-            if cell and (number is None or number[1] or not np.isfinite(number[0])):
+        usual = units.get(read_label(self._headers.get(column, "")).unit or "", 1.0)
+        numbers: list[float | None] = []
+        for row, cell in enumerate(cells):
+            value, unit = parse_number(cell, mark) or (np.nan, "")
+            value *= units.get(unit_named(unit) or "", np.nan) if unit else usual
+            if cell and not np.isfinite(value):
                 raise self.refusal(row, f"{shown(cell)} in the column '{column}' is not a number")
-        return [number[0] if number else None for number in numbers]
+            numbers.append(value if cell else None)
+        return numbers
+
+    def given(self, column: str) -> list[str]:
+        """The texts, blank where one stands for nothing, as 'n/a' does."""
+        return ["" if fold(text) in _NOTHING else text for text in self.texts(column)]
 
     def dates(self, column: str, day_first: bool | None = None) -> list[datetime | None]:
         """Clock times as written; None where the cell is blank. `day_first` settles dates such as 03/04/2024."""
-        cells = self._cells[column]
+        cells = self.given(column)
         rows = [row for row, cell in enumerate(cells) if cell]
         if not rows:
             return [None] * len(cells)
@@ -63,14 +79,14 @@ class UserTable:
 
 
 def read_table(path: str | Path, required: Sequence[str], optional: Sequence[str] = ()) -> UserTable:
-    """Read the named columns of a CSV file or workbook. Titles above the header and other columns are passed over."""
+    """Read the named columns of a CSV file or workbook. Titles, totals and other columns are passed over."""
     with open_sheets(Path(path)) as sheets:
         for sheet in sheets:
             for header in sheet.head:
                 places = {name: place for name in (*required, *optional) if (place := _place(name, header)) is not None}
                 if len({places.get(name) for name in required} - {None}) == len(required):
                     sheet.warnings.clear()  # those so far are of the rest of an archive
-                    return _read(sheet, header, places, optional)
+                    return _read(sheet, header, places, required, optional)
     widest = max(sheets[0].head[:10], key=lambda row: len(row.cells))
     cause = f"the columns {', '.join(required)} are needed, but the header is {shown(', '.join(widest.cells))}"
     raise sheets[0].refusal(cause, widest.line)
@@ -82,11 +98,19 @@ def _place(name: str, header: Row) -> int | None:
     found = [words_of(cell) for cell in header.cells]
     if wanted in found:
         return found.index(wanted)
-    starting = [place for place, words in enumerate(found) if words[: len(wanted)] == wanted and len(words) < 4]
+    bare = [words_of(re.sub(r"[(\[].*", "", cell)) for cell in header.cells]
+    starting = [place for place, words in enumerate(bare) if words[: len(wanted)] == wanted and len(words) < 4]
+    if not starting and wanted[1:] and unit_named(wanted[-1]):  # height_m may be 'Height (ft)', but no 'Height AOD'
+        starting = [
+            place for place, words in enumerate(bare) if words[:1] == wanted[:1] and all(map(unit_named, words[1:]))
+        ]
     return starting[0] if len(starting) == 1 else None
 
 
-def _read(sheet: Sheet, header: Row, places: dict[str, int], optional: Sequence[str]) -> UserTable:
+def _read(
+    sheet: Sheet, header: Row, places: dict[str, int], required: Sequence[str], optional: Sequence[str]
+) -> UserTable:
+    sheet.date_order = stated_order([row for row in sheet.head if row.line <= header.line])
     rows: list[Row] = []
     for block in sheet.blocks(header.line, len(header.cells)):
         found = (Row(int(line), block.row(index)) for index, line in enumerate(block.lines))
@@ -95,6 +119,19 @@ def _read(sheet: Sheet, header: Row, places: dict[str, int], optional: Sequence[
             raise sheet.refusal(f"has more rows than the limit of {MAX_ROWS:,}")
     if sheet.warnings:  # a row lost from a short list is not to be passed over
         raise InputError(sheet.warnings[0].replace("left out", "cannot use"))
+    rows = [row for row in rows if not _sums_up(row, [places[name] for name in required])]
     cells = {name: [""] * len(rows) for name in optional}
     cells |= {name: [row.cell(place) for row in rows] for name, place in places.items()}
-    return UserTable(tuple(row.line for row in rows), cells, sheet)
+    return UserTable(
+        tuple(row.line for row in rows), cells, {name: header.cell(place) for name, place in places.items()}, sheet
+    )
+
+
+def _sums_up(row: Row, needed: list[int]) -> bool:
+    """Whether a row is a total, and not the entry of a pipe or sensor whose name happens to start so."""
+    label = next((column for column, cell in enumerate(row.cells) if cell and not is_number(cell)), 0)
+    if _SUMS.isdisjoint(re.split(r"[\s:]+", fold(row.cell(label)))[:2]):
+        return False
+    others = [row.cell(column) for column in needed if column != label]
+    are_counts = all(not cell or is_number(cell.split()[0]) for cell in others)
+    return are_counts and (label in needed or not all(others))

@@ -84,6 +84,18 @@ def test_each_step_says_what_to_do_first(dock):
     assert dock.current == "model"
 
 
+def test_the_dialog_saves_a_sensor_table_to_fill_in(modelled, settle, tmp_path):
+    text = "time,J20 (bar),High Street\n2024-03-13 00:00,5.1,4.2\n"
+    (tmp_path / "p.csv").write_text(text)
+    dialog = open_dialog(modelled, settle, tmp_path / "p.csv")
+    assert dialog.save.isEnabled()
+    dialog.save_sensor_table(tmp_path / "p.csv")
+    assert dialog.message.tone == "error" and (tmp_path / "p.csv").read_text() == text
+    dialog.save_sensor_table(tmp_path / "s.csv")
+    rows = (tmp_path / "s.csv").read_text().splitlines()[1:]
+    assert rows == ["J20 (bar),J20,pressure,bar,0.0,1.0", "High Street,,pressure,,0.0,1.0"]
+
+
 def test_an_unmatched_logger_is_picked_on_the_map(modelled, settle, tmp_path):
     network, canvas = modelled.session.network, modelled.map.canvas
     (tmp_path / "p.csv").write_text("time;J20;High Street\n2024-03-13 00:00;5,1;4,2\n2024-03-13 01:00;5,0;4,1\n")

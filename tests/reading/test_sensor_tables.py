@@ -1,10 +1,13 @@
 import json
+import re
 from datetime import datetime
 from pathlib import Path
 
 import pytest
 
+from leaklocator.cli import main
 from leaklocator.core.errors import InputError
+from leaklocator.core.monitor.repairs import Repair, as_repairs
 from leaklocator.core.network.reader import parse_network
 from leaklocator.core.sensors.reader import read_readings
 from leaklocator.core.sensors.readings import Kind, Sensor
@@ -84,3 +87,60 @@ def test_a_list_of_repairs(tmp_path):
         table.dates("pipe")
     with pytest.raises(InputError, match="cost"):
         read_table(path, ("pipe", "cost"))
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "height"),
+    [
+        ("height_m", "1.2 m", 1.2),
+        ("height_m", "-80cm", -0.8),
+        ("height_m", "n/a", 0),
+        ("height_m", "-", 0),
+        ("Height", "1,5 m", 1.5),
+        ("Height (ft)", "10", 3.048),
+        ("height_ft", "2 m", 2),
+        ("Height AOD", "85", 0),
+    ],
+)
+def test_heights_as_people_write_them(tmp_path, header, cell, height):
+    (tmp_path / "s.csv").write_text(f"name;element;kind;unit;{header};weight\nL;A;pressure;n/a;{cell};N/A\n")
+    assert read_sensor_table(tmp_path / "s.csv") == (SensorRow("L", "A", Kind.PRESSURE, None, pytest.approx(height)),)
+
+
+@pytest.mark.parametrize(
+    "total",
+    [",Total,2", "Total,,", ",Grand total:,", "TOTAL,2,", "950.5,Total,", ",Total: 2 repairs,", ",Summe,2 Stück"],
+)
+def test_a_total_under_the_repairs_is_passed_over(network, tmp_path, total):
+    rows = f"Note,Pipe,Repaired (mm/dd/yyyy)\nTotal failure,p2,03/04/2024\n,P3,03/05/2024\n{total}\n"
+    (tmp_path / "r.csv").write_text(rows, "utf-8")
+    day = (datetime(2024, 3, 4) - datetime(1970, 1, 1)).days
+    assert as_repairs(network, tmp_path / "r.csv") == [Repair(day, 1), Repair(day + 1, 2)]
+
+
+def test_a_sensor_may_be_called_total(tmp_path):
+    (tmp_path / "s.csv").write_text("name,element,kind\nTotal inflow,7,flow\nTotal,1,\n")
+    assert read_sensor_table(tmp_path / "s.csv") == (SensorRow("Total inflow", "7", Kind.FLOW),)
+
+
+@pytest.mark.parametrize("values", ["51.5,47.25,40.5,3", "51,47,40,3"])
+def test_loggers_that_the_model_lacks_get_a_table_to_fill_in(model, tmp_path, monkeypatch, capsys, values):
+    monkeypatch.chdir(tmp_path)
+    Path("m.inp").write_text(model)
+    Path("p.csv").write_text(
+        f"Time,Mill 1,Station Road PRV (inlet),Mill 2 (ft),Battery (V)\n2024-03-13 00:00,{values}\n"
+    )
+    line = ["inspect", "m.inp", "--pressure", "p.csv"]
+    assert main(line) == 2
+    assert re.search("line 1: no logger's name is in the model: 'Mill 1', .* --out", capsys.readouterr().err)
+    assert main([*line, "--out", "o"]) == 0
+    table = Path("o/sensors.csv")
+    assert [(row.name, row.element, row.unit) for row in read_sensor_table(table)] == [
+        ("Mill 1", "", None),
+        ("Station Road PRV (inlet)", "", None),
+        ("Mill 2 (ft)", "", "ft"),
+    ]
+    table.write_text(table.read_text("utf-8").replace("Mill 1,,", "Mill 1,A,"), "utf-8")
+    assert main([*line, "--out", "o"]) == 2 and "exists already" in capsys.readouterr().err
+    assert main([*line, "--sensors", str(table), "--json"]) == 0
+    assert [sensor["id"] for sensor in json.loads(capsys.readouterr().out)["sensors"]] == ["A"]
