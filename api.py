@@ -24,7 +24,7 @@ from .core.network.reader import read_network
 from .core.network.wntr_bridge import to_wntr
 from .core.pipeline.locate import locate_on_pipeline
 from .core.planning.place import place
-from .core.result import Leak, Result, Table, Verdict
+from .core.result import Change, Leak, ModelFit, Result, Table, Verdict
 from .core.result_files import read_result, write_result
 from .core.sensors.reader import read_readings
 from .core.sensors.readings import Kind
@@ -34,12 +34,14 @@ from .gis.crew.pack import write_crew_pack
 
 __all__ = [
     "Cancelled",
+    "Change",
     "DataFile",
     "DataSpec",
     "InputError",
     "Kind",
     "Leak",
     "MissingPackage",
+    "ModelFit",
     "Period",
     "Result",
     "SensorRow",

@@ -23,6 +23,35 @@ class Leak:
     pipe_probability: dict[str, float] = field(default_factory=dict)  # where this leak is; empty if not known
     position_m: float | None = None  # from the pipe's start node
     position_interval_m: tuple[float, float] | None = None  # 90%
+    start: str | None = None  # ISO time, where the readings show it
+    zone: str | None = None  # by the meters that feed it
+
+
+@dataclass(frozen=True)
+class Change:
+    """Something other than a leak that changed."""
+
+    kind: str  # "valve", "setting", "logger", "meter" or "demand"
+    elements: tuple[str, ...]  # the model's ids, likeliest first
+    start: str  # ISO time
+    text: str = ""  # as in "a valve near p228 was probably shut on 16 January"
+
+
+@dataclass(frozen=True)
+class ModelFit:
+    """The typical logger's root mean square error, m; None where no logger counts."""
+
+    loggers: int
+    before_m: float | None  # of the model as it was given
+    after_m: float | None  # once calibrated, with the changes in it
+    gross: bool = False  # too far off for the pressures to be used
+
+    @property
+    def text(self) -> str:
+        if self.before_m is None:
+            return "No pressure could be compared with the model."
+        given = f"The model is typically {self.before_m:.2g} m off at {self.loggers} logger{'s' * (self.loggers > 1)}"
+        return f"{given}." if self.after_m is None else f"{given}, and {self.after_m:.2g} m once calibrated."
 
 
 @dataclass(frozen=True)
@@ -49,3 +78,5 @@ class Result:
     tables: dict[str, Table] = field(default_factory=dict)  # each is also written as <key>.csv
     warnings: tuple[str, ...] = ()
     record: dict[str, Any] = field(default_factory=dict)  # inputs with hashes, periods, options, seed, version
+    changes: tuple[Change, ...] = ()  # best supported first
+    model_fit: ModelFit | None = None

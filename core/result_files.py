@@ -9,7 +9,7 @@ from typing import Any
 
 from .errors import InputError
 from .files import write_csv, write_text
-from .result import Leak, Result, Table, Verdict
+from .result import Change, Leak, ModelFit, Result, Table, Verdict
 
 FORMAT = 1
 
@@ -59,6 +59,8 @@ def result_from_dict(stored: dict[str, Any]) -> Result:
     fields = _frozen({key: value for key, value in stored.items() if key in own})
     fields["verdict"] = Verdict(stored["verdict"])
     fields["leaks"] = tuple(Leak(**_frozen(leak)) for leak in stored["leaks"])
+    fields["changes"] = tuple(Change(**_frozen(change)) for change in stored.get("changes", ()))
+    fields["model_fit"] = ModelFit(**stored["model_fit"]) if stored.get("model_fit") else None
     fields["tables"] = {
         name: Table(**{**_frozen(table), "rows": tuple(map(tuple, table["rows"]))})
         for name, table in stored.get("tables", {}).items()

@@ -72,7 +72,7 @@ def read_data(network: Network, spec: DataSpec, progress: Progress) -> tuple[Rea
 
 def periods_for(network: Network, readings: Readings, timing: Timing) -> Timing:
     """`timing` if its periods hold some of the readings, else a proposal made from them."""
-    from ..core.evidence.periods import propose_periods
+    from ..core.evidence.build import propose_periods
 
     periods = [period for period in (timing.baseline, timing.window) if period]
     if periods and all(any(period.holds(series.times).any() for series in readings.series) for period in periods):

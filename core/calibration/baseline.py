@@ -9,21 +9,18 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from ..errors import InputError
-from ..evidence.periods import propose_periods, whole_record
+from ..evidence.build import propose_periods
+from ..evidence.periods import whole_record
 from ..evidence.screening import sound_readings
+from ..inference import fit as inference
 from ..network.model import Network
-from ..progress import Progress, span
+from ..progress import Progress
 from ..replay.channels import Channels
-from ..replay.groups import Groups, cluster, cluster_count, survey
-from ..replay.inference import infer_commands, infer_demands
 from ..replay.replay import Replay
 from ..replay.steps import Steps, model_start
 from ..sensors.readings import Clock, Readings
 from ..timing import Period, Timing
 from ..units import HOUR
-from .fit import Fit, fit_baseline
-
-_ASTRAY = 1.5  # a fit that multiplies the residuals' scatter by this has not converged
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +70,7 @@ def choose_baseline(network: Network, readings: Readings, timing: Timing | None,
     if period and usable.clock is Clock.SNAPSHOT:
         raise InputError("A snapshot has no times, so it takes no baseline.")
     if period is None and pressures and usable.clock is not Clock.SNAPSHOT:
-        period = propose_periods(network, usable, Timing(model_start=start)).baseline or whole
+        period = propose_periods(network, readings, Timing(model_start=start)).baseline or whole
         warnings.append(f"No baseline was given, so {period} is taken as free of new leaks.")
     period = period or whole
     if period.start < whole.end < period.end - timedelta(days=1):  # held-out days count back from the last reading
@@ -86,34 +83,7 @@ def infer_unmetered(replay: Replay, steps: Steps, progress: Progress) -> np.ndar
 
     Returns the (24, zones) multipliers of demand.
     """
-    reference = steps.period == 0
-    infer_demands(replay, steps, reference, fit=False)
-    infer_commands(replay, steps, progress)
-    return infer_demands(replay, steps, reference, fit=bool(len(replay.channels.loggers)))
-
-
-def fit_steps(replay: Replay, steps: Steps, progress: Progress) -> tuple[Fit, Groups, bool]:
-    """The full calibration's fit to these steps, and whether it holds up; only then is the replay adjusted."""
-    residuals, flows = survey(replay, steps, span(progress, 0.0, 0.25))
-    solved = np.isfinite(residuals[:, replay.channels.logger_heads]).any(axis=1)
-    require_solution(replay, solved)
-    steps, residuals = steps[solved], residuals[solved]
-    labels = cluster(steps, flows[solved], cluster_count(replay.channels.gauge_count))
-    groups = Groups.of(steps, np.isfinite(residuals), labels)
-    fit = fit_baseline(replay, groups, residuals, int(labels.max()) + 1, span(progress, 0.25, 0.9))
-    loggers = replay.channels.logger_heads
-    after = replay.residuals(steps, span(progress, 0.9, 1.0))[:, loggers]
-    holds = _scatter(after, steps.weight) < _ASTRAY * _scatter(residuals[:, loggers], steps.weight) + 0.01
-    if not holds:
-        replay.adjust(np.ones(len(replay.network.link_ids)), np.ones(len(replay.network.node_ids)))
-    return fit, groups, holds
-
-
-def _scatter(residuals: np.ndarray, weight: np.ndarray) -> float:
-    """The mean distance of the residuals, (steps, loggers), from each logger's median."""
-    known = np.ma.masked_invalid(residuals)
-    distances = np.abs(known - np.ma.median(known, axis=0))
-    return float(np.ma.average(distances.mean(axis=1), weights=weight)) if known.count() else np.inf
+    return inference.infer_unmetered(replay, steps, steps.period == 0, progress)[0]
 
 
 def require_solution(replay: Replay, solved: np.ndarray) -> None:

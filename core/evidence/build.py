@@ -8,110 +8,109 @@ from typing import Any
 
 import numpy as np
 
-from ..calibration.fit import Fit, fit_baseline, unfitted
-from ..calibration.noise import measure_noise
-from ..calibration.parameters import Parameters, linearise_groups
 from ..errors import InputError
 from ..files import sha256
+from ..inference.fit import Question, fit, infer_unmetered
 from ..network.model import Network
 from ..progress import Progress, silent, span
 from ..replay.channels import Channels
-from ..replay.groups import Groups, cluster, cluster_count, survey
-from ..replay.inference import infer_commands, infer_demands
 from ..replay.replay import Replay
+from ..replay.sampling import clock_of
 from ..replay.steps import Steps, model_start
 from ..sensors.readings import Clock, Readings
-from ..timing import Timing
+from ..timing import Period, Timing
+from ..units import DAY, HOUR
+from . import periods
 from .caveats import caveats
 from .evidence import Evidence
-from .excess import Excess, excess_inflow
-from .oddities import discount_oddities
-from .periods import complete_timing
+from .explanations import explanations
+from .model_fit import gross_misfit, model_fit, raw_errors
 from .screening import sound_readings
-from .window import Window, make_window
 
-_WINDOW, _BASELINE = 0, 1
+_WEEK = 7 * DAY
 
 
 def build_evidence(
     network: Network, readings: Readings, timing: Timing | None = None, progress: Progress = silent
 ) -> Evidence:
-    """Replay the readings, calibrate on the baseline, and linearise the window."""
+    """Replay the readings, and fit the model's discrepancy, the noise and whatever has changed."""
     progress(0.0, "Checking the readings")
     usable, faults = sound_readings(network, readings)
-    channels = Channels(network, usable)
-    if not len(channels.loggers):
-        reasons = " ".join(faults[-3:])
-        raise InputError(f"Locating a leak needs pressure readings from at least one junction. {reasons}".strip())
-    timing, notes = complete_timing(network, usable, timing or Timing())
-    with Replay(channels) as replay:
-        steps = _steps(replay, timing, readings)
-        reference = steps.period == (_BASELINE if timing.baseline else _WINDOW)
-        infer_demands(replay, steps, reference, fit=False)
-        overruled = infer_commands(replay, steps, span(progress, 0.02, 0.1))
-        infer_demands(replay, steps, reference, fit=timing.baseline is not None)
-        raw, flows = survey(replay, steps, span(progress, 0.1, 0.3))
-        solved = _solved(network, timing, steps, raw[:, channels.logger_heads])
-        steps, raw, flows = steps[solved], raw[solved], flows[solved]
-        labels = cluster(steps, flows, cluster_count(channels.gauge_count))
-        clusters, now = int(labels.max()) + 1, steps.period == _WINDOW
-        groups = Groups.of(steps[now], np.isfinite(raw[now]), labels[now])
-        if timing.baseline:
-            baseline = Groups.of(steps[~now], np.isfinite(raw[~now]), labels[~now])
-            fit = fit_baseline(replay, baseline, raw[~now], clusters, span(progress, 0.3, 0.85))
-            excess, friction = excess_inflow(replay, baseline.steps, groups.steps), None
-        else:
-            fit, friction = _model_alone(replay, groups, raw[now], clusters)
-            excess = Excess.none(len(groups.steps))
-        residuals = np.where(groups.known, replay.residuals(groups.steps, span(progress, 0.85, 0.9)), np.nan)
-        window, sound = make_window(replay, fit, groups, clusters, residuals, excess, span(progress, 0.9, 1.0))
-        remarks = caveats(replay, fit, steps, timing, overruled, int((~solved).sum()))
-    window, sound, shifted = discount_oddities(window, sound, friction)
-    warnings = (*shifted, *faults, *notes, *remarks)
-    residuals = _less_prediction(window, sound.residual, residuals)
+    timing = periods.checked(usable, timing or Timing())
+    timing = dataclasses.replace(timing, model_start=model_start(network, usable, timing))
+    fitted = periods.fitted_periods(usable, timing)
+    with Replay(Channels(network, usable)) as replay:
+        steps = _steps(replay, fitted, timing, readings, faults)
+        reference = steps.period == len(fitted) - 1 if timing.baseline else np.ones(len(steps), dtype=bool)
+        overruled = infer_unmetered(
+            replay, steps, reference, span(progress, 0.02, 0.1), timing.baseline is not None or timing.window is None
+        )[1]
+        errors = raw_errors(replay, steps)
+        if gross := gross_misfit(replay, errors):
+            steps.values[:, replay.channels.logger_heads] = np.nan
+        found = fit(replay, steps, _question(steps, timing), span(progress, 0.1, 1.0))
+    notes = []
+    if timing.window is None:
+        timing = periods.suggested(timing, fitted[0], steps, found.changes)
+        baseline = f"the baseline {timing.baseline} and " if timing.baseline else ""
+        notes.append(f"No periods were given; the data suggest {baseline}the window {timing.window}.")
+    changes, allowed = explanations(found)
     record = _record(network, readings, timing)
-    before = steps[~now] if timing.baseline else None
-    return Evidence(network, timing, before, window, sound, residuals, raw[now], warnings, record)
+    evidence = Evidence(network, timing, found, changes, model_fit(errors, found, bool(gross)), (), record)
+    remarks = caveats(found, evidence.has_baseline or bool(gross), overruled)
+    return dataclasses.replace(evidence, warnings=(*filter(None, [gross]), *allowed, *notes, *remarks, *faults))
 
 
-def _steps(replay: Replay, timing: Timing, readings: Readings) -> Steps:
-    periods = {name: period for name, period in (("window", timing.window), ("baseline", timing.baseline)) if period}
-    steps = replay.steps(list(periods.values()), model_start(replay.network, readings, timing))
-    for index, (name, period) in enumerate(periods.items()):
-        if not len(steps) or np.isnan(steps.values[steps.period == index, replay.channels.logger_heads]).all():
+def propose_periods(
+    network: Network, readings: Readings, timing: Timing | None = None, progress: Progress = silent
+) -> Timing:
+    """The baseline and the window that the readings suggest."""
+    timing = dataclasses.replace(timing or Timing(), baseline=None, window=None)
+    if readings.clock is Clock.SNAPSHOT:
+        return timing
+    return dataclasses.replace(
+        build_evidence(network, readings, timing, progress).timing, model_start=timing.model_start
+    )
+
+
+def _steps(replay: Replay, fitted: list[Period], timing: Timing, readings: Readings, faults: list[str]) -> Steps:
+    channels = replay.channels
+    if not len(channels.loggers) and not replay.zones.metered.any():
+        raise InputError(
+            "Locating a leak needs pressure readings from at least one junction, or a zone whose every inlet and outlet "
+            f"has a flow meter and whose every tank has a level. {' '.join(faults[-3:])}".strip()
+        )
+    assert timing.model_start
+    steps = replay.steps(fitted, timing.model_start)
+    useful, what = (channels.logger_heads, "pressure") if len(channels.loggers) else (channels.flows, "flow")
+    for index, (name, period) in enumerate(zip(("window", "baseline"), fitted[: 1 + bool(timing.baseline)])):
+        # Meters alone make a baseline too: the loggers may have gone out only once the night flow had risen.
+        columns = slice(0, channels.gauge_count) if index else useful
+        if not len(steps) or np.isnan(steps.values[steps.period == index, columns]).all():
             first, last = (moment.astype("datetime64[m]").item() for moment in (readings.first, readings.last))
             raise InputError(
-                f"The {name}, {period}, holds no usable pressure readings. "
+                f"The {name}, {period}, holds no usable {what} readings. "
                 f"The readings run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}."
             )
+    if timing.baseline and timing.window and timing.baseline.start > timing.window.start:
+        # A baseline after a repair serves as well as one before the leak, at the same time of the week.
+        weeks = np.ceil((steps.clock.max() - steps.clock.min()) / _WEEK)
+        steps = dataclasses.replace(steps, clock=steps.clock - weeks * _WEEK * (steps.period == 1))
+        steps = steps[np.argsort(steps.clock, kind="stable")]
     return steps
 
 
-def _solved(network: Network, timing: Timing, steps: Steps, heads: np.ndarray) -> np.ndarray:
-    solved = np.isfinite(heads).any(axis=1)
-    for period in (_WINDOW, _BASELINE) if timing.baseline else (_WINDOW,):
-        if not solved[steps.period == period].any():
-            raise InputError(
-                "EPANET finds no solution that reaches the loggers under the measured flows and levels. "
-                "Check that the model converges, that no closed link cuts the loggers off, and the readings' units.",
-                network.source,
-            )
-    return solved
-
-
-def _model_alone(replay: Replay, groups: Groups, residuals: np.ndarray, clusters: int) -> tuple[Fit, np.ndarray]:
-    """The model with only its prior doubts, and each link's effect on the groups through its friction."""
-    parameters = Parameters(replay)
-    linear = linearise_groups(replay, parameters, groups, disturbances=True)
-    noise = measure_noise(replay, groups, linear.disturbances, residuals)
-    return unfitted(parameters, noise, clusters), linear.jacobian[parameters.blocks["resistance"]]
-
-
-def _less_prediction(window: Window, residual: np.ndarray, at_steps: np.ndarray) -> np.ndarray:
-    """Take out of each step's residual what the fit's linear part, such as the offsets, predicts for its group."""
-    groups = window.groups
-    predicted = groups.means(groups.condition_means(at_steps)) - residual[: len(window.noise)]
-    return at_steps - predicted.reshape(len(groups), -1)[groups.group_of_step]
+def _question(steps: Steps, timing: Timing) -> Question:
+    if timing.window is None:
+        return Question(
+            standing_leaks=(short := len(np.unique(steps.clock // HOUR)) < periods.SHORTEST_RECORD),
+            new_changes=not short,
+        )
+    opens = clock_of(timing.window.start)
+    if timing.baseline:
+        return Question(opens)
+    hours = len(np.unique(steps.clock // HOUR))
+    return Question(opens if steps.clock[0] < opens else None, hours >= periods.SHORTEST_RECORD, True, leak_free=False)
 
 
 def _record(network: Network, readings: Readings, timing: Timing) -> dict[str, Any]:

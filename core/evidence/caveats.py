@@ -6,20 +6,22 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..calibration.fit import Fit
-from ..replay.replay import Replay
-from ..replay.steps import Steps
-from ..timing import Timing
+from ..inference.fit import Fit
 
 
-def caveats(replay: Replay, fit: Fit, steps: Steps, timing: Timing, overruled: list[int], unsolved: int) -> list[str]:
+def caveats(fit: Fit, has_baseline: bool, overruled: list[int]) -> list[str]:
+    replay, groups, steps = fit.problem.context.replay, fit.problem.states.groups, fit.steps
     network, channels, remarks = replay.network, replay.channels, []
-    if timing.baseline is None:
+    if not fit.converged:
         remarks.append(
-            "There is no baseline, so the model alone is the reference. Its errors and the loggers' offsets look like "
-            "leaks: expect to miss small leaks, and an answer several times further off."
+            "The fit did not settle, so the answer is less sure than it says. Check the model's valves and pumps."
         )
-    if not fit.noise.measured:
+    if not has_baseline and len(channels.loggers):
+        remarks.append(
+            "The pressures have no baseline, so the model alone is their reference. Its errors and the loggers' offsets "
+            "look like leaks: expect to miss small leaks, and an answer several times further off."
+        )
+    if not fit.problem.noise.measured:
         remarks.append("There are too few readings to measure their noise, so typical figures are assumed.")
     demand = replay.zones.total(np.maximum(network.base_demand, 0.0))
     unmetered = demand[np.isnan(replay.zones.inflow(steps.values)).all(axis=0)].sum()
@@ -33,9 +35,11 @@ def caveats(replay: Replay, fit: Fit, steps: Steps, timing: Timing, overruled: l
     if overruled:
         links = listed("link", (network.link_ids[link] for link in overruled))
         remarks.append(f"The state of {links} was inferred from the readings where the model's controls did not fit.")
-    if unsolved:
+    if unused := int(
+        (np.isfinite(steps.values[:, channels.logger_heads]).any(axis=1) & ~groups.known.any(axis=1)).sum()
+    ):
         remarks.append(
-            f"{unsolved} of {len(steps) + unsolved} steps have no pressure or no solution, and are left out."
+            f"The pressures of {unused} of {len(steps)} steps are left out, for want of a solution or a meter's reading."
         )
     return remarks
 

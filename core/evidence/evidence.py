@@ -1,41 +1,66 @@
-"""Evidence: what the readings say about a window, computed once and read by every method."""
+"""Evidence: what the readings say, fitted once and read by every method."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-
+from ..inference.changes import STANDING, Onset
+from ..inference.changes import Change as Hypothesis
+from ..inference.fit import Fit
 from ..network.model import Network
+from ..replay.sampling import clock_of
 from ..replay.steps import Steps
+from ..result import Change, ModelFit
 from ..timing import Timing
-from .window import Linearisation, Window
+from .window import Window, make_window
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
     network: Network
     timing: Timing  # as used, with nothing left to propose
-    baseline: Steps | None
-    window: Window
-    sound: Linearisation  # about the network with no leak
-    residuals: np.ndarray  # (steps, gauges) of the window, less what the baseline predicts; NaN where missing
-    raw_residuals: np.ndarray  # (steps, gauges) against the model as it was given
+    fit: Fit
+    changes: tuple[Change, ...]  # other than leaks, best supported first
+    model_fit: ModelFit
     warnings: tuple[str, ...]
     record: dict[str, Any]  # inputs with their hashes, and the periods
 
     @property
     def consumption(self) -> float:
-        """The network's mean demand in the window, m3/s, which sets the scale of a leak."""
-        metered = np.nan_to_num(self.window.groups.steps.values[:, self.window.channels.customer_demands])
-        return self.window.consumption + float(metered.sum(axis=1).mean())
+        """The network's mean demand, m3/s, which sets the scale of a leak."""
+        return self.fit.problem.context.linear.consumption
+
+    @property
+    def leaks(self) -> list[Hypothesis]:
+        return [change for change in self.fit.changes if change.cause.kind == "leak"]
+
+    @property
+    def others(self) -> list[Hypothesis]:
+        return [change for change in self.fit.changes if change.cause.kind != "leak"]
+
+    @cached_property
+    def onset(self) -> Onset:
+        """From when a leak is sought: the window's opening, if any readings come before it."""
+        opens = clock_of(self.timing.window.start) if self.timing.window else 0.0
+        return Onset(opens - 1.0) if self.fit.steps.clock[0] < opens - 1.0 else STANDING
+
+    @cached_property
+    def baseline(self) -> Steps | None:
+        """The steps before the window, if they hold most loggers' pressures."""
+        groups, loggers = self.fit.problem.states.groups, self.fit.problem.context.replay.channels.logger_heads
+        before = groups.steps.clock < self.onset.start
+        read = groups.known[before, loggers].any(axis=0).sum()
+        return groups.steps[before] if before.any() and 2 * read >= groups.known[:, loggers].any(axis=0).sum() else None
 
     @property
     def has_baseline(self) -> bool:
         return self.baseline is not None
 
-    def group_signatures(self) -> np.ndarray:
-        """Each gauge's response to a leak at each node, (nodes, groups, gauges), per m3/s."""
-        gauges = self.window.channels.gauge_count
-        return self.sound.signatures[:, : len(self.window.noise)].reshape(len(self.network.node_ids), -1, gauges)
+    @cached_property
+    def window(self) -> Window:
+        """The window alone, as the papers' methods read it."""
+        largest = max(self.leaks, key=lambda leak: leak.size, default=None)
+        begun = largest.onset.start + largest.onset.growth / 2 if largest else self.onset.start
+        return make_window(self.fit, Onset(max(self.onset.start, begun)), self.others)

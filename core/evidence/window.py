@@ -1,139 +1,136 @@
-"""The window as a statistical model: residuals, leak signatures and error covariance, about any trial leaks."""
+"""The window as the papers' methods read it: residuals, leak signatures, and the covariance of their errors.
+
+All three come from the one fit, with whatever the other readings and the other changes explain taken out.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import dataclasses
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
-from ..calibration.fit import Fit, with_lasting_errors
-from ..calibration.noise import DOUBTED, padded, trust
-from ..calibration.parameters import Linearised, linearise_groups
-from ..progress import Progress, silent
+from ..inference.causes import Customer
+from ..inference.changes import STANDING, Change, Onset
+from ..inference.fit import Fit
+from ..inference.linearised import Linearised, condition_extent, linearise
+from ..inference.scenario import Scenario
+from ..inference.variances import inverse
 from ..replay.channels import Channels
 from ..replay.groups import Groups
 from ..replay.replay import Replay
-from .excess import Excess
 
 _WORK = 200_000  # nodes times steady states
-_UPSET = 0.03  # of each node's demand: the unit in which unforeseen change since the baseline is counted
 
 
 @dataclass(frozen=True, eq=False)
-class Linearisation:
-    """About `leaks`. A row holds every group's gauges in turn, then each zone's excess inflow."""
+class Excess:
+    """The water that each metered zone takes beyond what is expected of it."""
 
-    leaks: np.ndarray  # (nodes,) m3/s
-    modelled: np.ndarray  # (row,)
-    residual: np.ndarray  # (row,) with the leaks in the model
-    signatures: np.ndarray  # (nodes, row) per m3/s more
-    covariance: np.ndarray  # (row, row) without the excess: of noise, drift, and what the baseline left unknown
-    upset: np.ndarray  # (row, row) likewise, of demands that moved about since the baseline
+    flow: np.ndarray  # (zones,) m3/s
+    spread: np.ndarray  # m3/s, standard deviation with no leak
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
+    """A row holds every group's gauges in turn, then each zone's excess inflow."""
+
     channels: Channels
-    fit: Fit
+    scenario: Scenario  # with no leak
     groups: Groups
-    clusters: int
-    target: np.ndarray  # (conditions, gauges) the measurements, as the conditions' solutions should match them
-    consumption: float  # m3/s, the network's mean unmetered demand
-    root_pressure: np.ndarray  # (nodes,) its mean, taken as at least 1
-    shape: np.ndarray  # (conditions, nodes) a leak's flow over its mean: it follows the root of the pressure
-    noise: np.ndarray  # (row, row) without the excess
-    step_factors: np.ndarray  # (groups, gauges, gauges) Cholesky factors of one step's noise
+    linear: Linearised  # about that scenario
+    residual: np.ndarray  # (row,)
+    signatures: np.ndarray  # (nodes, row) per m3/s
+    covariance: np.ndarray  # (row, row) without the excess
     excess: Excess
-    excess_signatures: np.ndarray  # (nodes, zones with an excess)
+    residuals: np.ndarray  # (steps, gauges), whose groups' means are the residual; NaN where missing
+
+    @property
+    def root_pressure(self) -> np.ndarray:
+        return np.sqrt(self.linear.pressure)
 
     @property
     def affordable_runs(self) -> float:
-        """How many trial leaks EPANET can solve, in every condition, in about a tenth of a second."""
-        return _WORK / self.shape.size
+        """How many trial leaks EPANET can solve, in every condition, in about half a second."""
+        return _WORK / self.linear.shape.size
+
+    @cached_property
+    def raw_residuals(self) -> np.ndarray:
+        """(steps, gauges) against the model as it was given."""
+        with self.replay() as replay:
+            return replay.residuals(self.groups.steps)
+
+    def group_signatures(self) -> np.ndarray:
+        """Each gauge's response to a leak at each node, (nodes, groups, gauges), per m3/s."""
+        return self.linear.signatures.reshape(len(self.signatures), len(self.groups), -1)
 
     @contextmanager
     def replay(self) -> Iterator[Replay]:
-        """The calibrated model, for the methods below."""
         with Replay(self.channels) as replay:
-            self.fit.parameters.apply(replay, self.fit.values)
             yield replay
 
-    def linearise(self, replay: Replay, leaks: np.ndarray, progress: Progress = silent) -> Linearisation:
-        """With the leaks in place, the Jacobian also tells how unsure their own effect is."""
-        parameters = self.fit.parameters
-        linear = linearise_groups(replay, parameters, self.groups, leaks=leaks, shape=self.shape, progress=progress)
-        return self.assemble(linear, leaks)
-
-    def assemble(self, linear: Linearised, leaks: np.ndarray) -> Linearisation:
-        fit, groups = self.fit, self.groups
-        jacobian = with_lasting_errors(linear.jacobian, groups, self.step_factors, self.clusters)
-        rest = slice(fit.parameters.linear.start, None)
-        residual = groups.means(self.target - linear.modelled) - fit.values[rest] @ jacobian[rest]
-        demand = jacobian[fit.parameters.blocks["demand"]]
-        moved, explained = demand.T @ demand, fit.explained @ jacobian
-        jacobian *= fit.spread[:, None]
-        unknown = padded(jacobian.T @ jacobian)
-        covariance = self.noise + fit.noise.daily[-1] ** 2 * moved + unknown - explained.T @ explained
-        excess = leaks @ self.excess_signatures
-        return Linearisation(
-            leaks,
-            np.append(groups.means(linear.modelled), excess),
-            np.append(residual, self.excess.flow - excess),
-            np.hstack([linear.signatures, self.excess_signatures]),
-            covariance,
-            _UPSET**2 * moved,
-        )
-
-    def simulate(self, replay: Replay, others: np.ndarray, nodes: np.ndarray, flow: float) -> np.ndarray:
-        """Full EPANET runs with `others` (nodes,) m3/s and one more leak at each of `nodes` in turn: (nodes, row)."""
-        groups, conditions = self.groups, self.groups.conditions
-        rows = np.zeros((len(nodes), len(self.noise)))
-        flows = np.full(len(nodes), flow)
-        for index in range(len(conditions)):
-            leaks = others * self.shape[index]
-            moved = replay.with_leak_at(conditions, index, leaks, nodes, flows * self.shape[index, nodes])
-            rows[:, groups.columns(index)] += np.where(groups.shares[index] > 0, moved, 0.0) * groups.shares[index]
-        return np.hstack([rows, others @ self.excess_signatures + flow * self.excess_signatures[nodes]])
+    def effect(self, replay: Replay, leaks: np.ndarray) -> np.ndarray:
+        """What full EPANET runs make of these `leaks` (nodes,) m3/s; (row,), with NaN where they find no solution."""
+        groups, at_node = self.groups, Customer(replay.network, 1.0)
+        added = (Change(at_node, node, STANDING, leaks[node]) for node in np.flatnonzero(leaks).tolist())
+        scenario = self.scenario.having([*self.scenario.changes, *added])
+        left = scenario.residuals(replay, groups.conditions, condition_extent(scenario, groups), self.linear.shape)
+        lost = (np.isnan(left) & np.isfinite(self.linear.residuals)).any()
+        row = groups.means(self.linear.residuals - left) + (np.nan if lost else 0.0)
+        return np.append(row, leaks @ self.signatures[:, len(row) :])
 
 
-def make_window(
-    replay: Replay, fit: Fit, groups: Groups, clusters: int, residuals: np.ndarray, excess: Excess, progress: Progress
-) -> tuple[Window, Linearisation]:
-    """The window, and its linearisation with no leak. `residuals` (steps, gauges) are those of the calibrated model."""
-    network = replay.network
-    solutions = [replay.solve(groups.conditions, index) for index in range(len(groups.conditions))]
-    heads = np.nan_to_num([solution.state.head for solution in solutions])
-    shape, weight = np.sqrt(np.clip(heads - network.elevation, 1.0, 1e3)), groups.conditions.weight
-    root = weight @ shape / weight.sum()
-    consumption = weight @ [solution.demand.sum() for solution in solutions] / weight.sum()
-    shape /= root
-    linearise = partial(linearise_groups, replay, fit.parameters, shape=shape, disturbances=True, progress=progress)
-    linear = linearise(groups)
-    if (trusted := trust(replay, fit.noise, groups, linear.disturbances, residuals)).min() < DOUBTED:
-        groups = groups.reweighted(trusted)
-        linear = linearise(groups)
+def make_window(fit: Fit, onset: Onset, others: Sequence[Change]) -> Window:
+    """For a leak that runs from the `onset` on, beside the `others`."""
+    problem, model = fit.problem, fit.problem.model
+    states, channels, given = problem.states, problem.context.replay.channels, model.given(others)
+    extent = onset.extent(states.groups.steps.clock)
+    inside = (extent > 0) & states.groups.known.any(axis=1)
+    labels = states.groups.group_of_step[inside]
+    groups = Groups.of(channels, states.groups.steps[inside], states.groups.known[inside], labels)
+    mine = (np.unique(labels)[:, None] * channels.gauge_count + np.arange(channels.gauge_count)).ravel()
 
-    weights = np.zeros((len(shape), len(excess.zones)))
-    np.add.at(weights, groups.condition_of_step, excess.weights)
-    in_zone = replay.zones.of_node[:, None] == excess.zones
-    in_zone[replay.channels.sources] = False
-    of_mean, factors = fit.noise.of_groups(groups, linear.disturbances)
-    window = Window(
-        channels=replay.channels,
-        fit=fit,
-        groups=groups,
-        clusters=clusters,
-        target=groups.condition_means(residuals) + linear.modelled,
-        consumption=float(consumption),
-        root_pressure=root,
-        shape=shape,
-        noise=linalg.block_diag(*of_mean) + fit.noise.drift(groups, linear.disturbances),
-        step_factors=factors,
-        excess=excess,
-        excess_signatures=shape.T @ weights * in_zone,
+    # The generalised least-squares estimate of a change in each gauge of each group, and its covariance
+    columns, precision = model.on_groups(onset)
+    vectors = np.vstack([given.left, given.weighted])
+    at_states = vectors[:, : problem.design.split].reshape(len(vectors), *states.observed.shape)
+    score, *overlap = states.gathered(at_states * (states.averaging @ extent)[:, None])[:, columns]
+    overlap_rows = np.reshape(overlap, (len(others), len(columns)))
+    among = inverse(precision - overlap_rows.T @ given.covariance @ overlap_rows)
+    residual, covariance, place = np.zeros(len(mine)), np.eye(len(mine)), np.searchsorted(mine, columns)
+    residual[place], covariance[np.ix_(place, place)] = among @ score, among
+
+    applied = problem.scenario
+    leaks = [change for change in applied.changes if change.cause.kind == "leak"]
+    sound = applied.having([change for change in applied.changes if change not in leaks])
+    with Replay(channels) as replay:
+        linear = linearise(replay, sound, groups)
+        if leaks:  # the fit's data hold the leaks by their tangents, where the papers expect their whole effects
+            shape = problem.context.linear.shape[states.groups.condition_of_step[inside]]
+            shape = shape[np.unique(groups.condition_of_step, return_index=True)[1]]
+            left = applied.residuals(replay, groups.conditions, condition_extent(applied, groups), shape)
+            residual += groups.means(linear.residuals - left)
+            for leak in leaks:
+                share = groups.means(condition_extent(applied.having([leak]), groups) * np.ones(channels.gauge_count))
+                residual -= leak.size * share * problem.design.effect(leak)[0][mine]
+
+    leak = dataclasses.replace(problem.design.known[fit.search.leak], ends=None)
+    shapes = problem.design.on_series(leak, onset)
+    weighted = model.weigh_series(shapes)
+    crossed = given.weighted[:, problem.design.split :] @ shapes.T
+    information = (weighted * shapes).sum(axis=1) - (crossed * (given.covariance @ crossed)).sum(axis=0)
+    zones = np.flatnonzero(information > 0)
+    excess = Excess(
+        (shapes @ given.left[problem.design.split :])[zones] / information[zones], information[zones] ** -0.5
     )
-    return window, window.assemble(linear, np.zeros(len(root)))
+
+    at_steps = np.where(groups.known, problem.residuals[inside], np.nan)
+    shift = (residual - groups.means(groups.condition_means(at_steps))).reshape(len(groups), -1)
+    signatures = np.hstack([linear.signatures, leak.loads[:, zones]])
+    whole = np.append(residual, excess.flow)
+    return Window(
+        channels, sound, groups, linear, whole, signatures, covariance, excess, at_steps + shift[groups.group_of_step]
+    )

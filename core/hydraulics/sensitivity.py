@@ -12,6 +12,7 @@ from scipy.sparse.linalg import SuperLU, splu
 from ..network.graph import components
 from ..network.model import LinkKind, Network, NodeKind
 from .codes import Status
+from .headloss import LEAST_FLOW
 from .solver import Solver, State
 
 _LEAST_SLOPE = 1e-5  # m per m3/s
@@ -117,7 +118,13 @@ class Lineariser:
 
     def _factorise(self, state: State, conductance: np.ndarray, fixed: np.ndarray, live: np.ndarray) -> SuperLU:
         nodes, ones = len(fixed), np.ones(len(self.devices))
-        laws = np.array([self._device_law(link, state, live[link]) for link in self.devices]).reshape(-1, 3)
+        # A model may have a throttle for each of its thousand stop valves, so these are done at once.
+        network, devices = self._network, self.devices
+        loss = np.abs(state.head[network.start[devices]] - state.head[network.end[devices]])
+        slope = np.maximum(2 * loss / np.maximum(np.abs(state.flow[devices]), LEAST_FLOW), _LEAST_SLOPE)
+        laws = np.column_stack([ones, -ones, -slope])
+        for index in np.flatnonzero((network.link_kind[devices] != LinkKind.TCV) | ~live[devices]).tolist():
+            laws[index] = self._device_law(devices[index], state, live[devices[index]])
         values = np.concatenate(
             [conductance, -conductance, -conductance, conductance, state.outflow_slope, ones, -ones, *laws.T]
         )

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ..errors import InputError
 from ..evidence.evidence import Evidence
+from ..inference.changes import POSITIONS
 from ..network.model import Network
 from ..result import Leak, Result, Verdict
 from ..units import HOUR
-from .likelihood import Allowance, Likelihood
 
 CONFIDENCE = 0.9
 _BLIND = 0.25  # a pipe is blind where a leak of this share of the consumption would go unnoticed
+_UNDECIDED = -1.0  # log odds of a leak, from which "no leak" would be a guess
+_SURE = 1.7  # times a leak that is just detectable: one that raises a sure alarm
 _HOPELESS = 0.4  # of the pipe length; a search area so large points nowhere
 
 Prior = Mapping[str, float]
@@ -58,29 +61,44 @@ def least_area(probability: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     return order[: np.searchsorted(np.cumsum(probability[order]), CONFIDENCE * probability.sum()) + 1]
 
 
-def blind(evidence: Evidence, detectable: np.ndarray) -> np.ndarray:
-    return detectable > _BLIND * evidence.consumption
+def detectable(evidence: Evidence, by_pressure: bool = False) -> np.ndarray:
+    """For each pipe, the leak (m3/s) that would stand out by three standard deviations, or would `by_pressure` alone."""
+    model, leak = evidence.fit.problem.model, evidence.fit.search.leak
+    signatures = model.design.known[leak]
+    if by_pressure:
+        signatures = dataclasses.replace(signatures, loads=np.zeros_like(signatures.loads))
+    information = model.information(signatures, evidence.onset).reshape(-1, len(POSITIONS))[:, len(POSITIONS) // 2]
+    return 3 / np.sqrt(np.maximum(information, 1e-12))
 
 
-def no_leak(evidence: Evidence, method: str, likelihood: Likelihood, allowance: Allowance) -> Result:
-    """The answer where no leak stands out, with the size that this rules out. The `allowance` is that of no leak."""
-    detectable = likelihood.detectable(allowance)
-    network, unseen = evidence.network, blind(evidence, detectable)
-    lengths = network.length[network.pipes]
-    share, blind_pipes = lengths[unseen].sum() / lengths.sum(), pipe_ids(network, np.flatnonzero(unseen))
-    if share > 0.5:
-        summary = f"These loggers cannot tell: on {share:.0%} of the pipe length even a large leak would not show."
-        return Result(method, Verdict.CANNOT_TELL, summary, blind_pipes=blind_pipes)
-    if allowance.is_wide:
-        reference = "the baseline" if evidence.has_baseline else "the model"
-        summary = f"These loggers cannot tell: the readings differ from {reference}, but not as a leak would make them."
-        return Result(method, Verdict.CANNOT_TELL, summary, blind_pipes=blind_pipes)
-    order = np.argsort(detectable)
+def blind_pipes(evidence: Evidence) -> tuple[str, ...]:
+    """Those in which no logger would notice even a large leak."""
+    return pipe_ids(evidence.network, np.flatnonzero(detectable(evidence, True) > _BLIND * evidence.consumption))
+
+
+def no_leak(evidence: Evidence, method: str) -> Result:
+    """The answer where no leak stands out: what changed instead, or the size that this rules out."""
+    network, least, blind = evidence.network, detectable(evidence), blind_pipes(evidence)
+    lengths, unseen = network.length[network.pipes], least > _BLIND * evidence.consumption
+    if (share := lengths[unseen].sum() / lengths.sum()) > 0.5:
+        remedy = (
+            "Readings from before the leak" if evidence.onset.standing else "A meter on every inlet, or more loggers,"
+        )
+        summary = f"These readings cannot tell: on {share:.0%} of the pipe length even a large leak would not show."
+        return Result(method, Verdict.CANNOT_TELL, f"{summary} {remedy} would help.", blind_pipes=blind)
+    suspect, odds = evidence.fit.search.further_leak(evidence.fit.changes, evidence.onset)
+    if odds > _UNDECIDED:
+        summary = f"These readings cannot tell yet: a leak of about {flow_text(suspect.size * HOUR)} may be running."
+        return Result(
+            method, Verdict.CANNOT_TELL, f"{summary} Another night or two would settle it.", blind_pipes=blind
+        )
+    if evidence.changes:
+        return Result(method, Verdict.NO_LEAK, f"No leak: {evidence.changes[0].text}.", blind_pipes=blind)
+    order = np.argsort(least)
     middle = order[np.searchsorted(np.cumsum(lengths[order]), lengths.sum() / 2)]
-    # A sure alarm takes about six standard deviations, against the three of `detectable`.
-    summary = f"No evidence of a leak. One of {flow_text(detectable[middle] * HOUR * 2)} would have shown in most pipes"
+    summary = f"No evidence of a leak. One of {flow_text(least[middle] * HOUR * _SURE)} would have shown in most pipes"
     summary += f"; {length_text(lengths[unseen].sum())} of pipe are blind." if unseen.any() else "."
-    return Result(method, Verdict.NO_LEAK, summary, blind_pipes=blind_pipes)
+    return Result(method, Verdict.NO_LEAK, summary, blind_pipes=blind)
 
 
 def conclusion(network: Network, leaks: Sequence[Leak], area: Sequence[str], where: str) -> tuple[Verdict, str]:
@@ -93,7 +111,11 @@ def conclusion(network: Network, leaks: Sequence[Leak], area: Sequence[str], whe
         else f"{len(sizes)} leaks of about {', '.join(sizes[:-1])} and {sizes[-1]}"
     )
     if length > _HOPELESS * network.length.sum() and len(area) > 3:
-        return Verdict.CANNOT_TELL, f"{size}, but these loggers cannot tell where: {length_text(length)} of pipe fit."
+        zones = " and ".join(dict.fromkeys(leak.zone for leak in leaks if leak.zone))
+        return Verdict.CANNOT_TELL, (
+            f"{size}{f' in the zone fed by {zones}' if zones else ''}, but these readings cannot tell where: "
+            f"{length_text(length)} of pipe fit. More loggers there, or a step test, would place it."
+        )
     return Verdict.LEAK, f"{size}; {where} these {length_text(length)} of pipe."
 
 

@@ -150,4 +150,8 @@ def run_method(
         record["prior"] = {pipe: float(weight) for pipe, weight in prior.items()}
     unused = [f"The method '{name}' does not rank by the prior."] if prior and not METHODS[name].uses_prior else []
     progress(1.0, "Done")
-    return dataclasses.replace(result, warnings=(*result.warnings, *unused, *evidence.warnings), record=record)
+    first = evidence.warnings[: evidence.model_fit.gross]
+    warnings = (*first, *result.warnings, *unused, *evidence.warnings[len(first) :])
+    return dataclasses.replace(
+        result, warnings=warnings, record=record, changes=evidence.changes, model_fit=evidence.model_fit
+    )

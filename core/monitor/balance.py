@@ -14,22 +14,6 @@ _NIGHT = slice(0, 6)  # hours
 _LEAST_HOURS = 18  # for a day's volume
 
 
-def zone_names(replay: Replay) -> list[str]:
-    """Each zone by the meters that feed it; empty for one that cannot be balanced or holds no pipe."""
-    network, channels, zones = replay.network, replay.channels, replay.zones
-    has_customers = zones.total(np.abs(network.base_demand)) > 0
-    inner = np.setdiff1d(network.pipes, channels.meters)
-    has_pipes = np.bincount(zones.of_node[network.start[inner]], minlength=len(zones)) > 0
-    names = []
-    for zone in range(len(zones)):
-        signs = zones.incidence[channels.meter_flows, zone]
-        meters = channels.meters[signs > 0] if (signs > 0).any() else channels.meters[signs < 0]
-        tanks = [network.node_ids[node] for node in channels.tanks if zones.of_node[node] == zone]
-        name = "+".join([network.link_ids[link] for link in meters] or tanks)
-        names.append(name if zones.metered[zone] and (has_customers[zone] or has_pipes[zone]) else "")
-    return [f"{name} ({zone + 1})" if name and names.count(name) > 1 else name for zone, name in enumerate(names)]
-
-
 def hourly_balance(replay: Replay, steps: Steps | None) -> np.ndarray:
     """One day's net inflow and metered demand, (2, 24, zones) m3/s; NaN in an hour that the meters do not cover."""
     zones, channels = replay.zones, replay.channels

@@ -18,13 +18,14 @@ from ..replay import steps as replay_steps
 from ..replay.channels import Channels
 from ..replay.replay import Replay
 from ..replay.sampling import to_clock
+from ..replay.zones import zone_names
 from ..result import Table
 from ..sensors.readings import Clock, Readings
 from ..timing import Period, Timing
 from ..units import DAY
 from ..version import VERSION
 from . import intake
-from .balance import balance_table, hourly_balance, zone_names
+from .balance import balance_table, hourly_balance
 from .days import between, cut_day, dependable, habit_of, moment, steps_of
 from .events import Hindsight
 from .faults import note_outages, sensor_faults
@@ -103,7 +104,11 @@ def _baseline(saved: State | None, baseline: Period | None, model_start: datetim
 
 
 def _begin(replay: Replay, baseline: Period, model_start: datetime, notes: list[str], progress: Progress) -> State:
-    channels, (start, end), names = replay.channels, intake.clocks_of(baseline), zone_names(replay)
+    channels, (start, end), names = (
+        replay.channels,
+        intake.clocks_of(baseline),
+        zone_names(replay.channels, replay.zones),
+    )
     habits = [habit_of(replay.network, between(each, start, end)) if each else None for each in channels.series]
     first, model = int(start // DAY), intake.model_hash(replay.network)
     state = State(model, baseline, model_start, MonitorOptions(), [], habits, notes, first, first)
@@ -163,7 +168,7 @@ def _follow(replay: Replay, state: State, last: int, progress: Progress) -> None
 
 
 def _report(replay: Replay, state: State, readings: Readings, notes: list[str]) -> MonitorReport:
-    names, days = zone_names(replay), np.arange(state.first_day, state.next_day)
+    names, days = zone_names(replay.channels, replay.zones), np.arange(state.first_day, state.next_day)
     followed = [*state.memory.tracks, *state.memory.closed] if state.memory else []
     leaks: list[tuple[Track, int | None]] = [(track, None) for track in followed if track.where]
     leaks += [(track, watch.zone) for watch in state.watches for track in (*watch.tracks, *watch.closed)]

@@ -1,7 +1,7 @@
 """Like steps together, so that the cost of the statistics does not grow with the length of the record.
 
-Steps fall into clusters of similar flow. A cluster's steps in one period are a group, whose mean residual is one
-observation. A group's steps in one regime are a condition: one steady state that stands for them all.
+Steps of similar flow form a group, which has one linearisation. A group's steps in one regime are a condition: one
+steady state that stands for them all.
 """
 
 from __future__ import annotations
@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from ..progress import Progress
-from .replay import Replay
+from .channels import Channels
 from .steps import Steps, label_rows
 
-_WATCHED_LINKS = 300
+_GRAIN = 0.1  # of a flow
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,33 +26,33 @@ class Groups:
     condition_of_step: np.ndarray
     conditions: Steps
     group_of_condition: np.ndarray
-    cluster_of_group: np.ndarray
 
     @classmethod
-    def of(cls, steps: Steps, known: np.ndarray, clusters: np.ndarray) -> Groups:
-        """Group steps of one period."""
-        labels = label_rows(clusters, steps.alike(), known)
-        first = np.unique(labels, return_index=True)[1]
-        cluster_of_group, group_of_condition = np.unique(clusters[first], return_inverse=True)
-        return cls(steps, known, labels, steps.averaged(labels), group_of_condition, cluster_of_group)
+    def of(cls, channels: Channels, steps: Steps, known: np.ndarray, labels: np.ndarray) -> Groups:
+        """One group for each of the `labels`, in their order. A logger's gap makes no condition of its own."""
+        missing = np.isnan(steps.values[:, channels.flows.start :])
+        conditions = label_rows(labels, steps.commands, steps.limits, missing)
+        first = np.unique(conditions, return_index=True)[1]
+        return cls(
+            steps, known, conditions, steps.averaged(conditions), np.unique(labels[first], return_inverse=True)[1]
+        )
 
     def __len__(self) -> int:
-        return len(self.cluster_of_group)
+        return int(self.group_of_condition.max()) + 1
 
-    @property
+    @cached_property
     def group_of_step(self) -> np.ndarray:
         return self.group_of_condition[self.condition_of_step]
 
     @cached_property
-    def condition_known(self) -> np.ndarray:
-        return self.known[np.unique(self.condition_of_step, return_index=True)[1]]
+    def hours(self) -> np.ndarray:
+        """For how long each gauge was read in each condition, (conditions, gauges)."""
+        return sums(self.steps.weight[:, None] * self.known, self.condition_of_step)
 
     @cached_property
     def shares(self) -> np.ndarray:
         """Each condition's part in its group's mean of each gauge, (conditions, gauges)."""
-        weights = self.conditions.weight[:, None] * self.condition_known
-        totals = _sums(weights, self.group_of_condition)[self.group_of_condition]
-        return weights / np.where(totals > 0, totals, 1.0)
+        return shares(self.hours, self.group_of_condition)
 
     def reweighted(self, trust: np.ndarray) -> Groups:
         """The same groups with each step's weight multiplied by its trust."""
@@ -61,12 +61,12 @@ class Groups:
 
     def condition_means(self, at_steps: np.ndarray) -> np.ndarray:
         """(steps, gauges) to (conditions, gauges); zero where a gauge is missing."""
-        sums = _sums(self.steps.weight[:, None] * np.nan_to_num(at_steps), self.condition_of_step)
-        return sums / self.conditions.weight[:, None]
+        parts = shares(self.steps.weight[:, None] * self.known, self.condition_of_step)
+        return sums(parts * np.nan_to_num(at_steps), self.condition_of_step)
 
     def means(self, at_conditions: np.ndarray) -> np.ndarray:
         """(conditions, gauges) to one row of every group's gauges in turn; zero where a gauge is missing."""
-        return _sums(self.shares * np.nan_to_num(at_conditions), self.group_of_condition).ravel()
+        return sums(self.shares * np.nan_to_num(at_conditions), self.group_of_condition).ravel()
 
     def columns(self, condition: int) -> slice:
         """Where the condition's group lies in such a row."""
@@ -74,38 +74,25 @@ class Groups:
         return slice(group * gauges, (group + 1) * gauges)
 
 
-def survey(replay: Replay, steps: Steps, progress: Progress) -> tuple[np.ndarray, np.ndarray]:
-    """Each step's residuals (steps, gauges), and flows in a spread of links (steps, links) by which to cluster."""
-    network = replay.network
-    watched = np.union1d(
-        np.arange(0, len(network.link_ids), len(network.link_ids) // _WATCHED_LINKS + 1), replay.operated
-    )
-    residuals, flows = steps.values[:, : replay.channels.gauge_count].copy(), np.empty((len(steps), len(watched)))
-    for index in range(len(steps)):
-        progress(index / len(steps), "Replaying the readings")
-        solution = replay.solve(steps, index)
-        residuals[index] -= solution.gauges
-        flows[index] = solution.state.flow[watched]
-    return residuals, np.nan_to_num(flows)
+def loads(channels: Channels, steps: Steps, demands: np.ndarray) -> np.ndarray:
+    """Each step as a point, (steps, axes), by its measured flows and its zones' `demands` (steps, zones).
+
+    Flows are rounded first: groups that followed the meters' noise would turn it into a bias. Dividing by the root of
+    a usual flow keeps the trunk mains from deciding alone.
+    """
+    flows = np.ma.masked_invalid(np.hstack([steps.values[:, channels.flows], demands]))
+    usual, middle = np.abs(flows).mean(axis=0).filled(0.0), flows.mean(axis=0).filled(0.0)
+    grain = _GRAIN * usual + 1e-6
+    points = grain * np.round((flows - middle).filled(0.0) / grain) / np.sqrt(usual + 1e-4)
+    return points - points.mean(axis=0)
 
 
-def cluster_count(gauges: int) -> int:
-    """Few gauges need many clusters to say as much; beyond this, more add time and no accuracy."""
-    return int(np.clip(320 // gauges, 5, 12))
-
-
-def cluster(steps: Steps, flows: np.ndarray, count: int) -> np.ndarray:
-    """A label for each step, by halving the most varied cluster along its main axis until there are `count`."""
-    # Dividing by the root of a link's usual flow keeps the trunk mains from deciding alone.
-    points = flows / np.sqrt(np.abs(flows).mean(axis=0) + 1e-4)
-    points = points - points.mean(axis=0)
-    points = points @ np.linalg.eigh(points.T @ points)[1][:, -12:] if len(points) > points.shape[1] else _axes(points)
+def cluster(points: np.ndarray, weight: np.ndarray, count: int) -> np.ndarray:
+    """A label for each point, by halving the most varied cluster along its main axis until there are `count`."""
     labels = np.zeros(len(points), dtype=int)
     for label in range(1, count):
-        centred = (
-            points - (_sums(points * steps.weight[:, None], labels) / _sums(steps.weight[:, None], labels))[labels]
-        )
-        spread = np.bincount(labels, steps.weight * (centred**2).sum(axis=1))
+        centred = points - sums(points * shares(weight[:, None], labels), labels)[labels]
+        spread = np.bincount(labels, weight * (centred**2).sum(axis=1))
         members = np.flatnonzero(labels == spread.argmax())
         side = centred[members] @ np.linalg.eigh(centred[members].T @ centred[members])[1][:, -1] > 0
         if spread.max() < 1e-12 or side.all() or not side.any():
@@ -114,12 +101,14 @@ def cluster(steps: Steps, flows: np.ndarray, count: int) -> np.ndarray:
     return labels
 
 
-def _axes(points: np.ndarray) -> np.ndarray:
-    values, vectors = np.linalg.eigh(points @ points.T)
-    return (vectors * np.sqrt(np.maximum(values, 0.0)))[:, -12:]
+def sums(rows: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """The sum of the rows that have each label, counted from zero."""
+    member = sparse.csr_matrix((np.ones(len(labels)), labels, np.arange(len(labels) + 1)))
+    flat = rows.reshape(len(labels), int(np.prod(rows.shape[1:])))
+    return (member.T @ flat).reshape(member.shape[1], *rows.shape[1:])
 
 
-def _sums(rows: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    sums = np.zeros((labels.max() + 1, *rows.shape[1:]))
-    np.add.at(sums, labels, rows)
-    return sums
+def shares(weights: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Each row's weights over the sum for its label; zero where that is zero."""
+    totals = sums(weights, labels)[labels]
+    return weights / np.where(totals > 0, totals, 1.0)

@@ -10,13 +10,14 @@ from datetime import datetime
 import numpy as np
 
 from ..hydraulics.codes import Status
-from ..hydraulics.operation import CLOSED
+from ..hydraulics.operation import CLOSED, OPEN
 from ..hydraulics.sensitivity import Lineariser
 from ..hydraulics.solver import Solver, State
-from ..network.graph import components
 from ..network.model import LinkKind, NodeKind
 from ..progress import Progress, silent
 from ..timing import Period
+from ..units import HEAD_UNITS
+from .boundaries import Pins, control_links, imposable
 from .channels import Channels
 from .regimes import operated_links
 from .steps import Steps, make_steps
@@ -33,7 +34,8 @@ class Solution:
     gauges: np.ndarray  # (gauges,) as modelled
     demand: np.ndarray  # (nodes,) m3/s, the unmetered demands as scaled
     balanced: np.ndarray  # (zones,) whether the scale came from the meters
-    imposed: np.ndarray  # (meters,) whether the meter's flow was imposed on its pump
+    imposed: np.ndarray  # (meters,) whether the meter's flow was imposed on its pump or valve
+    pinned: np.ndarray  # (pins,) whether the valve took its setting from its logger
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +60,13 @@ class Replay:
         self.zones = find_zones(channels, self.operated)
         self.lineariser = Lineariser(self.solver, channels.gauges)
         self.demand_factors = np.ones(len(self.network.node_ids))
+        self.settings = np.zeros(len(self.network.link_ids))  # m, added to those of pressure valves
+        self.pins, self.controls = Pins(channels), control_links(channels, self.operated)
+        self._regulated = np.intersect1d(control_links(channels, self.operated, metered=False), channels.meters)
+        self._holds_pressure = np.flatnonzero(np.isin(self.network.link_kind, (LinkKind.PRV, LinkKind.PSV)))
         self._gauge_of_meter = channels.gauges.flows[:, channels.meters].toarray().T
         self._draws = self.network.node_kind == NodeKind.JUNCTION  # EPANET draws nothing at a tank or reservoir
-        self._plans: dict[bytes, tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+        self._plans: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
 
     def __enter__(self) -> Replay:
         return self
@@ -88,7 +94,7 @@ class Replay:
     def solve(self, steps: Steps, index: int, leaks: np.ndarray | None = None) -> Solution:
         """Solve one step. `leaks` is (nodes,) m3/s; in a metered zone it is taken out of the other demands."""
         network, channels, values = self.network, self.channels, steps.values[index]
-        commands, imposed, supplied = self._plan(steps, index)
+        commands, imposed, pinned, supplied = self._plan(steps, index)
         scalable, fixed = self.model_demands(steps, index)
         scalable, fixed = scalable * supplied, (fixed if leaks is None else fixed + leaks * self._draws) * supplied
         pumps, pumped = channels.meters[imposed], values[channels.meter_flows][imposed]
@@ -117,8 +123,10 @@ class Replay:
         pressures = (state.head - network.elevation)[channels.loggers[supplied[channels.loggers]]]
         if not state.converged or np.any(np.abs(pressures) > _ABSURD):
             gauges[:] = np.nan
+        else:  # a logger that gave a setting has nothing more to say
+            gauges[self.pins.columns[pinned]] = values[self.pins.columns[pinned]]
         gauges[channels.logger_heads][~supplied[channels.loggers]] = np.nan
-        return Solution(state, gauges, demand, balanced, imposed)
+        return Solution(state, gauges, demand, balanced, imposed, pinned)
 
     def with_leak_at(
         self, steps: Steps, index: int, leaks: np.ndarray, nodes: np.ndarray, flows: np.ndarray
@@ -163,7 +171,13 @@ class Replay:
         devices = self.lineariser.devices
         holds_flow = (network.link_kind[devices] == LinkKind.FCV) & (state.status[devices] == Status.ACTIVE)
         unit = np.where(holds_flow, 0.05 * state.flow[devices], state.status[devices] > Status.CLOSED)
-        response = Response(leak, found.resistance, found.boundary[sources:] * unit[:, None], misreading, guess)
+        settings = found.boundary[sources:] * (unit * np.isin(devices, self.controls))[:, None]
+        held, loggers = np.searchsorted(devices, self.pins.links[solution.pinned]), self.pins.columns[solution.pinned]
+        misreading[loggers] -= settings[held]
+        settings[held] = 0.0
+        response = Response(leak, found.resistance, settings, misreading, guess)
+        for field in dataclasses.fields(response):
+            getattr(response, field.name)[:, loggers] = 0.0
         if solution.balanced.any():
             # Whatever would upset a zone's balance is taken up by the scale of its demands.
             incidence, scaling = self.zones.incidence[:, solution.balanced], guess[solution.balanced]
@@ -174,29 +188,33 @@ class Replay:
             guess[solution.balanced] = 0.0
         return response
 
-    def _plan(self, steps: Steps, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The step's commands for all links, the meters whose flow is imposed, and the nodes that water can reach."""
-        known = np.isfinite(steps.values[index, self.channels.meter_flows])
-        key = steps.commands[index].tobytes() + steps.limits[index].tobytes() + known.tobytes()
-        if key not in self._plans:
-            commands = self.operation.initial_commands.copy()
-            commands[self.operated] = steps.commands[index]
-            imposed = known & self._can_impose(commands, steps.limits[index])
-            supplied = self.lineariser.supplied(commands != CLOSED)
-            commands[self.channels.meters[imposed]] = CLOSED
-            self._plans[key] = commands, imposed, supplied
-        return self._plans[key]
+    def commands(self, steps: Steps) -> np.ndarray:
+        """Every link's command in these steps, (steps, links)."""
+        commands = np.tile(self.operation.initial_commands, (len(steps), 1))
+        commands[:, self.operated] = steps.commands
+        return commands
 
-    def _can_impose(self, commands: np.ndarray, limits: np.ndarray) -> np.ndarray:
-        """A running pump's flow replaces its curve where a source on each side still fixes the heads."""
-        network, channels, kind = self.network, self.channels, self.network.link_kind
-        running = (kind[channels.meters] == LinkKind.PUMP) & (commands[channels.meters] != CLOSED)
-        if not running.any():
-            return running
-        sources = network.node_kind != NodeKind.JUNCTION
-        can_give, can_take = sources.copy(), sources.copy()
-        can_give[channels.tanks[limits < 0]] = can_take[channels.tanks[limits > 0]] = False
-        free = (commands != CLOSED) & ~np.isin(kind, (LinkKind.PUMP, LinkKind.PSV, LinkKind.FCV))
-        behind, ahead = components(network, free), components(network, free & (kind != LinkKind.PRV))
-        fed = np.isin(behind[network.start[channels.meters]], behind[can_give])
-        return running & fed & np.isin(ahead[network.end[channels.meters]], ahead[can_take])
+    def pinned(self, steps: Steps) -> np.ndarray:
+        """Whether each valve of `pins` takes its setting from its logger, (steps, pins)."""
+        return np.isfinite(self.pins.settings(steps.values, self.commands(steps)))
+
+    def _plan(self, steps: Steps, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The step's commands, the meters whose flow is imposed, the valves that are pinned, and the nodes supplied."""
+        channels, commands = self.channels, self.operation.initial_commands.copy()
+        commands[self.operated] = steps.commands[index]
+        settings = self.pins.settings(steps.values[index], commands)
+        pinned = np.isfinite(settings)
+        known = np.isfinite(steps.values[index, channels.meter_flows])
+        key = b"".join(part.tobytes() for part in (steps.commands[index], steps.limits[index], known, pinned))
+        if key not in self._plans:
+            free = (
+                known & np.isin(channels.meters, self._regulated) & ~np.isin(channels.meters, self.pins.links[pinned])
+            )
+            imposed = imposable(channels, commands, steps.limits[index], free)
+            self._plans[key] = imposed, self.lineariser.supplied(commands != CLOSED)
+        imposed, supplied = self._plans[key]
+        shifted = self._holds_pressure[np.abs(commands[self._holds_pressure]) < OPEN]
+        commands[shifted] += self.settings[shifted] / HEAD_UNITS[self.network.pressure_unit]
+        commands[self.pins.links[pinned]] = settings[pinned]
+        commands[channels.meters[imposed]] = CLOSED
+        return commands, imposed, pinned, supplied

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 
@@ -30,6 +31,15 @@ def to_clock(times: np.ndarray) -> np.ndarray:
 
 def to_times(clock: np.ndarray) -> np.ndarray:
     return np.round(clock * 1e6).astype(np.int64).astype(TIME)
+
+
+def clock_of(moment: datetime) -> float:
+    return float(to_clock(np.array(np.datetime64(moment))))
+
+
+def moment_of(clock: float) -> datetime:
+    """The time, to the second, of seconds since 1970."""
+    return to_times(np.array(round(clock), dtype=float)).item()
 
 
 def usual_interval(series: Series) -> float:

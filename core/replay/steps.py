@@ -34,6 +34,7 @@ class Steps:
     commands: np.ndarray  # (operated links,)
     limits: np.ndarray  # (gauged tanks,) 1 full, -1 empty
     guess: np.ndarray  # (zones,) multiplier of the model's demands, for a zone that cannot be balanced
+    unread: np.ndarray  # (sources,) whether its head is assumed, for want of a reading
 
     def __len__(self) -> int:
         return len(self.clock)
@@ -113,11 +114,13 @@ def make_steps(
     steady = np.diff(label_rows(commands, limits)) == 0
     steady &= np.searchsorted(events, seconds[1:]) == np.searchsorted(events, seconds[:-1], side="right")
     _add_tank_inflows(channels, samples, steady)
+    unread = np.isnan(samples.values[:, channels.source_heads])
     _complete_heads(channels, operation, samples, factors, limits)
     times = to_times(samples.clock + 0.02 * samples.interval)
     period = np.argmax([period.holds(times) for period in periods], axis=0)
     weight = np.full(count, min(samples.interval / HOUR, 1.0) if count > 1 else 1.0)
-    single = Steps(samples.clock, period, weight, samples.values, factors, commands, limits, np.ones((count, zones)))
+    guess = np.ones((count, zones))
+    single = Steps(samples.clock, period, weight, samples.values, factors, commands, limits, guess, unread)
     unknown_flows = np.isnan(samples.values[:, channels.flows])
     return single.averaged(label_rows(samples.clock // HOUR, period, commands, limits, unknown_flows))
 

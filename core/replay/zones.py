@@ -44,3 +44,19 @@ def find_zones(channels: Channels, operated: np.ndarray) -> Zones:
     metered = incidence.any(axis=0)
     metered[of_node[np.setdiff1d(channels.sources, channels.tanks)]] = False
     return Zones(of_node, incidence, metered)
+
+
+def zone_names(channels: Channels, zones: Zones) -> list[str]:
+    """Each zone by the meters that feed it; empty for one that cannot be balanced or holds no pipe."""
+    network = channels.network
+    has_customers = zones.total(np.abs(network.base_demand)) > 0
+    inner = np.setdiff1d(network.pipes, channels.meters)
+    has_pipes = np.bincount(zones.of_node[network.start[inner]], minlength=len(zones)) > 0
+    names = []
+    for zone in range(len(zones)):
+        signs = zones.incidence[channels.meter_flows, zone]
+        meters = channels.meters[signs > 0] if (signs > 0).any() else channels.meters[signs < 0]
+        tanks = [network.node_ids[node] for node in channels.tanks if zones.of_node[node] == zone]
+        name = "+".join([network.link_ids[link] for link in meters] or tanks)
+        names.append(name if zones.metered[zone] and (has_customers[zone] or has_pipes[zone]) else "")
+    return [f"{name} ({zone + 1})" if name and names.count(name) > 1 else name for zone, name in enumerate(names)]

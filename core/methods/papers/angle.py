@@ -29,7 +29,7 @@ def angle(evidence: Evidence, options: OneLeakOptions, prior: np.ndarray, progre
         progress(0.8 + 0.2 * group / len(groups), "Measuring angles")
         members = groups.group_of_step == group
         residuals, weights = unit(ground.step_residuals[members] @ matrix), groups.steps.weight[members]
-        signatures = evidence.group_signatures()[:, group] @ matrix
+        signatures = evidence.window.group_signatures()[:, group] @ matrix
         for total, vectors in ((at_nodes, signatures), (at_pipes, signatures[start] + signatures[end])):
             total += np.arccos(np.clip(unit(vectors) @ residuals.T, -1, 1)) @ weights / groups.steps.weight.sum()
     seen = np.isin(np.arange(len(at_nodes)), ground.candidates)

@@ -35,7 +35,7 @@ def correlation(evidence: Evidence, options: OneLeakOptions, prior: np.ndarray, 
         return np.sum([unit(by_group[:, g] @ matrices[g]) @ directions[g] for g in range(len(groups))], axis=0)
 
     scores, nodes = np.full(len(evidence.network.node_ids), np.nan), correlating(ground)
-    scores[nodes] = accumulated(evidence.sound.signatures[nodes])
+    scores[nodes] = accumulated(evidence.window.signatures[nodes])
     if not options.as_published:
         confirmed = np.zeros(len(scores), dtype=bool)
         for batch in range(3):  # a confirmed score may fall behind one that is not yet confirmed
@@ -63,7 +63,7 @@ def no_correlation(ground: Groundwork) -> Result | None:
 
 def correlating(ground: Groundwork) -> np.ndarray:
     """The candidate nodes whose signature is not the same at every logger."""
-    return ground.candidates[~_flat(ground.mean_heads(ground.evidence.sound.signatures)[ground.candidates])]
+    return ground.candidates[~_flat(ground.mean_heads(ground.evidence.window.signatures)[ground.candidates])]
 
 
 def _flat(heads: np.ndarray) -> np.ndarray:

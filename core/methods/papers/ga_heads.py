@@ -38,7 +38,7 @@ def ga_heads(evidence: Evidence, options: HeadOptions, prior: np.ndarray, progre
     relative = 1 / np.maximum(np.abs(np.nan_to_num(heads)), 1.0) / np.sqrt(ground.loggers)
     frame = ground.frame(ground.unweighted(relative) if options.as_published else ground.weighted())
     groups, largest = SignatureGroups.find(frame, nodes), largest_flows(ground, options)
-    drops = ground.mean_heads(evidence.sound.signatures)
+    drops = ground.mean_heads(evidence.window.signatures)
     pressures = window.root_pressure[window.channels.loggers] ** 2
     penalty = 1e3 * frame.data @ frame.data
 

@@ -7,17 +7,14 @@ from dataclasses import dataclass
 from typing import Any, Callable
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, optimize
 
 from ...evidence.evidence import Evidence
 from ...network.model import NodeKind
 from ...options import Options, option
-from ...progress import silent
 from ...result import Leak, Result, Table, Verdict
 from ...units import HOUR
 from .. import answer
-from ..leak_sets import grow, supported
-from ..likelihood import Likelihood
 
 _RESOLUTION = 0.006  # m; a residual under this is a logger's rounding
 _NEEDED = 25.0  # fall in chi-squared for which a slot counts as a leak
@@ -47,21 +44,18 @@ class Groundwork:
     def __init__(self, evidence: Evidence, method: str, options: PaperOptions, leaks: int, prior: np.ndarray) -> None:
         self.evidence, self.method, self.as_published = evidence, method, options.as_published
         network, window = evidence.network, evidence.window
-        self._likelihood = likelihood = Likelihood(evidence, evidence.sound, prior)
-        self._detectable = likelihood.detectable()
-        sets = grow(likelihood, np.random.default_rng(options.seed), silent, leaks, thorough=False)
-        self._detected, self._fitted = bool(supported(sets).places), supported(sets[1:])
-        self._leak_free = sets[0].allowance
-        self._allowance = allowance = self._fitted.allowance
-        self.covariance = allowance.inflation * (evidence.sound.covariance + allowance.upset * evidence.sound.upset)
+        self.window, self._detected, self.covariance = window, bool(evidence.leaks), window.covariance
+        self._start, self._end = network.start[network.pipes], network.end[network.pipes]
         self.loggers, self.gauges = len(window.channels.loggers), window.channels.gauge_count
         hours = np.bincount(window.groups.group_of_step, window.groups.steps.weight)
         self.group_weights = hours / hours.sum()
-        self.use_residuals(evidence.raw_residuals if self.as_published else evidence.residuals)
+        self.use_residuals(window.raw_residuals if self.as_published else window.residuals)
+        self._white = self.weighted()
+        self._signatures, self._data = window.signatures @ self._white, window.residual @ self._white
 
         on_pipe = np.zeros(len(network.node_ids), dtype=bool)
-        on_pipe[likelihood.start] = on_pipe[likelihood.end] = True
-        seen = np.abs(evidence.sound.signatures).max(axis=1) > 0
+        on_pipe[self._start] = on_pipe[self._end] = True
+        seen = np.abs(evidence.window.signatures).max(axis=1) > 0
         self.candidates = np.flatnonzero(on_pipe & seen & (network.node_kind == NodeKind.JUNCTION))
         self.finalists = int(np.clip(window.affordable_runs, 6, 24))
         self.warnings: list[str] = []
@@ -76,10 +70,12 @@ class Groundwork:
     def refusal(self) -> Result | None:
         """The answer, where there is nothing to locate."""
         evidence = self.evidence
-        can_judge = evidence.has_baseline and evidence.window.fit.noise.measured
+        if not self.window.groups.known[:, : self.loggers].any():
+            return self.cannot_tell("this method needs pressures that the model fits; 'bayes' can use the meters alone")
+        can_judge = evidence.has_baseline and evidence.fit.problem.noise.measured
         silent_loggers = np.abs(self.mean_heads()).max() < _RESOLUTION
         if not len(self.candidates) or (not self._detected and (can_judge or silent_loggers)):
-            return answer.no_leak(evidence, self.method, self._likelihood, self._leak_free)
+            return answer.no_leak(evidence, self.method)
         if not self._detected:
             self.warnings.append(
                 "The residuals are no larger than the model's own errors could be. "
@@ -97,7 +93,7 @@ class Groundwork:
         return np.einsum("...gl,g->...l", by_group, self.group_weights)
 
     def frame(self, matrix: np.ndarray) -> Frame:
-        return Frame(matrix, self.evidence.sound.signatures @ matrix, self.residual @ matrix)
+        return Frame(matrix, self.evidence.window.signatures @ matrix, self.residual @ matrix)
 
     def by_group(self, centred: bool) -> np.ndarray:
         """For each group a matrix (gauges, gauges) that weighs its gauges; `centred` also takes out a common drop."""
@@ -121,7 +117,7 @@ class Groundwork:
         )
         matrix = np.zeros((size, len(columns)))
         matrix[columns] = whitener(self.covariance[np.ix_(columns, columns)])
-        return linalg.block_diag(matrix, np.diag(np.sqrt(self._allowance.weights[size:]) / spread))
+        return linalg.block_diag(matrix, np.diag(1 / spread))
 
     def unweighted(self, scale: np.ndarray) -> np.ndarray:
         """A matrix in which misfit is the window's mean sum of squared head errors, each times its logger's `scale`."""
@@ -133,21 +129,17 @@ class Groundwork:
         """The range, m3/s, of all the leaks together: from the excess inflow where that shows it."""
         excess = self.evidence.window.excess
         total, spread = excess.flow.sum(), float(np.linalg.norm(excess.spread))
-        fitted = max(self._likelihood.sizes(self._fitted.places, self._allowance).sum(), 1e-6)
+        score, information = self._signatures @ self._data, (self._signatures**2).sum(axis=1) + 1e-12
+        best = int((score / np.sqrt(information)).argmax())
+        fitted = max(sum(leak.size for leak in self.evidence.leaks) or score[best] / information[best], 1e-6)
         if total > 3 * spread and fitted < 2 * total:
             return total - 2 * spread, total + 2 * spread
         return 0.0, 2 * fitted
 
     def sizes(self, nodes: Sequence[int] | np.ndarray) -> tuple[np.ndarray, float]:
         """Least-squares flows of zero or more, m3/s, at these nodes, and the chi-squared that is left."""
-        root = np.sqrt(self._allowance.weights)
-        vectors, data = self._likelihood.signatures[list(nodes)] * root, self._likelihood.data * root
-        flows, free = np.zeros(len(vectors)), np.ones(len(vectors), dtype=bool)
-        while free.any():
-            flows[free] = np.linalg.lstsq(vectors[free].T, data, rcond=1e-8)[0]
-            if flows.min() >= 0:
-                break
-            free[flows.argmin()], flows[flows.argmin()] = False, 0.0
+        vectors, data = self._signatures[list(nodes)], self._data
+        flows = optimize.nnls(vectors.T, data)[0] if vectors.any() else np.zeros(len(vectors))
         return flows, float(np.sum((data - flows @ vectors) ** 2))
 
     def needed(self, nodes: Sequence[int]) -> list[int]:
@@ -168,39 +160,36 @@ class Groundwork:
         with window.replay() as replay:
             for index, nodes in enumerate(sets):
                 progress(index / len(sets), "Confirming with EPANET")
-                flows, leaks = np.maximum(self.sizes(nodes)[0], 1e-5), np.zeros(len(self.evidence.network.node_ids))
-                np.add.at(leaks, list(nodes[1:]), flows[1:])
-                rows[index] = window.simulate(replay, leaks, np.array(nodes[:1]), float(flows[0]))[0]
-        return rows - self.evidence.sound.modelled
+                flows = np.maximum(self.sizes(nodes)[0], 1e-5)
+                rows[index] = window.effect(replay, np.bincount(nodes, flows, len(window.signatures)))
+        return rows
 
     def _true_sizes(self, nodes: list[int]) -> np.ndarray:
         """Least-squares flows, m3/s, with the effect of a finite leak from EPANET in place of the linear one."""
-        window, likelihood, root = self.evidence.window, self._likelihood, np.sqrt(self._allowance.weights)
-        flows, slopes = self.sizes(nodes)[0], (likelihood.signatures[nodes] * root).T
+        window, flows, slopes = self.window, self.sizes(nodes)[0], self._signatures[nodes].T
         with window.replay() as replay:
             for _ in range(3):
-                leaks = np.bincount(nodes, flows, len(likelihood.signatures))
-                effect = window.simulate(replay, leaks, np.array(nodes[:1]), 0.0)[0] - self.evidence.sound.modelled
+                effect = window.effect(replay, np.bincount(nodes, flows, len(window.signatures)))
                 if not np.isfinite(effect).all():
                     break
-                step = np.linalg.lstsq(slopes, (likelihood.data - likelihood.whiten(effect)) * root, rcond=1e-8)[0]
+                step = np.linalg.lstsq(slopes, self._data - effect @ self._white, rcond=1e-8)[0]
                 flows = np.clip(flows + 0.7 * step, 0.5 * flows, 1.5 * flows)
         return flows
 
     def adjoining(self, node: int, merit: Callable[[int], float]) -> int:
         """The pipe at `node` whose other end has the most merit, as an index into the network's pipes."""
-        start, end = self._likelihood.start, self._likelihood.end
+        start, end = self._start, self._end
         pipes = np.flatnonzero((start == node) | (end == node))
         return int(pipes[np.argmax(np.nan_to_num([merit(start[p] + end[p] - node) for p in pipes], nan=-np.inf))])
 
     def around(self, nodes: np.ndarray, scores: np.ndarray) -> np.ndarray:
         """The pipes that touch these nodes, by falling `scores` (pipes,)."""
-        pipes = np.flatnonzero(np.isin(self._likelihood.start, nodes) | np.isin(self._likelihood.end, nodes))
+        pipes = np.flatnonzero(np.isin(self._start, nodes) | np.isin(self._end, nodes))
         return pipes[np.argsort(-scores[pipes], kind="stable")]
 
     def at_pipes(self, at_nodes: np.ndarray) -> np.ndarray:
         """The mean of a pipe's ends, or the one that has a value."""
-        start, end = at_nodes[self._likelihood.start], at_nodes[self._likelihood.end]
+        start, end = at_nodes[self._start], at_nodes[self._end]
         return (np.where(np.isnan(start), end, start) + np.where(np.isnan(end), start, end)) / 2
 
     def result(
@@ -240,7 +229,7 @@ class Groundwork:
         )
 
     def _blind(self) -> tuple[str, ...]:
-        return answer.pipe_ids(self.evidence.network, np.flatnonzero(answer.blind(self.evidence, self._detectable)))
+        return answer.blind_pipes(self.evidence)
 
 
 def whitener(covariance: np.ndarray) -> np.ndarray:

@@ -6,14 +6,12 @@ import dataclasses
 
 import numpy as np
 
-from ...calibration.baseline import Baseline, fit_steps, hourly_means, infer_unmetered
-from ...calibration.fit import Fit
+from ...calibration.baseline import Baseline, hourly_means, infer_unmetered
 from ...calibration.nodal import condition_labels
-from ...calibration.parameters import linearise_groups
 from ...errors import InputError
+from ...inference.fit import Fit, Question, fit
 from ...network.graph import nearest_of
 from ...progress import Progress, silent, span
-from ...replay.groups import Groups
 from ...replay.replay import Replay
 from ...replay.steps import Steps
 from ...units import HOUR
@@ -36,10 +34,11 @@ def simulate_examples(
     network, channels, random = replay.network, replay.channels, np.random.default_rng(options.seed)
     steps = baseline.steps(replay)
     multipliers = infer_unmetered(replay, steps, span(progress, 0.0, 0.03))
-    fit, groups, _ = fit_steps(replay, steps[steps.period == 0], span(progress, 0.03, 0.15))
+    found = fit(replay, steps[steps.period == 0], Question(new_changes=False), span(progress, 0.03, 0.15))
+    replay.settings[:] = 0.0  # a classifier keeps the friction and the demands, and centres its features itself
     conditions, shares = _conditions(replay, steps)
-    hourly, daily = _noise(replay, fit, groups)
-    in_window = hourly * fit.noise.persistence / MEMORY + daily
+    hourly, daily = _noise(replay, found)
+    in_window = hourly * found.problem.noise.persistence / MEMORY + daily
     signatures, consumption = _signatures(replay, conditions)
     flows = _leak_flows(options, signatures[network.junctions], in_window, consumption)
     count = options.simulations or int(np.clip(30 * len(channels.loggers), 400, 1500))
@@ -88,13 +87,13 @@ def _conditions(replay: Replay, steps: Steps) -> tuple[Steps, np.ndarray]:
     return every[kept], np.eye(len(kept))[nearest[labels]]
 
 
-def _noise(replay: Replay, fit: Fit, groups: Groups) -> tuple[np.ndarray, np.ndarray]:
+def _noise(replay: Replay, found: Fit) -> tuple[np.ndarray, np.ndarray]:
     """The covariance of the residuals from hour to hour, and from day to day."""
-    rows = linearise_groups(replay, fit.parameters, groups, disturbances=True).disturbances
-    share = groups.conditions.weight / groups.conditions.weight.sum()
-    drift = np.tensordot(share, rows, axes=1) * fit.noise.daily[:, None]
-    hourly = np.tensordot(share, fit.noise.covariances(rows), axes=1)
-    return hourly, drift.T @ drift
+    problem = found.problem
+    rows, weight = problem.context.linear.disturbances, problem.states.groups.conditions.weight
+    daily = np.hypot(*(problem.covariance.deviations(replay, kernel) for kernel in ("day", "drift")))
+    drift = np.average(rows, axis=0, weights=weight) * daily[:, None]
+    return np.average(problem.noise.covariances(rows), axis=0, weights=weight), drift.T @ drift
 
 
 def _signatures(replay: Replay, conditions: Steps) -> tuple[np.ndarray, float]:

@@ -1,0 +1,306 @@
+"""The kinds of change. Each says where it can be, what it would do to the readings, and how to put it into EPANET."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..network.model import LinkKind, Network, NodeKind
+from ..replay.groups import Groups, shares, sums
+from ..replay.replay import Replay
+from . import priors
+from .changes import POSITIONS, Change, Inputs, Signatures
+from .parameters import Parameters, length_shares
+from .series import Series
+
+if TYPE_CHECKING:
+    from .linearised import Linearised
+
+SHUT = 1e7  # times a pipe's friction
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """What signatures are made from."""
+
+    replay: Replay
+    parameters: Parameters
+    groups: Groups
+    linear: Linearised
+    series: Series
+
+    def block(self, name: str) -> np.ndarray:
+        return self.linear.jacobian[self.parameters.blocks[name]]
+
+    def on_series(self, which: list[int] | np.ndarray, shapes: np.ndarray | float = 1.0) -> np.ndarray:
+        """One shape for each of these series that moves it alone, (which, series, steps)."""
+        moved = np.zeros((len(which), len(self.series), len(self.groups.steps)))
+        moved[np.arange(len(which)), which] = shapes
+        return moved
+
+    def on_heads(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The loads and shapes of a metre more in each of these channels."""
+        heads = np.array(self.series.heads, dtype=int)
+        return 1.0 * (columns[:, None] == heads), self.on_series(len(self.series.zones) + np.arange(len(heads)))
+
+
+class Cause:
+    """`elements` are the model's ids of the candidates, and `log_prior` sums to one over them."""
+
+    kind: str  # as results name it
+    prior: priors.ChangePrior
+    elements: list[str]
+    log_prior: np.ndarray
+    signed = False  # whether its size may be negative
+    mean = 0.0  # of its size's prior
+    sign = 1.0  # of its signatures
+    unit = 1.0  # of the prior's scales
+    moves_water = True  # so that the network must be linearised again from its start
+    hours: tuple[int, int] | None = None
+
+    @property
+    def scales(self) -> list[float]:
+        return [self.unit * scale for scale in self.prior.scales]
+
+    @property
+    def rival(self) -> Cause:
+        """Stands for all causes that are one hypothesis."""
+        return self
+
+    def signatures(self, context: Context) -> Signatures:
+        raise NotImplementedError
+
+    def apply(self, inputs: Inputs, change: Change, share: float) -> None:
+        raise NotImplementedError
+
+    def applied(self, change: Change) -> float:
+        """How much of its signature `apply` puts into EPANET."""
+        return change.size
+
+
+class Leak(Cause):
+    """Size in m3/s. `risk` is each pipe's prior weight."""
+
+    kind, prior = "leak", priors.LEAK
+
+    def __init__(self, network: Network, consumption: float, risk: np.ndarray | None = None) -> None:
+        risk = np.maximum(network.length[network.pipes], 1e-3) if risk is None else risk
+        self.unit, self.ends = consumption, leaking_ends(network)
+        self.elements = [network.link_ids[link] for link in network.pipes.tolist() for _ in POSITIONS]
+        self.log_prior = _log_shares(np.repeat(risk, len(POSITIONS)))
+
+    def signatures(self, context: Context) -> Signatures:
+        linear, groups, loads = context.linear, context.groups, _in_zones(context)
+        weights = loads * length_shares(context.replay.network)[:, None] + 1e-30
+        by_condition = linear.shape @ (weights / weights.sum(axis=0))
+        parts = shares(groups.hours.sum(axis=1, keepdims=True), groups.group_of_condition)
+        by_group = 1 + sums(parts * (by_condition - 1), groups.group_of_condition)
+        shapes = context.on_series(np.arange(loads.shape[1]), by_group[groups.group_of_step].T)
+        return Signatures(linear.signatures, loads, shapes, self.ends)
+
+    def apply(self, inputs: Inputs, change: Change, share: float) -> None:
+        pipe, position = divmod(change.place, len(POSITIONS))
+        along = POSITIONS[position]
+        np.add.at(inputs.outflow, self.ends[pipe], share * change.size * np.array([1 - along, along]))
+
+
+class Customer(Cause):
+    """One customer starts to draw in working hours; m3/s."""
+
+    kind, prior, hours = "demand", priors.CUSTOMER, priors.CUSTOMER_HOURS
+
+    def __init__(self, network: Network, consumption: float) -> None:
+        self.unit, self.elements = consumption, list(network.node_ids)
+        self.log_prior = _log_shares(1.0 * (network.node_kind == NodeKind.JUNCTION))
+
+    def signatures(self, context: Context) -> Signatures:
+        loads = _in_zones(context)
+        return Signatures(context.linear.signatures, loads, context.on_series(np.arange(loads.shape[1])))
+
+    def apply(self, inputs: Inputs, change: Change, share: float) -> None:
+        inputs.outflow[change.place] += self.sign * share * change.size
+
+
+class Repair(Customer):
+    """A leak or a steady customer that was there from the first reading has stopped."""
+
+    prior, hours, sign = priors.REPAIR, None, -1.0
+
+
+class Demand(Cause):
+    """A zone's customers use more or less, or the whole town's do, as when the weather turns; a share of their use."""
+
+    kind, prior, signed, moves_water = "demand", priors.DEMAND, True, False
+
+    def __init__(self, replay: Replay) -> None:
+        network, zones = replay.network, replay.zones
+        demand = np.maximum(network.base_demand, 0.0)
+        each = np.flatnonzero(zones.total(demand) > 0)
+        self.zones = np.vstack([np.isin(np.arange(len(zones)), each), np.eye(len(zones), dtype=bool)[each]])
+        self.elements = [network.node_ids[int((demand * members[zones.of_node]).argmax())] for members in self.zones]
+        self.log_prior = _log_shares(np.append(max(len(each), 1), np.ones(len(each))))
+
+    def signatures(self, context: Context) -> Signatures:
+        series = context.series
+        shapes = context.on_series(np.arange(len(series.zones)), series.daytime)
+        return Signatures(self.zones @ context.block("zone"), 1.0 * self.zones[:, series.zones], shapes)
+
+    def apply(self, inputs: Inputs, change: Change, share: float) -> None:
+        inputs.block("zone")[self.zones[change.place]] += share * change.size
+
+
+class Valve(Cause):
+    """A valve on a pipe is shut or throttled, as the linearised network sees it: so many times the pipe's friction.
+
+    That is too far from linear to be put into EPANET, so `confirmation.py` turns it into a `ShutValve`.
+    """
+
+    kind, prior = "valve", priors.VALVE
+
+    def __init__(self, replay: Replay) -> None:
+        network = replay.network
+        possible = network.initially_open & (network.link_kind <= LinkKind.PIPE)
+        possible[replay.operated] = False
+        self.elements, self.log_prior = list(network.link_ids), _log_shares(1.0 * possible)
+
+    def signatures(self, context: Context) -> Signatures:
+        return Signatures(context.block("resistance"), np.zeros((len(self.elements), 0)), context.on_series([]))
+
+    def apply(self, inputs: Inputs, change: Change, share: float) -> None:
+        """Nothing."""
+
+    def applied(self, change: Change) -> float:
+        return 0.0
+
+
+class ShutValve(Cause):
+    """A shortlist of pipes, each with a factor on its friction. The size is in units of the effect that EPANET gives."""
+
+    kind, mean = "valve", 1.0
+
+    def __init__(self, valve: Valve, links: np.ndarray, factors: np.ndarray, log_prior: np.ndarray) -> None:
+        self.valve, self.links, self.factors, self.log_prior = valve, links, factors, log_prior
+        self.prior = valve.prior._replace(scales=(priors.VALVE_EFFECT,))
+        self.elements = [valve.elements[link] for link in links.tolist()]
+        self.suspects: list[int] = []  # links that fitted about as well when more were tried, best first
+
+    @property
+    def rival(self) -> Cause:
+        return self.valve
+
+    def apply(self, inputs: Inputs, change: Change, share: float) -> None:
+        inputs.block("resistance")[self.links[change.place]] += (share > 0.5) * np.log(self.factors[change.place])
+
+    def applied(self, change: Change) -> float:
+        return 1.0
+
+
+class ControlSetting(Cause):
+    """A control valve's setting, a pump's head or a reservoir's head moves; m."""
+
+    kind, prior, signed = "setting", priors.SETTING, True
+
+    def __init__(self, replay: Replay, parameters: Parameters) -> None:
+        network, channels = replay.network, replay.channels
+        self._devices = np.searchsorted(replay.lineariser.devices, replay.controls)
+        self._sources = np.flatnonzero(network.node_kind[channels.sources] == NodeKind.RESERVOIR)
+        reservoirs = channels.sources[self._sources].tolist()
+        self._gauged = np.array([channels.series[channels.head_column(node)] is not None for node in reservoirs])
+        self._solved = np.append(
+            parameters.solved[parameters.blocks["setting"]][self._devices], [True] * len(reservoirs)
+        )
+        logger = dict(zip(replay.pins.links.tolist(), replay.pins.columns.tolist()))
+        self._columns = np.array(
+            [*(logger.get(k, -1) for k in replay.controls), *map(channels.head_column, reservoirs)]
+        )
+        self.elements = [*(network.link_ids[k] for k in replay.controls), *(network.node_ids[n] for n in reservoirs)]
+        self.log_prior = _log_shares(np.ones(len(self.elements)))
+
+    def signatures(self, context: Context) -> Signatures:
+        heads = -context.block("source")[self._sources] * (self._gauged == 0)[:, None]
+        return Signatures(np.vstack([context.block("setting")[self._devices], heads]), *context.on_heads(self._columns))
+
+    def apply(self, inputs: Inputs, change: Change, share: float) -> None:
+        source = change.place - len(self._devices)
+        if source < 0:
+            inputs.block("setting")[self._devices[change.place]] += share * change.size
+        elif not self._gauged[source]:
+            inputs.block("source")[self._sources[source]] -= share * change.size
+
+    def applied(self, change: Change) -> float:
+        return change.size * self._solved[change.place]
+
+
+class Logger(Cause):
+    """A pressure or level logger reads too high, by a step or by drifting; m."""
+
+    kind, prior, signed, moves_water = "logger", priors.LOGGER, True, False
+
+    def __init__(self, replay: Replay) -> None:
+        channels = replay.channels
+        self._count = len(channels.loggers)
+        self._sources = np.flatnonzero([series is not None for series in channels.series[channels.source_heads]])
+        self.columns = np.append(np.arange(self._count), channels.source_heads.start + self._sources)
+        self.elements = [replay.network.node_ids[n] for n in (*channels.loggers, *channels.sources[self._sources])]
+        self.log_prior = _log_shares(np.ones(len(self.elements)))
+
+    def signatures(self, context: Context) -> Signatures:
+        rows = np.vstack([context.block("offset"), context.block("source")[self._sources]])
+        return Signatures(rows, *context.on_heads(self.columns))
+
+    def apply(self, inputs: Inputs, change: Change, share: float) -> None:
+        if change.place < self._count:
+            inputs.block("offset")[change.place] += share * change.size
+        else:
+            inputs.block("source")[self._sources[change.place - self._count]] += share * change.size
+
+
+class Meter(Cause):
+    """A flow meter reads too high by this share of its reading."""
+
+    kind, prior, signed, moves_water = "meter", priors.METER, True, False
+
+    def __init__(self, replay: Replay) -> None:
+        self.elements = [replay.network.link_ids[link] for link in replay.channels.meters.tolist()]
+        self.log_prior = _log_shares(np.ones(len(self.elements)))
+
+    def signatures(self, context: Context) -> Signatures:
+        meters, zones = context.replay.channels.meter_flows, context.series.zones
+        flows = np.nan_to_num(context.groups.steps.values[:, meters]).T
+        shapes = np.zeros((len(flows), len(context.series), flows.shape[1]))
+        for index, (zone, surprise) in enumerate(zip(zones, context.series.surprise)):
+            # A reading holds the zone's own noise, which a gain would otherwise be credited with explaining.
+            expected = flows - np.outer(flows @ surprise / max(surprise @ surprise, 1e-30), surprise)
+            shapes[:, index] = context.replay.zones.incidence[meters, zone, None] * expected
+        return Signatures(context.block("gain")[: len(flows)], np.eye(len(flows)), shapes)
+
+    def apply(self, inputs: Inputs, change: Change, share: float) -> None:
+        inputs.block("gain")[change.place] += share * change.size
+
+
+def all_causes(replay: Replay, parameters: Parameters, consumption: float) -> list[Cause]:
+    """Those that can be somewhere in this network, the leak first."""
+    network = replay.network
+    causes = [Leak(network, consumption), Repair(network, consumption), Customer(network, consumption), Demand(replay)]
+    causes += [Valve(replay), ControlSetting(replay, parameters), Logger(replay), Meter(replay)]
+    return [cause for cause in causes if np.isfinite(cause.log_prior).any()]
+
+
+def leaking_ends(network: Network) -> np.ndarray:
+    """The nodes between which a pipe's leak is shared, (pipes, 2). A tank or reservoir takes no share."""
+    ends = np.column_stack([network.start, network.end])[network.pipes]
+    return np.where(network.node_kind[ends] == NodeKind.JUNCTION, ends, ends[:, ::-1])
+
+
+def _in_zones(context: Context) -> np.ndarray:
+    """(nodes, metered zones): 1 where water drawn at the node counts in the zone's consumption."""
+    replay = context.replay
+    at_junction = replay.network.node_kind == NodeKind.JUNCTION
+    return 1.0 * ((replay.zones.of_node[:, None] == context.series.zones) & at_junction[:, None])
+
+
+def _log_shares(weights: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return np.log(weights / max(weights.sum(), 1e-300))

@@ -1,0 +1,91 @@
+"""A change: a hypothesis with a signature, a prior and a start."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..units import DAY, HOUR
+
+if TYPE_CHECKING:
+    from .causes import Cause
+
+POSITIONS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])  # of a leak along its pipe
+
+
+@dataclass(frozen=True)
+class Onset:
+    """How a change comes about. Times are seconds since 1970."""
+
+    start: float  # minus infinity for one that is older than the readings
+    growth: float = 0.0  # s over which it builds up
+    hours: tuple[int, int] | None = None  # of the day, between which alone it acts
+
+    @property
+    def standing(self) -> bool:
+        return self.start == -np.inf
+
+    def extent(self, clock: np.ndarray) -> np.ndarray:
+        """The share of its full size at these times."""
+        return extents_of([self], clock)[0]
+
+
+def extents_of(onsets: Sequence[Onset], clock: np.ndarray) -> np.ndarray:
+    """(onsets, times)"""
+    start, growth, on, off = np.array([(o.start, o.growth, *(o.hours or (0, 24))) for o in onsets]).T[:, :, None]
+    extents = np.minimum(np.maximum(clock - start, 0.0) / np.maximum(growth, 1e-3), 1.0)
+    if any(onset.hours for onset in onsets):
+        hour = clock % DAY / HOUR
+        extents *= (hour >= on) & (hour < off)
+    return extents
+
+
+STANDING = Onset(-np.inf)
+
+
+@dataclass(frozen=True)
+class Change:
+    cause: Cause
+    place: int  # which of the cause's candidates
+    onset: Onset
+    size: float = 0.0  # in the cause's unit
+    log_onset: float = 0.0  # the log prior probability of the onsets that fit about as well as this one
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """What a change can alter in one step."""
+
+    values: np.ndarray  # (parameters,)
+    blocks: dict[str, slice]
+    outflow: np.ndarray  # (nodes,) m3/s
+
+    def block(self, name: str) -> np.ndarray:
+        return self.values[self.blocks[name]]
+
+
+@dataclass(frozen=True, eq=False)
+class Signatures:
+    """What a unit of a change would do at each of its elements."""
+
+    rows: np.ndarray  # (elements, row) to every group's gauges
+    loads: np.ndarray  # (elements, shapes) to the series, as a sum of these shapes:
+    shapes: np.ndarray  # (shapes, series, steps)
+    ends: np.ndarray | None = None  # (pipes, 2) elements; if given, candidates are the POSITIONS between them
+
+    def weights(self, place: int) -> tuple[np.ndarray, np.ndarray]:
+        """The elements that make up a candidate, and the share of each."""
+        if self.ends is None:
+            return np.array([place]), np.ones(1)
+        pipe, position = divmod(place, len(POSITIONS))
+        return self.ends[pipe], np.array([1 - POSITIONS[position], POSITIONS[position]])
+
+    def at_candidates(self, at_elements: np.ndarray) -> np.ndarray:
+        """Anything linear in the signature, from (elements, k) to (candidates, k)."""
+        if self.ends is None:
+            return at_elements
+        first, second = at_elements[self.ends[:, 0], None], at_elements[self.ends[:, 1], None]
+        return (first + (second - first) * POSITIONS[:, None]).reshape(-1, at_elements.shape[1])

@@ -1,0 +1,201 @@
+"""Full EPANET runs for the finalists: a burst or a shut valve changes the flows on which its signature rests."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..hydraulics.operation import CLOSED
+from ..progress import Progress, silent
+from ..replay.steps import label_rows
+from . import priors
+from .causes import SHUT, Context, Customer, ShutValve, Valve
+from .changes import Change, Onset, Signatures
+from .linear_model import Design, LinearModel
+from .linearised import condition_extent
+from .scenario import Scenario
+
+_WORK = 200_000  # nodes times steady states that EPANET solves in about half a second
+_FINALISTS = (8, 24)
+_REGIMES = 4
+_KEPT = 3  # of a valve's shortlist, for later linearisations
+_PARTLY = 0.7  # of a closure's effect; where less fits better, throttling is tried too
+_NEGLIGIBLE = 1.0  # chi-squared; where EPANET and the linear signatures differ by less, more runs would add nothing
+_WIDER = (10.0, 3.0, 2.0)  # on the variances, for each batch of a leak's finalists
+_COVERED = 0.98  # of the probability, by the finalists
+
+
+class Confirmation:
+    """Runs about the `scenario` at which the `design` was linearised."""
+
+    def __init__(self, context: Context, design: Design, scenario: Scenario) -> None:
+        self._context, self._design, self._scenario = context, design, scenario
+
+    def effects(self, base: Sequence[Change], trials: Sequence[Change], onset: Onset) -> np.ndarray:
+        """What each of the `trials` does beside the `base` changes, (trials, row), in the groups that the onset reaches."""
+        context, scenario = self._context, self._scenario.having(base)
+        groups, extent = context.groups, condition_extent(scenario, context.groups)
+        conditions = self._conditions(onset)
+        rows = np.zeros((len(trials), len(groups) * groups.known.shape[1]))
+        for index in conditions.tolist():
+            arguments = context.replay, groups.conditions, index
+            before = scenario.solve(*arguments, extent[index], context.linear.shape[index])[1]
+            for row, trial in zip(rows, trials):
+                with_it = scenario.having([*base, trial])
+                after = with_it.solve(*arguments, np.append(extent[index], 1.0), context.linear.shape[index])[1]
+                row[groups.columns(index)] += np.where(np.isfinite(before), before - after, 0.0) * groups.shares[index]
+        return rows
+
+    def restate_valves(self) -> None:
+        """Give the design the signatures of the valves that the scenario has shut."""
+        for change in self._scenario.changes:
+            if isinstance(change.cause, ShutValve):
+                self._sign(change.cause, [each for each in self._scenario.changes if each is not change], change.onset)
+
+    def shut(self, model: LinearModel, change: Change, others: Sequence[Change]) -> Change | None:
+        """The likeliest of the pipes that the linear scan names, each shut in turn; None if none can be solved."""
+        valve, given = change.cause, model.given(others)
+        assert isinstance(valve, Valve)
+        scan = model.scan(valve, change.onset, given)
+        links = np.argsort(-scan.log_weights(priors.VALVE_WIDER), kind="stable")[: self._finalists(change.onset)]
+        links = links[np.isfinite(valve.log_prior[links])]
+        sizes = np.maximum(scan.sizes()[0][links], 0.5)
+        can_shut = ~self._cuts_off(links)
+        log_prior = valve.log_prior[links] + np.log(np.where(can_shut, 1 - priors.THROTTLED, priors.THROTTLED**2))
+        shortlist = ShutValve(valve, links, np.where(can_shut, SHUT, 1 + sizes), log_prior)
+        replaced = self._replaced([other for other in others if isinstance(other.cause, ShutValve)], valve.kind)
+        base = [each for each in self._scenario.changes if each not in replaced]
+        rows = self._sign(shortlist, base, change.onset)
+        scan = model.scan(shortlist, change.onset, given)
+        needed = scan.score / np.maximum(scan.information, 1e-9)
+        if (partly := np.flatnonzero(can_shut & (needed > 0) & (needed < _PARTLY))[:_KEPT]).size:
+            # Friction beside a loop acts like conductance in parallel: the effect levels off at that of closing.
+            factors = 1 + sizes[partly] / (1 - needed[partly])
+            throttled = ShutValve(
+                valve, links[partly], factors, valve.log_prior[links[partly]] + 2 * np.log(priors.THROTTLED)
+            )
+            rows = np.vstack([rows, self._sign(throttled, base, change.onset)])
+            parts = ("links", "factors", "log_prior")
+            shortlist = ShutValve(valve, *(np.append(getattr(shortlist, n), getattr(throttled, n)) for n in parts))
+            self._design.known[shortlist] = dataclasses.replace(
+                self._design.known[throttled], rows=rows, loads=np.zeros((len(rows), 0))
+            )
+        if not rows.any():
+            return None
+        shortlist.log_prior[~rows.any(axis=1)] = -np.inf
+        return dataclasses.replace(
+            change, cause=shortlist, place=model.scan(shortlist, change.onset, given).best()[0], size=1.0
+        )
+
+    def correct_leak(
+        self,
+        model: LinearModel,
+        leak: Change,
+        others: Sequence[Change],
+        doubt: float = 0.0,
+        progress: Progress = silent,
+    ) -> None:
+        """Correct the design's signatures where the `leak` may be, so that places differ as they do in EPANET.
+
+        It stands in for whichever of the scenario's leaks are not among the `others`. The more log odds of `doubt`
+        there are about the linear signatures, the wider the finalists are sought.
+        """
+        design, cause = self._design, leak.cause
+        replaced = self._replaced([other for other in others if other.cause.kind == cause.kind], cause.kind)
+        base = [each for each in self._scenario.changes if each not in replaced]
+        signatures, offset = design.known[cause], np.zeros(self._context.linear.signatures.shape[1])
+        for count, each in enumerate(replaced):  # the data hold these by their tangents, not by their effects
+            offset += (
+                each.size * design.effect(each)[0] - self.effects([*base, *replaced[:count]], [each], leak.onset)[0]
+            )
+        (columns, precision), ends = model.on_groups(leak.onset), signatures.ends
+        assert ends is not None
+        at_node, batch = Customer(self._context.replay.network, cause.unit), self._finalists(leak.onset) // 2
+        rows, done = signatures.rows.copy(), ~signatures.rows.any(axis=1)
+        for turn, wider in enumerate(_WIDER):
+            progress(turn / len(_WIDER), "Confirming with EPANET")
+            chance = (
+                model.scan(cause, leak.onset, model.given(others))
+                .probability(wider * (1 + doubt / 10))
+                .reshape(len(ends), -1)
+                .sum(axis=1)
+            )
+            order = np.argsort(-chance)
+            order = order[: np.searchsorted(np.cumsum(chance[order]), _COVERED) + 1]
+            nodes = np.array(
+                [node for node in dict.fromkeys(ends[order].ravel().tolist()) if not done[node]][:batch], dtype=int
+            )
+            if not len(nodes):
+                break
+            trials = [Change(at_node, node, leak.onset, leak.size) for node in nodes.tolist()]
+            exact, done[nodes] = ((self.effects(base, trials, leak.onset) + offset) / leak.size)[:, columns], True
+            among = np.ix_(nodes[solved := np.isfinite(exact).all(axis=1)], columns)
+            error, rows[among] = (exact[solved] - rows[among]) * leak.size, exact[solved]
+            design.known[cause] = dataclasses.replace(signatures, rows=rows)
+            if ((error @ precision) * error).sum(axis=1).max(initial=0.0) < _NEGLIGIBLE:
+                break
+
+    def _replaced(self, staying: Sequence[Change], kind: str) -> list[Change]:
+        """The scenario's changes of a kind, less the one most like each of those `staying`."""
+        left = [each for each in self._scenario.changes if each.cause.kind == kind]
+        for change in staying:
+            own = change.size * self._design.vectors([change])
+            apart = [np.linalg.norm(each.size * self._design.vectors([each]) - own) for each in left]
+            left = [each for index, each in enumerate(left) if index != np.argmin(apart)]
+        return left
+
+    def _sign(self, shortlist: ShutValve, base: Sequence[Change], onset: Onset) -> np.ndarray:
+        trials = [Change(shortlist, place, onset) for place in range(len(shortlist.links))]
+        rows = self.effects(base, trials, onset)
+        rows[~np.isfinite(rows).all(axis=1)] = 0.0
+        # For dating it, groups from before its start borrow from the later group whose flows are most like theirs.
+        states = self._design.states
+        later = np.unique(states.groups.group_of_condition[self._conditions(onset)])
+        if len(later):
+            nearest = np.linalg.norm(states.group_loads[:, None] - states.group_loads[later], axis=2).argmin(axis=1)
+            nearest[later] = np.arange(len(later))
+            rows = rows.reshape(len(rows), len(nearest), -1)[:, later[nearest]].reshape(rows.shape)
+        self._design.known[shortlist] = Signatures(rows, np.zeros((len(rows), 0)), self._context.on_series([]))
+        return rows
+
+    def _conditions(self, onset: Onset) -> np.ndarray:
+        """Those of every group that the onset reaches."""
+        groups = self._context.groups
+        reached = groups.group_of_step[onset.extent(self._design.clock) > 0]
+        return np.flatnonzero(np.isin(groups.group_of_condition, reached) & groups.hours.any(axis=1))
+
+    def _finalists(self, onset: Onset) -> int:
+        work = len(self._conditions(onset)) * len(self._context.replay.network.node_ids)
+        return int(np.clip(_WORK / max(work, 1), *_FINALISTS))
+
+    def _cuts_off(self, links: np.ndarray) -> np.ndarray:
+        """Whether shutting each pipe parts any node from every source, in any regime."""
+        replay, conditions = self._context.replay, self._context.groups.conditions
+        shut = [each.cause.links[each.place] for each in self._scenario.changes if isinstance(each.cause, ShutValve)]
+        regimes = np.unique(
+            label_rows(conditions.commands == CLOSED, conditions.limits, conditions.period * 0), return_index=True
+        )[1]
+        cuts = np.zeros(len(links), dtype=bool)
+        for is_open in replay.commands(conditions[regimes[:_REGIMES]]) != CLOSED:
+            is_open[np.setdiff1d(shut, links).astype(int)] = False
+            supplied = replay.lineariser.supplied(is_open).sum()
+            trials = (is_open & (np.arange(len(is_open)) != link) for link in links.tolist())
+            cuts |= [replay.lineariser.supplied(trial).sum() < supplied for trial in trials]
+        return cuts
+
+
+def shortened(model: LinearModel, change: Change, others: Sequence[Change]) -> Change:
+    """A shut valve with only its likeliest pipes left to be solved again, and a throttled one at its fitted size."""
+    shortlist = change.cause
+    assert isinstance(shortlist, ShutValve)
+    scan = model.scan(shortlist, change.onset, model.given(others))
+    order = np.argsort(-scan.log_weights(), kind="stable")
+    kept = order[:_KEPT]
+    factors = shortlist.factors[kept]
+    factors = np.where(factors < SHUT, 1 + (factors - 1) * np.clip(scan.sizes()[0][kept], 0.5, 2.0), factors)
+    short = ShutValve(shortlist.valve, shortlist.links[kept], factors, shortlist.log_prior[kept])
+    likely = order[scan.probability(max(priors.WIDER))[order] > 1e-3]
+    short.suspects = list(dict.fromkeys([*shortlist.links[[order[0], *likely]].tolist(), *shortlist.suspects]))
+    return dataclasses.replace(change, cause=short, place=0, size=1.0)

@@ -1,0 +1,77 @@
+"""The ways in which an hour can differ from its replay, each a direction in the residuals.
+
+In order: each channel misreading, each unbalanced zone's demand, each control's setting, each source while its logger
+is silent, each flow gauge alone, and a root of the covariance that every node's own demand gives.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..replay.replay import Replay, Response
+from ..replay.steps import Steps
+from ..units import HOUR
+from . import priors
+from .parameters import unknown_level_range
+
+
+def count(replay: Replay) -> int:
+    return len(families(replay))
+
+
+def families(replay: Replay) -> np.ndarray:
+    """The family of each disturbance, as `priors.HOURLY` names them."""
+    channels = replay.channels
+    sizes = [
+        ("logger", len(channels.loggers)),
+        ("meter", len(channels.meters)),
+        ("tank", len(channels.tanks)),
+        *(("logger" if series else "source", 1) for series in channels.series[channels.source_heads]),
+        ("customer", len(channels.customers)),
+        ("zone", len(replay.zones)),
+        ("setting", len(replay.controls)),
+        ("unread", len(channels.sources)),
+        ("flow", len(channels.meters) + len(channels.tanks)),
+        ("demand", channels.gauge_count),
+    ]
+    return np.repeat(*zip(*sizes))
+
+
+def rows(replay: Replay, response: Response, unread: np.ndarray, demand: np.ndarray) -> np.ndarray:
+    """The effect of a unit of each, (disturbances, gauges). `demand` is that of each node's whole demand."""
+    channels = replay.channels
+    gauged = np.array([series is not None for series in channels.series[channels.source_heads]])
+    return np.vstack(
+        [
+            response.misreading,
+            response.guess,
+            response.settings[np.searchsorted(replay.lineariser.devices, replay.controls)],
+            response.misreading[channels.source_heads] * (unread & gauged)[:, None],
+            np.eye(channels.gauge_count)[channels.flows],
+            _root(demand.T @ demand),
+        ]
+    )
+
+
+def typical(replay: Replay, steps: Steps) -> np.ndarray:
+    """The prior standard deviation of each in an hour's mean, in its own unit."""
+    channels, family = replay.channels, families(replay)
+    read = np.isfinite(steps.values)
+    size = np.sqrt((np.where(read, steps.values, 0.0) ** 2).sum(axis=0) / np.maximum(read.sum(axis=0), 1))
+    tanks = [replay.network.tanks[node] for node in channels.tanks]
+    unit = np.ones(len(family))
+    unit[family == "meter"], unit[family == "customer"] = size[channels.meter_flows], size[channels.customer_demands]
+    unit[family == "tank"] = [np.ptp(tank.volumes) / max(np.ptp(tank.levels), 1e-6) / HOUR for tank in tanks]
+    unit[family == "flow"] = size[channels.flows]
+    spread = np.array([priors.HOURLY[name] for name in family]) * unit
+    spread[np.isin(family, ("meter", "customer", "flow"))] += priors.FLOW_FLOOR
+    spread[channels.tank_inflows] += priors.HOURLY["meter"] * size[channels.tank_inflows]
+    spread[channels.source_heads] += unknown_level_range(replay) / 10
+    return spread
+
+
+def _root(covariance: np.ndarray) -> np.ndarray:
+    """Rows R with R'R equal to the covariance, whose gauges may differ in scale by many orders."""
+    scale = np.sqrt(np.diag(covariance)) + 1e-30
+    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+    return np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T * scale

@@ -1,0 +1,220 @@
+"""The readings as one linear-Gaussian model: data = Σ size × signature + error, with the error's precision known.
+
+A vector holds every state's gauges in turn, and then every series' rows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .bayes_factor import log_sum, mixed_log_factor, normalised
+from .causes import Cause, Context
+from .changes import POSITIONS, Change, Onset, Signatures
+from .states import States
+
+_QUADRATIC = np.array([(1 - POSITIONS) ** 2, 2 * POSITIONS * (1 - POSITIONS), POSITIONS**2])
+_IMPOSSIBLE = -1e9
+_FAR_BEHIND = 25.0  # log weight
+
+
+class Design:
+    """Turns changes into vectors. `known` holds the signatures of every cause, and can be corrected."""
+
+    def __init__(self, context: Context, states: States, causes: Sequence[Cause]) -> None:
+        self.states, self.series, self.clock = states, context.series, states.groups.steps.clock
+        self.known = {cause: cause.signatures(context) for cause in causes}
+        self._on_series: dict[tuple[Signatures, Onset], np.ndarray] = {}
+        self.split = states.observed.size
+
+    def effect(self, change: Change) -> tuple[np.ndarray, np.ndarray]:
+        """A unit of the change at full extent: on the groups (row,), and on the series (series, steps)."""
+        signatures = self.known[change.cause]
+        elements, weights = signatures.weights(change.place)
+        weights = change.cause.sign * weights
+        return weights @ signatures.rows[elements], np.tensordot(
+            weights @ signatures.loads[elements], signatures.shapes, 1
+        )
+
+    def vectors(self, changes: Sequence[Change]) -> np.ndarray:
+        """(changes, vector), per unit of size."""
+        vectors = np.empty((len(changes), self.split + self.series.values.size))
+        for vector, change in zip(vectors, changes):
+            (row, shapes), extent = self.effect(change), change.onset.extent(self.clock)
+            vector[: self.split] = (self.states.spread(row) * (self.states.averaging @ extent)[:, None]).ravel()
+            vector[self.split :] = (shapes * extent @ self.series.averaging.T).ravel()
+        return vectors
+
+    def products(self, signatures: Signatures, onset: Onset, vectors: np.ndarray) -> np.ndarray:
+        """Every element's vector times each of the `vectors`, (elements, vectors)."""
+        extent = onset.extent(self.clock)
+        at_states = vectors[:, : self.split].reshape(len(vectors), *self.states.observed.shape)
+        on_groups = self.states.gathered(at_states * (self.states.averaging @ extent)[:, None])
+        on_series = self.on_series(signatures, onset) @ vectors[:, self.split :].T
+        return signatures.rows @ on_groups.T + signatures.loads @ on_series
+
+    def on_series(self, signatures: Signatures, onset: Onset) -> np.ndarray:
+        """(shapes, the series' part of a vector)"""
+        if (signatures, onset) not in self._on_series:
+            rows = (signatures.shapes * onset.extent(self.clock)).reshape(-1, len(self.clock)) @ self.series.averaging.T
+            self._on_series[signatures, onset] = rows.reshape(len(signatures.shapes), self.series.values.size)
+        return self._on_series[signatures, onset]
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    """Some changes, with their sizes fitted together."""
+
+    changes: tuple[Change, ...]
+    weighted: np.ndarray  # (changes, vector) their vectors times the precision
+    covariance: np.ndarray  # (changes, changes) of the sizes
+    sizes: np.ndarray
+    log_fit: float  # the rise in log likelihood times prior, at those sizes
+    left: np.ndarray  # (vector,) the precision times what they leave of the data
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """One more change of one cause at one onset. Each array is (candidates,)."""
+
+    cause: Cause
+    onset: Onset
+    score: np.ndarray
+    information: np.ndarray
+    log_prior: np.ndarray
+
+    def log_weights(self, wider: float = 1.0) -> np.ndarray:
+        """Prior times Bayes factor, with every error's variance so many times `wider`."""
+        cause, score, information = self.cause, self.score / wider, self.information / wider
+        weights = (
+            self.log_prior
+            + (score if cause.signed else np.maximum(score, 0.0)) ** 2 / (information + cause.scales[-1] ** -2.0) / 2
+        )
+        near = slice(None) if cause.mean else np.flatnonzero(weights > weights.max() - _FAR_BEHIND)
+        exact = self.log_prior[near] + mixed_log_factor(
+            score[near], information[near], cause.scales, cause.mean, cause.signed
+        )
+        weights += exact.max() - weights.max() - _FAR_BEHIND / 5  # the rest are only ranked
+        weights[near] = exact
+        return weights
+
+    def sizes(self, wider: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+        """Each candidate's best size, and its standard deviation."""
+        prior = self.cause.scales[-1] ** -2.0
+        precision = self.information / wider + prior
+        return (self.score / wider + self.cause.mean * prior) / precision, precision**-0.5
+
+    def probability(self, wider: float = 1.0) -> np.ndarray:
+        return normalised(self.log_weights(wider))
+
+    def best(self) -> tuple[int, float]:
+        """The likeliest candidate, and the log Bayes factor of all together."""
+        weights = self.log_weights()
+        return int(weights.argmax()), log_sum(weights)
+
+
+class LinearModel:
+    def __init__(self, design: Design, precision: np.ndarray, data: np.ndarray) -> None:
+        """`precision` is that of the states; `data` has none of the changes taken out."""
+        self.design, self.precision, self.data = design, precision, data
+        self.of_series = list(design.series.precisions)
+        self.weighted_data = self.weigh(data[None])[0]
+        self._vectors: dict[Hashable, np.ndarray] = {}
+        self._known_products: dict[tuple[Signatures, Onset], dict[Hashable, np.ndarray]] = {}
+        self._on_groups: dict[Onset, tuple[np.ndarray, np.ndarray]] = {}
+        self._information: dict[tuple[Signatures, Onset], np.ndarray] = {}
+
+    def weigh(self, vectors: np.ndarray) -> np.ndarray:
+        split = self.design.split
+        return np.hstack([vectors[:, :split] @ self.precision, self.weigh_series(vectors[:, split:])])
+
+    def weigh_series(self, parts: np.ndarray) -> np.ndarray:
+        rows = len(self.design.series.clock)
+        each = [parts[:, index * rows : (index + 1) * rows] @ own for index, own in enumerate(self.of_series)]
+        return np.hstack([parts[:, :0], *each])
+
+    def given(self, changes: Sequence[Change]) -> Given:
+        pairs = [self._weighed(change) for change in changes]
+        vectors, weighted = np.reshape(pairs, (len(changes), 2, len(self.data))).transpose(1, 0, 2)
+        prior, mean = size_priors(changes)
+        covariance = np.linalg.inv(weighted @ vectors.T + np.diag(prior))
+        score = weighted @ self.data + prior * mean
+        sizes = covariance @ score
+        log_fit = float(sizes @ score - prior @ mean**2) / 2
+        return Given(tuple(changes), weighted, covariance, sizes, log_fit, self.weighted_data - sizes @ weighted)
+
+    def _weighed(self, change: Change) -> np.ndarray:
+        """The change's vector, and that times the precision."""
+        if (key := self._key(change)) not in self._vectors:
+            vector = self.design.vectors([change])
+            self._vectors[key] = np.vstack([vector, self.weigh(vector)])
+        return self._vectors[key]
+
+    def scan(self, cause: Cause, onset: Onset, given: Given) -> Scan:
+        """One more change anywhere, with the sizes of those `given` fitted again for each candidate."""
+        signatures = self.design.known[cause]
+        products = cause.sign * self._products(signatures, onset, given)
+        score, displaced = products[0] - given.sizes @ products[1:], given.covariance @ products[1:]
+        information = np.maximum(self.information(signatures, onset) - (displaced * products[1:]).sum(axis=0), 0.0)
+        scan = Scan(cause, onset, score, information, cause.log_prior.copy())
+        # Two leaks side by side must not fit the noise by one of them taking water in.
+        unsigned = np.array([not change.cause.signed for change in given.changes], dtype=bool)
+        if unsigned.any():
+            sizes = scan.sizes()[0] if cause.signed else np.maximum(scan.sizes()[0], 0.0)
+            floor = np.maximum(given.sizes, 0.0) + np.sqrt(np.diag(given.covariance))
+            scan.log_prior[(displaced[unsigned] * sizes > floor[unsigned, None]).any(axis=0)] += _IMPOSSIBLE
+        return scan
+
+    def _products(self, signatures: Signatures, onset: Onset, given: Given) -> np.ndarray:
+        """s'K⁻¹ times the data and times each given change, (1 + changes, candidates). A search repeats most."""
+        known = self._known_products.setdefault((signatures, onset), {})
+        keys = [None, *map(self._key, given.changes)]
+        if new := [index for index, key in enumerate(keys) if key not in known]:
+            vectors = np.vstack([self.weighted_data, given.weighted])[new]
+            found = signatures.at_candidates(self.design.products(signatures, onset, vectors))
+            known.update(zip((keys[index] for index in new), found.T.copy()))
+        return np.array([known[key] for key in keys])
+
+    def _key(self, change: Change) -> Hashable:
+        return self.design.known[change.cause], change.cause.sign, change.place, change.onset
+
+    def information(self, signatures: Signatures, onset: Onset) -> np.ndarray:
+        """s'K⁻¹s for every candidate."""
+        if (signatures, onset) not in self._information:
+            plain, weighted = self.elements(signatures, onset)
+            squares = np.einsum("er,er->e", plain, weighted)
+            if (ends := signatures.ends) is not None:
+                crosses = np.einsum("pr,pr->p", plain[ends[:, 0]], weighted[ends[:, 1]])
+                squares = (np.column_stack([squares[ends[:, 0]], crosses, squares[ends[:, 1]]]) @ _QUADRATIC).ravel()
+            self._information[signatures, onset] = squares
+        return self._information[signatures, onset]
+
+    def elements(
+        self, signatures: Signatures, onset: Onset, which: np.ndarray | slice = slice(None)
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Two arrays A and B with a row for each element, such that A B' holds s_i'K⁻¹s_j."""
+        columns, on_groups = self.on_groups(onset)
+        shapes = self.design.on_series(signatures, onset)
+        rows, loads = signatures.rows[which][:, columns], signatures.loads[which]
+        return np.hstack([rows, loads]), np.hstack([rows @ on_groups, loads @ (self.weigh_series(shapes) @ shapes.T)])
+
+    def on_groups(self, onset: Onset) -> tuple[np.ndarray, np.ndarray]:
+        """The columns of a row that the onset reaches, and the precision of a change in them."""
+        if onset not in self._on_groups:
+            states = self.design.states
+            (count, gauges), extent = states.observed.shape, states.averaging @ onset.extent(self.design.clock)
+            reached = np.unique(states.group[extent > 0])
+            member = (states.group == reached[:, None]) * extent
+            half = (member @ self.precision.reshape(count, -1)).reshape(-1, count, gauges)
+            columns = (reached[:, None] * gauges + np.arange(gauges)).ravel()
+            matrix = (member @ half).reshape(len(columns), len(columns))
+            seen = np.diag(matrix) > 0
+            self._on_groups[onset] = columns[seen], matrix[np.ix_(seen, seen)]
+        return self._on_groups[onset]
+
+
+def size_priors(changes: Sequence[Change]) -> tuple[np.ndarray, np.ndarray]:
+    """The precision and the mean of each size's widest prior."""
+    return np.array([c.cause.scales[-1] ** -2.0 for c in changes]), np.array([c.cause.mean for c in changes])

@@ -1,0 +1,88 @@
+"""The groups of a record, linearised about a scenario."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..progress import Progress, silent
+from ..replay.groups import Groups, shares, sums
+from ..replay.replay import Replay, Solution
+from . import disturbances as sources
+from .scenario import Scenario
+
+PRESSURE_RANGE = (1.0, 1e3)  # m, within which a leak's flow follows the root of the pressure
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """A row holds every group's gauges in turn."""
+
+    residuals: np.ndarray  # (conditions, gauges) measured less modelled
+    jacobian: np.ndarray  # (parameters, row)
+    signatures: np.ndarray  # (nodes, row) per m3/s of mean leak flow
+    disturbances: np.ndarray  # (conditions, disturbances, gauges), as `disturbances.py` lists them
+    shape: np.ndarray  # (conditions, nodes) a leak's flow over its mean
+    pressure: np.ndarray  # (nodes,) m, at which a leak has its mean flow
+    consumption: float  # m3/s, the network's mean demand
+
+
+def condition_extent(scenario: Scenario, groups: Groups) -> np.ndarray:
+    """How much of each change is there in each condition, (conditions, changes)."""
+    parts = shares(groups.steps.weight[:, None], groups.condition_of_step)
+    return sums(parts * scenario.extent(groups.steps), groups.condition_of_step)
+
+
+def linearise(
+    replay: Replay,
+    scenario: Scenario,
+    groups: Groups,
+    pressure: np.ndarray | None = None,
+    shape: np.ndarray | None = None,
+    progress: Progress = silent,
+) -> Linearised:
+    """Leaks are solved with this `shape`, and stated at this `pressure`; by default the mean while they run."""
+    channels, blocks, conditions = replay.channels, scenario.parameters.blocks, groups.conditions
+    extent, used = condition_extent(scenario, groups), np.flatnonzero(groups.hours.any(axis=1)).tolist()
+    solved = {c: scenario.solve(replay, conditions, c, extent[c], 1.0 if shape is None else shape[c]) for c in used}
+    residuals = np.full(groups.hours.shape, np.nan)
+    roots, weight = np.ones((len(conditions), len(replay.network.node_ids))), np.zeros(len(conditions))
+    for index, (solution, residuals[index]) in solved.items():
+        roots[index] = np.sqrt(np.clip(np.nan_to_num(solution.state.head - replay.network.elevation), *PRESSURE_RANGE))
+        weight[index] = conditions.weight[index] * (solution.state.converged + 1e-9)
+    weight /= max(weight.sum(), 1e-30)
+    leaking = weight * extent[:, [change.cause.kind == "leak" for change in scenario.changes]].sum(axis=1)
+    if pressure is None:
+        pressure = np.average(roots, axis=0, weights=(leaking if leaking.any() else weight) + 1e-30) ** 2
+    shape = np.where(weight[:, None] > 0, roots / np.sqrt(pressure), 1.0)
+
+    jacobian = np.zeros((scenario.parameters.count, len(groups) * channels.gauge_count))
+    signatures = np.zeros((len(pressure), jacobian.shape[1]))
+    disturbances = np.zeros((len(conditions), sources.count(replay), channels.gauge_count))
+    for done, (index, (solution, _)) in enumerate(solved.items()):
+        progress(done / len(solved), "Computing leak signatures")
+        if np.isnan(solution.gauges).all():
+            continue
+        response, share, columns = replay.linearise(solution), groups.shares[index], groups.columns(index)
+        demand = response.leak * solution.demand[:, None]
+        parts = {
+            "resistance": response.resistance,
+            "demand": demand,
+            "offset": response.misreading[channels.logger_heads],
+            "gain": response.misreading[channels.flows] * np.nan_to_num(conditions.values[index, channels.flows, None]),
+            "source": response.misreading[channels.source_heads],
+            "setting": response.settings,
+            "zone": response.guess,
+        }
+        for name, part in parts.items():
+            jacobian[blocks[name], columns] += part * share
+        signatures[:, columns] += response.leak * shape[index][:, None] * share
+        disturbances[index] = sources.rows(replay, response, conditions.unread[index], demand)
+    metered = np.nan_to_num(conditions.values[:, channels.customer_demands]).sum(axis=1)
+    consumption = sum(weight[c] * (_drawn(solution) + metered[c]) for c, (solution, _) in solved.items())
+    return Linearised(residuals, jacobian, signatures, disturbances, shape, pressure, max(float(consumption), 1e-4))
+
+
+def _drawn(solution: Solution) -> float:
+    return float(np.nansum(solution.demand))

@@ -1,0 +1,185 @@
+"""Noise from hour to hour: a sum of known disturbances, whose variances the scatter of the residuals gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ..replay.groups import Groups, shares, sums
+from ..replay.replay import Replay
+from ..replay.steps import label_rows
+from . import disturbances as sources
+from . import priors
+from .variances import updated
+
+_LEAST_FREEDOM = 4  # steps' worth of scatter from which anything is learnt
+_AMPLE_STEPS = 60
+_ITERATIONS = 8
+_ALONE = 0.7  # of a step's misfit; where one gauge has more, that gauge is at fault and not the step
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    hourly: np.ndarray  # (disturbances,) standard deviation in an hour's mean
+    patterns: np.ndarray  # (patterns, gauges) further noise that no disturbance explains
+    floor: np.ndarray  # (gauges,) variance
+    persistence: float = 1.0  # by how much correlation between hours, and few of them, widen a mean's variance
+    measured: bool = False  # whether there was scatter enough to learn from
+
+    @classmethod
+    def assumed(cls, replay: Replay, groups: Groups) -> Noise:
+        """Typical figures, for want of scatter to measure."""
+        is_head = replay.channels.is_head[: replay.channels.gauge_count]
+        floor = np.where(is_head, priors.HEAD_FLOOR, priors.FLOW_FLOOR) ** 2
+        return cls(sources.typical(replay, groups.steps), np.zeros((0, len(floor))), floor)
+
+    def covariances(self, disturbances: np.ndarray) -> np.ndarray:
+        """(conditions, gauges, gauges), of one whole step."""
+        rows = disturbances * self.hourly[:, None]
+        return _padded(rows.transpose(0, 2, 1) @ rows + self.patterns.T @ self.patterns + np.diag(self.floor))
+
+    def of_means(self, groups: Groups, disturbances: np.ndarray, labels: np.ndarray) -> np.ndarray:
+        """The covariance of the mean of the steps that have each label, (labels, gauges, gauges).
+
+        A gauge that has no reading there gets a variance of one.
+        """
+        weight = groups.steps.weight[:, None]
+        parts = shares(weight * groups.known, labels) / np.sqrt(weight)
+        pairs = parts[:, :, None] * parts[:, None, :] * self.covariances(disturbances)[groups.condition_of_step]
+        covariances = sums(pairs, labels) * self.persistence
+        np.einsum("sii->si", covariances)[sums(parts, labels) == 0] = 1.0
+        return covariances
+
+    def precisions(self, groups: Groups, disturbances: np.ndarray) -> np.ndarray:
+        """The inverse covariance of each step, (steps, gauges, gauges); zero for a gauge that is missing."""
+        cases, first = _cases(groups)
+        pairs = groups.known[first, :, None] & groups.known[first, None, :]
+        covariances = self.covariances(disturbances)[groups.condition_of_step[first]]
+        inverses = np.linalg.inv(np.where(pairs, covariances, np.eye(pairs.shape[1]))) * pairs
+        return inverses[cases] * groups.steps.weight[:, None, None]
+
+
+def measure_noise(
+    replay: Replay, groups: Groups, disturbances: np.ndarray, scatter: Scatter, start: Noise | None = None
+) -> Noise:
+    """Learn the noise from the `scatter` of the residuals."""
+    prior, freedom = Noise.assumed(replay, groups), scatter.freedom
+    if freedom.sum() < _LEAST_FREEDOM:
+        return prior
+    cases, first = _cases(groups)
+    scaled, known = scatter.deviations * np.sqrt(groups.steps.weight)[:, None], groups.known[first]
+    squares, counts = sums(scaled[:, :, None] * scaled[:, None, :], cases), np.bincount(cases, freedom)
+    rows = disturbances[groups.condition_of_step[first]] * prior.hourly[:, None] * known[:, None, :]
+    fixed, family = np.where(known, prior.floor, 1.0)[:, :, None] * np.eye(known.shape[1]), sources.families(replay)
+    variances = _fit(rows, family, fixed, squares, counts, ((start or prior).hourly / prior.hourly) ** 2)
+
+    noise = Noise(prior.hourly * np.sqrt(variances), prior.patterns, prior.floor)
+    patterns = _unexplained(noise.covariances(disturbances)[groups.condition_of_step], scaled, groups.known, freedom)
+    if count := len(patterns):
+        rows = np.concatenate([rows, patterns * known[:, None, :]], axis=1)
+        family = np.append(family, np.arange(count).astype(str))
+        both = _fit(rows, family, fixed, squares, counts, np.append(variances, np.ones(count)))
+        noise = Noise(prior.hourly * np.sqrt(both[:-count]), patterns * np.sqrt(both[-count:, None]), prior.floor)
+    weighted = np.einsum("sgh,sh->sg", noise.precisions(groups, disturbances), scatter.deviations)
+    sizes = (weighted * scatter.deviations).sum(axis=1)
+    alike = np.diff(groups.condition_of_step) == 0
+    memory = (weighted[1:] * scatter.deviations[:-1])[alike].sum() / max(
+        (sizes[1:] + sizes[:-1])[alike].sum() / 2, 1e-30
+    )
+    # Variances from few steps favour whichever sensors were quiet by luck.
+    luck = max(1.0, 1 + 10 / freedom.sum() - 10 / _AMPLE_STEPS)
+    return Noise(noise.hourly, noise.patterns, prior.floor, luck * (1 + 2 * float(np.clip(memory, 0, 1))), True)
+
+
+@dataclass(frozen=True, eq=False)
+class Scatter:
+    deviations: np.ndarray  # (steps, gauges) of the residuals from those of like steps; zero where missing
+    freedom: np.ndarray  # (steps,) the degrees of freedom that each has left
+
+    @classmethod
+    def about_means(cls, replay: Replay, groups: Groups, labels: np.ndarray, residuals: np.ndarray) -> Scatter:
+        classes, weight = _classes(replay, groups, labels), groups.steps.weight[:, None]
+        values = np.where(groups.known, np.nan_to_num(residuals), 0.0)
+        deviations = (values - sums(shares(weight * groups.known, classes) * values, classes)[classes]) * groups.known
+        read = groups.known.any(axis=1, keepdims=True)
+        return cls(deviations, ((1 - shares(weight * read, classes)) * read)[:, 0])
+
+
+def outliers(
+    replay: Replay, groups: Groups, labels: np.ndarray, precisions: np.ndarray, residuals: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """What like steps contradict: a mask of single readings (steps, gauges), and a weight up to 1 for each step.
+
+    One logger's spike costs only that reading. A whole step is doubted where many are off, as when a pump switched.
+    """
+    centred, classes = np.zeros_like(residuals), _classes(replay, groups, labels)
+    for label in np.flatnonzero(np.bincount(classes) > 2):
+        members = np.ma.masked_array(residuals[classes == label], ~groups.known[classes == label])
+        middle = np.ma.median(members, axis=0) if members.mask.any() else np.median(members.data, axis=0)
+        centred[classes == label] = (members - middle).filled(0.0)
+    weighted = np.einsum("sgh,sh->sg", precisions, centred)
+    size, own = (weighted * centred).sum(axis=1), weighted**2 / np.maximum(np.einsum("sgg->sg", precisions), 1e-30)
+    gauges = groups.known.sum(axis=1)
+    usual = max(float(np.median((size / np.maximum(gauges, 1))[size > 0])) if size.any() else 0.0, 0.5) * gauges
+    spikes = (
+        (own > 2 * priors.OUTLIER**2) & (own > _ALONE * (size - usual)[:, None]) & (own == own.max(axis=1)[:, None])
+    )
+    spikes[:, replay.channels.flows] = False  # a meter's reading has also scaled the demands
+    size -= (own * spikes).sum(axis=1)
+    return spikes, np.minimum(1.0, (3 * usual + 10) / np.maximum(size, 1e-30)) ** 2
+
+
+def _cases(groups: Groups) -> tuple[np.ndarray, np.ndarray]:
+    """A label shared by steps of one condition in which the same gauges were read, and the first step of each."""
+    cases = label_rows(groups.condition_of_step, groups.known)
+    return cases, np.unique(cases, return_index=True)[1]
+
+
+def _classes(replay: Replay, groups: Groups, labels: np.ndarray) -> np.ndarray:
+    """Steps compare only where the same zones balance, since a balance leaves no noise in the sum of its flows."""
+    return label_rows(labels, groups.known[:, replay.channels.flows])
+
+
+def _padded(covariances: np.ndarray) -> np.ndarray:
+    """The same matrices, with a trace added to their diagonals so that rounding cannot make them singular."""
+    np.einsum("...ii->...i", covariances)[...] *= 1 + 1e-11
+    return covariances
+
+
+def _fit(
+    rows: np.ndarray, family: np.ndarray, fixed: np.ndarray, squares: np.ndarray, counts: np.ndarray, start: np.ndarray
+) -> np.ndarray:
+    """The variance of each of the `rows` (cases, rows, gauges), from sums of `squares` over `counts` steps."""
+    used = counts > 1e-6
+    rows, fixed, squares, counts, variances = rows[used], fixed[used], squares[used], counts[used], start.copy()
+    for _ in range(_ITERATIONS):
+        scaled, before = rows * np.sqrt(variances)[:, None], variances.copy()
+        gains = scaled @ np.linalg.inv(_padded(scaled.transpose(0, 2, 1) @ scaled + fixed))
+        expected, found = counts @ (gains * scaled).sum(axis=2), ((gains @ squares) * gains).sum(axis=(0, 2))
+        for name in np.unique(family):
+            members = family == name
+            parts = [part[members] for part in (variances, found, expected)]
+            if name == "demand":  # these rows are only a root of one covariance
+                parts = [parts[0][:1], parts[1].sum(keepdims=True), parts[2].sum(keepdims=True)]
+            variances[members] = updated(parts[0], parts[1], parts[2], priors.NOISE_DOUBT)
+        if np.abs(np.log(variances / before) * np.minimum(expected, 1)).max() < 0.1:
+            break
+    return variances
+
+
+def _unexplained(covariances: np.ndarray, scaled: np.ndarray, known: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+    """Directions in which the residuals vary more than chance allows (beyond the Marchenko-Pastur edge)."""
+    # A gap would pass for a pattern, so only gauges that are seldom missing count, in steps that have them all.
+    gauges = known[freedom > 0].mean(axis=0) > 0.8
+    steps = (freedom > 0) & known[:, gauges].all(axis=1)
+    if not gauges.any() or freedom[steps].sum() < _LEAST_FREEDOM:
+        return np.zeros((0, len(gauges)))
+    factor = np.linalg.cholesky(covariances[steps].mean(axis=0)[np.ix_(gauges, gauges)])
+    white = linalg.solve_triangular(factor, scaled[np.ix_(steps, gauges)].T, lower=True)
+    values, vectors = np.linalg.eigh(white @ white.T / freedom[steps].sum())
+    large = values > 1.3 * (1 + np.sqrt(len(factor) / freedom[steps].sum())) ** 2
+    patterns = np.zeros((large.sum(), len(gauges)))
+    patterns[:, gauges] = (factor @ vectors[:, large] * np.sqrt(values[large] - 1)).T
+    return patterns

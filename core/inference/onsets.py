@@ -1,0 +1,120 @@
+"""When a change began, and whether it came at once."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..units import DAY, HOUR
+from . import priors
+from .bayes_factor import log_sum, mixed_log_factor
+from .changes import Change, Onset, extents_of
+from .linear_model import Given, LinearModel
+
+_RAMP_STARTS = 6 * HOUR  # apart
+_HOURS_APART = 4.0  # times its variance: within a state, habits and drift count as noise
+_LEAST_HOURS = 2.0  # of readings after a start; less is a spike
+_LEAST_BEFORE = 22.0  # hours of readings before it; without a whole day, habits would pass for changes
+
+
+@dataclass(frozen=True, eq=False)
+class Starts:
+    """The moments at which a change may begin: just before each step."""
+
+    clock: np.ndarray  # (steps,) s since 1970
+    prior: np.ndarray  # (steps,) probability
+
+    @classmethod
+    def of(cls, clock: np.ndarray, hours: np.ndarray, window: float | None) -> Starts:
+        """For steps at these times and of so many `hours`. `window` is when it opens, if a baseline comes before."""
+        moments = np.minimum(clock - 1.0, np.maximum(clock // HOUR * HOUR, (clock + np.roll(clock, 1)) / 2))
+        moments[0] = clock[0] - 1.0
+        before = np.cumsum(hours) - hours
+        weight = hours * (before >= min(_LEAST_BEFORE, hours.sum() / 2)) * (hours.sum() - before >= _LEAST_HOURS)
+        # Anything may have happened in a gap, though not in proportion to its length.
+        weight = weight + (weight > 0) * np.clip(
+            np.diff(clock, prepend=clock[0]) / HOUR - 2 * hours.max(), 0, hours.sum()
+        )
+        weight[0] = 0.0
+        if window is None or not 0 < (opens := int(np.searchsorted(clock, window))) < len(clock):
+            return cls(moments, weight / max(weight.sum(), 1e-30))
+        part = np.sign(np.arange(len(clock)) - opens) + 1
+        weight[opens], moments[opens] = 1.0, min(window, clock[opens] - 1.0)
+        return cls(moments, weight * (np.array(priors.ONSET) / np.maximum(np.bincount(part, weight, 3), 1e-30))[part])
+
+    def log_near(self, start: float, seconds: float) -> float:
+        return float(np.log(self.prior[np.abs(self.clock - start) <= seconds].sum() + 1e-300))
+
+
+class Dating:
+    """Dates changes by the model's states and series, and by how the steps within a state differ."""
+
+    def __init__(self, model: LinearModel, starts: Starts, precisions: np.ndarray, residuals: np.ndarray) -> None:
+        """Each step has its noise's `precisions` (steps, gauges, gauges) and its `residuals` with no change in EPANET."""
+        self.model, self.starts = model, starts
+        self._precisions, self._residuals = precisions / _HOURS_APART, residuals
+
+    def dated(self, change: Change, others: Given) -> Change:
+        """The change with its likeliest onset, given its place and the others."""
+        if change.onset.standing or not self.starts.prior.any():
+            return change
+        score, information = self._by_step(change, others)
+        cause, clock, starts = change.cause, self.model.design.clock, self.starts
+
+        def log_factors(onsets: list[Onset]) -> np.ndarray:
+            extents = extents_of(onsets, clock)
+            own = np.maximum(((extents @ information) * extents).sum(axis=1), 0.0)
+            return mixed_log_factor(extents @ score, own, cause.scales, cause.mean, cause.signed)
+
+        hours = change.onset.hours
+        if hours:
+            spans = [dataclasses.replace(change.onset, hours=(on, off)) for on in range(5, 12) for off in range(14, 24)]
+            hours = spans[int(log_factors(spans).argmax())].hours
+        possible, gradual = np.flatnonzero(starts.prior), cause.prior.gradual
+        onsets = [Onset(start, 0.0, hours) for start in starts.clock[possible].tolist()]
+        prior = list(starts.prior[possible] * (1 - gradual))
+        slots, first = np.unique(starts.clock[possible] // _RAMP_STARTS, return_index=True)
+        for start, chance in zip(starts.clock[possible[first]], np.add.reduceat(starts.prior[possible], first)):
+            for growth in priors.GROWTH_DAYS if gradual and len(slots) > 1 else ():
+                onsets.append(Onset(float(start), min(growth * DAY, float(clock[-1] - start))))
+                prior.append(chance * gradual / len(priors.GROWTH_DAYS))
+        factors = log_factors(onsets)
+        weights = factors + np.log(prior)
+        # Every single start is less likely than a ramp's slot, so the two families are compared as wholes.
+        sudden = len(possible)
+        ramp = log_sum(weights[sudden:]) > log_sum(weights[:sudden])
+        best = sudden + int(weights[sudden:].argmax()) if ramp else int(weights[:sudden].argmax())
+        return dataclasses.replace(change, onset=onsets[best], log_onset=min(log_sum(weights) - factors[best], 0.0))
+
+    def _by_step(self, change: Change, others: Given) -> tuple[np.ndarray, np.ndarray]:
+        """The score (steps,) and information (steps, steps) of the change's being there in each step."""
+        model, design = self.model, self.model.design
+        states, series, (row, shapes) = design.states, design.series, design.effect(change)
+        at_states, (count, gauges) = states.spread(row), states.observed.shape
+        vectors = np.vstack([others.left, others.weighted])
+        products = (vectors[:, : design.split].reshape(-1, count, gauges) * at_states).sum(axis=2) @ states.averaging
+        half = np.einsum("sg,sgx->sx", at_states, model.precision.reshape(count, gauges, -1))
+        between = (half.reshape(count, count, gauges) * at_states).sum(axis=2)
+        information = states.averaging.T @ between @ states.averaging
+        on_series = vectors[:, design.split :].reshape(len(vectors), len(series), len(series.clock))
+        for index in np.flatnonzero(shapes.any(axis=1)).tolist():
+            effect = series.averaging * shapes[index]
+            products += on_series[:, index] @ effect
+            information += effect.T @ model.of_series[index] @ effect
+        information -= products[1:].T @ others.covariance @ products[1:]
+
+        left = self._residuals.copy()
+        for other, size in zip(others.changes, others.sizes):
+            left -= (
+                size
+                * states.spread(design.effect(other)[0])[states.of_step]
+                * other.onset.extent(design.clock)[:, None]
+            )
+        left = np.where(states.groups.known, left - states.means(left)[states.of_step], 0.0)
+        weighted = np.einsum("sgh,sh->sg", self._precisions, at_states[states.of_step])
+        score, own = (weighted * left).sum(axis=1), (weighted * at_states[states.of_step]).sum(axis=1)
+        part = own / np.maximum(np.bincount(states.of_step, own), 1e-300)[states.of_step]
+        information += np.diag(own) - np.outer(part, own) * (states.of_step[:, None] == states.of_step)
+        return products[0] + score - part * np.bincount(states.of_step, score)[states.of_step], information

@@ -1,0 +1,129 @@
+"""What is assumed before any reading is seen. Standard deviations are starting points: the readings rescale them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+# Model discrepancy: how the real network differs from its model, for good.
+DISCREPANCY = {
+    "resistance": 0.25,  # log friction of one pipe; 5% of its diameter does this
+    "demand": 0.3,  # log base demand of one node; billing records are allocated roughly
+    "offset": 0.4,  # m, of a logger; its level is seldom surveyed
+    "gain": 0.02,  # of a flow meter, its accuracy class
+    "source": 0.4,  # m, of a reservoir's or tank's head
+    "setting": 0.5,  # m, of a valve's setting or a pump's head
+    "zone": 0.15,  # log demand of a zone that cannot be balanced
+}
+COHORT_FRICTION = 0.2  # log friction shared by pipes of one size and roughness, which age alike; and by all pipes
+REGIONAL_FRICTION = 0.15  # log friction shared by a neighbourhood
+REGIONAL_DEMAND = 0.15  # log demand shared by a neighbourhood
+BACKGROUND_LEAKAGE = 0.15  # of the consumption; it is spread by length of pipe, where the model spreads it by customer
+REGIONS = 12  # neighbourhoods in a network
+
+# Noise in one hour's mean, by the family of the disturbance.
+HOURLY = {
+    "logger": 0.02,  # m
+    "meter": 0.01,  # of its typical flow
+    "tank": 0.005,  # m of level in an hour, read as a flow
+    "customer": 0.02,  # of a metered customer's typical demand
+    "source": 0.02,  # m, of a head that nothing measures; a tank's adds a tenth of its range
+    "unread": 0.5,  # m, of a measured head while its logger is silent
+    "setting": 0.05,  # m, of a control valve or pump with no logger
+    "zone": 0.1,  # of the demand of a zone that cannot be balanced
+    "flow": 0.001,  # of a typical flow: what steady states miss of a flow, beside the meter's own error
+    "demand": 0.15,  # of each node's demand
+}
+HEAD_FLOOR, FLOW_FLOOR = 2e-4, 2e-5  # m and m3/s: the solver's own noise
+
+
+class Slow(NamedTuple):
+    """Standard deviations of what does not average out, each as a multiple of its family's hourly noise."""
+
+    habit: float  # repeats each day, as a logger's temperature cycle or a street's own demand pattern does
+    load: float  # follows the flow, as a valve's droop does
+    weekend: float  # is a habit of weekends alone
+    day: float  # lasts about half a day
+    drift: float  # is gained in a day and stays
+
+
+SLOW = {
+    "logger": Slow(0.7, 0.5, 0.0, 0.3, 0.4),
+    "meter": Slow(0.3, 0.7, 0.0, 0.2, 0.1),
+    "tank": Slow(0.3, 0.5, 0.0, 0.2, 0.0),
+    "customer": Slow(0.3, 0.0, 0.0, 0.2, 0.1),
+    "source": Slow(2.0, 2.0, 0.0, 2.0, 1.0),
+    "unread": Slow(3.0, 2.0, 0.0, 1.0, 1.0),
+    "setting": Slow(2.0, 4.0, 0.0, 1.0, 0.5),
+    "zone": Slow(1.0, 0.5, 0.7, 0.4, 0.1),
+    "flow": Slow(1.0, 1.0, 0.0, 0.5, 0.2),
+    "demand": Slow(1.0, 0.0, 0.5, 0.2, 0.07),
+    "region": Slow(0.5, 0.0, 0.25, 0.1, 0.03),  # a neighbourhood's demand, in units of a node's hourly noise
+    "pattern": Slow(0.7, 0.5, 0.3, 0.3, 0.15),  # noise that the readings show and no disturbance explains
+}
+SEEPAGE_DRIFT = 0.003  # of the consumption, in a day: leaks too small to count come and go
+HABIT_HOURS = 3.0  # over which a habit stays alike
+DAY_HOURS = 12.0
+DRIFT_DAYS = 100.0  # after which drift stops growing: seasons come round, and loggers are recalibrated
+
+# A metered zone's consumption, as shares of its usual value.
+CONSUMPTION = {
+    "scale": 0.3,  # of the model's own pattern
+    "irregular": 0.5,  # of how the model's pattern differs from day to day, which may well be no guide
+    "steady": 0.15,  # a constant flow that the model lacks, which is background leakage
+    "habit": 0.2,
+    "hour": 0.05,  # a habit of one hour of the day
+    "weekend": 0.15,
+    "lie-in": 0.7,  # hours by which a weekend's mornings and evenings are later
+    "weekday": 0.03,  # a habit of one day of the week
+    "shift": 0.2,  # hours by which any one day's are, as on a holiday
+    "date": 0.015,  # all use, on one day
+    "weather": 0.03,  # all use, for a day or two
+    "daytime": 0.04,  # use above the night's, likewise
+    "shape": 0.04,  # use at one time of day, likewise
+    "spell": 0.03,  # use for an hour or two
+    "noise": 0.03,
+    "meter": 0.01,  # noise that is the same by night and day
+    "season": 0.007,  # all use, gained in a day
+    "night": 0.005,  # a constant flow, for a day or so
+    "seepage": SEEPAGE_DRIFT,
+}
+# A head that is logged at a source or a valve's outlet, m.
+BOUNDARY = {"habit": 0.3, "hour": 0.05, "weekend": 0.05, "droop": 0.3, "day": 0.05, "noise": 0.02, "drift": 0.02}
+
+# How far the readings may move a standard deviation from its prior, as that of its logarithm.
+DISCREPANCY_DOUBT, NOISE_DOUBT = 0.4, 1.0
+TAIL = 3.0  # degrees of freedom by which one instrument is held to its family; few, so that a bad one stands alone
+OUTLIER = 4.0  # standard deviations beyond which a reading loses weight
+SIGNATURE_ERROR = 0.03  # of a change's effect on each gauge, which even a calibrated model gets wrong
+
+
+class ChangePrior(NamedTuple):
+    odds: float  # that one begins in the readings
+    standing: float  # that one is older than the readings
+    scales: tuple[float, ...]  # of an even mix of half-normal priors on its size
+    least: float = 0.0  # size worth telling the user
+    gradual: float = 0.0  # chance that it grows over days
+
+
+# A false leak costs a dug-up street, so its odds are lower than a utility's records would make them.
+LEAK = ChangePrior(0.01, 0.01, (0.03, 0.1, 0.3), gradual=0.15)  # sizes in shares of the consumption
+FURTHER_LEAK = 0.3  # on the odds of each leak after the first
+REPAIR = ChangePrior(0.002, 0.0, (0.03, 0.1))
+CUSTOMER = ChangePrior(0.005, 0.0, (0.03, 0.1, 0.3))
+CUSTOMER_HOURS = (8, 18)  # of a working day; its start and end are then fitted
+DEMAND = ChangePrior(0.03, 0.0, (0.15, 0.4), least=0.03, gradual=0.2)  # in shares of daytime use
+VALVE = ChangePrior(0.01, 0.1, (5.0, 40.0, 300.0))  # in multiples of the pipe's friction, as linearised
+THROTTLED = 0.1  # chance that a valve was only partly shut
+VALVE_WIDER = 3.0  # on the variances when finalists are chosen, since a linear signature is rough for a closure
+VALVE_EFFECT = 0.25  # error of the effect that EPANET gives a shut valve, as a share of it
+SETTING = ChangePrior(0.02, 0.05, (1.0, 5.0), least=0.25)  # m
+LOGGER = ChangePrior(0.03, 0.1, (0.3, 1.5, 10.0), least=0.1, gradual=0.4)  # m
+METER = ChangePrior(0.01, 0.0, (0.08, 0.3), least=0.02, gradual=0.1)  # in shares of its reading
+GROWTH_DAYS = (0.5, 1.0, 2.0, 4.0, 7.0, 14.0)  # over which a gradual change may build up
+# With periods given, the chances that a change begins in the baseline, as the window opens, and inside the window.
+ONSET = (0.03, 0.57, 0.4)
+
+# A real network has errors that no baseline shows. These are the chances that all variances are so many times wider.
+WIDER = {1.0: 0.5, 2.5: 0.45, 10.0: 0.05}
+GIBBS_WIDER = 2.0  # about their mean, for where the other changes may be
+TWIN_LEAK = 0.05  # odds that a leak has a second beside it, which began within the same hours

@@ -1,0 +1,163 @@
+"""One linearisation of the whole problem: the record about a scenario, as a linear-Gaussian model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..replay.groups import Groups, shares, sums
+from .causes import Cause, Context
+from .changes import Change
+from .confirmation import Confirmation
+from .covariance import Covariance, Variances
+from .linear_model import Design, LinearModel, size_priors
+from .linearised import condition_extent
+from .noise import Noise
+from .scenario import Scenario
+from .states import States
+from .variances import marginalised
+
+Coefficients = dict[str, np.ndarray]  # of the parameters' parts
+_HALVINGS = 4
+_LEARNT = 1.5  # log likelihood; a step that gains less is the last
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A Gauss-Newton step on the model discrepancy."""
+
+    coefficients: Coefficients
+    curvature: float  # chi-squared, between what EPANET and the linear model make of the step
+    diverged: bool  # no part of it fitted better than none
+
+
+class Problem:
+    def __init__(
+        self,
+        context: Context,
+        states: States,
+        scenario: Scenario,
+        causes: Sequence[Cause],
+        noise: Noise,
+        variances: Variances,
+    ) -> None:
+        self.context, self.states, self.scenario, self.noise = context, states, scenario, noise
+        self.design = Design(context, states, causes)
+        self.confirmation = Confirmation(context, self.design, scenario)
+        self.confirmation.restate_valves()
+        applied = [change.cause.applied(change) * self.design.effect(change)[0] for change in scenario.changes]
+        self._applied = (
+            np.array(applied).reshape(len(applied), len(states.groups), -1)
+            if applied
+            else np.zeros((0, len(states.groups), states.observed.shape[1]))
+        )
+        extents = _group_means(states.groups, scenario.extent(states.groups.steps))
+        hydraulic = np.array(
+            [change.cause.moves_water and not change.onset.standing for change in scenario.changes], dtype=bool
+        )
+        effects = (self._applied * extents.T[:, :, None])[hydraulic].reshape(
+            hydraulic.sum(), states.groups.known.shape[1] * len(states.groups)
+        )
+        self.covariance = Covariance.of(context, states, noise, effects, variances)
+
+    def beyond_conditions(self, at_steps: np.ndarray) -> np.ndarray:
+        """How each step's residual differs from its condition's, with the scenario's changes undone; (steps, gauges).
+
+        It is kept while the grouping lasts, so that a new scenario needs only the conditions solved.
+        """
+        groups = self.states.groups
+        extent = self.scenario.extent(groups.steps) - condition_extent(self.scenario, groups)[groups.condition_of_step]
+        own = at_steps - self.context.linear.residuals[groups.condition_of_step]
+        return np.nan_to_num(own) + self._undone(extent)
+
+    def observe(self, beyond: np.ndarray) -> None:
+        """Take in the residuals, as they would be with no change and no discrepancy if all were linear."""
+        groups, linear, scenario = self.states.groups, self.context.linear, self.scenario
+        extent = condition_extent(scenario, groups)[groups.condition_of_step]
+        self.residuals = beyond + np.nan_to_num(linear.residuals)[groups.condition_of_step] + self._undone(extent)
+        fitted = self.states.spread((scenario.values * scenario.parameters.solved) @ linear.jacobian)
+        self.data = np.append(self.states.means(self.residuals) + fitted, self.context.series.values)
+        self.model = LinearModel(self.design, self.covariance.precision(), self.data)
+
+    def learn(self, changes: Sequence[Change], most: int, alike: bool = False, with_series: bool = True) -> None:
+        """Up to so many steps towards the likeliest variances beside these changes.
+
+        Meters outrank pressures on size: the series are learnt with the sizes free, and then say what the sizes are.
+        """
+        split, series, vectors = self.design.split, self.context.series, self.design.vectors(changes)
+        series.learn(vectors[:, split:].reshape(len(changes), *series.values.shape), most * with_series)
+        precision = self.model.precision
+        weighted = LinearModel(self.design, precision, self.data).weigh_series(vectors[:, split:])
+        prior, mean = size_priors(changes)
+        known = weighted @ vectors[:, split:].T + np.diag(prior)
+        left = (self.data - np.linalg.solve(known, weighted @ self.data[split:] + prior * mean) @ vectors)[:split]
+        for _ in range(most):
+            gain = self.covariance.learn(precision, left, vectors[:, :split], known, alike)
+            precision = self.covariance.precision()
+            if gain < _LEARNT:
+                break
+        self.model = LinearModel(self.design, precision, self.data)
+
+    def left_at_steps(self, changes: Sequence[Change], values: np.ndarray) -> np.ndarray:
+        """The residuals, (steps, gauges), that these changes and this discrepancy would leave."""
+        groups, scenario = self.states.groups, self.scenario
+        moved = (values - scenario.values * scenario.parameters.solved) @ self.context.linear.jacobian
+        left = self.residuals - moved.reshape(len(groups), -1)[groups.group_of_step]
+        for change in changes:
+            effect = change.size * self.design.effect(change)[0].reshape(len(groups), -1)
+            left -= effect[groups.group_of_step] * change.onset.extent(groups.steps.clock)[:, None]
+        return left
+
+    def metered_size(self, change: Change, others: Sequence[Change]) -> float | None:
+        """The change's size by the series alone, if they give it to within a third."""
+        split, changes = self.design.split, [*others, change]
+        vectors = self.design.vectors(changes)[:, split:]
+        weighted = self.model.weigh_series(vectors)
+        covariance = np.linalg.inv(weighted @ vectors.T + np.diag(size_priors(changes)[0]))
+        size = float(covariance[-1] @ weighted @ self.data[split:])
+        return size if size > 3 * np.sqrt(covariance[-1, -1]) else None
+
+    def step(self, start: Coefficients, changes: Sequence[Change]) -> Step:
+        """Towards the posterior mean of the discrepancy, as far as EPANET confirms that the fit improves."""
+        context, states, split = self.context, self.states, self.design.split
+        parameters, linear, groups = context.parameters, context.linear, states.groups
+        given = self.model.given(changes)
+        weights = linear.jacobian @ states.gathered(given.left[:split].reshape(states.observed.shape))
+        scales = {name: self.covariance.variances[name, "always"][0] for name in parameters.parts}
+        goal = {
+            name: scales[name] * part.coefficients(weights[parameters.blocks[part.block]])
+            for name, part in parameters.parts.items()
+        }
+        vectors = self.design.vectors(changes)
+        freedom = np.linalg.inv(given.covariance) - vectors[:, :split] @ given.weighted[:, :split].T
+        precision = marginalised(self.covariance.precision(tuple(parameters.parts)), vectors[:, :split], freedom)
+        left = (self.data - given.sizes @ vectors)[:split]
+
+        def linear_residual(values: np.ndarray) -> np.ndarray:
+            return left - states.spread(values @ linear.jacobian).ravel()
+
+        def cost(coefficients: Coefficients, residual: np.ndarray) -> float:
+            return residual @ precision @ residual + sum(each @ each / scales[n] for n, each in coefficients.items())
+
+        now, share = cost(start, linear_residual(self.scenario.values)), 1.0
+        extent, used = condition_extent(self.scenario, groups), np.flatnonzero(groups.hours.any(axis=1))
+        for _ in range(_HALVINGS + 1):
+            trial = {name: start.get(name, 0.0) + share * (each - start.get(name, 0.0)) for name, each in goal.items()}
+            moved = Scenario(parameters, parameters.values(trial), self.scenario.changes)
+            change = moved.residuals(context.replay, groups.conditions, extent, linear.shape, used) - linear.residuals
+            lost = np.isnan(change) & np.isfinite(linear.residuals) & (groups.hours > 0)
+            foreseen = states.spread(((moved.values - self.scenario.values) * parameters.solved) @ linear.jacobian)
+            error = (states.spread(groups.means(change)) + foreseen).ravel()
+            if not lost.any() and cost(trial, linear_residual(moved.values) + error) < now + 1.0:
+                return Step(trial, float(error @ self.model.precision @ error) / share**2, False)
+            share /= 2.5
+        return Step(start, 0.0, True)
+
+    def _undone(self, extent: np.ndarray) -> np.ndarray:
+        return np.einsum("sc,csg->sg", extent, self._applied[:, self.states.groups.group_of_step])
+
+
+def _group_means(groups: Groups, at_steps: np.ndarray) -> np.ndarray:
+    return sums(at_steps * shares(groups.steps.weight, groups.group_of_step)[:, None], groups.group_of_step)

@@ -1,0 +1,225 @@
+"""What the replay takes as given is evidence too: each metered zone's consumption, and each logged boundary head.
+
+Each is a Gaussian process in time, with its habits and its weather. A leak adds the same flow by night as by day, which
+customers do not, so the consumption gives its size.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..network.model import NodeKind
+from ..replay.groups import shares, sums
+from ..replay.inference import zone_demands
+from ..replay.replay import Replay
+from ..replay.steps import Steps, label_rows
+from ..units import DAY, HOUR
+from . import kernels, priors
+from .variances import inverse, marginalised, updated
+
+_ROWS, _LONGEST_ROW = 200, 4  # rows in a series, and hours in a row
+_WEATHER = 1.5 * DAY
+_SPELL = 2 * HOUR
+_CUSTOMERS_AT_NIGHT = 0.3  # of the lowest flow; the rest of it is leakage, which the weather does not move
+_STANDS_OUT = 3.5  # standard deviations
+_ANY_HEAD = 30.0  # m
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """Adds prior² × variance × outer(scale, scale) × kernel to the covariance."""
+
+    kernel: str
+    scale: np.ndarray  # (rows,) with the prior in it
+    learnt: bool = True
+
+
+@dataclass(eq=False)
+class Process:
+    values: np.ndarray  # (rows,) NaN where unknown
+    terms: list[Term]
+    variances: np.ndarray = field(init=False)  # (terms,)
+    outlying: np.ndarray = field(init=False)  # (rows,) variance added for what the others contradict
+
+    def __post_init__(self) -> None:
+        self.variances, self.outlying = np.ones(len(self.terms)), np.zeros(len(self.values))
+
+    def precision(self, likeness: dict[str, np.ndarray]) -> np.ndarray:
+        matrix = np.diag(self.outlying)
+        for kernel in {term.kernel for term in self.terms}:
+            scales = np.array([t.scale * v**0.5 for t, v in zip(self.terms, self.variances) if t.kernel == kernel])
+            matrix += scales.T @ scales * likeness[kernel]
+        precision, known = np.zeros_like(matrix), np.ix_(*[np.isfinite(self.values)] * 2)
+        if np.isfinite(self.values).any():
+            precision[known] = inverse(matrix[known])
+        return precision
+
+    def learn(self, likeness: dict[str, np.ndarray], precision: np.ndarray, effects: np.ndarray) -> float:
+        """One step towards the likeliest variances, beside changes with these `effects` (k, rows) of any size."""
+        precision = _beside(precision, effects)
+        precision = _beside(precision, self._clearest_step(precision))
+        weights, gain = precision @ np.nan_to_num(self.values), 0.0
+        weighted = {kernel: precision * likeness[kernel] for kernel in {term.kernel for term in self.terms}}
+        for index, term in enumerate(self.terms):
+            if term.learnt:
+                old, scaled = self.variances[index : index + 1].copy(), term.scale * weights
+                found, expected = (
+                    scaled @ likeness[term.kernel] @ scaled,
+                    term.scale @ weighted[term.kernel] @ term.scale,
+                )
+                self.variances[index] = updated(old, old * found, old * expected, priors.NOISE_DOUBT)[0]
+                gain += abs(old[0] * (found - expected) * np.log(self.variances[index] / old[0])) / 4
+        own = np.maximum(np.diag(precision), 1e-30)
+        error, usual = weights / own, np.maximum(1 / own - self.outlying, 0.0)
+        self.outlying = np.where(error**2 > priors.OUTLIER**2 * usual, error**2, 0.0) * np.isfinite(self.values)
+        return gain
+
+    def _clearest_step(self, precision: np.ndarray) -> np.ndarray:
+        """The step, if any, that stands out. Learnt as drift, it would hide the very change that made it."""
+        best, weights = (_STANDS_OUT**2, np.zeros((0, len(self.values)))), precision @ np.nan_to_num(self.values)
+        for shape in (term.scale for term in self.terms if term.kernel == "drift"):
+            steps = np.triu(np.tile(shape, (len(shape), 1)))
+            later = np.cumsum((precision * np.outer(shape, shape))[::-1, ::-1], axis=0).cumsum(axis=1)
+            gains = (steps @ weights) ** 2 / (np.diag(later)[::-1] + 1e-9 * np.diag(later).max() + 1e-300)
+            best = max(best, (float(gains.max()), steps[[gains.argmax()]]), key=lambda each: each[0])
+        return best[1]
+
+
+class Series:
+    """The processes of a record: first the `zones`' consumption, then the heads of the channels `heads`."""
+
+    def __init__(self, replay: Replay, steps: Steps) -> None:
+        channels, network = replay.channels, replay.network
+        width = min(len(np.unique(steps.clock // HOUR)) // _ROWS + 1, _LONGEST_ROW)
+        row = np.arange(len(steps)) if len(steps) <= _ROWS else label_rows(steps.period, steps.clock // (width * HOUR))
+        self._steps, self._row = steps, row
+        self.averaging = (row == np.arange(row.max() + 1)[:, None]) * shares(steps.weight, row)  # (rows, steps)
+        self.clock = clock = self.averaging @ steps.clock
+        narrow = kernels.periodic(clock, width / 2)
+        self._likeness = {
+            "always": np.ones((len(clock), len(clock))),
+            "never": np.eye(len(clock)),
+            "habit": kernels.periodic(clock),
+            "hour": narrow,
+            "weekend": kernels.periodic(clock, 2.0) * np.outer(*[kernels.is_weekend(clock)] * 2),
+            "weekday": kernels.periodic(clock, 2.0) * (clock[:, None] // DAY % 7 == clock // DAY % 7),
+            "date": 1.0 * (clock[:, None] // DAY == clock // DAY),
+            "morning": kernels.periodic(clock, 3.0) * (clock[:, None] // DAY == clock // DAY),
+            "weather": kernels.fading(clock, _WEATHER),
+            "shape": kernels.fading(clock, _WEATHER) * kernels.periodic(clock, 2.0),
+            "spell": kernels.fading(clock, _SPELL),
+            "drift": kernels.drifting(clock),
+        }
+        self.measured, self.modelled = zone_demands(replay, steps)  # (steps, zones) m3/s
+        has_pipes = np.bincount(replay.zones.of_node[network.start[np.setdiff1d(network.pipes, channels.meters)]])
+        inhabited = np.isin(np.arange(len(replay.zones)), np.flatnonzero(has_pipes)) | self.modelled.any(axis=0)
+        self.zones = np.flatnonzero(np.isfinite(self.measured).any(axis=0) & inhabited)
+        usual = np.array([_usual(steps, self.measured[:, zone]) for zone in self.zones]).reshape(-1, len(steps))
+        lowest = np.maximum(usual.min(axis=1, keepdims=True), 0.0)
+        self.daytime = usual - (1 - _CUSTOMERS_AT_NIGHT) * lowest  # (zones, steps) m3/s, the use that weather moves
+        self.surprise = np.nan_to_num(self.measured.T[self.zones] - usual)  # (zones, steps) m3/s
+        self.surprise -= self.surprise.mean(axis=1, keepdims=True)
+        self.processes = [self._consumption(*each) for each in zip(self.zones.tolist(), usual, self.daytime)]
+
+        heads = steps.values.copy()
+        heads[:, replay.pins.columns] = np.where(replay.pinned(steps), heads[:, replay.pins.columns], np.nan)
+        heads[:, channels.source_heads] = np.where(steps.unread, np.nan, heads[:, channels.source_heads])
+        reservoirs = channels.sources[network.node_kind[channels.sources] == NodeKind.RESERVOIR]
+        columns = [*np.unique(replay.pins.columns).tolist(), *map(channels.head_column, reservoirs.tolist())]
+        self.heads = [column for column in columns if np.isfinite(heads[:, column]).any()]
+        supplied = np.where(np.isfinite(self.measured), self.measured, self.modelled * steps.guess).sum(axis=1)
+        self.processes += [self._head(heads[:, column], supplied) for column in self.heads]
+        self.precisions = [process.precision(self._likeness) for process in self.processes]
+
+    def __len__(self) -> int:
+        return len(self.processes)
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """(series, rows); zero where unknown."""
+        return np.nan_to_num([process.values for process in self.processes]).reshape(len(self), len(self.clock))
+
+    def learn(self, effects: np.ndarray, most: int) -> None:
+        """Up to so many steps for each process, beside changes with these `effects` (k, series, rows)."""
+        for index, process in enumerate(self.processes):
+            for _ in range(most):
+                gain = process.learn(self._likeness, self.precisions[index], effects[:, index])
+                self.precisions[index] = process.precision(self._likeness)
+                if gain < 0.5:
+                    break
+
+    def _rows(self, at_steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's mean, and its noise over that of an hour. A row that lacks half its steps is unknown."""
+        weight = self._steps.weight * np.isfinite(at_steps)
+        hours, means = sums(weight, self._row), sums(shares(weight, self._row) * np.nan_to_num(at_steps), self._row)
+        whole = hours > 0.6 * sums(self._steps.weight, self._row)
+        return np.where(whole, means, np.nan), np.maximum(hours, 1e-3) ** -0.5
+
+    def _consumption(self, zone: int, usual: np.ndarray, daytime: np.ndarray) -> Process:
+        values, noise = self._rows(self.measured[:, zone])
+        mean = max(float(np.abs(usual).mean()), 1e-4)
+        modelled, use, daytime = (self.averaging @ part for part in (self.modelled[:, zone], np.abs(usual), daytime))
+        hourly = np.interp(np.arange(24), self._steps.hour, usual, period=24)
+        slope = self.averaging @ (np.roll(hourly, -1) - np.roll(hourly, 1))[self._steps.hour] / 2  # in an hour
+        irregular = modelled - self.averaging @ _usual(self._steps, self.modelled[:, zone])
+        modelled, irregular = (
+            (part * mean / modelled.mean() for part in (modelled - irregular, irregular))
+            if modelled.mean() > 0
+            else (np.full(len(use), mean), irregular)
+        )
+        steady, prior = np.full(len(use), mean), priors.CONSUMPTION
+        pulses = np.sqrt(use * mean)  # households draw independently, so their noise goes as the root of the use
+        terms = [
+            Term("always", prior["scale"] * modelled, learnt=False),
+            Term("always", prior["scale"] * (modelled - mean)),
+            Term("always", prior["irregular"] * irregular),
+            Term("always", prior["steady"] * steady, learnt=False),
+            Term("habit", prior["habit"] * np.maximum(pulses, modelled)),
+            Term("hour", prior["hour"] * pulses),
+            Term("weekend", prior["weekend"] * daytime),
+            Term("weekend", prior["lie-in"] * slope),
+            Term("weekday", prior["weekday"] * pulses),
+            Term("date", prior["date"] * use),
+            Term("morning", prior["shift"] * slope),
+            Term("weather", prior["weather"] * use),
+            Term("weather", prior["daytime"] * daytime),
+            Term("weather", prior["night"] * steady),
+            Term("shape", prior["shape"] * daytime),
+            Term("spell", prior["spell"] * use),
+            Term("never", prior["noise"] * pulses * noise),
+            Term("never", prior["meter"] * steady * noise),
+            Term("never", priors.FLOW_FLOOR * noise, learnt=False),
+            Term("drift", prior["season"] * daytime),
+            Term("drift", prior["seepage"] * steady),
+        ]
+        return Process(values - modelled, terms)
+
+    def _head(self, heads: np.ndarray, supplied: np.ndarray) -> Process:
+        values, noise = self._rows(heads)
+        prior, ones = priors.BOUNDARY, np.ones(len(values))
+        load = self.averaging @ supplied / max(float(np.abs(supplied).mean()), 1e-9)
+        terms = [
+            Term("always", _ANY_HEAD * ones, learnt=False),
+            *(Term(kernel, prior[kernel] * ones) for kernel in ("habit", "hour", "weekend", "drift")),
+            *(Term("always", prior["droop"] * load**power) for power in (1, 2)),
+            *(Term(kernel, prior["day"] * ones) for kernel in ("weather", "spell")),
+            Term("never", prior["noise"] * noise),
+            Term("never", priors.HEAD_FLOOR * ones, learnt=False),
+        ]
+        return Process(values - np.median(heads[np.isfinite(heads)]), terms)
+
+
+def _beside(precision: np.ndarray, effects: np.ndarray) -> np.ndarray:
+    """The precision once the `effects` (k, rows) are added in any amounts."""
+    information = ((effects @ precision) * effects).sum(axis=1)
+    return marginalised(precision, effects[information > 0], np.diag(1e-6 * information[information > 0]))
+
+
+def _usual(steps: Steps, values: np.ndarray) -> np.ndarray:
+    """For each step, the median of the values at its hour of the day."""
+    hour, known = steps.hour, np.isfinite(values)
+    hours = np.unique(hour[known])
+    return np.interp(hour, hours, [np.median(values[known & (hour == each)]) for each in hours], period=24)
