@@ -67,11 +67,7 @@ DRIFT_DAYS = 100.0  # after which drift stops growing: seasons come round, and l
 
 # A metered zone's consumption, as shares of its usual value.
 CONSUMPTION = {
-    "scale": 0.3,  # of the model's own pattern
     "irregular": 0.5,  # of how the model's pattern differs from day to day, which may well be no guide
-    "steady": 0.15,  # a constant flow that the model lacks, which is background leakage
-    "habit": 0.2,
-    "hour": 0.05,  # a habit of one hour of the day
     "weekend": 0.15,
     "lie-in": 0.7,  # hours by which a weekend's mornings and evenings are later
     "weekday": 0.03,  # a habit of one day of the week

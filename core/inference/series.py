@@ -25,6 +25,7 @@ _WEATHER = 1.5 * DAY
 _SPELL = 2 * HOUR
 _CUSTOMERS_AT_NIGHT = 0.3  # of the lowest flow; the rest of it is leakage, which the weather does not move
 _STANDS_OUT = 3.5  # standard deviations
+_ANY_USE = 3.0  # times the mean
 _ANY_HEAD = 30.0  # m
 
 
@@ -98,12 +99,12 @@ class Series:
         self._steps, self._row = steps, row
         self.averaging = (row == np.arange(row.max() + 1)[:, None]) * shares(steps.weight, row)  # (rows, steps)
         self.clock = clock = self.averaging @ steps.clock
-        narrow = kernels.periodic(clock, width / 2)
+        slot = clock % DAY // (width * HOUR)
         self._likeness = {
             "always": np.ones((len(clock), len(clock))),
             "never": np.eye(len(clock)),
             "habit": kernels.periodic(clock),
-            "hour": narrow,
+            "hour": 1.0 * (slot[:, None] == slot),
             "weekend": kernels.periodic(clock, 2.0) * np.outer(*[kernels.is_weekend(clock)] * 2),
             "weekday": kernels.periodic(clock, 2.0) * (clock[:, None] // DAY % 7 == clock // DAY % 7),
             "date": 1.0 * (clock[:, None] // DAY == clock // DAY),
@@ -159,26 +160,19 @@ class Series:
         return np.where(whole, means, np.nan), np.maximum(hours, 1e-3) ** -0.5
 
     def _consumption(self, zone: int, usual: np.ndarray, daytime: np.ndarray) -> Process:
-        values, noise = self._rows(self.measured[:, zone])
-        mean = max(float(np.abs(usual).mean()), 1e-4)
-        modelled, use, daytime = (self.averaging @ part for part in (self.modelled[:, zone], np.abs(usual), daytime))
-        hourly = np.interp(np.arange(24), self._steps.hour, usual, period=24)
-        slope = self.averaging @ (np.roll(hourly, -1) - np.roll(hourly, 1))[self._steps.hour] / 2  # in an hour
-        irregular = modelled - self.averaging @ _usual(self._steps, self.modelled[:, zone])
-        modelled, irregular = (
-            (part * mean / modelled.mean() for part in (modelled - irregular, irregular))
-            if modelled.mean() > 0
-            else (np.full(len(use), mean), irregular)
-        )
-        steady, prior = np.full(len(use), mean), priors.CONSUMPTION
+        steps, prior, mean = self._steps, priors.CONSUMPTION, max(float(np.abs(usual).mean()), 1e-4)
+        hourly = np.interp(np.arange(24), steps.hour, usual, period=24)
+        slope = (np.roll(hourly, -1) - np.roll(hourly, 1))[steps.hour] / 2  # in an hour
+        values, noise = self._rows(self.measured[:, zone] - usual)
+        modelled = self.modelled[:, zone]
+        irregular = (modelled - _usual(steps, modelled)) * mean / max(float(modelled.mean()), 1e-9)
+        use, daytime, slope, irregular = (self.averaging @ part for part in (np.abs(usual), daytime, slope, irregular))
+        steady = np.full(len(use), mean)
         pulses = np.sqrt(use * mean)  # households draw independently, so their noise goes as the root of the use
         terms = [
-            Term("always", prior["scale"] * modelled, learnt=False),
-            Term("always", prior["scale"] * (modelled - mean)),
+            # The usual use came from these readings, so each hour's is left free, or they would count twice.
+            Term("hour", _ANY_USE * steady, learnt=False),
             Term("always", prior["irregular"] * irregular),
-            Term("always", prior["steady"] * steady, learnt=False),
-            Term("habit", prior["habit"] * np.maximum(pulses, modelled)),
-            Term("hour", prior["hour"] * pulses),
             Term("weekend", prior["weekend"] * daytime),
             Term("weekend", prior["lie-in"] * slope),
             Term("weekday", prior["weekday"] * pulses),
@@ -195,7 +189,7 @@ class Series:
             Term("drift", prior["season"] * daytime),
             Term("drift", prior["seepage"] * steady),
         ]
-        return Process(values - modelled, terms)
+        return Process(values, terms)
 
     def _head(self, heads: np.ndarray, supplied: np.ndarray) -> Process:
         values, noise = self._rows(heads)
