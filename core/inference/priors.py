@@ -127,3 +127,14 @@ ONSET = (0.03, 0.57, 0.4)
 WIDER = {1.0: 0.5, 2.5: 0.45, 10.0: 0.05}
 GIBBS_WIDER = 2.0  # about their mean, for where the other changes may be
 TWIN_LEAK = 0.05  # odds that a leak has a second beside it, which began within the same hours
+
+# The monitor
+ONE_TEST = 0.25  # on a change's odds, for one of the starts that are tested each evening
+YOUNG_LEAK = 0.01  # of the consumption: one more scale of size, since a growing leak is met while it is small
+LEAK_ALTERS = 0.02  # odds, in one test, that a known leak leaps or stops
+LEAK_REPAIRED = 7.0  # the same for stopping, where a repair has just been reported near it
+OLDER_REPAIRED = 3e-7  # the same for a leak that the baseline held; so low, because any fall of demand resembles it
+DAILY_USE = 0.03  # of a zone's demand, from one day to the next; it counts as one more day of the baseline
+NIGHT_USE = 0.1  # of a zone's demand: how far the steady part of its consumption may be off
+SEASON = 0.01  # of a zone's demand, gained in a day; a week's baseline cannot show it
+STEADY_USE_DRIFT = 0.002  # likewise, for the steady part

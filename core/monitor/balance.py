@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..replay.replay import Replay
+from ..replay.sampling import moment_of
 from ..replay.steps import Steps
 from ..result import Table
 from ..units import DAY, HOUR
-from .days import moment
 
 _NIGHT = slice(0, 6)  # hours
 _LEAST_HOURS = 18  # for a day's volume
@@ -44,7 +44,7 @@ def balance_table(names: list[str], first_day: int, baseline_days: int, hourly: 
         for day in range(len(hourly) if name else 0):
             (inflow, metered), lowest = volumes[day, :, zone], night[day, zone]
             figures = (inflow, metered, inflow - metered, lowest, lowest - usual)
-            date = moment((first_day + day) * DAY).date().isoformat()
+            date = moment_of((first_day + day) * DAY).date().isoformat()
             rows.append((date, name, *(round(float(f), 2) if np.isfinite(f) else None for f in figures)))
     columns = ("date", "zone", "inflow_m3", "metered_m3", "unmetered_m3", "night_flow_m3h", "night_rise_m3h")
     return Table("Balance and minimum night flow", columns, tuple(rows))

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import logsumexp
 
+from ..inference.bayes_factor import log_factor
+from ..inference.causes import leaking_ends
 from ..network.model import Network
 from .belief import Bank
 from .tracks import Track
-from .whereabouts import leaking_ends
 
 # Log prior odds, for one test on one day
 _NEW_LEAK, _CHANGE, _REPAIR, _INSTRUMENT, _OLDER = -6.0, -4.0, 2.0, -7.0, -15.0
@@ -123,38 +124,35 @@ class Judge:
             abrupt = not bank.ramp[test] or bank.onset[test] == day
             return Cause(float(odds), int(bank.onset[test]), bool(abrupt), size, spread, test, direction, **what)
 
-        factors = np.logaddexp(*(rising(pull[:, :pipes], information[:, :pipes], s) for s in self._scales)) - np.log(2)
+        factors = np.logaddexp(
+            *(log_factor(pull[:, :pipes], information[:, :pipes], s) for s in self._scales)
+        ) - np.log(2)
         odds = logsumexp(factors + self._log_prior, axis=1) + _NEW_LEAK
         test = int(odds.argmax())
         causes = [cause(odds[test], test, int((factors[test] + self._log_prior).argmax()), pipes=factors[test])]
         # Less water lost at once, where no leak is known, is the repair of one that the baseline held.
-        factors = rising(-pull[:, :pipes], information[:, :pipes], self._scales[-1])
+        factors = log_factor(-pull[:, :pipes], information[:, :pipes], self._scales[-1])
         test = int(np.where(bank.ramp, -np.inf, logsumexp(factors + self._log_prior, axis=1)).argmax())
         odds = logsumexp(factors[test] + self._log_prior) + _OLDER
         older = cause(odds, test, int((factors[test] + self._log_prior).argmax()), pipes=factors[test])
         causes += [older] if older.size < -2 * self._scales[0] else []
         for column, track in enumerate(leaks, pipes):
             scale = abs(track.size) + 1e-9
-            odds = rising(-pull[:, column], information[:, column], scale)
+            odds = log_factor(-pull[:, column], information[:, column], scale)
             odds += np.where(bank.ramp, _CHANGE, _REPAIR if track.number in repaired else _CHANGE)
             odds[-pull[:, column] > 2 * scale * information[:, column] + 3 * information[:, column] ** 0.5] = -np.inf
             if track.may_grow(day):
                 growth = np.minimum(track.leap(day) * (day + 1 - bank.onset) ** bank.ramp, scale)
-                odds = np.logaddexp(odds, rising(pull[:, column], information[:, column], growth) + _CHANGE)
+                odds = np.logaddexp(odds, log_factor(pull[:, column], information[:, column], growth) + _CHANGE)
             causes.append(cause(odds.max(), int(odds.argmax()), column, track=track))
         first, instruments = pipes + len(leaks), self._directions.instruments
-        either = (rising(sign * pull[:, first:], information[:, first:], self._directions.scales) for sign in (1, -1))
+        either = (
+            log_factor(sign * pull[:, first:], information[:, first:], self._directions.scales) for sign in (1, -1)
+        )
         odds = np.logaddexp(*either) - np.log(2 * len(instruments)) + _INSTRUMENT
         test, column = divmod(int(odds.argmax()), len(instruments))
         causes.append(cause(odds[test, column], test, first + column, parameter=int(instruments[column])))
         return sorted(causes, key=lambda each: -each.odds)
-
-
-def rising(pull: np.ndarray, information: np.ndarray, scale: float | np.ndarray) -> np.ndarray:
-    """The log Bayes factor of a change whose size has a half-normal prior of this scale."""
-    precision = information + 1 / scale**2
-    score = pull / np.sqrt(precision)
-    return score**2 / 2 - np.log(precision * scale**2 / 4) / 2 + log_ndtr(score)
 
 
 def _strongest(pull: np.ndarray, information: np.ndarray, count: int) -> tuple[float, int]:

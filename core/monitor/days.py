@@ -13,7 +13,7 @@ import numpy as np
 from ..network.model import Network
 from ..replay.channels import Channels
 from ..replay.replay import Replay
-from ..replay.sampling import to_clock, to_times, usual_interval
+from ..replay.sampling import moment_of, to_clock, to_times, usual_interval
 from ..replay.steps import Steps, make_steps
 from ..sensors.readings import Kind, Series
 from ..timing import Period
@@ -40,11 +40,6 @@ class Day:
     series: list[Series | None]  # by channel, less what is stuck; None where nothing is left
     stuck: list[int]  # channels
     silent: list[int]  # channels that sent few readings or none
-
-
-def moment(clock: float) -> datetime:
-    """The time, to the second, of seconds since 1970."""
-    return to_times(np.array(round(clock), dtype=float)).item()
 
 
 def between(series: Series, start: float, end: float) -> Series:
@@ -96,7 +91,7 @@ def steps_of(replay: Replay, day: Day, model_start: datetime) -> Steps | None:
     channels.series = [None if column in slow else series for column, series in enumerate(day.series)]
     if not any(channels.series):
         return None
-    period = Period(moment(day.number * DAY), moment((day.number + 1) * DAY))
+    period = Period(moment_of(day.number * DAY), moment_of((day.number + 1) * DAY))
     steps = make_steps(channels, replay.operation, len(replay.zones), [period], model_start)
     if not len(steps):
         return None

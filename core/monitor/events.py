@@ -13,9 +13,9 @@ from ..methods.answer import conclusion, flow_text, least_area, pipe_ids, ranked
 from ..network.graph import Distances
 from ..network.model import Network
 from ..replay.replay import Replay
+from ..replay.sampling import moment_of
 from ..result import Leak, Result, Table, Verdict
 from ..units import DAY, HOUR
-from .days import moment
 from .repairs import Repair
 from .tracks import CERTAIN, Track
 
@@ -70,8 +70,8 @@ class Hindsight:
             number,
             self.zone_names[zone],
             status,
-            moment((alarm + 1) * DAY),
-            None if track.dispatch is None else moment((track.dispatch + 1) * DAY),
+            moment_of((alarm + 1) * DAY),
+            None if track.dispatch is None else moment_of((track.dispatch + 1) * DAY),
             None if track.dispatch_pipe is None else pipe_ids(network, [track.dispatch_pipe])[0],
             _to_minute(start) if stands else None,
             None if end is None else _to_minute(end),
@@ -159,4 +159,4 @@ def _logger_ids(network: Network, loggers: np.ndarray) -> list[str]:
 
 
 def _to_minute(days: float) -> datetime:
-    return moment(np.ceil(round(days * DAY) / 60) * 60)
+    return moment_of(np.ceil(round(days * DAY) / 60) * 60)

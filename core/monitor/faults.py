@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from datetime import datetime
 
-from ..calibration.parameters import Parameters
+from ..inference.parameters import Parameters
 from ..replay.replay import Replay
+from ..replay.sampling import moment_of
 from ..sensors.findings import title
 from ..units import DAY
-from .days import Day, moment
+from .days import Day
 from .tracks import Track
 
 _WORDS = {"stuck": "was stuck", "silent": "sent few readings or none"}
@@ -46,8 +47,8 @@ def sensor_faults(replay: Replay, outages: list[Outage], tracks: list[Track], ne
     faults = []
     for outage in outages:
         if series := replay.channels.series[outage.channel]:
-            start = moment(outage.first * DAY)
-            end = moment((outage.last + 1) * DAY) if outage.last + 1 < next_day else None
+            start = moment_of(outage.first * DAY)
+            end = moment_of((outage.last + 1) * DAY) if outage.last + 1 < next_day else None
             message = f"{title(series.sensor)} {_WORDS[outage.fault]} {_when(start, end)}."
             faults.append(SensorFault(series.sensor.element, outage.fault, start, end, message))
     for track in tracks:
@@ -73,7 +74,7 @@ def _moved(replay: Replay, parameter: int, track: Track) -> SensorFault:
     else:
         element = network.link_ids[replay.lineariser.devices[index]]
         what = f"{element} behaved as if its setting had changed"
-    start, end = moment(track.onset * DAY), moment(track.ended * DAY) if track.ended else None
+    start, end = moment_of(track.onset * DAY), moment_of(track.ended * DAY) if track.ended else None
     return SensorFault(element, "shift" if track.abrupt else "drift", start, end, f"{what} {_when(start, end)}.")
 
 

@@ -9,15 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..calibration.noise import trust
-from ..calibration.parameters import Linearised, Parameters, linearise_groups
+from ..inference.covariance import effects_on_groups
+from ..inference.linearised import PRESSURE_RANGE, Linearised, linearise
+from ..inference.noise import outliers
+from ..inference.parameters import Parameters
+from ..inference.scenario import Scenario
 from ..progress import silent
-from ..replay.groups import Groups
+from ..replay.groups import Groups, cluster, loads, shares, sums
 from ..replay.inference import infer_commands, zone_demands
 from ..replay.replay import Replay, Solution
 from ..replay.steps import Steps, label_rows
 from ..units import DAY
-from .reference import Reference, like_hours
+from .reference import Reference
 
 _ROWS = 160  # gauges times groups in a day
 _DAILY, _PATTERN = 1.5, 1.0  # errors of a zone's consumption in a day and in one group, over the baseline's daily one
@@ -48,8 +51,8 @@ class Observer:
 
     def __init__(self, replay: Replay, reference: Reference) -> None:
         self.replay, self.reference, self.parameters = replay, reference, Parameters(replay)
-        self._values, self._noise = reference.values, reference.noise
-        self._solved: dict[tuple[float, bytes], Solution] = {}
+        self._values, self._noise, self._passing = reference.values, reference.noise, reference.passing
+        self._solved: dict[tuple[float, bytes], tuple[Solution, np.ndarray]] = {}
         self._twin: dict[float, int] = {}  # by a step's clock
         self._in_zone = replay.zones.of_node[:, None] == np.arange(len(replay.zones))
         self._in_zone[replay.channels.sources] = False
@@ -59,9 +62,9 @@ class Observer:
         replay, channels = self.replay, self.replay.channels
         replay.solver.restart()  # so that a run continued from saved state repeats a long run to the last digit
         self._values, self._solved = values, {}
-        self.parameters.apply(replay, values)
-        steps.guess[:] = self.reference.multipliers[steps.hour] * np.exp(values[self.parameters.blocks["zone"]])
-        infer_commands(replay, steps, silent)
+        self._scenario(None).adjust(replay, values)
+        steps.guess[:] = self.reference.multipliers[steps.hour]
+        infer_commands(replay, dataclasses.replace(steps, guess=steps.guess * self._season), silent)
         twins = _twins(steps, np.hstack([steps.values[:, channels.flows], self._consumption(steps)[1]]))
         self._twin = dict(zip(steps.clock.tolist(), twins.tolist()))
         unknown = np.zeros(len(self.reference.noise.hourly))
@@ -71,34 +74,33 @@ class Observer:
                 unknown[column] = tank.max_level - tank.min_level if tank else 1.0
         for column, node in enumerate(channels.customers.tolist(), channels.customer_demands.start):
             unknown[column] = abs(replay.network.base_demand[node]) * (column in unread)
-        noise = self.reference.noise
-        self._noise = dataclasses.replace(noise, hourly=noise.hourly + unknown, daily=noise.daily + unknown)
+        self._noise = dataclasses.replace(self.reference.noise, hourly=self.reference.noise.hourly + unknown)
+        self._passing = self.reference.passing + unknown
 
     def frame(self, hours: Steps, leaks: np.ndarray) -> Frame | None:
         """Some or all of the day's steps, with `leaks` (nodes,) m3/s at their usual pressure. None if none solves."""
-        replay, channels, blocks = self.replay, self.replay.channels, self.parameters.blocks
+        replay, channels = self.replay, self.replay.channels
         twin = label_rows(np.array([self._twin[clock] for clock in hours.clock.tolist()]))
         steps = hours.averaged(twin)
         measured, expected = self._consumption(steps)
-        labels = like_hours(channels, steps, expected, int(np.clip(_ROWS // channels.gauge_count, 2, 5)))
-        solutions = self._solutions(steps, leaks, np.lexsort((expected.sum(axis=1), steps.alike())))
-        residuals = steps.values[:, : channels.gauge_count] - np.array([solution.gauges for solution in solutions])
+        count = int(np.clip(_ROWS // channels.gauge_count, 2, 5))
+        labels = cluster(loads(channels, steps, expected), steps.weight, count)
+        solutions, residuals = self._solutions(steps, leaks, np.lexsort((expected.sum(axis=1), steps.alike())))
+        pins = replay.pins.columns
+        residuals[:, pins] = np.where([solution.pinned for solution in solutions], np.nan, residuals[:, pins])
         if not np.isfinite(residuals).any():
             return None
-        groups = Groups.of(steps, np.isfinite(residuals), labels)
+        groups = Groups.of(channels, steps, np.isfinite(residuals), labels)
         # A leak's flow over its size: it follows the root of the pressure.
         pressure = np.array([solution.state.head for solution in solutions]) - replay.network.elevation
-        at_steps = np.sqrt(np.clip(np.nan_to_num(pressure), 1.0, 1e3) / self.reference.pressure)
+        at_steps = np.sqrt(np.clip(np.nan_to_num(pressure), *PRESSURE_RANGE) / self.reference.pressure)
         shape = _means(at_steps, steps, groups.condition_of_step)
-        linear = linearise_groups(replay, self.parameters, groups, leaks=leaks, shape=shape, disturbances=True)
-        jacobian, noise = linear.jacobian, self._noise
-        unapplied = slice(self.parameters.linear.start, blocks["zone"].start)
-        predicted = self._values[unapplied] @ jacobian[unapplied]
+        linear = linearise(replay, self._scenario(leaks), groups, self.reference.pressure, shape)
+        jacobian = linear.jacobian
+        predicted = (self._values[: len(jacobian)] * ~self.parameters.solved) @ jacobian
         unsolved = leaks * (1 - 1 / _means(at_steps, steps, groups.group_of_step))  # the steps held leaks steady
         predicted += np.einsum("gn,ngk->gk", unsolved, linear.signatures.reshape(len(leaks), len(groups), -1)).ravel()
-        demand = jacobian[blocks["demand"]] * noise.daily[-1]
-        covariance = linalg.block_diag(*noise.of_groups(groups, linear.disturbances)[0])
-        covariance += noise.drift(groups, linear.disturbances) + demand.T @ demand
+        covariance = self._covariance(groups, linear)
         left = residuals - predicted.reshape(len(groups), -1)[groups.group_of_step]
         # An hour's own residual is its twins', and the first-order effect of how its readings differ from theirs.
         condition = groups.condition_of_step[twin]
@@ -106,6 +108,8 @@ class Observer:
         apart = np.nan_to_num(np.hstack([hours.values - steps.values[twin], 1 - usual]))
         left = left[twin] + np.einsum("hd,hdg->hg", apart, linear.disturbances[condition, : apart.shape[1]])
         time = _means(steps.clock[:, None] % DAY / DAY - 0.5, steps, groups.group_of_step)[:, 0]
+        precisions = self._noise.precisions(groups, linear.disturbances)
+        seen = sums(groups.hours, groups.group_of_condition).ravel() > 0
         gauged = Frame(
             groups.means(groups.condition_means(residuals)) - predicted,
             covariance,
@@ -113,13 +117,36 @@ class Observer:
             linear.signatures,
             np.repeat(time, channels.gauge_count),
             np.repeat(np.arange(len(groups)), channels.gauge_count),
-            np.where(groups.means(groups.condition_known) > 0, np.arange(len(covariance)) % channels.gauge_count, -1),
-            trust(replay, noise, groups, linear.disturbances, residuals)[twin],
+            np.where(seen, np.arange(len(covariance)) % channels.gauge_count, -1),
+            outliers(replay, groups, groups.group_of_step, precisions, residuals)[1][twin],
             self._onsets(groups, linear, condition, hours.weight, left),
         )
         balanced = np.array([solution.balanced for solution in solutions])
         excess = np.where(balanced, measured - expected - (at_steps * leaks) @ self._in_zone, np.nan)
         return self._with_zones(gauged, groups, shape, excess, expected, time)
+
+    @property
+    def _season(self) -> np.ndarray:
+        return np.exp(self._values[self.parameters.blocks["zone"]])
+
+    def _scenario(self, leaks: np.ndarray | None) -> Scenario:
+        return Scenario(self.parameters, self._values[: self.parameters.count], outflow=leaks)
+
+    def _covariance(self, groups: Groups, linear: Linearised) -> np.ndarray:
+        """Of the gauges' rows: the noise of each group's mean, its habits, and what lasts the day."""
+        gauges = self.replay.channels.gauge_count
+        # The last disturbances are a root of the demands' covariance in one condition, so the Jacobian stands in.
+        effects = effects_on_groups(groups, linear.disturbances)[:-gauges]
+        demand = linear.jacobian[self.parameters.blocks["demand"]]
+        of_demand = demand.T @ demand
+
+        def covariance(deviations: np.ndarray) -> np.ndarray:
+            rows = effects * deviations[:-gauges, None]
+            return rows.T @ rows + deviations[-1] ** 2 * of_demand
+
+        of_means = linalg.block_diag(*self._noise.of_means(groups, linear.disturbances, groups.group_of_step))
+        group = np.arange(len(of_means)) // gauges
+        return of_means + covariance(self._passing) + covariance(self.reference.habitual) * (group[:, None] == group)
 
     def _consumption(self, steps: Steps) -> tuple[np.ndarray, np.ndarray]:
         """Each zone's unmetered consumption as measured and as expected, (steps, zones) m3/s."""
@@ -127,15 +154,15 @@ class Observer:
         calibrated, replay.demand_factors = replay.demand_factors, np.ones(len(replay.demand_factors))
         measured, modelled = zone_demands(replay, steps)
         replay.demand_factors = calibrated
-        return measured, modelled * steps.guess
+        return measured, modelled * steps.guess * self._season
 
-    def _solutions(self, steps: Steps, leaks: np.ndarray, order: np.ndarray) -> list[Solution]:
+    def _solutions(self, steps: Steps, leaks: np.ndarray, order: np.ndarray) -> tuple[list[Solution], np.ndarray]:
         """Solved in this `order`, since EPANET starts from its last solution, and kept while the leaks stay."""
-        keys = [(clock, leaks.tobytes()) for clock in steps.clock.tolist()]
+        keys, scenario = [(clock, leaks.tobytes()) for clock in steps.clock.tolist()], self._scenario(leaks)
         for index in order.tolist():
             if keys[index] not in self._solved:
-                self._solved[keys[index]] = self.replay.solve(steps, index, leaks)
-        return [self._solved[key] for key in keys]
+                self._solved[keys[index]] = scenario.solve(self.replay, steps, index, np.zeros(0))
+        return [self._solved[key][0] for key in keys], np.array([self._solved[key][1] for key in keys])
 
     def _onsets(
         self, groups: Groups, linear: Linearised, conditions: np.ndarray, weight: np.ndarray, residuals: np.ndarray
@@ -143,7 +170,7 @@ class Observer:
         noise, signatures, disturbances = self._noise, linear.signatures, linear.disturbances
         loggers = self.replay.channels.logger_heads
         count, every = loggers.stop, len(signatures) // 400 + 1
-        known = groups.condition_known[:, loggers]
+        known = groups.hours[:, loggers] > 0
         covariances = noise.covariances(disturbances)[:, loggers, loggers]
         whiteners = np.linalg.inv(
             np.linalg.cholesky(np.where(known[:, :, None] & known[:, None, :], covariances, np.eye(count)))
@@ -198,8 +225,7 @@ class Observer:
 
 
 def _means(rows: np.ndarray, steps: Steps, labels: np.ndarray) -> np.ndarray:
-    weights = (labels == np.arange(labels.max() + 1)[:, None]) * steps.weight
-    return weights @ rows / weights.sum(axis=1, keepdims=True)
+    return sums(rows * shares(steps.weight, labels)[:, None], labels)
 
 
 def _twins(steps: Steps, flows: np.ndarray) -> np.ndarray:

@@ -9,13 +9,13 @@ import numpy as np
 
 from ..errors import InputError
 from ..network.model import Network
-from ..replay.sampling import to_clock
+from ..replay.sampling import moment_of, to_clock
 from ..sensors.findings import title
 from ..sensors.quality import check_quality, without_faults
 from ..sensors.readings import Readings, Series
 from ..timing import Period
 from ..units import DAY
-from .days import between, in_order, moment
+from .days import between, in_order
 from .state import State
 
 _NEVER = 2e11  # s since 1970
@@ -37,7 +37,7 @@ def first_readings(network: Network, readings: Readings, baseline: Period) -> tu
     early = [part for series in whole.values() if len((part := between(series, start, end)).times)]
     longest = max((np.ptp(to_clock(part.times)) for part in early), default=0.0)
     if longest < 0.9 * DAY:
-        first, last = (moment(float(to_clock(np.array(time)))) for time in (readings.first, readings.last))
+        first, last = (moment_of(float(to_clock(np.array(time)))) for time in (readings.first, readings.last))
         raise InputError(
             f"The baseline, {baseline}, must hold at least a day of readings, and best a week. "
             f"The readings run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}."

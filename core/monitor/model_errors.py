@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..calibration.parameters import Parameters
+from ..inference.parameters import Parameters
 from .belief import Belief
 from .frames import Frame
 from .reference import Reference
@@ -14,8 +14,6 @@ from .tracks import MODEL
 
 _FELT = 1.0  # least effect of a combination's prior spread, in units of a day's noise
 _MOST = 320
-_DRIFT = {"demand": 0.002, "offset": 5e-5, "gain": 2e-5, "zone": 0.01}  # standard deviations gained in a day
-_STEADY_USE_DRIFT = 0.02  # of its prior spread
 
 
 @dataclass(eq=False)
@@ -28,11 +26,8 @@ class ModelErrors:
 
     @classmethod
     def begin(cls, reference: Reference, parameters: Parameters, belief: Belief) -> ModelErrors:
-        spread, drift = reference.spread + 1e-12, np.zeros(len(reference.spread))
-        for name, size in _DRIFT.items():
-            drift[parameters.blocks[name]] = size / spread[parameters.blocks[name]]
-        drift[parameters.blocks["zone"]] *= reference.restless
-        drift[parameters.count :] = _STEADY_USE_DRIFT * reference.restless
+        spread = reference.spread + 1e-12
+        drift = reference.drift / spread * (reference.spread > 0)
         errors = cls(reference.values.copy(), spread, drift, np.zeros((0, len(spread))), np.zeros((0, 0)))
         zones = np.arange(parameters.blocks["zone"].start, len(spread))
         errors._append(belief, 1.0 * (zones[:, None] == np.arange(len(spread))))
@@ -65,8 +60,7 @@ class ModelErrors:
         belief.covariance[states, states] += share**2
 
     def _append(self, belief: Belief, rows: np.ndarray) -> None:
-        # The prior is centred on the model as given, not on the values.
-        belief.add(MODEL, -rows @ (self.values / self.spread), np.ones(len(rows)))
+        belief.add(MODEL, np.zeros(len(rows)), np.ones(len(rows)))
         self.basis = np.vstack([self.basis, rows])
         drifting = self.basis * self.drift
         self.diffusion = drifting @ drifting.T

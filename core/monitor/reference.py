@@ -1,4 +1,4 @@
-"""What the baseline teaches about the network: a calibrated model, its noise, and each zone's usual consumption."""
+"""What the baseline's fit teaches the filter: a calibrated model, its errors, and each zone's usual consumption."""
 
 from __future__ import annotations
 
@@ -6,86 +6,86 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..calibration.fit import fit_baseline
-from ..calibration.noise import Noise
-from ..errors import InputError
-from ..progress import Progress, span
-from ..replay.channels import Channels
-from ..replay.groups import Groups, cluster, cluster_count
-from ..replay.inference import infer_commands, infer_demands, zone_demands
+from ..inference import disturbances, priors
+from ..inference.fit import Fit
+from ..inference.noise import Noise
+from ..inference.parameters import Parameters
 from ..replay.replay import Replay
 from ..replay.steps import Steps
 from ..units import DAY
 
-_DAILY = 0.03  # of a zone's demand, from one day to the next; it counts as one more day of the baseline
-_GRAIN = 0.1  # of a flow
-_NIGHT_USE = 0.1  # of a zone's demand: how far the steady part of its consumption may be off
-
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """The parameters are those of the calibration, and then each zone's steady consumption."""
+    """The parameters are those of the fit, and then each zone's steady consumption."""
 
-    values: np.ndarray  # (parameters,)
+    values: np.ndarray  # (parameters,) with the standing faults among them
     spread: np.ndarray  # (parameters,) prior standard deviations
+    drift: np.ndarray  # (parameters,) standard deviations gained in a day
     noise: Noise
+    passing: np.ndarray  # (disturbances,) standard deviation of what lasts a day
+    habitual: np.ndarray  # (disturbances,) and of what differs between the hours of a day, yet does not average out
     multipliers: np.ndarray  # (24, zones) of the model's demands, by hour of the day
     scatter: np.ndarray  # (zones,) m3/s, of an hour's consumption about that
     daily: np.ndarray  # (zones,) by what share a whole day's consumption differs from it
-    restless: np.ndarray  # (zones,) up to 1: how freely its consumption may drift
     consumption: float  # m3/s, of the whole network
     pressure: np.ndarray  # (nodes,) m, at which a leak's size is stated
 
-
-def learn_reference(replay: Replay, steps: Steps, progress: Progress) -> Reference:
-    network, channels, everything = replay.network, replay.channels, np.ones(len(steps), dtype=bool)
-    infer_demands(replay, steps, everything, fit=False)
-    infer_commands(replay, steps, span(progress, 0.0, 0.1))
-    multipliers = infer_demands(replay, steps, everything, fit=True)
-    raw = replay.residuals(steps, span(progress, 0.1, 0.3))
-    solved = np.isfinite(raw[:, channels.logger_heads]).any(axis=1)
-    if not solved.any():
-        raise InputError(
-            "EPANET finds no solution that reaches the loggers in the baseline. Check that the model converges, "
-            "that no closed link cuts the loggers off, and the units of the readings.",
-            network.source,
+    @classmethod
+    def of(cls, fit: Fit, multipliers: np.ndarray) -> Reference:
+        context, steps = fit.problem.context, fit.steps
+        replay, parameters, covariance = context.replay, context.parameters, fit.problem.covariance
+        expected = context.series.modelled * multipliers[steps.hour]
+        demand = np.abs(np.average(expected, axis=0, weights=steps.weight))
+        scatter, daily, restless = _consumption(steps, context.series.measured, expected, demand)
+        slow = {kernel: covariance.deviations(replay, kernel) for kernel in priors.Slow._fields}
+        drift = _drift(replay, parameters, steps, slow["drift"])
+        drift[parameters.blocks["zone"]] = priors.SEASON * restless
+        variance = np.zeros(parameters.count)
+        for name, part in parameters.parts.items():
+            scale = 1.0 if name == "zone" else covariance.variances[name, "always"][0]
+            variance[parameters.blocks[part.block]] += scale * (np.atleast_2d(part.root) ** 2).sum(axis=0)
+        return cls(
+            np.append(fit.scenario.standing_values(), np.zeros(len(demand))),
+            np.append(np.sqrt(variance), priors.NIGHT_USE * demand + scatter + 1e-6),
+            np.append(drift, priors.STEADY_USE_DRIFT * (demand + scatter / priors.NIGHT_USE) * restless),
+            fit.problem.noise,
+            slow["day"],
+            np.linalg.norm([slow["habit"], slow["load"], slow["weekend"]], axis=0),
+            multipliers,
+            scatter,
+            daily,
+            context.linear.consumption,
+            context.linear.pressure,
         )
-    steps, raw = steps[solved], raw[solved]
-    measured, modelled = zone_demands(replay, steps)
-    expected = modelled * multipliers[steps.hour]
+
+
+def _drift(replay: Replay, parameters: Parameters, steps: Steps, deviations: np.ndarray) -> np.ndarray:
+    """The disturbances' drift as that of the parameters that have the same effect."""
+    channels, blocks, family = replay.channels, parameters.blocks, disturbances.families(replay)
+    flows = np.ma.masked_invalid(steps.values[:, channels.flows] ** 2).mean(axis=0).filled(0.0) ** 0.5
+    drift = np.zeros(parameters.count)
+    drift[blocks["offset"]] = deviations[channels.logger_heads]
+    drift[blocks["gain"]] = deviations[channels.flows] / (flows + priors.FLOW_FLOOR / priors.HOURLY["meter"])
+    drift[blocks["source"]] = deviations[channels.source_heads]
+    controls = np.searchsorted(replay.lineariser.devices, replay.controls)
+    drift[blocks["setting"]][controls] = deviations[family == "setting"]
+    drift[blocks["demand"]] = deviations[-1]
+    return drift
+
+
+def _consumption(
+    steps: Steps, measured: np.ndarray, expected: np.ndarray, demand: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each zone's `scatter` and `daily`, and how freely its consumption may drift, up to 1."""
     known = np.isfinite(measured) * steps.weight[:, None]
     squares = (known * np.nan_to_num(measured - expected) ** 2).sum(axis=0)
     scatter = np.sqrt(squares / np.maximum(known.sum(axis=0) - 24, known.sum(axis=0) / 4 + 1e-9))
-    demand = np.abs(np.average(expected, axis=0, weights=steps.weight))
     in_day = steps.clock // DAY == np.unique(steps.clock // DAY)[:, None]
     shares = in_day @ (known * np.nan_to_num(measured - expected)) / (in_day @ (known * np.abs(expected)) + 1e-9)
     seen = np.sqrt((shares**2).sum(axis=0) / max(len(shares) - 1, 1)) + 1e-3
-    daily = _DAILY * (seen / _DAILY) ** (1 - 1 / len(shares))
+    daily = priors.DAILY_USE * (seen / priors.DAILY_USE) ** (1 - 1 / len(shares))
     # Where use has a day cycle, the night tells a change of season from a leak, so a generous drift costs little.
     cycle = np.std(expected, axis=0) / (demand + 1e-9)
-    restless = np.clip(np.maximum(daily / _DAILY, cycle), 0.0, 1.0)
-    restless[~known.any(axis=0)] = 1.0
-
-    labels = like_hours(channels, steps, expected, cluster_count(channels.gauge_count))
-    groups = Groups.of(steps, np.isfinite(raw), labels)
-    fit = fit_baseline(replay, groups, raw, int(labels.max()) + 1, span(progress, 0.3, 1.0))
-    conditions, count = groups.conditions, fit.parameters.count
-    heads = [replay.solve(conditions, index).state.head for index in range(len(conditions))]
-    pressure = np.average(np.clip(np.array(heads) - network.elevation, 1.0, 1e3), axis=0, weights=conditions.weight)
-    metered = np.nan_to_num(steps.values[:, channels.customer_demands]).sum(axis=1).mean()
-    spread = np.append(fit.spread[:count], _NIGHT_USE * demand + scatter + 1e-6)
-    spread[fit.parameters.blocks["zone"]] = fit.parameters.spread[fit.parameters.blocks["zone"]]
-    values = np.append(fit.values[:count], np.zeros(len(demand)))
-    return Reference(
-        values, spread, fit.noise, multipliers, scatter, daily, restless, max(demand.sum() + metered, 1e-4), pressure
-    )
-
-
-def like_hours(channels: Channels, steps: Steps, demands: np.ndarray, count: int) -> np.ndarray:
-    """Up to `count` clusters of steps, by the measured flows and the zones' expected `demands` (steps, zones).
-
-    Flows are rounded first: clusters that followed the meters' noise would turn it into a bias.
-    """
-    flows = np.ma.masked_invalid(np.hstack([steps.values[:, channels.flows], demands]))
-    grain, middle = _GRAIN * np.abs(flows).mean(axis=0).filled(0.0) + 1e-6, flows.mean(axis=0).filled(0.0)
-    return cluster(steps, middle + grain * np.round((flows - middle).filled(0.0) / grain), count)
+    restless = np.clip(np.maximum(daily / priors.DAILY_USE, cycle), 0.0, 1.0)
+    return scatter, daily, np.where(known.any(axis=0), restless, 1.0)

@@ -11,13 +11,14 @@ import numpy as np
 
 from ..errors import InputError, certain
 from ..files import sha256
+from ..inference.fit import Question, fit, infer_unmetered
 from ..inputs import Data, Model, as_network, as_readings
 from ..options import describe
 from ..progress import Progress, silent, span
 from ..replay import steps as replay_steps
 from ..replay.channels import Channels
 from ..replay.replay import Replay
-from ..replay.sampling import to_clock
+from ..replay.sampling import moment_of, to_clock
 from ..replay.zones import zone_names
 from ..result import Table
 from ..sensors.readings import Clock, Readings
@@ -26,13 +27,13 @@ from ..units import DAY
 from ..version import VERSION
 from . import intake
 from .balance import balance_table, hourly_balance
-from .days import between, cut_day, dependable, habit_of, moment, steps_of
+from .days import between, cut_day, dependable, habit_of, steps_of
 from .events import Hindsight
 from .faults import note_outages, sensor_faults
 from .frames import Observer
 from .memory import Memory
 from .options import MonitorOptions
-from .reference import learn_reference
+from .reference import Reference
 from .repairs import Repairs, as_repairs
 from .report import MonitorReport, write_report
 from .state import FILE, State, read_state, write_state
@@ -119,7 +120,9 @@ def _begin(replay: Replay, baseline: Period, model_start: datetime, notes: list[
         for day in range(first, _watched_from(state))
     ]
     if len(channels.loggers):
-        reference = learn_reference(replay, dependable(channels, replay.steps([baseline], model_start)), progress)
+        steps = dependable(channels, replay.steps([baseline], model_start))
+        multipliers = infer_unmetered(replay, steps, np.ones(len(steps), dtype=bool), span(progress, 0.0, 0.1))[0]
+        reference = Reference.of(fit(replay, steps, Question(new_changes=False), span(progress, 0.1, 1.0)), multipliers)
         state.memory = Memory.begin(Observer(replay, reference), [steps for steps in days if steps])
         return state
     hourly = np.array([hourly_balance(replay, steps) for steps in days])
@@ -150,7 +153,7 @@ def _follow(replay: Replay, state: State, last: int, progress: Progress) -> None
     memory, first, watched_from = state.memory, state.next_day, _watched_from(state)
     follower = Tracker(Observer(replay, memory.reference), memory, state.options) if memory else None
     for number in range(first, last + 1):
-        progress((number - first) / (last + 1 - first), f"Monitoring {moment(number * DAY):%B %Y}")
+        progress((number - first) / (last + 1 - first), f"Monitoring {moment_of(number * DAY):%B %Y}")
         day = cut_day(replay.channels.series, state.habits, number)
         steps, watching = steps_of(replay, day, state.model_start), number >= watched_from
         repairs = [repair for repair in state.repairs if number - 1 <= repair.time < number + 1]
@@ -178,7 +181,7 @@ def _report(replay: Replay, state: State, readings: Readings, notes: list[str]) 
     found = [hindsight.event(number, *leak) for number, leak in enumerate(leaks, 1)]
     flows = np.array([daily for _, daily in found]).reshape(-1, len(days))
     rows = zip(
-        [moment(day * DAY).date().isoformat() for day in days.tolist()],
+        [moment_of(day * DAY).date().isoformat() for day in days.tolist()],
         *np.round([flows.sum(axis=0), *flows], 2).tolist(),
     )
     losses = Table("Lost water", ("date", "total_m3h", *(f"leak_{e.number}_m3h" for e, _ in found)), tuple(rows))
@@ -189,7 +192,7 @@ def _report(replay: Replay, state: State, readings: Readings, notes: list[str]) 
         tuple(sensor_faults(replay, state.outages, followed, state.next_day)),
         losses,
         balance_table(names, state.first_day, baseline_days, np.array(state.hourly)),
-        moment(state.next_day * DAY),
+        moment_of(state.next_day * DAY),
         state.options.price,
         tuple(notes),
         _record(replay.network.source, readings, state),
@@ -201,7 +204,7 @@ def _doubts(memory: Memory) -> list[str]:
 
     def stretches(days: list[int]) -> list[tuple[datetime, datetime]]:
         runs = np.split(np.array(days), np.flatnonzero(np.diff(days) > 7) + 1) if days else []
-        return [(moment(run[0] * DAY), moment(run[-1] * DAY)) for run in runs]
+        return [(moment_of(run[0] * DAY), moment_of(run[-1] * DAY)) for run in runs]
 
     upsets = [
         f"Around {first:%Y-%m-%d} the readings changed in a way that no leak or sensor explains, as when a valve is "

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from ..calibration.noise import Noise
 from ..errors import InputError
 from ..files import atomic_path
+from ..inference.noise import Noise
 from ..sensors.readings import Kind, Sensor, Series
 from ..timing import Period
 from .belief import Bank, Belief

@@ -11,7 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..network.model import Network, NodeKind
+from ..inference.bayes_factor import normalised
+from ..inference.causes import leaking_ends
+from ..network.model import Network
 
 SPREAD = 1.5  # prior standard deviation of a coordinate
 _POSITIONS = np.array([1, 3, 5]) / 6
@@ -42,7 +44,7 @@ class Whereabouts:
         ends = leaking_ends(network)[pipes]
         flows = np.column_stack([1 - along, along])
         effects = np.einsum("pe,per->pr", flows, signatures[ends])
-        likely = _normalised((log_likelihood + log_length)[pipes])
+        likely = normalised((log_likelihood + log_length)[pipes])
         typical, lengths = likely @ effects, np.linalg.norm(effects, axis=1)
         overlap = effects @ typical
         alike = overlap > 0.25 * lengths * np.linalg.norm(typical)
@@ -85,7 +87,7 @@ class Whereabouts:
         softened = np.linalg.inv(precision + identity / SPREAD**2)
         misfit = pull @ softened @ pull - 2 * fit.max()
         temperature = max(1.0, misfit / max(np.trace(softened @ precision) - 1, 2.0))
-        self.probability = _normalised(fit / temperature + self.log_prior)
+        self.probability = normalised(fit / temperature + self.log_prior)
         self.pair = self._best_pair(fit, precision, misfit) if misfit > _DOUBLE else None
 
     def _best_pair(self, fit: np.ndarray, precision: np.ndarray, misfit: float) -> list[float] | None:
@@ -101,14 +103,3 @@ class Whereabouts:
         """The pipes, and the probability of each."""
         pipes, which = np.unique(self.pipes, return_inverse=True)
         return pipes, np.bincount(which, self.probability)
-
-
-def leaking_ends(network: Network) -> np.ndarray:
-    """The nodes between which a pipe's leak is shared, (pipes, 2). A tank or reservoir takes no share."""
-    ends = np.column_stack([network.start, network.end])[network.pipes]
-    return np.where(network.node_kind[ends] == NodeKind.JUNCTION, ends, ends[:, ::-1])
-
-
-def _normalised(log_weights: np.ndarray) -> np.ndarray:
-    weights = np.exp(log_weights - log_weights.max())
-    return weights / weights.sum()

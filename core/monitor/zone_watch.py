@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..inference.bayes_factor import log_factor
 from ..units import HOUR
 from .belief import Bank, Belief, Update
-from .causes import rising
 from .options import MonitorOptions
 from .tracks import MODEL, Track
 
@@ -122,7 +122,7 @@ class ZoneWatch:
     def _adopt(self, bank: Bank, day: int, change: float | None, repaired: bool, caution: float) -> bool:
         today, temperature = bank.size(day), self._temperature()
         pull, information = bank.pull[:, 0] / today / temperature, bank.information[:, 0, 0] / today**2 / temperature
-        odds = rising(np.abs(pull), information, 0.1 * self.consumption) + 4.0 * repaired * (pull < 0) - bank.ramp
+        odds = log_factor(np.abs(pull), information, 0.1 * self.consumption) + 4.0 * repaired * (pull < 0) - bank.ramp
         test = int(odds.argmax())
         if odds[test] < _ACCEPTED + caution:
             return False
