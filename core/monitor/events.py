@@ -61,7 +61,8 @@ class Hindsight:
         if zone is None:
             zone = int(self.replay.zones.of_node[network.start[link]])
         flows = self._daily_flows(track, history, start, end)
-        full = history[history[:, 1] >= 0.9 * history[:, 1].max()] if history[:, 1].max() > 0 else history
+        # The largest of many estimates is too large, so the full size is the largest that was sure.
+        full = history[history[:, 1] >= min(0.9 * (history[:, 1] - 2 * history[:, 2]).max(), history[:, 1].max())]
         flow, spread = float(np.median(full[:, 1])), float(np.median(full[:, 2]))
         unproven = track.dispatch is None and len(history) < (14 if flow < 8 * spread else 3)
         status = "running" if end is None else "repaired" if repair else "withdrawn" if unproven else "stopped"
