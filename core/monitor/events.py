@@ -13,9 +13,9 @@ from ..methods.answer import conclusion, flow_text, least_area, pipe_ids, ranked
 from ..network.graph import Distances
 from ..network.model import Network
 from ..replay.replay import Replay
+from ..replay.sampling import moment_of
 from ..result import Leak, Result, Table, Verdict
 from ..units import DAY, HOUR
-from .days import moment
 from .repairs import Repair
 from .tracks import CERTAIN, Track
 
@@ -61,7 +61,8 @@ class Hindsight:
         if zone is None:
             zone = int(self.replay.zones.of_node[network.start[link]])
         flows = self._daily_flows(track, history, start, end)
-        full = history[history[:, 1] >= 0.9 * history[:, 1].max()] if history[:, 1].max() > 0 else history
+        # The largest of many estimates is too large, so the full size is the largest that was sure.
+        full = history[history[:, 1] >= min(0.9 * (history[:, 1] - 2 * history[:, 2]).max(), history[:, 1].max())]
         flow, spread = float(np.median(full[:, 1])), float(np.median(full[:, 2]))
         unproven = track.dispatch is None and len(history) < (14 if flow < 8 * spread else 3)
         status = "running" if end is None else "repaired" if repair else "withdrawn" if unproven else "stopped"
@@ -70,8 +71,8 @@ class Hindsight:
             number,
             self.zone_names[zone],
             status,
-            moment((alarm + 1) * DAY),
-            None if track.dispatch is None else moment((track.dispatch + 1) * DAY),
+            moment_of((alarm + 1) * DAY),
+            None if track.dispatch is None else moment_of((track.dispatch + 1) * DAY),
             None if track.dispatch_pipe is None else pipe_ids(network, [track.dispatch_pipe])[0],
             _to_minute(start) if stands else None,
             None if end is None else _to_minute(end),
@@ -159,4 +160,4 @@ def _logger_ids(network: Network, loggers: np.ndarray) -> list[str]:
 
 
 def _to_minute(days: float) -> datetime:
-    return moment(np.ceil(round(days * DAY) / 60) * 60)
+    return moment_of(np.ceil(round(days * DAY) / 60) * 60)
