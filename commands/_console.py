@@ -43,5 +43,10 @@ def show_result(result: Result, folder: Path) -> None:
     print(result.summary)
     for leak in result.leaks:
         place = f"near node {leak.node}" if leak.position_m is None else f"{leak.position_m:.0f} m from its start"
-        print(f"  pipe {leak.pipe}, {place}: {leak.flow_m3h:.1f} m3/h")
+        since = f", since {leak.start[:16].replace('T', ' ')}" if leak.start else ""
+        print(f"  pipe {leak.pipe}, {place}: {leak.flow_m3h:.1f} m3/h{since}")
+    for change in result.changes:
+        print(f"  {change.kind}: {change.text}")
+    if result.model_fit:
+        print(result.model_fit.text)
     print(f"Written to {folder}")

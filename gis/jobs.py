@@ -70,7 +70,7 @@ def read_data(network: Network, spec: DataSpec, progress: Progress) -> tuple[Rea
     return readings, [] if spec.flow_at_nodes else check_quality(network, readings)
 
 
-def periods_for(network: Network, readings: Readings, timing: Timing) -> Timing:
+def periods_for(network: Network, readings: Readings, timing: Timing, progress: Progress) -> Timing:
     """`timing` if its periods hold some of the readings, else a proposal made from them."""
     from ..core.evidence.build import propose_periods
 
@@ -78,7 +78,9 @@ def periods_for(network: Network, readings: Readings, timing: Timing) -> Timing:
     if periods and all(any(period.holds(series.times).any() for series in readings.series) for period in periods):
         return timing
     try:
-        return propose_periods(network, readings, Timing(at=timing.at if readings.clock is Clock.SNAPSHOT else None))
+        return propose_periods(
+            network, readings, Timing(at=timing.at if readings.clock is Clock.SNAPSHOT else None), progress
+        )
     except InputError:  # the readings are still worth seeing, and a run repeats the cause
         return Timing()
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..core.network.model import Network
 from ..core.result import Leak, Result, Table
+from .change_layers import is_on_link
 from .score_classes import score_kind
 from .text import tr
 
@@ -29,12 +30,17 @@ def tables_of(network: Network, result: Result) -> dict[str, tuple[Table, dict[i
         )
         for leak in result.leaks
     ]
+    changes = [
+        (*(c.elements[0] if is_on_link(network, c) == on else "" for on in (True, False)), c.text)
+        for c in result.changes
+    ]
     blind = [(pipe, length(pipe)) for pipe in result.blind_pipes]
     pipe, metres = tr("Pipe"), tr("Length (m)")
     own: dict[str, tuple[str, tuple[str, ...], Sequence[tuple], dict[int, str]]] = {
         "pipes": (tr("Pipes, most suspect first"), ("#", pipe, score, metres, tr("In area")), pipes, {1: "link"}),
         "nodes": (tr("Nodes, most suspect first"), ("#", tr("Node"), score), nodes, {1: "node"}),
         "leaks": (tr("Leaks"), (pipe, "m3/h", tr("90% range"), tr("To search (m)")), leaks, {0: "link"}),
+        "changes": (tr("Other changes"), (tr("Link"), tr("Node"), tr("Change")), changes, {0: "link", 1: "node"}),
         "blind": (tr("Blind pipes, where no logger would notice a leak"), (pipe, metres), blind, {0: "link"}),
     }
     tables = {key: (Table(title, columns, tuple(rows)), places) for key, (title, columns, rows, places) in own.items()}
@@ -48,6 +54,8 @@ def describe_leak(leak: Leak) -> str:
     if leak.flow_interval_m3h:
         low, high = map(flow_text, leak.flow_interval_m3h)
         text += " " + tr("({low} to {high})").format(low=low, high=high)
+    if leak.start:
+        text += tr(", since {start}").format(start=leak.start[:16].replace("T", " "))
     return text
 
 
@@ -57,7 +65,7 @@ def flow_text(flow: float) -> str:
 
 
 def elements_in(row: Sequence[Any], places: dict[int, str], kind: str) -> list[str]:
-    return [str(row[column]) for column, named in places.items() if named == kind]
+    return [str(row[column]) for column, named in places.items() if named == kind and row[column] != ""]
 
 
 def _ranked(scores: dict[str, float], score_name: str) -> list[tuple[int, str, float]]:

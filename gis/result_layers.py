@@ -19,6 +19,7 @@ from qgis.core import (
 from ..core.network.model import Network
 from ..core.progress import Progress, silent
 from ..core.result import Result, Verdict
+from . import change_layers
 from .geometry import lines_of, point_on_link, typical_span
 from .geopackage import LayerData, write_geopackage
 from .layers import open_layer
@@ -46,6 +47,7 @@ def write_result_layers(
     pipe_fields = {**ranked, "length_m": float, "in_search_area": bool, "blind": bool}
     tables = [
         _leak_table(network, result),
+        change_layers.change_table(network, result.changes),
         _area_table(network, result),
         _pair_table(network, result),
         LayerData("candidate_pipes", "LineString", pipe_fields, pipes),
@@ -59,6 +61,7 @@ def open_result_layers(path: Path, result: Result, crs: QgsCoordinateReferenceSy
     """The styled layers that have anything in them, topmost first."""
     titles = {
         "leaks": tr("Most likely place"),
+        **({change_layers.TABLE: tr("Other changes")} if result.changes else {}),
         "candidate_nodes": tr("Nodes by {score}").format(score=result.score_name),
         "node_pairs": tr("Pairs of nodes that fit together"),
         "candidate_pipes": tr("Pipes by {score}").format(score=result.score_name),
@@ -69,6 +72,8 @@ def open_result_layers(path: Path, result: Result, crs: QgsCoordinateReferenceSy
     outline = {"color": "213,94,0,28", "outline_color": AREA, "outline_width": "0.45", "joinstyle": "round"}
     layers["leaks"].setRenderer(QgsSingleSymbolRenderer(pin()))
     label_with(layers["leaks"], "label", "black", 9, bold=True, offset=(3.4, -6.0))
+    if result.changes:
+        change_layers.style_changes(layers[change_layers.TABLE])
     layers["search_area"].setRenderer(QgsSingleSymbolRenderer(QgsFillSymbol.createSimple(outline)))
     layers["blind_pipes"].setRenderer(QgsSingleSymbolRenderer(line("#222222", 0.7, line_style="dot")))
     pairs = {str(pair.id()): pair["frequency"] for pair in layers["node_pairs"].getFeatures()}

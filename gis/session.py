@@ -236,10 +236,11 @@ class Session(QObject):
         network, crs, timing, folder = self.require_network(), self.crs, self.timing, self.new_folder("loggers")
 
         def work(progress: Progress) -> tuple[Readings, list[Any], Timing]:
-            readings, findings = jobs.read_data(network, spec, span(progress, 0.0, 0.8))
+            readings, findings = jobs.read_data(network, spec, span(progress, 0.0, 0.3))
             logger_layers.write_loggers(network, readings, crs, folder / "loggers.gpkg")
-            progress(0.9, tr("Proposing periods"))
-            return readings, findings, timing if spec.flow_at_nodes else jobs.periods_for(network, readings, timing)
+            if spec.flow_at_nodes:
+                return readings, findings, timing
+            return readings, findings, jobs.periods_for(network, readings, timing, span(progress, 0.3, 1.0))
 
         def done(value: tuple[Readings, list[Any], Timing]) -> None:
             self._show_loggers(folder, crs)

@@ -197,6 +197,6 @@ class PeriodsPage(Page):
         kept = Timing(model_start=self.session.timing.model_start)
         self.session.tasks.run(
             tr("Proposing periods"),
-            lambda _progress: propose_periods(network, readings, kept),
+            lambda progress: propose_periods(network, readings, kept, progress),
             lambda proposal: self._change(baseline=proposal.baseline, window=proposal.window),
         )
