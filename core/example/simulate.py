@@ -210,8 +210,11 @@ def _split_pipes(project: Project, network: Network, leaks: Sequence[SimulatedLe
             project.get("linkvalue", link + 1, code) for code in (Link.LENGTH, Link.DIAMETER, Link.ROUGHNESS)
         )
         share = min(max(leak.position / kept.get(link, 1.0), 1e-3), 1 - 1e-3)
-        project.call("addlink", name, LinkKind.PIPE, name, project.identifier("node", end), byref(rest))
+        project.call("addlink", name, LinkKind.PIPE, name, project.alias("node", end), byref(rest))
         project.call("setpipedata", rest.value, length * (1 - share), diameter, roughness, 0.0)
+        for code, value in zip((Link.LEAK_AREA, Link.LEAK_EXPANSION), project.pipe_leakage()[:, link].tolist()):
+            if value:
+                project.call("setlinkvalue", rest.value, code, value)
         project.call("setlinknodes", link + 1, start, hole.value)
         project.call("setlinkvalue", link + 1, Link.LENGTH, length * share)
         kept[link], holes[number] = kept.get(link, 1.0) * share, hole.value - 1

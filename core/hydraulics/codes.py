@@ -33,9 +33,11 @@ class Link(IntEnum):
     SETTING = 12
     PATTERN = 15
     STATE = 16
+    POWER = 18
     HEAD_CURVE = 19
     GPV_CURVE = 24
     LEAK_AREA = 26
+    LEAK_EXPANSION = 27
 
 
 class Count(IntEnum):

@@ -4,22 +4,20 @@ from __future__ import annotations
 
 import ctypes
 import locale
-import os
-import sys
-import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from ctypes import byref, c_double, c_int, c_void_p
 from functools import cache
 from itertools import repeat
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .codes import Count
+from .codes import Count, Link
+from .dialect import Dialect
 from .library import load_library
+from .scratch import ScratchFile
 
 _FIRST_ERROR = 100  # lower codes are warnings
 _LOCALE = threading.Lock()  # also keeps two threads out of EPANET's reader, which uses strtok
@@ -28,7 +26,7 @@ _LOCALE = threading.Lock()  # also keeps two threads out of EPANET's reader, whi
 class EpanetError(RuntimeError):
     """`report` is EPANET's own account of what it could not read."""
 
-    def __init__(self, code: int, message: str, report: str = "") -> None:
+    def __init__(self, code: int, message: str, report: bytes = b"") -> None:
         super().__init__(message)
         self.code, self.report = code, report
 
@@ -39,23 +37,23 @@ class Project:
     def __init__(self, text: bytes) -> None:
         self._library = load_library()
         self._handle = c_void_p()
-        self._files: list[Path] = []
+        self._files: list[ScratchFile] = []
+        self.version = engine_version()
+        self.dialect = Dialect(text, self.version)
         try:
-            model, report = self._scratch_file(".inp"), self._scratch_file(".rpt")
-            model.write_bytes(text)
+            model, report = self._scratch_file(".inp", self.dialect.text), self._scratch_file(".rpt")
             self._library.EN_createproject(byref(self._handle))
             with _decimal_point():
-                code = self._library.EN_open(self._handle, narrow_path(model), narrow_path(report), b"")
+                code = self._library.EN_open(self._handle, model.name, report.name, b"")
             if code >= _FIRST_ERROR:
                 self._library.EN_close(self._handle)  # flushes the report
-                account = report.read_text(encoding="utf-8", errors="replace")
-                raise EpanetError(code, self._message(code), account)
+                raise EpanetError(code, self._message(code), self.dialect.restored(report.path.read_bytes()))
             self.call("setstatusreport", 0)
             self.call("setreport", b"MESSAGES NO")
+            self._restate_pump_powers()
         except BaseException:
             self.close()
             raise
-        self.version = self._version()
 
     def __enter__(self) -> Project:
         return self
@@ -68,14 +66,20 @@ class Project:
             self._library.EN_deleteproject(self._handle)
             self._handle = c_void_p()
         while self._files:
-            self._files.pop().unlink(missing_ok=True)
+            self._files.pop().remove()
 
     def saved(self) -> bytes:
         """The model as it now stands, as EPANET writes it."""
-        path = self._scratch_file(".inp")
+        file = self._scratch_file(".inp")
         with _decimal_point():
-            self.call("saveinpfile", narrow_path(path))
-        return path.read_bytes()
+            self.call("saveinpfile", file.name)
+        return self.dialect.restored(file.path.read_bytes())
+
+    def report(self) -> bytes:
+        """What EPANET has reported so far."""
+        file = self._scratch_file(".rpt")
+        self.call("copyreport", file.name)
+        return self.dialect.restored(file.path.read_bytes())
 
     def call(self, name: str, *arguments: Any) -> int:
         """Call EN_<name>, passing floats as doubles. Returns the warning code, and raises on an error."""
@@ -98,7 +102,11 @@ class Project:
         return self.get("timeparam", code, returns=ctypes.c_long)
 
     def identifier(self, what: str, index: int) -> bytes:
-        """The id of a "node", "link", "pattern" or "curve"."""
+        """The model's id of a "node", "link", "pattern" or "curve"."""
+        return self.dialect.restored(self.alias(what, index))
+
+    def alias(self, what: str, index: int) -> bytes:
+        """The id by which EPANET's functions know it, which differs where the model's is too long."""
         return self.get(f"{what}id", index, returns=ctypes.c_char * 64)
 
     def values(self, what: str, code: int) -> np.ndarray:
@@ -129,17 +137,24 @@ class Project:
             getter(self._handle, index, period + 1, c_void_p(address + 8 * period))
         return values
 
-    def _scratch_file(self, suffix: str) -> Path:
-        # Files, not a folder: removing a folder waits for the disk.
-        descriptor, name = tempfile.mkstemp(suffix, "leaklocator-")
-        os.close(descriptor)
-        self._files.append(Path(name))
-        return self._files[-1]
+    def pipe_leakage(self) -> np.ndarray:
+        """Each link's leak area and its expansion with head, both per length of pipe, (2, links)."""
+        if self.version < 20300:
+            return np.zeros((2, self.count(Count.LINKS)))
+        return np.array([self.values("link", code) for code in (Link.LEAK_AREA, Link.LEAK_EXPANSION)])
 
-    def _version(self) -> int:
-        version = c_int()
-        self._library.EN_getversion(byref(version))
-        return version.value
+    def _restate_pump_powers(self) -> None:
+        """On reading, EPANET 2.3.5 converts kW to horsepower twice, which makes the pump 34% too strong."""
+        for row in self.dialect.rows("PUMPS") if self.version >= 20300 else ():
+            for keyword, value in zip(row[3::2], row[4::2]):
+                if keyword.upper().startswith(b"POWER"):
+                    pump = self.get("linkindex", row[0], returns=c_int)
+                    if self.get("linkvalue", pump, Link.POWER):
+                        self.call("setlinkvalue", pump, Link.POWER, float(value))
+
+    def _scratch_file(self, suffix: str, content: bytes = b"") -> ScratchFile:
+        self._files.append(ScratchFile(suffix, content))
+        return self._files[-1]
 
     def _message(self, code: int) -> str:
         text = ctypes.create_string_buffer(256)
@@ -147,19 +162,17 @@ class Project:
         return text.value.decode(errors="replace")
 
 
+def engine_version() -> int:
+    """Such as 20305 for EPANET 2.3.5."""
+    version = c_int()
+    load_library().EN_getversion(byref(version))
+    return version.value
+
+
 @cache
 def _holding_gil(library: ctypes.CDLL) -> ctypes.PyDLL:
     """Keeping the GIL through thousands of tiny calls is much faster than handing it over at each."""
     return ctypes.PyDLL(library._name)
-
-
-def narrow_path(path: Path) -> bytes:
-    """An existing file's name for `fopen`, which on Windows takes a code page that a user's name may not fit."""
-    if sys.platform == "win32":
-        short = ctypes.create_unicode_buffer(1024)
-        found = ctypes.windll.kernel32.GetShortPathNameW(str(path), short, len(short))
-        return (short.value if 0 < found < len(short) else str(path)).encode("mbcs", "replace")
-    return bytes(path)
 
 
 @contextmanager

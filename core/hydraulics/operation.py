@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ..network.model import LinkKind, Network, NodeKind
 from ..units import DAY, FLOW_UNITS, HEAD_UNITS
-from .codes import Control, Count, Link, Node, Setting, Time
+from .codes import Control, Count, Link, Node, Setting, Status, Time
 from .epanet import Project
 
 # A command is one of these two, or a valve's setting or pump's speed in the model's units.
@@ -73,7 +73,8 @@ def read_operation(project: Project, network: Network) -> Operation:
 
 def _read(project: Project, network: Network) -> Operation:
     patterns = (np.ones(1), *(project.pattern(index + 1) for index in range(project.count(Count.PATTERNS))))
-    switches = tuple(_switch(project, network, index + 1) for index in range(project.count(Count.CONTROLS)))
+    controls = enumerate(project.dialect.rows("CONTROLS"), 1)
+    switches = tuple(_switch(project, network, index, row[2].upper()) for index, row in controls)
     initial = _initial_commands(project, network)
     actions = [(switch.link, switch.command) for switch in switches if switch.kind <= Control.HIGH_LEVEL]
     reactive: dict[int, tuple[float, ...]] = {}
@@ -111,11 +112,22 @@ def _base_demands(project: Project, network: Network, patterns: int) -> sparse.c
 
 def _initial_commands(project: Project, network: Network) -> np.ndarray:
     status, setting = project.values("link", Link.INITIAL_STATUS), project.values("link", Link.INITIAL_SETTING)
-    regulating = status == 2 if project.version >= 20300 else setting != 0
+    regulating = status == 2 if project.version >= 20300 else _regulating(project, network, status, setting)
     has_setting = (network.link_kind == LinkKind.PUMP) | (regulating & (network.link_kind > LinkKind.PUMP))
     has_setting &= network.link_kind != LinkKind.GPV
     stopped = (status == 0) | ((network.link_kind == LinkKind.PUMP) & (setting == 0))
     return np.where(stopped, CLOSED, np.where(has_setting, setting, OPEN))
+
+
+def _regulating(project: Project, network: Network, status: np.ndarray, setting: np.ndarray) -> np.ndarray:
+    """EPANET 2.2 reports a valve that is fixed open like one set to zero, until its solver has started."""
+    if not ((network.link_kind > LinkKind.PUMP) & (status > 0) & (setting == 0)).any():
+        return setting != 0
+    project.call("openH")
+    project.call("initH", 0)
+    states = project.values("link", Link.STATE)
+    project.call("closeH")
+    return states == Status.ACTIVE
 
 
 def _command(network: Network, link: int, setting: float) -> float:
@@ -128,8 +140,10 @@ def _command(network: Network, link: int, setting: float) -> float:
     return OPEN if kind <= LinkKind.PIPE or kind == LinkKind.GPV else setting
 
 
-def _switch(project: Project, network: Network, index: int) -> Switch:
+def _switch(project: Project, network: Network, index: int, word: bytes) -> Switch:
+    """`word` is the control's own. The toolkit gives OPEN and CLOSED as 1 and 0 in 2.2, and for a GPV as its curve."""
     kind, link, setting, node, level = project.get("control", index, returns=(c_int, c_int, c_double, c_int, c_double))
+    setting = OPEN if word.startswith(b"OPEN") else CLOSED if word.startswith(b"CLOSED") else setting
     if node - 1 in network.tanks:
         level *= HEAD_UNITS[network.length_unit]
     return Switch(Control(kind), link - 1, _command(network, link - 1, setting), node - 1, level)

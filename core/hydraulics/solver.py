@@ -12,6 +12,7 @@ from ..units import FLOW_UNITS, HEAD_UNITS
 from .codes import Count, Link, Node, Setting, Time
 from .epanet import EpanetError, Project
 from .headloss import Headloss
+from .leakage import Leakage
 from .operation import CLOSED, OPEN, read_operation
 
 _ACCURACY = 1e-5  # models ask for as little as 0.01, which is noise as large as a leak's signal
@@ -81,6 +82,7 @@ class Solver:
         changed = np.flatnonzero((factors != self.resistance) & (self.network.link_kind <= LinkKind.PIPE))
         lengths = self.network.length[changed] * factors[changed] / self._metre
         self._project.set_values("link", Link.LENGTH, changed, lengths)
+        self._leakage.keep_despite(changed, factors[changed])
         self.resistance = factors.copy()
 
     def restart(self) -> None:
@@ -167,8 +169,8 @@ class Solver:
         model, minimum, _, self._demand_exponent = project.get("demandmodel", returns=(c_int, *[c_double] * 3))
         self._minimum_pressure = minimum * HEAD_UNITS[self.network.pressure_unit]
         self._emitter_exponent = project.get("option", Setting.EMITTER_EXPONENT)
-        self._leaky_pipes = project.version >= 20300 and bool(project.values("link", Link.LEAK_AREA).any())
-        self.pressure_driven = bool(model or self._leaky_pipes or project.values("node", Node.EMITTER).any())
+        self._leakage = Leakage(project, self.network)
+        self.pressure_driven = bool(model or self._leakage.present or project.values("node", Node.EMITTER).any())
 
     def _pressure_driven(self, head: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each junction's draw beyond its demand, and the slope of that draw."""
@@ -178,9 +180,10 @@ class Solver:
         pressure = head - self.network.elevation
         surplus = at_junction * (project.values("node", Node.DEMAND) * self._flow_unit - self._demand)
         shortfall = at_junction * project.values("node", Node.DEMAND_DEFICIT) * self._flow_unit
-        seepage = project.values("node", Node.LEAKAGE_FLOW) * self._flow_unit if self._leaky_pipes else self._zeros
-        # Seepage goes as pressure to a power between 0.5 and 1.5.
-        slope = np.abs(self._emitter_exponent * (surplus + shortfall - seepage) + seepage)
+        seepage = project.values("node", Node.LEAKAGE_FLOW) * self._flow_unit if self._leakage.present else self._zeros
+        slope = np.abs(
+            self._emitter_exponent * (surplus + shortfall - seepage) + self._leakage.change(seepage, pressure)
+        )
         slope /= np.maximum(np.abs(pressure), 1e-3)
         rationed = (shortfall > 1e-5 * self._demand) & (pressure > self._minimum_pressure)
         margin = np.maximum(pressure - self._minimum_pressure, 1e-3)

@@ -11,9 +11,9 @@ from pathlib import Path
 
 from ..decoding import STRAY_BYTES, detect_encoding, is_binary, without_invisibles
 from ..errors import InputError
+from ..hydraulics.dialect import MAX_ID_BYTES
+from .limits import LINK_SECTIONS, NODE_SECTIONS, check_counts
 
-NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
-LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
 MAP_SECTIONS = ("COORDINATES", "VERTICES", "LABELS", "BACKDROP")
 HYDRAULIC_SECTIONS = (
     *NODE_SECTIONS,
@@ -25,7 +25,6 @@ _SECTIONS = (*HYDRAULIC_SECTIONS, *MAP_SECTIONS, *_OTHER_SECTIONS)
 _FILE_COMMANDS = {"OPTIONS": ("HYDR", "MAP"), "REPORT": ("FILE",)}  # these would have EPANET open other files
 
 # EPANET's own limits.
-MAX_ID_BYTES = 31
 _MAX_TOKENS = 40
 _MAX_LINE_BYTES = 1000
 _SAFE_LENGTH = 240  # characters that fit a line and a comment in any encoding
@@ -38,6 +37,7 @@ _HEADING = re.compile(r"\[\s*([^\]]*?)\s*\]")
 class Row:
     """A line of the user's file. Headings and comments have no tokens."""
 
+    __slots__ = ("line", "section", "text", "tokens")
     line: int
     section: str
     tokens: list[str]
@@ -58,6 +58,7 @@ class InpText:
         decoded = data.decode(self.encoding, STRAY_BYTES)
         if is_binary(decoded):
             raise InputError("is not an EPANET .inp text file. In EPANET, use File > Export > Network.", source)
+        check_counts(decoded, source)
         text = decoded.replace("\r\n", "\n").replace("\r", "\n").replace("\f", " ")
         if "\0" in text:
             self._check_padding(text)
@@ -87,11 +88,14 @@ class InpText:
         for row in rows:
             row.tokens, row.text = [], ""
 
-    def render(self, numbered: bool = False) -> bytes:
-        """The cleaned file. When `numbered`, each row's comment is its line in the user's file."""
-        # EPANET needs nodes before links, and both before what refers to them; other programs write any order.
+    def in_order(self) -> list[Row]:
+        """EPANET needs nodes before links, and both before what refers to them; other programs write any order."""
         rank = {**dict.fromkeys(("", "TITLE", *NODE_SECTIONS), 0), **dict.fromkeys(LINK_SECTIONS, 1)}
-        rows = sorted(self.rows, key=lambda row: rank.get(row.section, 2))
+        return sorted(self.rows, key=lambda row: rank.get(row.section, 2))
+
+    def render(self, numbered: bool = False, first: int | None = None) -> bytes:
+        """The cleaned file, or its `first` rows. When `numbered`, each row's comment is its line in the user's file."""
+        rows = self.in_order()[:first]
         lines = [f"{_joined(row.tokens)};@{row.line}" if numbered and row.tokens else row.text for row in rows]
         return "\n".join([*lines, "[END]", ""]).encode(self.encoding, "replace")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from ctypes import c_int
 from dataclasses import replace
 from pathlib import Path
@@ -13,14 +14,14 @@ from ..errors import InputError
 from ..hydraulics.codes import Count, Link, Node, Setting, Time
 from ..hydraulics.epanet import Project
 from ..units import EPANET_FLOW_UNITS, EPANET_PRESSURE_UNITS, FLOW_UNITS, FOOT
-from .checks import check_rows, check_solvable, open_checked
+from .checks import check_rows
 from .geometry import Points, read_points, with_every_node_placed
 from .graph import components
 from .inp_text import InpText, count
+from .limits import MAX_MODEL_BYTES
 from .model import LinkKind, Network, NodeKind, Tank
+from .opening import check_solvable, open_checked
 from .vertices import without_stray_vertices
-
-MAX_MODEL_BYTES = 200_000_000
 
 
 def read_network(path: str | Path) -> Network:
@@ -38,6 +39,12 @@ def parse_network(text: bytes, source: Path | None = None) -> Network:
     """Read the contents of an .inp file, in any encoding. `source` names it in messages."""
     if len(text) > MAX_MODEL_BYTES:
         raise InputError(f"The model is larger than the limit of {MAX_MODEL_BYTES / 1e6:.0f} MB.", source)
+    with suppress(MemoryError):  # refused below, once the rows have been let go
+        return _parse(text, source)
+    raise InputError("The model needs more memory than is free.", source)
+
+
+def _parse(text: bytes, source: Path | None) -> Network:
     inp = InpText(text, source)
     check_rows(inp)
     places, bends = read_points(inp)

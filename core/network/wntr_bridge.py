@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, MissingPackage
-from ..hydraulics.codes import Count, Link, Setting
+from ..hydraulics.codes import Count, Setting
+from ..hydraulics.dialect import MAX_ID_BYTES
 from ..hydraulics.epanet import Project
 from ..units import EPANET_FLOW_UNITS, EPANET_PRESSURE_UNITS
 from .inp_text import InpText
@@ -87,8 +88,11 @@ def _refuse_what_wntr_lacks(network: Network, project: Project) -> None:
     for name, kind in zip(network.link_ids, network.link_kind):
         if kind == LinkKind.PCV:
             raise InputError(f"WNTR has no positional control valve, such as '{name}'.", network.source)
-    if project.version >= 20300 and project.values("link", Link.LEAK_AREA).any():
+    if project.pipe_leakage().any():
         raise InputError("WNTR has nothing like this model's [LEAKAGE] section.", network.source)
+    for long_id in sorted(project.dialect.long_ids.values()):
+        name = long_id.decode(errors="replace")
+        raise InputError(f"WNTR allows no id of more than {MAX_ID_BYTES} bytes, such as '{name}'.", network.source)
     for name in (*network.node_ids, *network.link_ids):
         if len(name.split()) > 1:
             raise InputError(f"WNTR allows no space in an id, as in '{name}'.", network.source)
@@ -111,10 +115,6 @@ def _lines_for_wntr(saved: InpText) -> list[str]:
         if row.section in ("LEAKAGE", "REPORT", "COORDINATES", "VERTICES", "LABELS", "BACKDROP"):
             continue
         if row.section == "OPTIONS" and _UNKNOWN_TO_WNTR.match(row.text):
-            continue
-        if row.section in ("CONTROLS", "RULES") and row.tokens and row.tokens[-1].upper() == "DISABLED":
-            while row.section == "RULES" and not lines.pop().lstrip().upper().startswith("RULE "):
-                pass
             continue
         lines.append(row.text)
     return [*lines, "[END]", ""]

@@ -1,5 +1,6 @@
 import json
 import random
+import tracemalloc
 from contextlib import suppress
 from ctypes import byref, c_long
 
@@ -7,10 +8,11 @@ import numpy as np
 import pytest
 
 from leaklocator.core.errors import InputError
+from leaklocator.core.hydraulics import trial
 from leaklocator.core.hydraulics.codes import Node
 from leaklocator.core.hydraulics.epanet import Project
 from leaklocator.core.inspection import describe_inspection, inspect
-from leaklocator.core.network import checks, reader
+from leaklocator.core.network import checks, limits, reader
 from leaklocator.core.network.reader import parse_network, read_network
 from leaklocator.core.sensors.readings import Kind
 from leaklocator.core.sensors.spec import DataFile, DataSpec
@@ -132,6 +134,13 @@ def test_sections_may_come_in_any_order(model, network):
         ("B 22 5", "B 22 5 day", 5, "day"),
         ("B 22 5", "B 22 5\nLone 1 1", 6, "Lone"),
         ("T 70 3", "T 70 9", 11, "T"),
+        ("[TIMES]", "[PUMPS]\nU R B 30 10 5\n[TIMES]", 20, "head flow"),
+        ("[TIMES]", "[PUMPS]\nU R B HEAD\n[TIMES]", 20, "HEAD and a curve"),
+        ("[TIMES]", "[PUMPS]\nU R B POWER 5,5\n[TIMES]", 20, "POWER and a number"),
+        ("[TIMES]", "[PUMPS]\nU R B 20 30 10 5 20\n[TIMES]", 20, "U"),
+        ("P3 B C", f"P3 B {'long' * 9}", 15, "long" * 9),
+        ("P3 B", f"{'long' * 9} A B 1 100 100\n{'long' * 9} B", 16, f"duplicate.* {'long' * 9} "),
+        ("T 70 3", f"{'long' * 64} 70 3", 11, "255 bytes"),
         ("[PIPES]", "[PIPE]", 12, "PIPES"),
         ("Duration 24:00", "Duration 1:2:3:4:5:6", 20, "Duration"),
         ("[TIMES]", "[RULES]\nRULE 1\nIF TANK X9 LEVEL > 3\nTHEN PIPE P1 STATUS IS OPEN\n[TIMES]", 21, "X9"),
@@ -185,11 +194,68 @@ def test_what_is_not_a_model_is_refused(tmp_path):
             read_network(path)
 
 
-@pytest.mark.parametrize(("module", "limit"), [(reader, "MAX_MODEL_BYTES"), (checks, "MAX_NODES")])
-def test_limits_are_named(model, monkeypatch, module, limit):
-    monkeypatch.setattr(module, limit, 3)
-    with pytest.raises(InputError, match="limit"):
+@pytest.mark.parametrize(
+    ("module", "limit", "allowed", "message"),
+    [
+        (reader, "MAX_MODEL_BYTES", 3, "limit"),
+        (limits, "MAX_NODES", 5, "has 6 nodes; the limit is 5"),
+        (limits, "MAX_LINKS", 5, "has 6 links; the limit is 5"),
+        (limits, "MAX_LINES", 29, "has 30 lines; the limit is 29"),
+    ],
+)
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_limits_are_named(model, monkeypatch, module, limit, allowed, message, line_end):
+    text = model.replace("\n", line_end).encode()
+    monkeypatch.setattr(module, limit, allowed)
+    with pytest.raises(InputError, match=message):
+        parse_network(text)
+    if module is limits:
+        monkeypatch.setattr(module, limit, allowed + 1)
+        assert len(parse_network(text).node_ids) == 6
+
+
+def test_too_large_a_model_is_refused_before_it_takes_memory(model, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_NODES", 20_000)
+    rows = "".join(f"N{number} 20 1\n" for number in range(20_000))
+    text = model.replace("A 20 4\n", f"A 20 4\n{rows}").encode()
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="20,006 nodes"):
+            parse_network(text)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 3 * len(text)
+
+
+def test_a_lack_of_memory_is_one_message(model, monkeypatch):
+    def exhaust(inp):
+        raise MemoryError
+
+    monkeypatch.setattr(reader, "read_points", exhaust)
+    with pytest.raises(InputError, match="more memory"):
         parse_network(model.encode())
+
+
+def test_a_row_that_crashes_epanet_is_refused_with_its_line(model, monkeypatch):
+    monkeypatch.setattr(checks, "_check_safe", lambda inp, ids: None)  # as if this crash were still unknown
+    with pytest.raises(InputError, match=r"crashes on 'A CONCEN' in \[SOURCES\]") as refusal:
+        parse_network(model.replace("[TIMES]", "[SOURCES]\nA CONCEN\n[TIMES]").encode())
+    assert refusal.value.line == 20
+
+
+def test_a_crash_in_solving_is_refused(model, monkeypatch, tmp_path):
+    script = trial._SCRIPT.read_text().replace("epanet.EN_initH(project, 0)", "os._exit(139)")
+    monkeypatch.setattr(trial, "_SCRIPT", tmp_path / "child.py")
+    trial._SCRIPT.write_text(script)
+    with pytest.raises(InputError, match="crashes when it solves"):
+        parse_network(model.encode())
+
+
+@pytest.mark.parametrize("python", [None, "absent"])
+def test_a_model_is_read_where_no_child_process_starts(model, monkeypatch, tmp_path, python):
+    monkeypatch.setattr(trial, "find_python", lambda: python and tmp_path / python)
+    assert len(parse_network(model.encode()).node_ids) == 6
 
 
 def test_damaged_models_are_read_or_refused(model):
