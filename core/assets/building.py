@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csgraph
-from scipy.spatial import KDTree
+from scipy.spatial import cKDTree
 
 from ..errors import InputError
 from ..methods.answer import length_text
@@ -98,7 +98,7 @@ def assemble(
     node_ids = _ids([named.get(node, "") for node in range(len(fed))], "J")
 
     progress(0.3, "Looking for gaps")
-    away, nearest = KDTree(topology.xy[junctions]).query(points)
+    away, nearest = cKDTree(topology.xy[junctions]).query(points)
     gaps = [*islands(topology, parts, fed, link_ids)]
     gaps += near_misses(
         topology, fed & ~np.isin(np.arange(len(fed)), list(heads)), link_ids, max(NEAR_MISS, 2 * options.snap_m)
@@ -182,7 +182,7 @@ def _elevations(
     elevation, known = np.full(len(topology.xy), np.nan), np.unique(at[usable])
     elevation[at[usable]] = heights[usable]
     *_, origin = csgraph.dijkstra(topology.graph(), False, known, return_predecessors=True, min_only=True)
-    origin = np.where(origin >= 0, origin, known[KDTree(topology.xy[known]).query(topology.xy)[1]])
+    origin = np.where(origin >= 0, origin, known[cKDTree(topology.xy[known]).query(topology.xy)[1]])
     return elevation[origin], int(np.isnan(elevation[junctions]).sum())
 
 

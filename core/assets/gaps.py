@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial import cKDTree
 
 from ..methods.answer import length_text
 from .lines import Lines, least_of_each, path_length
@@ -32,7 +32,7 @@ def islands(topology: Topology, parts: np.ndarray, fed: np.ndarray, names: Seque
         return
     wet_links = fed[topology.ends[:, 0]]
     wet = Lines([path for path, is_wet in zip(topology.paths, wet_links) if is_wet], 2.0)
-    _, piece = KDTree(wet.middle).query(topology.xy[dry])
+    _, piece = cKDTree(wet.middle).query(topology.xy[dry])
     apart = topology.xy[dry] - wet.middle[piece]
     ahead = np.clip((apart * wet.direction[piece]).sum(axis=1), -wet.size[piece] / 2, wet.size[piece] / 2)
     distance = np.hypot(*(apart - ahead[:, None] * wet.direction[piece]).T)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial import cKDTree
 
 _MOST_PIECES = 2_000_000
 _BLOCK = 20_000  # points looked up at once
@@ -61,12 +61,12 @@ class Lines:
     def near(self, points: np.ndarray, reach: float) -> Near:
         """Every line within `reach` of each of `points`, (points, 2)."""
         if not hasattr(self, "_tree"):
-            self._tree = KDTree(self.middle, balanced_tree=False)
+            self._tree = cKDTree(self.middle, balanced_tree=False)
         blocks = [self._near(points, first, reach) for first in range(0, max(len(points), 1), _BLOCK)]
         return Near(*map(np.concatenate, zip(*(vars(block).values() for block in blocks))))
 
     def _near(self, points: np.ndarray, first: int, reach: float) -> Near:
-        pairs = KDTree(points[first : first + _BLOCK]).sparse_distance_matrix(
+        pairs = cKDTree(points[first : first + _BLOCK]).sparse_distance_matrix(
             self._tree, reach + self._step / 2, output_type="ndarray"
         )
         point, piece = pairs["i"] + first, pairs["j"]

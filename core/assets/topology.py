@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
-from scipy.spatial import KDTree
+from scipy.spatial import cKDTree
 
 from .lines import Lines, least_of_each, path_length
 
@@ -70,6 +70,6 @@ def join(paths: Sequence[np.ndarray], points: np.ndarray, tolerance: float) -> T
 
 
 def _cluster(spots: np.ndarray, tolerance: float) -> np.ndarray:
-    pairs = KDTree(spots).query_pairs(tolerance, output_type="ndarray")
+    pairs = cKDTree(spots).query_pairs(tolerance, output_type="ndarray")
     graph = sparse.coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(spots),) * 2)
     return csgraph.connected_components(graph, directed=False)[1].astype(np.int64)

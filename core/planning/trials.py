@@ -84,6 +84,6 @@ def spread_evenly(network: Network, among: np.ndarray, count: int) -> np.ndarray
 
 def _walk(network: Network) -> np.ndarray:
     """The pipes in an order that keeps neighbours on the map together."""
-    from scipy.spatial import KDTree
+    from scipy.spatial import cKDTree
 
-    return KDTree(network.xy[network.start[network.pipes]] + network.xy[network.end[network.pipes]], 2).indices
+    return cKDTree(network.xy[network.start[network.pipes]] + network.xy[network.end[network.pipes]], 2).indices

@@ -128,5 +128,5 @@ def _fit_guesses(replay: Replay, steps: Steps, free: np.ndarray) -> None:
 
 def _tolerance(replay: Replay, steps: Steps) -> np.ndarray:
     channels = replay.channels
-    largest = np.nanmax(np.abs(steps.values[:, channels.flows]), initial=1e-3)
+    largest = np.nan_to_num(np.abs(steps.values[:, channels.flows])).max(initial=1e-3)
     return np.where(channels.is_head[: channels.gauge_count], _HEAD_MISFIT, _FLOW_MISFIT * largest)

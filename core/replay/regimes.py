@@ -86,7 +86,7 @@ def _as_metered(
     choices = [*operation.reactive.get(link, ()), *np.unique(planned), 1.0 if is_pump else OPEN]
     running = np.where(planned == CLOSED, next(command for command in choices if command != CLOSED), planned)
     # The largest flow so far sets the scale, so that later readings change nothing. A stopped meter may jitter.
-    jitter = max(-np.nanmin(flow[:2016], initial=0.0), 0.0) if is_pump else 0.0
+    jitter = -np.nan_to_num(flow[:2016]).min(initial=0.0) if is_pump else 0.0
     least = np.maximum(0.03 * np.fmax.accumulate(np.abs(flow)), max(2 * jitter, 1e-5))
     moving = (flow if is_pump else np.abs(flow)) > least
     can_close = is_pump or CLOSED in choices
