@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .codes import Count, Link
+from .codes import Count, Link, Setting
 from .dialect import Dialect
 from .library import load_library
 from .scratch import ScratchFile
@@ -136,6 +136,14 @@ class Project:
         for period in range(len(values)):  # a year's pattern has 100,000 periods, so this avoids `get`
             getter(self._handle, index, period + 1, c_void_p(address + 8 * period))
         return values
+
+    def default_pattern(self) -> int:
+        """The index of the pattern that demands follow where they name none, or zero."""
+        if self.version >= 20300:
+            return int(self.get("option", Setting.DEFAULT_PATTERN))
+        named = [row[1] for row in self.dialect.rows("OPTIONS") if row[0].upper().startswith(b"PATT") and row[1:]]
+        name, patterns = named[-1] if named else b"1", range(1, self.count(Count.PATTERNS) + 1)
+        return next((index for index in patterns if self.alias("pattern", index) == name), 0)
 
     def pipe_leakage(self) -> np.ndarray:
         """Each link's leak area and its expansion with head, both per length of pipe, (2, links)."""

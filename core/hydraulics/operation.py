@@ -97,7 +97,7 @@ def _read(project: Project, network: Network) -> Operation:
 
 
 def _base_demands(project: Project, network: Network, patterns: int) -> sparse.csr_matrix:
-    default = int(project.get("option", Setting.DEFAULT_PATTERN)) if project.version >= 20300 else 0
+    default = project.default_pattern()
     entries = [
         (node, project.get("demandpattern", node + 1, category, returns=c_int) or default, base)
         for node in network.junctions.tolist()

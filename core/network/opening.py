@@ -11,14 +11,15 @@ from ..hydraulics.trial import Crash, crash_of
 from .checks import is_hydraulic
 from .inp_text import LINK_SECTIONS, NODE_SECTIONS, InpText, Row, excerpt
 
+_NEW_OPTION = re.compile(r"UNITS? CMS|PRESSURE (BAR|FEET)|BACKFLOW ALLOWED NO", re.IGNORECASE)
 _COMPLAINT = re.compile(r"Error \d+: ([^\n]*?)\s*(?:in \[\w+\] section)?:?\n[^\n]*;@(\d+)")
 _RULE_COMPLAINT = re.compile(r"Input Error \d+: (.*?) in following line")
 
 
 def open_checked(inp: InpText) -> tuple[Project, bytes]:
     """Open the model, dropping the rows that EPANET rejects where they play no part in the hydraulics."""
-    if engine_version() < 20300 and (leakage := inp.of("LEAKAGE")):
-        raise inp.refusal("[LEAKAGE] needs EPANET 2.3, and the library in use is 2.2", leakage[0])
+    if engine_version() < 20300:
+        _refuse_what_needs_2_3(inp)
     try:
         return _open(inp)
     except EpanetError:
@@ -41,6 +42,15 @@ def check_solvable(project: Project, inp: InpText) -> None:
     except EpanetError as error:
         raise _located(inp, error, project.report()) from error
     project.call("closeH")
+
+
+def _refuse_what_needs_2_3(inp: InpText) -> None:
+    new = inp.of("LEAKAGE")
+    new += [row for row in inp.of("VALVES") if row.tokens[4].upper() == "PCV"]
+    new += [row for row in inp.of("OPTIONS") if _NEW_OPTION.match(" ".join(row.tokens))]
+    if new:
+        cause = f"'{excerpt(new[0])}' in [{new[0].section}] needs EPANET 2.3, and the library in use is 2.2"
+        raise inp.refusal(cause, new[0])
 
 
 def _open(inp: InpText, numbered: bool = False) -> tuple[Project, bytes]:

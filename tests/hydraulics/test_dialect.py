@@ -8,6 +8,7 @@ import pytest
 from leaklocator.cli import main
 from leaklocator.core.errors import InputError
 from leaklocator.core.example.town import write_example
+from leaklocator.core.hydraulics.epanet import Project
 from leaklocator.core.hydraulics.operation import CLOSED, OPEN
 from leaklocator.core.hydraulics.solver import Solver
 from leaklocator.core.inspection import inspect
@@ -124,5 +125,12 @@ def test_a_valve_set_to_zero_is_not_one_fixed_open(each_epanet, pumped, valve, s
 
 def test_epanet_2_2_reads_what_2_3_saved_unless_it_needs_2_3(old_epanet, pumped, solve):
     assert solve(pumped("Backflow Allowed Yes\n[LEAKAGE]\n;Pipe Area")).head[2] == pytest.approx(85)
-    with pytest.raises(InputError, match=r"line 21: \[LEAKAGE\] needs EPANET 2\.3"):
-        pumped("[LEAKAGE]\nP 1 0")
+    for more in ("[LEAKAGE]\nP 1 0", "\nUnits CMS", "\nBackflow Allowed No", "[VALVES]\nW A C 99 PCV 50"):
+        with pytest.raises(InputError, match=r"line 21: .* needs EPANET 2\.3"):
+            pumped(more)
+
+
+@pytest.mark.parametrize(("option", "index"), [("", 2), ("Pattern night", 1), ("Pattern none", 0)])
+def test_the_default_pattern_is_known(each_epanet, pumped, option, index):
+    with Project(pumped(f"{option}\n[PATTERNS]\nnight 0.5\n1 2").text) as project:
+        assert project.default_pattern() == index
