@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 
 from .packages import FEATURES, Package, missing_packages, pinned_packages
-from .pip import InstallError, install_package
+from .pip import InstallError, install_package, refuse_impossible
 
 
 def main() -> None:
@@ -19,12 +19,14 @@ def main() -> None:
         pinned = (package for feature in arguments.features for package in _with_needs(pinned_packages(feature)))
         print("\n".join(dict.fromkeys(package.requirement for package in pinned)))
         return
-    for package in dict.fromkeys(package for feature in arguments.features for package in missing_packages(feature)):
-        print(f"Installing {package.requirement}", flush=True)
-        try:
+    missing = list(dict.fromkeys(package for feature in arguments.features for package in missing_packages(feature)))
+    try:
+        refuse_impossible(missing)
+        for package in missing:
+            print(f"Installing {package.requirement}", flush=True)
             install_package(package, None)
-        except InstallError as error:
-            sys.exit(f"{error.log}\n{error}")
+    except InstallError as error:
+        sys.exit(f"{error.log}\n{error}")
 
 
 def _with_needs(packages: tuple[Package, ...]) -> Iterator[Package]:

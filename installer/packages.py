@@ -25,6 +25,8 @@ class Package:
     oldest: Version = ()  # a copy older than this will not do
     needs: tuple[Package, ...] = ()  # pip is never left to resolve these, since it would replace numpy
     index: str = ""  # where to look if the user's own index lacks it
+    demand: str = ""  # what it asks of the system, in words for a user whose system falls short
+    possible: bool = True  # False where this system is known to fall short
 
     @property
     def requirement(self) -> str:
@@ -39,6 +41,10 @@ class Package:
         return bool(self.oldest) and self.present and () < installed_version(self.name) < self.oldest
 
 
+_ZIPP = Package("zipp", "3.23.1")
+_INTEL_MAC = ("Darwin", "x86_64")
+
+
 def missing_packages(feature: str = "base") -> list[Package]:
     """What must be installed for the feature to work, each package after those that it needs."""
     return list(dict.fromkeys(_missing(pinned_packages(feature))))
@@ -46,16 +52,13 @@ def missing_packages(feature: str = "base") -> list[Package]:
 
 def pinned_packages(feature: str, python: Version | None = None, numpy: Version | None = None) -> tuple[Package, ...]:
     """The feature's packages, in versions that suit this Python and its numpy. Every feature includes the base."""
-    from ..core.hydraulics.library import carriers
+    from ..core.hydraulics.library import carriers, host
 
     python, numpy = python or sys.version_info[:2], numpy or numpy_version()
-    six, plotting = Package("six", "1.17.0"), _matplotlib(python)
+    six, plotting = Package("six", "1.17.0"), _matplotlib(python, numpy)
     networkx = Package("networkx", "3.6.1" if python >= (3, 11) else "3.2.1")
-    if numpy < (2,):
-        wntr = Package("wntr", "1.3.2", needs=(networkx, plotting, Package("setuptools", "80.9.0", "pkg_resources")))
-    else:
-        wntr = Package("wntr", "1.5.0", needs=(networkx, plotting, six))
-    metadata = Package("importlib_metadata", "8.7.1", needs=(Package("zipp", "3.23.1"),))
+    wntr = _wntr(numpy, host(), (networkx, plotting), six)
+    metadata = Package("importlib_metadata", "8.7.1", needs=(_ZIPP,))
     pyqtgraph = "0.13.1" if numpy < (1, 25) else "0.14.0" if python >= (3, 10) else "0.13.7"
     base = (
         *_numerics(python, numpy, six),
@@ -73,7 +76,8 @@ def pinned_packages(feature: str, python: Version | None = None, numpy: Version 
         lightgbm = Package("lightgbm", "4.7.0", oldest=(4,), needs=(Package("narwhals", "2.21.0", oldest=(1, 15)),))
     else:
         lightgbm = Package("lightgbm", "4.6.0", oldest=(4,))
-    return base + {"base": (), "wntr": (wntr,), "lightgbm": (lightgbm,), "torch": (_torch(python, networkx),)}[feature]
+    torch = _torch(python, numpy, host(), networkx)
+    return base + {"base": (), "wntr": (wntr,), "lightgbm": (lightgbm,), "torch": (torch,)}[feature]
 
 
 def numpy_version() -> Version:
@@ -101,16 +105,19 @@ def _missing(packages: tuple[Package, ...]) -> Iterator[Package]:
 def _numerics(python: Version, numpy: Version, six: Package) -> tuple[Package, ...]:
     """QGIS for Windows and macOS ships these, and any copy is kept. Linux distributions may leave them out."""
     dates = Package("python-dateutil", "2.9.0.post0", "dateutil", needs=(six,))
+    if numpy < (1, 22, 4):  # the oldest that the later pins can import
+        scipy, pandas = "1.10.1", "1.3.5"
+    else:
+        scipy, pandas = "1.13.1" if python < (3, 13) and numpy < (2, 3) else "1.16.3", "2.3.3"
     return (
-        Package("scipy", "1.13.1" if python < (3, 13) and numpy < (2, 3) else "1.16.3"),
-        Package("pandas", "2.3.3", needs=(dates, Package("pytz", "2025.2"), Package("tzdata", "2025.2"))),
+        Package("scipy", scipy),
+        Package("pandas", pandas, needs=(dates, Package("pytz", "2025.2"), Package("tzdata", "2025.2"))),
     )
 
 
-def _matplotlib(python: Version) -> Package:
+def _matplotlib(python: Version, numpy: Version) -> Package:
     recent = python >= (3, 13)
-    needs = (
-        Package("contourpy", "1.3.3" if recent else "1.3.0"),
+    needs: tuple[Package, ...] = (
         Package("cycler", "0.12.1"),
         Package("fonttools", "4.60.1", "fontTools"),
         Package("kiwisolver", "1.4.9" if recent else "1.4.7"),
@@ -118,11 +125,25 @@ def _matplotlib(python: Version) -> Package:
         Package("pillow", "11.3.0", "PIL"),
         Package("pyparsing", "3.2.5"),
     )
+    if numpy < (1, 23):
+        return Package("matplotlib", "3.5.3", needs=needs)
+    needs += (Package("contourpy", "1.3.3" if recent else "1.3.0"),)
+    if python < (3, 10):
+        needs += (Package("importlib_resources", "6.5.2", needs=(_ZIPP,)),)
     return Package("matplotlib", "3.10.7" if recent else "3.9.4", needs=needs)
 
 
-def _torch(python: Version, networkx: Package) -> Package:
-    version = "2.13.0" if python >= (3, 10) else "2.8.0"
+def _wntr(numpy: Version, host: tuple[str, str], needs: tuple[Package, ...], six: Package) -> Package:
+    oldest_macos = 13 if host == _INTEL_MAC else 14
+    demand = f"Its builds need macOS {oldest_macos} or later, and Python 3.13 or earlier." * (host[0] == "Darwin")
+    if numpy < (2,):
+        return Package("wntr", "1.3.2", needs=(*needs, Package("setuptools", "80.9.0", "pkg_resources")), demand=demand)
+    version = "1.4.0" if host == _INTEL_MAC else "1.5.0"  # whose Intel build needs macOS 15
+    return Package("wntr", version, needs=(*needs, six), demand=demand)
+
+
+def _torch(python: Version, numpy: Version, host: tuple[str, str], networkx: Package) -> Package:
+    version = "2.8.0" if python < (3, 10) else "2.11.0" if host[0] == "Darwin" else "2.13.0"  # which needs macOS 14
     needs = (
         Package("filelock", "3.19.1"),
         Package("fsspec", "2025.10.0"),
@@ -131,7 +152,10 @@ def _torch(python: Version, networkx: Package) -> Package:
         Package("typing_extensions", "4.16.0", oldest=(4, 10)),
         networkx,
     )
-    if sys.platform == "linux":  # PyPI's build for Linux needs gigabytes of CUDA libraries
+    if host == _INTEL_MAC:
+        demand = "Its last build for Intel Macs needs numpy 1 and Python 3.12 or earlier. Use the LightGBM classifier."
+        return Package("torch", "2.2.2", needs=needs, demand=demand, possible=numpy < (2,) and python < (3, 13))
+    if host[0] == "Linux":  # PyPI's build for Linux needs gigabytes of CUDA libraries
         return Package("torch", f"{version}+cpu", needs=needs, index="https://download.pytorch.org/whl/cpu")
     return Package("torch", version, needs=needs)
 

@@ -11,10 +11,11 @@ import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from ..core.interpreter import creation_flags, find_python
 from .packages import Package
+from .wheels import unpack
 
-_NO_WINDOW = 0x08000000  # keeps a console from flashing up on Windows
-_QUIET = ("--no-input", "--disable-pip-version-check", "--no-warn-script-location", "--no-compile", "--retries", "2")
+_QUIET = ("--no-input", "--disable-pip-version-check", "--retries", "2")
 
 
 class InstallError(RuntimeError):
@@ -23,6 +24,13 @@ class InstallError(RuntimeError):
     def __init__(self, message: str, log: str = "") -> None:
         super().__init__(message)
         self.log = log
+
+
+def refuse_impossible(packages: Sequence[Package]) -> None:
+    """Before anything is downloaded."""
+    for package in packages:
+        if not package.possible:
+            raise InstallError(f"{package.name} cannot be installed in this QGIS. {package.demand}")
 
 
 def install_package(
@@ -36,25 +44,37 @@ def install_package(
 
     With `wheels`, nothing is downloaded. `tick` is called several times a second, and stops pip by raising.
     """
-    command = [*pip_command(wheels), "install", "--no-deps", "--no-user", "--prefer-binary", *_QUIET]
-    command += ["--target", str(target)] if target else []
+    if target is None:
+        _fetch(["install", "--no-user", "--no-warn-script-location", "--no-compile"], package, wheels, proxy, tick)
+        return
+    with tempfile.TemporaryDirectory(prefix="leaklocator-") as folder:
+        _fetch(["wheel", "--use-pep517", "--wheel-dir", folder], package, wheels, proxy, tick)
+        for wheel in Path(folder).glob("*.whl"):
+            unpack(wheel, target)
+
+
+def _fetch(action: list[str], package: Package, wheels: Path | None, proxy: str, tick: Callable[[], None]) -> None:
+    command = [*pip_command(wheels), *action, "--no-deps", "--prefer-binary", *_QUIET]
     if wheels:
         sources = [["--no-index", "--find-links", str(wheels.absolute())]]
     else:
         sources = [[], ["--index-url", package.index]] if package.index else [[]]
     # The proxy may hold a password, which others could read in a command line.
     environment = {**os.environ, "PIP_REQUIRE_VIRTUALENV": "0", "PYTHONIOENCODING": "utf-8"}
+    environment["SYSTEM_VERSION_COMPAT"] = "0"  # or an older Python takes every macOS for 10.16, and finds no wheel
     environment.update({"PIP_PROXY": proxy} if proxy else {})
     for source in sources:
         status, log = _run([*command, *source, package.requirement], environment, tick)
         if status == 0:
             return
-    raise InstallError(f"{package.name} {package.version} could not be installed. {_advice(log, wheels)}", log)
+    raise InstallError(f"{package.name} {package.version} could not be installed. {_advice(log, wheels, package)}", log)
 
 
 def pip_command(wheels: Path | None = None) -> list[str]:
     """The installed pip, or else a wheel of pip, which runs as it is."""
-    python = str(find_python())
+    if (interpreter := find_python()) is None:
+        raise InstallError(f"QGIS's Python interpreter is neither in {sys.exec_prefix} nor beside {sys.executable}.")
+    python = str(interpreter)
     if importlib.util.find_spec("pip"):
         return [python, "-m", "pip"]
     bundled = Path(sysconfig.get_path("stdlib"), "ensurepip", "_bundled")
@@ -67,22 +87,6 @@ def pip_command(wheels: Path | None = None) -> list[str]:
     )
 
 
-def find_python() -> Path:
-    """The interpreter that matches the Python running here."""
-    executable, prefix = Path(sys.executable or ""), Path(sys.exec_prefix)
-    versioned = "python{}.{}".format(*sys.version_info[:2])
-    candidates = [executable] if executable.name.lower().startswith("python") else []
-    if sys.platform == "win32":
-        candidates += [prefix / "python.exe", executable.parent / "python.exe", executable.parent / "python3.exe"]
-    elif sys.platform == "darwin":  # a bundle's `python` is a script that sets the paths for its `python3.x`
-        candidates += [executable.parent / name for name in ("python", "bin/python3", versioned)]
-    candidates += [prefix / "bin" / versioned, prefix / "bin" / "python3"]
-    for candidate in candidates:
-        if candidate.is_file():
-            return candidate
-    raise InstallError(f"QGIS's Python interpreter is neither in {prefix} nor beside {executable}.")
-
-
 def _run(command: Sequence[str], environment: dict[str, str], tick: Callable[[], None]) -> tuple[int, str]:
     # pip works in a folder of ours, so that none of its scratch files outlive a cancelled run.
     with tempfile.TemporaryDirectory(prefix="leaklocator-") as scratch, tempfile.TemporaryFile() as log:
@@ -93,7 +97,7 @@ def _run(command: Sequence[str], environment: dict[str, str], tick: Callable[[],
             stderr=subprocess.STDOUT,
             cwd=scratch,
             env={**environment, "TMPDIR": scratch},
-            creationflags=_NO_WINDOW if sys.platform == "win32" else 0,
+            creationflags=creation_flags(),
         )
         try:
             while process.poll() is None:
@@ -109,13 +113,15 @@ def _run(command: Sequence[str], environment: dict[str, str], tick: Callable[[],
         return process.returncode, log.read().decode("utf-8", errors="replace")
 
 
-def _advice(log: str, wheels: Path | None) -> str:
+def _advice(log: str, wheels: Path | None, package: Package) -> str:
     if "No space left" in log:
         return "The disk is full."
     if wheels:
         return f"{wheels} has no wheel of it that suits this Python."
     if any(sign in log for sign in ("Retrying", "ConnectionError", "ProxyError", "SSLError")):
         return "The package index cannot be reached: check QGIS's proxy settings, or choose a folder of wheels."
+    if package.demand:
+        return package.demand
     if "Failed building wheel" in log:
         return "It has no ready build for this Python, and could not be compiled here."
     return "The log of pip gives the reason."

@@ -12,7 +12,8 @@ from pathlib import Path
 
 from ..core.progress import Progress, silent
 from .packages import missing_packages, numpy_version
-from .pip import InstallError, install_package
+from .pip import InstallError, install_package, refuse_impossible
+from .wheels import unlimited
 
 # Packages that QGIS lacks go last on sys.path, so they shadow nothing. The rare one that it has in too old a
 # version (never numpy, scipy or pandas) has to go first.
@@ -36,14 +37,15 @@ def install(
     """Install and activate what the feature lacks. A package arrives whole or not at all."""
     activate(profile_folder)
     folder, packages = package_folder(profile_folder), missing_packages(feature)
+    refuse_impossible(packages)
     try:
         for done, package in enumerate(packages):
             tick = partial(progress, done / len(packages), f"Installing {package.name}")
             target = folder / (_NEWER if package.outdated else _ADDED)
             target.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix=".staging-", dir=folder) as staging:
+            with tempfile.TemporaryDirectory(prefix=".staging-", dir=unlimited(folder)) as staging:
                 install_package(package, Path(staging), wheels, proxy, tick)
-                _move_in(Path(staging), target)
+                _move_in(Path(staging), unlimited(target))
     except OSError as error:
         raise InstallError(f"Packages cannot be installed in {folder}: {error.strerror or error}.") from error
     finally:
@@ -65,7 +67,6 @@ def _move_in(staging: Path, target: Path) -> None:
         if entry.suffix == ".dist-info":
             for record in target.glob(f"{entry.name.split('-')[0]}-*.dist-info"):
                 shutil.rmtree(record)
-        if entry.name != "bin":
-            if (target / entry.name).is_dir():
-                shutil.rmtree(target / entry.name)
-            entry.replace(target / entry.name)
+        if (target / entry.name).is_dir():
+            shutil.rmtree(target / entry.name)
+        entry.replace(target / entry.name)

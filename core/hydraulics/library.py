@@ -27,7 +27,7 @@ _ADVICE = f"Build EPANET 2.2 or later, and name its shared library in the enviro
 
 def carriers() -> dict[str, str]:
     """The packages that carry a library for this system, best first, and the library's path in each."""
-    return {package: f"{_FOLDERS[package]}/{path}" for package, path in _CARRIED.get(_system(), {}).items()}
+    return {package: f"{_FOLDERS[package]}/{path}" for package, path in _CARRIED.get(host(), {}).items()}
 
 
 @cache
@@ -38,7 +38,7 @@ def load_library() -> ctypes.CDLL:
         except OSError as error:
             raise InputError(f"is named by {VARIABLE}, but cannot be used: {error}", named) from error
     if not carriers():
-        raise InputError(f"No package carries EPANET for {' '.join(_system())}. {_ADVICE}")
+        raise InputError(f"No package carries EPANET for {' '.join(host())}. {_ADVICE}")
     failures = []
     for package, path in carriers().items():
         spec = importlib.util.find_spec(package)
@@ -59,7 +59,7 @@ def _load(path: Path) -> ctypes.CDLL:
     return library
 
 
-def _system() -> tuple[str, str]:
+def host() -> tuple[str, str]:
     """The operating system and the processor that this Python is built for."""
     # Under emulation, Windows names the real processor; macOS names the emulated one, which is what we need.
     processor = sysconfig.get_platform().split("-")[-1] if system() == "Windows" else machine()

@@ -10,10 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, MissingPackage
+from ..errors import InputError
 from ..hydraulics.codes import Count, Setting
 from ..hydraulics.dialect import MAX_ID_BYTES
 from ..hydraulics.epanet import Project
+from ..optional import import_optional
 from ..units import EPANET_FLOW_UNITS, EPANET_PRESSURE_UNITS
 from .inp_text import InpText
 from .model import LinkKind, Network
@@ -24,13 +25,9 @@ _SMALL_FLOW_UNITS = ("gpm", "L/s", "L/min", "m3/h", "m3/d")
 
 
 def import_wntr() -> Any:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about pkg_resources
-            import wntr
-    except ImportError as error:
-        raise MissingPackage("wntr", "Working with a WaterNetworkModel") from error
-    return wntr
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about pkg_resources
+        return import_optional("wntr", "Working with a WaterNetworkModel")
 
 
 def is_wntr_model(model: object) -> bool:

@@ -3,15 +3,19 @@ import os
 import sys
 import tempfile
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
-from leaklocator.core.errors import Cancelled
+from leaklocator.core import interpreter
+from leaklocator.core.errors import Cancelled, InputError, MissingPackage
 from leaklocator.core.hydraulics import library
-from leaklocator.installer import FEATURES, InstallError, Package, activate, install, missing_packages, pip
+from leaklocator.core.optional import import_optional
+from leaklocator.installer import FEATURES, InstallError, Package, activate, install, missing_packages, packages, pip
 from leaklocator.installer.packages import pinned_packages
+from leaklocator.installer.wheels import unlimited
 
 
 def files(folder):
@@ -113,19 +117,19 @@ def test_the_interpreter_is_found_where_qgis_is_the_executable(
         (tmp_path / name).touch()
 
     paths = {"executable": str(tmp_path / executable), "exec_prefix": str(tmp_path / prefix)}
-    monkeypatch.setattr(pip, "sys", SimpleNamespace(platform=platform, version_info=(3, 12, 1), **paths))
+    monkeypatch.setattr(interpreter, "sys", SimpleNamespace(platform=platform, version_info=(3, 12, 1), **paths))
     if executable != python:
         create(executable)
     with pytest.raises(InstallError, match="interpreter"):
-        pip.find_python()
+        pip.pip_command()
     create(python)
-    assert pip.find_python() == tmp_path / python
+    assert interpreter.find_python() == tmp_path / python
 
 
 def test_windows_gets_no_console_window(monkeypatch):
     seen = {}
     finished = SimpleNamespace(poll=lambda: 0, kill=lambda: None, wait=lambda: 0, returncode=0)
-    monkeypatch.setattr(pip, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(interpreter, "sys", SimpleNamespace(platform="win32"))
     monkeypatch.setattr(pip.subprocess, "Popen", lambda command, **options: (seen.update(options), finished)[1])
     pip._run(["python.exe"], {}, lambda: None)
     assert seen["creationflags"] == 0x08000000
@@ -134,6 +138,9 @@ def test_windows_gets_no_console_window(monkeypatch):
 @pytest.mark.parametrize(
     ("python", "numpy", "expected"),
     [
+        ((3, 9), (1, 20, 1), {"scipy": "1.10.1", "pandas": "1.3.5"}),
+        ((3, 10), (1, 21, 5), {"scipy": "1.10.1", "pandas": "1.3.5"}),
+        ((3, 10), (1, 22, 4), {"scipy": "1.13.1", "pandas": "2.3.3"}),
         ((3, 11), (1, 24, 2), {"wntr": "1.3.2", "pyqtgraph": "0.13.1"}),
         ((3, 9), (1, 26, 4), {"wntr": "1.3.2", "pyqtgraph": "0.13.7"}),
         ((3, 12), (1, 26, 4), {"wntr": "1.3.2", "pyqtgraph": "0.14.0"}),
@@ -146,8 +153,64 @@ def test_versions_follow_python_and_numpy(python, numpy, expected):
 
 
 def test_an_intel_mac_gets_its_engine_from_wntr(monkeypatch):
-    monkeypatch.setattr(library, "_system", lambda: ("Darwin", "x86_64"))
+    monkeypatch.setattr(library, "host", lambda: ("Darwin", "x86_64"))
     assert {package.name for package in pinned_packages("base")} & {"epyt", "wntr"} == {"wntr"}
+
+
+@pytest.mark.parametrize(
+    ("processor", "python", "numpy", "wntr", "torch"),
+    [
+        ("x86_64", (3, 9), (1, 20, 1), "1.3.2", "2.2.2"),
+        ("x86_64", (3, 12), (2, 3, 0), "1.4.0", None),
+        ("arm64", (3, 12), (2, 3, 0), "1.5.0", "2.11.0"),
+    ],
+)
+def test_macs_get_versions_that_are_built_for_them(monkeypatch, processor, python, numpy, wntr, torch):
+    monkeypatch.setattr(library, "host", lambda: ("Darwin", processor))
+    found = [pinned_packages(feature, python, numpy)[-1] for feature in ("wntr", "torch")]
+    assert [package.version if package.possible else None for package in found] == [wntr, torch]
+
+
+def test_what_cannot_work_is_refused_before_any_download(pinned, make_wheel, tmp_path, monkeypatch):
+    impossible = replace(pinned, demand="It needs a newer Mac.", possible=False)
+    monkeypatch.setattr(packages, "pinned_packages", lambda feature: (impossible,))
+    with pytest.raises(InstallError, match=r"ll_top cannot be installed.*newer Mac"):
+        install("base", tmp_path / "profile", make_wheel("ll_under", "1.0"))
+    assert not files(tmp_path / "profile")
+
+
+def test_a_missing_build_is_explained_by_what_the_package_demands(monkeypatch):
+    monkeypatch.setattr(pip, "_run", lambda command, env, tick: (1, "No matching distribution"))
+    with pytest.raises(InstallError, match="newer Mac"):
+        pip.install_package(Package("ll_top", "2.0", demand="It needs a newer Mac."), None)
+
+
+@pytest.mark.parametrize(
+    ("code", "error", "message"),
+    [
+        ("raise OSError('Library not loaded: @rpath/libomp.dylib')", InputError, "brew install libomp"),
+        ("raise OSError('Error loading c10.dll')", InputError, "Trees cannot load .*c10.dll"),
+        ("import ll_absent", MissingPackage, "ll_broken"),
+    ],
+)
+def test_a_package_that_cannot_load_gives_one_message(tmp_path, monkeypatch, code, error, message):
+    (tmp_path / "ll_broken.py").write_text(code)
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(error, match=message):
+        import_optional("ll_broken", "Trees")
+
+
+def test_deep_files_and_platform_files_arrive_and_scripts_do_not(pinned, make_wheel, tmp_path):
+    deep = "ll_top/" + "third_party/" * 22 + "LICENSE"
+    make_wheel("ll_under", "1.0")
+    folder = make_wheel("ll_top", "2.0")
+    with zipfile.ZipFile(folder / "ll_top-2.0-py3-none-any.whl", "a") as wheel:
+        for name in (deep, "ll_top-2.0.data/platlib/ll_top/built.py", "ll_top-2.0.data/scripts/run"):
+            wheel.writestr(name, "here")
+    install("base", tmp_path / "profile", folder)
+    added = unlimited(Path(sys.path[-1]))
+    assert (added / deep).read_text() == (added / "ll_top" / "built.py").read_text() == "here"
+    assert not list(added.glob("*.data"))
 
 
 @pytest.mark.parametrize("feature", FEATURES)
