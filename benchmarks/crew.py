@@ -73,7 +73,7 @@ def coordinates() -> dict[str, object]:
 
         tables = {"crew.gpkg": "checklist", "crew.gpx": "tracks", "crew.kml": "Hotspot A"}
         errors = {name: error(name, table) for name, table in tables.items()}
-        with open(Path(folder, "crew.csv"), encoding="utf-8") as file:
+        with open(Path(folder, "crew.csv"), encoding="utf-8-sig") as file:
             row = next(csv.DictReader(file))
         drawn, middle = ogr.Geometry(ogr.wkbLineString), to_grid(float(row["longitude"]), float(row["latitude"]))
         for x, y in path.tolist():

@@ -36,9 +36,16 @@ def write_text(target: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
-def write_csv(target: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write a table in which no text can become a spreadsheet formula."""
-    with atomic_path(target) as scratch, open(scratch, "w", newline="", encoding="utf-8") as file:
+def write_csv(
+    target: Path, columns: Sequence[str], rows: Iterable[Sequence[object]], *, for_excel: bool = False
+) -> None:
+    """Write a table in which no text can become a spreadsheet formula.
+
+    `for_excel` adds a byte-order mark, without which Excel reads UTF-8 in the system's code page. Tables that scripts
+    read have none.
+    """
+    encoding = "utf-8-sig" if for_excel else "utf-8"
+    with atomic_path(target) as scratch, open(scratch, "w", newline="", encoding=encoding) as file:
         writer = csv.writer(file)
         writer.writerow([guard_cell(column) for column in columns])
         writer.writerows([guard_cell(cell) for cell in row] for row in rows)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import tempfile
 from functools import cache
 from pathlib import Path
@@ -29,6 +28,7 @@ from ..core.network.model import Network
 from ..core.result import Result
 from ..core.sensors.readings import Readings
 from .geometry import extent_of, lines_of, typical_span
+from .headless import prepare_qt
 from .layers import table_of
 from .logger_layers import open_loggers, write_loggers
 from .model_layers import open_model_layers, write_model
@@ -73,7 +73,7 @@ def start_qgis() -> QCoreApplication:
     """The running application, or a new one with no display, which lives as long as the process."""
     if QCoreApplication.instance() is not None:
         return QCoreApplication.instance()
-    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    prepare_qt()
     application = QgsApplication([], True)
     application.initQgis()
     return application

@@ -54,7 +54,8 @@ def write_checklist(plan: Plan, projection: Projection | None, target: Path) -> 
     for stop in plan.stops:
         degrees = projection.place(stop.middle) if projection else ()
         rows.append((*stop_values(stop), *(round(float(value), 7) for value in (*stop.middle, *degrees))))
-    write_csv(target, (*STOP_FIELDS, "x", "y", *(("longitude", "latitude") if projection else ())), rows)
+    columns = (*STOP_FIELDS, "x", "y", *(("longitude", "latitude") if projection else ()))
+    write_csv(target, columns, rows, for_excel=not all(str(cell).isascii() for row in rows for cell in row))
 
 
 def write_gpx(plan: Plan, projection: Projection, target: Path) -> None:

@@ -88,6 +88,7 @@ class _Press:
     def open_project(self) -> None:
         project = self._project = QgsProject()
         self._owned.callback(sip.delete, project)  # now and in this thread, which also closes the files
+        project.setFilePathStorage(Qgis.FilePathType.Relative)  # whatever the user prefers; QField needs that
         project.setCrs(self._grid.map_crs)
         project.setTransformContext(self._grid.context)
         layers = list(open_crew_layers(self._geopackage, self._grid.crs).values())

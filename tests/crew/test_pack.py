@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from qgis.core import (
     QgsLayoutItemMap,
     QgsLayoutItemScaleBar,
     QgsProject,
+    QgsSettings,
     QgsVectorLayer,
 )
 from qgis.PyQt.QtGui import QColor, QImage
@@ -132,7 +134,7 @@ def test_coordinates_read_back_within_a_metre(qgis_app, result, town, crs, tmp_p
     network = reprojected(town, crs)
     plan = write_crew_pack(result, tmp_path, model=network, crs=crs, formats="gpkg,gpx,kml,csv").plan
     to_town = pyproj.Transformer.from_crs("EPSG:4326", CRS, always_xy=True).transform
-    with open(tmp_path / "crew.csv", encoding="utf-8") as file:
+    with open(tmp_path / "crew.csv", encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
     kml = [each for spot in plan.hotspots for each in features(tmp_path / "crew.kml", f"Hotspot {spot.name}")[1:]]
     gpx, gpkg = features(tmp_path / "crew.gpx", "waypoints")[2:], features(tmp_path / "crew.gpkg", "checklist")
@@ -150,6 +152,20 @@ def test_coordinates_read_back_within_a_metre(qgis_app, result, town, crs, tmp_p
         middle = drawn.Value(drawn.Length() / 2).GetPoint_2D()
         for place in (point["geometry"]["coordinates"], (float(row["longitude"]), float(row["latitude"]))):
             assert np.hypot(*np.subtract(to_town(*place), middle)) < 1
+
+
+def test_the_projects_paths_are_relative_whatever_the_user_prefers(qgis_app, result, tmp_path):
+    settings, names = QgsSettings(), ("qgis/defaultProjectPathsRelative", "core/default-project-paths-relative")
+    for name in names:
+        settings.setValue(name, False)
+    try:
+        write_crew_pack(result, tmp_path, crs=CRS, formats="pdf", max_pipes=1)
+    finally:
+        for name in names:
+            settings.remove(name)
+    with zipfile.ZipFile(tmp_path / "crew.qgz") as archive:
+        project = archive.read("crew.qgs").decode()
+    assert "<datasource>./crew.gpkg" in project and f"<datasource>{tmp_path}" not in project
 
 
 def test_a_model_in_degrees_is_drawn_in_metres(qgis_app, result, town, tmp_path):
