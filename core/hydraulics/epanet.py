@@ -20,6 +20,7 @@ from .library import load_library
 from .scratch import ScratchFile
 
 _FIRST_ERROR = 100  # lower codes are warnings
+_NO_SETTING = -1e8
 _LOCALE = threading.Lock()  # also keeps two threads out of EPANET's reader, which uses strtok
 
 
@@ -136,6 +137,11 @@ class Project:
         for period in range(len(values)):  # a year's pattern has 100,000 periods, so this avoids `get`
             getter(self._handle, index, period + 1, c_void_p(address + 8 * period))
         return values
+
+    def initial_settings(self) -> np.ndarray:
+        """Each link's, (links,). EPANET 2.2.0 gives a valve that is fixed open or closed -1e10, in converted units."""
+        settings = self.values("link", Link.INITIAL_SETTING)
+        return np.where(settings < _NO_SETTING, 0.0, settings)
 
     def default_pattern(self) -> int:
         """The index of the pattern that demands follow where they name none, or zero."""

@@ -111,7 +111,7 @@ def _base_demands(project: Project, network: Network, patterns: int) -> sparse.c
 
 
 def _initial_commands(project: Project, network: Network) -> np.ndarray:
-    status, setting = project.values("link", Link.INITIAL_STATUS), project.values("link", Link.INITIAL_SETTING)
+    status, setting = project.values("link", Link.INITIAL_STATUS), project.initial_settings()
     regulating = status == 2 if project.version >= 20300 else _regulating(project, network, status, setting)
     has_setting = (network.link_kind == LinkKind.PUMP) | (regulating & (network.link_kind > LinkKind.PUMP))
     has_setting &= network.link_kind != LinkKind.GPV

@@ -98,7 +98,7 @@ def _extract(project: Project, inp: InpText, text: bytes, places: Points, bends:
         roughness=project.values("link", Link.ROUGHNESS) * (metre * 1e-3 if headloss == "D-W" else 1.0),
         minor_loss=project.values("link", Link.MINOR_LOSS),
         initially_open=project.values("link", Link.INITIAL_STATUS) > 0,
-        setting=project.values("link", Link.INITIAL_SETTING),
+        setting=project.initial_settings(),
         vertices=tuple(np.array(bends.get(link, ())).reshape(-1, 2) for link in link_ids),
         headloss=headloss,
         flow_unit=flow_unit,
