@@ -13,6 +13,7 @@ from pathlib import Path
 
 from ..core.interpreter import creation_flags, find_python
 from .packages import Package
+from .scratch import scratch_folder
 from .wheels import unpack
 
 _QUIET = ("--no-input", "--disable-pip-version-check", "--retries", "2")
@@ -47,9 +48,9 @@ def install_package(
     if target is None:
         _fetch(["install", "--no-user", "--no-warn-script-location", "--no-compile"], package, wheels, proxy, tick)
         return
-    with tempfile.TemporaryDirectory(prefix="leaklocator-") as folder:
-        _fetch(["wheel", "--use-pep517", "--wheel-dir", folder], package, wheels, proxy, tick)
-        for wheel in Path(folder).glob("*.whl"):
+    with scratch_folder() as folder:
+        _fetch(["wheel", "--use-pep517", "--wheel-dir", str(folder)], package, wheels, proxy, tick)
+        for wheel in folder.glob("*.whl"):
             unpack(wheel, target)
 
 
@@ -89,14 +90,14 @@ def pip_command(wheels: Path | None = None) -> list[str]:
 
 def _run(command: Sequence[str], environment: dict[str, str], tick: Callable[[], None]) -> tuple[int, str]:
     # pip works in a folder of ours, so that none of its scratch files outlive a cancelled run.
-    with tempfile.TemporaryDirectory(prefix="leaklocator-") as scratch, tempfile.TemporaryFile() as log:
+    with scratch_folder() as scratch, tempfile.TemporaryFile() as log:
         process = subprocess.Popen(  # nosec B603
             command,
             stdin=subprocess.DEVNULL,
             stdout=log,
             stderr=subprocess.STDOUT,
             cwd=scratch,
-            env={**environment, "TMPDIR": scratch},
+            env={**environment, "TMPDIR": str(scratch)},
             creationflags=creation_flags(),
         )
         try:

@@ -6,14 +6,13 @@ import importlib
 import shutil
 import sys
 import sysconfig
-import tempfile
 from functools import partial
 from pathlib import Path
 
 from ..core.progress import Progress, silent
 from .packages import missing_packages, numpy_version
 from .pip import InstallError, install_package, refuse_impossible
-from .wheels import unlimited
+from .scratch import scratch_folder, unlimited
 
 # Packages that QGIS lacks go last on sys.path, so they shadow nothing. The rare one that it has in too old a
 # version (never numpy, scipy or pandas) has to go first.
@@ -43,9 +42,9 @@ def install(
             tick = partial(progress, done / len(packages), f"Installing {package.name}")
             target = folder / (_NEWER if package.outdated else _ADDED)
             target.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(prefix=".staging-", dir=unlimited(folder)) as staging:
-                install_package(package, Path(staging), wheels, proxy, tick)
-                _move_in(Path(staging), unlimited(target))
+            with scratch_folder(unlimited(folder)) as staging:
+                install_package(package, staging, wheels, proxy, tick)
+                _move_in(staging, unlimited(target))
     except OSError as error:
         raise InstallError(f"Packages cannot be installed in {folder}: {error.strerror or error}.") from error
     finally:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import os
 import re
-import sys
 import zipfile
 from pathlib import Path
+
+from .scratch import unlimited
 
 _DATA = re.compile(r"[^/]+\.data/(\w+)/")
 _EXECUTABLE = 0o111
@@ -23,11 +24,3 @@ def unpack(wheel: Path, target: Path) -> None:
             path = archive.extract(member, unlimited(target))
             if member.external_attr >> 16 & _EXECUTABLE:
                 os.chmod(path, os.stat(path).st_mode | _EXECUTABLE)
-
-
-def unlimited(path: Path) -> Path:
-    """The same path, spelt so that Windows allows any length below it."""
-    name = os.path.abspath(path)
-    if sys.platform != "win32" or name.startswith("\\\\?\\"):
-        return Path(name)
-    return Path("\\\\?\\UNC" + name[1:] if name.startswith("\\\\") else "\\\\?\\" + name)

@@ -15,7 +15,7 @@ from leaklocator.core.hydraulics import library
 from leaklocator.core.optional import import_optional
 from leaklocator.installer import FEATURES, InstallError, Package, activate, install, missing_packages, packages, pip
 from leaklocator.installer.packages import pinned_packages
-from leaklocator.installer.wheels import unlimited
+from leaklocator.installer.scratch import unlimited
 
 
 def files(folder):
