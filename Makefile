@@ -2,10 +2,10 @@ BIN := .venv/bin
 PYTHON := $(BIN)/python
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: help setup run test test-install test-newer-qgis lint zip wheel bench
+.PHONY: help setup run test test-install test-newer-qgis test-windows test-old-stack test-qt6 lint zip wheel bench
 
 help: ## List the targets
-	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 18
+	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile | expand -t 18
 
 setup: ## Install QGIS and everything else on Debian
 	scripts/setup.sh
@@ -31,6 +31,15 @@ test-install: .venv/ready ## Install the wheel, a git URL and the zip afresh, an
 test-newer-qgis: ## Run both on QGIS 3.40 and 3.44, in Debian chroots (as root)
 	scripts/in_chroot.sh trixie make -k test-install test
 	scripts/in_chroot.sh forky make -k test-install test
+
+test-windows: ## Run the tests that need no QGIS on Python for Windows, under Wine
+	scripts/platforms/windows.sh $(ARGS)
+
+test-old-stack: ## Run them on the Mac builds' Python 3.9, numpy 1.20, scipy 1.5, pandas 1.3 and EPANET 2.2
+	scripts/platforms/old-stack.sh $(ARGS)
+
+test-qt6: ## Run the dock and the dialogs under PyQt6, on a stand-in for QGIS
+	scripts/platforms/qt6.sh $(ARGS)
 
 # The product is checked as it is shipped, in a folder that has the package's name.
 lint: .venv/ready ## Check style, types, imports, QGIS 4 rules and the plugin repository's security scans

@@ -1,9 +1,23 @@
 import os
+import re
 from pathlib import Path
 
 import pytest
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+
+_LACKED = r"needs EPANET 2\.3|package 'torch', which is not installed|No module named 'qgis'"
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """On the platforms of scripts/platforms, skip a test once it asks for what they are known to lack."""
+    try:
+        return (yield)
+    except Exception as error:
+        if "LEAKLOCATOR_TEST_PLATFORM" in os.environ and re.search(_LACKED, str(error)):
+            pytest.skip(str(error))
+        raise
 
 
 @pytest.fixture(scope="session")

@@ -20,6 +20,7 @@ def blocks(text, language):
 
 
 def test_the_commands_of_the_reference_run(tmp_path):
+    pytest.importorskip("qgis")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     subprocess.run(["bash", "-ec", blocks(REFERENCE, "sh")], cwd=tmp_path, env={**os.environ, "PATH": path}, check=True)
     results = [

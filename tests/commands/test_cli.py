@@ -82,6 +82,7 @@ def test_other_failures_get_status_1(monkeypatch, capsys, error, advice):
 
 
 def test_the_demo_draws_a_map_where_there_is_qgis(tmp_path):
+    pytest.importorskip("qgis")
     subprocess.run([sys.executable, "-m", "leaklocator", "demo", "--out", tmp_path], check=True, capture_output=True)
     assert json.loads((tmp_path / "result.json").read_text())["verdict"] == "leak"
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
