@@ -78,7 +78,7 @@ class Lines:
         at_end = (along < 1e-4) | (along > self.lengths[line] - 1e-4)
         found = Near(point, line, np.hypot(*offset.T), along + at_end * (ahead - inside), offset, direction)
         found = found[found.distance <= reach]
-        return found[least_of_each(found.point * len(self.lengths) + found.line, found.distance)]
+        return found[least_of_each(found.point.astype(np.int64) * len(self.lengths) + found.line, found.distance)]
 
 
 def least_of_each(group: np.ndarray, value: np.ndarray) -> np.ndarray:

@@ -89,7 +89,7 @@ def match_by_geometry(
             f"No asset runs within {tolerance:g} m of a pipe. Check the CRS of the model and of the layer, "
             "raise the tolerance, or match by an id field."
         )
-    keys, pair = np.unique(found.pipe * len(shapes) + owner[found.line], return_inverse=True)
+    keys, pair = np.unique(found.pipe.astype(np.int64) * len(shapes) + owner[found.line], return_inverse=True)
     pipe, asset = np.divmod(keys, len(shapes))
     of_pipe = np.bincount(pair, found.own_length) / pipes.lengths[pipe]
     of_asset = np.minimum(np.bincount(pair, found.length) / asset_lengths[asset], 1.0)

@@ -43,7 +43,7 @@ def overlaps(pipes: Lines, lines: Lines, tolerance: float, progress: Progress) -
     progress(0.3, "Matching pipes to assets")
     near, cost = _fits(lines, points + shift, heading, tolerance)
     progress(0.8, "Matching pipes to assets")
-    _, pair = np.unique(pipe[near.point] * len(lines.lengths) + near.line, return_inverse=True)
+    _, pair = np.unique(pipe[near.point].astype(np.int64) * len(lines.lengths) + near.line, return_inverse=True)
     alongside = (near.along >= 0) & (near.along <= lines.lengths[near.line])
     won = np.bincount(pair, size[near.point] * (_wins(near.point, cost) & alongside))[pair]
     shorter = np.minimum(pipes.lengths[pipe[near.point]], lines.lengths[near.line])

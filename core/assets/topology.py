@@ -39,7 +39,7 @@ def join(paths: Sequence[np.ndarray], points: np.ndarray, tolerance: float) -> T
     lines = Lines(paths, max(10.0, tolerance))
     near = lines.near(spots, tolerance)
     near = near[(node_of_spot[near.point][:, None] != tips[near.line]).all(axis=1)]
-    near = near[least_of_each(near.line * len(xy) + node_of_spot[near.point], near.distance)]
+    near = near[least_of_each(near.line.astype(np.int64) * len(xy) + node_of_spot[near.point], near.distance)]
     near = near[np.lexsort((near.along, near.line))]
     first = np.searchsorted(near.line, np.arange(len(paths) + 1))
 

@@ -146,7 +146,7 @@ def test_slow_records_from_epanet_fall_back_to_the_steady_fit():
             flows = state.flow[[link["A"], link["B"], link["C"]]] * random.normal(1, 0.003, 3)
             rows.append([*flows, *random.normal([100, 70, state.head[node["Town"]] - 30], 0.02)])
     sensors = [Sensor(name, name, kind) for kind in (Kind.FLOW, Kind.PRESSURE) for name in ("Top", "Low", "Town")]
-    times = (np.arange(384) * 900_000_000).astype(TIME)
+    times = (np.arange(384, dtype=np.int64) * 900_000_000).astype(TIME)
     readings = Readings(tuple(Series(s, times, v) for s, v in zip(sensors, np.transpose(rows))), Clock.SECONDS)
     result = locate_on_pipeline(model, readings, baseline=(0, 192 * 900))
     assert_found(result, "A", 2800, within=250)

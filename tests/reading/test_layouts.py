@@ -192,7 +192,7 @@ def test_an_id_of_both_a_node_and_a_link_is_not_guessed(read):
 def test_pipeline_flows_name_nodes_and_time_is_seconds(read):
     readings = read("time_s;R;C|36000,0;5;4|36000,1;6;4", kind=Kind.FLOW, flow_at_nodes=True)
     assert readings.clock is Clock.SECONDS
-    assert readings.series[0].times.astype(int).tolist() == [36_000_000_000, 36_000_100_000]
+    assert readings.series[0].times.astype("int64").tolist() == [36_000_000_000, 36_000_100_000]
 
 
 def workbook(sheets, **settings):

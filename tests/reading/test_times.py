@@ -168,7 +168,7 @@ def test_summer_and_winter_files_keep_their_own_clock_times(read):
 )
 def test_elapsed_time(read, text, seconds):
     readings = read(text)
-    assert (readings.clock, (readings.series[0].times.astype(int) / 1e6).tolist()) == (Clock.SECONDS, seconds)
+    assert (readings.clock, (readings.series[0].times.astype("int64") / 1e6).tolist()) == (Clock.SECONDS, seconds)
 
 
 def test_dates_and_elapsed_time_are_not_joined(read):
