@@ -57,7 +57,7 @@ def pinned_packages(feature: str, python: Version | None = None, numpy: Version 
     python, numpy = python or sys.version_info[:2], numpy or numpy_version()
     six, plotting = Package("six", "1.17.0"), _matplotlib(python, numpy)
     networkx = Package("networkx", "3.6.1" if python >= (3, 11) else "3.2.1")
-    wntr = _wntr(numpy, host(), (networkx, plotting), six)
+    wntr = _wntr(numpy, host(), (networkx, plotting, six))
     metadata = Package("importlib_metadata", "8.7.1", needs=(_ZIPP,))
     pyqtgraph = "0.13.1" if numpy < (1, 25) else "0.14.0" if python >= (3, 10) else "0.13.7"
     base = (
@@ -133,13 +133,13 @@ def _matplotlib(python: Version, numpy: Version) -> Package:
     return Package("matplotlib", "3.10.7" if recent else "3.9.4", needs=needs)
 
 
-def _wntr(numpy: Version, host: tuple[str, str], needs: tuple[Package, ...], six: Package) -> Package:
+def _wntr(numpy: Version, host: tuple[str, str], needs: tuple[Package, ...]) -> Package:
     oldest_macos = 13 if host == _INTEL_MAC else 14
     demand = f"Its builds need macOS {oldest_macos} or later, and Python 3.13 or earlier." * (host[0] == "Darwin")
     if numpy < (2,):
         return Package("wntr", "1.3.2", needs=(*needs, Package("setuptools", "80.9.0", "pkg_resources")), demand=demand)
     version = "1.4.0" if host == _INTEL_MAC else "1.5.0"  # whose Intel build needs macOS 15
-    return Package("wntr", version, needs=(*needs, six), demand=demand)
+    return Package("wntr", version, needs=needs, demand=demand)
 
 
 def _torch(python: Version, numpy: Version, host: tuple[str, str], networkx: Package) -> Package:

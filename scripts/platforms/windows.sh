@@ -20,7 +20,8 @@ if [ ! -e "$root/ready" ]; then
   touch "$root/ready"
 fi
 
+export PYTHONPATH=Z:$PYTHONPATH WINEPATH=Z:$root/python/Library/bin
 # Python for Windows cannot start on a Linux file as its input or output, but can on a pipe.
-python() { : | WINEPATH="Z:$root/python/Library/bin" wine "$root/python/python.exe" "$@" 2>&1 | cat; }
+python() { : | wine "$root/python/python.exe" "$@" 2>&1 | cat; }
 python -m leaklocator.installer base wntr lightgbm
 python -m pytest "${without_qgis[@]}" "$@"

@@ -10,7 +10,7 @@ import pytest
 from leaklocator.core.errors import InputError
 from leaklocator.core.hydraulics import trial
 from leaklocator.core.hydraulics.codes import Node
-from leaklocator.core.hydraulics.epanet import Project, engine_version
+from leaklocator.core.hydraulics.epanet import EpanetError, Project, engine_version
 from leaklocator.core.inspection import describe_inspection, inspect
 from leaklocator.core.network import checks, limits, reader
 from leaklocator.core.network.reader import parse_network, read_network
@@ -54,9 +54,14 @@ def test_the_reference_inputs_are_read_as_expected(shared):
 
 def test_cleaning_leaves_the_public_models_as_epanet_reads_them(shared):
     for path in (shared / "networks").glob("*.inp"):
+        try:
+            as_given = heads(path.read_bytes())
+        except EpanetError:
+            assert engine_version() < 20300, path.name
+            continue
         network = read_network(path)
         assert np.isfinite(network.xy).all()
-        assert np.array_equal(heads(network.text), heads(path.read_bytes())), path.name
+        assert np.array_equal(heads(network.text), as_given), path.name
 
 
 @pytest.mark.parametrize(
