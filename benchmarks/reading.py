@@ -29,6 +29,10 @@ from ._shared import SHARED
 _READINGS = 10_000_000
 _LOGGERS = 50
 _TRIALS = 8  # of each fault in each suite
+_SOUND_SUITES = (  # the physical and field suites have real faults
+    *("battledim-2018", "bwsn2", "c-town", "ky4", "ltown-multi", "ltown-single", "ltown-sparse", "ltown-years"),
+    *("modena", "pipeline-pilot", "pipeline-trunk"),
+)
 _HOUR = np.timedelta64(3600, "s")
 
 
@@ -105,12 +109,13 @@ def _write_workbook(path: Path) -> None:
     template = '<row r="{0}"><c r="A{0}" s="1"><v>{1}</v></c>'
     template += "".join(f'<c r="{letter}{{0}}"><v>{{{place}}}</v></c>' for place, letter in enumerate(letters, 2))
     random, cells = np.random.default_rng(0), np.linspace(30, 60, 3001).round(2).astype(str).astype(object)
+    last = _READINGS // _LOGGERS + 1
     with zipfile.ZipFile(small) as source, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target:
         for name in source.namelist():
             start, end, rest = source.read(name).partition(b"</sheetData>")
             with target.open(name, "w") as member:
-                member.write(start)
-                for line in range(3, _READINGS // _LOGGERS + 2) if end else ():
+                member.write(start.replace(f'{letters[-1]}2"'.encode(), f'{letters[-1]}{last}"'.encode(), 1))
+                for line in range(3, last + 1) if end else ():
                     values = cells[random.integers(len(cells), size=_LOGGERS)]
                     member.write((template.format(line, 44927 + (line - 2) / 288, *values) + "</row>").encode())
                 member.write(end + rest)
@@ -129,7 +134,7 @@ def _quality() -> dict[str, object]:
     random = np.random.default_rng(0)
     cases = cries = 0
     outcomes: dict[Fault, list[bool]] = {}
-    for suite in sorted((SHARED / "cases").iterdir()):
+    for suite in (SHARED / "cases" / name for name in _SOUND_SUITES):
         for number, (network, spec) in enumerate(_cases(suite)):
             readings = read_readings(network, spec)
             cases, cries = cases + 1, cries + len(check_quality(network, readings))

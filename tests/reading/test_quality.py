@@ -15,6 +15,10 @@ from leaklocator.core.sensors.spec import DataFile, DataSpec
 STEPS = 3 * 96
 TIMES = (np.datetime64("2024-03-11T00:00") + 15 * np.arange(STEPS)).astype(TIME)
 HOUR = np.timedelta64(1, "h")
+SOUND_SUITES = (  # the physical and field suites have real faults
+    *("battledim-2018", "c-town", "ky4", "ltown-multi", "ltown-single", "ltown-sparse", "modena"),
+    *("pipeline-pilot", "pipeline-trunk"),
+)
 
 
 def simulate(network, burst=slice(0)):
@@ -73,6 +77,11 @@ def with_rows(values, rows, value):
         (1, lambda v: {"values": v * 9.807}, Fault.WRONG_UNIT, "probably kPa", 0),
         (4, lambda v: {"values": v * 3.6}, Fault.WRONG_UNIT, "probably m3/h", 0),
         (1, lambda v: {"values": v * 40}, Fault.IMPLAUSIBLE, "check", 0),
+        (1, lambda v: with_rows(v, np.s_[200:], v[200:] * 9.807), Fault.IMPLAUSIBLE, "88 of its readings", 200),
+        (1, lambda v: {"values": np.arange(STEPS) - 90.0}, Fault.IMPLAUSIBLE, "row number", 0),
+        (1, lambda v: {"values": v - 90}, Fault.IMPLAUSIBLE, "less than -10.3", 0),
+        (1, lambda v: {"values": v / 300}, Fault.IMPLAUSIBLE, "the model expects", STEPS),
+        (1, lambda v: {"values": v + 10.3}, Fault.WRONG_UNIT, "as 'm abs'", STEPS),
         (1, lambda v: {"times": TIMES + HOUR}, Fault.OUT_OF_STEP, "an hour ahead", 0),
         (4, lambda v: {"times": TIMES - HOUR}, Fault.OUT_OF_STEP, "an hour behind", 0),
     ],
@@ -106,6 +115,13 @@ def test_a_full_tank_is_not_stuck_but_a_frozen_level_is(network, sound):
         assert [finding.fault for finding in check_quality(network, readings)] == faults
 
 
+@pytest.mark.parametrize(("element", "kind"), [("P3", Kind.FLOW), ("B", Kind.DEMAND)])
+def test_a_small_meter_cannot_pass_more_than_the_network(network, sound, element, kind):
+    meter = Series(Sensor(element, element, kind), TIMES, 7 + sound.series[4].values, "L/s")
+    readings = Readings((*sound.series, meter))
+    assert without_faults(readings, check_quality(network, readings)).series == sound.series
+
+
 def test_readings_that_are_all_in_the_wrong_unit_are_refused(network, sound):
     readings = Readings(tuple(replace(series, values=series.values * 1.422) for series in sound.series[:4]))
     with pytest.raises(InputError, match=r"No logger can be used.*psi"):
@@ -128,17 +144,15 @@ def test_any_readings_can_be_checked(network):
             assert "nan" not in finding.message
 
 
-def test_the_reference_suites_raise_no_cry(shared):
-    for suite in (shared / "cases").iterdir():
-        if suite.name not in ("ltown-years", "bwsn2"):
-            about = json.loads((suite / "suite.json").read_text())
-            network = read_network(suite / about["model"])
-            for case in about["cases"][:2]:
-                pairs = list(zip(case["args"], case["args"][1:]))
-                files = [
-                    DataFile(suite / name, kind) for flag, name in pairs for kind in Kind if flag[2:] == kind.value
-                ]
-                units = {flag[2:].replace("-", "_"): unit for flag, unit in pairs if flag.endswith("-unit")}
-                spec = DataSpec(tuple(files), flow_at_nodes=about["command"] == "pipeline", **units)
-                readings = read_readings(network, spec)
-                assert (readings.warnings, check_quality(network, readings)) == ((), []), suite.name
+@pytest.mark.parametrize("name", SOUND_SUITES)
+def test_the_reference_suites_raise_no_cry(shared, name):
+    suite = shared / "cases" / name
+    about = json.loads((suite / "suite.json").read_text())
+    network = read_network(suite / about["model"])
+    for case in about["cases"][:2]:
+        pairs = list(zip(case["args"], case["args"][1:]))
+        files = [DataFile(suite / name, kind) for flag, name in pairs for kind in Kind if flag[2:] == kind.value]
+        units = {flag[2:].replace("-", "_"): unit for flag, unit in pairs if flag.endswith("-unit")}
+        spec = DataSpec(tuple(files), flow_at_nodes=about["command"] == "pipeline", **units)
+        readings = read_readings(network, spec)
+        assert (readings.warnings, check_quality(network, readings)) == ((), [])
