@@ -18,6 +18,9 @@ cd "$copy"
 # pytest's arguments that leave out what imports QGIS.
 mapfile -t without_qgis < <(grep -rlE '^(from|import) qgis' tests | sed 's|/conftest.py$||; s|^|--ignore=|')
 
+# What the tests write workbooks with.
+mapfile -t writers < <(grep -E '^(openpyxl|xlwt)==' requirements-dev.txt)
+
 need_micromamba() {
   command -v micromamba >/dev/null || { echo "This needs micromamba, to fetch a Python from conda-forge." >&2; exit 1; }
 }

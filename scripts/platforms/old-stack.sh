@@ -11,6 +11,7 @@ if [ ! -e "$root/ready" ]; then
     pytest==8.4.2 hypothesis==6.141.1
   touch "$root/ready"
 fi
+"$python" -m pip install -q "${writers[@]}"
 "$python" -m leaklocator.installer base wntr lightgbm
 
 if [ "${EPANET:-2.2}" = 2.2 ]; then

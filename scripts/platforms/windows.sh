@@ -23,5 +23,6 @@ fi
 export PYTHONPATH=Z:$PYTHONPATH WINEPATH=Z:$root/python/Library/bin
 # Python for Windows cannot start on a Linux file as its input or output, but can on a pipe.
 python() { : | wine "$root/python/python.exe" "$@" 2>&1 | cat; }
+python -m pip install -q "${writers[@]}"
 python -m leaklocator.installer base wntr lightgbm
 python -m pytest "${without_qgis[@]}" "$@"
