@@ -2,7 +2,7 @@
 # Run the tests that need no QGIS on Python for Windows, under Wine. Arguments go to pytest.
 source "$(dirname "$0")/common.sh"
 
-need_debian wine wine64 fonts-dejavu-core
+need_debian wine wine64 binutils-mingw-w64-x86-64 fonts-dejavu-core
 export WINEPREFIX=$root/wine WINEDEBUG=-all WINEDLLOVERRIDES="mscoree,mshtml=;ucrtbase=n,b" LC_ALL=C.UTF-8
 if [ ! -e "$root/ready" ]; then
   need_micromamba
@@ -19,6 +19,10 @@ if [ ! -e "$root/ready" ]; then
   cp /usr/share/fonts/truetype/dejavu/DejaVuSans.ttf "$WINEPREFIX/drive_c/windows/Fonts/" # Wine leaves it empty
   touch "$root/ready"
 fi
+
+# Wine 8 also lacks the random numbers that wheels written in Rust import. An older function takes the same arguments.
+printf 'EXPORTS\nProcessPrng = advapi32.SystemFunction036\n' >"$root/random.def"
+x86_64-w64-mingw32-ld --shared --entry 0 -o "$root/python/bcryptprimitives.dll" "$root/random.def"
 
 export PYTHONPATH=Z:$PYTHONPATH WINEPATH=Z:$root/python/Library/bin
 # Python for Windows cannot start on a Linux file as its input or output, but can on a pipe.
