@@ -10,9 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, MissingPackage
-from ..hydraulics.codes import Count, Link, Setting
+from ..errors import InputError
+from ..hydraulics.codes import Count, Setting
+from ..hydraulics.dialect import MAX_ID_BYTES
 from ..hydraulics.epanet import Project
+from ..optional import import_optional
 from ..units import EPANET_FLOW_UNITS, EPANET_PRESSURE_UNITS
 from .inp_text import InpText
 from .model import LinkKind, Network
@@ -23,13 +25,9 @@ _SMALL_FLOW_UNITS = ("gpm", "L/s", "L/min", "m3/h", "m3/d")
 
 
 def import_wntr() -> Any:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about pkg_resources
-            import wntr
-    except ImportError as error:
-        raise MissingPackage("wntr", "Working with a WaterNetworkModel") from error
-    return wntr
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about pkg_resources
+        return import_optional("wntr", "Working with a WaterNetworkModel")
 
 
 def is_wntr_model(model: object) -> bool:
@@ -87,8 +85,11 @@ def _refuse_what_wntr_lacks(network: Network, project: Project) -> None:
     for name, kind in zip(network.link_ids, network.link_kind):
         if kind == LinkKind.PCV:
             raise InputError(f"WNTR has no positional control valve, such as '{name}'.", network.source)
-    if project.version >= 20300 and project.values("link", Link.LEAK_AREA).any():
+    if project.pipe_leakage().any():
         raise InputError("WNTR has nothing like this model's [LEAKAGE] section.", network.source)
+    for long_id in sorted(project.dialect.long_ids.values()):
+        name = long_id.decode(errors="replace")
+        raise InputError(f"WNTR allows no id of more than {MAX_ID_BYTES} bytes, such as '{name}'.", network.source)
     for name in (*network.node_ids, *network.link_ids):
         if len(name.split()) > 1:
             raise InputError(f"WNTR allows no space in an id, as in '{name}'.", network.source)
@@ -111,10 +112,6 @@ def _lines_for_wntr(saved: InpText) -> list[str]:
         if row.section in ("LEAKAGE", "REPORT", "COORDINATES", "VERTICES", "LABELS", "BACKDROP"):
             continue
         if row.section == "OPTIONS" and _UNKNOWN_TO_WNTR.match(row.text):
-            continue
-        if row.section in ("CONTROLS", "RULES") and row.tokens and row.tokens[-1].upper() == "DISABLED":
-            while row.section == "RULES" and not lines.pop().lstrip().upper().startswith("RULE "):
-                pass
             continue
         lines.append(row.text)
     return [*lines, "[END]", ""]
