@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..hydraulics.codes import Count, Setting
+from ..hydraulics.codes import Count
 from ..hydraulics.epanet import Project
 from ..network.inp_text import MAX_ID_BYTES, InpText, Row
 from ..network.model import Network
@@ -40,7 +40,7 @@ def pattern_names(network: Network) -> tuple[list[str], int]:
     encoding = InpText(network.text, None).encoding
     with Project(network.text) as project:
         ids = [project.identifier("pattern", index + 1) for index in range(project.count(Count.PATTERNS))]
-        default = int(project.get("option", Setting.DEFAULT_PATTERN)) if project.version >= 20300 else 0
+        default = project.default_pattern()
     return ["", *(name.decode(encoding, "replace") for name in ids)], default
 
 

@@ -13,9 +13,10 @@ from ..replay.sampling import moment_of
 from ..result import Change
 from ..sensors.findings import title
 from ..sensors.readings import Kind, Sensor
-from ..units import HOUR
+from ..units import DAY, HOUR
 
 _ELEMENTS = 10
+_SUPPORTED = 1.0  # log odds from which a change is reported; a weaker one is still allowed for
 _LIKELY = 0.02  # probability from which an element is listed
 _ERRATIC = (0.25, 8.0)  # m of noise in an hour, and times the usual logger's: beyond both a logger is named
 
@@ -27,7 +28,8 @@ def explanations(fit: Fit) -> tuple[tuple[Change, ...], list[str]]:
         if change.cause.kind != "leak" and abs(change.size) >= change.cause.prior.least:
             others = [other for other in fit.changes if other is not change]
             odds = fit.search.rivals(change, fit.problem.model.given(others), [change.cause])[0][1]
-            found.append((odds, change, elements_of(fit, change, others)))
+            if odds > _SUPPORTED and not any(_undoes(change, other) for other in others):
+                found.append((odds, change, elements_of(fit, change, others)))
     changes, warnings, named = [], [], set()
     for _, change, elements in sorted(found, key=lambda each: -each[0]):
         if (key := (change.cause.kind, elements[0])) in named and key[0] == "logger":
@@ -39,6 +41,13 @@ def explanations(fit: Fit) -> tuple[tuple[Change, ...], list[str]]:
         if start:
             changes.append(Change(change.cause.kind, tuple(elements), start.isoformat(), text))
     return tuple(changes), [*warnings, *_erratic(fit, {element for kind, element in named if kind == "logger"})]
+
+
+def _undoes(one: Hypothesis, other: Hypothesis) -> bool:
+    """Whether the two are the beginning and the end of a passing event, which has left nothing changed."""
+    same = one.cause is other.cause and one.place == other.place and not (one.onset.standing or other.onset.standing)
+    brief = same and abs(one.onset.start - other.onset.start) < DAY
+    return brief and abs(one.size + other.size) < abs(one.size - other.size) / 3
 
 
 def elements_of(fit: Fit, change: Hypothesis, others: list[Hypothesis]) -> list[str]:

@@ -23,6 +23,7 @@ class Onset:
     start: float  # minus infinity for one that is older than the readings
     growth: float = 0.0  # s over which it builds up
     hours: tuple[int, int] | None = None  # of the day, between which alone it acts
+    first: float = 0.0  # if given, this share comes at the start, and the rest all at once after the `growth`
 
     @property
     def standing(self) -> bool:
@@ -37,6 +38,9 @@ def extents_of(onsets: Sequence[Onset], clock: np.ndarray) -> np.ndarray:
     """(onsets, times)"""
     start, growth, on, off = np.array([(o.start, o.growth, *(o.hours or (0, 24))) for o in onsets]).T[:, :, None]
     extents = np.minimum(np.maximum(clock - start, 0.0) / np.maximum(growth, 1e-3), 1.0)
+    for row, onset in enumerate(onsets):
+        if onset.first:
+            extents[row] = (extents[row] > 0) * np.where(extents[row] < 1, onset.first, 1.0)
     if any(onset.hours for onset in onsets):
         hour = clock % DAY / HOUR
         extents *= (hour >= on) & (hour < off)

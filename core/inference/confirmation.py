@@ -131,7 +131,8 @@ class Confirmation:
                 break
             trials = [Change(at_node, node, leak.onset, leak.size) for node in nodes.tolist()]
             exact, done[nodes] = ((self.effects(base, trials, leak.onset) + offset) / leak.size)[:, columns], True
-            among = np.ix_(nodes[solved := np.isfinite(exact).all(axis=1)], columns)
+            solved = np.isfinite(exact).all(axis=1)
+            among = np.ix_(nodes[solved], columns)
             error, rows[among] = (exact[solved] - rows[among]) * leak.size, exact[solved]
             design.known[cause] = dataclasses.replace(signatures, rows=rows)
             if ((error @ precision) * error).sum(axis=1).max(initial=0.0) < _NEGLIGIBLE:

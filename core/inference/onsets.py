@@ -58,7 +58,7 @@ class Dating:
 
     def dated(self, change: Change, others: Given) -> Change:
         """The change with its likeliest onset, given its place and the others."""
-        if change.onset.standing or not self.starts.prior.any():
+        if change.onset.standing or change.onset.first or not self.starts.prior.any():
             return change
         score, information = self._by_step(change, others)
         cause, clock, starts = change.cause, self.model.design.clock, self.starts

@@ -104,6 +104,7 @@ class ChangePrior(NamedTuple):
 # A false leak costs a dug-up street, so its odds are lower than a utility's records would make them.
 LEAK = ChangePrior(0.01, 0.01, (0.03, 0.1, 0.3), gradual=0.15)  # sizes in shares of the consumption
 FURTHER_LEAK = 0.3  # on the odds of each leak after the first
+LEAP = 0.1  # chance that a new leak grows in one more leap
 REPAIR = ChangePrior(0.002, 0.0, (0.03, 0.1))
 CUSTOMER = ChangePrior(0.005, 0.0, (0.03, 0.1, 0.3))
 CUSTOMER_HOURS = (8, 18)  # of a working day; its start and end are then fitted
@@ -120,9 +121,9 @@ GROWTH_DAYS = (0.5, 1.0, 2.0, 4.0, 7.0, 14.0)  # over which a gradual change may
 ONSET = (0.03, 0.57, 0.4)
 
 # A real network has errors that no baseline shows. These are the chances that all variances are so many times wider.
-WIDER = {1.0: 0.5, 2.5: 0.45, 10.0: 0.05}
-GIBBS_WIDER = 2.0  # about their mean, for where the other changes may be
-TWIN_LEAK = 0.05  # odds that a leak has a second beside it, which began within the same hours
+WIDER = {1.0: 0.3, 3.0: 0.45, 12.0: 0.25}
+GIBBS_WIDER = 3.0  # about their mean, for where the other changes may be
+TWIN_LEAK = 0.2  # odds that a leak has a second beside it, which began within the same hours
 
 # The monitor
 ONE_TEST = 0.25  # on a change's odds, for one of the starts that are tested each evening

@@ -171,6 +171,7 @@ class Search:
     def pruned(self, best: Explanation, keep_kinds: bool = False) -> Explanation:
         """Without each change that the others, moving to suit, can do without."""
         tried: list[Change] = []
+        best = self._as_one_that_grew(best)
         while changes := best.changes:
             together = self.model.given(changes)
             # What a change adds once the others' sizes have adapted; their places can only make up a part of it.
@@ -184,6 +185,20 @@ class Search:
             tried.append(changes[slot])
             trial = self.settled(_without(changes, slot), keep_kinds, [changes[slot]])
             best = trial if trial.log_odds >= best.log_odds else best
+        return best
+
+    def _as_one_that_grew(self, best: Explanation) -> Explanation:
+        """With two leaks made one, if that fits better: a hole that widens in a leap, or that opens within an hour."""
+        leaks = sorted((c for c in best.changes if c.cause is self.leak and c.size > 0), key=lambda c: c.onset.start)
+        for early, late in combinations(leaks, 2):
+            if early.onset.standing or late.onset.start == early.onset.start:
+                continue
+            growth = late.onset.start + late.onset.growth / 2 - early.onset.start
+            onset = Onset(early.onset.start, growth, first=early.size / (early.size + late.size))
+            one = Change(self.leak, late.place, onset, log_onset=early.log_onset + late.log_onset + np.log(priors.LEAP))
+            rest = [change for change in best.changes if change is not early and change is not late]
+            if (trial := self.settled([*rest, one], True, [one])).log_odds > best.log_odds:
+                return self._as_one_that_grew(trial)
         return best
 
     def _proposals(self, held: tuple[Change, ...]) -> list[Change]:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import importlib
 from typing import Any
 
 import numpy as np
 
-from ...errors import MissingPackage
+from ...optional import import_optional
 from ...progress import Progress
 from .options import PACKAGES
 
@@ -19,10 +18,7 @@ _UNITS, _BATCH, _UPDATES = 64, 128, 2500
 
 
 def library(learner: str) -> Any:
-    try:
-        return importlib.import_module(PACKAGES[learner])
-    except ImportError as error:
-        raise MissingPackage(PACKAGES[learner], f"The {learner} classifier") from error
+    return import_optional(PACKAGES[learner], f"The {learner} classifier")
 
 
 def fit(learner: str, windows: np.ndarray, labels: np.ndarray, classes: int, seed: int, progress: Progress) -> Weights:
