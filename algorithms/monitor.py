@@ -66,8 +66,10 @@ class Monitor(Algorithm):
             **given,
         )
         layers = write_monitor_layers(network, report, crs, folder / FILE, span(progress, 0.97, 1.0))
-        inputs.warn([*report.warnings, *(fault.message for fault in report.faults)])
+        inputs.warn(report.notes)
         inputs.feedback.pushInfo(report.summary)
-        self.load_when_done(lambda: open_monitor_layers(layers, report.until, crs))
+        if report.model_fit:
+            inputs.feedback.pushInfo(report.model_fit.text)
+        self.load_when_done(lambda: open_monitor_layers(layers, report, crs))
         events = str(folder / "events.csv")
         return {"OUTPUT": str(folder), "EVENTS": events, "LAYERS": str(layers), "SUMMARY": report.summary}

@@ -39,9 +39,13 @@ def run(arguments: Namespace) -> None:
             progress=progress,
             **_flags.read_options(arguments),
         )
-    show_warnings([*report.warnings, *(fault.message for fault in report.faults)])
+    show_warnings(report.notes)
     print(report.summary)
     for event in report.events:
         place = f"pipe {event.pipe}" if event.pipe else f"zone {event.zone}"
         print(f"  {event.number}. {event.alarm_time:%Y-%m-%d} {place}: {event.flow_m3h:.1f} m3/h, {event.status}")
+    for change in report.changes:
+        print(f"  {change.start[:10]} {change.kind}: {change.text}")
+    if report.model_fit:
+        print(report.model_fit.text)
     print(f"Written to {arguments.out}")

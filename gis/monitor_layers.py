@@ -19,6 +19,8 @@ from ..core.monitor.events import Event
 from ..core.monitor.report import MonitorReport
 from ..core.network.model import Network
 from ..core.progress import Progress, silent
+from ..core.result import Change
+from . import change_layers
 from .geometry import lines_of, point_on_link
 from .geopackage import LayerData, write_geopackage
 from .layers import open_layer
@@ -61,10 +63,11 @@ def write_monitor_layers(
             areas.append((lines_of(network, event.result.search_area), *values))
     fields |= {"cost": float, "label": str}
     tables = [LayerData("events", "Point", fields, points), LayerData("areas", "MultiLineString", fields, areas)]
+    tables += [change_layers.change_table(network, report.changes)] if report.changes else []
     return write_geopackage(target, tables, crs, progress)
 
 
-def open_monitor_layers(path: Path, until: datetime, crs: QgsCoordinateReferenceSystem) -> list[QgsVectorLayer]:
+def open_monitor_layers(path: Path, report: MonitorReport, crs: QgsCoordinateReferenceSystem) -> list[QgsVectorLayer]:
     """Topmost first. Under the temporal controller a leak shows while it runs, up to the report's last moment."""
     events, areas = open_layer(path, "events", tr("Leaks"), crs), open_layer(path, "areas", tr("Search areas"), crs)
     categories = []
@@ -75,13 +78,31 @@ def open_monitor_layers(path: Path, until: datetime, crs: QgsCoordinateReference
     events.setRenderer(QgsCategorizedSymbolRenderer("status", categories[:-1]))  # a withdrawn alarm has no place
     label_with(events, "label", "black", 8)
     areas.setRenderer(QgsSingleSymbolRenderer(line("230,159,0,170", 1.1)))
+    until = f"'{report.until.isoformat()}'"
     for layer in (events, areas):
-        temporal = layer.temporalProperties()
-        temporal.setMode(Qgis.VectorTemporalMode.FeatureDateTimeStartAndEndFromExpressions)
-        temporal.setStartExpression('to_datetime(coalesce("start_time", "alarm_time"))')
-        temporal.setEndExpression(f"to_datetime(coalesce(\"end_time\", '{until.isoformat()}'))")
-        temporal.setIsActive(True)
-    return [events, areas]
+        _show_between(layer, 'coalesce("start_time", "alarm_time")', f'coalesce("end_time", {until})')
+    if not report.changes:
+        return [events, areas]
+    changes = open_layer(path, change_layers.TABLE, tr("Other changes"), crs)
+    change_layers.style_changes(changes)
+    _show_between(changes, '"start"', until)
+    return [events, changes, areas]
+
+
+def links_at(network: Network, change: Change) -> list[str]:
+    """The links on which a change may be, or those that meet at its node."""
+    if change_layers.is_on_link(network, change):
+        return list(change.elements)
+    node = network.node_index[change.elements[0]]
+    return [link for link, *ends in zip(network.link_ids, network.start, network.end) if node in ends]
+
+
+def _show_between(layer: QgsVectorLayer, start: str, end: str) -> None:
+    temporal = layer.temporalProperties()
+    temporal.setMode(Qgis.VectorTemporalMode.FeatureDateTimeStartAndEndFromExpressions)
+    temporal.setStartExpression(f"to_datetime({start})")
+    temporal.setEndExpression(f"to_datetime({end})")
+    temporal.setIsActive(True)
 
 
 def _label(event: Event) -> str:

@@ -133,5 +133,10 @@ LEAK_REPAIRED = 7.0  # the same for stopping, where a repair has just been repor
 OLDER_REPAIRED = 3e-7  # the same for a leak that the baseline held; so low, because any fall of demand resembles it
 DAILY_USE = 0.03  # of a zone's demand, from one day to the next; it counts as one more day of the baseline
 NIGHT_USE = 0.1  # of a zone's demand: how far the steady part of its consumption may be off
+CUSTOMERS_AT_NIGHT = 0.3  # of the lowest flow; the rest of it is leakage, which the weather does not move
 SEASON = 0.01  # of a zone's demand, gained in a day; a week's baseline cannot show it
 STEADY_USE_DRIFT = 0.002  # likewise, for the steady part
+# A zone that has only its meters, as shares of its use: a day's level, an hour's difference between the days of the
+# week, and what its level and each hour of its weekly shape gain in a day.
+ZONE_USE = {"day": 0.025, "weekday": 0.15, "level": 0.006, "shape": 0.002}
+LEAST_IN_NETWORK, LEAST_IN_ZONE = 0.005, 0.02  # of the consumption: a smaller leak is not worth an alarm

@@ -108,6 +108,11 @@ class Belief:
         self.mean = self.mean - size * absorbed
         self.covariance = self.covariance + spread**2 * np.outer(absorbed, absorbed)
 
+    def impose(self, vector: np.ndarray, value: float) -> None:
+        """Move the mean, by as little as the covariance allows, until this sum of the states has this value."""
+        cross = self.covariance @ vector
+        self.mean = self.mean + cross * (value - vector @ self.mean) / (vector @ cross + 1e-30)
+
     def weigh(self, design: np.ndarray, innovation: np.ndarray, noise: np.ndarray) -> Update:
         cross = design @ self.covariance
         factor = np.linalg.cholesky(cross @ design.T + noise)
@@ -149,7 +154,7 @@ class Belief:
             bank.ramp,
             (absorbed + update.gain.T @ flat).reshape(bank.absorbed.shape),
             bank.pull + (update.innovation @ flat).reshape(bank.pull.shape),
-            bank.information + np.array([each.T @ each for each in effects.transpose(1, 0, 2)]),
+            bank.information + np.array([each.T @ each for each in effects.transpose(1, 0, 2).copy()]),
         )
         covariance = self.covariance - update.gain.T @ update.gain
         return Belief(update.mean, (covariance + covariance.T) / 2, self.owner, tested)

@@ -1,53 +1,33 @@
-"""The likeliest cause of what the bank of tests has seen: a new leak, a change in a known one, or an instrument."""
+"""The likeliest cause of what the bank of tests has seen: a leak, a valve, a customer, demand, or an instrument."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
 
-from ..inference.bayes_factor import log_factor
-from ..inference.causes import leaking_ends
-from ..network.model import Network
+from ..inference import causes, priors
+from ..inference.bayes_factor import log_factor, log_sum, mixed_log_factor
+from ..replay.replay import Replay
 from .belief import Bank
+from .directions import Directions
+from .suspects import Suspects
 from .tracks import Track
 
-# Log prior odds, for one test on one day
-_NEW_LEAK, _CHANGE, _REPAIR, _INSTRUMENT, _OLDER = -6.0, -4.0, 2.0, -7.0, -15.0
-_SIZES = (0.01, 0.1)  # of the consumption: scales of a new leak's half-normal priors
 _CLEAN = 3.0  # an instrument is blamed only if that leaves at most this many times the usual variance
+_EXPLAINED = 0.9  # or if it explains this share of all that was seen
 _LEAP = 0.6  # of the best cause's log odds
 _ACCEPTED = 3.0  # log odds
-_MARGIN, _PRESSING = 4.0, 40.0  # between a leak and an instrument; odds at which the choice cannot wait
-
-
-@dataclass(frozen=True, eq=False)
-class Directions:
-    """The changes that the bank tests: blends of leaks that stand for a leak anywhere, and then instruments."""
-
-    fields: np.ndarray  # (blends, nodes)
-    of_nodes: np.ndarray  # (nodes, blends) a unit leak at each node as a sum of the blends
-    instruments: np.ndarray  # parameters
-    scales: np.ndarray  # (instruments,) of a fault, in the parameter's unit
-
-    @classmethod
-    def spanning(cls, signatures: np.ndarray, count: int, instruments: np.ndarray, scales: np.ndarray) -> Directions:
-        """From whitened signatures (nodes, rows) under varied flows."""
-        lengths = np.linalg.norm(signatures, axis=1)
-        lengths = lengths + 0.1 * lengths.mean() + 1e-12
-        axes = np.linalg.svd(signatures / lengths[:, None], full_matrices=False)[0][:, :count]
-        return cls((axes / lengths[:, None]).T.copy(), axes * lengths[:, None], instruments, scales)
-
-    def __len__(self) -> int:
-        return len(self.fields) + len(self.instruments)
+_MARGIN, _PRESSING = 4.0, 40.0  # between a leak and another cause; odds at which the choice cannot wait
+_WIDER_MARGIN = 2.0  # times that, to blame anything but a leak, since that hides what it would have shown
+_TESTS = 4  # the best by chi-square, which alone are weighed
 
 
 @dataclass(frozen=True, eq=False)
 class Cause:
-    """One of `pipes`, `track` and `parameter` is given."""
+    """One of `pipes`, `track`, `parameter` and `node` is given."""
 
     odds: float  # log
     onset: int
@@ -56,103 +36,178 @@ class Cause:
     spread: float
     test: int
     direction: np.ndarray  # (directions,) of a unit of its size today
-    pipes: np.ndarray | None = None  # each one's log likelihood
-    track: Track | None = None
-    parameter: int | None = None
+    pipes: np.ndarray | None = None  # each one's log likelihood, for a new leak
+    track: Track | None = None  # a known leak
+    parameter: int | None = None  # a row of the Jacobian
+    node: int | None = None  # a customer's
+    places: np.ndarray | None = None  # the log weight of each link or node, for a valve or a customer
+
+    @property
+    def is_leak(self) -> bool:
+        return self.parameter is None and self.node is None
+
+
+@dataclass(frozen=True, eq=False)
+class _Scores:
+    """Candidates that are sums of one block of directions. Their sizes are today's."""
+
+    bank: Bank
+    day: int
+    block: slice
+    vectors: np.ndarray  # (candidates, directions of the block)
+    pull: np.ndarray  # (tests, candidates)
+    information: np.ndarray
+
+    @classmethod
+    def of(cls, bank: Bank, day: int, block: slice, vectors: np.ndarray, temperature: float) -> _Scores:
+        today = bank.size(day)[:, None]
+        own = np.array([np.einsum("cd,cd->c", vectors @ each[block, block], vectors) for each in bank.information])
+        pull, information = bank.pull[:, block] @ vectors.T / today, np.maximum(own / today**2, 1e-12)
+        return cls(bank, day, block, vectors, pull / temperature, information / temperature)
+
+    def best(
+        self, scales: Sequence[float], log_prior: np.ndarray, tests: np.ndarray, sign: float = 1.0, most: Any = np.inf
+    ) -> tuple[float, int, np.ndarray]:
+        """The best of the `tests` for a change anywhere: its log odds before those of the test, and each log factor.
+
+        A `sign` of zero allows either. Sizes above `most` (tests, candidates) are ruled out.
+        """
+        pull = self.pull * (sign or 1.0)
+        beyond = np.maximum(pull - most * self.information, 0.0) ** 2 / self.information / 2
+        rough = (np.maximum(pull, 0.0) if sign else pull) ** 2 / (self.information + scales[-1] ** -2) / 2 - beyond
+        chosen = tests[np.argsort(-(rough + log_prior).max(axis=1)[tests], kind="stable")[:_TESTS]]
+        factors = mixed_log_factor(pull[chosen], self.information[chosen], scales, signed=not sign) - beyond[chosen]
+        odds = [log_sum(each + log_prior) for each in factors]
+        return max(odds), int(chosen[np.argmax(odds)]), factors[np.argmax(odds)]
+
+    def cause(self, odds: float, test: int, column: int, most: float = np.inf, **what: Any) -> Cause:
+        bank, information = self.bank, self.information[test, column]
+        direction = np.zeros(bank.pull.shape[1])
+        direction[self.block] = self.vectors[column] / bank.size(self.day)[test]
+        abrupt, size = not bank.ramp[test] or bank.onset[test] == self.day, self.pull[test, column] / information
+        return Cause(
+            float(odds),
+            int(bank.onset[test]),
+            bool(abrupt),
+            min(size, most),
+            information**-0.5,
+            test,
+            direction,
+            **what,
+        )
 
 
 class Judge:
-    def __init__(self, network: Network, directions: Directions, consumption: float, caution: float) -> None:
-        links, self._directions, self._caution = network.pipes, directions, caution
-        self._of_pipes = directions.of_nodes[leaking_ends(network)].mean(axis=1)
-        lengths = np.maximum(network.length[links], 1e-3)
-        self._log_prior, self._scales = np.log(lengths / lengths.sum()), np.array(_SIZES) * consumption
+    def __init__(
+        self, replay: Replay, suspects: Suspects, directions: Directions, consumption: float, caution: float
+    ) -> None:
+        network, leak = replay.network, causes.Leak(replay.network, consumption)
+        self._directions, self._suspects, self._caution = directions, suspects, caution
+        self._customer, self._gauges = causes.Customer(network, consumption), replay.channels.gauge_count
+        self._of_pipes, self._zone = (
+            directions.leaks.parts[leak.ends].mean(axis=1),
+            replay.zones.of_node[leak.ends[:, 0]],
+        )
+        self._log_prior = np.log(np.exp(leak.log_prior).reshape(len(leak.ends), -1).sum(axis=1))
+        self._scales = [priors.YOUNG_LEAK * consumption, *leak.scales]
 
     def cause(
-        self, bank: Bank, tracks: Sequence[Track], day: int, repaired: Collection[int], gauges: int
+        self, bank: Bank, tracks: Sequence[Track], day: int, repaired: Collection[int], allowed: np.ndarray
     ) -> Cause | None:
-        """`repaired` are the numbers of tracks near which a repair has just been reported."""
-        blends = len(self._directions.fields)
-        leaks = [track for track in tracks if track.where and not track.older]
-        known = [track.where.field() @ self._directions.of_nodes for track in leaks if track.where]
-        vectors = np.vstack([self._of_pipes, *known])
-        today = bank.size(day)[:, None]
-        pull = np.hstack([bank.pull[:, :blends] @ vectors.T, bank.pull[:, blends:]]) / today
-        own = [((vectors @ each[:blends, :blends]) * vectors).sum(axis=1) for each in bank.information]
-        information = np.hstack([own, np.einsum("hii->hi", bank.information)[:, blends:]]) / today**2
-        information = np.maximum(information, 1e-12)
-        causes = self._causes(bank, leaks, day, repaired, vectors, pull, information)
-        if causes[0].odds < _ACCEPTED + self._caution:
+        """`repaired` are the numbers of tracks near which a repair has just been reported.
+
+        `allowed` (tests, zones) is the largest new leak that the meters allow, m3/s.
+        """
+
+        def weighed(temperature: float) -> list[Cause]:
+            found = [*self._leaks(bank, tracks, day, repaired, allowed, temperature)]
+            return sorted([*found, *self._others(bank, day, temperature)], key=lambda each: -each.odds)
+
+        found = weighed(1.0)
+        if found[0].odds < _ACCEPTED + self._caution:
             return None
         # What the best cause leaves unexplained shows how much larger than foreseen the errors are.
-        best = causes[0]
-        total, freedom = _strongest(bank.pull[best.test], bank.information[best.test], gauges)
-        temperature = max(1.0, (total - (best.size / best.spread) ** 2) / max(freedom - 2, 2))
-        causes = self._causes(bank, leaks, day, repaired, vectors, pull / temperature, information / temperature)
+        best = found[0]
+        total, freedom = _strongest(bank.pull[best.test], bank.information[best.test], self._gauges)
+        explained = (best.size / best.spread) ** 2
+        temperature = max(1.0, (total - explained) / max(freedom - 2, 2))
+        found = weighed(temperature)
         # A leak that is growing may well leap; what that leaves over is weighed afterwards.
-        leaps = (c for c in causes if c.track and c.track.settled is None and c.odds > _LEAP * causes[0].odds > 0)
-        best = next((c for c in leaps if c.track and c.size < 2 * c.track.leap(day)), causes[0])
-        rival = next((c.odds for c in causes if (c.parameter is None) != (best.parameter is None)), -np.inf)
-        # Blaming an instrument hides what it would have shown, so that needs the wider margin.
-        lead = best.odds - rival if best.parameter is None else (best.odds - max(rival, 0.0)) / 3
-        undecided = lead < _MARGIN and best.odds < _PRESSING
-        if (best.parameter is not None or (best.pipes is not None and best.size < 0)) and temperature > _CLEAN:
+        leaps = (c for c in found if c.track and c.track.settled is None and c.odds > _LEAP * found[0].odds > 0)
+        best = next((c for c in leaps if c.track and c.size < 2 * c.track.leap(day) and found[0].is_leak), found[0])
+        rival = next((c.odds for c in found if c.is_leak != best.is_leak), -np.inf)
+        lead = best.odds - rival if best.is_leak else (best.odds - max(rival, 0.0)) / _WIDER_MARGIN
+        # Only a night tells a customer from a leak, however large.
+        pressing = best.odds >= _PRESSING and (best.onset < day or all(c.node is None for c in found[:2]))
+        unclean = temperature > _CLEAN and explained < _EXPLAINED * total
+        if unclean and (not best.is_leak or (best.pipes is not None and best.size < 0)):
             return None
-        return None if undecided or best.odds < _ACCEPTED + self._caution else best
+        return best if (lead >= _MARGIN or pressing) and best.odds >= _ACCEPTED + self._caution else None
 
-    def _causes(
+    def _leaks(
         self,
         bank: Bank,
-        leaks: Sequence[Track],
+        tracks: Sequence[Track],
         day: int,
         repaired: Collection[int],
-        vectors: np.ndarray,
-        pull: np.ndarray,
-        information: np.ndarray,
-    ) -> list[Cause]:
-        """The best cause of each kind, best first. The columns are pipes, known leaks and instruments."""
-        pipes = len(self._log_prior)
-
-        def cause(odds: float, test: int, column: int, **what: Any) -> Cause:
-            size, spread = pull[test, column] / information[test, column], information[test, column] ** -0.5
-            direction = np.zeros(len(self._directions))
-            if column < len(vectors):
-                direction[: vectors.shape[1]] = vectors[column]
-            else:
-                direction[vectors.shape[1] + column - len(vectors)] = 1.0
-            direction /= bank.size(day)[test]
-            abrupt = not bank.ramp[test] or bank.onset[test] == day
-            return Cause(float(odds), int(bank.onset[test]), bool(abrupt), size, spread, test, direction, **what)
-
-        factors = np.logaddexp(
-            *(log_factor(pull[:, :pipes], information[:, :pipes], s) for s in self._scales)
-        ) - np.log(2)
-        odds = logsumexp(factors + self._log_prior, axis=1) + _NEW_LEAK
-        test = int(odds.argmax())
-        causes = [cause(odds[test], test, int((factors[test] + self._log_prior).argmax()), pipes=factors[test])]
+        allowed: np.ndarray,
+        temperature: float,
+    ) -> Iterator[Cause]:
+        block, most = self._directions.block("leaks"), allowed[:, self._zone]
+        scores = _Scores.of(bank, day, block, self._of_pipes, temperature)
+        odds, test, factors = scores.best(self._scales, self._log_prior, np.arange(len(bank.ramp)), most=most)
+        pipe = int((factors + self._log_prior).argmax())
+        yield scores.cause(odds + _log_odds(priors.LEAK), test, pipe, most[test, pipe], pipes=factors)
         # Less water lost at once, where no leak is known, is the repair of one that the baseline held.
-        factors = log_factor(-pull[:, :pipes], information[:, :pipes], self._scales[-1])
-        test = int(np.where(bank.ramp, -np.inf, logsumexp(factors + self._log_prior, axis=1)).argmax())
-        odds = logsumexp(factors[test] + self._log_prior) + _OLDER
-        older = cause(odds, test, int((factors[test] + self._log_prior).argmax()), pipes=factors[test])
-        causes += [older] if older.size < -2 * self._scales[0] else []
-        for column, track in enumerate(leaks, pipes):
-            scale = abs(track.size) + 1e-9
-            odds = log_factor(-pull[:, column], information[:, column], scale)
-            odds += np.where(bank.ramp, _CHANGE, _REPAIR if track.number in repaired else _CHANGE)
-            odds[-pull[:, column] > 2 * scale * information[:, column] + 3 * information[:, column] ** 0.5] = -np.inf
-            if track.may_grow(day):
-                growth = np.minimum(track.leap(day) * (day + 1 - bank.onset) ** bank.ramp, scale)
-                odds = np.logaddexp(odds, log_factor(pull[:, column], information[:, column], growth) + _CHANGE)
-            causes.append(cause(odds.max(), int(odds.argmax()), column, track=track))
-        first, instruments = pipes + len(leaks), self._directions.instruments
-        either = (
-            log_factor(sign * pull[:, first:], information[:, first:], self._directions.scales) for sign in (1, -1)
+        odds, test, factors = scores.best(self._scales[2:3], self._log_prior, np.flatnonzero(~bank.ramp), sign=-1.0)
+        pipe = int((factors + self._log_prior).argmax())
+        older = scores.cause(odds + np.log(priors.OLDER_REPAIRED), test, pipe, pipes=factors)
+        if older.size < -2 * self._scales[0]:
+            yield older
+        leaks = [track for track in tracks if track.where and not track.older]
+        if not leaks:
+            return
+        fields = np.array([track.where.field() for track in leaks if track.where])
+        scores, alters = (
+            _Scores.of(bank, day, block, fields @ self._directions.leaks.parts, temperature),
+            priors.LEAK_ALTERS,
         )
-        odds = np.logaddexp(*either) - np.log(2 * len(instruments)) + _INSTRUMENT
-        test, column = divmod(int(odds.argmax()), len(instruments))
-        causes.append(cause(odds[test, column], test, first + column, parameter=int(instruments[column])))
-        return sorted(causes, key=lambda each: -each.odds)
+        for column, (track, pull, information) in enumerate(zip(leaks, scores.pull.T, scores.information.T)):
+            scale = abs(track.size) + 1e-9
+            each = log_factor(-pull, information, scale)
+            each += np.log(np.where(~bank.ramp & (track.number in repaired), priors.LEAK_REPAIRED, alters))
+            each[-pull > 2 * scale * information + 3 * information**0.5] = -np.inf
+            if track.may_grow(day) and track.where:
+                growth = np.minimum(track.leap(day) * (day + 1 - bank.onset) ** bank.ramp, scale)
+                beyond = np.maximum(pull - most[:, track.where.pipes].max(axis=1) * information, 0.0)
+                grows = log_factor(pull, information, growth) - beyond**2 / information / 2
+                each = np.logaddexp(each, grows + np.log(alters))
+            yield scores.cause(each.max(), int(each.argmax()), column, track=track)
+
+    def _others(self, bank: Bank, day: int, temperature: float) -> Iterator[Cause]:
+        directions, steps = self._directions, np.flatnonzero(~bank.ramp)
+        for name, field, cause in (
+            ("valves", "parameter", self._suspects.valve),
+            ("customers", "node", self._customer),
+        ):
+            if np.isfinite(cause.log_prior).any():
+                scores = _Scores.of(bank, day, directions.block(name), getattr(directions, name).parts, temperature)
+                odds, test, factors = scores.best(cause.scales, cause.log_prior, steps)
+                place = int((places := factors + cause.log_prior).argmax())
+                yield scores.cause(odds + _log_odds(cause.prior), test, place, places=places, **{field: place})
+        rows = directions.instruments.tolist()
+        suspects = [self._suspects.instruments[row] for row in rows]
+        scores = _Scores.of(bank, day, directions.block("instruments"), np.eye(len(rows)), temperature)
+        for cause in dict.fromkeys(suspect.cause for suspect in suspects):
+            log_prior = np.array([cause.log_prior[s.place] if s.cause is cause else -np.inf for s in suspects])
+            tests = np.arange(len(bank.ramp)) if cause.prior.gradual else steps
+            odds, test, factors = scores.best(cause.scales, log_prior, tests, sign=0.0)
+            column = int((factors + log_prior).argmax())
+            yield scores.cause(odds + _log_odds(cause.prior), test, column, parameter=rows[column])
+
+
+def _log_odds(prior: priors.ChangePrior) -> float:
+    return float(np.log(prior.odds * priors.ONE_TEST))
 
 
 def _strongest(pull: np.ndarray, information: np.ndarray, count: int) -> tuple[float, int]:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import certain
+from ..inference import priors
 from ..network.graph import Distances
 from ..network.model import Network
 from ..units import HOUR
@@ -15,7 +16,6 @@ from .options import MonitorOptions
 from .repairs import Repair
 from .tracks import CERTAIN, Track
 
-_LEAST_FLOW = 0.005  # of the consumption
 _MASKED = 0.1  # of the leaks' effect on an instrument: a smaller fault may be the error of that effect
 _DOUBTS = 6  # days
 _OLD = 60  # days after settling, when no more is learnt of a leak's place
@@ -25,7 +25,7 @@ _PATIENCE = 30  # days of a steady or large leak, over which the confidence aske
 class Decider:
     def __init__(self, network: Network, distances: Distances, consumption: float, options: MonitorOptions) -> None:
         self._network, self._distances, self._options = network, distances, options
-        self._least = _LEAST_FLOW * consumption if options.min_flow is None else options.min_flow / HOUR
+        self._least = priors.LEAST_IN_NETWORK * consumption if options.min_flow is None else options.min_flow / HOUR
         self._apart: dict[bytes, np.ndarray] = {}
 
     def near_repairs(self, tracks: Sequence[Track], repairs: Sequence[Repair]) -> set[int]:
@@ -90,7 +90,7 @@ class Decider:
             self._apart[key] = np.array([self._distances.from_link(k, radius)[links] for k in links.tolist()])
         apart = self._apart[key] / self._options.radius
         best = int((np.where(apart <= 1, 1 - apart / 10, 0.0) @ probability).argmax())
-        return int(pipes[best]), float((apart[best] <= 1) @ probability)
+        return int(pipes[best]), float((apart[best] <= 1) @ probability) * certain(track.where).covered
 
     def _is_placed(self, track: Track, day: int, flow: float) -> bool:
         """A small or growing leak loses little by waiting and is soon placed better, so it must be sure for longer."""

@@ -22,6 +22,7 @@ from .tracks import CERTAIN, Track
 _REPAIR_DAYS = 2.0  # between a leak's end and the repair that is taken to have ended it
 _EARLIEST = {True: 4.0, False: 20.0}  # days before its first sign, abrupt or not, that a leak may have begun
 _NINETY = 1.645
+_COVERED = 0.7  # chance that a leak is among the pipes that are followed, below which its zone is the answer
 
 
 @dataclass(frozen=True)
@@ -106,10 +107,13 @@ class Hindsight:
         self, track: Track, history: np.ndarray, zone: int, link: int | None, flow: float, spread: float
     ) -> Result:
         network, tables = self.replay.network, self._evidence(track, history)
-        if not track.where or link is None:
+        if not track.where or link is None or track.where.covered < _COVERED:
             zone_of = self.replay.zones.of_node
             inside = (zone_of[network.start] == zone) & (zone_of[network.end] == zone)
-            summary = f"About {flow_text(flow)} in zone {self.zone_names[zone]}; placing it needs pressure loggers."
+            more = "more " * bool(track.where)
+            summary = (
+                f"About {flow_text(flow)} in zone {self.zone_names[zone]}; placing it needs {more}pressure loggers."
+            )
             area = pipe_ids(network, np.flatnonzero(inside[network.pipes]))
             return Result("monitor", Verdict.CANNOT_TELL, summary, search_area=area, tables=tables)
         pipes, probability = track.where.of_pipes()
@@ -118,7 +122,15 @@ class Hindsight:
         scores = ranked(pipe_ids(network, pipes), np.where(probability > 1e-6, probability, np.nan))
         node = max(network.start[link], network.end[link], key=track.where.field().__getitem__)
         interval = max(flow - _NINETY * spread, 0.0), flow + _NINETY * spread
-        leak = Leak(network.link_ids[link], network.node_ids[node], flow, interval, area, scores)
+        leak = Leak(
+            network.link_ids[link],
+            network.node_ids[node],
+            flow,
+            interval,
+            area,
+            scores,
+            zone=self.zone_names[zone] or None,
+        )
         verdict, summary = conclusion(network, [leak], area, "most likely within")
         return Result("monitor", verdict, summary, (leak,), area, "probability", scores, tables=tables)
 

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from ..inference import priors
+from ..inference.causes import SHUT
+from ..inference.changes import Onset
 from ..inference.covariance import effects_on_groups
 from ..inference.linearised import PRESSURE_RANGE, Linearised, linearise
-from ..inference.noise import outliers
 from ..inference.parameters import Parameters
 from ..inference.scenario import Scenario
 from ..progress import silent
@@ -20,11 +22,15 @@ from ..replay.inference import infer_commands, zone_demands
 from ..replay.replay import Replay, Solution
 from ..replay.steps import Steps, label_rows
 from ..units import DAY
+from .hours import Hours
 from .reference import Reference
+from .suspects import Suspects
 
 _ROWS = 160  # gauges times groups in a day
 _DAILY, _PATTERN = 1.5, 1.0  # errors of a zone's consumption in a day and in one group, over the baseline's daily one
 _ALIKE = 0.07  # of the usual flow: hours that differ less are solved as one
+_WANDERS = 3.0  # an erratic logger's error over a day, over that of an hour
+_WORKING = Onset(-np.inf, hours=priors.CUSTOMER_HOURS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +39,23 @@ class Frame:
 
     residual: np.ndarray  # (row,)
     covariance: np.ndarray  # (row, row)
-    jacobian: np.ndarray  # (parameters, row)
+    jacobian: np.ndarray  # (parameters and zones, row), as `Suspects` lists them
     signatures: np.ndarray  # (nodes, row) per m3/s
     time: np.ndarray  # (row,) days after noon
     group: np.ndarray  # (row,)
     gauge: np.ndarray  # (row,) which; -1 for a zone, or where the gauge is missing
-    trust: np.ndarray  # (steps,) small for a step that the others contradict
-    onsets: np.ndarray  # (steps,) chi-square explained by a change of leakage at the step that lasts to the day's end
+    working: np.ndarray  # (row,) its share of working hours
+    groups: Groups
+    hours: Hours
+    closures: dict[int, np.ndarray]  # (row,) the effect of each link that is shut
+
+    def widened(self, gauges: float, zones: float) -> np.ndarray:
+        """The covariance, with that of the gauges' rows and that of the zones' so many times wider."""
+        return self.covariance * np.where(self.of_zones, zones, gauges)
+
+    @property
+    def of_zones(self) -> np.ndarray:
+        return np.arange(len(self.residual)) >= len(self.groups) * self.groups.known.shape[1]
 
     def whitened(self, rows: np.ndarray) -> np.ndarray:
         """(..., row) in units of the noise."""
@@ -51,8 +67,9 @@ class Observer:
 
     def __init__(self, replay: Replay, reference: Reference) -> None:
         self.replay, self.reference, self.parameters = replay, reference, Parameters(replay)
+        self.suspects = Suspects(replay, self.parameters)
         self._values, self._noise, self._passing = reference.values, reference.noise, reference.passing
-        self._solved: dict[tuple[float, bytes], tuple[Solution, np.ndarray]] = {}
+        self._solved: dict[tuple[float, bytes, tuple[int, ...]], tuple[Solution, np.ndarray]] = {}
         self._twin: dict[float, int] = {}  # by a step's clock
         self._in_zone = replay.zones.of_node[:, None] == np.arange(len(replay.zones))
         self._in_zone[replay.channels.sources] = False
@@ -77,15 +94,24 @@ class Observer:
         self._noise = dataclasses.replace(self.reference.noise, hourly=self.reference.noise.hourly + unknown)
         self._passing = self.reference.passing + unknown
 
-    def frame(self, hours: Steps, leaks: np.ndarray) -> Frame | None:
-        """Some or all of the day's steps, with `leaks` (nodes,) m3/s at their usual pressure. None if none solves."""
+    def distrust(self, erratic: np.ndarray) -> None:
+        """For the rest of the day, add this noise (loggers,) m."""
+        added = np.pad(erratic, (0, len(self._passing) - len(erratic)))
+        self._noise = dataclasses.replace(self._noise, hourly=self._noise.hourly + added)
+        self._passing = self._passing + _WANDERS * added
+
+    def frame(self, hours: Steps, leaks: np.ndarray, shut: Sequence[int] = ()) -> Frame | None:
+        """Some or all of the day's steps, with `leaks` (nodes,) m3/s at their usual pressure, and some links `shut`.
+
+        None if no step solves.
+        """
         replay, channels = self.replay, self.replay.channels
         twin = label_rows(np.array([self._twin[clock] for clock in hours.clock.tolist()]))
         steps = hours.averaged(twin)
         measured, expected = self._consumption(steps)
         count = int(np.clip(_ROWS // channels.gauge_count, 2, 5))
         labels = cluster(loads(channels, steps, expected), steps.weight, count)
-        solutions, residuals = self._solutions(steps, leaks, np.lexsort((expected.sum(axis=1), steps.alike())))
+        solutions, residuals = self._solutions(steps, leaks, shut, np.lexsort((expected.sum(axis=1), steps.alike())))
         pins = replay.pins.columns
         residuals[:, pins] = np.where([solution.pinned for solution in solutions], np.nan, residuals[:, pins])
         if not np.isfinite(residuals).any():
@@ -95,7 +121,7 @@ class Observer:
         pressure = np.array([solution.state.head for solution in solutions]) - replay.network.elevation
         at_steps = np.sqrt(np.clip(np.nan_to_num(pressure), *PRESSURE_RANGE) / self.reference.pressure)
         shape = _means(at_steps, steps, groups.condition_of_step)
-        linear = linearise(replay, self._scenario(leaks), groups, self.reference.pressure, shape)
+        linear = linearise(replay, self._scenario(leaks, shut), groups, self.reference.pressure, shape)
         jacobian = linear.jacobian
         predicted = (self._values[: len(jacobian)] * ~self.parameters.solved) @ jacobian
         unsolved = leaks * (1 - 1 / _means(at_steps, steps, groups.group_of_step))  # the steps held leaks steady
@@ -108,29 +134,55 @@ class Observer:
         apart = np.nan_to_num(np.hstack([hours.values - steps.values[twin], 1 - usual]))
         left = left[twin] + np.einsum("hd,hdg->hg", apart, linear.disturbances[condition, : apart.shape[1]])
         time = _means(steps.clock[:, None] % DAY / DAY - 0.5, steps, groups.group_of_step)[:, 0]
-        precisions = self._noise.precisions(groups, linear.disturbances)
+        known = groups.known[twin] & np.isfinite(hours.values[:, : channels.gauge_count])
+        hourly = dataclasses.replace(groups, steps=hours, known=known, condition_of_step=condition)
+        working = _means(_WORKING.extent(hours.clock)[:, None], hours, hourly.group_of_step)[:, 0]
         seen = sums(groups.hours, groups.group_of_condition).ravel() > 0
+        daytime = self.suspects.demand.zones @ jacobian[self.parameters.blocks["zone"]]
         gauged = Frame(
             groups.means(groups.condition_means(residuals)) - predicted,
             covariance,
-            np.vstack([jacobian, np.zeros((len(replay.zones), len(covariance)))]),
+            np.vstack([jacobian, np.zeros((len(replay.zones), len(covariance))), daytime]),
             linear.signatures,
             np.repeat(time, channels.gauge_count),
             np.repeat(np.arange(len(groups)), channels.gauge_count),
             np.where(seen, np.arange(len(covariance)) % channels.gauge_count, -1),
-            outliers(replay, groups, groups.group_of_step, precisions, residuals)[1][twin],
-            self._onsets(groups, linear, condition, hours.weight, left),
+            np.repeat(working, channels.gauge_count),
+            groups,
+            Hours(replay, hourly, linear, self._noise, left),
+            {},
         )
         balanced = np.array([solution.balanced for solution in solutions])
         excess = np.where(balanced, measured - expected - (at_steps * leaks) @ self._in_zone, np.nan)
-        return self._with_zones(gauged, groups, shape, excess, expected, time)
+        frame = self._with_zones(gauged, groups, shape, excess, expected, time)
+        for link in shut:
+            others = [other for other in shut if other != link]
+            frame.closures[link] = np.nan_to_num(self.closing(frame, leaks, others, [link])[0])
+        return frame
+
+    def closing(self, frame: Frame, leaks: np.ndarray, shut: Sequence[int], links: Sequence[int]) -> np.ndarray:
+        """What shutting each of the `links` does beside those `shut`, (links, row); NaN if it has no solution."""
+        groups, effects = frame.groups, np.zeros((len(links), len(frame.residual)))
+
+        def residuals(closed: Sequence[int]) -> np.ndarray:
+            extent = np.zeros((len(groups.conditions), 0))
+            return self._scenario(leaks, closed).residuals(self.replay, groups.conditions, extent)
+
+        before = residuals(shut)
+        for effect, link in zip(effects, links):
+            after = residuals([*shut, link])
+            lost = (np.isnan(after) & np.isfinite(before)).any()
+            effect[~frame.of_zones] = np.nan if lost else groups.means(before - after)
+        return effects
 
     @property
     def _season(self) -> np.ndarray:
         return np.exp(self._values[self.parameters.blocks["zone"]])
 
-    def _scenario(self, leaks: np.ndarray | None) -> Scenario:
-        return Scenario(self.parameters, self._values[: self.parameters.count], outflow=leaks)
+    def _scenario(self, leaks: np.ndarray | None, shut: Sequence[int] = ()) -> Scenario:
+        values = self._values[: self.parameters.count].copy()
+        values[self.parameters.blocks["resistance"]][list(shut)] = np.log(SHUT)
+        return Scenario(self.parameters, values, outflow=leaks)
 
     def _covariance(self, groups: Groups, linear: Linearised) -> np.ndarray:
         """Of the gauges' rows: the noise of each group's mean, its habits, and what lasts the day."""
@@ -156,33 +208,21 @@ class Observer:
         replay.demand_factors = calibrated
         return measured, modelled * steps.guess * self._season
 
-    def _solutions(self, steps: Steps, leaks: np.ndarray, order: np.ndarray) -> tuple[list[Solution], np.ndarray]:
-        """Solved in this `order`, since EPANET starts from its last solution, and kept while the leaks stay."""
-        keys, scenario = [(clock, leaks.tobytes()) for clock in steps.clock.tolist()], self._scenario(leaks)
+    def _solutions(
+        self, steps: Steps, leaks: np.ndarray, shut: Sequence[int], order: np.ndarray
+    ) -> tuple[list[Solution], np.ndarray]:
+        """With their residuals. They are solved in this `order`, since EPANET starts from its last solution."""
+        keys, scenario = [(t, leaks.tobytes(), tuple(shut)) for t in steps.clock.tolist()], self._scenario(leaks, shut)
         for index in order.tolist():
             if keys[index] not in self._solved:
                 self._solved[keys[index]] = scenario.solve(self.replay, steps, index, np.zeros(0))
-        return [self._solved[key][0] for key in keys], np.array([self._solved[key][1] for key in keys])
-
-    def _onsets(
-        self, groups: Groups, linear: Linearised, conditions: np.ndarray, weight: np.ndarray, residuals: np.ndarray
-    ) -> np.ndarray:
-        noise, signatures, disturbances = self._noise, linear.signatures, linear.disturbances
-        loggers = self.replay.channels.logger_heads
-        count, every = loggers.stop, len(signatures) // 400 + 1
-        known = groups.hours[:, loggers] > 0
-        covariances = noise.covariances(disturbances)[:, loggers, loggers]
-        whiteners = np.linalg.inv(
-            np.linalg.cholesky(np.where(known[:, :, None] & known[:, None, :], covariances, np.eye(count)))
-        )
-        pull, information = np.zeros((2, len(residuals), len(signatures[::every])))
-        for condition, whitener in enumerate(whiteners):
-            members = conditions == condition
-            white = (signatures[::every, groups.columns(condition)][:, loggers] * known[condition]) @ whitener.T
-            pull[members] = np.nan_to_num(residuals[members, loggers]) @ whitener.T @ white.T
-            information[members] = (white**2).sum(axis=1)
-        pull, information = (np.cumsum((part * weight[:, None])[::-1], axis=0)[::-1] for part in (pull, information))
-        return (pull**2 / (information + 1e-30)).max(axis=1)
+        solutions = [self._solved[key][0] for key in keys]
+        # A spike may have been taken out of the readings since they were solved.
+        heads, blocks = self.replay.channels.logger_heads, self.parameters.blocks
+        residuals = np.array([self._solved[key][1] for key in keys])
+        modelled = np.array([solution.gauges[heads] for solution in solutions]) + self._values[blocks["offset"]]
+        residuals[:, heads] = steps.values[:, heads] - modelled
+        return solutions, residuals
 
     def _with_zones(
         self,
@@ -205,10 +245,13 @@ class Observer:
         flows = weights @ np.nan_to_num(steps.values[:, channels.flows])
         jacobian[blocks["gain"]] = flows.T * self.replay.zones.incidence[channels.flows][:, zone]
         jacobian[self.parameters.count + zone, rows] = 1.0
-        residual = (weights * np.nan_to_num(excess).T[zone]).sum(axis=1) - self._values @ jacobian
+        residual = (weights * np.nan_to_num(excess).T[zone]).sum(axis=1) - self._values @ jacobian[: len(self._values)]
         jacobian[blocks["zone"].start + zone, rows] = usual
+        daytime = np.maximum(usual - (1 - priors.CUSTOMERS_AT_NIGHT) * self.reference.lowest[zone], 0.0)
+        jacobian[self.suspects.first_demand :] = self.suspects.demand.zones[:, zone] * daytime
         wander = usual * self.reference.daily[zone]
-        covariance = _DAILY**2 * np.outer(wander, wander) * (zone[:, None] == zone)
+        weather = daytime * self.reference.daily[zone]
+        covariance = (_DAILY**2 * np.outer(wander, wander) + np.outer(weather, weather)) * (zone[:, None] == zone)
         covariance[rows, rows] += self.reference.scatter[zone] ** 2 / np.minimum(hours, np.sqrt(hours))
         covariance[rows, rows] += (_PATTERN * wander) ** 2 + 1e-10
         signatures = (weights @ shape[groups.condition_of_step]).T * self._in_zone[:, zone]
@@ -220,6 +263,7 @@ class Observer:
             signatures=np.hstack([frame.signatures, signatures]),
             time=np.append(frame.time, time[group]),
             group=np.append(frame.group, group),
+            working=np.append(frame.working, frame.working[group * channels.gauge_count]),
             gauge=np.append(frame.gauge, np.full(len(zone), -1)),
         )
 

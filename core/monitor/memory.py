@@ -8,20 +8,24 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..errors import certain
+from ..inference import priors
 from ..network.graph import Distances
 from ..network.model import Network
 from ..replay.steps import Steps
 from .belief import Bank, Belief
-from .causes import Cause, Directions
+from .causes import Cause
+from .directions import Blends, Directions
 from .frames import Frame, Observer
 from .model_errors import ModelErrors
 from .reference import Reference
 from .tracks import CERTAIN, Track
 from .whereabouts import SPREAD, Whereabouts
 
-_FAULT_SCALES = {"offset": 0.1, "gain": 0.05, "source": 0.2, "setting": 0.5}  # in each parameter's unit
 _YOUNG = 5  # days
 _TRIALS = 8
+_BLENDS = (160, 50)  # most for leaks, and for valves and for customers
+_SUSPECTS, _LIKELY = 10, 8.0  # most places that are kept of a change, and the log weight within which they lie
+_IRREGULAR = 0.3  # of a customer's draw, from day to day
 _NEIGHBOURS = 40  # pipes in which each part of a leak that was split may lie
 
 
@@ -34,28 +38,20 @@ class Memory:
     tracks: list[Track] = field(default_factory=list)
     closed: list[Track] = field(default_factory=list)
     opened: int = 0  # tracks so far
-    misfits: list[float] = field(default_factory=list)  # each recent day's chi-square a row
+    misfits: list[float] = field(default_factory=list)  # each recent day's chi-square a row, of the gauges
+    zone_misfits: list[float] = field(default_factory=list)  # and of the zones' consumption
     changes: list[float] = field(default_factory=list)  # times of recent sudden changes, days since 1970
     upsets: list[int] = field(default_factory=list)  # days on which the calibration was reopened
     clouded: list[int] = field(default_factory=list)  # days on which the model fitted too badly to show much
 
     @classmethod
     def begin(cls, observer: Observer, baseline: Sequence[Steps]) -> Memory:
-        """Choose the directions to test, from a few of the baseline's days with and without large leaks."""
-        reference, replay, blocks = observer.reference, observer.replay, observer.parameters.blocks
-        generator, signatures = np.random.RandomState(0), []
-        for trial in range(_TRIALS):
-            steps, leaks = baseline[trial * len(baseline) // _TRIALS], np.zeros(len(replay.network.node_ids))
-            leaks[generator.choice(replay.network.junctions, 8)] = reference.consumption / 20 * (trial % 2)
-            observer.prepare(steps, reference.values, ())
-            if frame := observer.frame(steps, leaks):
-                signatures.append(frame.whitened(frame.signatures))
-        instruments = [np.arange(blocks[name].start, blocks[name].stop) for name in _FAULT_SCALES]
-        scales = np.repeat(list(_FAULT_SCALES.values()), [len(each) for each in instruments])
-        count = min(int(1.5 * replay.channels.gauge_count) + 8, 160)
-        directions = Directions.spanning(np.hstack(signatures), count, np.concatenate(instruments), scales)
+        reference, directions = observer.reference, choose_directions(observer, baseline)
         belief = Belief(np.zeros(0), np.zeros((0, 0)), np.zeros(0, dtype=int), Bank.empty(0, len(directions)))
         return cls(reference, directions, ModelErrors.begin(reference, observer.parameters, belief), belief)
+
+    def shut(self) -> list[int]:
+        return [certain(track.parameter) for track in self.tracks if track.shut and track.size]
 
     def leaks(self) -> np.ndarray:
         """The known leaks at their usual pressure, (nodes,) m3/s."""
@@ -63,8 +59,17 @@ class Memory:
         return sum(fields, np.zeros(len(self.reference.pressure)))
 
     def inflation(self) -> float:
-        """By how much recent days were noisier than the baseline led one to expect."""
-        return max(float(np.median(self.misfits)), 1.0) if len(self.misfits) > 2 else 1.0
+        """By how much the gauges were noisier in recent days than the baseline led one to expect."""
+        return _inflation(self.misfits)
+
+    def noise(self, frame: Frame, wider: float = 1.0) -> np.ndarray:
+        """The frame's covariance as recent days correct it. Loggers that fit badly do not blind the meters."""
+        return frame.widened(wider * self.inflation(), _inflation(self.zone_misfits))
+
+    def note_misfits(self, gauges: float, zones: float) -> None:
+        """Each is today's chi-square a row, with the noise as corrected."""
+        self.zone_misfits = [*self.zone_misfits[-20:], zones * _inflation(self.zone_misfits)]
+        self.misfits = [*self.misfits[-20:], gauges * self.inflation()]
 
     def forget_tests(self) -> None:
         self.belief.bank = Bank.empty(len(self.belief.mean), len(self.directions))
@@ -75,7 +80,7 @@ class Memory:
         if burst := self._burst_behind(cause, day):
             self._place_afresh(burst, day)
             return burst
-        same = (t for t in self.tracks if cause.parameter is not None and t.parameter == cause.parameter)
+        same = (t for t in self.tracks if not cause.is_leak and (t.parameter, t.node) == (cause.parameter, cause.node))
         track, room = cause.track or next(same, None), abs(cause.size) + 3 * cause.spread
         age = day + 1 - cause.onset
         belief.restore(belief.bank.absorbed[:, cause.test] @ cause.direction, cause.size, cause.spread)
@@ -86,11 +91,16 @@ class Memory:
             belief.covariance[level, level] += 4 * room**2
             belief.covariance[rate, rate] += (room / age) ** 2 * (track.settled is None)
             belief.mean[level] += cause.size
-            track.size = max(float(belief.mean[level]), 0.0)
+            track.size = max(float(belief.mean[level]), 0.0) if track.where else float(belief.mean[level])
+            if not track.where and day - track.found > 1:  # what has moved twice will move again
+                track.wander = max(track.wander, abs(cause.size) / np.sqrt(day - track.found))
         else:
             recent = [time for time in self.changes if cause.abrupt and cause.onset - 1 <= time < cause.onset + 2]
             track = self._new_track(recent[-1] if recent else float(cause.onset), cause.abrupt, day, cause.odds)
-            track.size, track.parameter = cause.size, cause.parameter
+            track.size, track.parameter, track.node = cause.size, cause.parameter, cause.node
+            if cause.places is not None:
+                track.suspects, track.settled = likeliest(cause.places), day
+                track.wander = _IRREGULAR * cause.size * (cause.node is not None)
             if cause.pipes is not None:
                 track.where = Whereabouts.around(network, cause.pipes, frame.whitened(frame.signatures))
                 track.size, track.older = min(cause.size, self.reference.consumption), cause.size < 0
@@ -99,6 +109,13 @@ class Memory:
             self.forget_tests()
             belief.bank = belief.bank.advanced(day)
         return track
+
+    def shut_valve(self, track: Track, links: list[int]) -> None:
+        """Make a throttled valve a shut one, at the first of these links."""
+        self.belief.drop(self.belief.of(track.number))
+        track.parameter, track.shut, track.size = links[0], True, 1.0
+        track.suspects = list(dict.fromkeys([*links, *track.suspects]))[:_SUSPECTS]
+        self.belief.add(track.number, np.array([1.0, 0.0]), np.array([priors.VALVE_EFFECT, 0.0]))
 
     def split(self, track: Track, network: Network, distances: Distances, frame: Frame, day: int) -> None:
         """Make two leaks of one whose effect is that of two places. It stays the one nearer to where it began."""
@@ -154,5 +171,38 @@ class Memory:
 
     def _add_states(self, track: Track, growth: float, room: float, age: float) -> None:
         modes = len(track.where.modes) if track.where else 0
-        mean, spread = [track.size, growth, *[0.0] * modes], [2 * room, room / age, *[SPREAD] * modes]
+        mean, spread = (
+            [track.size, growth, *[0.0] * modes],
+            [2 * room, room / age * (track.settled is None), *[SPREAD] * modes],
+        )
         self.belief.add(track.number, np.array(mean), np.array(spread))
+
+
+def choose_directions(observer: Observer, days: Sequence[Steps]) -> Directions:
+    """From a few of these days, with and without large leaks."""
+    reference, replay, generator = observer.reference, observer.replay, np.random.RandomState(0)
+    network, signatures, frictions = replay.network, [], []
+    for trial in range(_TRIALS):
+        steps, leaks = days[trial * len(days) // _TRIALS], np.zeros(len(network.node_ids))
+        leaks[generator.choice(network.junctions, 8)] = reference.consumption / 20 * (trial % 2)
+        observer.prepare(steps, reference.values, ())
+        if frame := observer.frame(steps, leaks):
+            signatures.append(frame.whitened(frame.signatures))
+            frictions += [frame.whitened(frame.jacobian[: len(network.link_ids)])] * (not trial % 2 or not frictions)
+    gauges = replay.channels.gauge_count
+    blends, fewer = (
+        Blends.spanning(np.hstack(signatures), min(int(1.5 * gauges) + 8, _BLENDS[0])),
+        min(gauges + 6, _BLENDS[1]),
+    )
+    customers = Blends(blends.fields[:fewer], blends.parts[:, :fewer])
+    valves = Blends.spanning(np.hstack(frictions), fewer)
+    return Directions(blends, customers, valves, np.array(sorted(observer.suspects.instruments), dtype=int))
+
+
+def likeliest(log_weights: np.ndarray) -> list[int]:
+    order = np.argsort(-log_weights, kind="stable")[:_SUSPECTS]
+    return order[log_weights[order] > log_weights.max() - max(_LIKELY, 0.1 * log_weights.max())].tolist()
+
+
+def _inflation(misfits: list[float]) -> float:
+    return max(float(np.median(misfits)), 1.0) if len(misfits) > 2 else 1.0

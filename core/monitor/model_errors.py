@@ -35,11 +35,11 @@ class ModelErrors:
 
     def design(self, frame: Frame) -> np.ndarray:
         """(row, states)"""
-        return (frame.jacobian.T * self.spread) @ self.basis.T
+        return (frame.jacobian[: len(self.spread)].T * self.spread) @ self.basis.T
 
     def extend(self, belief: Belief, frame: Frame) -> None:
         """Add the combinations that this frame feels and no earlier one did, as when a burst drives new flows."""
-        unseen = frame.whitened(frame.jacobian * self.spread[:, None]).T
+        unseen = frame.whitened(frame.jacobian[: len(self.spread)] * self.spread[:, None]).T
         unseen -= unseen @ self.basis.T @ self.basis
         values, vectors = np.linalg.eigh(unseen @ unseen.T)
         crowding = 1 + 30 * (len(self.basis) / _MOST) ** 6

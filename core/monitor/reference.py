@@ -28,6 +28,8 @@ class Reference:
     multipliers: np.ndarray  # (24, zones) of the model's demands, by hour of the day
     scatter: np.ndarray  # (zones,) m3/s, of an hour's consumption about that
     daily: np.ndarray  # (zones,) by what share a whole day's consumption differs from it
+    lowest: np.ndarray  # (zones,) m3/s, its consumption in the quietest hour
+    usual: np.ndarray  # (zones,) m3/s, and on average
     consumption: float  # m3/s, of the whole network
     pressure: np.ndarray  # (nodes,) m, at which a leak's size is stated
 
@@ -55,6 +57,8 @@ class Reference:
             multipliers,
             scatter,
             daily,
+            np.maximum(np.quantile(expected, 1 / 24, axis=0), 0.0),
+            demand,
             context.linear.consumption,
             context.linear.pressure,
         )

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..files import write_csv, write_text
-from ..result import Table
+from ..result import Change, ModelFit, Table
 from ..result_files import result_from_dict, result_to_dict, write_result
 from .events import Event
 from .faults import SensorFault
@@ -36,20 +36,28 @@ class MonitorReport:
     price: float  # of a m3
     warnings: tuple[str, ...] = ()
     record: dict[str, Any] = field(default_factory=dict)  # inputs with hashes, periods, options, version
+    changes: tuple[Change, ...] = ()  # other than leaks, best supported first
+    model_fit: ModelFit | None = None  # in the baseline
 
     @property
     def summary(self) -> str:
-        leaks = [event for event in self.events if event.status != "withdrawn"]
+        leaks, others = [event for event in self.events if event.status != "withdrawn"], len(self.changes) - 1
+        changed = (
+            self.changes[0].text + f" ({others} more in the list of changes)" * bool(others) if self.changes else ""
+        )
         if not leaks:
-            return f"No leak found up to {self.until:%Y-%m-%d}."
+            return f"No leak found up to {self.until:%Y-%m-%d}{': ' * bool(changed)}{changed}."
         running, volume = [e for e in leaks if e.status == "running"], sum(e.volume_m3 for e in leaks)
         found = f"{len(leaks)} leak{'s' * (len(leaks) > 1)} up to {self.until:%Y-%m-%d}"
-        now = (
-            f"{len(running)} still running, at {sum(e.flow_m3h for e in running):.1f} m3/h"
-            if running
-            else "none running"
-        )
-        return f"{found}; {now}. Lost: {volume:,.0f} m3, costing {volume * self.price:,.0f}."
+        now = f"{len(running)} still running, at {sum(e.flow_m3h for e in running):.1f} m3/h"
+        lost = f"Lost: {volume:,.0f} m3, costing {volume * self.price:,.0f}."
+        return f"{found}; {now if running else 'none running'}. {lost}" + f" Also, {changed}." * bool(changed)
+
+    @property
+    def notes(self) -> list[str]:
+        """The warnings, and then the sensors' faults that are not among the changes."""
+        texts = {f"{change.text}.".lower() for change in self.changes}
+        return [*self.warnings, *(fault.message for fault in self.faults if fault.message.lower() not in texts)]
 
     def daily_flows(self) -> tuple[np.ndarray, np.ndarray]:
         """The dates, and each event's mean flow on them, (events, days) m3/h."""
@@ -80,6 +88,8 @@ def write_report(report: MonitorReport, folder: Path) -> None:
     faults = [{name: _plain(value) for name, value in vars(fault).items()} for fault in report.faults]
     columns = [each.name for each in dataclasses.fields(SensorFault)]
     write_csv(folder / "sensor_faults.csv", columns, [list(fault.values()) for fault in faults])
+    changes = [[each.kind, each.start, " ".join(each.elements), each.text] for each in report.changes]
+    write_csv(folder / "changes.csv", ("kind", "start", "elements", "text"), changes)
     for name, table in (("losses", report.losses), ("zones", report.zones)):
         write_csv(folder / f"{name}.csv", table.columns, table.rows)
     events = []
@@ -88,6 +98,7 @@ def write_report(report: MonitorReport, folder: Path) -> None:
         events.append({**{k: _plain(v) for k, v in vars(event).items()}, "result": result_to_dict(event.result)})
     tables = {"losses": vars(report.losses), "zones": vars(report.zones)}
     stored = {**vars(report), **tables, "events": events, "faults": faults, "until": _plain(report.until)}
+    stored.update(changes=list(map(vars, report.changes)), model_fit=report.model_fit and vars(report.model_fit))
     write_text(folder / FILE, json.dumps({"format": FORMAT, **stored}, ensure_ascii=False) + "\n")
 
 
@@ -121,6 +132,8 @@ def _report(stored: dict[str, Any]) -> MonitorReport:
         stored["price"],
         tuple(stored["warnings"]),
         stored["record"],
+        tuple(Change(**{**each, "elements": tuple(each["elements"])}) for each in stored.get("changes", ())),
+        ModelFit(**stored["model_fit"]) if stored.get("model_fit") else None,
     )
 
 

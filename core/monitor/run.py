@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, certain
+from ..evidence.explanations import explanations
+from ..evidence.model_fit import gross_misfit, model_fit, raw_errors
 from ..files import sha256
 from ..inference.fit import Question, fit, infer_unmetered
 from ..inputs import Data, Model, as_network, as_readings
@@ -20,18 +22,22 @@ from ..replay.channels import Channels
 from ..replay.replay import Replay
 from ..replay.sampling import moment_of, to_clock
 from ..replay.zones import zone_names
-from ..result import Table
+from ..result import ModelFit, Table
 from ..sensors.readings import Clock, Readings
 from ..timing import Period, Timing
 from ..units import DAY
 from ..version import VERSION
 from . import intake
+from .allowance import Allowance
 from .balance import balance_table, hourly_balance
+from .boundary_heads import hourly_heads
+from .changes import reported_changes
 from .days import between, cut_day, dependable, habit_of, steps_of
 from .events import Hindsight
 from .faults import note_outages, sensor_faults
 from .frames import Observer
 from .memory import Memory
+from .migration import upgrade
 from .options import MonitorOptions
 from .reference import Reference
 from .repairs import Repairs, as_repairs
@@ -76,6 +82,8 @@ def monitor(
     with Replay(Channels(network, readings)) as replay:
         if saved is None:
             saved, notes = _begin(replay, baseline, certain(model_start), notes, span(progress, 0.08, 0.12)), []
+        if saved.outdated:
+            upgrade(replay, saved, _last_whole_day(replay, saved))
         saved.options, saved.repairs = settings, sorted({*saved.repairs, *reported})
         _follow(replay, saved, _last_whole_day(replay, saved), span(progress, 0.12, 0.99))
         saved.tail = intake.tail_of(readings, saved.next_day)
@@ -119,21 +127,31 @@ def _begin(replay: Replay, baseline: Period, model_start: datetime, notes: list[
         steps_of(replay, cut_day(channels.series, habits, day), model_start)
         for day in range(first, _watched_from(state))
     ]
+    gross = None
     if len(channels.loggers):
         steps = dependable(channels, replay.steps([baseline], model_start))
         multipliers = infer_unmetered(replay, steps, np.ones(len(steps), dtype=bool), span(progress, 0.0, 0.1))[0]
-        reference = Reference.of(fit(replay, steps, Question(new_changes=False), span(progress, 0.1, 1.0)), multipliers)
-        state.memory = Memory.begin(Observer(replay, reference), [steps for steps in days if steps])
-        return state
+        errors = raw_errors(replay, steps)
+        if gross := gross_misfit(replay, errors):
+            steps.values[:, channels.logger_heads] = np.nan
+        found = fit(replay, steps, Question(new_changes=False), span(progress, 0.1, 1.0))
+        state.model_fit = model_fit(errors, found, bool(gross))
+        if not gross:
+            state.warnings = [*explanations(found)[1], *notes]
+            observer = Observer(replay, Reference.of(found, multipliers))
+            state.memory = Memory.begin(observer, [steps for steps in days if steps])
+            return state
     hourly = np.array([hourly_balance(replay, steps) for steps in days])
     watches = (ZoneWatch.begin(z, hourly[:, 0, :, z] - hourly[:, 1, :, z]) for z, name in enumerate(names) if name)
     state.watches = [watch for watch in watches if watch]
     if not state.watches:
-        raise InputError(
-            "Monitoring needs pressures, or a zone whose every inlet and outlet has a flow meter "
-            "and whose every tank has a level."
-        )
-    state.warnings.append("There are no pressures, so alarms name a zone and not a pipe.")
+        needs = "a zone whose every inlet and outlet has a flow meter and whose every tank has a level"
+        raise InputError(f"{gross} That needs {needs}." if gross else f"Monitoring needs pressures, or {needs}.")
+    if gross:
+        state.warnings.insert(0, gross)
+    else:
+        state.model_fit = ModelFit(0, None, None)
+        state.warnings.append("There are no pressures, so alarms name a zone and not a pipe.")
     return state
 
 
@@ -152,21 +170,27 @@ def _last_whole_day(replay: Replay, state: State) -> int:
 def _follow(replay: Replay, state: State, last: int, progress: Progress) -> None:
     memory, first, watched_from = state.memory, state.next_day, _watched_from(state)
     follower = Tracker(Observer(replay, memory.reference), memory, state.options) if memory else None
+    metered = np.flatnonzero(replay.zones.metered).tolist()
+    use = np.empty((max(last + 1, first) - state.first_day, 24, len(replay.zones)))
+    for index, (inflow, demand) in enumerate(state.hourly):
+        use[index] = inflow - demand
     for number in range(first, last + 1):
         progress((number - first) / (last + 1 - first), f"Monitoring {moment_of(number * DAY):%B %Y}")
         day = cut_day(replay.channels.series, state.habits, number)
         steps, watching = steps_of(replay, day, state.model_start), number >= watched_from
         repairs = [repair for repair in state.repairs if number - 1 <= repair.time < number + 1]
-        hourly = hourly_balance(replay, steps)
-        if follower:
-            follower.follow(number, steps, day.stuck + day.silent, repairs, watching)
+        state.hourly.append(hourly_balance(replay, steps))
+        state.heads.append(hourly_heads(replay, steps))
+        use[number - state.first_day] = state.hourly[-1][0] - state.hourly[-1][1]
+        meters = {zone: Allowance.of(use[: len(state.hourly), :, zone], number) for zone in metered}
+        unread = day.stuck + day.silent
+        erratic = follower.follow(number, steps, unread, repairs, meters if watching else None) if follower else []
         repaired = {replay.zones.of_node[replay.network.start[repair.link]] for repair in repairs}
         for watch in state.watches:
-            use = hourly[0, :, watch.zone] - hourly[1, :, watch.zone]
-            watch.follow(number, use, watching, watch.zone in repaired, state.options)
+            today, allowance = use[number - state.first_day, :, watch.zone], meters[watch.zone] if watching else None
+            watch.follow(number, today, allowance, watch.zone in repaired, state.options)
         if number > state.first_day:  # the baseline may begin late in its first day
-            note_outages(state.outages, day)
-        state.hourly.append(hourly)
+            note_outages(state.outages, day, erratic)
         state.next_day = number + 1
 
 
@@ -186,16 +210,21 @@ def _report(replay: Replay, state: State, readings: Readings, notes: list[str]) 
     )
     losses = Table("Lost water", ("date", "total_m3h", *(f"leak_{e.number}_m3h" for e, _ in found)), tuple(rows))
     baseline_days = _watched_from(state) - state.first_day
-    notes = [*notes, *state.warnings, *(_doubts(state.memory) if state.memory else ())]
+    gross = int(bool(state.model_fit and state.model_fit.gross))  # that warning comes first
+    notes = [*state.warnings[:gross], *notes, *state.warnings[gross:], *(_doubts(state.memory) if state.memory else ())]
+    changes, faults = reported_changes(replay, state, _watched_from(state))
+    faults += sensor_faults(replay, state.outages, state.next_day)
     return MonitorReport(
         tuple(event for event, _ in found),
-        tuple(sensor_faults(replay, state.outages, followed, state.next_day)),
+        tuple(sorted(faults, key=lambda fault: (fault.start_time, fault.sensor))),
         losses,
         balance_table(names, state.first_day, baseline_days, np.array(state.hourly)),
         moment_of(state.next_day * DAY),
         state.options.price,
         tuple(notes),
         _record(replay.network.source, readings, state),
+        tuple(changes),
+        state.model_fit,
     )
 
 
@@ -207,8 +236,8 @@ def _doubts(memory: Memory) -> list[str]:
         return [(moment_of(run[0] * DAY), moment_of(run[-1] * DAY)) for run in runs]
 
     upsets = [
-        f"Around {first:%Y-%m-%d} the readings changed in a way that no leak or sensor explains, as when a valve is "
-        "moved. The model was fitted again, and a leak that began then may have been missed."
+        f"Around {first:%Y-%m-%d} the readings changed in a way that no one leak, valve or sensor explains. The model "
+        "was fitted again, and a leak that began then may have been missed."
         for first, _ in stretches(memory.upsets)
     ]
     return upsets + [

@@ -9,6 +9,7 @@ import zlib
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,12 @@ import numpy as np
 from ..errors import InputError
 from ..files import atomic_path
 from ..inference.noise import Noise
+from ..result import ModelFit
 from ..sensors.readings import Kind, Sensor, Series
 from ..timing import Period
 from .belief import Bank, Belief
-from .causes import Directions
 from .days import Habit
+from .directions import Blends, Directions
 from .faults import Outage
 from .memory import Memory
 from .model_errors import ModelErrors
@@ -31,8 +33,9 @@ from .tracks import Track
 from .whereabouts import Whereabouts
 from .zone_watch import ZoneWatch
 
-FORMAT = 1
+FORMAT = 2
 FILE = "state.npz"
+_SUPERSEDED = {1: ("Reference", "Noise", "Directions")}  # by format: classes that `migration` must restate
 
 
 @dataclass(eq=False)
@@ -53,17 +56,20 @@ class State:
     hourly: list[np.ndarray] = field(default_factory=list)  # each day's balance
     outages: list[Outage] = field(default_factory=list)
     repairs: list[Repair] = field(default_factory=list)
+    heads: list[np.ndarray] = field(default_factory=list)  # each day's, at the boundaries
+    model_fit: ModelFit | None = None  # in the baseline
+    outdated: bool = False  # it is of an earlier format, until `migration.upgrade` has seen it
 
 
 _STORED = (
-    *(State, Period, MonitorOptions, Series, Sensor, Habit, Outage, Repair, ZoneWatch),
-    *(Memory, Reference, Noise, Directions, ModelErrors, Belief, Bank, Track, Whereabouts),
+    *(State, Period, MonitorOptions, Series, Sensor, Habit, Outage, Repair, ZoneWatch, ModelFit),
+    *(Memory, Reference, Noise, Blends, Directions, ModelErrors, Belief, Bank, Track, Whereabouts),
 )
 
 
 def write_state(state: State, path: Path) -> None:
     arrays: dict[str, Any] = {}
-    stacked = dataclasses.replace(state, hourly=np.array(state.hourly))  # type: ignore[arg-type]
+    stacked = dataclasses.replace(state, hourly=np.array(state.hourly), heads=np.array(state.heads))  # type: ignore[arg-type]
     text = json.dumps({"format": FORMAT, "state": _encoded(stacked, arrays)})
     with atomic_path(path) as scratch:
         np.savez(scratch, contents=np.frombuffer(text.encode(), dtype=np.uint8), **arrays)
@@ -76,8 +82,9 @@ def read_state(path: str | Path) -> State:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file) as arrays:  # type: ignore[arg-type]
             stored = json.loads(arrays["contents"].tobytes())
             if stored["format"] <= FORMAT:
-                state: State = _decoded(stored["state"], arrays)
-                state.hourly = list(state.hourly)
+                state: State = _decoded(stored["state"], arrays, _SUPERSEDED.get(stored["format"], ()))
+                state.hourly, state.heads = list(state.hourly), list(state.heads)
+                state.outdated = stored["format"] < FORMAT
                 return state
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror or error}", path) from error
@@ -103,9 +110,9 @@ def _encoded(value: Any, arrays: dict[str, np.ndarray]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _decoded(value: Any, arrays: Any) -> Any:
+def _decoded(value: Any, arrays: Any, superseded: tuple[str, ...]) -> Any:
     if isinstance(value, list):
-        return [_decoded(each, arrays) for each in value]
+        return [_decoded(each, arrays, superseded) for each in value]
     if not isinstance(value, dict):
         return value
     if "array" in value:
@@ -114,5 +121,5 @@ def _decoded(value: Any, arrays: Any) -> Any:
         return datetime.fromisoformat(value["time"])
     if "kind" in value:
         return Kind(value["kind"])
-    stored = {each.__name__: each for each in _STORED}[value["class"]]
-    return stored(**{name: _decoded(each, arrays) for name, each in value["fields"].items()})
+    stored = SimpleNamespace if value["class"] in superseded else {c.__name__: c for c in _STORED}[value["class"]]
+    return stored(**{name: _decoded(each, arrays, superseded) for name, each in value["fields"].items()})

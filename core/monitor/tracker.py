@@ -2,28 +2,35 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 
+from ..errors import certain
+from ..inference import priors
+from ..inference.bayes_factor import log_factor
 from ..network.graph import Distances
 from ..replay.steps import Steps
 from ..units import DAY, HOUR
-from .belief import Belief, Update
-from .causes import Judge
+from .allowance import Allowance
+from .belief import Bank, Belief, Update
+from .causes import Cause, Judge
 from .days import dependable
 from .decisions import Decider
 from .frames import Frame, Observer
-from .memory import Memory
+from .memory import Memory, likeliest
 from .options import MonitorOptions
 from .repairs import Repair
-from .tracks import MODEL
+from .tracks import MODEL, Track
 
 _CURVATURE = 0.25  # a change of leaks by this share of the consumption is about as far from linear as it is large
 _SUDDEN = 30.0  # chi-square by which a change within the day must beat one before it
 _STOPPED = 5.0  # standard deviations
 _LEAST_HOURS = 4.0
 _CLOUDED = 9.0  # times the usual variance
+_SLACK = 0.2  # of the size that the pressures give, by which it may exceed the rise that the meters show
+_FINALISTS = 16  # valves that are shut in EPANET
 _CAUSES = 4  # most that one day can add
 _UNEXPLAINED, _UPSET = 2.0, 3.0  # chi-square a row: of a day that counts for less; of three that reopen the calibration
 
@@ -33,42 +40,76 @@ class Tracker:
         self._observer, self.memory, self._network = observer, memory, observer.replay.network
         self._designed: tuple[Frame, np.ndarray] | None = None
         consumption = memory.reference.consumption
-        self._judge = Judge(self._network, memory.directions, consumption, options.caution)
+        self._judge = Judge(observer.replay, observer.suspects, memory.directions, consumption, options.caution)
         self._distances = Distances(self._network)
         self._decider = Decider(self._network, self._distances, consumption, options)
 
     def follow(
-        self, day: int, steps: Steps | None, unread: Sequence[int], repairs: Sequence[Repair], watching: bool
-    ) -> None:
-        """Take in one day. `repairs` are those reported lately; in the baseline the tracker is not `watching`."""
-        memory, inflation = self.memory, self.memory.inflation()
+        self,
+        day: int,
+        steps: Steps | None,
+        unread: Sequence[int],
+        repairs: Sequence[Repair],
+        meters: dict[int, Allowance] | None,
+    ) -> list[int]:
+        """Take in one day, and return the loggers that were erratic. `repairs` are those reported lately.
+
+        `meters` has each metered zone's allowance. In the baseline it is None, and nothing is sought.
+        """
+        memory, inflation, watching = self.memory, self.memory.inflation(), meters is not None
         self._predict(day, watching)
         if steps is None:
-            return
+            return []
         steps = dependable(self._observer.replay.channels, steps)
         self._observer.prepare(steps, memory.errors.values, unread)
-        steps, frame = self._steady_part(steps, watching)
+        steps, frame, erratic = self._sound_part(steps, watching)
         if frame is None:
-            return
+            return erratic
         if not watching or day % 6 == 0:
             memory.errors.extend(memory.belief, frame)
-        frame, update, after = self._explain(day, steps, frame, repairs, _CAUSES * watching)
-        misfit = float(np.mean(update.innovation**2))
+        frame, update, after = self._explain(day, steps, frame, repairs, meters)
+        # The zones' rows come last, so the whitened innovations of the gauges owe nothing to them.
+        misfit, of_zones = float(np.mean(update.innovation[~frame.of_zones] ** 2)), update.innovation[frame.of_zones]
+        memory.note_misfits(misfit, float(np.mean(of_zones**2)) if len(of_zones) else 1.0)
         if misfit > _UNEXPLAINED:
-            frame, update = self._converge(steps, frame, inflation * misfit)
-            after = memory.belief.after(update, self._effects(frame), day)
-        memory.belief, memory.misfits = after, [*memory.misfits[-20:], misfit * inflation]
+            frame, update = self._converge(steps, frame, misfit * inflation / memory.inflation())
+            after = memory.belief.after(update, memory.directions.effects(frame), day)
+        memory.belief = after
         if watching and min(memory.misfits[-3:]) > _UPSET * inflation:
             memory.errors.reopen(after, 0.3)
             memory.upsets.append(day)
         if watching and inflation > _CLOUDED:
             memory.clouded.append(day)
+        for zone, allowance in (meters or {}).items():
+            self._obey(zone, allowance)
         self._note_drops(frame, update)
         for track in list(memory.tracks):
             if not self._decider.review(track, after, day):
                 memory.close(track, day)
             elif self._decider.is_double(track):
                 memory.split(track, self._network, self._distances, frame, day)
+        return erratic
+
+    def _frame(self, steps: Steps) -> Frame | None:
+        return self._observer.frame(steps, self.memory.leaks(), self.memory.shut())
+
+    def _obey(self, zone: int, allowance: Allowance) -> None:
+        """Meters outrank pressures on size."""
+        memory, belief, zones = self.memory, self.memory.belief, self._observer.replay.zones
+
+        def inside(tracks: list[Track]) -> list[Track]:
+            return [t for t in tracks if t.where and t.where.zone(zones.of_node) == zone]
+
+        flows = {t: belief.mean[belief.of(t.number)[0]] * certain(t.where).flow_per_size for t in inside(memory.tracks)}
+        tracks, share = allowance.excess(list(flows.items()), inside(memory.closed), _SLACK)
+        if tracks:
+            vector = np.zeros(len(belief.mean))
+            for track in tracks:
+                vector[belief.of(track.number)[0]] = certain(track.where).flow_per_size
+            belief.impose(vector, share * float(vector @ belief.mean))
+            for track in tracks:
+                rate = belief.of(track.number)[1]
+                belief.mean[rate] = min(belief.mean[rate], 0.0)
 
     def _predict(self, day: int, watching: bool) -> None:
         memory = self.memory
@@ -81,26 +122,55 @@ class Tracker:
         memory.belief.bank = memory.belief.bank.advanced(day)
 
     def _explain(
-        self, day: int, steps: Steps, frame: Frame, repairs: Sequence[Repair], causes: int
+        self, day: int, steps: Steps, frame: Frame, repairs: Sequence[Repair], meters: dict[int, Allowance] | None
     ) -> tuple[Frame, Update, Belief]:
-        """Adopt up to so many causes, one at a time, weighing the day afresh after each."""
-        memory, inflation = self.memory, self.memory.inflation()
-        repaired, gauges = (
-            self._decider.near_repairs(memory.tracks, repairs),
-            self._observer.replay.channels.gauge_count,
-        )
+        """Adopt causes one at a time, weighing the day afresh after each."""
+        memory, repaired = self.memory, self._decider.near_repairs(self.memory.tracks, repairs)
         freed: list[int] = []
         while True:
-            frame = self._without_stopped(steps, frame, inflation, day)
-            frame, update = self._converge(steps, frame, inflation)
-            after = memory.belief.after(update, self._effects(frame), day)
-            others = [track for track in memory.tracks if track.number not in freed]
-            cause = self._judge.cause(after.bank, others, day, repaired, gauges) if len(freed) < causes else None
+            frame, update = self._converge(steps, self._without_stopped(steps, frame, day))
+            after = memory.belief.after(update, memory.directions.effects(frame), day)
+            if meters is None or len(freed) == _CAUSES:
+                return frame, update, after
+            others, bank = [track for track in memory.tracks if track.number not in freed], after.bank
+            allowed = np.full((len(bank.onset), len(self._observer.replay.zones)), np.inf)
+            cause = self._judge.cause(bank, others, day, repaired, allowed)
+            if cause and cause.is_leak and cause.size > 0:
+                self._allow(allowed, bank, meters)
+                cause = self._judge.cause(bank, others, day, repaired, allowed)
             if cause is None:
                 return frame, update, after
-            freed.append(memory.adopt(cause, self._network, frame, day).number)
-            frame = self._observer.frame(steps, memory.leaks()) or frame
+            track = memory.adopt(cause, self._network, frame, day)
+            if cause.places is not None and cause.node is None and track.found == day:
+                self._try_shut(track, cause, frame)
+            freed.append(track.number)
+            frame = self._frame(steps) or frame
             memory.errors.extend(memory.belief, frame)
+
+    def _allow(self, allowed: np.ndarray, bank: Bank, meters: dict[int, Allowance]) -> None:
+        """Fill in the largest leak that the meters allow, (tests, zones). One may begin as another stops."""
+        memory = self.memory
+        for test, (onset, ramp) in enumerate(zip(bank.onset.tolist(), bank.ramp.tolist())):
+            stopped = sum(track.flow_before(onset) for track in memory.closed if track.where)
+            for zone, allowance in meters.items():
+                rise, doubt = allowance.rise(onset, not ramp, True)
+                allowed[test, zone] = max(rise + doubt + max(stopped, 0.0), 0.0) / (1 - _SLACK)
+
+    def _try_shut(self, track: Track, cause: Cause, frame: Frame) -> None:
+        """A closure is far from linear, so the likeliest pipes are shut in EPANET. If none fits, it stays throttled."""
+        memory, places = self.memory, certain(cause.places)
+        links = np.argsort(-places, kind="stable")[: min(_FINALISTS, np.isfinite(places).sum())]
+        design, innovation = self._linear_model(frame)
+        states = memory.belief.of(track.number)
+        throttled = design[:, states[0]].copy()
+        innovation += design[:, states] @ memory.belief.mean[states]
+        design[:, states] = 0.0
+        update = memory.belief.weigh(design, innovation, memory.noise(frame))
+        closures = self._observer.closing(frame, memory.leaks(), memory.shut(), links.tolist())
+        effects = np.nan_to_num(np.vstack([closures, throttled * track.size])) @ update.whitener.T
+        odds = log_factor(effects @ update.innovation, (effects**2).sum(axis=1), priors.VALVE_EFFECT, 1.0)
+        if odds[:-1].max() > max(odds[-1] + np.log(priors.THROTTLED), 0.0):
+            memory.shut_valve(track, links[likeliest(odds[:-1])].tolist())
 
     def _note_drops(self, frame: Frame, update: Update) -> None:
         """Keep, as evidence for each leak near its full size, its effect on the loggers and what is left beside it."""
@@ -112,28 +182,40 @@ class Tracker:
                 effect = means @ (track.size * track.where.field() @ frame.signatures)
                 track.drops = -np.array([effect + left, effect])
 
-    def _steady_part(self, steps: Steps, watching: bool) -> tuple[Steps, Frame | None]:
-        """The day's steps on one side of a burst or repair, less outliers, and their frame."""
-        frame = self._observer.frame(steps, self.memory.leaks())
+    def _sound_part(self, steps: Steps, watching: bool) -> tuple[Steps, Frame | None, list[int]]:
+        """The day's steps on one side of a sudden change, less outliers; their frame; and the erratic loggers."""
+        frame = self._frame(steps)
+        erratic: list[int] = []
+        while frame and len(erratic) < _CAUSES and (noise := frame.hours.erratic()).any():
+            erratic.append(int(noise.argmax()))
+            self._observer.distrust(noise)
+            frame = self._frame(steps)
         if frame is None:
-            return steps, None
-        index, kept = int(frame.onsets.argmax()), frame.trust > 0.2
-        if watching and frame.onsets[index] - frame.onsets[0] > _SUDDEN * self.memory.inflation():
+            return steps, None, erratic
+        onsets, (spikes, trust) = frame.hours.onsets(), frame.hours.outliers()
+        index, kept = int(onsets.argmax()), trust > 0.2
+        if watching and onsets[index] - onsets[0] > _SUDDEN * self.memory.inflation() and not _lone(spikes, index):
             hour = steps.clock[index] // HOUR * HOUR
             self.memory.changes = [*self.memory.changes[-3:], float(steps.clock[index] / DAY)]
             later, earlier = steps.clock >= hour + HOUR, steps.clock < hour - HOUR
             kept = later if steps.weight[later].sum() >= _LEAST_HOURS else earlier
+        elif spikes.any():
+            steps = dataclasses.replace(steps, values=steps.values.copy())
+            steps.values[:, : spikes.shape[1]][spikes] = np.nan
+            frame = self._frame(steps)
         if kept.all() or not kept.any():
-            return steps, frame
-        return steps[kept], self._observer.frame(steps[kept], self.memory.leaks())
+            return steps, frame, erratic
+        return steps[kept], self._frame(steps[kept]), erratic
 
-    def _without_stopped(self, steps: Steps, frame: Frame, inflation: float, day: int) -> Frame:
-        """Close a leak that has plainly stopped. So large a change is far from linear, so it is tried in the model."""
+    def _without_stopped(self, steps: Steps, frame: Frame, day: int) -> Frame:
+        """Close a leak or a valve that has plainly ended. That is far from linear, so it is tried in the model."""
         memory, belief = self.memory, self.memory.belief
-        leaks = [track for track in memory.tracks if track.where and track.size > 0 and track.found < day]
+        leaks = [
+            t for t in memory.tracks if (t.where or t.suspects) and t.node is None and t.size > 0 and t.found < day
+        ]
         if not leaks:
             return frame
-        update = belief.weigh(*self._linear_model(frame), frame.covariance * inflation)
+        update = belief.weigh(*self._linear_model(frame), memory.noise(frame))
         effects = update.whitener @ update.design[:, [belief.of(track.number)[0] for track in leaks]]
         lengths = np.linalg.norm(effects, axis=0)
         falls = -update.innovation @ effects / lengths
@@ -144,22 +226,22 @@ class Tracker:
         if fall < _STOPPED or 2 * fall**2 < update.innovation @ update.innovation - 1.5 * len(update.innovation):
             return frame
         size, track.size = track.size, 0.0
-        trial, states = self._observer.frame(steps, self.memory.leaks()) or frame, belief.of(track.number)
+        trial, states = self._frame(steps) or frame, belief.of(track.number)
         design, innovation = self._linear_model(trial)
         innovation += design[:, states] @ belief.mean[states]
         design[:, states] = 0.0
-        left = belief.weigh(design, innovation, trial.covariance * inflation).innovation
+        left = belief.weigh(design, innovation, memory.noise(trial)).innovation
         if update.innovation @ update.innovation - left @ left < 0.9 * fall**2 - 4:
             track.size = size
             return frame
         memory.close(track, day)
-        return self._without_stopped(steps, trial, inflation, day)
+        return self._without_stopped(steps, trial, day)
 
-    def _converge(self, steps: Steps, frame: Frame, inflation: float) -> tuple[Frame, Update]:
+    def _converge(self, steps: Steps, frame: Frame, wider: float = 1.0) -> tuple[Frame, Update]:
         """Weigh the frame, and again with the leaks where and as large as that says, until they stop moving."""
         belief = self.memory.belief
         for attempt in range(5):
-            update = belief.weigh_robustly(*self._linear_model(frame), frame.covariance * inflation, frame.group)
+            update = belief.weigh_robustly(*self._linear_model(frame), self.memory.noise(frame, wider), frame.group)
             before = self.memory.leaks()
             linearised = [(t.size, t.where.probability if t.where else None) for t in self.memory.tracks]
             for track in self.memory.tracks:
@@ -170,7 +252,7 @@ class Tracker:
             moved = self.memory.leaks() - before
             effect = np.linalg.norm(frame.whitened(moved @ frame.signatures))
             stale = effect * np.abs(moved).sum() > _CURVATURE * self.memory.reference.consumption and attempt < 4
-            again = self._observer.frame(steps, self.memory.leaks()) if stale else None
+            again = self._frame(steps) if stale else None
             if again is None:
                 for track, (size, probability) in zip(self.memory.tracks, linearised):
                     track.size = size
@@ -197,8 +279,12 @@ class Tracker:
                     modes = track.where.modes @ frame.signatures
                     effect = effect + (belief.mean[states[2:]] - track.where.centre) @ modes
                     design[:, states[2:]] = track.size * modes.T
+            elif track.shut:
+                effect = frame.closures.get(certain(track.parameter), np.zeros(len(innovation)))
+                innovation += effect
             else:
-                effect = frame.jacobian[track.parameter]
+                customer = track.node is not None
+                effect = frame.signatures[track.node] * frame.working if customer else frame.jacobian[track.parameter]
                 track.masked = abs(self.memory.leaks() @ frame.signatures @ effect) / (effect @ effect + 1e-30)
             design[:, states[0]], design[:, states[1]] = effect, effect * frame.time
             innovation -= design[:, states[:2]] @ belief.mean[states[:2]]
@@ -210,6 +296,7 @@ class Tracker:
             self._designed = frame, errors.design(frame)
         return self._designed[1]
 
-    def _effects(self, frame: Frame) -> np.ndarray:
-        directions = self.memory.directions
-        return np.vstack([directions.fields @ frame.signatures, frame.jacobian[directions.instruments]])
+
+def _lone(spikes: np.ndarray, index: int) -> bool:
+    """Whether what begins at this step is a spike that is over before the day is."""
+    return bool(spikes[index].any() and not spikes[-1].any())

@@ -1,4 +1,4 @@
-"""What the monitor follows from day to day: a leak, or an instrument that has moved."""
+"""What the monitor follows from day to day: a leak, or another change."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ CERTAIN = 30.0  # log odds that need no second day
 _YOUNG = 5.0  # days in which a leak may still double overnight
 _WANDER = 0.002  # of a settled size, in a day
 _BEND = 3.0  # how far from linear a leak is, per share of the consumption
+_REMEMBERED = 5  # days for which a leak that has stopped is still in a week's median flow
 _RESUMES = 20  # most days after settling, in which growth is still the same leak's
 
 
@@ -27,7 +28,11 @@ class Track:
     found: int
     evidence: float  # log odds when found
     where: Whereabouts | None = None  # of a leak
-    parameter: int | None = None  # of an instrument
+    parameter: int | None = None  # of a valve, an instrument or a zone's demand: its row of a frame's Jacobian
+    node: int | None = None  # of a customer
+    suspects: list[int] = field(default_factory=list)  # links or nodes at which a valve or a customer fits, best first
+    shut: bool = False  # it is a valve that is shut in EPANET, and its size is a share of that effect
+    wander: float = 0.0  # standard deviation that its size gains in a day
     size: float = 0.0  # about which the day is linearised; m3/s, or the parameter's unit
     remainder: np.ndarray | None = None  # (nodes,) by which an old leak's effect differs from that of its points
     centre: np.ndarray | None = None  # (modes,) about which yesterday was linearised
@@ -57,6 +62,12 @@ class Track:
     def peak(self) -> float:
         return max((abs(size) for _, size, _ in self.history), default=abs(self.size))
 
+    def flow_before(self, time: float) -> float:
+        """A leak's flow on the last day before this time, m3/s."""
+        sizes = [size for day, size, _ in self.history if day + 1 <= time]
+        running = sizes and (self.ended is None or self.ended > time - _REMEMBERED)
+        return sizes[-1] * (self.where.flow_per_size if self.where else 1.0) if running else 0.0
+
     def advance(self, belief: Belief, day: int, consumption: float) -> None:
         level, rate, *coordinates = belief.of(self.number)
         if self.where and coordinates:
@@ -70,7 +81,7 @@ class Track:
             pace = max(abs(belief.mean[rate]), (abs(belief.mean[level]) + belief.covariance[level, level] ** 0.5) / age)
             belief.covariance[rate, rate] += ((0.1 + 1 / age) * pace) ** 2
             belief.accrue(level, rate)
-        belief.covariance[level, level] += (_WANDER * belief.mean[level]) ** 2
+        belief.covariance[level, level] += (_WANDER * belief.mean[level]) ** 2 + self.wander**2
 
     def record(self, belief: Belief, day: int) -> tuple[float, float]:
         """Note the day's size and its standard deviation, and return them."""

@@ -17,7 +17,8 @@ from ..network.model import Network
 
 SPREAD = 1.5  # prior standard deviation of a coordinate
 _POSITIONS = np.array([1, 3, 5]) / 6
-_PIPES, _MODES = 150, 14
+_PIPES, _MOST_PIPES, _MODES = 150, 900, 14
+_COVERED = 0.99  # of the probability, by the pipes that are kept
 _DOUBLE, _LEAST_SHARE = 30.0, 0.15  # chi-square that a second place must explain, and its least share
 _MISMATCH = 0.01  # of a signature's length: its error along any one mode
 
@@ -33,14 +34,18 @@ class Whereabouts:
     mismatch: np.ndarray  # (modes,) standard deviation of a coordinate that no amount of data removes
     probability: np.ndarray  # (points,)
     pair: list[float] | None = None  # two points that together fit far better than any one, and the first one's share
+    covered: float = 1.0  # the chance that it is on one of these pipes at all
 
     @classmethod
     def around(cls, network: Network, log_likelihood: np.ndarray, signatures: np.ndarray) -> Whereabouts:
         """From each pipe's log likelihood so far, and whitened signatures (nodes, row)."""
         links = network.pipes
         log_length = np.log(np.maximum(network.length[links], 1e-3))
-        best = np.argsort(-log_likelihood, kind="stable")[: min(_PIPES, np.isfinite(log_likelihood).sum())]
-        pipes, along = np.repeat(best, len(_POSITIONS)), np.tile(_POSITIONS, len(best))
+        order = np.argsort(-log_likelihood, kind="stable")[: np.isfinite(log_likelihood).sum()]
+        held = np.cumsum(normalised((log_likelihood + log_length)[order]))
+        best = order[: int(np.clip(np.searchsorted(held, _COVERED) + 1, _PIPES, _MOST_PIPES))]
+        positions = _POSITIONS if len(best) <= 2 * _PIPES else _POSITIONS[1:2]
+        pipes, along = np.repeat(best, len(positions)), np.tile(positions, len(best))
         ends = leaking_ends(network)[pipes]
         flows = np.column_stack([1 - along, along])
         effects = np.einsum("pe,per->pr", flows, signatures[ends])
@@ -50,7 +55,7 @@ class Whereabouts:
         alike = overlap > 0.25 * lengths * np.linalg.norm(typical)
         scale = typical @ typical / overlap[alike, None]
         pipes, ends, flows, effects = pipes[alike], ends[alike], flows[alike] * scale, effects[alike] * scale
-        likely = likely[alike] / likely[alike].sum()
+        likely, covered = likely[alike] / likely[alike].sum(), float(held[len(best) - 1])
 
         weights = (likely + 1 / len(likely)) / 2
         roots = np.sqrt(weights)[:, None]
@@ -59,7 +64,8 @@ class Whereabouts:
         modes = np.zeros((len(signatures), len(kept)))
         np.add.at(modes, ends, flows[:, :, None] * (axes[:, kept] * roots)[:, None, :])
         mismatch = _MISMATCH * np.linalg.norm(typical) / spreads[kept]
-        return cls(pipes, ends, flows, log_length[pipes], axes[:, kept] / roots, modes.T.copy(), mismatch, likely)
+        coordinates = axes[:, kept] / roots
+        return cls(pipes, ends, flows, log_length[pipes], coordinates, modes.T.copy(), mismatch, likely, None, covered)
 
     @property
     def centre(self) -> np.ndarray:
@@ -68,6 +74,10 @@ class Whereabouts:
     @property
     def flow_per_size(self) -> float:
         return float(self.probability @ self.flows.sum(axis=1))
+
+    def zone(self, of_node: np.ndarray) -> int:
+        """The likeliest."""
+        return int(np.bincount(of_node[self.ends[:, 0]], self.probability).argmax())
 
     def field(self) -> np.ndarray:
         """The expected flow at each node, for an apparent size of one."""

@@ -1,7 +1,8 @@
 """Alarms for one zone from its balance alone, where there are no pressures.
 
 Customers' use keeps its weekly shape while its level wanders, and a leak adds the same flow at every hour. A Kalman
-filter learns the shape and the level, and its bank of tests looks for flow that is added or taken away.
+filter learns the shape and the level, and its bank of tests weighs flow that is added or taken away
+against a change of demand.
 """
 
 from __future__ import annotations
@@ -10,19 +11,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..inference.bayes_factor import log_factor
+from ..inference import priors
+from ..inference.bayes_factor import log_factor, mixed_log_factor
 from ..units import HOUR
+from .allowance import Allowance
 from .belief import Bank, Belief, Update
 from .options import MonitorOptions
 from .tracks import MODEL, Track
 
 _WEEK = 168
 _LEVEL, _STEADY = _WEEK, _WEEK + 1  # the states after the hours of the week
-_DRIFT = {"level": 0.006, "steady": 0.002, "shape": 0.002}  # of the use, in a day
-_DAILY_LEVEL = 0.025
-_WEEKDAY = 0.15  # how far an hour's use differs from one day of the week to another
 _ACCEPTED = 8.0  # log odds
-_LEAST_FLOW = 0.02  # of the zone's consumption
+_DIRECTIONS = 3  # a steady flow, all use, and use above the night's
 _SUDDEN = 12.0  # chi-square by which a change within the day must beat one before it
 
 
@@ -36,6 +36,7 @@ class ZoneWatch:
     closed: list[Track] = field(default_factory=list)
     opened: int = 0
     surprises: list[float] = field(default_factory=list)  # recent days' added flow, in standard deviations
+    demands: list[list[float]] = field(default_factory=list)  # each change of demand: start, share, log odds
 
     @classmethod
     def begin(cls, zone: int, baseline: np.ndarray) -> ZoneWatch | None:
@@ -49,13 +50,21 @@ class ZoneWatch:
         scatter = 2 * float(np.ma.median(np.abs(known - usual) / size)) if len(baseline) > 2 else 0.1
         size, hour = np.tile(size, 7), np.arange(_WEEK) % 24
         covariance = np.zeros((_WEEK + 2, _WEEK + 2))
-        covariance[:_WEEK, :_WEEK] = np.outer(size, size) * (hour[:, None] == hour) + np.diag((_WEEKDAY * size) ** 2)
+        covariance[:_WEEK, :_WEEK] = np.outer(size, size) * (hour[:, None] == hour) + np.diag(
+            (priors.ZONE_USE["weekday"] * size) ** 2
+        )
         mean = np.append(np.tile(usual, 7), [1.0, 0.0])
-        belief = Belief(mean, covariance, np.full(len(mean), MODEL), Bank.empty(len(mean), 1))
+        belief = Belief(mean, covariance, np.full(len(mean), MODEL), Bank.empty(len(mean), _DIRECTIONS))
         return cls(zone, consumption, max(scatter, 0.005), belief)
 
-    def follow(self, day: int, use: np.ndarray, watching: bool, repaired: bool, options: MonitorOptions) -> None:
-        """Take in one day's unmetered consumption, (24,) m3/s. `repaired`: a repair in the zone was just reported."""
+    def follow(
+        self, day: int, use: np.ndarray, meters: Allowance | None, repaired: bool, options: MonitorOptions
+    ) -> None:
+        """Take in one day's unmetered consumption, (24,) m3/s. `repaired`: a repair in the zone was just reported.
+
+        In the baseline `meters` is None, and nothing is sought.
+        """
+        watching = meters is not None
         self._advance(day, watching)
         hours = np.flatnonzero(np.isfinite(use))
         if not len(hours):
@@ -65,31 +74,54 @@ class ZoneWatch:
             change = day + hours[first] / 24
             hours = hours[first + 1 :] if len(hours) - first > 3 else hours[:first]
             update = self._weigh(day, hours, use)
-        after = self.belief.after(update, np.ones((1, len(hours))), day)
+        after = self.belief.after(update, self._effects()[:, day % 7 * 24 + hours], day)
         if watching and self._adopt(after.bank, day, change, repaired, options.caution):
             update = self._weigh(day, hours, use)
-            after = self.belief.after(update, np.ones((1, len(hours))), day)
+            after = self.belief.after(update, self._effects()[:, day % 7 * 24 + hours], day)
         elif watching:
             steady = update.whitener.sum(axis=1)
             self.surprises = [*self.surprises[-40:], float(update.innovation @ steady / np.linalg.norm(steady))]
             self.scatter *= float(np.clip(np.median(np.abs(update.innovation)) / 0.675, 0.5, 2.0)) ** 0.15
             self.scatter = max(self.scatter, 0.002)
         self.belief = after
-        least = _LEAST_FLOW * self.consumption if options.min_flow is None else options.min_flow / HOUR
+        if meters:
+            self._obey(meters)
+        least = priors.LEAST_IN_ZONE * self.consumption if options.min_flow is None else options.min_flow / HOUR
         for track in list(self.tracks):
             self._review(track, day, least)
 
+    def forget_tests(self) -> None:
+        self.belief.bank = Bank.empty(len(self.belief.mean), _DIRECTIONS)
+
+    def _effects(self) -> np.ndarray:
+        """Of a unit of each direction, (directions, hours of the week)."""
+        use = self.belief.mean[:_WEEK] * self.belief.mean[_LEVEL]
+        lowest = max(float(np.median(use.reshape(7, 24).min(axis=1))), 0.0)
+        return np.array([np.ones(_WEEK), use, np.maximum(use - lowest, 0.0)])
+
+    def _obey(self, meters: Allowance) -> None:
+        """What the night flow does not bear out was a change in how customers draw."""
+        belief = self.belief
+        running = [(track, float(belief.mean[belief.of(track.number)[0]])) for track in self.tracks]
+        tracks, share = meters.excess(running, self.closed)
+        for level, rate in (belief.of(track.number) for track in tracks):
+            belief.mean[_STEADY] += (1 - share) * belief.mean[level]
+            belief.mean[level] *= share
+            belief.mean[rate] = 0.0
+
     def _advance(self, day: int, watching: bool) -> None:
         belief = self.belief
-        shape = _DRIFT["shape"] * belief.mean[:_WEEK]
-        drift = np.append(shape, [_DRIFT["level"], _DRIFT["steady"] * self.consumption])
+        shape = priors.ZONE_USE["shape"] * belief.mean[:_WEEK]
+        drift = np.append(shape, [priors.ZONE_USE["level"], priors.STEADY_USE_DRIFT * self.consumption])
         belief.covariance[np.diag_indices(len(drift))] += drift**2
         for track in self.tracks:
             track.advance(belief, day, self.consumption)
             if track.abrupt and day == track.found + 1:  # its first day may have been a part of one
                 level = belief.of(track.number)[0]
                 belief.covariance[level, level] += belief.mean[level] ** 2
-        belief.bank = (belief.bank if watching else Bank.empty(len(belief.mean), 1)).advanced(day)
+        if not watching:
+            self.forget_tests()
+        belief.bank = belief.bank.advanced(day)
 
     def _weigh(self, day: int, hours: np.ndarray, use: np.ndarray) -> Update:
         belief, slots = self.belief, day % 7 * 24 + hours
@@ -105,7 +137,9 @@ class ZoneWatch:
         padded = np.pad(innovation, 2, mode="reflect" if len(hours) > 2 else "edge")
         apart = (innovation - np.median(np.lib.stride_tricks.sliding_window_view(padded, 5), axis=1)) / unsure
         variance = spread**2 * np.maximum(apart**2 / 4, 1.0)
-        return belief.weigh(design, innovation, np.diag(variance) + _DAILY_LEVEL**2 * np.outer(shape, shape))
+        return belief.weigh(
+            design, innovation, np.diag(variance) + priors.ZONE_USE["day"] ** 2 * np.outer(shape, shape)
+        )
 
     def _sudden(self, update: Update) -> int:
         """The row from which the flow was clearly different for the rest of the day, or zero."""
@@ -124,6 +158,8 @@ class ZoneWatch:
         pull, information = bank.pull[:, 0] / today / temperature, bank.information[:, 0, 0] / today**2 / temperature
         odds = log_factor(np.abs(pull), information, 0.1 * self.consumption) + 4.0 * repaired * (pull < 0) - bank.ramp
         test = int(odds.argmax())
+        if self._adopt_demand(bank, day, change, max(odds[test], _ACCEPTED + caution)):
+            return True
         if odds[test] < _ACCEPTED + caution:
             return False
         belief, size, onset = self.belief, float(pull[test] / information[test]), int(bank.onset[test])
@@ -149,7 +185,27 @@ class ZoneWatch:
             if abrupt and age <= 2:
                 self.tracks[-1].settled = day
         if onset < day:
-            belief.bank = Bank.empty(len(belief.mean), 1).advanced(day)
+            self.forget_tests()
+            belief.bank = belief.bank.advanced(day)
+        return True
+
+    def _adopt_demand(self, bank: Bank, day: int, change: float | None, rival: float) -> bool:
+        """Let the weekly shape move, if customers' use explains the tests with better log odds than the `rival`."""
+        today, temperature = bank.size(day)[:, None], self._temperature()
+        pull = bank.pull[:, 1:] / today / temperature
+        information = np.einsum("tdd->td", bank.information)[:, 1:] / today**2 / temperature + 1e-12
+        odds = mixed_log_factor(pull, information, priors.DEMAND.scales, signed=True) - bank.ramp[:, None]
+        test, kind = divmod(int(odds.argmax()), odds.shape[1])
+        if odds[test, kind] < rival:
+            return False
+        belief, size, spread = self.belief, pull[test, kind] / information[test, kind], information[test, kind] ** -0.5
+        shape = self._effects()[1 + kind] / belief.mean[_LEVEL]
+        belief.restore(belief.bank.absorbed[:, test, 1 + kind] / today[test], size, spread)
+        belief.covariance[:_WEEK, :_WEEK] += (abs(size) + 3 * spread) ** 2 * np.outer(shape, shape)
+        start = change if change and bank.onset[test] == day else float(bank.onset[test])
+        self.demands.append([start, float(size), float(odds[test, kind])])
+        self.forget_tests()
+        belief.bank = belief.bank.advanced(day)
         return True
 
     def _fall(self, size: float, room: float, abrupt: bool, time: float) -> None:

@@ -88,7 +88,7 @@ def test_loggers_that_drift_stick_or_drop_out_are_not_leaks(town):
     found = {fault.sensor: fault for fault in report.faults}
     assert [found.pop(s.sensor.element).fault for s in spoilt[1:]] == ["stuck", "silent"]
     assert list(found) == [drifting.sensor.element]
-    assert "too low" in found[drifting.sensor.element].message
+    assert " m low" in found[drifting.sensor.element].message
 
 
 def test_flows_and_levels_alone_give_alarms_by_zone(town):

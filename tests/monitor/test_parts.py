@@ -7,6 +7,7 @@ import pytest
 from leaklocator.cli import main
 from leaklocator.core.errors import InputError
 from leaklocator.core.example.simulate import write_readings
+from leaklocator.core.monitor.allowance import Allowance
 from leaklocator.core.monitor.belief import Bank, Belief
 from leaklocator.core.monitor.events import began
 from leaklocator.core.monitor.options import MonitorOptions
@@ -53,7 +54,7 @@ def watch_a_year(seed, leak):
     use = ((use * random.normal(1, 0.02, len(hours)) + leak(hours / 24)) / HOUR).reshape(365, 24)
     watch = ZoneWatch.begin(0, use[:7])
     for day in range(365):
-        watch.follow(day, use[day], day >= 7, False, MonitorOptions())
+        watch.follow(day, use[day], Allowance.of(use[: day + 1], day) if day >= 7 else None, False, MonitorOptions())
     return [track for track in (*watch.closed, *watch.tracks) if track.alarm is not None]
 
 

@@ -76,6 +76,8 @@ class MonitorPage(Page):
         }
         self.summary, self.notes, self.details, self.views = Heading(), Notes(), Note(tone="info"), Choice(views)
         self.timeline, self.table, self.findings = Timeline(), RowsTable(), QWidget()
+        self.model_fit, self.changes = Note(), RowsTable()
+        self.changes.chosen.connect(lambda values: self.guarded(lambda: self.choose_change(values[0]))())
         self.views.setAccessibleName(tr("Plot"))
         self.views.currentIndexChanged.connect(self.guarded(self._show_view))
         self.timeline.picked.connect(lambda number: self.table.selectRow(number - 1))
@@ -83,8 +85,9 @@ class MonitorPage(Page):
         self.evidence = self.button(tr("Evidence"), self.open_result)
         self.evidence.setToolTip(tr("Open this leak as a result, with its ranked pipes and the loggers that see it."))
         column = _column(self.findings)
-        for widget in (self.summary, self.notes, self.views, self.timeline, self.table, self.details):
-            column.addWidget(widget, int(widget in (self.timeline, self.table)))
+        stretched = self.timeline, self.table, self.changes
+        for widget in (self.summary, self.model_fit, self.notes, self.views, *stretched, self.details):
+            column.addWidget(widget, int(widget in stretched))
         column.addLayout(row(self.evidence, self.button(tr("Files"), self._open_files)))
 
     def refresh(self) -> None:
@@ -120,7 +123,7 @@ class MonitorPage(Page):
             return report
 
         def done(report: MonitorReport) -> None:
-            drawn = open_monitor_layers(folder / FILE, report.until, crs)
+            drawn = open_monitor_layers(folder / FILE, report, crs)
             layers.show_group(session.project, GROUP, tr("Monitor"), drawn)
             kept = {"folder": folder, "model": session.model_path, "repairs": repairs}
             session.set_state(GROUP, {**session.state(GROUP), **kept, **({"baseline": baseline} if baseline else {})})
@@ -140,6 +143,17 @@ class MonitorPage(Page):
         if (events := layers.layers_of(self.session.project, GROUP).get("events")) is not None:
             events.selectByExpression(f'"number" = {number:d}')
         self.dock.map.zoom_to(event.result.search_area)
+
+    def choose_change(self, number: int) -> None:
+        """Show on the map where this change, counted from 1, is likeliest."""
+        if self.report is not None:
+            from ....gis.monitor_layers import links_at
+
+            change = self.report.changes[number - 1]
+            self.details.say(
+                tr("{text} (at {elements}).").format(text=change.text, elements=", ".join(change.elements))
+            )
+            self.dock.map.zoom_to(links_at(self.session.require_network(), change))
 
     def open_result(self) -> None:
         if event := self.chosen:
@@ -175,7 +189,11 @@ class MonitorPage(Page):
         self.report = report = dataclasses.replace(self.report, price=self.options.options().price)
         self.chosen = None
         self.summary.say(report.summary)
-        self.notes.show_notes([*(fault.message for fault in report.faults), *report.warnings])
+        self.notes.show_notes(report.notes)
+        self.model_fit.say(report.model_fit.text if report.model_fit else "")
+        changes = [(number, each.start[:10], each.text) for number, each in enumerate(report.changes, 1)]
+        self.changes.show_rows(("#", tr("Start"), tr("Other change")), changes)
+        self.changes.setVisible(bool(changes))
         rows = [
             (
                 *(event.number, f"{event.alarm_time:%Y-%m-%d}", event.pipe or event.zone, round(event.flow_m3h, 1)),

@@ -1,0 +1,88 @@
+"""The most that a zone's leaks can lose: what its night flow has risen by since they began."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .tracks import Track
+
+_NIGHT, _EVENING = slice(1, 5), slice(20, 24)  # hours
+_WEEK = 7
+_SURE = 2.5  # standard deviations
+_UNSEEN = 20  # days for which a growing leak may have run before the start that was found
+_LEAST_SCATTER = 0.02  # of the flow, where the nights are too few or too alike to show theirs
+
+
+@dataclass(frozen=True, eq=False)
+class Allowance:
+    """One zone's, on one evening."""
+
+    night: np.ndarray  # (days,) m3/s of unmetered inflow up to today; NaN where unknown
+    evening: np.ndarray
+    daytime: np.ndarray  # (days,) the day's mean over the night's, which no leak alters
+    today: int  # days since 1970
+
+    @classmethod
+    def of(cls, use: np.ndarray, today: int) -> Allowance:
+        """From the unmetered inflow of every day so far, (days, 24)."""
+        night = _mean(use[:, _NIGHT])
+        return cls(night, _mean(use[:, _EVENING]), _mean(use) - night, today)
+
+    def rise(self, onset: float, abrupt: bool, seasonal: bool) -> tuple[float, float]:
+        """The rise of the flow since a leak's `onset`, and by how much it may be more; infinite if unknown.
+
+        If `seasonal`, customers may have used less at night in step with their use by day.
+        """
+        first = max(len(self.night) - 1 - (self.today - int(onset)), 1)
+        flows = self.evening if first == len(self.night) - 1 else self.night  # the night was before it
+        weeks = [slice(max(end - _WEEK, 0), end) for end in (first, max(first - _UNSEEN * (not abrupt), _WEEK))]
+        weeks = [week for week in weeks if week.stop <= first and np.isfinite(flows[week]).any()]
+        lately = slice(max(min(first + 1, len(flows) - 1), len(flows) - _WEEK), None)
+        now = _known(flows[lately])
+        if not weeks or not len(now):
+            return np.inf, 0.0
+        week = min(weeks, key=lambda each: _median(flows[each]))
+        before, steps = _median(flows[week]), np.abs(np.diff(_known(flows[: first + 1][-4 * _WEEK : -1])))
+        scatter = max(_median(steps) if len(steps) else 0.0, _LEAST_SCATTER * abs(before))
+        doubt = _SURE * scatter * np.sqrt(1 / len(now) + 1 / len(_known(flows[week])))
+        if seasonal and (earlier := _median(self.daytime[week])) > 0:
+            doubt += abs(before) * np.nan_to_num(np.clip(1 - _median(self.daytime[lately]) / earlier, 0.0, 1.0))
+        return max(_median(now), float(now[-2:].mean())) - before, float(doubt)
+
+    def excess(
+        self, running: Sequence[tuple[Track, float]], closed: Sequence[Track], slack: float = 0.0
+    ) -> tuple[list[Track], float]:
+        """The leaks that together lose more than the meters allow, if any, and the share of that which is allowed.
+
+        `running` pairs each leak with its flow now. Where pressures vouch for the sizes, these have a share of `slack`.
+        """
+        leaks = [(track, flow) for track, flow in running if flow > 0]
+        for track, _ in sorted(leaks, key=lambda leak: -leak[0].onset):
+            later = [leak for leak in leaks if leak[0].onset >= track.onset]
+            rise, doubt = self.rise(track.onset, track.abrupt, bool(slack))
+            total = sum(flow for _, flow in later)
+            if total * (1 - slack) <= rise + doubt:
+                continue
+            earlier = [*running, *((each, 0.0) for each in closed)]
+            rise += sum(max(each.flow_before(track.onset) - flow, 0.0) for each, flow in earlier)
+            if total * (1 - slack) > rise + doubt:
+                return [each for each, _ in later], max(rise, 0.0) / total
+        return [], 1.0
+
+
+def _mean(rows: np.ndarray) -> np.ndarray:
+    """Of each row that is mostly known."""
+    count = np.isfinite(rows).sum(axis=1)
+    return np.nansum(rows, axis=1) / np.where(2 * count >= rows.shape[1], count, np.nan)
+
+
+def _known(values: np.ndarray) -> np.ndarray:
+    return values[np.isfinite(values)]
+
+
+def _median(values: np.ndarray) -> float:
+    known = sorted(_known(values).tolist())
+    return (known[len(known) // 2] + known[~(len(known) // 2)]) / 2 if known else np.nan

@@ -1,0 +1,39 @@
+"""Which row of a frame's Jacobian each of the model's causes moves. Leaks and customers move none, but draw water."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..inference import causes
+from ..inference.changes import STANDING, Change, Inputs
+from ..inference.parameters import Parameters
+from ..replay.replay import Replay
+
+
+class Suspect(NamedTuple):
+    cause: causes.Cause
+    place: int
+    sign: float = 1.0  # of the cause's size, for a unit of the row
+
+
+class Suspects:
+    """After the parameters, the rows are each zone's steady consumption, and then each place of `causes.Demand`."""
+
+    def __init__(self, replay: Replay, parameters: Parameters) -> None:
+        self.valve, self.demand = causes.Valve(replay), causes.Demand(replay)
+        self.logger, self.setting = causes.Logger(replay), causes.ControlSetting(replay, parameters)
+        self.instruments: dict[int, Suspect] = {}
+        for cause in (self.logger, causes.Meter(replay), self.setting):
+            for place in range(len(cause.elements)):
+                inputs = Inputs(np.zeros(parameters.count), parameters.blocks, np.zeros(0))
+                cause.apply(inputs, Change(cause, place, STANDING, 1.0), 1.0)
+                for row in np.flatnonzero(inputs.values).tolist():
+                    self.instruments[row] = Suspect(cause, place, float(inputs.values[row]))
+        self.first_demand = parameters.count + len(replay.zones)
+        for place in range(len(self.demand.elements)):
+            self.instruments[self.first_demand + place] = Suspect(self.demand, place)
+
+    def at(self, row: int) -> Suspect | None:
+        return Suspect(self.valve, row) if row < len(self.valve.elements) else self.instruments.get(row)
