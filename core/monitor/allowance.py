@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..inference import priors
 from .tracks import Track
 
 _NIGHT, _EVENING = slice(1, 5), slice(20, 24)  # hours
 _WEEK = 7
-_SURE = 2.5  # standard deviations
+_SURE = {False: 2.5, True: 4.0}  # standard deviations, without pressures and with
 _UNSEEN = 20  # days for which a growing leak may have run before the start that was found
 _LEAST_SCATTER = 0.02  # of the flow, where the nights are too few or too alike to show theirs
 
@@ -47,9 +48,11 @@ class Allowance:
         week = min(weeks, key=lambda each: _median(flows[each]))
         before, steps = _median(flows[week]), np.abs(np.diff(_known(flows[: first + 1][-4 * _WEEK : -1])))
         scatter = max(_median(steps) if len(steps) else 0.0, _LEAST_SCATTER * abs(before))
-        doubt = _SURE * scatter * np.sqrt(1 / len(now) + 1 / len(_known(flows[week])))
-        if seasonal and (earlier := _median(self.daytime[week])) > 0:
-            doubt += abs(before) * np.nan_to_num(np.clip(1 - _median(self.daytime[lately]) / earlier, 0.0, 1.0))
+        doubt = _SURE[seasonal] * scatter * np.sqrt(1 / len(now) + 1 / len(_known(flows[week])))
+        if seasonal:
+            earlier = _median(self.daytime[week])
+            less = np.nan_to_num(np.clip(1 - _median(self.daytime[lately]) / earlier, 0.0, 1.0)) if earlier > 0 else 0.0
+            doubt += abs(before) * (less + priors.SEASON * np.sqrt(len(flows) - week.start))
         return max(_median(now), float(now[-2:].mean())) - before, float(doubt)
 
     def excess(
@@ -66,11 +69,17 @@ class Allowance:
             total = sum(flow for _, flow in later)
             if total * (1 - slack) <= rise + doubt:
                 continue
-            earlier = [*running, *((each, 0.0) for each in closed)]
-            rise += sum(max(each.flow_before(track.onset) - flow, 0.0) for each, flow in earlier)
+            rise += fallen([leak for leak in running if leak not in later], closed, track.onset, track.abrupt)
             if total * (1 - slack) > rise + doubt:
                 return [each for each, _ in later], max(rise, 0.0) / total
         return [], 1.0
+
+
+def fallen(running: Sequence[tuple[Track, float]], closed: Sequence[Track], onset: float, abrupt: bool) -> float:
+    """How much less the other leaks lose than before this onset, m3/s. The meters show only the difference."""
+    start = onset - _WEEK - _UNSEEN * (not abrupt)
+    leaks = [*running, *((track, 0.0) for track in closed if (track.ended or np.inf) > start)]
+    return sum(max(track.highest(start, onset) - flow, 0.0) for track, flow in leaks)
 
 
 def _mean(rows: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..inference import priors
+from ..inference import disturbances, priors
 from ..inference.causes import SHUT
 from ..inference.changes import Onset
 from ..inference.covariance import effects_on_groups
@@ -23,11 +23,12 @@ from ..replay.replay import Replay, Solution
 from ..replay.steps import Steps, label_rows
 from ..units import DAY
 from .hours import Hours
+from .learning import Errors, Learning
 from .reference import Reference
 from .suspects import Suspects
+from .zone_rows import ZoneRows
 
 _ROWS = 160  # gauges times groups in a day
-_DAILY, _PATTERN = 1.5, 1.0  # errors of a zone's consumption in a day and in one group, over the baseline's daily one
 _ALIKE = 0.07  # of the usual flow: hours that differ less are solved as one
 _WANDERS = 3.0  # an erratic logger's error over a day, over that of an hour
 _WORKING = Onset(-np.inf, hours=priors.CUSTOMER_HOURS)
@@ -35,16 +36,17 @@ _WORKING = Onset(-np.inf, hours=priors.CUSTOMER_HOURS)
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """A row holds every group's gauges in turn, then each balanced zone's consumption in each group."""
+    """A row holds every group's gauges in turn, then each balanced zone's consumption in each part of the day."""
 
     residual: np.ndarray  # (row,)
     covariance: np.ndarray  # (row, row)
+    errors: tuple[Errors, ...]  # the part of the covariance whose variances are still being learnt
     jacobian: np.ndarray  # (parameters and zones, row), as `Suspects` lists them
     signatures: np.ndarray  # (nodes, row) per m3/s
     time: np.ndarray  # (row,) days after noon
-    group: np.ndarray  # (row,)
-    gauge: np.ndarray  # (row,) which; -1 for a zone, or where the gauge is missing
     working: np.ndarray  # (row,) its share of working hours
+    group: np.ndarray  # (row,) the zones' rows are one more
+    gauge: np.ndarray  # (row,) which; -1 for a zone, or where the gauge is missing
     groups: Groups
     hours: Hours
     closures: dict[int, np.ndarray]  # (row,) the effect of each link that is shut
@@ -65,10 +67,11 @@ class Frame:
 class Observer:
     """Makes frames with the replay, about the parameters that it was last given."""
 
-    def __init__(self, replay: Replay, reference: Reference) -> None:
+    def __init__(self, replay: Replay, reference: Reference, learning: Learning) -> None:
+        self.learning, self._families = learning, np.unique(disturbances.families(replay), return_inverse=True)[1]
         self.replay, self.reference, self.parameters = replay, reference, Parameters(replay)
         self.suspects = Suspects(replay, self.parameters)
-        self._values, self._noise, self._passing = reference.values, reference.noise, reference.passing
+        self._values, self._noise, self._unknown = reference.values, reference.noise, np.zeros(len(reference.passing))
         self._solved: dict[tuple[float, bytes, tuple[int, ...]], tuple[Solution, np.ndarray]] = {}
         self._twin: dict[float, int] = {}  # by a step's clock
         self._in_zone = replay.zones.of_node[:, None] == np.arange(len(replay.zones))
@@ -92,13 +95,13 @@ class Observer:
         for column, node in enumerate(channels.customers.tolist(), channels.customer_demands.start):
             unknown[column] = abs(replay.network.base_demand[node]) * (column in unread)
         self._noise = dataclasses.replace(self.reference.noise, hourly=self.reference.noise.hourly + unknown)
-        self._passing = self.reference.passing + unknown
+        self._unknown = unknown
 
     def distrust(self, erratic: np.ndarray) -> None:
         """For the rest of the day, add this noise (loggers,) m."""
-        added = np.pad(erratic, (0, len(self._passing) - len(erratic)))
+        added = np.pad(erratic, (0, len(self._unknown) - len(erratic)))
         self._noise = dataclasses.replace(self._noise, hourly=self._noise.hourly + added)
-        self._passing = self._passing + _WANDERS * added
+        self._unknown = self._unknown + _WANDERS * added
 
     def frame(self, hours: Steps, leaks: np.ndarray, shut: Sequence[int] = ()) -> Frame | None:
         """Some or all of the day's steps, with `leaks` (nodes,) m3/s at their usual pressure, and some links `shut`.
@@ -108,7 +111,7 @@ class Observer:
         replay, channels = self.replay, self.replay.channels
         twin = label_rows(np.array([self._twin[clock] for clock in hours.clock.tolist()]))
         steps = hours.averaged(twin)
-        measured, expected = self._consumption(steps)
+        expected = self._consumption(steps)[1]
         count = int(np.clip(_ROWS // channels.gauge_count, 2, 5))
         labels = cluster(loads(channels, steps, expected), steps.weight, count)
         solutions, residuals = self._solutions(steps, leaks, shut, np.lexsort((expected.sum(axis=1), steps.alike())))
@@ -126,35 +129,41 @@ class Observer:
         predicted = (self._values[: len(jacobian)] * ~self.parameters.solved) @ jacobian
         unsolved = leaks * (1 - 1 / _means(at_steps, steps, groups.group_of_step))  # the steps held leaks steady
         predicted += np.einsum("gn,ngk->gk", unsolved, linear.signatures.reshape(len(leaks), len(groups), -1)).ravel()
-        covariance = self._covariance(groups, linear)
         left = residuals - predicted.reshape(len(groups), -1)[groups.group_of_step]
         # An hour's own residual is its twins', and the first-order effect of how its readings differ from theirs.
         condition = groups.condition_of_step[twin]
-        usual = self._consumption(hours)[1] / np.where(expected > 0, expected, np.nan)[twin]
-        apart = np.nan_to_num(np.hstack([hours.values - steps.values[twin], 1 - usual]))
+        measured, usual = self._consumption(hours)
+        busier = usual / np.where(expected > 0, expected, np.nan)[twin]
+        apart = np.nan_to_num(np.hstack([hours.values - steps.values[twin], 1 - busier]))
         left = left[twin] + np.einsum("hd,hdg->hg", apart, linear.disturbances[condition, : apart.shape[1]])
-        time = _means(steps.clock[:, None] % DAY / DAY - 0.5, steps, groups.group_of_step)[:, 0]
         known = groups.known[twin] & np.isfinite(hours.values[:, : channels.gauge_count])
         hourly = dataclasses.replace(groups, steps=hours, known=known, condition_of_step=condition)
-        working = _means(_WORKING.extent(hours.clock)[:, None], hours, hourly.group_of_step)[:, 0]
-        seen = sums(groups.hours, groups.group_of_condition).ravel() > 0
+        balanced = np.array([solution.balanced for solution in solutions])[twin]
+        excess = np.where(balanced, measured - usual - ((at_steps * leaks) @ self._in_zone)[twin], np.nan)
+        zones = ZoneRows.of(hours, np.isfinite(excess))
+        on_zones, steady = self._on_zones(zones, hours, zones.means(usual))
+
+        def by_row(at_hours: np.ndarray) -> np.ndarray:
+            of_groups = _means(at_hours[:, None], hours, hourly.group_of_step)[:, 0]
+            return np.append(np.repeat(of_groups, channels.gauge_count), zones.weights @ at_hours)
+
         daytime = self.suspects.demand.zones @ jacobian[self.parameters.blocks["zone"]]
-        gauged = Frame(
-            groups.means(groups.condition_means(residuals)) - predicted,
-            covariance,
-            np.vstack([jacobian, np.zeros((len(replay.zones), len(covariance))), daytime]),
-            linear.signatures,
-            np.repeat(time, channels.gauge_count),
-            np.repeat(np.arange(len(groups)), channels.gauge_count),
-            np.where(seen, np.arange(len(covariance)) % channels.gauge_count, -1),
-            np.repeat(working, channels.gauge_count),
+        gauged = np.vstack([jacobian, np.zeros((len(replay.zones), len(predicted))), daytime])
+        seen = sums(groups.hours, groups.group_of_condition).ravel() > 0
+        gauge = np.where(seen, np.arange(len(seen)) % channels.gauge_count, -1)
+        frame = Frame(
+            np.append(groups.means(groups.condition_means(residuals)) - predicted, zones.means(excess) - steady),
+            *self._errors(groups, linear, zones),
+            np.hstack([gauged, on_zones]),
+            np.hstack([linear.signatures, (zones.weights @ at_steps[twin]).T * self._in_zone[:, zones.zone]]),
+            by_row(hours.clock % DAY / DAY - 0.5),
+            by_row(_WORKING.extent(hours.clock)),
+            np.append(np.arange(len(seen)) // channels.gauge_count, np.full(len(zones), len(groups))),
+            np.append(gauge, np.full(len(zones), -1)),
             groups,
             Hours(replay, hourly, linear, self._noise, left),
             {},
         )
-        balanced = np.array([solution.balanced for solution in solutions])
-        excess = np.where(balanced, measured - expected - (at_steps * leaks) @ self._in_zone, np.nan)
-        frame = self._with_zones(gauged, groups, shape, excess, expected, time)
         for link in shut:
             others = [other for other in shut if other != link]
             frame.closures[link] = np.nan_to_num(self.closing(frame, leaks, others, [link])[0])
@@ -184,21 +193,27 @@ class Observer:
         values[self.parameters.blocks["resistance"]][list(shut)] = np.log(SHUT)
         return Scenario(self.parameters, values, outflow=leaks)
 
-    def _covariance(self, groups: Groups, linear: Linearised) -> np.ndarray:
-        """Of the gauges' rows: the noise of each group's mean, its habits, and what lasts the day."""
-        gauges = self.replay.channels.gauge_count
+    def _errors(self, groups: Groups, linear: Linearised, zones: ZoneRows) -> tuple[np.ndarray, tuple[Errors, ...]]:
+        """The covariance, and its parts beside the noise: what lasts the day, each group's habits, and consumption."""
+        gauges, reference = self.replay.channels.gauge_count, self.reference
         # The last disturbances are a root of the demands' covariance in one condition, so the Jacobian stands in.
-        effects = effects_on_groups(groups, linear.disturbances)[:-gauges]
         demand = linear.jacobian[self.parameters.blocks["demand"]]
-        of_demand = demand.T @ demand
-
-        def covariance(deviations: np.ndarray) -> np.ndarray:
-            rows = effects * deviations[:-gauges, None]
-            return rows.T @ rows + deviations[-1] ** 2 * of_demand
-
-        of_means = linalg.block_diag(*self._noise.of_means(groups, linear.disturbances, groups.group_of_step))
-        group = np.arange(len(of_means)) // gauges
-        return of_means + covariance(self._passing) + covariance(self.reference.habitual) * (group[:, None] == group)
+        gram = demand.T @ demand
+        root = np.linalg.cholesky(gram + np.diag(1e-9 * np.diag(gram) + 1e-30)).T
+        effects = np.pad(
+            np.vstack([effects_on_groups(groups, linear.disturbances)[:-gauges], root]), ((0, 0), (0, len(zones)))
+        )
+        member = np.minimum(np.arange(len(effects)), len(self._families) - gauges)
+        group, family = np.arange(effects.shape[1]) // gauges, self._families[member]
+        errors = (
+            Errors(effects * reference.passing[member, None], family, member),
+            Errors(effects * reference.habitual[member, None], family, member, group[:, None] == group),
+            zones.errors(reference, len(gram)),
+        )
+        of_means = self._noise.of_means(groups, linear.disturbances, groups.group_of_step)
+        unknown = (effects * self._unknown[member, None])[self._unknown[member] > 0]
+        covariance = linalg.block_diag(*of_means, np.diag(zones.floor(reference))) + unknown.T @ unknown
+        return covariance + sum(each.covariance(self.learning.of(kind)) for kind, each in enumerate(errors)), errors
 
     def _consumption(self, steps: Steps) -> tuple[np.ndarray, np.ndarray]:
         """Each zone's unmetered consumption as measured and as expected, (steps, zones) m3/s."""
@@ -224,48 +239,18 @@ class Observer:
         residuals[:, heads] = steps.values[:, heads] - modelled
         return solutions, residuals
 
-    def _with_zones(
-        self,
-        frame: Frame,
-        groups: Groups,
-        shape: np.ndarray,
-        excess: np.ndarray,
-        expected: np.ndarray,
-        time: np.ndarray,
-    ) -> Frame:
-        """Add the water that each balanced zone took beyond what was expected."""
-        steps, channels, blocks = groups.steps, self.replay.channels, self.parameters.blocks
-        in_group = groups.group_of_step == np.arange(len(groups))[:, None]
-        weights = in_group[:, None, :] * (np.isfinite(excess).T * steps.weight)
-        group, zone = np.nonzero(weights.sum(axis=2))
-        hours, rows = weights[group, zone].sum(axis=1), np.arange(len(zone))
-        weights = weights[group, zone] / hours[:, None]
-        usual = (weights * expected.T[zone]).sum(axis=1)
-        jacobian = np.zeros((len(frame.jacobian), len(zone)))
-        flows = weights @ np.nan_to_num(steps.values[:, channels.flows])
-        jacobian[blocks["gain"]] = flows.T * self.replay.zones.incidence[channels.flows][:, zone]
-        jacobian[self.parameters.count + zone, rows] = 1.0
-        residual = (weights * np.nan_to_num(excess).T[zone]).sum(axis=1) - self._values @ jacobian[: len(self._values)]
-        jacobian[blocks["zone"].start + zone, rows] = usual
-        daytime = np.maximum(usual - (1 - priors.CUSTOMERS_AT_NIGHT) * self.reference.lowest[zone], 0.0)
-        jacobian[self.suspects.first_demand :] = self.suspects.demand.zones[:, zone] * daytime
-        wander = usual * self.reference.daily[zone]
-        weather = daytime * self.reference.daily[zone]
-        covariance = (_DAILY**2 * np.outer(wander, wander) + np.outer(weather, weather)) * (zone[:, None] == zone)
-        covariance[rows, rows] += self.reference.scatter[zone] ** 2 / np.minimum(hours, np.sqrt(hours))
-        covariance[rows, rows] += (_PATTERN * wander) ** 2 + 1e-10
-        signatures = (weights @ shape[groups.condition_of_step]).T * self._in_zone[:, zone]
-        return dataclasses.replace(
-            frame,
-            residual=np.append(frame.residual, residual),
-            covariance=linalg.block_diag(frame.covariance, covariance),
-            jacobian=np.hstack([frame.jacobian, jacobian]),
-            signatures=np.hstack([frame.signatures, signatures]),
-            time=np.append(frame.time, time[group]),
-            group=np.append(frame.group, group),
-            working=np.append(frame.working, frame.working[group * channels.gauge_count]),
-            gauge=np.append(frame.gauge, np.full(len(zone), -1)),
-        )
+    def _on_zones(self, zones: ZoneRows, steps: Steps, usual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The Jacobian of the zones' rows, and what the meters' gains and the steady consumption put into them."""
+        channels, blocks, rows = self.replay.channels, self.parameters.blocks, np.arange(len(zones))
+        demand, first = self.suspects.demand.zones, self.suspects.first_demand
+        jacobian = np.zeros((first + len(demand), len(zones)))
+        flows = zones.weights @ np.nan_to_num(steps.values[:, channels.flows])
+        jacobian[blocks["gain"]] = flows.T * self.replay.zones.incidence[channels.flows][:, zones.zone]
+        jacobian[self.parameters.count + zones.zone, rows] = 1.0
+        predicted = self._values @ jacobian[:first]
+        jacobian[blocks["zone"].start + zones.zone, rows] = usual
+        jacobian[first:] = demand[:, zones.zone] * zones.daytime(self.reference, usual)
+        return jacobian, predicted
 
 
 def _means(rows: np.ndarray, steps: Steps, labels: np.ndarray) -> np.ndarray:

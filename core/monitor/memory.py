@@ -16,6 +16,7 @@ from .belief import Bank, Belief
 from .causes import Cause
 from .directions import Blends, Directions
 from .frames import Frame, Observer
+from .learning import Learning
 from .model_errors import ModelErrors
 from .reference import Reference
 from .tracks import CERTAIN, Track
@@ -43,12 +44,14 @@ class Memory:
     changes: list[float] = field(default_factory=list)  # times of recent sudden changes, days since 1970
     upsets: list[int] = field(default_factory=list)  # days on which the calibration was reopened
     clouded: list[int] = field(default_factory=list)  # days on which the model fitted too badly to show much
+    learning: Learning = field(default_factory=Learning)
 
     @classmethod
     def begin(cls, observer: Observer, baseline: Sequence[Steps]) -> Memory:
         reference, directions = observer.reference, choose_directions(observer, baseline)
         belief = Belief(np.zeros(0), np.zeros((0, 0)), np.zeros(0, dtype=int), Bank.empty(0, len(directions)))
-        return cls(reference, directions, ModelErrors.begin(reference, observer.parameters, belief), belief)
+        errors = ModelErrors.begin(reference, observer.parameters, belief)
+        return cls(reference, directions, errors, belief, learning=observer.learning)
 
     def shut(self) -> list[int]:
         return [certain(track.parameter) for track in self.tracks if track.shut and track.size]

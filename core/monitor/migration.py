@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..inference import disturbances, priors
 from ..inference.noise import Noise
 from ..replay.replay import Replay
+from .consumption import assumed, shapes
 from .days import cut_day, steps_of
 from .frames import Observer
 from .memory import choose_directions
@@ -35,7 +36,7 @@ def upgrade(replay: Replay, state: State, last: int) -> None:
     steps = next(filter(None, (steps_of(replay, day, state.model_start) for day in days)), None)
     if steps is None:
         raise InputError("The saved state is from an earlier version, and needs a whole day of readings to go on.")
-    memory.directions = choose_directions(Observer(replay, memory.reference), [steps])
+    memory.directions = choose_directions(Observer(replay, memory.reference, memory.learning), [steps])
     memory.forget_tests()
     if len(replay.pins.links):  # a logger now gives its valve's setting, which the calibration had to make up for
         memory.errors.reopen(memory.belief, _REOPENED)
@@ -57,8 +58,7 @@ def _reference(replay: Replay, state: State, old: Any, drift: np.ndarray) -> Ref
         daily,
         np.zeros(len(daily)),
         old.multipliers,
-        old.scatter,
-        old.daily,
+        shapes(np.array([assumed(*each) for each in zip(use.filled(0.0).T, old.scatter, old.daily)])),
         np.maximum(use.min(axis=0).filled(0.0), 0.0),
         np.abs(use.mean(axis=0).filled(old.consumption)),
         old.consumption,

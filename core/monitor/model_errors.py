@@ -9,6 +9,7 @@ import numpy as np
 from ..inference.parameters import Parameters
 from .belief import Belief
 from .frames import Frame
+from .learning import Errors
 from .reference import Reference
 from .tracks import MODEL
 
@@ -23,6 +24,7 @@ class ModelErrors:
     drift: np.ndarray  # (parameters,) in a day, over the spread
     basis: np.ndarray  # (states, parameters) orthonormal, over the spread
     diffusion: np.ndarray  # (states, states) covariance gained in a day
+    share: np.ndarray | float = 1.0  # (parameters,) of the drift's variance that later days bear out
 
     @classmethod
     def begin(cls, reference: Reference, parameters: Parameters, belief: Belief) -> ModelErrors:
@@ -54,6 +56,22 @@ class ModelErrors:
         belief.mean[states] = 0.0
         belief.covariance[np.ix_(states, states)] += haste**2 * self.diffusion
 
+    def drifts(self, frame: Frame, parameters: Parameters) -> Errors:
+        """A day's drift as the baseline had it. All the nodes' demands share one variance."""
+        count, demand = len(self.spread), parameters.blocks["demand"]
+        family = np.searchsorted([block.stop for block in parameters.blocks.values()], np.arange(count), side="right")
+        member = np.arange(count)
+        member[demand] = demand.start
+        # Seasons turn too slowly for the innovations to show that they will.
+        drift = self.drift * self.spread * (np.arange(count) < parameters.blocks["zone"].start)
+        return Errors(frame.jacobian[:count] * drift[:, None], family, member)
+
+    def rescale(self, variances: np.ndarray | float) -> None:
+        """Let each parameter drift by this share (parameters,) of the baseline's variance."""
+        self.share = variances
+        drifting = self.basis * (self.drift * np.sqrt(variances))
+        self.diffusion = drifting @ drifting.T
+
     def reopen(self, belief: Belief, share: float) -> None:
         """Forget some of the calibration, as a share of the prior's spread."""
         states = belief.of(MODEL)
@@ -62,5 +80,4 @@ class ModelErrors:
     def _append(self, belief: Belief, rows: np.ndarray) -> None:
         belief.add(MODEL, np.zeros(len(rows)), np.ones(len(rows)))
         self.basis = np.vstack([self.basis, rows])
-        drifting = self.basis * self.drift
-        self.diffusion = drifting @ drifting.T
+        self.rescale(self.share)

@@ -10,9 +10,10 @@ from ..inference import disturbances, priors
 from ..inference.fit import Fit
 from ..inference.noise import Noise
 from ..inference.parameters import Parameters
+from ..inference.series import Series
 from ..replay.replay import Replay
 from ..replay.steps import Steps
-from ..units import DAY
+from . import consumption
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +27,7 @@ class Reference:
     passing: np.ndarray  # (disturbances,) standard deviation of what lasts a day
     habitual: np.ndarray  # (disturbances,) and of what differs between the hours of a day, yet does not average out
     multipliers: np.ndarray  # (24, zones) of the model's demands, by hour of the day
-    scatter: np.ndarray  # (zones,) m3/s, of an hour's consumption about that
-    daily: np.ndarray  # (zones,) by what share a whole day's consumption differs from it
+    shapes: np.ndarray  # (zones, errors, 24) m3/s: the independent ways in which a day's consumption differs from that
     lowest: np.ndarray  # (zones,) m3/s, its consumption in the quietest hour
     usual: np.ndarray  # (zones,) m3/s, and on average
     consumption: float  # m3/s, of the whole network
@@ -39,7 +39,12 @@ class Reference:
         replay, parameters, covariance = context.replay, context.parameters, fit.problem.covariance
         expected = context.series.modelled * multipliers[steps.hour]
         demand = np.abs(np.average(expected, axis=0, weights=steps.weight))
-        scatter, daily, restless = _consumption(steps, context.series.measured, expected, demand)
+        hourly = np.array([np.interp(np.arange(24), steps.hour, each, period=24) for each in expected.T])
+        irregular = np.array([_irregular(context.series, zone, usual) for zone, usual in enumerate(hourly)])
+        scatter = np.sqrt(np.abs(np.einsum("zhh->z", irregular)) / 24)
+        # Where use has a day cycle, the night tells a change of season from a leak, so a generous drift costs little.
+        daily = np.sqrt(np.abs(irregular.mean(axis=(1, 2)))) / priors.DAILY_USE
+        restless = np.minimum(np.maximum(daily, hourly.std(axis=1)) / (demand + 1e-9), 1.0)
         slow = {kernel: covariance.deviations(replay, kernel) for kernel in priors.Slow._fields}
         drift = _drift(replay, parameters, steps, slow["drift"])
         drift[parameters.blocks["zone"]] = priors.SEASON * restless
@@ -55,8 +60,7 @@ class Reference:
             slow["day"],
             np.linalg.norm([slow["habit"], slow["load"], slow["weekend"]], axis=0),
             multipliers,
-            scatter,
-            daily,
+            consumption.shapes(irregular),
             np.maximum(np.quantile(expected, 1 / 24, axis=0), 0.0),
             demand,
             context.linear.consumption,
@@ -78,18 +82,7 @@ def _drift(replay: Replay, parameters: Parameters, steps: Steps, deviations: np.
     return drift
 
 
-def _consumption(
-    steps: Steps, measured: np.ndarray, expected: np.ndarray, demand: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each zone's `scatter` and `daily`, and how freely its consumption may drift, up to 1."""
-    known = np.isfinite(measured) * steps.weight[:, None]
-    squares = (known * np.nan_to_num(measured - expected) ** 2).sum(axis=0)
-    scatter = np.sqrt(squares / np.maximum(known.sum(axis=0) - 24, known.sum(axis=0) / 4 + 1e-9))
-    in_day = steps.clock // DAY == np.unique(steps.clock // DAY)[:, None]
-    shares = in_day @ (known * np.nan_to_num(measured - expected)) / (in_day @ (known * np.abs(expected)) + 1e-9)
-    seen = np.sqrt((shares**2).sum(axis=0) / max(len(shares) - 1, 1)) + 1e-3
-    daily = priors.DAILY_USE * (seen / priors.DAILY_USE) ** (1 - 1 / len(shares))
-    # Where use has a day cycle, the night tells a change of season from a leak, so a generous drift costs little.
-    cycle = np.std(expected, axis=0) / (demand + 1e-9)
-    restless = np.clip(np.maximum(daily / priors.DAILY_USE, cycle), 0.0, 1.0)
-    return scatter, daily, np.where(known.any(axis=0), restless, 1.0)
+def _irregular(series: Series, zone: int, usual: np.ndarray) -> np.ndarray:
+    found = consumption.learnt(series, zone)
+    scatter = priors.CONSUMPTION["noise"] * float(np.abs(usual).mean())
+    return consumption.assumed(usual, scatter, priors.DAILY_USE) if found is None else found

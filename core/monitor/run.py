@@ -36,6 +36,7 @@ from .days import between, cut_day, dependable, habit_of, steps_of
 from .events import Hindsight
 from .faults import note_outages, sensor_faults
 from .frames import Observer
+from .learning import Learning
 from .memory import Memory
 from .migration import upgrade
 from .options import MonitorOptions
@@ -138,7 +139,7 @@ def _begin(replay: Replay, baseline: Period, model_start: datetime, notes: list[
         state.model_fit = model_fit(errors, found, bool(gross))
         if not gross:
             state.warnings = [*explanations(found)[1], *notes]
-            observer = Observer(replay, Reference.of(found, multipliers))
+            observer = Observer(replay, Reference.of(found, multipliers), Learning())
             state.memory = Memory.begin(observer, [steps for steps in days if steps])
             return state
     hourly = np.array([hourly_balance(replay, steps) for steps in days])
@@ -169,7 +170,7 @@ def _last_whole_day(replay: Replay, state: State) -> int:
 
 def _follow(replay: Replay, state: State, last: int, progress: Progress) -> None:
     memory, first, watched_from = state.memory, state.next_day, _watched_from(state)
-    follower = Tracker(Observer(replay, memory.reference), memory, state.options) if memory else None
+    follower = Tracker(Observer(replay, memory.reference, memory.learning), memory, state.options) if memory else None
     metered = np.flatnonzero(replay.zones.metered).tolist()
     use = np.empty((max(last + 1, first) - state.first_day, 24, len(replay.zones)))
     for index, (inflow, demand) in enumerate(state.hourly):

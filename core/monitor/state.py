@@ -24,6 +24,7 @@ from .belief import Bank, Belief
 from .days import Habit
 from .directions import Blends, Directions
 from .faults import Outage
+from .learning import Learning
 from .memory import Memory
 from .model_errors import ModelErrors
 from .options import MonitorOptions
@@ -63,7 +64,7 @@ class State:
 
 _STORED = (
     *(State, Period, MonitorOptions, Series, Sensor, Habit, Outage, Repair, ZoneWatch, ModelFit),
-    *(Memory, Reference, Noise, Blends, Directions, ModelErrors, Belief, Bank, Track, Whereabouts),
+    *(Memory, Reference, Noise, Learning, Blends, Directions, ModelErrors, Belief, Bank, Track, Whereabouts),
 )
 
 

@@ -13,7 +13,7 @@ from ..inference.bayes_factor import log_factor
 from ..network.graph import Distances
 from ..replay.steps import Steps
 from ..units import DAY, HOUR
-from .allowance import Allowance
+from .allowance import Allowance, fallen
 from .belief import Bank, Belief, Update
 from .causes import Cause, Judge
 from .days import dependable
@@ -69,11 +69,13 @@ class Tracker:
             memory.errors.extend(memory.belief, frame)
         frame, update, after = self._explain(day, steps, frame, repairs, meters)
         # The zones' rows come last, so the whitened innovations of the gauges owe nothing to them.
-        misfit, of_zones = float(np.mean(update.innovation[~frame.of_zones] ** 2)), update.innovation[frame.of_zones]
+        misfit, of_zones = float(np.mean(update.innovation[frame.gauge >= 0] ** 2)), update.innovation[frame.of_zones]
         memory.note_misfits(misfit, float(np.mean(of_zones**2)) if len(of_zones) else 1.0)
         if misfit > _UNEXPLAINED:
             frame, update = self._converge(steps, frame, misfit * inflation / memory.inflation())
             after = memory.belief.after(update, memory.directions.effects(frame), day)
+        elif not any(track.found == day for track in memory.tracks):
+            self._learn(frame, update)
         memory.belief = after
         if watching and min(memory.misfits[-3:]) > _UPSET * inflation:
             memory.errors.reopen(after, 0.3)
@@ -93,15 +95,25 @@ class Tracker:
     def _frame(self, steps: Steps) -> Frame | None:
         return self._observer.frame(steps, self.memory.leaks(), self.memory.shut())
 
+    def _learn(self, frame: Frame, update: Update) -> None:
+        memory = self.memory
+        drifts = memory.errors.drifts(frame, self._observer.parameters)
+        if memory.learning.observe([*frame.errors, drifts], update.whitener, update.innovation):
+            memory.errors.rescale(memory.learning.variances[-1][drifts.member])
+
+    def _leaks_in(self, zone: int) -> tuple[list[tuple[Track, float]], list[Track]]:
+        """Those that run, each with its flow, and those that have stopped."""
+        memory, belief, zone_of = self.memory, self.memory.belief, self._observer.replay.zones.of_node
+        running = [
+            (track, float(belief.mean[belief.of(track.number)[0]]) * track.where.flow_per_size)
+            for track in memory.tracks
+            if track.where and track.where.zone(zone_of) == zone
+        ]
+        return running, [track for track in memory.closed if track.where and track.where.zone(zone_of) == zone]
+
     def _obey(self, zone: int, allowance: Allowance) -> None:
         """Meters outrank pressures on size."""
-        memory, belief, zones = self.memory, self.memory.belief, self._observer.replay.zones
-
-        def inside(tracks: list[Track]) -> list[Track]:
-            return [t for t in tracks if t.where and t.where.zone(zones.of_node) == zone]
-
-        flows = {t: belief.mean[belief.of(t.number)[0]] * certain(t.where).flow_per_size for t in inside(memory.tracks)}
-        tracks, share = allowance.excess(list(flows.items()), inside(memory.closed), _SLACK)
+        belief, (tracks, share) = self.memory.belief, allowance.excess(*self._leaks_in(zone), _SLACK)
         if tracks:
             vector = np.zeros(len(belief.mean))
             for track in tracks:
@@ -149,12 +161,11 @@ class Tracker:
 
     def _allow(self, allowed: np.ndarray, bank: Bank, meters: dict[int, Allowance]) -> None:
         """Fill in the largest leak that the meters allow, (tests, zones). One may begin as another stops."""
-        memory = self.memory
-        for test, (onset, ramp) in enumerate(zip(bank.onset.tolist(), bank.ramp.tolist())):
-            stopped = sum(track.flow_before(onset) for track in memory.closed if track.where)
-            for zone, allowance in meters.items():
-                rise, doubt = allowance.rise(onset, not ramp, True)
-                allowed[test, zone] = max(rise + doubt + max(stopped, 0.0), 0.0) / (1 - _SLACK)
+        for zone, allowance in meters.items():
+            leaks = self._leaks_in(zone)
+            for test, (onset, ramp) in enumerate(zip(bank.onset.tolist(), bank.ramp.tolist())):
+                rise = sum(allowance.rise(onset, not ramp, True)) + fallen(*leaks, onset, not ramp)
+                allowed[test, zone] = max(rise, 0.0) / (1 - _SLACK)
 
     def _try_shut(self, track: Track, cause: Cause, frame: Frame) -> None:
         """A closure is far from linear, so the likeliest pipes are shut in EPANET. If none fits, it stays throttled."""

@@ -14,7 +14,6 @@ CERTAIN = 30.0  # log odds that need no second day
 _YOUNG = 5.0  # days in which a leak may still double overnight
 _WANDER = 0.002  # of a settled size, in a day
 _BEND = 3.0  # how far from linear a leak is, per share of the consumption
-_REMEMBERED = 5  # days for which a leak that has stopped is still in a week's median flow
 _RESUMES = 20  # most days after settling, in which growth is still the same leak's
 
 
@@ -62,11 +61,11 @@ class Track:
     def peak(self) -> float:
         return max((abs(size) for _, size, _ in self.history), default=abs(self.size))
 
-    def flow_before(self, time: float) -> float:
-        """A leak's flow on the last day before this time, m3/s."""
-        sizes = [size for day, size, _ in self.history if day + 1 <= time]
-        running = sizes and (self.ended is None or self.ended > time - _REMEMBERED)
-        return sizes[-1] * (self.where.flow_per_size if self.where else 1.0) if running else 0.0
+    def highest(self, start: float, end: float) -> float:
+        """A leak's highest flow between two times, m3/s."""
+        sizes = [size for day, size, _ in self.history if start <= day < end]
+        flow = max(sizes + [0.0] * (self.found > start), default=0.0)
+        return flow * (self.where.flow_per_size if self.where else 1.0)
 
     def advance(self, belief: Belief, day: int, consumption: float) -> None:
         level, rate, *coordinates = belief.of(self.number)
