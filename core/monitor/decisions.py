@@ -9,23 +9,34 @@ import numpy as np
 from ..errors import certain
 from ..inference import priors
 from ..network.graph import Distances
-from ..network.model import Network
+from ..replay.replay import Replay
 from ..units import HOUR
 from .belief import Belief
 from .options import MonitorOptions
+from .reference import Reference
 from .repairs import Repair
 from .tracks import CERTAIN, Track
 
 _MASKED = 0.1  # of the leaks' effect on an instrument: a smaller fault may be the error of that effect
+_SMALLER = 3.0  # most times by which a zone's smallest alarm is below the network's
 _DOUBTS = 6  # days
 _OLD = 60  # days after settling, when no more is learnt of a leak's place
-_PATIENCE = 30  # days of a steady or large leak, over which the confidence asked for falls to an even chance
+_PATIENCE = (
+    6  # days in which a leak's place has become no surer, over which the confidence asked for falls to the least
+)
+_LEAST_CONFIDENCE = 0.4
+_SURER = 0.05  # rise in the probability that counts as progress
+_CLEAR = 6.0  # standard deviations of a size from which its place is about as good as it will get
 
 
 class Decider:
-    def __init__(self, network: Network, distances: Distances, consumption: float, options: MonitorOptions) -> None:
-        self._network, self._distances, self._options = network, distances, options
-        self._least = priors.LEAST_IN_NETWORK * consumption if options.min_flow is None else options.min_flow / HOUR
+    def __init__(self, replay: Replay, distances: Distances, reference: Reference, options: MonitorOptions) -> None:
+        self._network, self._zones, self._distances, self._options = replay.network, replay.zones, distances, options
+        # A small zone's leak is worth an alarm though it would be lost in the whole network's consumption.
+        in_network = priors.LEAST_IN_NETWORK * reference.consumption
+        self._least = np.clip(priors.LEAST_IN_NETWORK * reference.usual, in_network / _SMALLER, in_network)
+        if options.min_flow is not None:
+            self._least[:] = options.min_flow / HOUR
         self._apart: dict[bytes, np.ndarray] = {}
 
     def near_repairs(self, tracks: Sequence[Track], repairs: Sequence[Repair]) -> set[int]:
@@ -61,10 +72,10 @@ class Decider:
                 track.remainder = (belief.mean[states[2:]] - track.where.centre) @ track.where.modes
                 belief.fix(states[2:])
             track.sightings.append([day, *self._best_centre(track)])
-        flow = size * track.where.flow_per_size
-        if track.alarm is None and proven and flow >= self._least:
+        flow, least = size * track.where.flow_per_size, self._least_for(track)
+        if track.alarm is None and proven and flow >= least:
             track.alarm = day
-        if track.alarm is not None and track.dispatch is None and self._is_placed(track, day, flow):
+        if track.alarm is not None and track.dispatch is None and self._is_placed(track, flow, least):
             track.dispatch, track.dispatch_pipe = day, int(track.sightings[-1][1])
         return True
 
@@ -75,12 +86,15 @@ class Decider:
             where
             and where.pair
             and track.remainder is None
-            and track.size * (0.5 - abs(where.pair[2] - 0.5)) > 4 * self._least
+            and track.size * (0.5 - abs(where.pair[2] - 0.5)) > 4 * self._least_for(track)
         ):
             first, second = self._network.pipes[where.pipes[[int(point) for point in where.pair[:2]]]].tolist()
             double = self._distances.from_link(first, self._options.radius)[second] > self._options.radius
         track.doubts = track.doubts + 1 if double else 0
         return track.doubts >= _DOUBTS
+
+    def _least_for(self, track: Track) -> float:
+        return float(self._least[certain(track.where).zone(self._zones.of_node)])
 
     def _best_centre(self, track: Track) -> tuple[int, float]:
         """The pipe from which a crew would most likely, and soonest, reach the leak, and the chance that it would."""
@@ -92,16 +106,21 @@ class Decider:
         best = int((np.where(apart <= 1, 1 - apart / 10, 0.0) @ probability).argmax())
         return int(pipes[best]), float((apart[best] <= 1) @ probability) * certain(track.where).covered
 
-    def _is_placed(self, track: Track, day: int, flow: float) -> bool:
-        """A small or growing leak loses little by waiting and is soon placed better, so it must be sure for longer."""
+    def _is_placed(self, track: Track, flow: float, least: float) -> bool:
+        """Waiting costs water, so it lasts only while it makes the place surer.
+
+        A small leak loses little and is soon placed better, so it must be sure for longer.
+        """
+        clear = {when for when, size, spread in track.history if size > _CLEAR * spread and size > 2 * least}
+        best, stale = 0.0, 0
+        for when, _, near in track.sightings:
+            best, stale = (near, 0) if near > best + _SURER else (best, stale + (when in clear))
         confidence = self._options.confidence
-        costly = sum(size > 8 * self._least for _, size, _ in track.history)
-        waited = max(costly, 0 if track.settled is None else day - track.settled)
-        confidence -= max(confidence - 0.5, 0.0) * min(waited / _PATIENCE, 1.0)
-        days = 1 if flow > 10 * self._least else 2 if flow > 4 * self._least else 4
+        confidence -= max(confidence - _LEAST_CONFIDENCE, 0.0) * min(stale / _PATIENCE, 1.0)
+        days = 1 if flow > 10 * least else 2 if flow > 4 * least else 4
         recent = track.sightings[-days:]
         return (
-            flow >= 2 * self._least
+            flow >= 2 * least
             and not track.doubts
             and len(recent) == days
             and min(near for *_, near in recent) >= confidence

@@ -17,7 +17,7 @@ from ..inference.linearised import PRESSURE_RANGE, Linearised, linearise
 from ..inference.parameters import Parameters
 from ..inference.scenario import Scenario
 from ..progress import silent
-from ..replay.groups import Groups, cluster, loads, shares, sums
+from ..replay.groups import Groups, cluster, loads, sums
 from ..replay.inference import infer_commands, zone_demands
 from ..replay.replay import Replay, Solution
 from ..replay.steps import Steps, label_rows
@@ -29,7 +29,7 @@ from .suspects import Suspects
 from .zone_rows import ZoneRows
 
 _ROWS = 160  # gauges times groups in a day
-_ALIKE = 0.07  # of the usual flow: hours that differ less are solved as one
+_ALIKE = 0.16  # of the usual flow: hours that differ less are solved as one
 _WANDERS = 3.0  # an erratic logger's error over a day, over that of an hour
 _WORKING = Onset(-np.inf, hours=priors.CUSTOMER_HOURS)
 
@@ -254,7 +254,8 @@ class Observer:
 
 
 def _means(rows: np.ndarray, steps: Steps, labels: np.ndarray) -> np.ndarray:
-    return sums(rows * shares(steps.weight, labels)[:, None], labels)
+    weights = (labels == np.arange(labels.max() + 1)[:, None]) * steps.weight
+    return weights @ rows / weights.sum(axis=1, keepdims=True)
 
 
 def _twins(steps: Steps, flows: np.ndarray) -> np.ndarray:

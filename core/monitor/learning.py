@@ -13,8 +13,8 @@ import numpy as np
 from ..inference import priors
 from ..inference.variances import updated
 
-_MEMORY = 0.96  # of what earlier days showed, kept each day
-_EAGER, _EVERY = 14, 4  # days on which the variances are updated daily, and between later updates
+_MEMORY = 0.94  # of what earlier days showed, kept each time
+_EAGER = 14  # days that are all learnt from; after those, every other one is
 _LEAST = 0.005  # of the baseline's variance
 
 
@@ -47,6 +47,9 @@ class Learning:
     def of(self, kind: int) -> np.ndarray | None:
         return self.variances[kind] if self.variances else None
 
+    def wants(self, day: int) -> bool:
+        return self.days < _EAGER or day % 2 == 0
+
     def observe(self, kinds: Sequence[Errors], whitener: np.ndarray, innovation: np.ndarray) -> bool:
         """Take in a day's whitened innovation. Returns whether the variances have changed."""
         if not self.variances:
@@ -55,7 +58,7 @@ class Learning:
             )
         self.days += 1
         precision, weights = whitener.T @ whitener, innovation @ whitener
-        kept, due = min(self.days / (self.days + 4), _MEMORY), self.days <= _EAGER or self.days % _EVERY == 0
+        kept, due = min(self.days / (self.days + 4), _MEMORY), self.days <= _EAGER or self.days % 3 == 0
         for kind, variances, squares, freedom in zip(kinds, self.variances, self.squares, self.freedom):
             felt = kind.rows.any(axis=1)
             rows, member = kind.rows[felt], kind.member[felt]

@@ -42,7 +42,7 @@ class Tracker:
         consumption = memory.reference.consumption
         self._judge = Judge(observer.replay, observer.suspects, memory.directions, consumption, options.caution)
         self._distances = Distances(self._network)
-        self._decider = Decider(self._network, self._distances, consumption, options)
+        self._decider = Decider(observer.replay, self._distances, memory.reference, options)
 
     def follow(
         self,
@@ -74,7 +74,7 @@ class Tracker:
         if misfit > _UNEXPLAINED:
             frame, update = self._converge(steps, frame, misfit * inflation / memory.inflation())
             after = memory.belief.after(update, memory.directions.effects(frame), day)
-        elif not any(track.found == day for track in memory.tracks):
+        elif memory.learning.wants(day) and not any(track.found == day for track in memory.tracks):
             self._learn(frame, update)
         memory.belief = after
         if watching and min(memory.misfits[-3:]) > _UPSET * inflation:
