@@ -7,10 +7,10 @@ import pytest
 
 from leaklocator.cli import main
 from leaklocator.core.calibration.calibrate import calibrate
-from leaklocator.core.calibration.fit import fit_baseline
 from leaklocator.core.calibration.nodal import nodal_demands
 from leaklocator.core.errors import Cancelled, InputError
 from leaklocator.core.example.simulate import EXACT, MONDAY, Imperfections, sensors_at, simulate, write_readings
+from leaklocator.core.inference.fit import fit
 from leaklocator.core.network.reader import parse_network, read_network
 from leaklocator.core.replay.channels import Channels
 from leaklocator.core.replay.replay import Replay
@@ -120,12 +120,10 @@ def test_a_valves_setting_and_a_tanks_elevation_move_the_right_way(grid):
 
 
 def test_a_fit_that_goes_astray_changes_nothing_and_accuses_nothing(grid, monkeypatch):
-    def astray(replay, *arguments):
-        fit = fit_baseline(replay, *arguments)
-        replay.adjust(np.full(61, 3.0), replay.demand_factors)
-        return dataclasses.replace(fit, gross={"resistance": (3,), "offset": ()})
+    def astray(*arguments):
+        return dataclasses.replace(fit(*arguments), converged=False)
 
-    monkeypatch.setattr("leaklocator.core.calibration.baseline.fit_baseline", astray)
+    monkeypatch.setattr("leaklocator.core.calibration.full.fit", astray)
     model = grid.network()
     calibration = calibrate(model, grid.readings(model, 2), timing=first(2))
     assert calibration.network.text == model.text and "did not converge" in calibration.summary

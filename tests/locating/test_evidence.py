@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 
 from leaklocator.core.errors import InputError
-from leaklocator.core.evidence.build import build_evidence
+from leaklocator.core.evidence.build import build_evidence, propose_periods
 from leaklocator.core.evidence.comparison import measured_against_modelled
-from leaklocator.core.evidence.periods import propose_periods
 from leaklocator.core.example.simulate import EXACT, SimulatedLeak, sensors_at, simulate
 from leaklocator.core.locate import locate
 from leaklocator.core.result import Verdict
@@ -22,9 +21,9 @@ def changed(readings, change):
 
 
 def test_the_covariance_fits_a_leak_free_window(evidence):
-    sound = evidence[0].sound
-    residual = sound.residual[: len(sound.covariance)]
-    assert 0.4 < residual @ np.linalg.solve(sound.covariance, residual) / len(residual) < 1.3
+    window = evidence[0].window
+    residual = window.residual[: len(window.covariance)]
+    assert 0.4 < residual @ np.linalg.solve(window.covariance, residual) / len(residual) < 1.3
 
 
 def test_excess_inflow_is_the_leaks_flow(evidence):
@@ -60,9 +59,16 @@ def test_unusable_periods_are_refused(lab, baseline, window, words):
         build_evidence(network, lab.logged(network), Timing(lab.days(*baseline), window and lab.days(*window)))
 
 
-def test_flows_alone_are_refused(lab):
+def test_a_rise_in_night_flow_that_no_logger_places_is_reported_with_its_zone_and_size(lab):
+    result = locate(lab.village(), lab.logged(lab.village(), {"h4_4": 8}, pressure=[]), timing=lab.timing)
+    assert result.verdict is Verdict.CANNOT_TELL
+    assert [(leak.zone, leak.flow_m3h) for leak in result.leaks] == [("inlet", pytest.approx(8, rel=0.1))]
+    assert "zone fed by inlet" in result.summary and "More loggers" in result.summary
+
+
+def test_a_meter_that_closes_no_zone_is_refused(lab):
     with pytest.raises(InputError, match="needs pressure"):
-        build_evidence(lab.village(), lab.logged(lab.village(), pressure=[]), lab.timing)
+        build_evidence(lab.village(), lab.logged(lab.village(), flow=["h4_4"], pressure=[]), lab.timing)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -140,8 +146,12 @@ def test_noise_free_steady_readings_are_used(lab):
 def test_with_no_baseline_a_closed_valve_is_not_a_leak_and_a_burst_is_found_with_a_caution(lab):
     network, world = lab.village(), dataclasses.replace(lab.world, closed_pipes=("v0_0",), pressure_offset=0.05)
     timing = Timing(window=lab.timing.window)
-    assert not locate(network, lab.logged(network, world=world), timing=timing).leaks
-    burst = locate(network, lab.logged(network, {"h4_4": 30}), timing=timing)
+
+    def last_day(series):
+        return {name: getattr(series, name)[timing.window.holds(series.times)] for name in ("times", "values")}
+
+    assert not locate(network, changed(lab.logged(network, world=world), last_day), timing=timing).leaks
+    burst = locate(network, changed(lab.logged(network, {"h4_4": 30}), last_day), timing=timing)
     assert "h4_4" in burst.search_area
     assert "no baseline" in burst.summary
 
