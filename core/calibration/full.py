@@ -13,6 +13,7 @@ from ..hydraulics.operation import OPEN
 from ..inference.causes import SHUT, Logger, ShutValve
 from ..inference.changes import Change
 from ..inference.fit import Fit, Question, fit
+from ..network.graph import components
 from ..network.model import LinkKind, Network
 from ..options import option
 from ..progress import Progress, span
@@ -27,6 +28,7 @@ from .outcome import Outcome, metered_scale, usual_flows
 
 _LEAST_HEAD = 0.005  # m; a smaller change of a source's head or a valve's setting is not worth a line of the report
 _WRONG_ELEVATION = 0.5  # m; a logger's own error is smaller
+_RESTRICTED = 8.0  # times the friction of other pipes; encrusted iron reaches about five
 _REGULATING = 0.7  # of the time, for which a valve must hold its pressure to show its setting
 _NO_FIT = (
     "The fit did not converge, so the model is left as it was. Check the readings and the states of pumps and valves, "
@@ -64,6 +66,7 @@ def _outcome(replay: Replay, found: Fit, options: FullOptions) -> Outcome:
     network, channels, blocks = replay.network, replay.channels, found.scenario.parameters.blocks
     groups, values = found.problem.states.groups, found.scenario.standing_values()
     obstructions = [_obstruction(found, change) for change in found.changes if isinstance(change.cause, ShutValve)]
+    obstructions += _restrictions(network, found.block("resistance"))
     shut = [each.stretch[0] for each in obstructions if each.closed and options.close_valves]
     found.scenario.adjust(replay, values)
     friction, flows = np.exp(values[blocks["resistance"]]), usual_flows(replay, groups.conditions)
@@ -93,6 +96,16 @@ def _obstruction(found: Fit, change: Change) -> Obstruction:
     pipes = elements_of(found, change, [other for other in found.changes if other is not change])
     index = found.scenario.parameters.network.link_index
     return Obstruction(bool(change.cause.factors[change.place] >= SHUT), tuple(index[pipe] for pipe in pipes))
+
+
+def _restrictions(network: Network, log_friction: np.ndarray) -> list[Obstruction]:
+    """Each run of pipes to which the fit gave far more friction than age could, for want of a valve that fits."""
+    suspect = log_friction - np.median(log_friction[network.pipes]) > np.log(_RESTRICTED)
+    run = components(network, suspect)[network.start]
+    links = np.flatnonzero(suspect)[np.argsort(-log_friction[suspect])]
+    return [
+        Obstruction(False, tuple(links[run[links] == each].tolist())) for each in dict.fromkeys(run[links].tolist())
+    ]
 
 
 def _settings(replay: Replay, found: Fit) -> dict[int, float]:
@@ -140,7 +153,9 @@ def _suspects(
             if pipes[1:]
             else f"pipe {pipes[0]}"
         )
-        findings.append(f"A {kind} is likely on {place}.")
+        findings.append(
+            f"A {kind if obstruction.closed else 'throttled valve or other restriction'} is likely on {place}."
+        )
     for number, (logger, offset) in enumerate(wrong.items(), len(obstructions) + 1):
         rows.append((number, "logger elevation", logger, round(offset, 3)))
         side = "high" if offset > 0 else "low"

@@ -21,6 +21,7 @@ _WORK = 200_000  # nodes times steady states that EPANET solves in about half a 
 _FINALISTS = (8, 24)
 _REGIMES = 4
 _KEPT = 3  # of a valve's shortlist, for later linearisations
+_SUSPECT = 0.02  # probability from which a pipe stays on the list
 _PARTLY = 0.7  # of a closure's effect; where less fits better, throttling is tried too
 _NEGLIGIBLE = 1.0  # chi-squared; where EPANET and the linear signatures differ by less, more runs would add nothing
 _WIDER = (10.0, 3.0, 2.0)  # on the variances, for each batch of a leak's finalists
@@ -197,6 +198,8 @@ def shortened(model: LinearModel, change: Change, others: Sequence[Change]) -> C
     factors = shortlist.factors[kept]
     factors = np.where(factors < SHUT, 1 + (factors - 1) * np.clip(scan.sizes()[0][kept], 0.5, 2.0), factors)
     short = ShutValve(shortlist.valve, shortlist.links[kept], factors, shortlist.log_prior[kept])
-    likely = order[scan.probability(max(priors.WIDER))[order] > 1e-3]
+    if factors[0] >= SHUT:  # from now on the discrepancy, linearised with it shut, carries the error of its effect
+        short.prior = short.prior._replace(scales=(priors.SIGNATURE_ERROR,))
+    likely = order[scan.probability(priors.GIBBS_WIDER)[order] > _SUSPECT]
     short.suspects = list(dict.fromkeys([*shortlist.links[[order[0], *likely]].tolist(), *shortlist.suspects]))
     return dataclasses.replace(change, cause=short, place=0, size=1.0)

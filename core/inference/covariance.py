@@ -27,6 +27,7 @@ from .variances import inverse, marginalised, updated
 
 _ALWAYS = "always"
 _KERNELS = (_ALWAYS, *priors.Slow._fields)
+_FRICTION = ("resistance", "cohort friction", "regional friction")
 _MEAN_DOUBT = 0.3  # of the log of the noise of a mean, which the scatter has already measured
 _CAUTIOUS_START = 0.1  # of a prior variance: learning raises a variance much faster than it lowers one
 
@@ -98,11 +99,17 @@ class Covariance:
         return precision
 
     def learn(
-        self, precision: np.ndarray, data: np.ndarray, vectors: np.ndarray, prior: np.ndarray, alike: bool
+        self,
+        precision: np.ndarray,
+        data: np.ndarray,
+        vectors: np.ndarray,
+        prior: np.ndarray,
+        restrained: tuple[str, ...],
     ) -> float:
         """One step towards the likeliest variances, beside changes (`vectors`) whose sizes have this `prior` precision.
 
-        If `alike`, no instrument drifts more than most of its family, so that one that has moved still stands out.
+        A variance takes up any change that has not been found yet. So at first "drift" may be `restrained`, and no
+        instrument drifts more than most of its family; or "friction", which then keeps within its prior.
         Returns roughly by how much that raises the log likelihood.
         """
         precision = marginalised(precision, vectors, prior)
@@ -125,7 +132,9 @@ class Covariance:
                 doubt = family.doubt if kernel == _ALWAYS else priors.NOISE_DOUBT
             new = updated(variances, variances * found, variances * expected, doubt)
             new = np.maximum(new, 1.0) if name == "mean" else new
-            if alike and kernel in ("day", "drift"):
+            if "friction" in restrained and name in _FRICTION:
+                new = np.minimum(new, 1.0)
+            if "drift" in restrained and kernel in ("day", "drift"):
                 new = np.minimum(new, np.sort(new)[(len(new) - 1) // 2] if len(new) > 2 else 1.0)
             gain += float(np.abs(variances * (found - expected) * np.log(new / variances)).sum()) / 4
             self.variances[name, kernel] = new

@@ -142,7 +142,7 @@ class _Fitting:
                 linear = linearise(self.replay, self.scenario, states.groups)
             problem = self._problem(states, linear, noise, self.variances)
             problem.observe(np.zeros(known.shape))
-            problem.learn(self.scenario.changes, 1 + bool(turn), with_series=False)
+            problem.learn(self.scenario.changes, 1 + bool(turn), () if turn else ("friction",), with_series=False)
             search = self._search(problem, new=False, leaks=False)
             changes = self._confirmed(problem, search, search.run(self.scenario.changes, most=1)[0].changes)
             step = problem.step(self.coefficients, changes)
@@ -213,7 +213,7 @@ class _Fitting:
         changes, trial = self.scenario.changes, ()
         for turn in range(3):
             first = not self.variances and not turn
-            problem.learn((*changes, *trial), 3 if first else 2, alike=first)
+            problem.learn((*changes, *trial), 3 if first else 2, ("drift",) if first else ())
             search = self._search(problem, self.question.new_changes, self.question.standing_leaks)
             learnt_beside = (*changes, *trial)
             best, close = search.run(learnt_beside, span(progress, turn / 3, (turn + 1) / 3))
@@ -248,7 +248,7 @@ class _Fitting:
         standing = [cause for cause in self.causes if cause.prior.standing and (leaks or cause.kind != "leak")]
         standing = [cause for cause in standing if self._refuted < _PATIENCE or not isinstance(cause, Valve)]
         causes = [cause for cause in self.causes if new and (self._refuted < _PATIENCE or not isinstance(cause, Valve))]
-        return Search(dating, self.causes[0], causes, standing, self.scenario.changes)
+        return Search(dating, self.causes[0], causes, standing, self.scenario.changes, self.question.writable)
 
     def _confirmed(self, problem: Problem, search: Search, changes: Sequence[Change]) -> tuple[Change, ...]:
         """The same changes, with each valve that only the linear model has seen tried in EPANET."""

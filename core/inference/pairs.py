@@ -24,7 +24,8 @@ class Pairs:
     sizes: np.ndarray  # m3/s, of the first
 
 
-def pairs(model: LinearModel, leak: Leak, onset: Onset, given: Given, wider: float = 1.0) -> Pairs:
+def pairs(model: LinearModel, leak: Leak, onset: Onset, given: Given, wider: float = 1.0, least: float = 0.0) -> Pairs:
+    """With all variances so many times `wider`, and each leak at `least` this share of both."""
     signatures, count = model.design.known[leak], len(POSITIONS)
     products = model.design.products(signatures, onset, np.vstack([given.left, given.weighted]))
     at_ends = np.exp(leak.log_prior).reshape(-1, count).sum(axis=1) / 2
@@ -44,7 +45,7 @@ def pairs(model: LinearModel, leak: Leak, onset: Onset, given: Given, wider: flo
     sizes = (own * score[:, None] - information * score) / determinant
     explained = sizes * score[:, None]
     # Both sizes are positive; where the leaks are alike, one's being small is the other's being large.
-    above = ndtr(sizes / np.sqrt(own / determinant))
+    above = ndtr((sizes - least * (sizes + sizes.T)) / np.sqrt(own / determinant))
     room = np.where(information > 0, above + above.T - 1, above * above.T)
     with np.errstate(divide="ignore"):
         factor = (explained + explained.T - np.log(determinant * scale**4)) / 2 + np.log(4 * np.maximum(room, 0.0))

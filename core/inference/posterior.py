@@ -17,6 +17,7 @@ from .linear_model import LinearModel
 from .pairs import pairs
 
 _SWEEPS = 12
+_NEGLIGIBLE = -7.0  # log odds
 _DRAWS = 300  # by which a mixture of sizes is summed
 
 
@@ -51,7 +52,7 @@ def leak_posteriors(
             change = state[slot]
             scan = model.scan(change.cause, change.onset, model.given([*state[:slot], *state[slot + 1 :]]))
             for wider, share in priors.WIDER.items() if slot in leaks else ():
-                chance, (flow, deviation) = scan.probability(wider), scan.sizes(wider)
+                chance, (flow, deviation) = scan.probability(wider), scan.sizes(min(wider, priors.GIBBS_WIDER))
                 probability[slot] += share * chance / sweeps
                 sizes[slot].append(np.array([share * chance, flow, deviation])[:, chance > 1e-3 * chance.max()])
             chance = scan.probability(priors.GIBBS_WIDER)
@@ -72,11 +73,12 @@ def _as_two(model: LinearModel, change: Change, others: Sequence[Change]) -> tup
     """The chance that two leaks began in this one's stead, and the probability of each pipe for one of them."""
     leak, given = change.cause, model.given(others)
     assert isinstance(leak, Leak)
-    two, one = pairs(model, leak, change.onset, given), model.scan(leak, change.onset, given).best()[1]
+    two = pairs(model, leak, change.onset, given, priors.GIBBS_WIDER, priors.TWIN_SHARE)
+    one = log_sum(model.scan(leak, change.onset, given).log_weights(priors.GIBBS_WIDER))
     odds = log_sum(two.log_weights) - one + np.log(priors.TWIN_LEAK)
-    chance = normalised(pairs(model, leak, change.onset, given, priors.GIBBS_WIDER).log_weights) if odds > -7 else None
-    if chance is None:
+    if odds < _NEGLIGIBLE:
         return 0.0, np.zeros(len(leak.ends))
+    chance = normalised(two.log_weights)
     at_nodes = np.bincount(two.nodes, chance.sum(axis=1), leak.ends.max() + 1)
     prior = np.exp(leak.log_prior).reshape(len(leak.ends), -1).sum(axis=1)
     around = np.bincount(leak.ends.ravel(), np.repeat(prior, 2), len(at_nodes))

@@ -116,13 +116,14 @@ VALVE_EFFECT = 0.25  # error of the effect that EPANET gives a shut valve, as a 
 SETTING = ChangePrior(0.02, 0.05, (1.0, 5.0), least=0.25)  # m
 LOGGER = ChangePrior(0.03, 0.1, (0.3, 1.5, 10.0), least=0.1, gradual=0.4)  # m
 METER = ChangePrior(0.01, 0.0, (0.08, 0.3), least=0.02, gradual=0.1)  # in shares of its reading
-GROWTH_DAYS = (0.5, 1.0, 2.0, 4.0, 7.0, 14.0)  # over which a gradual change may build up
+GROWTH_DAYS = (0.5, 1.0, 2.0, 3.0, 4.0, 5.0, 7.0, 10.0, 14.0)  # over which a gradual change may build up
 # With periods given, the chances that a change begins in the baseline, as the window opens, and inside the window.
 ONSET = (0.03, 0.57, 0.4)
 
 # A real network has errors that no baseline shows. These are the chances that all variances are so many times wider.
 WIDER = {1.0: 0.3, 3.0: 0.45, 12.0: 0.25}
-GIBBS_WIDER = 3.0  # about their mean, for where the other changes may be
+GIBBS_WIDER = 3.0  # their median: for sizes, for twin leaks, and for where the other changes may be
+TWIN_SHARE = 0.2  # of both, that the smaller of two such leaks has at least
 TWIN_LEAK = 0.2  # odds that a leak has a second beside it, which began within the same hours
 
 # The monitor

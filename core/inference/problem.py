@@ -81,7 +81,9 @@ class Problem:
         self.data = np.append(self.states.means(self.residuals) + fitted, self.context.series.values)
         self.model = LinearModel(self.design, self.covariance.precision(), self.data)
 
-    def learn(self, changes: Sequence[Change], most: int, alike: bool = False, with_series: bool = True) -> None:
+    def learn(
+        self, changes: Sequence[Change], most: int, restrained: tuple[str, ...] = (), with_series: bool = True
+    ) -> None:
         """Up to so many steps towards the likeliest variances beside these changes.
 
         Meters outrank pressures on size: the series are learnt with the sizes free, and then say what the sizes are.
@@ -94,7 +96,7 @@ class Problem:
         known = weighted @ vectors[:, split:].T + np.diag(prior)
         left = (self.data - np.linalg.solve(known, weighted @ self.data[split:] + prior * mean) @ vectors)[:split]
         for _ in range(most):
-            gain = self.covariance.learn(precision, left, vectors[:, :split], known, alike)
+            gain = self.covariance.learn(precision, left, vectors[:, :split], known, restrained)
             precision = self.covariance.precision()
             if gain < _LEARNT:
                 break

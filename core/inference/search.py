@@ -12,7 +12,7 @@ import numpy as np
 from ..progress import Progress, silent
 from ..units import DAY
 from . import priors
-from .causes import Cause
+from .causes import Cause, Repair
 from .changes import STANDING, Change, Onset
 from .linear_model import Given
 from .onsets import Dating
@@ -21,6 +21,8 @@ from .pairs import pairs
 MOST_CHANGES = 8
 _WORTH_A_TRIAL = -5.0  # log odds; dating a change, and learning the variances beside it, may add this much
 _WORTH_DATING = -12.0
+_RULED_OUT = -1e9
+_LONG_GAP = 3 * DAY
 _SWEEPS = 4
 _OVERLAP = 0.1  # cosine between two effects, below which one's moving leaves the other where it is
 _PLAINLY_NEEDED = 40.0  # log likelihood
@@ -37,11 +39,18 @@ class Explanation:
 
 class Search:
     def __init__(
-        self, dating: Dating, leak: Cause, new: Sequence[Cause], standing: Sequence[Cause], applied: Sequence[Change]
+        self,
+        dating: Dating,
+        leak: Cause,
+        new: Sequence[Cause],
+        standing: Sequence[Cause],
+        applied: Sequence[Change],
+        calibrating: bool,
     ) -> None:
         """Of the causes that may begin in the readings, and that may be older. EPANET holds the changes `applied`."""
         self.model, self._dating, self.leak = dating.model, dating, leak
         self._causes, self._standing = list(new) if dating.starts.prior.any() else [], list(standing)
+        self._calibrating = calibrating  # so that standing faults are what is sought
         moving = [change for change in applied if change.cause.moves_water]
         self._applied = np.array([c.cause.applied(c) for c in moving]) @ self.model.design.vectors(moving)
 
@@ -163,10 +172,27 @@ class Search:
             odds = cause.prior.standing if onset.standing else cause.prior.odds
             if cause is self.leak and any(other.cause is cause for other in others.changes):
                 odds *= priors.FURTHER_LEAK
+            if any(self._hides_water(cause, onset, other) for other in others.changes):
+                factor = _RULED_OUT
             found.append(
                 (Change(cause, place, onset, change.size, change.log_onset), factor + np.log(odds) + change.log_onset)
             )
         return sorted(found, key=lambda each: -each[1])
+
+    def _hides_water(self, cause: Cause, onset: Onset, other: Change) -> bool:
+        """Whether these are a leak and a repair at once, by which a leak could be larger than the meters allow.
+
+        Only across a long gap in the readings is that no coincidence.
+        """
+        pair = {cause, other.cause}
+        if self.leak not in pair or not any(isinstance(each, Repair) for each in pair):
+            return False
+        clock = self.model.design.clock
+        after = int(np.clip(np.searchsorted(clock, onset.start), 1, len(clock) - 1))
+        apart = abs(onset.start + onset.growth / 2 - other.onset.start - other.onset.growth / 2)
+        return bool(
+            apart < DAY + (onset.growth + other.onset.growth) / 2 and clock[after] - clock[after - 1] < _LONG_GAP
+        )
 
     def pruned(self, best: Explanation, keep_kinds: bool = False) -> Explanation:
         """Without each change that the others, moving to suit, can do without."""
@@ -213,15 +239,18 @@ class Search:
             moment = float(starts.clock[min(np.searchsorted(self.model.design.clock, moment), len(starts.clock) - 1)])
             blank = Change(self.leak, 0, Onset(moment), log_onset=starts.log_near(moment, DAY / 4))
             new += self.rivals(blank, given, causes)
+        # Whatever draws by day alone shows first as a leak or as demand, so it is sought only from their best starts.
+        for kind in ("leak", "demand") if (by_day := [cause for cause in self._causes if cause.hours]) else ():
+            hints = sorted((each for each in new if each[0].cause.kind == kind), key=lambda each: -each[1])
+            new += self.rivals(hints[0][0], given, by_day) if hints else []
         proposals = []
         for change, odds in sorted(new, key=lambda each: -each[1])[:1]:
             if odds > _WORTH_DATING:
                 proposals.append(self._dating.dated(change, given))
         if self._standing:
             change, odds = self.rivals(Change(self.leak, 0, STANDING), given, self._standing)[0]
-            proposals += (
-                [change] if odds > (_STANDING_VALVE if change.cause.kind == "valve" else _WORTH_A_TRIAL) else []
-            )
+            aside = change.cause.kind == "valve" and not self._calibrating
+            proposals += [change] if odds > (_STANDING_VALVE if aside else _WORTH_A_TRIAL) else []
         return proposals
 
     def _paired(self, held: tuple[Change, ...], splits_only: bool = False) -> list[tuple[Change, ...]]:

@@ -18,6 +18,7 @@ from ..replay.replay import Replay
 from ..replay.steps import Steps, label_rows
 from ..units import DAY, HOUR
 from . import kernels, priors
+from .changes import Onset
 from .variances import inverse, marginalised, updated
 
 _ROWS, _LONGEST_ROW = 200, 4  # rows in a series, and hours in a row
@@ -42,6 +43,7 @@ class Term:
 class Process:
     values: np.ndarray  # (rows,) NaN where unknown
     terms: list[Term]
+    steps: list[np.ndarray]  # (rows,) each: the shapes in which it may change for good
     variances: np.ndarray = field(init=False)  # (terms,)
     outlying: np.ndarray = field(init=False)  # (rows,) variance added for what the others contradict
 
@@ -81,7 +83,7 @@ class Process:
     def _clearest_step(self, precision: np.ndarray) -> np.ndarray:
         """The step, if any, that stands out. Learnt as drift, it would hide the very change that made it."""
         best, weights = (_STANDS_OUT**2, np.zeros((0, len(self.values)))), precision @ np.nan_to_num(self.values)
-        for shape in (term.scale for term in self.terms if term.kernel == "drift"):
+        for shape in self.steps:
             steps = np.triu(np.tile(shape, (len(shape), 1)))
             later = np.cumsum((precision * np.outer(shape, shape))[::-1, ::-1], axis=0).cumsum(axis=1)
             gains = (steps @ weights) ** 2 / (np.diag(later)[::-1] + 1e-9 * np.diag(later).max() + 1e-300)
@@ -189,7 +191,8 @@ class Series:
             Term("drift", prior["season"] * daytime),
             Term("drift", prior["seepage"] * steady),
         ]
-        return Process(values, terms)
+        working = self.averaging @ Onset(-np.inf, hours=priors.CUSTOMER_HOURS).extent(steps.clock)
+        return Process(values, terms, [steady, daytime, working])
 
     def _head(self, heads: np.ndarray, supplied: np.ndarray) -> Process:
         values, noise = self._rows(heads)
@@ -203,7 +206,7 @@ class Series:
             Term("never", prior["noise"] * noise),
             Term("never", priors.HEAD_FLOOR * ones, learnt=False),
         ]
-        return Process(values - np.median(heads[np.isfinite(heads)]), terms)
+        return Process(values - np.median(heads[np.isfinite(heads)]), terms, [ones])
 
 
 def _beside(precision: np.ndarray, effects: np.ndarray) -> np.ndarray:

@@ -1,0 +1,92 @@
+"""The inference's algebra against quadrature and dense matrices."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from leaklocator.core.inference import kernels, priors
+from leaklocator.core.inference.bayes_factor import log_factor
+from leaklocator.core.inference.changes import Change, Onset
+from leaklocator.core.inference.pairs import pairs
+from leaklocator.core.inference.variances import updated
+from leaklocator.core.units import DAY, HOUR
+
+
+@pytest.mark.parametrize(("mean", "signed"), [(0.0, False), (0.0, True), (1.0, False)])
+@pytest.mark.parametrize("score", [-6.0, 0.5, 9.0])
+def test_the_bayes_factor_is_the_integral_over_the_size(score, mean, signed):
+    information, scale, prior = 4.0, 0.7, stats.norm(mean, 0.7)
+    low = -np.inf if signed else 0.0
+    total = integrate.quad(lambda a: np.exp(a * score - a * a * information / 2) * prior.pdf(a), max(low, -20), 20)[0]
+    found = log_factor(np.array(score), np.array(information), scale, mean, signed)
+    assert found == pytest.approx(np.log(total / prior.sf(low)), abs=1e-6)
+
+
+def test_variances_settle_on_the_truth_and_one_bad_member_does_not_raise_the_rest():
+    random, true, noise = np.random.default_rng(0), np.array([4.0] * 9 + [4000.0]), 1.0
+    data, variances = random.normal(size=(10, 400)) * np.sqrt(true + noise)[:, None], np.ones(10)
+    for _ in range(20):
+        total = variances + noise
+        variances = updated(variances, variances * (data**2).sum(axis=1) / total**2, 400 * variances / total, 1.0)
+    assert variances == pytest.approx(true, rel=0.25)
+
+
+def test_drift_gains_a_variance_of_one_a_day_and_every_kernel_is_a_covariance():
+    clock = np.sort(np.random.default_rng(0).uniform(0, 5 * DAY, 60))
+    drift = kernels.drifting(clock)
+    assert drift[0, 0] + drift[-1, -1] - 2 * drift[0, -1] == pytest.approx(np.ptp(clock) / DAY, rel=0.05)
+    for kernel in (drift, kernels.periodic(clock), kernels.fading(clock, 5 * HOUR)):
+        assert np.linalg.eigvalsh(kernel).min() > -1e-9
+
+
+def test_the_covariance_is_the_sum_that_it_states(evidence):
+    covariance = evidence[1].fit.problem.covariance
+    states = covariance.states
+    gauges = states.observed.shape[1]
+    columns = (states.group[:, None] * gauges + np.arange(gauges)).ravel()
+    state = np.repeat(np.arange(len(states)), gauges)
+    dense = np.zeros((len(state), len(state)))
+    for (name, kernel), variances in covariance.variances.items():
+        if name == "mean":
+            for index, block in enumerate(covariance.of_means):
+                dense[np.ix_(state == index, state == index)] += variances[0] * block
+            continue
+        family, likeness = (
+            covariance.families[name],
+            covariance.likeness[:, :, ("always", *priors.Slow._fields).index(kernel)],
+        )
+        effect = variances[0] * family.gram if family.rows is None else family.rows.T * variances @ family.rows
+        dense += family.priors[kernel] ** 2 * effect[np.ix_(columns, columns)] * likeness[np.ix_(state, state)]
+    seen, scale = np.ix_(*[states.observed.ravel()] * 2), np.sqrt(np.diag(dense))[states.observed.ravel()]
+    product = covariance.precision()[seen] @ dense[seen] * scale[:, None] / scale
+    assert product == pytest.approx(np.eye(len(scale)), abs=1e-3)
+
+
+def test_a_scan_gives_what_fitting_each_candidate_with_the_others_would(evidence):
+    fit = evidence[2].fit
+    model, (held, moved) = fit.problem.model, evidence[2].leaks
+    onset = Onset(moved.onset.start + 5 * HOUR)
+    scan = model.scan(moved.cause, onset, model.given([held]))
+    for place in np.random.default_rng(0).integers(len(scan.score), size=8):
+        vectors = model.design.vectors([held, Change(moved.cause, place, onset)])
+        normal = model.weigh(vectors) @ vectors.T + np.eye(2) / moved.cause.scales[-1] ** 2
+        sizes = np.linalg.solve(normal, model.weigh(vectors) @ model.data)
+        assert scan.sizes()[0][place] == pytest.approx(sizes[1], rel=1e-5)
+        assert scan.sizes()[1][place] == pytest.approx(np.linalg.inv(normal)[1, 1] ** 0.5, rel=1e-5)
+
+
+def test_the_best_pair_is_the_two_leaks(evidence):
+    fit, network = evidence[2].fit, evidence[2].network
+    found = pairs(fit.problem.model, fit.search.leak, evidence[2].onset, fit.problem.model.given([]))
+    first, second = np.unravel_index(found.log_weights.argmax(), found.log_weights.shape)
+    sizes = {network.node_ids[found.nodes[a]]: found.sizes[a, b] * HOUR for a, b in ((first, second), (second, first))}
+    assert {name[-1]: size for name, size in sizes.items()} == pytest.approx({"1": 9, "5": 6}, abs=1.5)
+
+
+def test_an_onset_can_ramp_leap_or_keep_working_hours():
+    clock = np.array([-1, 3, 6, 12, 20]) * HOUR
+    assert Onset(0, 12 * HOUR).extent(clock) == pytest.approx([0, 0.25, 0.5, 1, 1])
+    assert Onset(0, 10 * HOUR, first=0.3).extent(clock) == pytest.approx([0, 0.3, 0.3, 1, 1])
+    assert dataclasses.replace(Onset(0), hours=(5, 18)).extent(clock) == pytest.approx([0, 0, 1, 1, 0])
