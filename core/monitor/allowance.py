@@ -32,10 +32,11 @@ class Allowance:
         night = _mean(use[:, _NIGHT])
         return cls(night, _mean(use[:, _EVENING]), _mean(use) - night, today)
 
-    def rise(self, onset: float, abrupt: bool, seasonal: bool) -> tuple[float, float]:
+    def rise(self, onset: float, abrupt: bool, seasonal: bool, latest: bool = False) -> tuple[float, float]:
         """The rise of the flow since a leak's `onset`, and by how much it may be more; infinite if unknown.
 
-        If `seasonal`, customers may have used less at night in step with their use by day.
+        If `seasonal`, customers may have used less at night in step with their use by day. The flow now is the
+        higher of this week's and the last two days', or with `latest` the lower of this week's and today's.
         """
         first = max(len(self.night) - 1 - (self.today - int(onset)), 1)
         flows = self.evening if first == len(self.night) - 1 else self.night  # the night was before it
@@ -53,7 +54,17 @@ class Allowance:
             earlier = _median(self.daytime[week])
             less = np.nan_to_num(np.clip(1 - _median(self.daytime[lately]) / earlier, 0.0, 1.0)) if earlier > 0 else 0.0
             doubt += abs(before) * (less + priors.SEASON * np.sqrt(len(flows) - week.start))
-        return max(_median(now), float(now[-2:].mean())) - before, float(doubt)
+        flow = min(_median(now), now[-1]) if latest else max(_median(now), now[-2:].mean())
+        return float(flow - before), float(doubt)
+
+    def by_day(self, onset: int) -> float:
+        """The most that a customer who began on this day can draw in working hours; infinite if unknown."""
+        first = max(len(self.night) - 1 - (self.today - onset), 1)
+        before, now = self.daytime[max(first - _WEEK, 0) : first], self.daytime[first:]
+        if not len(_known(before)) or not len(_known(now)):
+            return np.inf
+        doubt = _SURE[False] * _median(np.abs(before - _median(before)))
+        return float(_known(now).max() - _median(before) + doubt) * 24 / np.ptp(priors.CUSTOMER_HOURS)
 
     def excess(
         self, running: Sequence[tuple[Track, float]], closed: Sequence[Track], slack: float = 0.0

@@ -59,26 +59,35 @@ class _Scores:
     information: np.ndarray
 
     @classmethod
-    def of(cls, bank: Bank, day: int, block: slice, vectors: np.ndarray, temperature: float) -> _Scores:
-        today = bank.size(day)[:, None]
-        own = np.array([np.einsum("cd,cd->c", vectors @ each[block, block], vectors) for each in bank.information])
+    def of(
+        cls, bank: Bank, day: int, block: slice, vectors: np.ndarray, temperature: float, ramps: bool = True
+    ) -> _Scores:
+        today, own = bank.size(day)[:, None], np.zeros((len(bank.ramp), len(vectors)))
+        for test in np.flatnonzero(ramps | ~bank.ramp).tolist():
+            own[test] = np.einsum("cd,cd->c", vectors @ bank.information[test, block, block], vectors)
         pull, information = bank.pull[:, block] @ vectors.T / today, np.maximum(own / today**2, 1e-12)
         return cls(bank, day, block, vectors, pull / temperature, information / temperature)
 
     def best(
-        self, scales: Sequence[float], log_prior: np.ndarray, tests: np.ndarray, sign: float = 1.0, most: Any = np.inf
+        self,
+        scales: Sequence[float],
+        log_prior: np.ndarray,
+        tests: np.ndarray,
+        sign: float = 1.0,
+        most: np.ndarray | None = None,
     ) -> tuple[float, int, np.ndarray]:
         """The best of the `tests` for a change anywhere: its log odds before those of the test, and each log factor.
 
         A `sign` of zero allows either. Sizes above `most` (tests, candidates) are ruled out.
         """
-        pull = self.pull * (sign or 1.0)
-        beyond = np.maximum(pull - most * self.information, 0.0) ** 2 / self.information / 2
-        rough = (np.maximum(pull, 0.0) if sign else pull) ** 2 / (self.information + scales[-1] ** -2) / 2 - beyond
-        chosen = tests[np.argsort(-(rough + log_prior).max(axis=1)[tests], kind="stable")[:_TESTS]]
-        factors = mixed_log_factor(pull[chosen], self.information[chosen], scales, signed=not sign) - beyond[chosen]
+        pull, information = self.pull[tests] * (sign or 1.0), self.information[tests]
+        beyond = np.zeros(pull.shape) if most is None else _beyond(pull, information, most[tests])
+        rough = (np.maximum(pull, 0.0) if sign else pull) ** 2 / (information + scales[-1] ** -2) / 2 - beyond
+        rough = (rough + log_prior).max(axis=1)
+        chosen = np.argsort(-rough, kind="stable")[: _TESTS if rough.max() > 0 else 1]
+        factors = mixed_log_factor(pull[chosen], information[chosen], scales, signed=not sign) - beyond[chosen]
         odds = [log_sum(each + log_prior) for each in factors]
-        return max(odds), int(chosen[np.argmax(odds)]), factors[np.argmax(odds)]
+        return max(odds), int(tests[chosen[np.argmax(odds)]]), factors[np.argmax(odds)]
 
     def cause(self, odds: float, test: int, column: int, most: float = np.inf, **what: Any) -> Cause:
         bank, information = self.bank, self.information[test, column]
@@ -131,7 +140,7 @@ class Judge:
         total, freedom = _strongest(bank.pull[best.test], bank.information[best.test], self._gauges)
         explained = (best.size / best.spread) ** 2
         temperature = max(1.0, (total - explained) / max(freedom - 2, 2))
-        found = weighed(temperature)
+        found = weighed(temperature) if temperature > 1 else found
         # A leak that is growing may well leap; what that leaves over is weighed afterwards.
         leaps = (c for c in found if c.track and c.track.settled is None and c.odds > _LEAP * found[0].odds > 0)
         best = next((c for c in leaps if c.track and c.size < 2 * c.track.leap(day) and found[0].is_leak), found[0])
@@ -141,6 +150,8 @@ class Judge:
         pressing = best.odds >= _PRESSING and (best.onset < day or all(c.node is None for c in found[:2]))
         unclean = temperature > _CLEAN and explained < _EXPLAINED * total
         if unclean and (not best.is_leak or (best.pipes is not None and best.size < 0)):
+            return None
+        if best.node is not None and best.onset == day:
             return None
         return best if (lead >= _MARGIN or pressing) and best.odds >= _ACCEPTED + self._caution else None
 
@@ -179,8 +190,8 @@ class Judge:
             each[-pull > 2 * scale * information + 3 * information**0.5] = -np.inf
             if track.may_grow(day) and track.where:
                 growth = np.minimum(track.leap(day) * (day + 1 - bank.onset) ** bank.ramp, scale)
-                beyond = np.maximum(pull - most[:, track.where.pipes].max(axis=1) * information, 0.0)
-                grows = log_factor(pull, information, growth) - beyond**2 / information / 2
+                allowed_here = most[:, track.where.pipes].max(axis=1)
+                grows = log_factor(pull, information, growth) - _beyond(pull, information, allowed_here)
                 each = np.logaddexp(each, grows + np.log(alters))
             yield scores.cause(each.max(), int(each.argmax()), column, track=track)
 
@@ -191,7 +202,9 @@ class Judge:
             ("customers", "node", self._customer),
         ):
             if np.isfinite(cause.log_prior).any():
-                scores = _Scores.of(bank, day, directions.block(name), getattr(directions, name).parts, temperature)
+                scores = _Scores.of(
+                    bank, day, directions.block(name), getattr(directions, name).parts, temperature, False
+                )
                 odds, test, factors = scores.best(cause.scales, cause.log_prior, steps)
                 place = int((places := factors + cause.log_prior).argmax())
                 yield scores.cause(odds + _log_odds(cause.prior), test, place, places=places, **{field: place})
@@ -204,6 +217,11 @@ class Judge:
             odds, test, factors = scores.best(cause.scales, log_prior, tests, sign=0.0)
             column = int((factors + log_prior).argmax())
             yield scores.cause(odds + _log_odds(cause.prior), test, column, parameter=rows[column])
+
+
+def _beyond(pull: np.ndarray, information: np.ndarray, most: np.ndarray) -> np.ndarray:
+    """The log likelihood that is lost by holding the size to `most`."""
+    return np.maximum(pull - most * information, 0.0) ** 2 / information / 2
 
 
 def _log_odds(prior: priors.ChangePrior) -> float:

@@ -22,7 +22,7 @@ from .suspects import Suspect, Suspects
 from .tracks import CERTAIN, Track
 
 _TOGETHER = 3.0  # days within which a logger's fault accounts for a step in the head that it reads
-_LASTING = 2  # days
+_LASTING, _BRIEF = 2, 7  # days
 
 
 class _Found(NamedTuple):
@@ -39,7 +39,8 @@ def reported_changes(replay: Replay, state: State, watched_from: int) -> tuple[l
     """The changes, best supported first, and those that are faults of an instrument or a setting."""
     suspects, tracks = Suspects(replay, Parameters(replay)), []
     if state.memory:
-        tracks = [t for t in (*state.memory.tracks, *state.memory.closed) if not t.where and t.alarm is not None]
+        followed = [track for track in (*state.memory.tracks, *state.memory.closed) if track.alarm is not None]
+        tracks = [track for track in followed if not track.where and not _mistaken(track, followed)]
     found = [each for track in tracks if (each := _of_track(replay, suspects, track))]
     found += [*_of_heads(replay, suspects, state, watched_from, found), *_of_zones(suspects, state)]
     listed, faults = [], []
@@ -60,6 +61,14 @@ def reported_changes(replay: Replay, state: State, watched_from: int) -> tuple[l
     return [change for _, change in sorted(listed, key=lambda each: -each[0])], faults
 
 
+def _mistaken(track: Track, followed: list[Track]) -> bool:
+    """Whether it soon ended, about when a leak began or stopped, whose first days it will have been."""
+    if track.ended is None or track.shut or track.ended - track.found > _BRIEF:
+        return False
+    moments = [time for leak in followed if leak.where for time in (leak.found, leak.ended) if time]
+    return any(track.onset - _TOGETHER <= time <= track.ended + 1 for time in moments)
+
+
 def _of_track(replay: Replay, suspects: Suspects, track: Track) -> _Found | None:
     network = replay.network
     if track.node is not None:
@@ -73,7 +82,7 @@ def _of_track(replay: Replay, suspects: Suspects, track: Track) -> _Found | None
         factor = np.array([causes.SHUT if track.shut else 1.0])
         suspect = Suspect(causes.ShutValve(valve, np.array([suspect.place]), factor, np.zeros(1)), 0)
     sizes = [size for _, size, _ in track.history]
-    size = sizes[-1] if track.ended is None else max(sizes, key=abs)
+    size = sizes[-1] if track.ended is None else max(sizes, key=abs) if not track.abrupt else float(np.median(sizes))
     return _Found(suspect, elements, size, track.evidence, track.onset, track.ended, not track.abrupt)
 
 

@@ -44,7 +44,11 @@ class Day:
 
 def between(series: Series, start: float, end: float) -> Series:
     """The readings of a series that is in order of time, from `start` up to `end` (s since 1970)."""
-    first, last = np.searchsorted(series.times, to_times(np.array([start, end])))
+    return _between(series, to_times(np.array([start, end])))
+
+
+def _between(series: Series, bounds: np.ndarray) -> Series:
+    first, last = series.times.searchsorted(bounds).tolist()
     return Series(series.sensor, series.times[first:last], series.values[first:last], series.unit)
 
 
@@ -65,15 +69,16 @@ def habit_of(network: Network, series: Series) -> Habit:
 
 def cut_day(record: Sequence[Series | None], habits: Sequence[Habit | None], number: int) -> Day:
     day = Day(number, [None] * len(record), [], [])
+    bounds = to_times(np.array([number - 1, number, number + 1]) * DAY)
     for channel, (whole, habit) in enumerate(zip(record, habits)):
         if whole is None or habit is None:
             continue
-        series = between(whole, number * DAY, (number + 1) * DAY)
+        series = _between(whole, bounds[1:])
         if len(series.times) < int(_LEAST_COVER * DAY / habit.interval):
             day.silent.append(channel)
         limit = max(3 * habit.longest_still, _LEAST_STUCK.get(series.sensor.kind, np.inf), 4 * habit.interval)
-        if len(series.times) and limit < 2 * DAY:
-            recent = between(whole, (number - 1) * DAY, (number + 1) * DAY)
+        recent = _between(whole, bounds[::2])
+        if len(series.times) and limit < 2 * DAY and _longest_repeat(recent) >= min(limit, 1.5 * DAY):
             moving = _standstill(recent, habit.rests)[-len(series.times) :] < min(limit, 1.5 * DAY)
             if not moving.all():
                 day.stuck.append(channel)
@@ -120,6 +125,12 @@ def dependable(channels: Channels, steps: Steps) -> Steps:
         resting = (limit > 0) & (limit == np.roll(limit, 1)) & (limit == np.roll(limit, -1))
         kept &= ~near | resting
     return steps[kept] if steps.weight[kept].sum() > steps.weight.sum() / 4 else steps
+
+
+def _longest_repeat(series: Series) -> float:
+    """Seconds for which any value was repeated; quicker than `_standstill`, and never less."""
+    times, moves = series.times, np.flatnonzero(series.values[1:] != series.values[:-1])
+    return float((times[np.append(moves, -1)] - times[np.append(0, moves + 1)]).max() / np.timedelta64(1, "s"))
 
 
 def _standstill(series: Series, rests: list[float]) -> np.ndarray:

@@ -9,6 +9,7 @@ from datetime import datetime
 import numpy as np
 
 from ..errors import certain
+from ..inference import priors
 from ..methods.answer import conclusion, flow_text, least_area, pipe_ids, ranked
 from ..network.graph import Distances
 from ..network.model import Network
@@ -116,7 +117,7 @@ class Hindsight:
             )
             area = pipe_ids(network, np.flatnonzero(inside[network.pipes]))
             return Result("monitor", Verdict.CANNOT_TELL, summary, search_area=area, tables=tables)
-        pipes, probability = track.where.of_pipes()
+        pipes, probability = track.where.of_pipes(priors.WIDER)
         area = pipe_ids(network, pipes[least_area(probability, network.length[network.pipes[pipes]])])
         area = tuple(dict.fromkeys((*area, network.link_ids[link])))
         scores = ranked(pipe_ids(network, pipes), np.where(probability > 1e-6, probability, np.nan))

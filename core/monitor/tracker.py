@@ -149,8 +149,9 @@ class Tracker:
             cause = self._judge.cause(bank, others, day, repaired, allowed)
             if cause and cause.is_leak and cause.size > 0:
                 self._allow(allowed, bank, meters)
-                cause = self._judge.cause(bank, others, day, repaired, allowed)
-            if cause is None:
+                if cause.size > allowed[cause.test].min(initial=np.inf):
+                    cause = self._judge.cause(bank, others, day, repaired, allowed)
+            if cause is None or self._overdraws(cause, meters):
                 return frame, update, after
             track = memory.adopt(cause, self._network, frame, day)
             if cause.places is not None and cause.node is None and track.found == day:
@@ -158,6 +159,11 @@ class Tracker:
             freed.append(track.number)
             frame = self._frame(steps) or frame
             memory.errors.extend(memory.belief, frame)
+
+    def _overdraws(self, cause: Cause, meters: dict[int, Allowance]) -> bool:
+        """Whether it is a customer who would draw more than the meters have seen."""
+        zone = -1 if cause.node is None else self._observer.replay.zones.of_node[cause.node]
+        return zone in meters and cause.size * (1 - _SLACK) > meters[zone].by_day(cause.onset)
 
     def _allow(self, allowed: np.ndarray, bank: Bank, meters: dict[int, Allowance]) -> None:
         """Fill in the largest leak that the meters allow, (tests, zones). One may begin as another stops."""

@@ -109,7 +109,11 @@ class Whereabouts:
         gain = 2 * (blends.max() - fit.max())
         return [int(first), int(second), float(share[first, second])] if gain > max(_DOUBLE, 0.7 * misfit) else None
 
-    def of_pipes(self) -> tuple[np.ndarray, np.ndarray]:
-        """The pipes, and the probability of each."""
+    def of_pipes(self, wider: dict[float, float] | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The pipes, and the probability of each, given the chances that the variances are so many times `wider`."""
+        probability = self.probability
+        if wider:
+            fit = np.log(np.maximum(probability, 1e-300)) - self.log_prior
+            probability = np.sum([share * normalised(fit / w + self.log_prior) for w, share in wider.items()], axis=0)
         pipes, which = np.unique(self.pipes, return_inverse=True)
-        return pipes, np.bincount(which, self.probability)
+        return pipes, np.bincount(which, probability)

@@ -23,6 +23,7 @@ _WEEK = 168
 _LEVEL, _STEADY = _WEEK, _WEEK + 1  # the states after the hours of the week
 _ACCEPTED = 8.0  # log odds
 _DIRECTIONS = 3  # a steady flow, all use, and use above the night's
+_MARGIN = 6.0  # log odds by which demand must beat a new leak, which the night flow will anyway have to bear out
 _SUDDEN = 12.0  # chi-square by which a change within the day must beat one before it
 
 
@@ -100,9 +101,15 @@ class ZoneWatch:
         return np.array([np.ones(_WEEK), use, np.maximum(use - lowest, 0.0)])
 
     def _obey(self, meters: Allowance) -> None:
-        """What the night flow does not bear out was a change in how customers draw."""
+        """What the night flow does not bear out was a change in how customers draw, and what it does is still lost."""
         belief = self.belief
         running = [(track, float(belief.mean[belief.of(track.number)[0]])) for track in self.tracks]
+        if running and (first := running[0][0]).alarm is not None:
+            rise, doubt = meters.rise(first.onset, first.abrupt, False, latest=True)
+            short = min(rise - doubt - sum(flow for _, flow in running), first.peak() - running[0][1])
+            if np.isfinite(rise) and short > 0:
+                belief.mean[[belief.of(first.number)[0], _STEADY]] += short, -short
+                return
         tracks, share = meters.excess(running, self.closed)
         for level, rate in (belief.of(track.number) for track in tracks):
             belief.mean[_STEADY] += (1 - share) * belief.mean[level]
@@ -158,7 +165,7 @@ class ZoneWatch:
         pull, information = bank.pull[:, 0] / today / temperature, bank.information[:, 0, 0] / today**2 / temperature
         odds = log_factor(np.abs(pull), information, 0.1 * self.consumption) + 4.0 * repaired * (pull < 0) - bank.ramp
         test = int(odds.argmax())
-        if self._adopt_demand(bank, day, change, max(odds[test], _ACCEPTED + caution)):
+        if self._adopt_demand(bank, day, change, max(odds[test] + _MARGIN * (pull[test] > 0), _ACCEPTED + caution)):
             return True
         if odds[test] < _ACCEPTED + caution:
             return False
