@@ -109,7 +109,7 @@ def _restrictions(network: Network, log_friction: np.ndarray) -> list[Obstructio
 
 
 def _settings(replay: Replay, found: Fit) -> dict[int, float]:
-    """By how many metres each pressure valve holds more than its setting, of those that always regulate uncontrolled."""
+    """By how many metres each pressure valve that no control moves holds more than its setting."""
     network, conditions, scenario = replay.network, found.problem.states.groups.conditions, found.scenario
     valves = np.setdiff1d(np.flatnonzero(np.isin(network.link_kind, (LinkKind.PRV, LinkKind.PSV))), replay.operated)
     valves = valves[np.abs(replay.operation.initial_commands[valves]) < OPEN]

@@ -77,8 +77,8 @@ def _steps(replay: Replay, fitted: list[Period], timing: Timing, readings: Readi
     channels = replay.channels
     if not len(channels.loggers) and not replay.zones.metered.any():
         raise InputError(
-            "Locating a leak needs pressure readings from at least one junction, or a zone whose every inlet and outlet "
-            f"has a flow meter and whose every tank has a level. {' '.join(faults[-3:])}".strip()
+            "Locating a leak needs pressure readings from at least one junction, or a zone whose every inlet and "
+            f"outlet has a flow meter and whose every tank has a level. {' '.join(faults[-3:])}".strip()
         )
     assert timing.model_start
     steps = replay.steps(fitted, timing.model_start)

@@ -18,8 +18,8 @@ def caveats(fit: Fit, has_baseline: bool, overruled: list[int]) -> list[str]:
         )
     if not has_baseline and len(channels.loggers):
         remarks.append(
-            "The pressures have no baseline, so the model alone is their reference. Its errors and the loggers' offsets "
-            "look like leaks: expect to miss small leaks, and an answer several times further off."
+            "The pressures have no baseline, so the model alone is their reference. Its errors and the loggers' "
+            "offsets look like leaks: expect to miss small leaks, and an answer several times further off."
         )
     if not fit.problem.noise.measured:
         remarks.append("There are too few readings to measure their noise, so typical figures are assumed.")
@@ -39,7 +39,7 @@ def caveats(fit: Fit, has_baseline: bool, overruled: list[int]) -> list[str]:
         (np.isfinite(steps.values[:, channels.logger_heads]).any(axis=1) & ~groups.known.any(axis=1)).sum()
     ):
         remarks.append(
-            f"The pressures of {unused} of {len(steps)} steps are left out, for want of a solution or a meter's reading."
+            f"The pressures of {unused} of {len(steps)} steps are left out: a meter was silent, or none solved."
         )
     return remarks
 

@@ -5,7 +5,6 @@ All three come from the one fit, with whatever the other readings and the other 
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -117,8 +116,8 @@ def make_window(fit: Fit, onset: Onset, others: Sequence[Change]) -> Window:
                 share = groups.means(condition_extent(applied.having([leak]), groups) * np.ones(channels.gauge_count))
                 residual -= leak.size * share * problem.design.effect(leak)[0][mine]
 
-    leak = dataclasses.replace(problem.design.known[fit.search.leak], ends=None)
-    shapes = problem.design.on_series(leak, onset)
+    anywhere = problem.design.known[fit.search.leak]
+    shapes = problem.design.on_series(anywhere, onset)
     weighted = model.weigh_series(shapes)
     crossed = given.weighted[:, problem.design.split :] @ shapes.T
     information = (weighted * shapes).sum(axis=1) - (crossed * (given.covariance @ crossed)).sum(axis=0)
@@ -129,7 +128,7 @@ def make_window(fit: Fit, onset: Onset, others: Sequence[Change]) -> Window:
 
     at_steps = np.where(groups.known, problem.residuals[inside], np.nan)
     shift = (residual - groups.means(groups.condition_means(at_steps))).reshape(len(groups), -1)
-    signatures = np.hstack([linear.signatures, leak.loads[:, zones]])
+    signatures = np.hstack([linear.signatures, anywhere.loads[:, zones]])
     whole = np.append(residual, excess.flow)
     return Window(
         channels, sound, groups, linear, whole, signatures, covariance, excess, at_steps + shift[groups.group_of_step]

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 def log_factor(
     score: np.ndarray, information: np.ndarray, scale: float | np.ndarray, mean: float = 0.0, signed: bool = False
 ) -> np.ndarray:
-    """log p(y | change) / p(y | none), for y = size × s + error, with the size's prior N(mean, scale²).
+    """log p(y | change) / p(y | none), for y = size * s + error, with the size's prior N(mean, scale²).
 
     `score` is s'K⁻¹y and `information` is s'K⁻¹s. Unless the size is `signed`, its prior is cut off at zero.
     With P = information + scale⁻² and z = (score + mean / scale²) / √P:

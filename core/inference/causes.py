@@ -109,7 +109,8 @@ class Leak(Cause):
 class Customer(Cause):
     """One customer starts to draw in working hours; m3/s."""
 
-    kind, prior, hours = "demand", priors.CUSTOMER, priors.CUSTOMER_HOURS
+    kind, prior = "demand", priors.CUSTOMER
+    hours: tuple[int, int] | None = priors.CUSTOMER_HOURS
 
     def __init__(self, network: Network, consumption: float) -> None:
         self.unit, self.elements = consumption, list(network.node_ids)
@@ -176,7 +177,7 @@ class Valve(Cause):
 
 
 class ShutValve(Cause):
-    """A shortlist of pipes, each with a factor on its friction. The size is in units of the effect that EPANET gives."""
+    """A shortlist of pipes, each with a factor on its friction. A size of one is the effect that EPANET gives."""
 
     kind, mean = "valve", 1.0
 

@@ -35,7 +35,7 @@ class Confirmation:
         self._context, self._design, self._scenario = context, design, scenario
 
     def effects(self, base: Sequence[Change], trials: Sequence[Change], onset: Onset) -> np.ndarray:
-        """What each of the `trials` does beside the `base` changes, (trials, row), in the groups that the onset reaches."""
+        """What each of the `trials` does beside the `base` changes, (trials, row), from the onset on."""
         context, scenario = self._context, self._scenario.having(base)
         groups, extent = context.groups, condition_extent(scenario, context.groups)
         conditions = self._conditions(onset)
@@ -60,7 +60,8 @@ class Confirmation:
         valve, given = change.cause, model.given(others)
         assert isinstance(valve, Valve)
         scan = model.scan(valve, change.onset, given)
-        links = np.argsort(-scan.log_weights(priors.VALVE_WIDER), kind="stable")[: self._finalists(change.onset)]
+        count = self._finalists(change.onset) // (1 + change.onset.standing)  # a standing one costs every condition
+        links = np.argsort(-scan.log_weights(priors.VALVE_WIDER), kind="stable")[:count]
         links = links[np.isfinite(valve.log_prior[links])]
         sizes = np.maximum(scan.sizes()[0][links], 0.5)
         can_shut = ~self._cuts_off(links)
@@ -194,7 +195,7 @@ def shortened(model: LinearModel, change: Change, others: Sequence[Change]) -> C
     assert isinstance(shortlist, ShutValve)
     scan = model.scan(shortlist, change.onset, model.given(others))
     order = np.argsort(-scan.log_weights(), kind="stable")
-    kept = order[:_KEPT]
+    kept = order[: _KEPT - change.onset.standing]
     factors = shortlist.factors[kept]
     factors = np.where(factors < SHUT, 1 + (factors - 1) * np.clip(scan.sizes()[0][kept], 0.5, 2.0), factors)
     short = ShutValve(shortlist.valve, shortlist.links[kept], factors, shortlist.log_prior[kept])

@@ -38,7 +38,7 @@ Variances = dict[tuple[str, str], np.ndarray]  # by family and kernel, in units 
 class Family:
     """Errors of one kind: `rows` (members, row) if each has a variance of its own, else their `gram` (row, row)."""
 
-    priors: dict[str, float]  # standard deviation by kernel
+    spreads: dict[str, float]  # standard deviation by kernel
     rows: np.ndarray | None = None
     gram: np.ndarray | None = None
     doubt: float = priors.DISCREPANCY_DOUBT  # of the log standard deviation of what never varies
@@ -65,7 +65,7 @@ class Covariance:
             families["signature"] = Family({_ALWAYS: priors.SIGNATURE_ERROR}, gram=gram, doubt=priors.NOISE_DOUBT)
         variances = {("mean", _ALWAYS): known.get(("mean", _ALWAYS), np.ones(1))}
         for name, family in families.items():
-            for kernel in family.priors:
+            for kernel in family.spreads:
                 count = 1 if family.rows is None else len(family.rows)
                 fresh = np.full(count, 1.0 if kernel == _ALWAYS or not noise.measured else _CAUTIOUS_START)
                 earlier = known.get((name, kernel), fresh)
@@ -127,7 +127,7 @@ class Covariance:
             else:
                 family, index = self.families[name], _KERNELS.index(kernel)
                 found, expected = (
-                    family.priors[kernel] ** 2 * _traces(family, part[index]) for part in (found_in, expected_in)
+                    family.spreads[kernel] ** 2 * _traces(family, part[index]) for part in (found_in, expected_in)
                 )
                 doubt = family.doubt if kernel == _ALWAYS else priors.NOISE_DOUBT
             new = updated(variances, variances * found, variances * expected, doubt)
@@ -154,8 +154,8 @@ class Covariance:
         for index, kernel in enumerate(_KERNELS):
             rows = [effects[index, :0]]
             for name, family in self.families.items():
-                if kernel in family.priors and name not in without:
-                    variances = self.variances[name, kernel] * family.priors[kernel] ** 2
+                if kernel in family.spreads and name not in without:
+                    variances = self.variances[name, kernel] * family.spreads[kernel] ** 2
                     if family.rows is None:
                         effects[index] += variances[0] * family.gram
                     else:
@@ -170,7 +170,7 @@ class Covariance:
         return matrix.reshape(count * gauges, -1)
 
     def _by_kernel(self, matrix: np.ndarray) -> np.ndarray:
-        """The transpose of `_matrix`: Σ T_k[s, t] matrix[s, t] over the states of each two groups, (kernels, row, row)."""
+        """The transpose of `_matrix`: Σ T_k[s, t] matrix[s, t] for each two groups, (kernels, row, row)."""
         (count, gauges), groups = self.states.observed.shape, len(self.states.groups)
         by_state = matrix.reshape(count, gauges, count, gauges)
         totals = np.empty((len(_KERNELS), groups, gauges, groups, gauges))

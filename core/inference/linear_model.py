@@ -1,4 +1,4 @@
-"""The readings as one linear-Gaussian model: data = Σ size × signature + error, with the error's precision known.
+"""The readings as one linear-Gaussian model: data = Σ size * signature + error, with the error's precision known.
 
 A vector holds every state's gauges in turn, and then every series' rows.
 """

@@ -116,7 +116,7 @@ def outliers(
     """
     centred, classes = np.zeros_like(residuals), _classes(replay, groups, labels)
     for label in np.flatnonzero(np.bincount(classes) > 2):
-        members = np.ma.masked_array(residuals[classes == label], ~groups.known[classes == label])
+        members: np.ma.MaskedArray = np.ma.masked_array(residuals[classes == label], ~groups.known[classes == label])
         middle = np.ma.median(members, axis=0) if members.mask.any() else np.median(members.data, axis=0)
         centred[classes == label] = (members - middle).filled(0.0)
     weighted = np.einsum("sgh,sh->sg", precisions, centred)

@@ -52,7 +52,7 @@ class Dating:
     """Dates changes by the model's states and series, and by how the steps within a state differ."""
 
     def __init__(self, model: LinearModel, starts: Starts, precisions: np.ndarray, residuals: np.ndarray) -> None:
-        """Each step has its noise's `precisions` (steps, gauges, gauges) and its `residuals` with no change in EPANET."""
+        """Each step has its noise's `precisions` (steps, gauges, gauges), and `residuals` with no change taken out."""
         self.model, self.starts = model, starts
         self._precisions, self._residuals = precisions / _HOURS_APART, residuals
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..progress import Progress, silent
 from ..units import DAY
 from . import priors
-from .causes import Cause, Repair
+from .causes import Cause, Leak, Repair
 from .changes import STANDING, Change, Onset
 from .linear_model import Given
 from .onsets import Dating
@@ -41,7 +41,7 @@ class Search:
     def __init__(
         self,
         dating: Dating,
-        leak: Cause,
+        leak: Leak,
         new: Sequence[Cause],
         standing: Sequence[Cause],
         applied: Sequence[Change],

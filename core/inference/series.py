@@ -32,7 +32,7 @@ _ANY_HEAD = 30.0  # m
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """Adds prior² × variance × outer(scale, scale) × kernel to the covariance."""
+    """Adds prior² * variance * outer(scale, scale) * kernel to the covariance."""
 
     kernel: str
     scale: np.ndarray  # (rows,) with the prior in it

@@ -62,7 +62,7 @@ def least_area(probability: np.ndarray, lengths: np.ndarray) -> np.ndarray:
 
 
 def detectable(evidence: Evidence, by_pressure: bool = False) -> np.ndarray:
-    """For each pipe, the leak (m3/s) that would stand out by three standard deviations, or would `by_pressure` alone."""
+    """For each pipe, the leak (m3/s) that stands out by three standard deviations; if asked, `by_pressure` alone."""
     model, leak = evidence.fit.problem.model, evidence.fit.search.leak
     signatures = model.design.known[leak]
     if by_pressure:

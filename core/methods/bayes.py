@@ -52,7 +52,7 @@ def bayes(evidence: Evidence, options: BayesOptions, prior: np.ndarray, progress
     generator, model = np.random.default_rng(options.seed), fit.problem.model
     posteriors = leak_posteriors(model, _at_risk(evidence, changes, prior), generator, twins=not options.leaks)
     warnings = [
-        f"The leak of {answer.flow_text(each.flow * HOUR)} may be two that are close together; the area allows for both."
+        f"The leak of {answer.flow_text(each.flow * HOUR)} may be two neighbours; the area allows for both."
         for each in posteriors
         if each.double > _PERHAPS_TWO
     ]
