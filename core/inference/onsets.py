@@ -15,7 +15,7 @@ from .linear_model import Given, LinearModel
 
 _RAMP_STARTS = 6 * HOUR  # apart
 _HOURS_APART = 4.0  # times its variance: within a state, habits and drift count as noise
-_LEAST_HOURS = 2.0  # of readings after a start; less is a spike
+_LEAST_HOURS = 5.0  # of readings after a start; less is a spike
 _LEAST_BEFORE = 22.0  # hours of readings before it; without a whole day, habits would pass for changes
 
 
@@ -32,7 +32,7 @@ class Starts:
         moments = np.minimum(clock - 1.0, np.maximum(clock // HOUR * HOUR, (clock + np.roll(clock, 1)) / 2))
         moments[0] = clock[0] - 1.0
         before = np.cumsum(hours) - hours
-        weight = hours * (before >= min(_LEAST_BEFORE, hours.sum() / 2)) * (hours.sum() - before >= _LEAST_HOURS)
+        weight = hours * (before >= min(_LEAST_BEFORE, hours.sum() / 2)) * (hours.sum() - before >= min(_LEAST_HOURS, hours.sum() / 8))
         # Anything may have happened in a gap, though not in proportion to its length.
         weight = weight + (weight > 0) * np.clip(
             np.diff(clock, prepend=clock[0]) / HOUR - 2 * hours.max(), 0, hours.sum()

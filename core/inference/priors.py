@@ -79,6 +79,7 @@ CONSUMPTION = {
     "spell": 0.03,  # use for an hour or two
     "noise": 0.03,
     "meter": 0.01,  # noise that is the same by night and day
+    "switch": 0.1,  # in the minutes beside a switch, for which a tank's change of level is a poor meter
     "season": 0.007,  # all use, gained in a day
     "night": 0.005,  # a constant flow, for a day or so
     "seepage": SEEPAGE_DRIFT,

@@ -187,6 +187,7 @@ class Series:
             Term("spell", prior["spell"] * use),
             Term("never", prior["noise"] * pulses * noise),
             Term("never", prior["meter"] * steady * noise),
+            Term("never", prior["switch"] * use * np.maximum(noise / noise.min() - 1, 0.0)),
             Term("never", priors.FLOW_FLOOR * noise, learnt=False),
             Term("drift", prior["season"] * daytime),
             Term("drift", prior["seepage"] * steady),
