@@ -31,7 +31,7 @@ def explanations(fit: Fit) -> tuple[tuple[Change, ...], list[str]]:
             if odds > _SUPPORTED and not any(_undoes(change, other) for other in others):
                 found.append((odds, change, elements_of(fit, change, others)))
     changes, warnings, named = [], [], set()
-    for _, change, elements in sorted(found, key=lambda each: -each[0]):
+    for _, change, elements in sorted(found, key=lambda each: (each[1].onset.standing, -each[0])):
         if (key := (change.cause.kind, elements[0])) in named and key[0] == "logger":
             continue
         named.add(key)
@@ -90,6 +90,10 @@ def _sentence(fit: Fit, change: Hypothesis, element: str, start: datetime | None
         )
     if isinstance(cause, causes.Logger):
         name = _sensor(fit, int(cause.columns[change.place]))
+        own = [c for c in fit.changes if c.cause is cause and c.place == change.place]
+        if len(own) > 1:
+            size = sum(c.size * float(c.onset.extent(fit.steps.clock[-1:])[0]) for c in own)
+            return f"{name} is erratic, and now reads {abs(size):.2g} m {'high' if size > 0 else 'low'}"
         if change.onset.growth:
             return f"{name} has drifted {since}, and now reads {abs(size):.2g} m {side}"
         return f"{name} reads {abs(size):.2g} m {side} {since}"

@@ -67,7 +67,7 @@ class Covariance:
         for name, family in families.items():
             for kernel in family.spreads:
                 count = 1 if family.rows is None else len(family.rows)
-                fresh = np.full(count, 1.0 if kernel == _ALWAYS or not noise.measured else _CAUTIOUS_START)
+                fresh = np.full(count, 1.0 if kernel in (_ALWAYS, "weekend") or not noise.measured else _CAUTIOUS_START)
                 earlier = known.get((name, kernel), fresh)
                 variances[name, kernel] = earlier if len(earlier) == count else np.full(count, np.median(earlier))
         return cls(states, families, noise.of_means(states.groups, linear.disturbances, states.of_step), variances)

@@ -56,9 +56,9 @@ SLOW = {
     "setting": Slow(2.0, 4.0, 0.0, 1.0, 0.5),
     "zone": Slow(1.0, 0.5, 0.7, 0.4, 0.1),
     "flow": Slow(1.0, 1.0, 0.0, 0.5, 0.2),
-    "demand": Slow(1.0, 0.0, 0.5, 0.2, 0.07),
-    "region": Slow(0.5, 0.0, 0.25, 0.1, 0.03),  # a neighbourhood's demand, in units of a node's hourly noise
-    "pattern": Slow(0.7, 0.5, 0.3, 0.3, 0.15),  # noise that the readings show and no disturbance explains
+    "demand": Slow(1.0, 0.0, 1.2, 0.2, 0.07),
+    "region": Slow(0.5, 0.0, 0.6, 0.1, 0.03),  # a neighbourhood's demand, in units of a node's hourly noise
+    "pattern": Slow(0.7, 0.5, 1.0, 0.3, 0.15),  # noise that the readings show and no disturbance explains
 }
 SEEPAGE_DRIFT = 0.003  # of the consumption, in a day: leaks too small to count come and go
 HABIT_HOURS = 3.0  # over which a habit stays alike

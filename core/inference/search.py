@@ -95,6 +95,13 @@ class Search:
         leak, odds = self.rivals(leak, given, [self.leak])[0]
         return dataclasses.replace(leak, size=float(self.model.given([*held, leak]).sizes[-1])), odds
 
+    def leak_instead(self, held: Sequence[Change], change: Change) -> tuple[Change, float]:
+        """The likeliest leak in place of one of the changes `held`, and its log odds against that change."""
+        others = [other for other in held if other is not change]
+        given = self.model.given(others)
+        (leak, odds), own = self.rivals(change, given, [self.leak])[0], self.rivals(change, given, [change.cause])[0][1]
+        return dataclasses.replace(leak, size=float(self.model.given([*others, leak]).sizes[-1])), odds - own
+
     def with_leaks(self, held: Sequence[Change], count: int, onset: Onset) -> Explanation:
         """The best explanation that has so many leaks. Further ones are sought from this `onset`."""
         best = self.settled(held, keep_kinds=True)

@@ -25,6 +25,7 @@ _ROWS, _LONGEST_ROW = 200, 4  # rows in a series, and hours in a row
 _WEATHER = 1.5 * DAY
 _SPELL = 2 * HOUR
 _CUSTOMERS_AT_NIGHT = 0.3  # of the lowest flow; the rest of it is leakage, which the weather does not move
+_CYCLE = 0.2  # standard deviation over mean, from which use plainly follows the day
 _STANDS_OUT = 3.5  # standard deviations
 _ANY_USE = 3.0  # times the mean
 _ANY_HEAD = 30.0  # m
@@ -122,7 +123,13 @@ class Series:
         self.zones = np.flatnonzero(np.isfinite(self.measured).any(axis=0) & inhabited)
         usual = np.array([_usual(steps, self.measured[:, zone]) for zone in self.zones]).reshape(-1, len(steps))
         lowest = np.maximum(usual.min(axis=1, keepdims=True), 0.0)
-        self.daytime = usual - (1 - _CUSTOMERS_AT_NIGHT) * lowest  # (zones, steps) m3/s, the use that weather moves
+        # Where use has no day cycle, nothing tells weather from a leak, and a lasting rise had better be reported.
+        cyclic = np.minimum(
+            usual.std(axis=1, keepdims=True) / (_CYCLE * np.abs(usual).mean(axis=1, keepdims=True) + 1e-12), 1.0
+        )
+        self.daytime = (
+            usual - (1 - _CUSTOMERS_AT_NIGHT * cyclic) * lowest
+        )  # (zones, steps) m3/s, the use that weather moves
         self.surprise = np.nan_to_num(self.measured.T[self.zones] - usual)  # (zones, steps) m3/s
         self.surprise -= self.surprise.mean(axis=1, keepdims=True)
         self.processes = [self._consumption(*each) for each in zip(self.zones.tolist(), usual, self.daytime)]

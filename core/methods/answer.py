@@ -17,6 +17,7 @@ from ..units import HOUR
 CONFIDENCE = 0.9
 _BLIND = 0.25  # a pipe is blind where a leak of this share of the consumption would go unnoticed
 _UNDECIDED = -1.0  # log odds of a leak, from which "no leak" would be a guess
+_CONCEIVABLE = -5.0  # log odds of a leak against what is blamed instead, from which the user is told
 _SURE = 1.7  # times a leak that is just detectable: one that raises a sure alarm
 _HOPELESS = 0.4  # of the pipe length; a search area so large points nowhere
 
@@ -86,14 +87,20 @@ def no_leak(evidence: Evidence, method: str) -> Result:
         )
         summary = f"These readings cannot tell: on {share:.0%} of the pipe length even a large leak would not show."
         return Result(method, Verdict.CANNOT_TELL, f"{summary} {remedy} would help.", blind_pipes=blind)
-    suspect, odds = evidence.fit.search.further_leak(evidence.fit.changes, evidence.onset)
+    search, held = evidence.fit.search, evidence.fit.changes
+    rivals = [search.leak_instead(held, change) for change in held if not change.onset.standing]
+    suspect, odds = max([search.further_leak(held, evidence.onset), *rivals], key=lambda each: each[1])
     if odds > _UNDECIDED:
         summary = f"These readings cannot tell yet: a leak of about {flow_text(suspect.size * HOUR)} may be running."
         return Result(
             method, Verdict.CANNOT_TELL, f"{summary} Another night or two would settle it.", blind_pipes=blind
         )
     if evidence.changes:
-        return Result(method, Verdict.NO_LEAK, f"No leak: {evidence.changes[0].text}.", blind_pipes=blind)
+        place = suspect.cause.elements[suspect.place]
+        doubt = f"A leak of {flow_text(suspect.size * HOUR)} near {place} would look much the same; it is less likely."
+        warnings = (doubt,) if rivals and max(each[1] for each in rivals) >= max(odds, _CONCEIVABLE) else ()
+        summary = f"No leak: {evidence.changes[0].text}."
+        return Result(method, Verdict.NO_LEAK, summary, blind_pipes=blind, warnings=warnings)
     order = np.argsort(least)
     middle = order[np.searchsorted(np.cumsum(lengths[order]), lengths.sum() / 2)]
     summary = f"No evidence of a leak. One of {flow_text(least[middle] * HOUR * _SURE)} would have shown in most pipes"

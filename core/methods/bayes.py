@@ -24,6 +24,7 @@ from ..units import HOUR
 from . import answer
 
 _SLACK = timedelta(hours=3)  # in dating a leak
+_NIGHT = (1, 2, 3, 4)  # hours of the day
 _PERHAPS_TWO = 0.2  # probability from which the user is told
 
 
@@ -58,6 +59,11 @@ def bayes(evidence: Evidence, options: BayesOptions, prior: np.ndarray, progress
     ]
     if len(posteriors) > evident:
         warnings.insert(0, f"{options.leaks} leaks were asked for, but the evidence supports only {evident}.")
+    night = np.isin(fit.steps.hour, _NIGHT)
+    if night.any() and any(not each.change.onset.extent(fit.steps.clock)[night].any() for each in posteriors):
+        warnings.append(
+            "A leak has not yet run through a night, so a customer could look the same. Check again tomorrow."
+        )
     baseline = evidence.timing.baseline
     if baseline and any(
         (start := _start(each.change)) and baseline.start < start < baseline.end - _SLACK for each in posteriors
