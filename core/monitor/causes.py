@@ -20,8 +20,8 @@ _CLEAN = 3.0  # an instrument is blamed only if that leaves at most this many ti
 _EXPLAINED = 0.9  # or if it explains this share of all that was seen
 _LEAP = 0.6  # of the best cause's log odds
 _ACCEPTED = 3.0  # log odds
-_MARGIN, _PRESSING = 4.0, 40.0  # between a leak and another cause; odds at which the choice cannot wait
-_WIDER_MARGIN = 2.0  # times that, to blame anything but a leak, since that hides what it would have shown
+_MARGIN = 4.0  # log odds between a leak and another cause
+_PRESSING = {"today": 200.0, "earlier": 12.0}  # log odds at which the choice cannot wait, by when the change began
 _TESTS = 4  # the best by chi-square, which alone are weighed
 
 
@@ -144,16 +144,20 @@ class Judge:
         # A leak that is growing may well leap; what that leaves over is weighed afterwards.
         leaps = (c for c in found if c.track and c.track.settled is None and c.odds > _LEAP * found[0].odds > 0)
         best = next((c for c in leaps if c.track and c.size < 2 * c.track.leap(day) and found[0].is_leak), found[0])
-        rival = next((c.odds for c in found if c.is_leak != best.is_leak), -np.inf)
-        lead = best.odds - rival if best.is_leak else (best.odds - max(rival, 0.0)) / _WIDER_MARGIN
-        # Only a night tells a customer from a leak, however large.
-        pressing = best.odds >= _PRESSING and (best.onset < day or all(c.node is None for c in found[:2]))
+        leak, other = (next(c for c in [best, *found] if c.is_leak == wanted) for wanted in (True, False))
+        # Blaming anything else hides what it would have shown, while the meters will yet try a leak.
+        if other.odds - max(leak.odds, _ACCEPTED) >= _MARGIN:
+            best = other
+        elif leak.odds - other.odds >= _MARGIN or leak.odds >= _PRESSING["today" if leak.onset == day else "earlier"]:
+            best = leak
+        else:
+            return None
         unclean = temperature > _CLEAN and explained < _EXPLAINED * total
         if unclean and (not best.is_leak or (best.pipes is not None and best.size < 0)):
             return None
-        if best.node is not None and best.onset == day:
+        if best.node is not None and best.onset == day:  # only a night tells a customer from a leak
             return None
-        return best if (lead >= _MARGIN or pressing) and best.odds >= _ACCEPTED + self._caution else None
+        return best if best.odds >= _ACCEPTED + self._caution else None
 
     def _leaks(
         self,
