@@ -48,8 +48,8 @@ def head_steps(heads: np.ndarray, watched_from: int) -> Iterator[HeadStep]:
     """The lasting steps in one boundary's heads (days, 24), from the day `watched_from` on."""
     known, since = np.ma.masked_invalid(heads), 0
     for day in range(watched_from, len(heads)):
-        before = known[max(since, day - _BEFORE) : day]
-        if before.any(axis=1).count() < _LEAST or not known[day].count():
+        before = known[max(since, day - 1 - _BEFORE) : day - 1]  # the step may have come yesterday evening
+        if np.count_nonzero(before.count(axis=1)) < _LEAST or not known[day].count():
             continue
         usual = np.ma.median(before, axis=0)
         wander = np.hypot((before - usual).mean(axis=1).std(ddof=1), priors.BOUNDARY["day"])

@@ -22,6 +22,7 @@ _LEAP = 0.6  # of the best cause's log odds
 _ACCEPTED = 3.0  # log odds
 _MARGIN = 4.0  # log odds between a leak and another cause
 _PRESSING = {"today": 200.0, "earlier": 12.0}  # log odds at which the choice cannot wait, by when the change began
+_EVENING = 0.5  # of a customer's log odds; a leak that has more is not ruled out until a night has passed
 _TESTS = 4  # the best by chi-square, which alone are weighed
 
 
@@ -155,7 +156,7 @@ class Judge:
         unclean = temperature > _CLEAN and explained < _EXPLAINED * total
         if unclean and (not best.is_leak or (best.pipes is not None and best.size < 0)):
             return None
-        if best.node is not None and best.onset == day:  # only a night tells a customer from a leak
+        if best.node is not None and best.onset == day and leak.odds > _EVENING * best.odds:
             return None
         return best if best.odds >= _ACCEPTED + self._caution else None
 

@@ -26,6 +26,7 @@ from .tracks import MODEL, Track
 
 _CURVATURE = 0.25  # a change of leaks by this share of the consumption is about as far from linear as it is large
 _SUDDEN = 30.0  # chi-square by which a change within the day must beat one before it
+_HABIT = 1.5 / 24  # days
 _STOPPED = 5.0  # standard deviations
 _LEAST_HOURS = 4.0
 _CLOUDED = 9.0  # times the usual variance
@@ -211,7 +212,9 @@ class Tracker:
             return steps, None, erratic
         onsets, (spikes, trust) = frame.hours.onsets(), frame.hours.outliers()
         index, kept = int(onsets.argmax()), trust > 0.2
-        if watching and onsets[index] - onsets[0] > _SUDDEN * self.memory.inflation() and not _lone(spikes, index):
+        sudden = watching and onsets[index] - onsets[0] > _SUDDEN * self.memory.inflation() and not _lone(spikes, index)
+        # What came at the same hour yesterday is a customer's habit, which only the whole day shows.
+        if sudden and all(abs(steps.clock[index] / DAY - time - 1) > _HABIT for time in self.memory.changes):
             hour = steps.clock[index] // HOUR * HOUR
             self.memory.changes = [*self.memory.changes[-3:], float(steps.clock[index] / DAY)]
             later, earlier = steps.clock >= hour + HOUR, steps.clock < hour - HOUR

@@ -1,5 +1,7 @@
+from dataclasses import replace
 from datetime import timedelta
 
+import numpy as np
 import pytest
 from qgis.core import (
     QgsApplication,
@@ -12,6 +14,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QDateTime
 
+from leaklocator.core.example.simulate import write_readings
 from leaklocator.gis.layers import layers_of
 from leaklocator.ui.plots import to_seconds
 
@@ -72,3 +75,24 @@ def test_the_algorithm_writes_events_and_layers(plugin, example, tmp_path):
     (area,) = drawn["Search areas"].getFeatures()
     assert area["cost"] == pytest.approx(2 * area["volume_m3"])
     assert area.geometry().length() > 10_000  # with no pressures, the whole zone
+
+
+def test_a_logger_that_steps_is_listed_and_drawn(loaded, example, settle):
+    readings, start = loaded.session.readings, example.timing.baseline.end + timedelta(hours=5)
+    logger, *others = readings.series
+    stepped = replace(logger, values=logger.values + 3.0 * (logger.times >= np.datetime64(start)))
+    loaded.session.load_readings(
+        write_readings(replace(readings, series=(stepped, *others)), example.model.parent / "off")
+    )
+    assert settle() == ""
+    loaded.show_page("monitor")
+    page = loaded.page("monitor")
+    page.run()
+    assert settle() == ""
+    (change,) = page.report.changes
+    assert page.changes.rows == [(1, change.start[:10], change.text)]
+    assert page.model_fit.text() == page.report.model_fit.text
+    (point,) = layers_of(QgsProject.instance(), "monitor")["changes"].getFeatures()
+    assert (point["kind"], point["element"]) == ("logger", logger.sensor.element)
+    page.changes.selectRow(0)
+    assert change.text in page.details.text()

@@ -1,0 +1,182 @@
+"""What is not a leak is named as what it is, and what is one is sized as the meters allow."""
+
+import csv
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+
+from leaklocator.core.example.simulate import SimulatedLeak, sensors_at, simulate
+from leaklocator.core.inference import disturbances
+from leaklocator.core.inputs import as_readings
+from leaklocator.core.monitor.allowance import Allowance
+from leaklocator.core.monitor.boundary_heads import head_steps
+from leaklocator.core.monitor.learning import Errors, Learning
+from leaklocator.core.monitor.options import MonitorOptions
+from leaklocator.core.monitor.report import read_report
+from leaklocator.core.monitor.run import monitor
+from leaklocator.core.monitor.state import read_state
+from leaklocator.core.monitor.zone_watch import ZoneWatch
+from leaklocator.core.network.reader import read_network
+from leaklocator.core.replay.channels import Channels
+from leaklocator.core.replay.replay import Replay
+from leaklocator.core.sensors.readings import Kind
+from leaklocator.core.sensors.spec import DataFile, DataSpec
+from leaklocator.core.units import DAY, HOUR
+
+DAYS, START = 13, 8.5
+
+
+def readings_of(town, leaks=(), network=None, sensors=None, days=DAYS):
+    return simulate(network or town.network, sensors or town.sensors, days * DAY, leaks, town.world, seed=8)
+
+
+@pytest.fixture(scope="module")
+def quiet(town):
+    return readings_of(town)
+
+
+@pytest.fixture(scope="module")
+def burst(town):
+    return readings_of(town, [SimulatedLeak("P121", 9 / HOUR, start=10.5 * DAY)])
+
+
+def altered(town, readings, chosen, change):
+    """With `change(values, days)` made to the series of the `chosen` sensors."""
+    series = (replace(s, values=change(s.values, town.age(s))) if s.sensor in chosen else s for s in readings.series)
+    return replace(readings, series=tuple(series))
+
+
+def only_change(town, report, hours=2):
+    assert report.events == ()
+    (change,) = report.changes
+    assert abs(datetime.fromisoformat(change.start) - town.day(START)) <= timedelta(hours=hours)
+    return change
+
+
+def test_a_valve_that_is_shut_and_opened_again_is_no_leak(town, tmp_path):
+    controls = f"[CONTROLS]\nLINK P121 CLOSED AT TIME {START * 24}\nLINK P121 OPEN AT TIME {12.25 * 24}\n[TIMES]"
+    (tmp_path / "true.inp").write_text(town.model.read_text().replace("[TIMES]", controls))
+    readings = readings_of(town, network=read_network(tmp_path / "true.inp"), days=14)
+    report = monitor(town.network, readings, town.baseline, out=tmp_path)
+    change = only_change(town, report)
+    assert (change.kind, "P121" in change.elements) == ("valve", True)
+    assert change.text.endswith("shut on 12 March; that ended on 16 March")
+    assert report.summary == f"No leak found up to 2024-03-18: {change.text}."
+    assert (read_report(tmp_path).changes, read_report(tmp_path).model_fit) == (report.changes, report.model_fit)
+    assert report.model_fit.after_m < report.model_fit.before_m / 3
+    (row,) = csv.DictReader((tmp_path / "changes.csv").read_text().splitlines())
+    assert (row["kind"], row["start"], row["elements"].split()) == ("valve", change.start, list(change.elements))
+
+
+def test_a_meter_whose_gain_changes_is_no_leak(town, quiet):
+    meter = [sensor for sensor in town.sensors if sensor.element == "Trunk"]
+    readings = altered(town, quiet, meter, lambda values, days: values * np.where(days < START, 1, 1.1))
+    change = only_change(town, monitor(town.network, readings, town.baseline), hours=12)
+    assert (change.kind, change.elements) == ("meter", ("Trunk",))
+
+
+def test_a_customer_who_draws_by_day_is_no_leak(town):
+    draws = [SimulatedLeak("P121", 12 / HOUR, (d + 1 / 3) * DAY, 0, (d + 0.75) * DAY, d / 20) for d in range(8, DAYS)]
+    change = only_change(town, monitor(town.network, readings_of(town, draws), town.baseline), hours=12)
+    assert (change.kind, "a customer" in change.text) == ("demand", True)
+
+
+@pytest.mark.parametrize("fault", ["standing", "step", "erratic"])
+def test_one_bad_logger_is_named_and_blinds_no_other(town, burst, fault):
+    noise, bad = np.random.default_rng(0).normal(0, 2.0, DAYS * 24), town.sensors[3]
+    errors = {"standing": -19.0, "step": -19.0, "erratic": noise}
+    readings = altered(
+        town, burst, [bad], lambda v, days: v + errors[fault] * ((days >= START) | (fault == "standing"))
+    )
+    report = monitor(town.network, readings, town.baseline)
+    (event,) = report.events
+    assert event.alarm_time <= town.day(12)
+    assert town.apart(event.pipe, "P121") <= 300
+    if fault == "standing":
+        assert any(bad.element in warning and "19 m low" in warning for warning in report.warnings)
+    else:
+        assert [(change.kind, change.elements) for change in report.changes] == [("logger", (bad.element,))]
+
+
+def test_a_model_that_is_grossly_off_is_the_first_warning_and_the_meters_go_on(town, burst):
+    loggers = [sensor for sensor in town.sensors if sensor.kind is Kind.PRESSURE]
+    report = monitor(town.network, altered(town, burst, loggers, lambda values, _: values - 20), town.baseline)
+    assert report.model_fit.gross
+    assert report.warnings[0].startswith("The model does not fit")
+    (event,) = report.events
+    assert (event.zone, event.pipe, event.flow_m3h) == ("Trunk", None, pytest.approx(9, rel=0.3))
+
+
+def test_a_rise_in_night_flow_that_no_logger_sees_is_reported_with_its_zone(town):
+    sensors = sensors_at(["J21"], ["Trunk", "Riser"], ["Hilltop"])
+    readings = readings_of(town, [SimulatedLeak("P121", 9 / HOUR, start=START * DAY)], sensors=sensors)
+    (event,) = monitor(town.network, readings, town.baseline).events
+    assert (event.zone, event.flow_m3h) == ("Trunk", pytest.approx(9, rel=0.3))
+    assert "P121" in event.result.search_area
+
+
+def test_pressures_cannot_make_a_leak_larger_than_the_meters_allow(town):
+    large, small = (readings_of(town, [SimulatedLeak("P8", q / HOUR, start=START * DAY)]) for q in (40, 4))
+    series = (one if one.sensor.kind is Kind.PRESSURE else other for one, other in zip(large.series, small.series))
+    report = monitor(town.network, replace(large, series=tuple(series)), town.baseline)
+    assert report.daily_flows()[1].sum(axis=0).max() < 12
+
+
+def watched(use):
+    use = use.reshape(-1, 24) / HOUR
+    watch = ZoneWatch.begin(0, use[:7])
+    for day, today in enumerate(use):
+        watch.follow(day, today, Allowance.of(use[: day + 1], day) if day >= 7 else None, False, MonitorOptions())
+    return watch
+
+
+def usual_use(days):
+    hours = np.arange(days * 24)
+    return hours / 24, 40 * (1 - np.cos((hours - 3) * np.pi / 12)), np.random.default_rng(1).normal(60, 1, len(hours))
+
+
+def test_a_zones_leak_ends_when_the_night_flow_has_sunk_back_however_slowly():
+    days, daytime, steady = usual_use(200)
+    watch = watched(daytime + steady + np.interp(days, [20, 20.01, 40, 180], [0, 15, 15, 0]))
+    assert (len(watch.closed), watch.tracks) == (1, [])
+    assert 120 < watch.closed[0].ended
+
+
+def test_a_hot_spell_in_a_zone_is_a_change_of_demand():
+    days, daytime, steady = usual_use(30)
+    watch = watched(daytime * np.where(days < 20, 1, 1.4) + steady)
+    assert (watch.closed, watch.tracks) == ([], [])
+    assert watch.demands[0][:2] == [pytest.approx(20, abs=1), pytest.approx(0.4, abs=0.15)]
+
+
+def test_a_logged_head_that_steps_is_dated_and_one_that_wanders_is_not_named():
+    hours, random = np.arange(20 * 24), np.random.default_rng(0)
+    heads = 50 + 2 * np.sin(hours * np.pi / 12) + np.cumsum(random.normal(0, 0.01, len(hours)))
+    assert list(head_steps(heads.reshape(-1, 24), 7)) == []
+    (step,) = head_steps((heads - 1.5 * (hours >= 12 * 24 + 15)).reshape(-1, 24), 7)
+    assert (step.start, step.size) == (12 + 15 / 24, pytest.approx(-1.5, abs=0.2))
+
+
+def test_a_variance_that_the_days_do_not_bear_out_is_lowered_and_a_true_one_stays():
+    random, learning = np.random.default_rng(0), Learning()
+    errors = Errors(np.eye(20), np.arange(20) // 10, np.arange(20))
+    for _ in range(30):
+        whitener = np.diag(np.diag(errors.covariance(learning.of(0)) + 1e-3 * np.eye(20)) ** -0.5)
+        learning.observe([errors], whitener, whitener @ random.normal(0, np.repeat([0.2, 1.0], 10)))
+    assert np.median(learning.of(0).reshape(2, 10), axis=1) == pytest.approx([0.04, 1.0], rel=0.4)
+
+
+def test_a_state_of_format_1_keeps_its_noise_in_the_new_layout(stored):
+    data = DataSpec(tuple(DataFile(stored / "later" / f"{k}.csv", Kind(k)) for k in ("pressure", "flow", "level")))
+    old = read_state("monitor-pressures").memory.reference.noise
+    monitor("town.inp", data, state="monitor-pressures", out="next")
+    state, network = read_state("next"), read_network("town.inp")
+    new = state.memory.reference
+    with Replay(Channels(network, as_readings(network, data))) as replay:
+        family = disturbances.families(replay)
+    kept = ~np.isin(family, ("setting", "unread", "flow"))
+    assert not state.outdated
+    assert (new.noise.hourly[kept].tolist(), new.passing[kept].tolist()) == (old.hourly.tolist(), old.daily.tolist())
+    assert len(state.memory.directions.valves)
