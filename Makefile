@@ -59,4 +59,5 @@ wheel: .venv/ready ## Write the wheel and the source archive to dist/
 	$(PYTHON) -m build
 
 bench: .venv/ready ## Measure the figures in docs/benchmarks.md
+	$(PYTHON) -m pip install -q --no-deps owa-epanet # the unit of speed is timed with it
 	$(PYTHON) -m benchmarks $(ARGS)

@@ -1,9 +1,10 @@
 """Speed, side by side with the usual way: one in-memory EPANET run for each junction (a "loop")."""
 
 import statistics
+import subprocess
+import sys
 import tempfile
 import time
-from ctypes import byref, c_long
 from datetime import timedelta
 from pathlib import Path
 
@@ -11,8 +12,6 @@ import numpy as np
 
 from leaklocator.core.evidence.build import build_evidence
 from leaklocator.core.example.simulate import MONDAY, Imperfections, SimulatedLeak, sensors_at, simulate, write_readings
-from leaklocator.core.hydraulics.codes import Node, Time
-from leaklocator.core.hydraulics.epanet import Project
 from leaklocator.core.hydraulics.sensitivity import Gauges, Lineariser
 from leaklocator.core.hydraulics.solver import Solver
 from leaklocator.core.methods.registry import run_method
@@ -20,7 +19,7 @@ from leaklocator.core.network.reader import parse_network
 from leaklocator.core.sensors.readings import Kind
 from leaklocator.core.units import DAY, HOUR
 
-from ._shared import load_case, time_case, time_command
+from ._shared import SHARED, load_case, time_case, time_command
 
 CASES = range(0, 30, 3)
 
@@ -28,7 +27,7 @@ CASES = range(0, 30, 3)
 def run():
     network, readings, _ = load_case("ltown-single", 0)
     loggers = np.array([network.node_index[series.sensor.element] for series in readings.of_kind(Kind.PRESSURE)])
-    loop = statistics.median(epanet_loop(network, loggers) for _ in range(3))
+    loop = statistics.median(one_loop() for _ in range(3))
 
     def loops(seconds):
         return f"{seconds:.3g} s, {seconds / loop:.3g} loops"
@@ -63,23 +62,8 @@ def timed(work, *arguments):
     return time.perf_counter() - began
 
 
-def epanet_loop(network, loggers):
-    with Project(network.text) as project:
-        for code in (Time.PATTERN_STEP, Time.REPORT_STEP, Time.HYDRAULIC_STEP):
-            project.call("settimeparam", code, c_long(3600))
-        project.call("settimeparam", Time.DURATION, c_long(23 * 3600))
-        project.call("openH")
-        began, heads = time.perf_counter(), []
-        for node in (network.junctions + 1).tolist():
-            project.call("setnodevalue", node, Node.EMITTER, 1.0)
-            project.call("initH", 0)
-            advance = c_long(1)
-            while advance.value:
-                project.call("runH", byref(c_long()))
-                heads.append(project.values("node", Node.HEAD)[loggers])
-                project.call("nextH", byref(advance))
-            project.call("setnodevalue", node, Node.EMITTER, 0.0)
-        return time.perf_counter() - began
+def one_loop():
+    return float(subprocess.run([sys.executable, SHARED / "loop.py"], capture_output=True, check=True).stdout)
 
 
 def wntr_loop(network):

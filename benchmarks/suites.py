@@ -49,9 +49,9 @@ def score_suite(suite):
         for label in variants(suite):
             runs = [(case, Path(out, label, str(index))) for index, case in enumerate(cases)]
             with contextlib.redirect_stderr(io.StringIO()):
-                figures[f"{suite}, {label}"] = scorer["score_locate"](network, runs, folder)
+                figures[f"{suite}, {label}"] = scorer["score_locate"](lambda _: network, runs, folder)
                 if suite == "ltown-multi" and label in METHODS[3:]:  # two leaks is their default
-                    figures[f"{suite} 01-10, {label}"] = scorer["score_locate"](network, runs[:10], folder)
+                    figures[f"{suite} 01-10, {label}"] = scorer["score_locate"](lambda _: network, runs[:10], folder)
     return figures
 
 

@@ -26,7 +26,7 @@ def change_table(network: Network, changes: Sequence[Change]) -> LayerData:
 
 
 def style_changes(layer: QgsVectorLayer) -> None:
-    layer.setRenderer(QgsSingleSymbolRenderer(marker("diamond", CHANGE, 5.0)))
+    layer.setRenderer(QgsSingleSymbolRenderer(marker("star", CHANGE, 6.5, "black")))
     label_with(layer, "label", CHANGE, 9, bold=True, distance=3.0)
 
 

@@ -27,9 +27,8 @@ if TYPE_CHECKING:
 class EvidenceCache:
     """The evidence of one model, readings and timing. Call it inside a task: the first call computes it."""
 
-    def __init__(self, network: Network, readings: Readings, timing: Timing) -> None:
-        self._inputs = network, readings, timing
-        self._evidence: Evidence | None = None
+    def __init__(self, network: Network, readings: Readings, timing: Timing, known: Evidence | None = None) -> None:
+        self.timing, self._inputs, self._evidence = timing, (network, readings, timing), known
         self._lock = threading.Lock()
 
     @property
@@ -70,19 +69,20 @@ def read_data(network: Network, spec: DataSpec, progress: Progress) -> tuple[Rea
     return readings, [] if spec.flow_at_nodes else check_quality(network, readings)
 
 
-def periods_for(network: Network, readings: Readings, timing: Timing, progress: Progress) -> Timing:
-    """`timing` if its periods hold some of the readings, else a proposal made from them."""
-    from ..core.evidence.build import propose_periods
+def periods_for(network: Network, readings: Readings, timing: Timing, progress: Progress) -> EvidenceCache:
+    """For `timing` if its periods hold some of the readings, else for a proposal, whose fit is then kept."""
+    from ..core.evidence.build import build_evidence
 
     periods = [period for period in (timing.baseline, timing.window) if period]
     if periods and all(any(period.holds(series.times).any() for series in readings.series) for period in periods):
-        return timing
+        return EvidenceCache(network, readings, timing)
+    if readings.clock is Clock.SNAPSHOT:
+        return EvidenceCache(network, readings, Timing(at=timing.at))
     try:
-        return propose_periods(
-            network, readings, Timing(at=timing.at if readings.clock is Clock.SNAPSHOT else None), progress
-        )
+        evidence = build_evidence(network, readings, None, progress)
     except InputError:  # the readings are still worth seeing, and a run repeats the cause
-        return Timing()
+        return EvidenceCache(network, readings, Timing())
+    return EvidenceCache(network, readings, Timing(evidence.timing.baseline, evidence.timing.window), evidence)
 
 
 def reopen(saved: Saved, progress: Progress) -> Loaded:

@@ -235,17 +235,17 @@ class Session(QObject):
         """Read these files, draw their loggers, and propose periods unless the present ones lie within them."""
         network, crs, timing, folder = self.require_network(), self.crs, self.timing, self.new_folder("loggers")
 
-        def work(progress: Progress) -> tuple[Readings, list[Any], Timing]:
+        def work(progress: Progress) -> tuple[Readings, list[Any], jobs.EvidenceCache]:
             readings, findings = jobs.read_data(network, spec, span(progress, 0.0, 0.3))
             logger_layers.write_loggers(network, readings, crs, folder / "loggers.gpkg")
             if spec.flow_at_nodes:
-                return readings, findings, timing
+                return readings, findings, jobs.EvidenceCache(network, readings, timing)
             return readings, findings, jobs.periods_for(network, readings, timing, span(progress, 0.3, 1.0))
 
-        def done(value: tuple[Readings, list[Any], Timing]) -> None:
+        def done(value: tuple[Readings, list[Any], jobs.EvidenceCache]) -> None:
             self._show_loggers(folder, crs)
-            self._loaded.readings, self._loaded.findings, self._saved.timing = value
-            self._saved.spec, self._evidence = spec, None
+            self._loaded.readings, self._loaded.findings, self._evidence = value
+            self._saved.spec, self._saved.timing = spec, self._evidence.timing
             self._store()
             self.readings_changed.emit()
             self.timing_changed.emit()

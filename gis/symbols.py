@@ -23,7 +23,7 @@ from .compat import start_label_at
 # Steps of the inferno ramp, most suspect first. They grow lighter in order, so they read in grey and to every eye.
 SCORE_COLOURS = ("#420a68", "#932667", "#dd513a", "#fca50a", "#f6d746")
 PIPE, INK, LOGGER, AREA = "#8fa6b8", "#33475b", "#0072b2", "#d55e00"
-CHANGE = "#007a5a"
+CHANGE = "#007c91"
 _PIN = Path(__file__).resolve().parents[1] / "resources" / "icons" / "pin.svg"
 
 
