@@ -147,7 +147,7 @@ class Judge:
         best = next((c for c in leaps if c.track and c.size < 2 * c.track.leap(day) and found[0].is_leak), found[0])
         leak, other = (next(c for c in [best, *found] if c.is_leak == wanted) for wanted in (True, False))
         # Blaming anything else hides what it would have shown, while the meters will yet try a leak.
-        if other.odds - max(leak.odds, _ACCEPTED) >= _MARGIN:
+        if other.odds - max(leak.odds, _ACCEPTED if other.node is None else 0.0) >= _MARGIN:
             best = other
         elif leak.odds - other.odds >= _MARGIN or leak.odds >= _PRESSING["today" if leak.onset == day else "earlier"]:
             best = leak
@@ -216,12 +216,12 @@ class Judge:
         rows = directions.instruments.tolist()
         suspects = [self._suspects.instruments[row] for row in rows]
         scores = _Scores.of(bank, day, directions.block("instruments"), np.eye(len(rows)), temperature)
-        for cause in dict.fromkeys(suspect.cause for suspect in suspects):
-            log_prior = np.array([cause.log_prior[s.place] if s.cause is cause else -np.inf for s in suspects])
-            tests = np.arange(len(bank.ramp)) if cause.prior.gradual else steps
-            odds, test, factors = scores.best(cause.scales, log_prior, tests, sign=0.0)
+        for kind in dict.fromkeys(suspect.cause for suspect in suspects):
+            log_prior = np.array([kind.log_prior[s.place] if s.cause is kind else -np.inf for s in suspects])
+            tests = np.arange(len(bank.ramp)) if kind.prior.gradual else steps
+            odds, test, factors = scores.best(kind.scales, log_prior, tests, sign=0.0)
             column = int((factors + log_prior).argmax())
-            yield scores.cause(odds + _log_odds(cause.prior), test, column, parameter=rows[column])
+            yield scores.cause(odds + _log_odds(kind.prior), test, column, parameter=rows[column])
 
 
 def _beyond(pull: np.ndarray, information: np.ndarray, most: np.ndarray) -> np.ndarray:

@@ -60,7 +60,8 @@ class Decider:
         if faded or strength < 0.1 * track.peak():
             return False
         track.settle_if_steady(belief, day)
-        proven = strength > 5 * spread and (day - track.found >= 2 or track.evidence > CERTAIN)
+        sure = 5 if track.node is None else 2.5  # a customer's draw differs from day to day
+        proven = strength > sure * spread and (day - track.found >= 2 or track.evidence > CERTAIN)
         if not track.where:
             if track.alarm is None and proven and strength > _MASKED * track.masked:
                 track.alarm = day

@@ -184,7 +184,8 @@ class Memory:
 def choose_directions(observer: Observer, days: Sequence[Steps]) -> Directions:
     """From a few of these days, with and without large leaks."""
     reference, replay, generator = observer.reference, observer.replay, np.random.RandomState(0)
-    network, signatures, frictions = replay.network, [], []
+    network, signatures = replay.network, []
+    frictions: list[np.ndarray] = []
     for trial in range(_TRIALS):
         steps, leaks = days[trial * len(days) // _TRIALS], np.zeros(len(network.node_ids))
         leaks[generator.choice(network.junctions, 8)] = reference.consumption / 20 * (trial % 2)

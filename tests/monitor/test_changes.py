@@ -141,7 +141,7 @@ def test_a_zones_leak_ends_when_the_night_flow_has_sunk_back_however_slowly():
     days, daytime, steady = usual_use(200)
     watch = watched(daytime + steady + np.interp(days, [20, 20.01, 40, 180], [0, 15, 15, 0]))
     assert (len(watch.closed), watch.tracks) == (1, [])
-    assert 120 < watch.closed[0].ended
+    assert watch.closed[0].ended > 120
 
 
 def test_a_hot_spell_in_a_zone_is_a_change_of_demand():
