@@ -39,7 +39,7 @@ class Change:
 
 @dataclass(frozen=True)
 class ModelFit:
-    """The typical logger's root mean square error, m; None where no logger counts."""
+    """The typical logger's typical error, m; None where no logger counts."""
 
     loggers: int
     before_m: float | None  # of the model as it was given

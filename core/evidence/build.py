@@ -97,7 +97,7 @@ def _steps(replay: Replay, fitted: list[Period], timing: Timing, readings: Readi
         weeks = np.ceil((steps.clock.max() - steps.clock.min()) / _WEEK)
         steps = dataclasses.replace(steps, clock=steps.clock - weeks * _WEEK * (steps.period == 1))
         steps = steps[np.argsort(steps.clock, kind="stable")]
-    return steps
+    return periods.thinned(steps)
 
 
 def _question(steps: Steps, timing: Timing) -> Question:

@@ -58,7 +58,7 @@ def gross_misfit(replay: Replay, errors: np.ndarray) -> str | None:
 
 
 def model_fit(errors: np.ndarray, fit: Fit, gross: bool) -> ModelFit:
-    """Each figure is the median over the loggers of the root mean square error, so that no bad logger sets it."""
+    """Each figure is the median over the loggers of their median errors, so that no bad logger or hour sets it."""
     problem = fit.problem
     groups, loggers = problem.states.groups, problem.context.replay.channels.logger_heads
     after = np.where(groups.known, problem.left_at_steps(fit.changes, fit.scenario.values), np.nan)[:, loggers]
@@ -68,7 +68,7 @@ def model_fit(errors: np.ndarray, fit: Fit, gross: bool) -> ModelFit:
 
 def _typical(errors: np.ndarray) -> tuple[float | None, int]:
     read = np.isfinite(errors).any(axis=0)
-    each = np.sqrt(np.nanmean(errors[:, read] ** 2, axis=0)) if read.any() else ()
+    each = np.nanmedian(np.abs(errors[:, read]), axis=0) if read.any() else ()
     return (round(float(np.median(each)), 3) if read.any() else None), int(read.sum())
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..inference.changes import Change
 from ..replay.sampling import moment_of
-from ..replay.steps import Steps
+from ..replay.steps import Steps, label_rows
 from ..sensors.readings import Clock, Readings
 from ..timing import Period, Timing
 from ..units import DAY, HOUR
@@ -51,6 +51,16 @@ def fitted_periods(readings: Readings, timing: Timing) -> list[Period]:
     if readings.clock is Clock.SNAPSHOT or whole_record(readings).start >= timing.window.start:
         return [timing.window]
     return [timing.window, Period(timing.window.start - _HISTORY, timing.window.start)]
+
+
+def thinned(steps: Steps) -> Steps:
+    """At most six weeks of whole days: the last week of each period, and others evenly. Work grows as their square."""
+    day = label_rows(steps.period, steps.clock // DAY)
+    if day.max() < _SEARCHED + 2:
+        return steps
+    last = np.concatenate([np.unique(day[steps.period == period])[-7:] for period in np.unique(steps.period)])
+    rest = np.setdiff1d(day, last)
+    return steps[np.isin(day, [*last, *rest[np.linspace(0, len(rest) - 1, _SEARCHED - len(last)).astype(int)]])]
 
 
 def whole_record(readings: Readings) -> Period:

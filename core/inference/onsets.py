@@ -13,7 +13,7 @@ from .bayes_factor import log_sum, mixed_log_factor
 from .changes import Change, Onset, extents_of
 from .linear_model import Given, LinearModel
 
-_RAMP_STARTS = 6 * HOUR  # apart
+_RAMP_STARTS, _MOST_RAMP_STARTS = 6 * HOUR, 80  # how far apart, and how many
 _HOURS_APART = 4.0  # times its variance: within a state, habits and drift count as noise
 _LEAST_HOURS = 5.0  # of readings after a start; less is a spike
 _LEAST_BEFORE = 22.0  # hours of readings before it; without a whole day, habits would pass for changes
@@ -76,21 +76,30 @@ class Dating:
         if hours:
             spans = [dataclasses.replace(change.onset, hours=(on, off)) for on in range(5, 12) for off in range(14, 24)]
             hours = spans[int(log_factors(spans).argmax())].hours
+        # A sudden change is there from one step on, so its score and information are sums from the end.
         possible, gradual = np.flatnonzero(starts.prior), cause.prior.gradual
-        onsets = [Onset(start, 0.0, hours) for start in starts.clock[possible].tolist()]
-        prior = list(starts.prior[possible] * (1 - gradual))
-        slots, first = np.unique(starts.clock[possible] // _RAMP_STARTS, return_index=True)
-        for start, chance in zip(starts.clock[possible[first]], np.add.reduceat(starts.prior[possible], first)):
-            for growth in priors.GROWTH_DAYS if gradual and len(slots) > 1 else ():
-                onsets.append(Onset(float(start), min(growth * DAY, float(clock[-1] - start))))
-                prior.append(chance * gradual / len(priors.GROWTH_DAYS))
-        factors = log_factors(onsets)
-        weights = factors + np.log(prior)
-        # Every single start is less likely than a ramp's slot, so the two families are compared as wholes.
-        sudden = len(possible)
-        ramp = log_sum(weights[sudden:]) > log_sum(weights[:sudden])
-        best = sudden + int(weights[sudden:].argmax()) if ramp else int(weights[:sudden].argmax())
-        return dataclasses.replace(change, onset=onsets[best], log_onset=min(log_sum(weights) - factors[best], 0.0))
+        acts = Onset(-np.inf, hours=hours).extent(clock)
+        later = np.diag(np.cumsum(np.cumsum((information * np.outer(acts, acts))[::-1, ::-1], axis=0), axis=1))[::-1]
+        pull = np.cumsum((score * acts)[::-1])[::-1]
+        factors = mixed_log_factor(
+            pull[possible], np.maximum(later[possible], 0.0), cause.scales, cause.mean, cause.signed
+        )
+        weights = factors + np.log(starts.prior[possible] * (1 - gradual))
+        total, best = log_sum(weights), int(weights.argmax())
+        onset, factor = Onset(float(starts.clock[possible[best]]), 0.0, hours), factors[best]
+
+        apart = max(_RAMP_STARTS, float(np.ptp(clock)) / _MOST_RAMP_STARTS)
+        first = np.unique(starts.clock[possible] // apart, return_index=True)[1]
+        if gradual and len(first) > 1:
+            begins, days = starts.clock[possible[first]].tolist(), priors.GROWTH_DAYS
+            ramps = [Onset(start, min(growth * DAY, float(clock[-1] - start))) for start in begins for growth in days]
+            chances = np.repeat(np.add.reduceat(starts.prior[possible], first), len(days)) * gradual / len(days)
+            factors = log_factors(ramps)
+            weights = factors + np.log(chances)
+            if log_sum(weights) > total:
+                onset, factor = ramps[int(weights.argmax())], factors[weights.argmax()]
+            total = float(np.logaddexp(total, log_sum(weights)))
+        return dataclasses.replace(change, onset=onset, log_onset=min(total - factor, 0.0))
 
     def _by_step(self, change: Change, others: Given) -> tuple[np.ndarray, np.ndarray]:
         """The score (steps,) and information (steps, steps) of the change's being there in each step."""

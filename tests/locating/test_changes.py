@@ -6,8 +6,10 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
+from leaklocator.core.evidence.build import build_evidence
 from leaklocator.core.example.simulate import MONDAY, SimulatedLeak, sensors_at, simulate
 from leaklocator.core.locate import locate
+from leaklocator.core.methods.registry import run_method
 from leaklocator.core.result import Verdict
 from leaklocator.core.result_files import read_result, write_result
 from leaklocator.core.sensors.readings import Kind
@@ -95,6 +97,14 @@ def test_a_leak_that_begins_inside_the_window_is_sized_right(lab, field):
 def test_a_leak_that_leaps_is_one_leak_of_its_full_size(lab, field):
     leaks = [burst(m3h=4, hour=2 * 24 + 9), burst(m3h=6, hour=3 * 24 + 15, position=0.52)]
     assert_found(locate(lab.village(), field(leaks=leaks)), m3h=10)
+
+
+def test_months_of_readings_are_thinned_and_still_date_the_leak(lab):
+    readings = simulate(lab.village(), sensors_at(lab.loggers, ["inlet"]), 100 * DAY, [burst(hour=96 * 24)], lab.world)
+    evidence = build_evidence(lab.village(), readings, Timing(lab.days(0, 70)))
+    assert len(evidence.fit.steps) == 42 * 24
+    assert_found(result := run_method(evidence))
+    assert hours_off(result.leaks[0].start, 96 * 24) <= 1
 
 
 def test_a_baseline_after_the_repair_serves_too(lab, field):
