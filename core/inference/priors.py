@@ -142,3 +142,4 @@ STEADY_USE_DRIFT = 0.002  # likewise, for the steady part
 # week, and what its level and each hour of its weekly shape gain in a day.
 ZONE_USE = {"day": 0.025, "weekday": 0.15, "level": 0.006, "shape": 0.002}
 LEAST_IN_NETWORK, LEAST_IN_ZONE = 0.005, 0.02  # of the consumption: a smaller leak is not worth an alarm
+LEAST_THROTTLE = 2.0  # times a pipe's friction; less is the model's own error, which a leak's new flows bring to light

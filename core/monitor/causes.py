@@ -18,6 +18,7 @@ from .tracks import Track
 
 _CLEAN = 3.0  # an instrument is blamed only if that leaves at most this many times the usual variance
 _EXPLAINED = 0.9  # or if it explains this share of all that was seen
+_VALVE_EXPLAINS = 0.6  # least share of it
 _LEAP = 0.6  # of the best cause's log odds
 _ACCEPTED = 3.0  # log odds
 _MARGIN = 4.0  # log odds between a leak and another cause
@@ -76,13 +77,16 @@ class _Scores:
         tests: np.ndarray,
         sign: float = 1.0,
         most: np.ndarray | None = None,
+        least: float = 0.0,
     ) -> tuple[float, int, np.ndarray]:
         """The best of the `tests` for a change anywhere: its log odds before those of the test, and each log factor.
 
-        A `sign` of zero allows either. Sizes above `most` (tests, candidates) are ruled out.
+        A `sign` of zero allows either. Sizes above `most` (tests, candidates) or below `least` are ruled out.
         """
         pull, information = self.pull[tests] * (sign or 1.0), self.information[tests]
         beyond = np.zeros(pull.shape) if most is None else _beyond(pull, information, most[tests])
+        if least:
+            beyond += _beyond(-np.maximum(pull, 0.0), information, np.array(-least))
         rough = (np.maximum(pull, 0.0) if sign else pull) ** 2 / (information + scales[-1] ** -2) / 2 - beyond
         rough = (rough + log_prior).max(axis=1)
         chosen = np.argsort(-rough, kind="stable")[: _TESTS if rough.max() > 0 else 1]
@@ -147,13 +151,15 @@ class Judge:
         best = next((c for c in leaps if c.track and c.size < 2 * c.track.leap(day) and found[0].is_leak), found[0])
         leak, other = (next(c for c in [best, *found] if c.is_leak == wanted) for wanted in (True, False))
         # Blaming anything else hides what it would have shown, while the meters will yet try a leak.
-        if other.odds - max(leak.odds, _ACCEPTED if other.node is None else 0.0) >= _MARGIN:
+        if other.odds - max(leak.odds, 0.0) >= _MARGIN * (2 if other.node is None else 1):
             best = other
         elif leak.odds - other.odds >= _MARGIN or leak.odds >= _PRESSING["today" if leak.onset == day else "earlier"]:
             best = leak
         else:
             return None
         unclean = temperature > _CLEAN and explained < _EXPLAINED * total
+        # Some one of so many pipes fits a part of almost any misfit, so a valve must leave little of it.
+        unclean |= best.places is not None and best.node is None and explained < _VALVE_EXPLAINS * total
         if unclean and (not best.is_leak or (best.pipes is not None and best.size < 0)):
             return None
         if best.node is not None and best.onset == day and leak.odds > _EVENING * best.odds:
@@ -210,7 +216,8 @@ class Judge:
                 scores = _Scores.of(
                     bank, day, directions.block(name), getattr(directions, name).parts, temperature, False
                 )
-                odds, test, factors = scores.best(cause.scales, cause.log_prior, steps)
+                least = priors.LEAST_THROTTLE if name == "valves" else 0.0
+                odds, test, factors = scores.best(cause.scales, cause.log_prior, steps, least=least)
                 place = int((places := factors + cause.log_prior).argmax())
                 yield scores.cause(odds + _log_odds(cause.prior), test, place, places=places, **{field: place})
         rows = directions.instruments.tolist()

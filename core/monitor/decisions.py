@@ -57,7 +57,7 @@ class Decider:
         faded = (
             strength < 2 * spread and day - track.found >= 3 and (track.alarm is None or strength < track.peak() / 2)
         )
-        if faded or strength < 0.1 * track.peak():
+        if faded or strength < (0.5 if track.shut else 0.1 * track.peak()):
             return False
         track.settle_if_steady(belief, day)
         sure = 5 if track.node is None else 2.5  # a customer's draw differs from day to day

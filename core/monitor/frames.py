@@ -28,7 +28,7 @@ from .reference import Reference
 from .suspects import Suspects
 from .zone_rows import ZoneRows
 
-_ROWS = 135  # gauges times groups in a day
+_ROWS = 160  # gauges times groups in a day
 _ALIKE = 0.16  # of the usual flow: hours that differ less are solved as one
 _WANDERS = 3.0  # an erratic logger's error over a day, over that of an hour
 _WORKING = Onset(-np.inf, hours=priors.CUSTOMER_HOURS)
