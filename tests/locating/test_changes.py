@@ -198,8 +198,8 @@ def test_calibration_shrinks_the_misfit_that_every_result_states(lab, field):
 
 
 def test_the_area_allows_for_two_neighbours_that_look_like_one(lab, field):
-    readings = kept(field(leaks=[burst("h3_4", 5), burst("h5_4", 5)]), lambda sensor, _: sensor.element != "n6_4")
-    assert {"h3_4", "h5_4"} <= set(locate(lab.village(), readings).search_area)
+    result = locate(lab.village(), field(leaks=[burst("h1_2", 4), burst("h4_2", 4)]))
+    assert len(result.leaks) == 1 and {"h1_2", "h4_2"} <= set(result.search_area) and len(result.search_area) < 10
 
 
 @pytest.mark.parametrize("moved", [False, True])
