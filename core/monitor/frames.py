@@ -9,37 +9,55 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from ..inference import disturbances, priors
+from ..inference.causes import SHUT
+from ..inference.changes import Onset
 from ..inference.covariance import effects_on_groups
 from ..inference.linearised import PRESSURE_RANGE, Linearised, linearise
-from ..inference.noise import outliers
 from ..inference.parameters import Parameters
 from ..inference.scenario import Scenario
 from ..progress import silent
-from ..replay.groups import Groups, cluster, loads, shares, sums
+from ..replay.groups import Groups, cluster, loads, sums
 from ..replay.inference import infer_commands, zone_demands
 from ..replay.replay import Replay, Solution
 from ..replay.steps import Steps, label_rows
 from ..units import DAY
+from .hours import Hours
+from .learning import Errors, Learning
 from .reference import Reference
+from .suspects import Suspects
+from .zone_rows import ZoneRows
 
-_ROWS = 160  # gauges times groups in a day
-_DAILY, _PATTERN = 1.5, 1.0  # errors of a zone's consumption in a day and in one group, over the baseline's daily one
-_ALIKE = 0.07  # of the usual flow: hours that differ less are solved as one
+_ROWS = 135  # gauges times groups in a day
+_ALIKE = 0.16  # of the usual flow: hours that differ less are solved as one
+_WANDERS = 3.0  # an erratic logger's error over a day, over that of an hour
+_WORKING = Onset(-np.inf, hours=priors.CUSTOMER_HOURS)
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """A row holds every group's gauges in turn, then each balanced zone's consumption in each group."""
+    """A row holds every group's gauges in turn, then each balanced zone's consumption in each part of the day."""
 
     residual: np.ndarray  # (row,)
     covariance: np.ndarray  # (row, row)
-    jacobian: np.ndarray  # (parameters, row)
+    errors: tuple[Errors, ...]  # the part of the covariance whose variances are still being learnt
+    jacobian: np.ndarray  # (parameters and zones, row), as `Suspects` lists them
     signatures: np.ndarray  # (nodes, row) per m3/s
     time: np.ndarray  # (row,) days after noon
-    group: np.ndarray  # (row,)
+    working: np.ndarray  # (row,) its share of working hours
+    group: np.ndarray  # (row,) the zones' rows are one more
     gauge: np.ndarray  # (row,) which; -1 for a zone, or where the gauge is missing
-    trust: np.ndarray  # (steps,) small for a step that the others contradict
-    onsets: np.ndarray  # (steps,) chi-square explained by a change of leakage at the step that lasts to the day's end
+    groups: Groups
+    hours: Hours
+    closures: dict[int, np.ndarray]  # (row,) the effect of each link that is shut
+
+    def widened(self, gauges: float, zones: float) -> np.ndarray:
+        """The covariance, with that of the gauges' rows and that of the zones' so many times wider."""
+        return self.covariance * np.where(self.of_zones, zones, gauges)
+
+    @property
+    def of_zones(self) -> np.ndarray:
+        return np.arange(len(self.residual)) >= len(self.groups) * self.groups.known.shape[1]
 
     def whitened(self, rows: np.ndarray) -> np.ndarray:
         """(..., row) in units of the noise."""
@@ -49,10 +67,15 @@ class Frame:
 class Observer:
     """Makes frames with the replay, about the parameters that it was last given."""
 
-    def __init__(self, replay: Replay, reference: Reference) -> None:
+    def __init__(self, replay: Replay, reference: Reference, learning: Learning) -> None:
+        self.learning, self._families = learning, np.unique(disturbances.families(replay), return_inverse=True)[1]
         self.replay, self.reference, self.parameters = replay, reference, Parameters(replay)
-        self._values, self._noise, self._passing = reference.values, reference.noise, reference.passing
-        self._solved: dict[tuple[float, bytes], tuple[Solution, np.ndarray]] = {}
+        self.suspects = Suspects(replay, self.parameters)
+        # A level's error acts linearly: in EPANET it would open a tank that is full.
+        self._in_epanet = self.parameters.solved.copy()
+        self._in_epanet[self.parameters.blocks["source"]] = ~np.isin(replay.channels.sources, replay.channels.tanks)
+        self._values, self._noise, self._unknown = reference.values, reference.noise, np.zeros(len(reference.passing))
+        self._solved: dict[tuple[float, bytes, tuple[int, ...]], tuple[Solution, np.ndarray]] = {}
         self._twin: dict[float, int] = {}  # by a step's clock
         self._in_zone = replay.zones.of_node[:, None] == np.arange(len(replay.zones))
         self._in_zone[replay.channels.sources] = False
@@ -75,17 +98,26 @@ class Observer:
         for column, node in enumerate(channels.customers.tolist(), channels.customer_demands.start):
             unknown[column] = abs(replay.network.base_demand[node]) * (column in unread)
         self._noise = dataclasses.replace(self.reference.noise, hourly=self.reference.noise.hourly + unknown)
-        self._passing = self.reference.passing + unknown
+        self._unknown = unknown
 
-    def frame(self, hours: Steps, leaks: np.ndarray) -> Frame | None:
-        """Some or all of the day's steps, with `leaks` (nodes,) m3/s at their usual pressure. None if none solves."""
+    def distrust(self, erratic: np.ndarray) -> None:
+        """For the rest of the day, add this noise (loggers,) m."""
+        added = np.pad(erratic, (0, len(self._unknown) - len(erratic)))
+        self._noise = dataclasses.replace(self._noise, hourly=self._noise.hourly + added)
+        self._unknown = self._unknown + _WANDERS * added
+
+    def frame(self, hours: Steps, leaks: np.ndarray, shut: Sequence[int] = ()) -> Frame | None:
+        """Some or all of the day's steps, with `leaks` (nodes,) m3/s at their usual pressure, and some links `shut`.
+
+        None if no step solves.
+        """
         replay, channels = self.replay, self.replay.channels
         twin = label_rows(np.array([self._twin[clock] for clock in hours.clock.tolist()]))
         steps = hours.averaged(twin)
-        measured, expected = self._consumption(steps)
+        expected = self._consumption(steps)[1]
         count = int(np.clip(_ROWS // channels.gauge_count, 2, 5))
         labels = cluster(loads(channels, steps, expected), steps.weight, count)
-        solutions, residuals = self._solutions(steps, leaks, np.lexsort((expected.sum(axis=1), steps.alike())))
+        solutions, residuals = self._solutions(steps, leaks, shut, np.lexsort((expected.sum(axis=1), steps.alike())))
         pins = replay.pins.columns
         residuals[:, pins] = np.where([solution.pinned for solution in solutions], np.nan, residuals[:, pins])
         if not np.isfinite(residuals).any():
@@ -95,58 +127,96 @@ class Observer:
         pressure = np.array([solution.state.head for solution in solutions]) - replay.network.elevation
         at_steps = np.sqrt(np.clip(np.nan_to_num(pressure), *PRESSURE_RANGE) / self.reference.pressure)
         shape = _means(at_steps, steps, groups.condition_of_step)
-        linear = linearise(replay, self._scenario(leaks), groups, self.reference.pressure, shape)
+        linear = linearise(replay, self._scenario(leaks, shut), groups, self.reference.pressure, shape)
         jacobian = linear.jacobian
-        predicted = (self._values[: len(jacobian)] * ~self.parameters.solved) @ jacobian
+        predicted = (self._values[: len(jacobian)] * ~self._in_epanet) @ jacobian
         unsolved = leaks * (1 - 1 / _means(at_steps, steps, groups.group_of_step))  # the steps held leaks steady
         predicted += np.einsum("gn,ngk->gk", unsolved, linear.signatures.reshape(len(leaks), len(groups), -1)).ravel()
-        covariance = self._covariance(groups, linear)
         left = residuals - predicted.reshape(len(groups), -1)[groups.group_of_step]
         # An hour's own residual is its twins', and the first-order effect of how its readings differ from theirs.
         condition = groups.condition_of_step[twin]
-        usual = self._consumption(hours)[1] / np.where(expected > 0, expected, np.nan)[twin]
-        apart = np.nan_to_num(np.hstack([hours.values - steps.values[twin], 1 - usual]))
+        measured, usual = self._consumption(hours)
+        busier = usual / np.where(expected > 0, expected, np.nan)[twin]
+        apart = np.nan_to_num(np.hstack([hours.values - steps.values[twin], 1 - busier]))
         left = left[twin] + np.einsum("hd,hdg->hg", apart, linear.disturbances[condition, : apart.shape[1]])
-        time = _means(steps.clock[:, None] % DAY / DAY - 0.5, steps, groups.group_of_step)[:, 0]
-        precisions = self._noise.precisions(groups, linear.disturbances)
+        known = groups.known[twin] & np.isfinite(hours.values[:, : channels.gauge_count])
+        hourly = dataclasses.replace(groups, steps=hours, known=known, condition_of_step=condition)
+        balanced = np.array([solution.balanced for solution in solutions])[twin]
+        excess = np.where(balanced, measured - usual - ((at_steps * leaks) @ self._in_zone)[twin], np.nan)
+        zones = ZoneRows.of(hours, np.isfinite(excess))
+        on_zones, steady = self._on_zones(zones, hours, zones.means(usual))
+
+        def by_row(at_hours: np.ndarray) -> np.ndarray:
+            of_groups = _means(at_hours[:, None], hours, hourly.group_of_step)[:, 0]
+            return np.append(np.repeat(of_groups, channels.gauge_count), zones.weights @ at_hours)
+
+        daytime = self.suspects.demand.zones @ jacobian[self.parameters.blocks["zone"]]
+        gauged = np.vstack([jacobian, np.zeros((len(replay.zones), len(predicted))), daytime])
         seen = sums(groups.hours, groups.group_of_condition).ravel() > 0
-        gauged = Frame(
-            groups.means(groups.condition_means(residuals)) - predicted,
-            covariance,
-            np.vstack([jacobian, np.zeros((len(replay.zones), len(covariance)))]),
-            linear.signatures,
-            np.repeat(time, channels.gauge_count),
-            np.repeat(np.arange(len(groups)), channels.gauge_count),
-            np.where(seen, np.arange(len(covariance)) % channels.gauge_count, -1),
-            outliers(replay, groups, groups.group_of_step, precisions, residuals)[1][twin],
-            self._onsets(groups, linear, condition, hours.weight, left),
+        gauge = np.where(seen, np.arange(len(seen)) % channels.gauge_count, -1)
+        frame = Frame(
+            np.append(groups.means(groups.condition_means(residuals)) - predicted, zones.means(excess) - steady),
+            *self._errors(groups, linear, zones),
+            np.hstack([gauged, on_zones]),
+            np.hstack([linear.signatures, (zones.weights @ at_steps[twin]).T * self._in_zone[:, zones.zone]]),
+            by_row(hours.clock % DAY / DAY - 0.5),
+            by_row(_WORKING.extent(hours.clock)),
+            np.append(np.arange(len(seen)) // channels.gauge_count, np.full(len(zones), len(groups))),
+            np.append(gauge, np.full(len(zones), -1)),
+            groups,
+            Hours(replay, hourly, linear, self._noise, left),
+            {},
         )
-        balanced = np.array([solution.balanced for solution in solutions])
-        excess = np.where(balanced, measured - expected - (at_steps * leaks) @ self._in_zone, np.nan)
-        return self._with_zones(gauged, groups, shape, excess, expected, time)
+        for link in shut:
+            others = [other for other in shut if other != link]
+            frame.closures[link] = np.nan_to_num(self.closing(frame, leaks, others, [link])[0])
+        return frame
+
+    def closing(self, frame: Frame, leaks: np.ndarray, shut: Sequence[int], links: Sequence[int]) -> np.ndarray:
+        """What shutting each of the `links` does beside those `shut`, (links, row); NaN if it has no solution."""
+        groups, effects = frame.groups, np.zeros((len(links), len(frame.residual)))
+
+        def residuals(closed: Sequence[int]) -> np.ndarray:
+            extent = np.zeros((len(groups.conditions), 0))
+            return self._scenario(leaks, closed).residuals(self.replay, groups.conditions, extent)
+
+        before = residuals(shut)
+        for effect, link in zip(effects, links):
+            after = residuals([*shut, link])
+            lost = (np.isnan(after) & np.isfinite(before)).any()
+            effect[~frame.of_zones] = np.nan if lost else groups.means(before - after)
+        return effects
 
     @property
     def _season(self) -> np.ndarray:
         return np.exp(self._values[self.parameters.blocks["zone"]])
 
-    def _scenario(self, leaks: np.ndarray | None) -> Scenario:
-        return Scenario(self.parameters, self._values[: self.parameters.count], outflow=leaks)
+    def _scenario(self, leaks: np.ndarray | None, shut: Sequence[int] = ()) -> Scenario:
+        values = self._values[: self.parameters.count] * self._in_epanet
+        values[self.parameters.blocks["resistance"]][list(shut)] = np.log(SHUT)
+        return Scenario(self.parameters, values, outflow=leaks)
 
-    def _covariance(self, groups: Groups, linear: Linearised) -> np.ndarray:
-        """Of the gauges' rows: the noise of each group's mean, its habits, and what lasts the day."""
-        gauges = self.replay.channels.gauge_count
+    def _errors(self, groups: Groups, linear: Linearised, zones: ZoneRows) -> tuple[np.ndarray, tuple[Errors, ...]]:
+        """The covariance, and its parts beside the noise: what lasts the day, each group's habits, and consumption."""
+        gauges, reference = self.replay.channels.gauge_count, self.reference
         # The last disturbances are a root of the demands' covariance in one condition, so the Jacobian stands in.
-        effects = effects_on_groups(groups, linear.disturbances)[:-gauges]
         demand = linear.jacobian[self.parameters.blocks["demand"]]
-        of_demand = demand.T @ demand
-
-        def covariance(deviations: np.ndarray) -> np.ndarray:
-            rows = effects * deviations[:-gauges, None]
-            return rows.T @ rows + deviations[-1] ** 2 * of_demand
-
-        of_means = linalg.block_diag(*self._noise.of_means(groups, linear.disturbances, groups.group_of_step))
-        group = np.arange(len(of_means)) // gauges
-        return of_means + covariance(self._passing) + covariance(self.reference.habitual) * (group[:, None] == group)
+        gram = demand.T @ demand
+        root = np.linalg.cholesky(gram + np.diag(1e-9 * np.diag(gram) + 1e-30)).T
+        effects = np.pad(
+            np.vstack([effects_on_groups(groups, linear.disturbances)[:-gauges], root]), ((0, 0), (0, len(zones)))
+        )
+        member = np.minimum(np.arange(len(effects)), len(self._families) - gauges)
+        group, family = np.arange(effects.shape[1]) // gauges, self._families[member]
+        errors = (
+            Errors(effects * reference.passing[member, None], family, member),
+            Errors(effects * reference.habitual[member, None], family, member, group[:, None] == group),
+            zones.errors(reference, len(gram)),
+        )
+        of_means = self._noise.of_means(groups, linear.disturbances, groups.group_of_step)
+        unknown = (effects * self._unknown[member, None])[self._unknown[member] > 0]
+        covariance = linalg.block_diag(*of_means, np.diag(zones.floor(reference))) + unknown.T @ unknown
+        return covariance + sum(each.covariance(self.learning.of(kind)) for kind, each in enumerate(errors)), errors
 
     def _consumption(self, steps: Steps) -> tuple[np.ndarray, np.ndarray]:
         """Each zone's unmetered consumption as measured and as expected, (steps, zones) m3/s."""
@@ -156,76 +226,39 @@ class Observer:
         replay.demand_factors = calibrated
         return measured, modelled * steps.guess * self._season
 
-    def _solutions(self, steps: Steps, leaks: np.ndarray, order: np.ndarray) -> tuple[list[Solution], np.ndarray]:
-        """Solved in this `order`, since EPANET starts from its last solution, and kept while the leaks stay."""
-        keys, scenario = [(clock, leaks.tobytes()) for clock in steps.clock.tolist()], self._scenario(leaks)
+    def _solutions(
+        self, steps: Steps, leaks: np.ndarray, shut: Sequence[int], order: np.ndarray
+    ) -> tuple[list[Solution], np.ndarray]:
+        """With their residuals. They are solved in this `order`, since EPANET starts from its last solution."""
+        keys, scenario = [(t, leaks.tobytes(), tuple(shut)) for t in steps.clock.tolist()], self._scenario(leaks, shut)
         for index in order.tolist():
             if keys[index] not in self._solved:
                 self._solved[keys[index]] = scenario.solve(self.replay, steps, index, np.zeros(0))
-        return [self._solved[key][0] for key in keys], np.array([self._solved[key][1] for key in keys])
+        solutions = [self._solved[key][0] for key in keys]
+        # A spike may have been taken out of the readings since they were solved.
+        heads, blocks = self.replay.channels.logger_heads, self.parameters.blocks
+        residuals = np.array([self._solved[key][1] for key in keys])
+        modelled = np.array([solution.gauges[heads] for solution in solutions]) + self._values[blocks["offset"]]
+        residuals[:, heads] = steps.values[:, heads] - modelled
+        return solutions, residuals
 
-    def _onsets(
-        self, groups: Groups, linear: Linearised, conditions: np.ndarray, weight: np.ndarray, residuals: np.ndarray
-    ) -> np.ndarray:
-        noise, signatures, disturbances = self._noise, linear.signatures, linear.disturbances
-        loggers = self.replay.channels.logger_heads
-        count, every = loggers.stop, len(signatures) // 400 + 1
-        known = groups.hours[:, loggers] > 0
-        covariances = noise.covariances(disturbances)[:, loggers, loggers]
-        whiteners = np.linalg.inv(
-            np.linalg.cholesky(np.where(known[:, :, None] & known[:, None, :], covariances, np.eye(count)))
-        )
-        pull, information = np.zeros((2, len(residuals), len(signatures[::every])))
-        for condition, whitener in enumerate(whiteners):
-            members = conditions == condition
-            white = (signatures[::every, groups.columns(condition)][:, loggers] * known[condition]) @ whitener.T
-            pull[members] = np.nan_to_num(residuals[members, loggers]) @ whitener.T @ white.T
-            information[members] = (white**2).sum(axis=1)
-        pull, information = (np.cumsum((part * weight[:, None])[::-1], axis=0)[::-1] for part in (pull, information))
-        return (pull**2 / (information + 1e-30)).max(axis=1)
-
-    def _with_zones(
-        self,
-        frame: Frame,
-        groups: Groups,
-        shape: np.ndarray,
-        excess: np.ndarray,
-        expected: np.ndarray,
-        time: np.ndarray,
-    ) -> Frame:
-        """Add the water that each balanced zone took beyond what was expected."""
-        steps, channels, blocks = groups.steps, self.replay.channels, self.parameters.blocks
-        in_group = groups.group_of_step == np.arange(len(groups))[:, None]
-        weights = in_group[:, None, :] * (np.isfinite(excess).T * steps.weight)
-        group, zone = np.nonzero(weights.sum(axis=2))
-        hours, rows = weights[group, zone].sum(axis=1), np.arange(len(zone))
-        weights = weights[group, zone] / hours[:, None]
-        usual = (weights * expected.T[zone]).sum(axis=1)
-        jacobian = np.zeros((len(frame.jacobian), len(zone)))
-        flows = weights @ np.nan_to_num(steps.values[:, channels.flows])
-        jacobian[blocks["gain"]] = flows.T * self.replay.zones.incidence[channels.flows][:, zone]
-        jacobian[self.parameters.count + zone, rows] = 1.0
-        residual = (weights * np.nan_to_num(excess).T[zone]).sum(axis=1) - self._values @ jacobian
-        jacobian[blocks["zone"].start + zone, rows] = usual
-        wander = usual * self.reference.daily[zone]
-        covariance = _DAILY**2 * np.outer(wander, wander) * (zone[:, None] == zone)
-        covariance[rows, rows] += self.reference.scatter[zone] ** 2 / np.minimum(hours, np.sqrt(hours))
-        covariance[rows, rows] += (_PATTERN * wander) ** 2 + 1e-10
-        signatures = (weights @ shape[groups.condition_of_step]).T * self._in_zone[:, zone]
-        return dataclasses.replace(
-            frame,
-            residual=np.append(frame.residual, residual),
-            covariance=linalg.block_diag(frame.covariance, covariance),
-            jacobian=np.hstack([frame.jacobian, jacobian]),
-            signatures=np.hstack([frame.signatures, signatures]),
-            time=np.append(frame.time, time[group]),
-            group=np.append(frame.group, group),
-            gauge=np.append(frame.gauge, np.full(len(zone), -1)),
-        )
+    def _on_zones(self, zones: ZoneRows, steps: Steps, usual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The Jacobian of the zones' rows, and what the meters' gains and the steady consumption put into them."""
+        channels, blocks, rows = self.replay.channels, self.parameters.blocks, np.arange(len(zones))
+        demand, first = self.suspects.demand.zones, self.suspects.first_demand
+        jacobian = np.zeros((first + len(demand), len(zones)))
+        flows = zones.weights @ np.nan_to_num(steps.values[:, channels.flows])
+        jacobian[blocks["gain"]] = flows.T * self.replay.zones.incidence[channels.flows][:, zones.zone]
+        jacobian[self.parameters.count + zones.zone, rows] = 1.0
+        predicted = self._values @ jacobian[:first]
+        jacobian[blocks["zone"].start + zones.zone, rows] = usual
+        jacobian[first:] = demand[:, zones.zone] * zones.daytime(self.reference, usual)
+        return jacobian, predicted
 
 
 def _means(rows: np.ndarray, steps: Steps, labels: np.ndarray) -> np.ndarray:
-    return sums(rows * shares(steps.weight, labels)[:, None], labels)
+    weights = (labels == np.arange(labels.max() + 1)[:, None]) * steps.weight
+    return weights @ rows / weights.sum(axis=1, keepdims=True)
 
 
 def _twins(steps: Steps, flows: np.ndarray) -> np.ndarray:

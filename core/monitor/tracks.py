@@ -1,4 +1,4 @@
-"""What the monitor follows from day to day: a leak, or an instrument that has moved."""
+"""What the monitor follows from day to day: a leak, or another change."""
 
 from __future__ import annotations
 
@@ -27,7 +27,11 @@ class Track:
     found: int
     evidence: float  # log odds when found
     where: Whereabouts | None = None  # of a leak
-    parameter: int | None = None  # of an instrument
+    parameter: int | None = None  # of a valve, an instrument or a zone's demand: its row of a frame's Jacobian
+    node: int | None = None  # of a customer
+    suspects: list[int] = field(default_factory=list)  # links or nodes at which a valve or a customer fits, best first
+    shut: bool = False  # it is a valve that is shut in EPANET, and its size is a share of that effect
+    wander: float = 0.0  # standard deviation that its size gains in a day
     size: float = 0.0  # about which the day is linearised; m3/s, or the parameter's unit
     remainder: np.ndarray | None = None  # (nodes,) by which an old leak's effect differs from that of its points
     centre: np.ndarray | None = None  # (modes,) about which yesterday was linearised
@@ -57,6 +61,12 @@ class Track:
     def peak(self) -> float:
         return max((abs(size) for _, size, _ in self.history), default=abs(self.size))
 
+    def highest(self, start: float, end: float) -> float:
+        """A leak's highest flow between two times, m3/s."""
+        sizes = [size for day, size, _ in self.history if start <= day < end]
+        flow = max(sizes + [0.0] * (self.found > start), default=0.0)
+        return flow * (self.where.flow_per_size if self.where else 1.0)
+
     def advance(self, belief: Belief, day: int, consumption: float) -> None:
         level, rate, *coordinates = belief.of(self.number)
         if self.where and coordinates:
@@ -70,7 +80,7 @@ class Track:
             pace = max(abs(belief.mean[rate]), (abs(belief.mean[level]) + belief.covariance[level, level] ** 0.5) / age)
             belief.covariance[rate, rate] += ((0.1 + 1 / age) * pace) ** 2
             belief.accrue(level, rate)
-        belief.covariance[level, level] += (_WANDER * belief.mean[level]) ** 2
+        belief.covariance[level, level] += (_WANDER * belief.mean[level]) ** 2 + self.wander**2
 
     def record(self, belief: Belief, day: int) -> tuple[float, float]:
         """Note the day's size and its standard deviation, and return them."""
