@@ -98,7 +98,8 @@ class Inputs:
         units: dict[str, Any] = {f"{kind.value}_unit": self.text(f"{kind.name}_UNIT") for kind in Kind}
         order = self.text("DATE_ORDER")
         day_first = order == "day-first" if order else None
-        return DataSpec(files, sensors_file=self.path("SENSORS"), day_first=day_first, **units)
+        log = self.path("OPERATIONS") if self.given("OPERATIONS") else None
+        return DataSpec(files, sensors_file=self.path("SENSORS"), operations_file=log, day_first=day_first, **units)
 
     def timing(self) -> Timing:
         from ..core.timing import Timing

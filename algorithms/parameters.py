@@ -54,8 +54,8 @@ def add_crs(algorithm: QgsProcessingAlgorithm) -> None:
     add(algorithm, parameter, tr("Leave it empty for a local grid."))
 
 
-def add_data(algorithm: QgsProcessingAlgorithm) -> None:
-    """PRESSURE, FLOW, LEVEL, DEMAND and DATA, each any number of files; SENSORS; the units; DATE_ORDER."""
+def add_data(algorithm: QgsProcessingAlgorithm, *, operations: bool = True) -> None:
+    """PRESSURE, FLOW, LEVEL, DEMAND and DATA, each any number of files; SENSORS; OPERATIONS; the units; DATE_ORDER."""
     files = {
         "PRESSURE": tr("Pressure files"),
         "FLOW": tr("Flow files"),
@@ -68,6 +68,9 @@ def add_data(algorithm: QgsProcessingAlgorithm) -> None:
         add(algorithm, QgsProcessingParameterMultipleLayers(name, label, kind, optional=True))
     sensors = QgsProcessingParameterFile("SENSORS", tr("Sensor table"), optional=True)
     add(algorithm, sensors, tr("Columns: name, element, kind, and optionally unit, height_m, weight."), advanced=True)
+    if operations:
+        log = QgsProcessingParameterFile("OPERATIONS", tr("Log of operations"), optional=True)
+        add(algorithm, log, tr("Columns: time, element, action (close, open, setting or draw) and value."))
     units = {
         "PRESSURE_UNIT": (tr("Pressure unit"), HEAD_UNITS),
         "FLOW_UNIT": (tr("Flow unit"), FLOW_UNITS),

@@ -29,7 +29,7 @@ class LocateOnPipeline(Algorithm):
         parameters.add_model(self)
         pipes = QgsProcessingParameterString("PIPES", tr("The pipeline's pipes"), optional=True)
         parameters.add(self, pipes, tr("Ids, separated by commas. Default: the whole model."))
-        parameters.add_data(self)
+        parameters.add_data(self, operations=False)
         for name, label in (("BASELINE_START", tr("Baseline start")), ("BASELINE_END", tr("Baseline end"))):
             about = tr("Of a leak-free stretch: plain seconds, or as 2024-03-13T06:00. Default: from the data.")
             parameters.add(self, QgsProcessingParameterString(name, label, optional=True), about)

@@ -37,7 +37,7 @@ def output_folder(text: str) -> Path:
     return folder
 
 
-def add_data(parser: ArgumentParser) -> None:
+def add_data(parser: ArgumentParser, operations: bool = True) -> None:
     group = parser.add_argument_group("data", "Give any number of files; those of one kind are joined in time.")
     file: dict[str, Any] = {"dest": "data_files", "action": "append", "metavar": "FILE"}
     for kind, columns in _COLUMNS.items():
@@ -50,6 +50,10 @@ def add_data(parser: ArgumentParser) -> None:
         metavar="FILE",
         help="a table with the columns name, element, kind and optionally unit, height_m, weight",
     )
+    parser.set_defaults(operations=None)
+    if operations:
+        about = "what staff did, in the columns time, element, action (close, open, setting, draw) and value"
+        group.add_argument("--operations", type=Path, metavar="FILE", help=about)
     for kind in _COLUMNS:
         examples = "m, bar, kPa, psi, ft" if kind in (Kind.PRESSURE, Kind.LEVEL) else "m3/h, L/s, L/h, gpm, ..."
         about = f"for files that state none: {examples} (default: the model's)"
@@ -72,6 +76,7 @@ def read_data(arguments: Namespace, flow_at_nodes: bool = False) -> DataSpec:
         demand_unit=arguments.demand_unit,
         day_first=arguments.day_first,
         flow_at_nodes=flow_at_nodes,
+        operations_file=arguments.operations,
     )
 
 

@@ -25,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar=("START", "END"),
         help="a stretch before the leak, in plain seconds or as 2024-03-13T06:00 (default: proposed from the data)",
     )
-    _flags.add_data(parser)
+    _flags.add_data(parser, operations=False)
     _flags.add_options(parser, PipelineOptions)
 
 

@@ -78,7 +78,7 @@ def _typical_conditions(replay: Replay, steps: Steps, most: int) -> Steps:
 
 def condition_labels(replay: Replay, steps: Steps, wanted: int) -> np.ndarray:
     """A label from zero, shared by steps of one regime and level of demand. Many regimes give more than `wanted`."""
-    regimes = label_rows(steps.commands, steps.limits, np.isnan(steps.values[:, replay.channels.flows]))
+    regimes = label_rows(steps.commands, steps.stage, steps.limits, np.isnan(steps.values[:, replay.channels.flows]))
     load = steps.factors @ np.asarray(replay.operation.base_demands.sum(axis=0)).ravel() * steps.guess.mean(axis=1)
     common = np.count_nonzero(np.bincount(regimes, steps.weight) > 0.05 * steps.weight.sum())
     levels = int(np.clip(wanted // max(common, 1), 2, 4))

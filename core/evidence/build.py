@@ -48,7 +48,8 @@ def build_evidence(
         errors = raw_errors(replay, steps)
         if gross := gross_misfit(replay, errors):
             steps.values[:, replay.channels.logger_heads] = np.nan
-        found = fit(replay, steps, _question(steps, timing), span(progress, 0.1, 1.0))
+        question = dataclasses.replace(_question(steps, timing), step_tests=True)
+        found = fit(replay, steps, question, span(progress, 0.1, 1.0))
     notes = []
     if timing.window is None:
         timing = periods.suggested(timing, fitted[0], steps, found.changes)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .linearised import Linearised
 
 SHUT = 1e7  # times a pipe's friction
+_ANY_FLOW = 1e3  # m3/s
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,13 +93,14 @@ class Leak(Cause):
         self.log_prior = _log_shares(np.repeat(risk, len(POSITIONS)))
 
     def signatures(self, context: Context) -> Signatures:
-        linear, groups, loads = context.linear, context.groups, _in_zones(context)
+        linear, groups, (loads, zones, supplied) = context.linear, context.groups, _in_sections(context)
         weights = loads * length_shares(context.replay.network)[:, None] + 1e-30
         by_condition = linear.shape @ (weights / weights.sum(axis=0))
         parts = shares(groups.hours.sum(axis=1, keepdims=True), groups.group_of_condition)
         by_group = 1 + sums(parts * (by_condition - 1), groups.group_of_condition)
-        shapes = context.on_series(np.arange(loads.shape[1]), by_group[groups.group_of_step].T)
-        return Signatures(linear.signatures, loads, shapes, self.ends)
+        shapes = context.on_series(zones, by_group[groups.group_of_step].T * supplied)
+        most = np.where(loads.any(axis=1), loads @ context.series.most_leaking[zones], _ANY_FLOW)
+        return Signatures(linear.signatures, loads, shapes, self.ends, most)
 
     def apply(self, inputs: Inputs, change: Change, share: float) -> None:
         pipe, position = divmod(change.place, len(POSITIONS))
@@ -116,8 +118,8 @@ class Customer(Cause):
         self.log_prior = _log_shares(1.0 * (network.node_kind == NodeKind.JUNCTION))
 
     def signatures(self, context: Context) -> Signatures:
-        loads = _in_zones(context)
-        return Signatures(context.linear.signatures, loads, context.on_series(np.arange(loads.shape[1])))
+        loads, zones, supplied = _in_sections(context)
+        return Signatures(context.linear.signatures, loads, context.on_series(zones, supplied))
 
     def apply(self, inputs: Inputs, change: Change, share: float) -> None:
         inputs.outflow[change.place] += self.sign * share * change.size
@@ -273,6 +275,10 @@ class Meter(Cause):
         for index, (zone, surprise) in enumerate(zip(zones, context.series.surprise)):
             # A reading holds the zone's own noise, which a gain would otherwise be credited with explaining.
             expected = flows - np.outer(flows @ surprise / max(surprise @ surprise, 1e-30), surprise)
+            # Nor may it be credited with a step test's drops.
+            tested, measured = context.series.sections.tested, np.nan_to_num(context.series.measured[:, zone])
+            whole = context.series.expected[index] / np.maximum(measured, priors.FLOW_FLOOR)
+            expected[:, tested] = (flows * whole)[:, tested]
             shapes[:, index] = context.replay.zones.incidence[meters, zone, None] * expected
         return Signatures(context.block("gain")[: len(flows)], np.eye(len(flows)), shapes)
 
@@ -294,11 +300,13 @@ def leaking_ends(network: Network) -> np.ndarray:
     return np.where(network.node_kind[ends] == NodeKind.JUNCTION, ends, ends[:, ::-1])
 
 
-def _in_zones(context: Context) -> np.ndarray:
-    """(nodes, metered zones): 1 where water drawn at the node counts in the zone's consumption."""
-    replay = context.replay
-    at_junction = replay.network.node_kind == NodeKind.JUNCTION
-    return 1.0 * ((replay.zones.of_node[:, None] == context.series.zones) & at_junction[:, None])
+def _in_sections(context: Context) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each section of a metered zone: its junctions (nodes, sections), its series, and when it is supplied."""
+    sections, zones = context.series.sections, context.series.zones
+    metered = np.flatnonzero(np.isin(sections.zone, zones))
+    at_junction = context.replay.network.node_kind == NodeKind.JUNCTION
+    loads = 1.0 * ((sections.of_node[:, None] == metered) & at_junction[:, None])
+    return loads, np.searchsorted(zones, sections.zone[metered]), sections.supplied[metered]
 
 
 def _log_shares(weights: np.ndarray) -> np.ndarray:

@@ -79,6 +79,7 @@ class Signatures:
     loads: np.ndarray  # (elements, shapes) to the series, as a sum of these shapes:
     shapes: np.ndarray  # (shapes, series, steps)
     ends: np.ndarray | None = None  # (pipes, 2) elements; if given, candidates are the POSITIONS between them
+    most: np.ndarray | None = None  # (elements,) the largest size of one that is older than the readings
 
     def weights(self, place: int) -> tuple[np.ndarray, np.ndarray]:
         """The elements that make up a candidate, and the share of each."""

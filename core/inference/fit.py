@@ -15,6 +15,7 @@ from ..replay.inference import infer_commands, infer_demands
 from ..replay.replay import Replay
 from ..replay.steps import Steps
 from ..units import DAY, HOUR
+from . import priors
 from .causes import Cause, Context, ShutValve, Valve, all_causes
 from .changes import Change
 from .confirmation import shortened
@@ -50,6 +51,7 @@ class Question:
     standing_leaks: bool = False  # whether a leak may be older than the readings
     leak_free: bool = True  # whether the user holds the readings before the window to be so
     writable: bool = False  # see `Parameters`
+    step_tests: bool = False  # whether a step test among the steps opens the question of older leaks
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +136,8 @@ class _Fitting:
         raw = np.where(known, linear.residuals[states.groups.condition_of_step], np.nan)
         self._require_solution(raw)
         self.causes = all_causes(self.replay, self.parameters, linear.consumption)
+        if self.series.sections.is_step_test:
+            self.causes[0].prior = priors.LEAK._replace(standing=priors.STEP_TESTED)
         states = States.of(self.replay, self.steps, np.isfinite(raw), self.loads, self.cuts)
         noise = Noise.assumed(self.replay, states.groups)
         for turn in range(_ROUGH_ROUNDS):
@@ -211,10 +215,11 @@ class _Fitting:
         Variances that were learnt without a change have taken up much of it, so one that comes close is tried too.
         """
         changes, trial = self.scenario.changes, ()
+        standing = self.question.standing_leaks or (self.question.step_tests and self.series.sections.is_step_test)
         for turn in range(3):
             first = not self.variances and not turn
             problem.learn((*changes, *trial), 3 if first else 2, alike=first)
-            search = self._search(problem, self.question.new_changes, self.question.standing_leaks)
+            search = self._search(problem, self.question.new_changes, standing)
             learnt_beside = (*changes, *trial)
             best, close = search.run(learnt_beside, span(progress, turn / 3, (turn + 1) / 3))
             changes = self._confirmed(problem, search, best.changes)

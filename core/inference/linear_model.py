@@ -9,6 +9,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from .bayes_factor import log_sum, mixed_log_factor, normalised
 from .causes import Cause, Context
@@ -159,6 +160,10 @@ class LinearModel:
         score, displaced = products[0] - given.sizes @ products[1:], given.covariance @ products[1:]
         information = np.maximum(self.information(signatures, onset) - (displaced * products[1:]).sum(axis=0), 0.0)
         scan = Scan(cause, onset, score, information, cause.log_prior.copy())
+        if onset.standing and signatures.most is not None:
+            sizes, deviations = scan.sizes()
+            most = signatures.at_candidates(signatures.most[:, None])[:, 0]
+            scan.log_prior[:] += log_ndtr((most - sizes) / deviations)
         # Two leaks side by side must not fit the noise by one of them taking water in.
         unsigned = np.array([not change.cause.signed for change in given.changes], dtype=bool)
         if unsigned.any():

@@ -63,6 +63,10 @@ def leak_posteriors(
             _as_two(model, change, [*changes[:slot], *changes[slot + 1 :]]) if twins else (0.0, np.zeros(1))
         )
         last = float(change.onset.extent(model.design.clock).max())
+        most = model.design.known[change.cause].most
+        if change.onset.standing and most is not None:
+            ceiling = most[model.design.known[change.cause].weights(change.place)[0]].max()
+            low, middle, high = np.minimum([low, middle, high], ceiling).tolist()
         at_places = probability[slot].reshape(-1, len(POSITIONS))
         posteriors.append(LeakPosterior(change, at_places, middle * last, (low * last, high * last), double, either))
     return sorted(posteriors, key=lambda posterior: -posterior.flow)

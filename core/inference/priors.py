@@ -83,6 +83,17 @@ CONSUMPTION = {
     "night": 0.005,  # a constant flow, for a day or so
     "seepage": SEEPAGE_DRIFT,
 }
+# What staff do. A section is the part of a zone that the same valves cut off.
+SECTION_USE = 0.25  # of a section's expected use: at night a few customers and seeping joints make up most of it
+UNSEEN_HOUR = 0.15  # of the use at an hour of the day that was read only during a test
+DRAW_ERROR = 0.1  # of a hydrant's logged flow, as read from a standpipe's gauge
+STEP_TESTED = 0.3  # odds of a standing leak in a district that staff thought worth a step test
+# The night flow, with no history to compare it with. Both are shares of the customers' mean use, with their doubts.
+NIGHT_CUSTOMERS = (0.25, 0.08)  # in the quietest hour, where the model has no day cycle to say
+NIGHT_BACKGROUND = (BACKGROUND_LEAKAGE, 0.08)
+STATED_DOUBT = 0.3  # on those doubts, for a figure that the user gives
+LEAK_OVER_NIGHT_FLOW = 1.2  # the most, since meters err and a modulated valve lowers the pressure at night
+LEAK_SLACK = 0.02  # of the mean consumption, on top: a balance of several meters is no more exact
 # A head that is logged at a source or a valve's outlet, m.
 BOUNDARY = {"habit": 0.3, "hour": 0.05, "weekend": 0.05, "droop": 0.3, "day": 0.05, "noise": 0.02, "drift": 0.02}
 

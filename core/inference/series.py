@@ -18,6 +18,7 @@ from ..replay.replay import Replay
 from ..replay.steps import Steps, label_rows
 from ..units import DAY, HOUR
 from . import kernels, priors
+from .sections import Sections
 from .variances import inverse, marginalised, updated
 
 _ROWS, _LONGEST_ROW = 200, 4  # rows in a series, and hours in a row
@@ -26,6 +27,7 @@ _SPELL = 2 * HOUR
 _CUSTOMERS_AT_NIGHT = 0.3  # of the lowest flow; the rest of it is leakage, which the weather does not move
 _STANDS_OUT = 3.5  # standard deviations
 _ANY_USE = 3.0  # times the mean
+_LEAST_NOISE = 0.1  # of its variance, which is left when nearly all is cut off
 _ANY_HEAD = 30.0  # m
 
 
@@ -95,14 +97,19 @@ class Series:
     def __init__(self, replay: Replay, steps: Steps) -> None:
         channels, network = replay.channels, replay.network
         width = min(len(np.unique(steps.clock // HOUR)) // _ROWS + 1, _LONGEST_ROW)
-        row = np.arange(len(steps)) if len(steps) <= _ROWS else label_rows(steps.period, steps.clock // (width * HOUR))
+        row = label_rows(steps.period, steps.stage, steps.clock // (width * HOUR))
+        row = np.arange(len(steps)) if len(steps) <= _ROWS else row
         self._steps, self._row = steps, row
         self.averaging = (row == np.arange(row.max() + 1)[:, None]) * shares(steps.weight, row)  # (rows, steps)
         self.clock = clock = self.averaging @ steps.clock
-        slot = clock % DAY // (width * HOUR)
+        self.sections = sections = Sections(replay, steps)
+        layout = channels.log.layout[steps.stage[self.averaging.argmax(axis=1)]]
+        self._tested = self.averaging @ sections.tested > 0.5
+        slot, self._unseen = _slots(clock % DAY // (width * HOUR), self._tested, 24 // width)
         self._likeness = {
             "always": np.ones((len(clock), len(clock))),
             "never": np.eye(len(clock)),
+            "layout": 1.0 * (layout[:, None] == layout),
             "habit": kernels.periodic(clock),
             "hour": 1.0 * (slot[:, None] == slot),
             "weekend": kernels.periodic(clock, 2.0) * np.outer(*[kernels.is_weekend(clock)] * 2),
@@ -118,10 +125,13 @@ class Series:
         has_pipes = np.bincount(replay.zones.of_node[network.start[np.setdiff1d(network.pipes, channels.meters)]])
         inhabited = np.isin(np.arange(len(replay.zones)), np.flatnonzero(has_pipes)) | self.modelled.any(axis=0)
         self.zones = np.flatnonzero(np.isfinite(self.measured).any(axis=0) & inhabited)
-        usual = np.array([_usual(steps, self.measured[:, zone]) for zone in self.zones]).reshape(-1, len(steps))
+        usual = np.array([_usual(steps, sections.whole(z, self.measured[:, z])) for z in self.zones])
+        self.usual = usual = usual.reshape(-1, len(steps))  # (zones, steps) m3/s, with nothing cut off
+        self.expected = np.array([sections.expected(*each) for each in zip(self.zones, usual)]).reshape(usual.shape)
         lowest = np.maximum(usual.min(axis=1, keepdims=True), 0.0)
+        self.most_leaking = priors.LEAK_OVER_NIGHT_FLOW * lowest[:, 0] + priors.LEAK_SLACK * np.abs(usual).mean(axis=1)
         self.daytime = usual - (1 - _CUSTOMERS_AT_NIGHT) * lowest  # (zones, steps) m3/s, the use that weather moves
-        self.surprise = np.nan_to_num(self.measured.T[self.zones] - usual)  # (zones, steps) m3/s
+        self.surprise = np.nan_to_num(self.measured.T[self.zones] - self.expected)  # (zones, steps) m3/s
         self.surprise -= self.surprise.mean(axis=1, keepdims=True)
         self.processes = [self._consumption(*each) for each in zip(self.zones.tolist(), usual, self.daytime)]
 
@@ -145,9 +155,10 @@ class Series:
 
     def learn(self, effects: np.ndarray, most: int) -> None:
         """Up to so many steps for each process, beside changes with these `effects` (k, series, rows)."""
+        tests = np.eye(len(self.clock))[self._tested]  # what a step test shows must not be learnt as noise
         for index, process in enumerate(self.processes):
             for _ in range(most):
-                gain = process.learn(self._likeness, self.precisions[index], effects[:, index])
+                gain = process.learn(self._likeness, self.precisions[index], np.vstack([effects[:, index], tests]))
                 self.precisions[index] = process.precision(self._likeness)
                 if gain < 0.5:
                     break
@@ -163,8 +174,8 @@ class Series:
         steps, prior, mean = self._steps, priors.CONSUMPTION, max(float(np.abs(usual).mean()), 1e-4)
         hourly = np.interp(np.arange(24), steps.hour, usual, period=24)
         slope = (np.roll(hourly, -1) - np.roll(hourly, 1))[steps.hour] / 2  # in an hour
-        values, noise = self._rows(self.measured[:, zone] - usual)
-        modelled = self.modelled[:, zone]
+        values, noise = self._rows(self.measured[:, zone] - self.sections.expected(zone, usual))
+        modelled = self.modelled[:, zone] / np.maximum(self.sections.kept(zone), 1e-9)
         irregular = (modelled - _usual(steps, modelled)) * mean / max(float(modelled.mean()), 1e-9)
         use, daytime, slope, irregular = (self.averaging @ part for part in (np.abs(usual), daytime, slope, irregular))
         steady = np.full(len(use), mean)
@@ -189,14 +200,27 @@ class Series:
             Term("drift", prior["season"] * daytime),
             Term("drift", prior["seepage"] * steady),
         ]
-        return Process(values, terms)
+        return Process(values, self._as_operated(zone, usual, terms))
+
+    def _as_operated(self, zone: int, usual: np.ndarray, terms: list[Term]) -> list[Term]:
+        """A whole zone's terms, shrunk to what is supplied, with the doubts about what staff cut off and drew."""
+        if not self._steps.stage.any():
+            return terms
+        sections, kept = self.sections, self.averaging @ self.sections.kept(zone)
+        noise = np.sqrt(np.maximum(kept, _LEAST_NOISE))
+        return [
+            *(Term(t.kernel, t.scale * (noise if t.kernel == "never" else kept), t.learnt) for t in terms),
+            *(Term("always", self.averaging @ doubt, learnt=False) for doubt in sections.doubts(zone, usual)),
+            Term("spell", priors.UNSEEN_HOUR * self._unseen * kept * (self.averaging @ usual), learnt=False),
+            Term("layout", priors.DRAW_ERROR * self.averaging @ sections.drawn(zone), learnt=False),
+        ]
 
     def _head(self, heads: np.ndarray, supplied: np.ndarray) -> Process:
         values, noise = self._rows(heads)
         prior, ones = priors.BOUNDARY, np.ones(len(values))
         load = self.averaging @ supplied / max(float(np.abs(supplied).mean()), 1e-9)
         terms = [
-            Term("always", _ANY_HEAD * ones, learnt=False),
+            Term("layout", _ANY_HEAD * ones, learnt=False),
             *(Term(kernel, prior[kernel] * ones) for kernel in ("habit", "hour", "weekend", "drift")),
             *(Term("always", prior["droop"] * load**power) for power in (1, 2)),
             *(Term(kernel, prior["day"] * ones) for kernel in ("weather", "spell")),
@@ -210,6 +234,13 @@ def _beside(precision: np.ndarray, effects: np.ndarray) -> np.ndarray:
     """The precision once the `effects` (k, rows) are added in any amounts."""
     information = ((effects @ precision) * effects).sum(axis=1)
     return marginalised(precision, effects[information > 0], np.diag(1e-6 * information[information > 0]))
+
+
+def _slots(slot: np.ndarray, tested: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's slot of the day; one that was read only in a test is given the nearest other. Also which those are."""
+    seen = np.unique(slot[~tested])
+    nearest = seen[np.abs((slot[:, None] - seen + count / 2) % count - count / 2).argmin(axis=1)]
+    return nearest, nearest != slot
 
 
 def _usual(steps: Steps, values: np.ndarray) -> np.ndarray:

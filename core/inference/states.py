@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..replay.groups import Groups, cluster, shares, sums
+from ..replay.log import Log
 from ..replay.replay import Replay
 from ..replay.steps import Steps, label_rows
 from ..units import DAY
@@ -16,6 +17,7 @@ from ..units import DAY
 OBSERVATIONS = 1000  # states times gauges, roughly; the work grows with its cube
 _CLUSTERS = (3, 8)  # fewer blur night and day; more add time and no accuracy
 _BRIEF = (6.0, 0.1)  # hours, and share of its segment: an outage that is shorter than either is left out
+_LAYOUTS = 3  # lasting ones, up to which each has the full count of clusters
 _NEAR = 2 * DAY  # spans are narrow this close to a cut or to the end, and widen with the distance
 
 
@@ -52,7 +54,7 @@ class States:
         read = known.any(axis=1)
         gauges = max(float(known[read].sum(axis=1).mean()), 1.0) if read.any() else 1.0
         count = int(np.clip(0.8 * np.sqrt(OBSERVATIONS / gauges), *_CLUSTERS))
-        labels = label_rows(segment, outage, cluster(loads, steps.weight, count))
+        labels = label_rows(segment, outage, *_by_layout(channels.log, steps, loads, count))
         groups = Groups.of(channels, steps, known, labels)
         budget = int(OBSERVATIONS / gauges / count)
         span = segment if breaks is None else _spans(steps.clock, np.sort([*cuts, *breaks]), budget)
@@ -98,6 +100,16 @@ class States:
         """The transpose of `spread`."""
         member = 1.0 * (self.group == np.arange(len(self.groups))[:, None])
         return (member @ (at_states * self.observed)).reshape(*at_states.shape[:-2], -1)
+
+
+def _by_layout(log: Log, steps: Steps, loads: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each step's layout, and its cluster of loads. A brief layout is one group, and many lasting ones get few each."""
+    layout, brief = log.layout[steps.stage], log.brief(steps.stage, steps.weight)
+    count = int(np.clip(_LAYOUTS * count // max(len(np.unique(layout[~brief])), 1), 2, count))
+    clusters = np.full(len(steps), -1)
+    if not brief.all():
+        clusters[~brief] = cluster(loads[~brief], steps.weight[~brief], count)
+    return layout, clusters
 
 
 def _without_brief(outage: np.ndarray, segment: np.ndarray, hours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -16,7 +16,7 @@ from ..units import HOUR
 
 CONFIDENCE = 0.9
 _BLIND = 0.25  # a pipe is blind where a leak of this share of the consumption would go unnoticed
-_UNDECIDED = -1.0  # log odds of a leak, from which "no leak" would be a guess
+UNDECIDED = -1.0  # log odds of a leak, from which "no leak" would be a guess
 _SURE = 1.7  # times a leak that is just detectable: one that raises a sure alarm
 _HOPELESS = 0.4  # of the pipe length; a search area so large points nowhere
 
@@ -87,7 +87,7 @@ def no_leak(evidence: Evidence, method: str) -> Result:
         summary = f"These readings cannot tell: on {share:.0%} of the pipe length even a large leak would not show."
         return Result(method, Verdict.CANNOT_TELL, f"{summary} {remedy} would help.", blind_pipes=blind)
     suspect, odds = evidence.fit.search.further_leak(evidence.fit.changes, evidence.onset)
-    if odds > _UNDECIDED:
+    if odds > UNDECIDED:
         summary = f"These readings cannot tell yet: a leak of about {flow_text(suspect.size * HOUR)} may be running."
         return Result(
             method, Verdict.CANNOT_TELL, f"{summary} Another night or two would settle it.", blind_pipes=blind

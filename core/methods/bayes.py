@@ -22,6 +22,8 @@ from ..replay.zones import zone_names
 from ..result import Leak, Result
 from ..units import HOUR
 from . import answer
+from .old_leaks import OldLeaks
+from .step_test import with_step_test
 
 _SLACK = timedelta(hours=3)  # in dating a leak
 _PERHAPS_TWO = 0.2  # probability from which the user is told
@@ -38,18 +40,39 @@ class BayesOptions(Options):
         maximum=10,
     )
     seed: int = option(int, 0, "Seed", "Makes the search for several leaks repeatable.", minimum=0)
+    night_use: float | None = option(
+        float,
+        None,
+        "Night use",
+        "What customers draw in the quietest hour, as a share of their mean use. Leave empty for the model's.",
+        minimum=0.0,
+        maximum=0.9,
+    )
+    background: float | None = option(
+        float,
+        None,
+        "Background leakage",
+        "Leakage too small to find, as a share of the customers' mean use. Leave empty for a typical figure.",
+        minimum=0.0,
+        maximum=2.0,
+    )
 
 
 def bayes(evidence: Evidence, options: BayesOptions, prior: np.ndarray, progress: Progress) -> Result:
+    old = OldLeaks(evidence, options.night_use, options.background)
+    return old.told(with_step_test(evidence, _located(evidence, old, options, prior, progress)))
+
+
+def _located(evidence: Evidence, old: OldLeaks, options: BayesOptions, prior: np.ndarray, progress: Progress) -> Result:
     progress(0.1, "Weighing the leaks")
-    fit, evident = evidence.fit, len(evidence.leaks)
-    if not evident:
+    fit, changes = evidence.fit, old.changes
+    leaks = [change for change in changes if change.cause.kind == "leak"]
+    if not (evident := len(leaks)):
         return answer.no_leak(evidence, "bayes")
-    changes = fit.changes
     if options.leaks and options.leaks != evident:
-        changes = fit.search.with_leaks(changes, options.leaks, evidence.leaks[0].onset).changes
+        changes = fit.search.with_leaks(changes, options.leaks, leaks[0].onset).changes
     progress(0.5, "Weighing the leaks")
-    generator, model = np.random.default_rng(options.seed), fit.problem.model
+    generator, model = np.random.default_rng(options.seed), old.model
     posteriors = leak_posteriors(model, _at_risk(evidence, changes, prior), generator, twins=not options.leaks)
     warnings = [
         f"The leak of {answer.flow_text(each.flow * HOUR)} may be two that are close together; the area allows for both."

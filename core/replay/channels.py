@@ -8,13 +8,14 @@ from scipy import sparse
 from ..hydraulics.sensitivity import Gauges
 from ..network.model import Network, NodeKind
 from ..sensors.readings import Kind, Readings, Series
+from .log import Log
 
 
 class Channels:
     """Columns run: logger heads, meter flows, tank inflows (the gauges), every source's head, customers' demands."""
 
     def __init__(self, network: Network, readings: Readings) -> None:
-        self.network = network
+        self.network, self.log = network, Log(network, readings.operations)
         used = [series for series in readings.series if series.sensor.weight > 0]
         node = network.node_index
         heads = {

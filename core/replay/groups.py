@@ -31,7 +31,7 @@ class Groups:
     def of(cls, channels: Channels, steps: Steps, known: np.ndarray, labels: np.ndarray) -> Groups:
         """One group for each of the `labels`, in their order. A logger's gap makes no condition of its own."""
         missing = np.isnan(steps.values[:, channels.flows.start :])
-        conditions = label_rows(labels, steps.commands, steps.limits, missing)
+        conditions = label_rows(labels, steps.commands, steps.limits, missing, channels.log.layout[steps.stage])
         first = np.unique(conditions, return_index=True)[1]
         return cls(
             steps, known, conditions, steps.averaged(conditions), np.unique(labels[first], return_inverse=True)[1]

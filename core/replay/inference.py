@@ -22,7 +22,7 @@ def infer_commands(replay: Replay, steps: Steps, progress: Progress) -> list[int
     }
     if not choices:
         return []
-    planned, tolerance = steps.commands.copy(), _tolerance(replay, steps)
+    planned, tolerance, log = steps.commands.copy(), _tolerance(replay, steps), replay.channels.log
 
     def misfit(index: int) -> float:
         solution = replay.solve(steps, index)
@@ -33,7 +33,7 @@ def infer_commands(replay: Replay, steps: Steps, progress: Progress) -> list[int
     settled = 0.0
     for index in range(len(steps)):
         progress(index / len(steps), "Inferring pump and valve states")
-        if index and np.array_equal(planned[index], planned[index - 1]):
+        if index and np.array_equal(planned[index], planned[index - 1]) and steps.stage[index] == steps.stage[index - 1]:
             steps.commands[index] = steps.commands[index - 1]
         best = misfit(index)
         # The controls are least sure just where they switch.
@@ -42,7 +42,7 @@ def infer_commands(replay: Replay, steps: Steps, progress: Progress) -> list[int
             settled = min(settled, best)
             continue
         for column, commands in choices.items():
-            for command in commands:
+            for command in () if log.holds(replay.operated[column], steps.stage[index]) else commands:
                 kept = steps.commands[index, column]
                 if command == kept:
                     continue

@@ -15,7 +15,12 @@ _AT_LIMIT = 0.005  # of a tank's range
 
 
 def operated_links(channels: Channels, operation: Operation) -> np.ndarray:
-    """The links whose command can change: those under any control, and metered pumps."""
+    """The links whose command can change, by themselves or by the hand of staff."""
+    return np.union1d(automatic_links(channels, operation), channels.log.links)
+
+
+def automatic_links(channels: Channels, operation: Operation) -> np.ndarray:
+    """Those under any control, and metered pumps."""
     pumps = channels.meters[channels.network.link_kind[channels.meters] == LinkKind.PUMP]
     links = {*pumps.tolist(), *operation.reactive, *operation.speed_patterns}
     return np.array(sorted(links | {switch.link for switch in operation.switches}), dtype=int)
@@ -30,6 +35,9 @@ def sample_commands(channels: Channels, operation: Operation, samples: Samples, 
         if link in channels.meters:
             flow = samples.values[:, channels.meter_flows.start + int(np.searchsorted(channels.meters, link))]
             planned = _as_metered(channels, operation, link, flow, planned)
+        is_pump = channels.network.link_kind[link] == LinkKind.PUMP
+        if not (is_pump and link in channels.meters):  # a pump's own meter knows better than the log
+            planned = channels.log.overrule(link, samples.clock, planned, 1.0 if is_pump else OPEN)
         commands[:, column] = planned
     return commands
 

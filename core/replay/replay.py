@@ -19,7 +19,7 @@ from ..timing import Period
 from ..units import HEAD_UNITS
 from .boundaries import Pins, control_links, imposable
 from .channels import Channels
-from .regimes import operated_links
+from .regimes import automatic_links, operated_links
 from .steps import Steps, make_steps
 from .zones import find_zones
 
@@ -57,15 +57,17 @@ class Replay:
         self.solver = Solver(self.network)
         self.operation = self.solver.operation
         self.operated = operated_links(channels, self.operation)
-        self.zones = find_zones(channels, self.operated)
+        automatic = automatic_links(channels, self.operation)
+        self.zones = find_zones(channels, np.union1d(automatic, channels.log.opened))
         self.lineariser = Lineariser(self.solver, channels.gauges)
         self.demand_factors = np.ones(len(self.network.node_ids))
         self.settings = np.zeros(len(self.network.link_ids))  # m, added to those of pressure valves
-        self.pins, self.controls = Pins(channels), control_links(channels, self.operated)
-        self._regulated = np.intersect1d(control_links(channels, self.operated, metered=False), channels.meters)
+        self.pins, self.controls = Pins(channels), control_links(channels, automatic)
+        self._regulated = np.intersect1d(control_links(channels, automatic, metered=False), channels.meters)
         self._holds_pressure = np.flatnonzero(np.isin(self.network.link_kind, (LinkKind.PRV, LinkKind.PSV)))
         self._gauge_of_meter = channels.gauges.flows[:, channels.meters].toarray().T
         self._draws = self.network.node_kind == NodeKind.JUNCTION  # EPANET draws nothing at a tank or reservoir
+        self._can_be_open = self.network.initially_open | np.isin(np.arange(len(self.settings)), automatic)
         self._plans: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
 
     def __enter__(self) -> Replay:
@@ -140,14 +142,23 @@ class Replay:
         return gauges
 
     def model_demands(self, steps: Steps, index: int) -> tuple[np.ndarray, np.ndarray]:
-        """The model's demands before scaling, and the fixed ones (metered, or inflows); each (nodes,) m3/s."""
+        """The model's demands before scaling, and the fixed ones (metered, drawn, or inflows); each (nodes,) m3/s."""
         nominal = (self.operation.base_demands @ steps.factors[index]) * self.demand_factors
         fixed = np.minimum(nominal, 0.0)
         nominal -= fixed
         metered = steps.values[index, self.channels.customer_demands]
         known = np.isfinite(metered)
         fixed[self.channels.customers[known]], nominal[self.channels.customers[known]] = metered[known], 0.0
+        if stage := steps.stage[index]:
+            fixed[self.channels.log.hydrants] += self.channels.log.draws[stage]
+            cut_off = self.cut_off(stage)
+            nominal[cut_off] = fixed[cut_off] = 0.0
         return nominal, fixed
+
+    def cut_off(self, stage: int) -> np.ndarray:
+        """A mask of the nodes that staff have parted from every source in this stage of the log."""
+        is_open = self.channels.log.open_links(stage, self._can_be_open)
+        return self.lineariser.supplied(self._can_be_open) & ~self.lineariser.supplied(is_open)
 
     def linearise(self, solution: Solution) -> Response:
         network, channels, state = self.network, self.channels, solution.state

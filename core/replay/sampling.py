@@ -12,6 +12,7 @@ from ..sensors.readings import TIME, Series
 from ..timing import Period
 from ..units import HOUR
 from .channels import Channels
+from .log import Log
 
 _FINEST = 300.0  # s; a steady state says nothing of faster changes
 _BRIDGED = 900.0  # s; a boundary is carried this far into a gap
@@ -58,9 +59,8 @@ def sample(channels: Channels, periods: Sequence[Period]) -> Samples:
     clocks = {column: to_clock(series.times[inside[column]]) for column, series in present.items()}
     # The grid starts on a reading, so that regular readings keep their own times.
     origin = min((clocks[column].min() for column in leading if len(clocks[column])), default=0.0)
-    slots = {column: np.floor((clock - origin) / interval + 0.02).astype(np.int64) for column, clock in clocks.items()}
-    taken = np.unique(np.concatenate([np.unique(slots[column]) for column in leading]))
-    grid = origin + taken * interval
+    slots = {column: _slots(channels.log, clock, origin, interval) for column, clock in clocks.items()}
+    grid = np.unique(np.concatenate([np.unique(slots[column]) for column in leading]))
     values = np.full((len(grid), channels.count), np.nan)
     for column, series in present.items():
         if not len(clocks[column]) or not len(grid):
@@ -70,20 +70,29 @@ def sample(channels: Channels, periods: Sequence[Period]) -> Samples:
             reach = max(intervals[column], _LEVEL_BRIDGED)
             values[:, column] = _interpolated(grid, clocks[column], readings, reach)
             continue
-        place = np.minimum(np.searchsorted(taken, slots[column]), len(taken) - 1)
-        hit = taken[place] == slots[column]
+        place = np.minimum(np.searchsorted(grid, slots[column]), len(grid) - 1)
+        hit = grid[place] == slots[column]
         counts = np.bincount(place[hit], minlength=len(grid))
         sums = np.bincount(place[hit], readings[hit], minlength=len(grid))
         reach = max(intervals[column] / 2, 0.0 if channels.is_head[column] else _BRIDGED)
-        carried = _nearest(grid, clocks[column], readings, reach) if not counts.all() else np.nan
+        carried = _nearest(grid, clocks[column], readings, reach, channels.log) if not counts.all() else np.nan
         values[:, column] = np.where(counts > 0, sums / np.maximum(counts, 1), carried)
     return Samples(grid, interval, values)
 
 
-def _nearest(grid: np.ndarray, clock: np.ndarray, readings: np.ndarray, reach: float) -> np.ndarray:
+def _slots(log: Log, clock: np.ndarray, origin: float, interval: float) -> np.ndarray:
+    """The grid time of each reading. An operation begins a new one, so that no mean reaches across it."""
+    regular = origin + np.floor((clock - origin) / interval + 0.02) * interval
+    return np.maximum(regular, np.append(-np.inf, log.moments)[log.stage(clock)])
+
+
+def _nearest(
+    grid: np.ndarray, clock: np.ndarray, readings: np.ndarray, reach: float, log: Log | None = None
+) -> np.ndarray:
     order = np.argsort(clock, kind="stable")
     nearest = order[np.round(np.interp(grid, clock[order], np.arange(len(order)))).astype(int)]
-    return np.where(np.abs(clock[nearest] - grid) <= reach, readings[nearest], np.nan)
+    same_stage = log.stage(clock[nearest]) == log.stage(grid) if log else True
+    return np.where((np.abs(clock[nearest] - grid) <= reach) & same_stage, readings[nearest], np.nan)
 
 
 def _interpolated(grid: np.ndarray, clock: np.ndarray, readings: np.ndarray, reach: float) -> np.ndarray:

@@ -35,6 +35,7 @@ class Steps:
     limits: np.ndarray  # (gauged tanks,) 1 full, -1 empty
     guess: np.ndarray  # (zones,) multiplier of the model's demands, for a zone that cannot be balanced
     unread: np.ndarray  # (sources,) whether its head is assumed, for want of a reading
+    stage: np.ndarray  # of the log of operations
 
     def __len__(self) -> int:
         return len(self.clock)
@@ -53,7 +54,7 @@ class Steps:
 
     def alike(self) -> np.ndarray:
         """A label shared by steps that may be averaged: the same period, regime and working sensors."""
-        return label_rows(self.period, self.commands, self.limits, np.isnan(self.values))
+        return label_rows(self.period, self.commands, self.limits, np.isnan(self.values), self.stage)
 
     def averaged(self, labels: np.ndarray) -> Steps:
         """One step for each label, counted from zero. Steps that share a label must share a regime."""
@@ -111,7 +112,8 @@ def make_steps(
     factors = operation.factors(seconds)
     commands, limits = sample_commands(channels, operation, samples, seconds), tank_limits(channels, samples)
     events = timed_events(operation, seconds.max() + samples.interval)
-    steady = np.diff(label_rows(commands, limits)) == 0
+    stage = channels.log.stage(samples.clock)
+    steady = np.diff(label_rows(commands, limits, stage)) == 0
     steady &= np.searchsorted(events, seconds[1:]) == np.searchsorted(events, seconds[:-1], side="right")
     _add_tank_inflows(channels, samples, steady)
     unread = np.isnan(samples.values[:, channels.source_heads])
@@ -119,10 +121,12 @@ def make_steps(
     times = to_times(samples.clock + 0.02 * samples.interval)
     period = np.argmax([period.holds(times) for period in periods], axis=0)
     weight = np.full(count, min(samples.interval / HOUR, 1.0) if count > 1 else 1.0)
+    cut_short = np.flatnonzero((np.diff(stage) > 0) | np.isin(samples.clock[:-1], channels.log.moments))
+    weight[cut_short] = np.minimum(weight[cut_short], np.diff(samples.clock)[cut_short] / HOUR)
     guess = np.ones((count, zones))
-    single = Steps(samples.clock, period, weight, samples.values, factors, commands, limits, guess, unread)
+    single = Steps(samples.clock, period, weight, samples.values, factors, commands, limits, guess, unread, stage)
     unknown_flows = np.isnan(samples.values[:, channels.flows])
-    return single.averaged(label_rows(samples.clock // HOUR, period, commands, limits, unknown_flows))
+    return single.averaged(label_rows(samples.clock // HOUR, period, commands, limits, unknown_flows, stage))
 
 
 def _add_tank_inflows(channels: Channels, samples: Samples, steady: np.ndarray) -> None:

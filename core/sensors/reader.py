@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from pathlib import Path
 
 from ..errors import InputError
@@ -11,6 +12,7 @@ from .day_order import DayOrderNeeded
 from .joining import Piece, join
 from .layout import find_layout
 from .matching import Matcher
+from .operations import read_operations
 from .readings import Clock, Readings
 from .sheets import Sheet
 from .sources import open_sheets
@@ -50,7 +52,14 @@ def read_readings(network: Network, spec: DataSpec, progress: Progress = silent)
     if not series:
         raise InputError(f"There are no readings to use. {' '.join(warnings[:3])}".strip(), spec.files[0].path)
     progress(1.0, "Joining readings")
-    return Readings(series, clock, tuple(Path(file.path) for file in spec.files), warnings, spec.flow_at_nodes)
+    orders = {table.day_first for table in tables} - {None}
+    operations = read_operations(network, spec, clock, orders.pop() if len(orders) == 1 else None)
+    sources = tuple(Path(path) for path in (*(file.path for file in spec.files), spec.operations_file) if path)
+    readings = Readings(series, clock, sources, warnings, spec.flow_at_nodes, operations)
+    if operations and operations[0].time > readings.last.item():
+        late = f"{sources[-1].name}: every operation is later than the last reading, so none is used."
+        return dataclasses.replace(readings, warnings=(*warnings, late))
+    return readings
 
 
 def tables_in(sheets: list[Sheet], file: DataFile, matcher: Matcher) -> list[Table]:

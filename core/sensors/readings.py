@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from datetime import datetime
 from enum import Enum
 from pathlib import Path
 
@@ -24,6 +25,23 @@ class Clock(str, Enum):
     CALENDAR = "calendar"
     SECONDS = "seconds"
     SNAPSHOT = "snapshot"
+
+
+class Action(str, Enum):
+    CLOSE = "close"
+    OPEN = "open"
+    SETTING = "setting"  # m, m3/s or a loss coefficient, by the kind of valve
+    DRAW = "draw"  # m3/s taken at a node
+
+
+@dataclass(frozen=True)
+class LogEntry:
+    """Something that staff did. It holds until a later entry changes it."""
+
+    time: datetime
+    element: str  # the model's id
+    action: Action
+    value: float | None = None
 
 
 @dataclass(frozen=True)
@@ -55,6 +73,7 @@ class Readings:
     sources: tuple[Path, ...] = ()
     warnings: tuple[str, ...] = ()
     flow_at_nodes: bool = False  # flow sensors are at inlet and outlet nodes, as on a pipeline
+    operations: tuple[LogEntry, ...] = ()  # in order of time
 
     def of_kind(self, kind: Kind) -> list[Series]:
         return [series for series in self.series if series.sensor.kind is kind]

@@ -7,7 +7,7 @@ import numpy as np
 from ..network.model import LinkKind
 from .expectation import Expectation
 from .findings import NO_TIMES, Fault, Finding, amount, moment, title
-from .readings import Clock, Kind, Readings, Series
+from .readings import TIME, Clock, Kind, Readings, Series
 
 _HOUR = np.timedelta64(3600, "s")
 _BETWEEN_CAMPAIGNS = 72 * _HOUR  # a pause of every logger that is longer than this was meant
@@ -56,7 +56,7 @@ def find_spikes(readings: Readings) -> list[Finding]:
     """Readings far off their neighbours. A real event, such as a pump's short run, moves other loggers too."""
     usable = [series for series in readings.series if len(series.values) >= 6]
     departures = {series: _departures(series) for series in usable}
-    findings = []
+    findings, operated = [], np.array([entry.time for entry in readings.operations], dtype=TIME)
     for series, (departure, step) in departures.items():
         kind, size = series.sensor.kind, np.abs(departure)
         level = series.values - departure
@@ -69,6 +69,9 @@ def find_spikes(readings: Readings) -> list[Finding]:
             is_wild = size[row] > (20 if kind is Kind.DEMAND else 3) * scale > 0
             can_be_real = kind is Kind.DEMAND or readings.clock is not Clock.CALENDAR
             can_be_real |= kind is Kind.FLOW and _is_switching(series.values[row], level, step)
+            around = series.times[[max(row - 2, 0), min(row + 2, len(size) - 1)]]
+            if np.ptp(np.searchsorted(operated, around, side="right")):  # a hydrant test may last one reading
+                continue
             if is_wild or not (can_be_real or _is_echoed(series, row, departures)):
                 rows.append(row)
         if rows:

@@ -44,3 +44,4 @@ class DataSpec:
     demand_unit: str | None = None
     day_first: bool | None = None  # None: tell from the file, and refuse where it cannot be told
     flow_at_nodes: bool = False  # flow columns name inlet and outlet nodes, as on a pipeline
+    operations_file: Path | None = None  # what staff did: the columns time, element, action and value

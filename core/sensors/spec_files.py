@@ -34,6 +34,7 @@ def spec_to_dict(spec: DataSpec) -> dict[str, Any]:
         **{name: getattr(spec, name) for name in _UNITS},
         "day_first": spec.day_first,
         "flow_at_nodes": spec.flow_at_nodes,
+        "operations_file": str(spec.operations_file) if spec.operations_file else None,
     }
 
 
@@ -96,6 +97,7 @@ def _spec(stored: Mapping[str, Any]) -> DataSpec:
         files=tuple(files),
         sensors=tuple(sensors),
         sensors_file=Path(stored["sensors_file"]) if stored.get("sensors_file") else None,
+        operations_file=Path(stored["operations_file"]) if stored.get("operations_file") else None,
         day_first=_typed(stored, "day_first", bool),
         flow_at_nodes=bool(_typed(stored, "flow_at_nodes", bool)),
         **{name: _typed(stored, name, str) for name in _UNITS},

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
@@ -37,23 +37,29 @@ class UserTable:
     _cells: dict[str, list[str]]
     _headers: dict[str, str]
     _sheet: Sheet
+    _numeric: dict[str, tuple[list[str], str, str]] = field(default_factory=dict)  # cells, decimal mark, header's unit
 
     def texts(self, column: str) -> list[str]:
         return [unguard_cell(unicodedata.normalize("NFC", cell)) for cell in self._cells[column]]
 
     def numbers(self, column: str, units: Mapping[str, float] | None = None) -> list[float | None]:
         """None where the cell is blank or 'n/a'. A cell or the header may name one of `units`, whose factor applies."""
-        cells, units = self.given(column), units or {}
-        mark = decimal_mark([cells]) or ("," if self._sheet.separator == ";" and "," in "".join(cells) else ".")
-        usual = units.get(read_label(self._headers.get(column, "")).unit or "", 1.0)
-        numbers: list[float | None] = []
-        for row, cell in enumerate(cells):
-            value, unit = parse_number(cell, mark) or (np.nan, "")
-            value *= units.get(unit_named(unit) or "", np.nan) if unit else usual
-            if cell and not np.isfinite(value):
-                raise self.refusal(row, f"{shown(cell)} in the column '{column}' is not a number")
-            numbers.append(value if cell else None)
-        return numbers
+        return [self.number(row, column, units) for row in range(len(self.lines))]
+
+    def number(
+        self, row: int, column: str, units: Mapping[str, float] | None = None, usual: str | None = None
+    ) -> float | None:
+        """One of the `numbers`, in the `usual` unit where none is named."""
+        if column not in self._numeric:
+            cells = self.given(column)
+            mark = decimal_mark([cells]) or ("," if self._sheet.separator == ";" and "," in "".join(cells) else ".")
+            self._numeric[column] = cells, mark, read_label(self._headers.get(column, "")).unit or ""
+        (cells, mark, headed), units = self._numeric[column], units or {}
+        value, unit = parse_number(cells[row], mark) or (np.nan, "")
+        value *= units.get(unit_named(unit) or "", np.nan) if unit else units.get(headed, units.get(usual or "", 1.0))
+        if cells[row] and not np.isfinite(value):
+            raise self.refusal(row, f"{shown(cells[row])} in the column '{column}' is not a number")
+        return value if cells[row] else None
 
     def given(self, column: str) -> list[str]:
         """The texts, blank where one stands for nothing, as 'n/a' does."""

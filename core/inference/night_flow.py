@@ -1,0 +1,94 @@
+"""What a zone's night flow says of a leak that is older than the readings.
+
+No such leak can exceed it. Beyond that it says something only once the customers' night use and the background leakage
+are assumed, so that part is kept out of the fit and added for whoever states the assumption.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..replay.replay import Replay
+from ..replay.steps import Steps
+from . import priors
+from .linear_model import LinearModel
+from .series import Series
+
+_NIGHT_ENDS = 6  # hour
+_WHOLE_DAY = 18  # hours of the day that must have been read
+_HAS_CYCLE = 0.9  # of its mean; a model whose night demand is higher has no day cycle
+
+
+@dataclass(frozen=True)
+class NightFlow:
+    """A zone's quietest hour of the night, less its metered customers. Flows are m3/s."""
+
+    index: int  # of the zone's series
+    hour: int
+    flow: float
+    use: float  # the customers' mean
+    night_use: float  # as a share of that
+    background: float  # likewise
+    deviation: float  # of the excess
+
+    @property
+    def excess(self) -> float:
+        return self.flow - (self.night_use + self.background) * self.use
+
+
+def night_flows(
+    replay: Replay, steps: Steps, series: Series, night_use: float | None = None, background: float | None = None
+) -> list[NightFlow]:
+    """For each metered zone that was read at night. The shares that are not given are typical ones."""
+    operation, found = replay.operation, []
+    demand = np.maximum(operation.base_demands @ np.array([pattern.mean() for pattern in operation.patterns]), 0.0)
+    demand[replay.channels.customers] = 0.0
+    means = replay.zones.total(demand)
+    doubts = [
+        prior[1] * (1.0 if given is None else priors.STATED_DOUBT)
+        for prior, given in ((priors.NIGHT_CUSTOMERS, night_use), (priors.NIGHT_BACKGROUND, background))
+    ]
+    seeping = priors.NIGHT_BACKGROUND[0] if background is None else background
+    for index, zone in enumerate(series.zones.tolist()):
+        read = np.flatnonzero(np.isfinite(series.measured[:, zone]) & ~series.sections.tested)
+        hours, first = np.unique(steps.hour[read], return_index=True)
+        usual = series.usual[index, read[first]]
+        if not (hours < _NIGHT_ENDS).any():
+            continue
+        quietest = int(usual[hours < _NIGHT_ENDS].argmin())
+        flow, share = float(usual[quietest]), night_use
+        if share is None:
+            at_night = series.modelled[read[steps.hour[read] == hours[quietest]], zone].mean()
+            has_cycle = 0 < at_night < _HAS_CYCLE * means[zone]
+            share = at_night / means[zone] if has_cycle else priors.NIGHT_CUSTOMERS[0]
+        if len(hours) >= _WHOLE_DAY:  # only customers make the day differ from the night
+            use = (usual.mean() - flow) / (1 - share)
+            errors = [doubts[0] * (1 + seeping) / (1 - share), doubts[1]]
+        else:
+            use, errors = means[zone], [*doubts, priors.DISCREPANCY["demand"] * (share + seeping)]
+        if use > 0 and flow > 0:
+            deviation = np.hypot(use * np.linalg.norm(errors), priors.DISCREPANCY["gain"] * flow)
+            found.append(
+                NightFlow(index, int(hours[quietest]), flow, float(use), float(share), seeping, float(deviation))
+            )
+    return found
+
+
+def informed(model: LinearModel, steps: Steps, nights: Sequence[NightFlow]) -> LinearModel:
+    """The same model, in which the level of these zones' night flow is no longer free."""
+    design, data = copy.copy(model.design), model.data.copy()
+    design.series = series = copy.copy(design.series)
+    series.precisions, values = list(model.of_series), data[design.split :].reshape(series.values.shape)
+    for night in nights:
+        quiet = series.averaging @ ((steps.hour == night.hour) & ~series.sections.tested)
+        quiet = quiet * np.isfinite(series.processes[night.index].values)
+        if quiet.any():
+            quiet /= quiet.sum()
+            kept = series.averaging @ series.sections.kept(series.zones[night.index])
+            values[night.index] += (night.excess - quiet @ values[night.index]) * kept
+            series.precisions[night.index] = model.of_series[night.index] + np.outer(quiet, quiet) / night.deviation**2
+    return LinearModel(design, model.precision, data)
