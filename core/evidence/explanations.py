@@ -9,7 +9,7 @@ import numpy as np
 from ..inference import causes
 from ..inference.changes import Change as Hypothesis
 from ..inference.fit import Fit
-from ..replay.sampling import moment_of
+from ..replay.sampling import clock_of, moment_of
 from ..result import Change
 from ..sensors.findings import title
 from ..sensors.readings import Kind, Sensor
@@ -17,6 +17,7 @@ from ..units import DAY, HOUR
 
 _ELEMENTS = 10
 _SUPPORTED = 1.0  # log odds from which a change is reported; a weaker one is still allowed for
+_AS_LOGGED = 6 * HOUR
 _LIKELY = 0.02  # probability from which an element is listed
 _ERRATIC = (0.25, 8.0)  # m of noise in an hour, and times the usual logger's: beyond both a logger is named
 
@@ -28,7 +29,7 @@ def explanations(fit: Fit) -> tuple[tuple[Change, ...], list[str]]:
         if change.cause.kind != "leak" and abs(change.size) >= change.cause.prior.least:
             others = [other for other in fit.changes if other is not change]
             odds = fit.search.rivals(change, fit.problem.model.given(others), [change.cause])[0][1]
-            if odds > _SUPPORTED and not any(_undoes(change, other) for other in others):
+            if odds > _SUPPORTED and not _logged(fit, change) and not any(_undoes(change, other) for other in others):
                 found.append((odds, change, elements_of(fit, change, others)))
     changes, warnings, named = [], [], set()
     for _, change, elements in sorted(found, key=lambda each: -each[0]):
@@ -41,6 +42,14 @@ def explanations(fit: Fit) -> tuple[tuple[Change, ...], list[str]]:
         if start:
             changes.append(Change(change.cause.kind, tuple(elements), start.isoformat(), text))
     return tuple(changes), [*warnings, *_erratic(fit, {element for kind, element in named if kind == "logger"})]
+
+
+def _logged(fit: Fit, change: Hypothesis) -> bool:
+    """Whether it only corrects an entry of the log, as when a valve took a slightly different setting."""
+    element, log = change.cause.elements[change.place], fit.problem.context.replay.channels.log
+    return change.cause.kind == "setting" and any(
+        entry.element == element and abs(clock_of(entry.time) - change.onset.start) < _AS_LOGGED for entry in log.entries
+    )
 
 
 def _undoes(one: Hypothesis, other: Hypothesis) -> bool:

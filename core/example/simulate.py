@@ -20,9 +20,10 @@ from ..hydraulics.codes import Link, Node, Setting, Time
 from ..hydraulics.epanet import Project
 from ..network.model import LinkKind, Network, NodeKind
 from ..progress import Progress, silent
-from ..sensors.readings import TIME, Kind, Readings, Sensor, Series
+from ..sensors.readings import TIME, Kind, LogEntry, Readings, Sensor, Series
 from ..sensors.spec import DataFile, DataSpec, SensorRow
 from ..units import DAY, FLOW_UNITS, HEAD_UNITS, HOUR
+from .staff import Staff
 
 MONDAY = datetime(2024, 3, 4)
 _REPORT_START = 6  # EPANET's code
@@ -82,15 +83,18 @@ def simulate(
     seed: int = 0,
     start: datetime | None = None,
     progress: Progress = silent,
+    operations: Sequence[LogEntry] = (),
 ) -> Readings:
     """A reading from each sensor every `step` seconds, from time zero up to but excluding `duration` seconds.
 
     `start` is the moment of model time zero: by default MONDAY, at the model's start clock time.
     One seed gives the same true network, demands and noise whatever the leaks are.
+    Each of the `operations` is carried out before the first reading that is not earlier; the readings carry the log.
     """
     model_random, demand_random, logger_random = map(np.random.default_rng, np.random.SeedSequence(seed).spawn(3))
     count = math.ceil(duration / step)
     values = np.empty((count, len(sensors)))
+    start = start or MONDAY + timedelta(seconds=network.start_clock)
     with Project(network.text) as project:
         _disturb(project, network, imperfections, model_random)
         holes = _split_pipes(project, network, leaks)
@@ -101,7 +105,7 @@ def simulate(
         demands = project.values("node", Node.BASE_DEMAND)[network.junctions]
         multiplier = project.get("option", Setting.DEMAND_MULTIPLIER)
         days = _factors(demand_random, imperfections.daily_demand_noise, math.ceil(duration / DAY))
-        solutions = _solutions(project, count, int(step))
+        staff, solutions = Staff(project, network, operations), _solutions(project, count, int(step))
         for index in range(count):
             time = index * step
             if index % 24 == 0:
@@ -111,12 +115,13 @@ def simulate(
             if imperfections.demand_noise:
                 noisy = demands * _factors(demand_random, imperfections.demand_noise, len(demands))
                 project.set_values("node", Node.BASE_DEMAND, network.junctions, noisy)
+            staff.work_until(start + timedelta(seconds=time))
             next(solutions)
             values[index] = read()
-    start = start or MONDAY + timedelta(seconds=network.start_clock)
     times = (np.datetime64(start) + np.arange(count) * np.timedelta64(int(step), "s")).astype(TIME)
     logged = [_logged(sensor, column, imperfections, logger_random) for sensor, column in zip(sensors, values.T)]
-    return Readings(tuple(Series(sensor, times, column) for sensor, column in zip(sensors, logged)))
+    series = tuple(Series(sensor, times, column) for sensor, column in zip(sensors, logged))
+    return Readings(series, operations=tuple(sorted(operations, key=lambda entry: entry.time)))
 
 
 def write_readings(readings: Readings, folder: str | Path) -> DataSpec:

@@ -272,9 +272,10 @@ class Meter(Cause):
         meters, zones = context.replay.channels.meter_flows, context.series.zones
         flows = np.nan_to_num(context.groups.steps.values[:, meters]).T
         shapes = np.zeros((len(flows), len(context.series), flows.shape[1]))
+        unusual = context.series.unusual(context.groups.steps.values[:, meters].T)
         for index, (zone, surprise) in enumerate(zip(zones, context.series.surprise)):
             # A reading holds the zone's own noise, which a gain would otherwise be credited with explaining.
-            expected = flows - np.outer(flows @ surprise / max(surprise @ surprise, 1e-30), surprise)
+            expected = flows - np.outer(unusual @ surprise / max(surprise @ surprise, 1e-30), surprise)
             # Nor may it be credited with a step test's drops.
             tested, measured = context.series.sections.tested, np.nan_to_num(context.series.measured[:, zone])
             whole = context.series.expected[index] / np.maximum(measured, priors.FLOW_FLOOR)

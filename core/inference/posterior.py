@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,7 +37,7 @@ class LeakPosterior:
 
 
 def leak_posteriors(
-    model: LinearModel, changes: Sequence[Change], generator: np.random.Generator, twins: bool = True
+    model: LinearModel, changes: Sequence[Change], generator: np.random.Generator, twins: bool = True, widths: Mapping[float, float] = priors.WIDER
 ) -> list[LeakPosterior]:
     """By Gibbs sampling over the places of all the changes; largest first. With `twins`, each leak may be two."""
     state, leaks = list(changes), [slot for slot, change in enumerate(changes) if change.cause.kind == "leak"]
@@ -50,7 +50,7 @@ def leak_posteriors(
         for slot in sorted(range(len(state)), key=lambda slot: slot not in leaks):
             change = state[slot]
             scan = model.scan(change.cause, change.onset, model.given([*state[:slot], *state[slot + 1 :]]))
-            for wider, share in priors.WIDER.items() if slot in leaks else ():
+            for wider, share in widths.items() if slot in leaks else ():
                 chance, (flow, deviation) = scan.probability(wider), scan.sizes(wider)
                 probability[slot] += share * chance / sweeps
                 sizes[slot].append(np.array([share * chance, flow, deviation])[:, chance > 1e-3 * chance.max()])

@@ -88,6 +88,7 @@ SECTION_USE = 0.25  # of a section's expected use: at night a few customers and 
 UNSEEN_HOUR = 0.15  # of the use at an hour of the day that was read only during a test
 DRAW_ERROR = 0.1  # of a hydrant's logged flow, as read from a standpipe's gauge
 STEP_TESTED = 0.3  # odds of a standing leak in a district that staff thought worth a step test
+STEP_TEST_WIDER = {1.0: 0.8, 3.0: 0.2}  # in place of WIDER where no pressure counts, so the hydraulics cannot mislead
 # The night flow, with no history to compare it with. Both are shares of the customers' mean use, with their doubts.
 NIGHT_CUSTOMERS = (0.25, 0.08)  # in the quietest hour, where the model has no day cycle to say
 NIGHT_BACKGROUND = (BACKGROUND_LEAKAGE, 0.08)

@@ -132,7 +132,7 @@ class Series:
         self.most_leaking = priors.LEAK_OVER_NIGHT_FLOW * lowest[:, 0] + priors.LEAK_SLACK * np.abs(usual).mean(axis=1)
         self.daytime = usual - (1 - _CUSTOMERS_AT_NIGHT) * lowest  # (zones, steps) m3/s, the use that weather moves
         self.surprise = np.nan_to_num(self.measured.T[self.zones] - self.expected)  # (zones, steps) m3/s
-        self.surprise -= self.surprise.mean(axis=1, keepdims=True)
+        self.surprise = (self.surprise - self.surprise.mean(axis=1, keepdims=True)) * ~sections.tested
         self.processes = [self._consumption(*each) for each in zip(self.zones.tolist(), usual, self.daytime)]
 
         heads = steps.values.copy()
@@ -162,6 +162,12 @@ class Series:
                 self.precisions[index] = process.precision(self._likeness)
                 if gain < 0.5:
                     break
+
+    def unusual(self, flows: np.ndarray) -> np.ndarray:
+        """Each of the `flows` (k, steps) less what is usual at its hour; zero where unknown, and in a step test."""
+        flows = np.where(self.sections.tested, np.nan, flows)
+        usual = [_usual(self._steps, each) if np.isfinite(each).any() else each for each in flows]
+        return np.nan_to_num(flows - np.reshape(usual, flows.shape))
 
     def _rows(self, at_steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's mean, and its noise over that of an hour. A row that lacks half its steps is unknown."""

@@ -10,6 +10,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from ..evidence.evidence import Evidence
+from ..inference import priors
 from ..inference.causes import Cause
 from ..inference.changes import POSITIONS, Change
 from ..inference.posterior import LeakPosterior, leak_posteriors
@@ -23,7 +24,7 @@ from ..result import Leak, Result
 from ..units import HOUR
 from . import answer
 from .old_leaks import OldLeaks
-from .step_test import with_step_test
+from .step_test import by_meter_alone, with_step_test
 
 _SLACK = timedelta(hours=3)  # in dating a leak
 _PERHAPS_TWO = 0.2  # probability from which the user is told
@@ -73,7 +74,8 @@ def _located(evidence: Evidence, old: OldLeaks, options: BayesOptions, prior: np
         changes = fit.search.with_leaks(changes, options.leaks, leaks[0].onset).changes
     progress(0.5, "Weighing the leaks")
     generator, model = np.random.default_rng(options.seed), old.model
-    posteriors = leak_posteriors(model, _at_risk(evidence, changes, prior), generator, twins=not options.leaks)
+    twins, widths = (False, priors.STEP_TEST_WIDER) if by_meter_alone(evidence) else (not options.leaks, priors.WIDER)
+    posteriors = leak_posteriors(model, _at_risk(evidence, changes, prior), generator, twins, widths)
     warnings = [
         f"The leak of {answer.flow_text(each.flow * HOUR)} may be two that are close together; the area allows for both."
         for each in posteriors

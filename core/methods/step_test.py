@@ -18,13 +18,18 @@ _AROUND = HOUR  # of readings before and after the test, which the plot shows to
 _SURE = 4.0  # standard deviations, by which a leak must stand out to be reported
 
 
+def by_meter_alone(evidence: Evidence) -> bool:
+    """Whether there is a step test, and no pressure to tell more."""
+    context = evidence.fit.problem.context
+    return context.series.sections.is_step_test and not context.groups.known[:, context.replay.channels.logger_heads].any()
+
+
 def with_step_test(evidence: Evidence, result: Result) -> Result:
     """The same result in the terms of the step test, if the readings hold one."""
     if not evidence.fit.problem.context.series.sections.is_step_test:
         return result
     test = _StepTest(evidence)
-    by_meter_alone = not len(evidence.fit.problem.context.replay.channels.loggers)
-    if by_meter_alone:  # "blind" speaks of pressure loggers
+    if by_meter_alone(evidence):  # "blind" speaks of pressure loggers
         result = dataclasses.replace(result, blind_pipes=())
         result = test.by_sections(result) if result.leaks else test.without_leak(result)
     tables = {"step_test": test.steps(result), "sections": test.sections(result)}
