@@ -52,10 +52,10 @@ def nearest_node(network: Network, point: QgsPointXY, among: np.ndarray | None =
     return network.node_ids[nodes[np.argmin(np.hypot(*(network.xy[nodes] - (point.x(), point.y())).T))]]
 
 
-def nearest_link(network: Network, point: QgsPointXY) -> str:
-    place = QgsGeometry.fromPointXY(point)
-    distances = [to_geometry(network.path(link)).distance(place) for link in range(len(network.link_ids))]
-    return network.link_ids[int(np.argmin(distances))]
+def nearest_link(network: Network, point: QgsPointXY, among: np.ndarray | None = None) -> str:
+    place, links = QgsGeometry.fromPointXY(point), np.arange(len(network.link_ids)) if among is None else among
+    distances = [to_geometry(network.path(link)).distance(place) for link in links.tolist()]
+    return network.link_ids[links[np.argmin(distances)]]
 
 
 def crs_warnings(network: Network, crs: QgsCoordinateReferenceSystem) -> list[str]:

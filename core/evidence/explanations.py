@@ -48,7 +48,8 @@ def _logged(fit: Fit, change: Hypothesis) -> bool:
     """Whether it only corrects an entry of the log, as when a valve took a slightly different setting."""
     element, log = change.cause.elements[change.place], fit.problem.context.replay.channels.log
     return change.cause.kind == "setting" and any(
-        entry.element == element and abs(clock_of(entry.time) - change.onset.start) < _AS_LOGGED for entry in log.entries
+        entry.element == element and abs(clock_of(entry.time) - change.onset.start) < _AS_LOGGED
+        for entry in log.entries
     )
 
 

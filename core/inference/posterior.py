@@ -37,7 +37,11 @@ class LeakPosterior:
 
 
 def leak_posteriors(
-    model: LinearModel, changes: Sequence[Change], generator: np.random.Generator, twins: bool = True, widths: Mapping[float, float] = priors.WIDER
+    model: LinearModel,
+    changes: Sequence[Change],
+    generator: np.random.Generator,
+    twins: bool = True,
+    widths: Mapping[float, float] = priors.WIDER,
 ) -> list[LeakPosterior]:
     """By Gibbs sampling over the places of all the changes; largest first. With `twins`, each leak may be two."""
     state, leaks = list(changes), [slot for slot, change in enumerate(changes) if change.cause.kind == "leak"]

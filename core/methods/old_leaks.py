@@ -56,7 +56,9 @@ class OldLeaks:
         if not self._nights:
             return result
         rows = [self._row(night) for night in self._nights]
-        result = dataclasses.replace(result, tables={**result.tables, "night_flow": Table("Night flow", _COLUMNS, tuple(rows))})
+        result = dataclasses.replace(
+            result, tables={**result.tables, "night_flow": Table("Night flow", _COLUMNS, tuple(rows))}
+        )
         night, row = max(zip(self._nights, rows), key=lambda each: each[0].excess / each[0].deviation)
         if not self._counts and night.excess < _PLAIN * night.deviation:
             return result

@@ -21,7 +21,9 @@ _SURE = 4.0  # standard deviations, by which a leak must stand out to be reporte
 def by_meter_alone(evidence: Evidence) -> bool:
     """Whether there is a step test, and no pressure to tell more."""
     context = evidence.fit.problem.context
-    return context.series.sections.is_step_test and not context.groups.known[:, context.replay.channels.logger_heads].any()
+    return (
+        context.series.sections.is_step_test and not context.groups.known[:, context.replay.channels.logger_heads].any()
+    )
 
 
 def with_step_test(evidence: Evidence, result: Result) -> Result:
@@ -90,7 +92,9 @@ class _StepTest:
         near = (steps.clock >= clock[0] - _AROUND) & (steps.clock <= clock[-1] + _AROUND) & np.isfinite(measured)
         curves = {"measured_m3h": measured, "expected_m3h": series.expected[self._tested].sum(axis=0)}
         if lost := [(leak, s) for leak in result.leaks if (s := self._likeliest(leak)) in self._own and not leak.start]:
-            drops = [leak.flow_m3h / HOUR * (sections.supplied[s] - sections.kept(sections.zone[s])) for leak, s in lost]
+            drops = [
+                leak.flow_m3h / HOUR * (sections.supplied[s] - sections.kept(sections.zone[s])) for leak, s in lost
+            ]
             curves["with_the_leak_m3h"] = curves["expected_m3h"] + sum(drops)
         moments, rows = self._log.moments, []
         begins, ends = np.append(-np.inf, moments)[steps.stage], np.append(moments, np.inf)[steps.stage]
@@ -138,7 +142,9 @@ class _StepTest:
         chances = self._chances(leak)
         order = np.argsort(-chances, kind="stable")
         chosen = order[: np.searchsorted(np.cumsum(chances[order]), answer.CONFIDENCE * chances.sum()) + 1]
-        pipes = answer.pipe_ids(self._network, np.flatnonzero(np.isin(self._ends[self._network.pipes], chosen).any(axis=1)))
+        pipes = answer.pipe_ids(
+            self._network, np.flatnonzero(np.isin(self._ends[self._network.pipes], chosen).any(axis=1))
+        )
         return tuple(sorted(pipes, key=lambda pipe: -leak.pipe_probability.get(pipe, 0.0)))
 
     def _valves(self, section: int) -> list[str]:

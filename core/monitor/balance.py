@@ -24,6 +24,8 @@ def hourly_balance(replay: Replay, steps: Steps | None) -> np.ndarray:
     metered = np.where(np.isnan(demands), typical, demands) @ (
         zones.of_node[channels.customers, None] == np.arange(len(zones))
     )
+    log = channels.log
+    metered += log.draws[steps.stage] @ (zones.of_node[log.hydrants, None] == np.arange(len(zones)))
     in_hour = (steps.hour == np.arange(24)[:, None]) * steps.weight
     covered = in_hour @ np.isfinite(inflow)
     sums = np.array([in_hour @ np.where(np.isfinite(inflow), flows, 0.0) for flows in (inflow, metered)])

@@ -93,7 +93,8 @@ def steps_of(replay: Replay, day: Day, model_start: datetime) -> Steps | None:
         return None
     period = Period(moment_of(day.number * DAY), moment_of((day.number + 1) * DAY))
     steps = make_steps(channels, replay.operation, len(replay.zones), [period], model_start)
-    if not len(steps):
+    # While a part is cut off, its leaks would seem to be repaired.
+    if not len(steps) or not len(steps := steps[~replay.interrupted(steps)]):
         return None
     for column, series in slow.items():
         steps.values[:, column] = np.interp(steps.clock, to_clock(series.times), series.values)

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..network.model import Network
 from ..replay.sampling import moment_of, to_clock
 from ..sensors.findings import title
+from ..sensors.operations import merged
 from ..sensors.quality import check_quality, without_faults
 from ..sensors.readings import Readings, Series
 from ..timing import Period
@@ -70,7 +71,8 @@ def continued_readings(network: Network, readings: Readings, state: State) -> tu
     warnings = [
         f"{title(series.sensor)} is not followed by the saved state, and is left out." for series in fresh.values()
     ]
-    return dataclasses.replace(readings, series=tuple(joined)), warnings
+    operations = merged(state.operations, readings.operations)  # a valve stays shut when its row is not given again
+    return dataclasses.replace(readings, series=tuple(joined), operations=operations), warnings
 
 
 def tail_of(readings: Readings, next_day: int) -> list[Series]:

@@ -76,6 +76,11 @@ def monitor(
     with Replay(Channels(network, readings)) as replay:
         if saved is None:
             saved, notes = _begin(replay, baseline, certain(model_start), notes, span(progress, 0.08, 0.12)), []
+        if saved.hourly and saved.hourly[0].shape[-1] != len(replay.zones):
+            raise InputError(
+                "The operations open a boundary between zones that the saved state keeps apart. Start afresh."
+            )
+        saved.operations = list(readings.operations)
         saved.options, saved.repairs = settings, sorted({*saved.repairs, *reported})
         _follow(replay, saved, _last_whole_day(replay, saved), span(progress, 0.12, 0.99))
         saved.tail = intake.tail_of(readings, saved.next_day)

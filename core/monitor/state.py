@@ -16,7 +16,7 @@ import numpy as np
 from ..errors import InputError
 from ..files import atomic_path
 from ..inference.noise import Noise
-from ..sensors.readings import Kind, Sensor, Series
+from ..sensors.readings import Action, Kind, LogEntry, Sensor, Series
 from ..timing import Period
 from .belief import Bank, Belief
 from .causes import Directions
@@ -53,10 +53,11 @@ class State:
     hourly: list[np.ndarray] = field(default_factory=list)  # each day's balance
     outages: list[Outage] = field(default_factory=list)
     repairs: list[Repair] = field(default_factory=list)
+    operations: list[LogEntry] = field(default_factory=list)
 
 
 _STORED = (
-    *(State, Period, MonitorOptions, Series, Sensor, Habit, Outage, Repair, ZoneWatch),
+    *(State, Period, MonitorOptions, Series, Sensor, Habit, Outage, Repair, ZoneWatch, LogEntry),
     *(Memory, Reference, Noise, Directions, ModelErrors, Belief, Bank, Track, Whereabouts),
 )
 
@@ -100,6 +101,8 @@ def _encoded(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         return {"time": value.isoformat()}
     if isinstance(value, Kind):
         return {"kind": value.value}
+    if isinstance(value, Action):
+        return {"action": value.value}
     return value.item() if isinstance(value, np.generic) else value
 
 
@@ -114,5 +117,7 @@ def _decoded(value: Any, arrays: Any) -> Any:
         return datetime.fromisoformat(value["time"])
     if "kind" in value:
         return Kind(value["kind"])
+    if "action" in value:
+        return Action(value["action"])
     stored = {each.__name__: each for each in _STORED}[value["class"]]
     return stored(**{name: _decoded(each, arrays) for name, each in value["fields"].items()})

@@ -33,7 +33,11 @@ def infer_commands(replay: Replay, steps: Steps, progress: Progress) -> list[int
     settled = 0.0
     for index in range(len(steps)):
         progress(index / len(steps), "Inferring pump and valve states")
-        if index and np.array_equal(planned[index], planned[index - 1]) and steps.stage[index] == steps.stage[index - 1]:
+        if (
+            index
+            and np.array_equal(planned[index], planned[index - 1])
+            and steps.stage[index] == steps.stage[index - 1]
+        ):
             steps.commands[index] = steps.commands[index - 1]
         best = misfit(index)
         # The controls are least sure just where they switch.

@@ -24,6 +24,7 @@ from .steps import Steps, make_steps
 from .zones import find_zones
 
 _LEAST_SHARE = 0.01  # of a zone's through-flow; smaller demands cannot take up its meters' errors
+_NOTABLE = 0.05  # of a zone's demand
 _BALANCED = 1e-7  # m3/s
 _ABSURD = 3000.0  # m of pressure
 
@@ -159,6 +160,14 @@ class Replay:
         """A mask of the nodes that staff have parted from every source in this stage of the log."""
         is_open = self.channels.log.open_links(stage, self._can_be_open)
         return self.lineariser.supplied(self._can_be_open) & ~self.lineariser.supplied(is_open)
+
+    def interrupted(self, steps: Steps) -> np.ndarray:
+        """A mask of the steps in which staff had cut off a notable part of any zone's demand."""
+        demand = np.maximum(self.network.base_demand, 0.0)
+        least, (stages, of_step) = _NOTABLE * self.zones.total(demand), np.unique(steps.stage, return_inverse=True)
+        return np.array([s and (self.zones.total(demand * self.cut_off(s)) > least).any() for s in stages], bool)[
+            of_step
+        ]
 
     def linearise(self, solution: Solution) -> Response:
         network, channels, state = self.network, self.channels, solution.state

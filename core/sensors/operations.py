@@ -7,6 +7,8 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 from pathlib import Path
 
+import numpy as np
+
 from ..errors import InputError
 from ..files import write_csv
 from ..network.model import LinkKind, Network, NodeKind
@@ -62,7 +64,7 @@ def read_operations(
             if value is None or value < 0:
                 raise table.refusal(row, f"the {action.value} of {shown(name)} needs a value of zero or more")
             entry = LogEntry(time, element, action, value)
-        if entries.setdefault((time, element, action is Action.DRAW), entry) != entry:
+        if entries.setdefault(_key(entry), entry) != entry:
             raise table.refusal(row, f"an earlier line gives {shown(name)} another operation at the same time")
     return tuple(sorted(entries.values(), key=lambda entry: entry.time))
 
@@ -72,7 +74,9 @@ def objection(network: Network, element: str, action: Action) -> str | None:
     if action is Action.DRAW:
         node = network.node_index.get(element)
         is_junction = node is not None and network.node_kind[node] == NodeKind.JUNCTION
-        return None if is_junction else f"{shown(element)} is not a junction of the model, so nothing can be drawn there"
+        return (
+            None if is_junction else f"{shown(element)} is not a junction of the model, so nothing can be drawn there"
+        )
     if element not in network.link_index:
         return f"{shown(element)} is not a pipe, valve or pump of the model"
     kind = network.link_kind[network.link_index[element]]
@@ -81,6 +85,22 @@ def objection(network: Network, element: str, action: Action) -> str | None:
     if action is Action.SETTING and kind in (LinkKind.PIPE, LinkKind.PUMP, LinkKind.GPV):
         return f"{shown(element)} is not a valve that has a setting"
     return None
+
+
+def operable(network: Network, action: Action) -> np.ndarray:
+    """The nodes, for a draw, or else the links to which the action can be done."""
+    ids = network.node_ids if action is Action.DRAW else network.link_ids
+    return np.flatnonzero([objection(network, element, action) is None for element in ids])
+
+
+def merged(old: Iterable[LogEntry], new: Iterable[LogEntry]) -> tuple[LogEntry, ...]:
+    """In order of time. A new entry replaces one for the same element and moment."""
+    return tuple(sorted({_key(each): each for each in (*old, *new)}.values(), key=lambda each: each.time))
+
+
+def _key(entry: LogEntry) -> tuple[datetime, str, bool]:
+    """A node and a link may share an id."""
+    return entry.time, entry.element, entry.action is Action.DRAW
 
 
 def unit_of(network: Network, element: str, action: Action) -> str | None:
@@ -103,7 +123,12 @@ def as_row(network: Network, entry: LogEntry) -> tuple[str, str, str, str]:
     unit, value = unit_of(network, entry.element, entry.action) or "", ""
     if entry.value is not None:
         value = f"{entry.value / _UNITS[unit].get(unit, 1.0):.6g} {unit}".strip()
-    return entry.time.isoformat(" ", "seconds" if entry.time.second else "minutes"), entry.element, entry.action.value, value
+    return (
+        entry.time.isoformat(" ", "seconds" if entry.time.second else "minutes"),
+        entry.element,
+        entry.action.value,
+        value,
+    )
 
 
 def write_operations(path: str | Path, network: Network, entries: Iterable[LogEntry]) -> None:

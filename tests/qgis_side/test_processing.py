@@ -48,6 +48,12 @@ def test_import_loads_styled_layers_and_will_not_replace_them(run, example, tmp_
         run("import", parameters)
 
 
+def test_a_log_of_operations_reaches_the_reader(run, parameters, tmp_path):
+    (tmp_path / "log.csv").write_text("time,element,action\n2024-03-11 01:00,nowhere,close\n")
+    with pytest.raises(QgsProcessingException, match="line 2"):
+        run("locate", {**parameters, "OPERATIONS": str(tmp_path / "log.csv")})
+
+
 def test_locate_finds_the_leak(run, parameters, example):
     periods = {
         "BASELINE_START": "2024-03-04T00:00",

@@ -28,15 +28,16 @@ class ReadingsPage(Page):
         self.table.chosen.connect(self._plot_row)
         self.zoom = self.button(tr("Show on map"), self._zoom)
         self.next = self.button(tr("Next: periods"), lambda: self.dock.show_page("periods"))
+        self.operations = self.button(tr("Operations…"), lambda: self.dock.show_page("operations"))
         self.add(self.load_button, self.summary, self.warnings)
         self.add(self.table, self.plot, stretch=1)
-        self.add(row(self.zoom, self.next))
+        self.add(row(self.zoom, self.operations, self.next))
         self.dialog: ReadingsDialog | None = None
         self._shown: Readings | None = None
 
     def refresh(self) -> None:
         readings, findings = self.session.readings, self.session.findings
-        for widget in (self.table, self.plot, self.zoom, self.next):
+        for widget in (self.table, self.plot, self.zoom, self.operations, self.next):
             widget.setVisible(readings is not None)
         self.summary.say(_summary(readings) if readings else "")
         self.warnings.show_notes([*(finding.message for finding in findings), *readings.warnings] if readings else [])
