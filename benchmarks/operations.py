@@ -1,0 +1,104 @@
+"""What a log of operations gives: step tests, a known closure beside a burst, and hydrant tests on old leaks."""
+
+import json
+import tempfile
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+
+from leaklocator.core.example.simulate import MONDAY, Imperfections, SimulatedLeak, sensors_at, simulate
+from leaklocator.core.example.town import town_model
+from leaklocator.core.locate import locate
+from leaklocator.core.network.graph import Distances
+from leaklocator.core.network.reader import parse_network
+from leaklocator.core.sensors.readings import Action, LogEntry
+from leaklocator.core.timing import Period, Timing
+from leaklocator.core.units import DAY, HOUR
+
+from ._shared import SHARED, read_suite, score
+
+TRIALS = 20  # every fifth has no leak
+DAYS, LOGGERS = 3, 10
+HYDRANT = 8e-3  # m3/s, for half an hour each
+WORLD = Imperfections(
+    0.15, (), demand_noise=0.2, daily_demand_noise=0.02, pressure_noise=0.03, pressure_offset=0.4, flow_noise=0.005
+)
+
+
+def run():
+    return {
+        "step-test": score("step-test"),
+        "field-mixed, valve cases, closure logged": valve_cases(),
+        **hydrant_tests(),
+    }
+
+
+def valve_cases():
+    folder, suite = SHARED / "cases" / "field-mixed", read_suite("field-mixed")
+    cases = [case for case in suite["cases"] if case.get("change", {}).get("kind") == "valve"]
+    with tempfile.TemporaryDirectory() as scratch:
+        for case in cases:
+            change, log = case.pop("change"), Path(scratch, f"{case['name']}.csv")
+            log.write_text(f"time,element,action\n{change['start']},{change['element']},close\n")
+            case["model"] = str(folder / case["model"])
+            case["args"] = [str(folder / word) if (folder / word).is_file() else word for word in case["args"]]
+            case["args"] += ["--operations", str(log)]
+        Path(scratch, "suite.json").write_text(json.dumps({**suite, "cases": cases}))
+        return score(scratch)
+
+
+def hydrant_tests():
+    """The same leaks, older than three days of readings in the example town, without the tests and with them."""
+    models = {"with its tank": town_model(), "tank shut": town_model().replace("[END]", "[STATUS]\nRiser Closed\n[END]")}
+    networks = {name: parse_network(text.encode()) for name, text in models.items()}
+    return {
+        f"old leaks, {name}, {count} hydrant tests": summary([trial(network, seed, count) for seed in range(TRIALS)])
+        for name, network in networks.items()
+        for count in (0, 3)
+    }
+
+
+def trial(network, seed, tests):
+    random, lengths = np.random.default_rng(seed), network.length[network.pipes]
+    loggers = [network.node_ids[node] for node in random.permutation(network.junctions)[:LOGGERS]]
+    streets = lengths * [network.link_ids[link] not in ("Trunk", "Riser") for link in network.pipes]
+    pipe = network.link_ids[random.choice(network.pipes, p=streets / streets.sum())]
+    leaks = [SimulatedLeak(pipe, random.uniform(10, 25) / HOUR)] if seed % 5 else []
+    has_tank = network.initially_open[network.link_index["Riser"]]
+    sensors = sensors_at(loggers, ["Trunk", "Riser"], ["Hilltop"]) if has_tank else sensors_at(loggers, ["Trunk"])
+    readings = simulate(network, sensors, DAYS * DAY, leaks, WORLD, 900, seed, operations=draws(network, tests))
+    result = locate(network, readings, timing=Timing(window=Period(MONDAY, MONDAY + timedelta(days=DAYS))))
+    outcome = {"planted": bool(leaks), "found": bool(result.leaks), "walk": 0.5}
+    if leaks and result.leaks:
+        density = np.array([result.pipe_scores[network.link_ids[link]] for link in network.pipes]) / lengths
+        own = density[np.searchsorted(network.pipes, network.link_index[pipe])]
+        outcome["walk"] = (lengths[density > own].sum() + lengths[density == own].sum() / 2) / lengths.sum()
+        outcome["inside"] = pipe in result.search_area
+        outcome["share"] = sum(network.length[network.link_index[each]] for each in result.search_area) / lengths.sum()
+        outcome["error"] = abs(sum(leak.flow_m3h for leak in result.leaks) / HOUR / leaks[0].flow - 1)
+    return outcome
+
+
+def draws(network, count):
+    """On the second night, each as far as can be from the sources and from those before it."""
+    distances, chosen, log = Distances(network), [network.node_index[name] for name in ("Works", "Hilltop")], []
+    crossings = np.flatnonzero(np.bincount(np.concatenate([network.start, network.end])) >= 3)
+    for number in range(count):
+        chosen.append(int(crossings[distances.from_nodes(chosen)[crossings].argmax()]))
+        start, node = MONDAY + timedelta(hours=25 + number), network.node_ids[chosen[-1]]
+        log += [LogEntry(start, node, Action.DRAW, HYDRANT), LogEntry(start + timedelta(hours=0.5), node, Action.DRAW, 0.0)]
+    return log
+
+
+def summary(outcomes):
+    leaking, sound = ([each for each in outcomes if each["planted"] is planted] for planted in (True, False))
+    found = [each for each in leaking if each["found"]]
+    return {
+        "found": f"{len(found)} of {len(leaking)}",
+        "inside the area": sum(each["inside"] for each in found),
+        "median area": f"{np.median([each['share'] for each in found]):.1%}",
+        "mean walk": f"{np.mean([each['walk'] for each in leaking]):.1%}",
+        "median error of size": f"{np.median([each['error'] for each in found]):.0%}",
+        "false alarms": f"{sum(each['found'] for each in sound)} of {len(sound)}",
+    }
