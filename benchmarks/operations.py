@@ -2,6 +2,7 @@
 
 import json
 import tempfile
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -18,8 +19,9 @@ from leaklocator.core.units import DAY, HOUR
 
 from ._shared import SHARED, read_suite, score
 
-TRIALS = 20  # every fifth has no leak
-DAYS, LOGGERS = 3, 10
+TRIALS = 15  # every fifth has no leak
+LEAK_DAY, LOGGERS_DAY, DAYS = 5, 7, 10  # the meters are read throughout
+LOGGERS = 10
 HYDRANT = 8e-3  # m3/s, for half an hour each
 WORLD = Imperfections(
     0.15, (), demand_noise=0.2, daily_demand_noise=0.02, pressure_noise=0.03, pressure_offset=0.4, flow_noise=0.005
@@ -49,7 +51,7 @@ def valve_cases():
 
 
 def hydrant_tests():
-    """The same leaks, older than three days of readings in the example town, without the tests and with them."""
+    """The same leaks, older than the pressure loggers in the example town, without the tests and with them."""
     models = {"with its tank": town_model(), "tank shut": town_model().replace("[END]", "[STATUS]\nRiser Closed\n[END]")}
     networks = {name: parse_network(text.encode()) for name, text in models.items()}
     return {
@@ -64,11 +66,13 @@ def trial(network, seed, tests):
     loggers = [network.node_ids[node] for node in random.permutation(network.junctions)[:LOGGERS]]
     streets = lengths * [network.link_ids[link] not in ("Trunk", "Riser") for link in network.pipes]
     pipe = network.link_ids[random.choice(network.pipes, p=streets / streets.sum())]
-    leaks = [SimulatedLeak(pipe, random.uniform(10, 25) / HOUR)] if seed % 5 else []
+    leaks = [SimulatedLeak(pipe, random.uniform(10, 25) / HOUR, LEAK_DAY * DAY)] if seed % 5 else []
     has_tank = network.initially_open[network.link_index["Riser"]]
     sensors = sensors_at(loggers, ["Trunk", "Riser"], ["Hilltop"]) if has_tank else sensors_at(loggers, ["Trunk"])
     readings = simulate(network, sensors, DAYS * DAY, leaks, WORLD, 900, seed, operations=draws(network, tests))
-    result = locate(network, readings, timing=Timing(window=Period(MONDAY, MONDAY + timedelta(days=DAYS))))
+    window = Period(MONDAY + timedelta(days=LOGGERS_DAY), MONDAY + timedelta(days=DAYS))
+    series = [within(each, window) if each.sensor.element in loggers else each for each in readings.series]
+    result = locate(network, replace(readings, series=tuple(series)), timing=Timing(window=window))
     outcome = {"planted": bool(leaks), "found": bool(result.leaks), "walk": 0.5}
     if leaks and result.leaks:
         density = np.array([result.pipe_scores[network.link_ids[link]] for link in network.pipes]) / lengths
@@ -80,13 +84,18 @@ def trial(network, seed, tests):
     return outcome
 
 
+def within(series, period):
+    kept = period.holds(series.times)
+    return replace(series, times=series.times[kept], values=series.values[kept])
+
+
 def draws(network, count):
     """On the second night, each as far as can be from the sources and from those before it."""
     distances, chosen, log = Distances(network), [network.node_index[name] for name in ("Works", "Hilltop")], []
     crossings = np.flatnonzero(np.bincount(np.concatenate([network.start, network.end])) >= 3)
     for number in range(count):
         chosen.append(int(crossings[distances.from_nodes(chosen)[crossings].argmax()]))
-        start, node = MONDAY + timedelta(hours=25 + number), network.node_ids[chosen[-1]]
+        start, node = MONDAY + timedelta(days=LOGGERS_DAY + 1, hours=1 + number), network.node_ids[chosen[-1]]
         log += [LogEntry(start, node, Action.DRAW, HYDRANT), LogEntry(start + timedelta(hours=0.5), node, Action.DRAW, 0.0)]
     return log
 

@@ -22,6 +22,11 @@ from .user_tables import UserTable, read_table
 from .words import fold
 
 _COLUMNS = ("time", "element", "action", "value")
+_ALIASES = {
+    "time": ("timestamp", "datetime", "date", "when"),
+    "element": ("valve", "link", "pipe", "asset", "id"),
+    "action": ("operation", "status"),
+}
 _SPELLINGS = {
     Action.CLOSE: "close closed shut off stop stopped",
     Action.OPEN: "open opened reopen reopened on start started",
@@ -42,7 +47,7 @@ def read_operations(
     if clock is Clock.SNAPSHOT or spec.flow_at_nodes:
         whose = "a pipeline's records" if spec.flow_at_nodes else "a snapshot, which has no times"
         raise InputError(f"a log of operations cannot be used with {whose}", spec.operations_file)
-    table = read_table(spec.operations_file, _COLUMNS[:3], _COLUMNS[3:])
+    table = read_table(spec.operations_file, _COLUMNS[:3], ("value", "date"), _ALIASES)
     times = _times(table, clock, day_first if spec.day_first is None else spec.day_first)
     usual = {
         "m": checked_unit(spec.pressure_unit or network.pressure_unit, Kind.PRESSURE),
@@ -138,4 +143,4 @@ def write_operations(path: str | Path, network: Network, entries: Iterable[LogEn
 def _times(table: UserTable, clock: Clock, day_first: bool | None) -> list[datetime | None]:
     if clock is Clock.SECONDS and not any(":" in cell for cell in table.given("time")):
         return [None if s is None else datetime(1970, 1, 1) + timedelta(seconds=s) for s in table.numbers("time")]
-    return table.dates("time", day_first)
+    return table.dates("time", day_first, days="date")

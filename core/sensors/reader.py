@@ -56,9 +56,9 @@ def read_readings(network: Network, spec: DataSpec, progress: Progress = silent)
     operations = read_operations(network, spec, clock, orders.pop() if len(orders) == 1 else None)
     sources = tuple(Path(path) for path in (*(file.path for file in spec.files), spec.operations_file) if path)
     readings = Readings(series, clock, sources, warnings, spec.flow_at_nodes, operations)
-    if operations and operations[0].time > readings.last.item():
-        late = f"{sources[-1].name}: every operation is later than the last reading, so none is used."
-        return dataclasses.replace(readings, warnings=(*warnings, late))
+    if spec.operations_file and not any(entry.time <= readings.last.item() for entry in operations):
+        unused = f"{sources[-1].name}: it lists no operation up to the last reading, so it changes nothing."
+        return dataclasses.replace(readings, warnings=(*warnings, unused))
     return readings
 
 

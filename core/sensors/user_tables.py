@@ -65,9 +65,14 @@ class UserTable:
         """The texts, blank where one stands for nothing, as 'n/a' does."""
         return ["" if fold(text) in _NOTHING else text for text in self.texts(column)]
 
-    def dates(self, column: str, day_first: bool | None = None) -> list[datetime | None]:
-        """Clock times as written; None where the cell is blank. `day_first` settles dates such as 03/04/2024."""
+    def dates(self, column: str, day_first: bool | None = None, days: str | None = None) -> list[datetime | None]:
+        """Clock times as written; None where the cell is blank. `day_first` settles dates such as 03/04/2024.
+
+        Where the file has a column `days` beside this one, that gives the date and this the time of day.
+        """
         cells = self.given(column)
+        if days and self._headers.get(days, self._headers[column]) != self._headers[column]:
+            cells = [cell and f"{day.removesuffix('00:00:00').rstrip('T ')} {cell}".strip() for day, cell in zip(self.given(days), cells)]
         rows = [row for row, cell in enumerate(cells) if cell]
         if not rows:
             return [None] * len(cells)
@@ -84,12 +89,20 @@ class UserTable:
         return self._sheet.refusal(cause, self.lines[row])
 
 
-def read_table(path: str | Path, required: Sequence[str], optional: Sequence[str] = ()) -> UserTable:
-    """Read the named columns of a CSV file or workbook. Titles, totals and other columns are passed over."""
+def read_table(path: str | Path, required: Sequence[str], optional: Sequence[str] = (), aliases: Mapping[str, Sequence[str]] | None = None) -> UserTable:
+    """Read the named columns of a CSV file or workbook. Titles, totals and other columns are passed over.
+
+    A column that is not there under its own name may be under one of its `aliases`.
+    """
     with open_sheets(Path(path)) as sheets:
         for sheet in sheets:
             for header in sheet.head:
-                places = {name: place for name in (*required, *optional) if (place := _place(name, header)) is not None}
+                places = {
+                    name: place
+                    for name in (*required, *optional)
+                    for alias in reversed([name, *(aliases or {}).get(name, ())])
+                    if (place := _place(alias, header)) is not None
+                }
                 if len({places.get(name) for name in required} - {None}) == len(required):
                     sheet.warnings.clear()  # those so far are of the rest of an archive
                     return _read(sheet, header, places, required, optional)

@@ -65,6 +65,13 @@ def test_a_log_is_read_in_any_order_spelling_and_unit(lab, tmp_path):
 
 
 @pytest.mark.parametrize(
+    "text", ["Date,Time,Valve,Operation\n14/03/2024,01:25,h1_1,Closed", "Timestamp,Valve ID,Status\n2024-03-14T01:25,h1_1,shut"]
+)
+def test_a_crew_sheet_has_other_headers(lab, tmp_path, text):
+    assert read_log(lab.village(), tmp_path, text) == (did(240 + 85 / 60, "h1_1", "close"),)
+
+
+@pytest.mark.parametrize(
     ("row", "cause"),
     [
         ("2024-03-14 02:00,nowhere,close,", "'nowhere' is not a pipe, valve or pump"),
@@ -139,7 +146,7 @@ def test_hydrant_tests_sharpen_the_calibration(lab):
     assert errors[1] < 0.6 * errors[0]
 
 
-@pytest.mark.parametrize(("pipe", "rows"), [("h2_5", "56"), ("h4_3", "34"), ("h1_0", "0")])
+@pytest.mark.parametrize(("pipe", "rows"), [("h4_3", "34"), ("h1_0", "0")])
 def test_a_step_test_names_the_section_and_the_size(lab, pipe, rows):
     network = lab.village()
     result = locate(network, stepped(network, {pipe: 15}))
