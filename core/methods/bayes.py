@@ -77,7 +77,7 @@ def _located(evidence: Evidence, old: OldLeaks, options: BayesOptions, prior: np
     twins, widths = (False, priors.STEP_TEST_WIDER) if by_meter_alone(evidence) else (not options.leaks, priors.WIDER)
     posteriors = leak_posteriors(model, _at_risk(evidence, changes, prior), generator, twins, widths)
     warnings = [
-        f"The leak of {answer.flow_text(each.flow * HOUR)} may be two that are close together; the area allows for both."
+        f"The leak of {answer.flow_text(each.flow * HOUR)} may be two neighbours; the area allows for both."
         for each in posteriors
         if each.double > _PERHAPS_TWO
     ]
