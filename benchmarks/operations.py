@@ -52,7 +52,10 @@ def valve_cases():
 
 def hydrant_tests():
     """The same leaks, older than the pressure loggers in the example town, without the tests and with them."""
-    models = {"with its tank": town_model(), "tank shut": town_model().replace("[END]", "[STATUS]\nRiser Closed\n[END]")}
+    models = {
+        "with its tank": town_model(),
+        "tank shut": town_model().replace("[END]", "[STATUS]\nRiser Closed\n[END]"),
+    }
     networks = {name: parse_network(text.encode()) for name, text in models.items()}
     return {
         f"old leaks, {name}, {count} hydrant tests": summary([trial(network, seed, count) for seed in range(TRIALS)])
@@ -96,7 +99,10 @@ def draws(network, count):
     for number in range(count):
         chosen.append(int(crossings[distances.from_nodes(chosen)[crossings].argmax()]))
         start, node = MONDAY + timedelta(days=LOGGERS_DAY + 1, hours=1 + number), network.node_ids[chosen[-1]]
-        log += [LogEntry(start, node, Action.DRAW, HYDRANT), LogEntry(start + timedelta(hours=0.5), node, Action.DRAW, 0.0)]
+        log += [
+            LogEntry(start, node, Action.DRAW, HYDRANT),
+            LogEntry(start + timedelta(hours=0.5), node, Action.DRAW, 0.0),
+        ]
     return log
 
 

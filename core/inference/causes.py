@@ -273,14 +273,9 @@ class Meter(Cause):
         meters, zones = context.replay.channels.meter_flows, context.series.zones
         flows = np.nan_to_num(context.groups.steps.values[:, meters]).T
         shapes = np.zeros((len(flows), len(context.series), flows.shape[1]))
-        unusual = context.series.unusual(context.groups.steps.values[:, meters].T)
-        for index, (zone, surprise) in enumerate(zip(zones, context.series.surprise)):
+        for index, zone in enumerate(zones):
             # A reading holds the zone's own noise, which a gain would otherwise be credited with explaining.
-            expected = flows - np.outer(unusual @ surprise / max(surprise @ surprise, 1e-30), surprise)
-            # Nor may it be credited with a step test's drops.
-            tested, measured = context.series.sections.tested, np.nan_to_num(context.series.measured[:, zone])
-            whole = context.series.expected[index] / np.maximum(measured, priors.FLOW_FLOOR)
-            expected[:, tested] = (flows * whole)[:, tested]
+            expected = context.series.without_surprise(index, flows)
             shapes[:, index] = context.replay.zones.incidence[meters, zone, None] * expected
         return Signatures(context.block("gain")[: len(flows)], np.eye(len(flows)), shapes)
 

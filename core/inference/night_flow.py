@@ -20,6 +20,7 @@ from .series import Series
 
 _NIGHT_ENDS = 6  # hour
 _WHOLE_DAY = 18  # hours of the day that must have been read
+_WHOLE_ZONE = 0.95  # of its customers, who must be supplied
 _HAS_CYCLE = 0.9  # of its mean; a model whose night demand is higher has no day cycle
 
 
@@ -54,7 +55,8 @@ def night_flows(
     ]
     seeping = priors.NIGHT_BACKGROUND[0] if background is None else background
     for index, zone in enumerate(series.zones.tolist()):
-        read = np.flatnonzero(np.isfinite(series.measured[:, zone]) & ~series.sections.tested)
+        whole = ~series.sections.tested & (series.sections.kept(zone) > _WHOLE_ZONE)
+        read = np.flatnonzero(np.isfinite(series.measured[:, zone]) & whole)
         hours, first = np.unique(steps.hour[read], return_index=True)
         usual = series.usual[index, read[first]]
         if not (hours < _NIGHT_ENDS).any():

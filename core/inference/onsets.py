@@ -32,7 +32,11 @@ class Starts:
         moments = np.minimum(clock - 1.0, np.maximum(clock // HOUR * HOUR, (clock + np.roll(clock, 1)) / 2))
         moments[0] = clock[0] - 1.0
         before = np.cumsum(hours) - hours
-        weight = hours * (before >= min(_LEAST_BEFORE, hours.sum() / 2)) * (hours.sum() - before >= min(_LEAST_HOURS, hours.sum() / 8))
+        weight = (
+            hours
+            * (before >= min(_LEAST_BEFORE, hours.sum() / 2))
+            * (hours.sum() - before >= min(_LEAST_HOURS, hours.sum() / 8))
+        )
         # Anything may have happened in a gap, though not in proportion to its length.
         weight = weight + (weight > 0) * np.clip(
             np.diff(clock, prepend=clock[0]) / HOUR - 2 * hours.max(), 0, hours.sum()

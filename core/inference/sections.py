@@ -13,6 +13,7 @@ from ..replay.steps import Steps, label_rows
 from . import priors
 from .parameters import length_shares
 
+_LEAST_PART = 0.03  # of a zone's use, on each side of the valves of a step
 _SEEPING_AT_NIGHT = 0.5  # of the lowest flow, the most that is taken to be background leakage
 
 
@@ -33,9 +34,6 @@ class Sections:
 
         lost = (1 - self.supplied)[zones.metered[self.zone]].sum(axis=0)
         self.tested = log.brief(steps.stage, steps.weight) & (lost > lost.min())  # (steps,)
-        # With loggers about, a single shut-off is likelier a repair.
-        least = 2 if len(replay.channels.loggers) else 1
-        self.is_step_test = len(np.unique(log.layout[steps.stage[self.tested]])) >= least
 
         factors = steps.factors[self.tested if self.tested.any() else slice(None)].mean(axis=0)
         demand, length = np.maximum(replay.operation.base_demands @ factors, 0.0), length_shares(replay.network) + 1e-12
@@ -45,6 +43,11 @@ class Sections:
         self.use, self._length = np.bincount(self.of_node, demand), np.bincount(self.of_node, length)  # of its zone's
         scattered = priors.DISCREPANCY["demand"] ** 2 * np.bincount(self.of_node, demand**2)
         self._doubt = np.sqrt(scattered + (priors.SECTION_USE * np.maximum(self.use, self._length / 2)) ** 2)
+
+        kept = np.array([self.kept(zone) for zone in np.flatnonzero(zones.metered)]).reshape(-1, len(steps))
+        divided = self.tested & (np.minimum(kept, 1 - kept) > _LEAST_PART).any(axis=0)
+        least = 2 if len(replay.channels.loggers) else 1  # with loggers about, a single shut-off is likelier a repair
+        self.is_step_test = len(np.unique(log.layout[steps.stage[divided]])) >= least
 
     def kept(self, zone: int) -> np.ndarray:
         """The share of the zone's customers that is supplied in each step."""

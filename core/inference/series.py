@@ -28,6 +28,7 @@ _SPELL = 2 * HOUR
 _CUSTOMERS_AT_NIGHT = 0.3  # of the lowest flow; the rest of it is leakage, which the weather does not move
 _STANDS_OUT = 3.5  # standard deviations
 _ANY_USE = 3.0  # times the mean
+_FEW_STEPS = 12  # from which nothing is regressed
 _LEAST_NOISE = 0.1  # of its variance, which is left when nearly all is cut off
 _ANY_HEAD = 30.0  # m
 
@@ -105,8 +106,10 @@ class Series:
         self.averaging = (row == np.arange(row.max() + 1)[:, None]) * shares(steps.weight, row)  # (rows, steps)
         self.clock = clock = self.averaging @ steps.clock
         self.sections = sections = Sections(replay, steps)
-        layout = channels.log.layout[steps.stage[self.averaging.argmax(axis=1)]]
+        self._layout = channels.log.layout[steps.stage]
+        layout = self._layout[self.averaging.argmax(axis=1)]
         self._tested = self.averaging @ sections.tested > 0.5
+        self._with_tanks = replay.zones.of_node[channels.tanks]
         slot, self._unseen = _slots(clock % DAY // (width * HOUR), self._tested, 24 // width)
         self._likeness = {
             "always": np.ones((len(clock), len(clock))),
@@ -134,7 +137,7 @@ class Series:
         self.most_leaking = priors.LEAK_OVER_NIGHT_FLOW * lowest[:, 0] + priors.LEAK_SLACK * np.abs(usual).mean(axis=1)
         self.daytime = usual - (1 - _CUSTOMERS_AT_NIGHT) * lowest  # (zones, steps) m3/s, the use that weather moves
         self.surprise = np.nan_to_num(self.measured.T[self.zones] - self.expected)  # (zones, steps) m3/s
-        self.surprise = (self.surprise - self.surprise.mean(axis=1, keepdims=True)) * ~sections.tested
+        self.surprise -= self.surprise[:, ~sections.tested].mean(axis=1, keepdims=True)
         self.processes = [self._consumption(*each) for each in zip(self.zones.tolist(), usual, self.daytime)]
 
         heads = steps.values.copy()
@@ -165,11 +168,18 @@ class Series:
                 if gain < 0.5:
                     break
 
-    def unusual(self, flows: np.ndarray) -> np.ndarray:
-        """Each of the `flows` (k, steps) less what is usual at its hour; zero where unknown, and in a step test."""
-        flows = np.where(self.sections.tested, np.nan, flows)
-        usual = [_usual(self._steps, each) if np.isfinite(each).any() else each for each in flows]
-        return np.nan_to_num(flows - np.reshape(usual, flows.shape))
+    def without_surprise(self, index: int, flows: np.ndarray) -> np.ndarray:
+        """The meters' `flows` (meters, steps) had this series' zone consumed just what was expected."""
+        surprise, flows = self.surprise[index], flows.copy()
+        for steps in (self._layout == each for each in np.unique(self._layout)):
+            basis = np.column_stack([np.ones(len(surprise)), self.expected[index], surprise])[steps]
+            if len(basis) > _FEW_STEPS:
+                slopes = np.linalg.lstsq(basis, flows[:, steps].T, rcond=1e-9)[0][-1][:, None]
+            else:  # each meter is taken to carry its share
+                consumed = np.maximum(self.expected[index] + surprise, priors.FLOW_FLOOR)
+                slopes = np.clip(flows / consumed, -1.0, 1.0)[:, steps]
+            flows[:, steps] -= slopes * surprise[steps]
+        return flows
 
     def _rows(self, at_steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's mean, and its noise over that of an hour. A row that lacks half its steps is unknown."""
@@ -187,6 +197,7 @@ class Series:
         irregular = (modelled - _usual(steps, modelled)) * mean / max(float(modelled.mean()), 1e-9)
         use, daytime, slope, irregular = (self.averaging @ part for part in (np.abs(usual), daytime, slope, irregular))
         steady = np.full(len(use), mean)
+        switched = ~self._tested | (zone in self._with_tanks)  # a meter reads a step test's few minutes truly
         pulses = np.sqrt(use * mean)  # households draw independently, so their noise goes as the root of the use
         terms = [
             # The usual use came from these readings, so each hour's is left free, or they would count twice.
@@ -204,7 +215,7 @@ class Series:
             Term("spell", prior["spell"] * use),
             Term("never", prior["noise"] * pulses * noise),
             Term("never", prior["meter"] * steady * noise),
-            Term("never", prior["switch"] * use * np.maximum(noise / noise.min() - 1, 0.0)),
+            Term("never", prior["switch"] * switched * use * np.maximum(noise / noise.min() - 1, 0.0)),
             Term("never", priors.FLOW_FLOOR * noise, learnt=False),
             Term("drift", prior["season"] * daytime),
             Term("drift", prior["seepage"] * steady),

@@ -34,6 +34,8 @@ def with_step_test(evidence: Evidence, result: Result) -> Result:
     if by_meter_alone(evidence):  # "blind" speaks of pressure loggers
         result = dataclasses.replace(result, blind_pipes=())
         result = test.by_sections(result) if result.leaks else test.without_leak(result)
+    elif result.leaks and result.verdict is Verdict.CANNOT_TELL:
+        result = test.by_sections(result)
     tables = {"step_test": test.steps(result), "sections": test.sections(result)}
     return dataclasses.replace(result, tables={**tables, **result.tables})
 

@@ -19,6 +19,8 @@ from .signal_faults import find_gaps, find_spikes, find_stuck
 
 __all__ = ["Fault", "Finding", "check_quality", "without_faults"]
 
+_DISTURBED = np.timedelta64(4, "h")
+
 
 def check_quality(network: Network, readings: Readings) -> list[Finding]:
     """Find gaps, spikes, stuck loggers, reversed meters, heads as pressure, wrong units or clocks, and the absurd.
@@ -32,9 +34,9 @@ def check_quality(network: Network, readings: Readings) -> list[Finding]:
     at_nodes = readings.flow_at_nodes or not all(meter in network.link_index for meter in meters)
     expectation = expect(network, at_nodes)
     findings = [] if readings.clock is Clock.SNAPSHOT else find_gaps(readings)
-    findings += filter(None, (find_stuck(series, readings.clock, expectation) for series in readings.series))
+    findings += filter(None, (find_stuck(s, readings.clock, expectation, readings.operated) for s in readings.series))
     findings += find_spikes(_without(readings, findings))
-    sound = _without(readings, findings)
+    sound = _undisturbed(_without(readings, findings))
     findings += find_head_faults(sound, expectation, Kind.PRESSURE) + find_head_faults(sound, expectation, Kind.LEVEL)
     findings += find_flow_units(sound, expectation) + find_demand_units(sound, expectation)
     findings += filter(None, (find_reversed(series, expectation) for series in sound.of_kind(Kind.FLOW)))
@@ -53,6 +55,17 @@ def without_faults(readings: Readings, findings: Iterable[Finding]) -> Readings:
         causes = dict.fromkeys(finding.message for finding in findings if finding.fault is not Fault.GAP)
         raise InputError(f"No logger can be used. {' '.join(list(causes)[:3])}")
     return sound
+
+
+def _undisturbed(readings: Readings) -> Readings:
+    """Less the hours after an operation, in which the model as given is no guide to a sensor's scale."""
+    if not readings.operations:
+        return readings
+    kept, operated = [], readings.operated
+    for series in readings.series:
+        calm = np.equal(*(np.searchsorted(operated, series.times - ago, side="right") for ago in (0, _DISTURBED)))
+        kept += [replace(series, times=series.times[calm], values=series.values[calm])] if calm.sum() > 1 else []
+    return replace(readings, series=tuple(kept))
 
 
 def _without(readings: Readings, findings: list[Finding]) -> Readings:

@@ -79,6 +79,11 @@ class Readings:
         return [series for series in self.series if series.sensor.kind is kind]
 
     @property
+    def operated(self) -> np.ndarray:
+        """The times of the operations."""
+        return np.array([entry.time for entry in self.operations], dtype=TIME)
+
+    @property
     def first(self) -> np.datetime64:
         return min(series.times.min() for series in self.series)
 

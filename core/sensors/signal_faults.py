@@ -7,7 +7,7 @@ import numpy as np
 from ..network.model import LinkKind
 from .expectation import Expectation
 from .findings import NO_TIMES, Fault, Finding, amount, moment, title
-from .readings import TIME, Clock, Kind, Readings, Series
+from .readings import Clock, Kind, Readings, Series
 
 _HOUR = np.timedelta64(3600, "s")
 _BETWEEN_CAMPAIGNS = 72 * _HOUR  # a pause of every logger that is longer than this was meant
@@ -56,7 +56,7 @@ def find_spikes(readings: Readings) -> list[Finding]:
     """Readings far off their neighbours. A real event, such as a pump's short run, moves other loggers too."""
     usable = [series for series in readings.series if len(series.values) >= 6]
     departures = {series: _departures(series) for series in usable}
-    findings, operated = [], np.array([entry.time for entry in readings.operations], dtype=TIME)
+    findings, operated = [], readings.operated
     for series, (departure, step) in departures.items():
         kind, size = series.sensor.kind, np.abs(departure)
         level = series.values - departure
@@ -122,7 +122,9 @@ def _is_echoed(series: Series, row: int, departures: dict[Series, tuple[np.ndarr
     return echoes >= 1
 
 
-def find_stuck(series: Series, clock: Clock, expectation: Expectation) -> Finding | None:
+def find_stuck(
+    series: Series, clock: Clock, expectation: Expectation, operated: np.ndarray = NO_TIMES
+) -> Finding | None:
     """Stretches of one value, where the logger otherwise keeps moving and nothing in the network would hold it."""
     values, times = series.values, series.times
     if series.sensor.kind is Kind.DEMAND or len(values) < _STUCK_READINGS:
@@ -133,6 +135,9 @@ def find_stuck(series: Series, clock: Clock, expectation: Expectation) -> Findin
     if clock is Clock.CALENDAR:
         runs = [(start, end) for start, end in runs if times[end - 1] - times[start] >= _STUCK_TIME]
     runs = [(start, end) for start, end in runs if not _is_held(series, values[start], expectation)]
+    # A meter stands still from the moment that staff shut its main.
+    done = np.searchsorted(operated, times, side="right")
+    runs = [(start, end) for start, end in runs if done[start] == (done[max(start - 2, 0)] if start else 0)]
     if series.sensor.kind is Kind.LEVEL and runs and len(bounds) > 2:
         runs = _unlike_a_tank_at_rest(series, runs)
     if not runs:

@@ -72,7 +72,10 @@ class UserTable:
         """
         cells = self.given(column)
         if days and self._headers.get(days, self._headers[column]) != self._headers[column]:
-            cells = [cell and f"{day.removesuffix('00:00:00').rstrip('T ')} {cell}".strip() for day, cell in zip(self.given(days), cells)]
+            cells = [
+                cell and f"{day.removesuffix('00:00:00').rstrip('T ')} {cell}".strip()
+                for day, cell in zip(self.given(days), cells)
+            ]
         rows = [row for row, cell in enumerate(cells) if cell]
         if not rows:
             return [None] * len(cells)
@@ -89,7 +92,12 @@ class UserTable:
         return self._sheet.refusal(cause, self.lines[row])
 
 
-def read_table(path: str | Path, required: Sequence[str], optional: Sequence[str] = (), aliases: Mapping[str, Sequence[str]] | None = None) -> UserTable:
+def read_table(
+    path: str | Path,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    aliases: Mapping[str, Sequence[str]] | None = None,
+) -> UserTable:
     """Read the named columns of a CSV file or workbook. Titles, totals and other columns are passed over.
 
     A column that is not there under its own name may be under one of its `aliases`.

@@ -65,7 +65,11 @@ def test_a_log_is_read_in_any_order_spelling_and_unit(lab, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", ["Date,Time,Valve,Operation\n14/03/2024,01:25,h1_1,Closed", "Timestamp,Valve ID,Status\n2024-03-14T01:25,h1_1,shut"]
+    "text",
+    [
+        "Date,Time,Valve,Operation\n14/03/2024,01:25,h1_1,Closed",
+        "Timestamp,Valve ID,Status\n2024-03-14T01:25,h1_1,shut",
+    ],
 )
 def test_a_crew_sheet_has_other_headers(lab, tmp_path, text):
     assert read_log(lab.village(), tmp_path, text) == (did(240 + 85 / 60, "h1_1", "close"),)
@@ -110,6 +114,15 @@ def test_the_replay_follows_epanet_through_steps_of_three_minutes(lab):
 def test_a_hydrant_test_of_one_reading_is_no_spike(lab):
     network, log = lab.village(), [did(12, "n6_6", "draw", 60 / HOUR), did(12.25, "n6_6", "draw", 0.0)]
     readings = simulate(network, sensors_at(["n6_6"]), DAY, step=900, operations=log)
+    assert check_quality(network, unlogged(readings))
+    assert not check_quality(network, readings)
+
+
+def test_a_meter_on_a_shut_main_is_not_stuck(lab):
+    network = lab.village(lab.fed + "east R n6_0 200 200 110")
+    readings = simulate(
+        network, sensors_at(flow=["east"]), DAY, (), lab.world, 900, operations=[did(9, "east", "close")]
+    )
     assert check_quality(network, unlogged(readings))
     assert not check_quality(network, readings)
 

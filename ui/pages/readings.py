@@ -29,9 +29,9 @@ class ReadingsPage(Page):
         self.zoom = self.button(tr("Show on map"), self._zoom)
         self.next = self.button(tr("Next: periods"), lambda: self.dock.show_page("periods"))
         self.operations = self.button(tr("Operations…"), lambda: self.dock.show_page("operations"))
-        self.add(self.load_button, self.summary, self.warnings)
+        self.add(row(self.load_button, self.operations), self.summary, self.warnings)
         self.add(self.table, self.plot, stretch=1)
-        self.add(row(self.zoom, self.operations, self.next))
+        self.add(row(self.zoom, self.next))
         self.dialog: ReadingsDialog | None = None
         self._shown: Readings | None = None
 
