@@ -26,6 +26,7 @@ _ROWS, _LONGEST_ROW = 200, 4  # rows in a series, and hours in a row
 _WEATHER = 1.5 * DAY
 _SPELL = 2 * HOUR
 _CUSTOMERS_AT_NIGHT = 0.3  # of the lowest flow; the rest of it is leakage, which the weather does not move
+_CYCLE = 0.2  # standard deviation over mean, from which use plainly follows the day
 _STANDS_OUT = 3.5  # standard deviations
 _ANY_USE = 3.0  # times the mean
 _FEW_STEPS = 12  # from which nothing is regressed
@@ -135,7 +136,13 @@ class Series:
         self.expected = np.array([sections.expected(*each) for each in zip(self.zones, usual)]).reshape(usual.shape)
         lowest = np.maximum(usual.min(axis=1, keepdims=True), 0.0)
         self.most_leaking = priors.LEAK_OVER_NIGHT_FLOW * lowest[:, 0] + priors.LEAK_SLACK * np.abs(usual).mean(axis=1)
-        self.daytime = usual - (1 - _CUSTOMERS_AT_NIGHT) * lowest  # (zones, steps) m3/s, the use that weather moves
+        # Where use has no day cycle, nothing tells weather from a leak, and a lasting rise had better be reported.
+        cyclic = np.minimum(
+            usual.std(axis=1, keepdims=True) / (_CYCLE * np.abs(usual).mean(axis=1, keepdims=True) + 1e-12), 1.0
+        )
+        self.daytime = (
+            usual - (1 - _CUSTOMERS_AT_NIGHT * cyclic) * lowest
+        )  # (zones, steps) m3/s, the use that weather moves
         self.surprise = np.nan_to_num(self.measured.T[self.zones] - self.expected)  # (zones, steps) m3/s
         self.surprise -= self.surprise[:, ~sections.tested].mean(axis=1, keepdims=True)
         self.processes = [self._consumption(*each) for each in zip(self.zones.tolist(), usual, self.daytime)]
