@@ -21,7 +21,7 @@ from .series import Series
 _NIGHT_ENDS = 6  # hour
 _WHOLE_DAY = 18  # hours of the day that must have been read
 _WHOLE_ZONE = 0.95  # of its customers, who must be supplied
-_HAS_CYCLE = 0.9  # of its mean; a model whose night demand is higher has no day cycle
+_HAS_CYCLE = 0.9  # of its mean; use that is higher at night has no day cycle
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,8 @@ def night_flows(
         if share is None:
             at_night = series.modelled[read[steps.hour[read] == hours[quietest]], zone].mean()
             has_cycle = 0 < at_night < _HAS_CYCLE * means[zone]
+            if not has_cycle and (len(hours) < _WHOLE_DAY or flow > _HAS_CYCLE * usual.mean()):
+                continue  # nothing says that these customers sleep
             share = at_night / means[zone] if has_cycle else priors.NIGHT_CUSTOMERS[0]
         if len(hours) >= _WHOLE_DAY:  # only customers make the day differ from the night
             use = (usual.mean() - flow) / (1 - share)

@@ -61,7 +61,10 @@ class _StepTest:
         length = answer.length_text(sum(self._network.length[self._network.link_index[pipe]] for pipe in area))
         sizes = " and ".join(answer.flow_text(leak.flow_m3h) for leak in leaks)
         sure = self._chances(leaks[0])[sections[0]]
-        summary = f"The step test puts about {sizes} in {where} ({min(sure, 0.99):.0%} likely); search these {length} of pipe."
+        summary = (
+            f"The step test puts about {sizes} in {where} ({min(sure, 0.99):.0%} likely); "
+            f"search these {length} of pipe."
+        )
         if also := next((change for change in self._evidence.changes if change.kind != "demand"), None):
             summary += f" Also, {also.text}."
         return dataclasses.replace(result, verdict=Verdict.LEAK, summary=summary, leaks=leaks, search_area=area)

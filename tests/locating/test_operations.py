@@ -213,6 +213,11 @@ def test_the_night_flow_gives_an_old_leak_under_a_stated_assumption(lab):
     assert not result(night_use=0.4, background=0.25).leaks
 
 
+def test_a_steady_flow_is_not_taken_for_an_old_leak(lab):
+    network = lab.village(cycle="1")
+    assert not locate(network, stepped(network, {}, [], 3600, 24)).leaks
+
+
 def test_an_old_leak_cannot_exceed_the_night_flow(lab):
     """The pressures are those of a leak of 60 m3/h, but the meter never saw so much at night."""
     network, sensors = lab.village(), sensors_at(lab.loggers, ["inlet"])
