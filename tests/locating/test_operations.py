@@ -12,6 +12,9 @@ from leaklocator.cli import main
 from leaklocator.core.evidence.build import build_evidence
 from leaklocator.core.example.simulate import MONDAY, Imperfections, SimulatedLeak, sensors_at, simulate, write_readings
 from leaklocator.core.files import sha256
+from leaklocator.core.inference.changes import STANDING, Change
+from leaklocator.core.inference.linear_model import LinearModel
+from leaklocator.core.inference.posterior import leak_posteriors
 from leaklocator.core.methods.registry import method_options, run_method
 from leaklocator.core.replay.channels import Channels
 from leaklocator.core.replay.replay import Replay
@@ -219,14 +222,16 @@ def test_a_steady_flow_is_not_taken_for_an_old_leak(lab):
 
 
 def test_an_old_leak_cannot_exceed_the_night_flow(lab):
-    """The pressures are those of a leak of 60 m3/h, but the meter never saw so much at night."""
+    """The pressures are made to show a leak of 60 m3/h, where EPANET's night flow is 29 or, with that leak, 89."""
     network, sensors = lab.village(), sensors_at(lab.loggers, ["inlet"])
     sound, leaking = (
-        simulate(network, sensors, DAY, leaks, lab.world) for leaks in ([], [SimulatedLeak("h4_4", 60 / HOUR)])
+        simulate(network, sensors, DAY, each, lab.world) for each in ([], [SimulatedLeak("h4_4", 60 / HOUR)])
     )
-    mixed = dataclasses.replace(sound, series=(*leaking.series[:-1], sound.series[-1]))
     assert locate(network, leaking).leaks[0].flow_m3h == pytest.approx(60, rel=0.2)
-    assert all(leak.flow_m3h < 1.3 * sound.series[-1].values.min() * HOUR for leak in locate(network, mixed).leaks)
+    fit = build_evidence(network, sound).fit
+    model, leak = fit.problem.model, Change(fit.search.leak, fit.search.leak.elements.index("h4_4"), STANDING)
+    planted = LinearModel(model.design, model.precision, model.data + 60 / HOUR * model.design.vectors([leak])[0])
+    assert leak_posteriors(planted, [leak], np.random.default_rng(0))[0].interval[1] * HOUR < 40
 
 
 @pytest.mark.parametrize("loggers", [True, False])
