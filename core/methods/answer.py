@@ -16,7 +16,7 @@ from ..units import HOUR
 
 CONFIDENCE = 0.9
 _BLIND = 0.25  # a pipe is blind where a leak of this share of the consumption would go unnoticed
-_UNDECIDED = -1.0  # log odds of a leak, from which "no leak" would be a guess
+UNDECIDED = -1.0  # log odds of a leak, from which "no leak" would be a guess
 _CONCEIVABLE = -5.0  # log odds of a leak against what is blamed instead, from which the user is told
 _SURE = 1.7  # times a leak that is just detectable: one that raises a sure alarm
 _HOPELESS = 0.4  # of the pipe length; a search area so large points nowhere
@@ -90,7 +90,7 @@ def no_leak(evidence: Evidence, method: str) -> Result:
     search, held = evidence.fit.search, evidence.fit.changes
     rivals = [search.leak_instead(held, change) for change in held if not change.onset.standing]
     suspect, odds = max([search.further_leak(held, evidence.onset), *rivals], key=lambda each: each[1])
-    if odds > _UNDECIDED:
+    if odds > UNDECIDED:
         summary = f"These readings cannot tell yet: a leak of about {flow_text(suspect.size * HOUR)} may be running."
         return Result(
             method, Verdict.CANNOT_TELL, f"{summary} Another night or two would settle it.", blind_pipes=blind

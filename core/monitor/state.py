@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..files import atomic_path
 from ..inference.noise import Noise
 from ..result import ModelFit
-from ..sensors.readings import Kind, Sensor, Series
+from ..sensors.readings import Action, Kind, LogEntry, Sensor, Series
 from ..timing import Period
 from .belief import Bank, Belief
 from .days import Habit
@@ -57,13 +57,14 @@ class State:
     hourly: list[np.ndarray] = field(default_factory=list)  # each day's balance
     outages: list[Outage] = field(default_factory=list)
     repairs: list[Repair] = field(default_factory=list)
+    operations: list[LogEntry] = field(default_factory=list)
     heads: list[np.ndarray] = field(default_factory=list)  # each day's, at the boundaries
     model_fit: ModelFit | None = None  # in the baseline
     outdated: bool = False  # it is of an earlier format, until `migration.upgrade` has seen it
 
 
 _STORED = (
-    *(State, Period, MonitorOptions, Series, Sensor, Habit, Outage, Repair, ZoneWatch, ModelFit),
+    *(State, Period, MonitorOptions, Series, Sensor, Habit, Outage, Repair, ZoneWatch, ModelFit, LogEntry),
     *(Memory, Reference, Noise, Learning, Blends, Directions, ModelErrors, Belief, Bank, Track, Whereabouts),
 )
 
@@ -108,6 +109,8 @@ def _encoded(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         return {"time": value.isoformat()}
     if isinstance(value, Kind):
         return {"kind": value.value}
+    if isinstance(value, Action):
+        return {"action": value.value}
     return value.item() if isinstance(value, np.generic) else value
 
 
@@ -122,5 +125,7 @@ def _decoded(value: Any, arrays: Any, superseded: tuple[str, ...]) -> Any:
         return datetime.fromisoformat(value["time"])
     if "kind" in value:
         return Kind(value["kind"])
+    if "action" in value:
+        return Action(value["action"])
     stored = SimpleNamespace if value["class"] in superseded else {c.__name__: c for c in _STORED}[value["class"]]
     return stored(**{name: _decoded(each, arrays, superseded) for name, each in value["fields"].items()})

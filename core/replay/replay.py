@@ -19,11 +19,12 @@ from ..timing import Period
 from ..units import HEAD_UNITS
 from .boundaries import Pins, control_links, imposable
 from .channels import Channels
-from .regimes import operated_links
+from .regimes import automatic_links, operated_links
 from .steps import Steps, make_steps
 from .zones import find_zones
 
 _LEAST_SHARE = 0.01  # of a zone's through-flow; smaller demands cannot take up its meters' errors
+_NOTABLE = 0.05  # of a zone's demand
 _BALANCED = 1e-7  # m3/s
 _ABSURD = 3000.0  # m of pressure
 
@@ -57,15 +58,17 @@ class Replay:
         self.solver = Solver(self.network)
         self.operation = self.solver.operation
         self.operated = operated_links(channels, self.operation)
-        self.zones = find_zones(channels, self.operated)
+        automatic = automatic_links(channels, self.operation)
+        self.zones = find_zones(channels, np.union1d(automatic, channels.log.opened))
         self.lineariser = Lineariser(self.solver, channels.gauges)
         self.demand_factors = np.ones(len(self.network.node_ids))
         self.settings = np.zeros(len(self.network.link_ids))  # m, added to those of pressure valves
-        self.pins, self.controls = Pins(channels), control_links(channels, self.operated)
-        self._regulated = np.intersect1d(control_links(channels, self.operated, metered=False), channels.meters)
+        self.pins, self.controls = Pins(channels), control_links(channels, automatic)
+        self._regulated = np.intersect1d(control_links(channels, automatic, metered=False), channels.meters)
         self._holds_pressure = np.flatnonzero(np.isin(self.network.link_kind, (LinkKind.PRV, LinkKind.PSV)))
         self._gauge_of_meter = channels.gauges.flows[:, channels.meters].toarray().T
         self._draws = self.network.node_kind == NodeKind.JUNCTION  # EPANET draws nothing at a tank or reservoir
+        self._can_be_open = self.network.initially_open | np.isin(np.arange(len(self.settings)), automatic)
         self._plans: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
 
     def __enter__(self) -> Replay:
@@ -140,14 +143,31 @@ class Replay:
         return gauges
 
     def model_demands(self, steps: Steps, index: int) -> tuple[np.ndarray, np.ndarray]:
-        """The model's demands before scaling, and the fixed ones (metered, or inflows); each (nodes,) m3/s."""
+        """The model's demands before scaling, and the fixed ones (metered, drawn, or inflows); each (nodes,) m3/s."""
         nominal = (self.operation.base_demands @ steps.factors[index]) * self.demand_factors
         fixed = np.minimum(nominal, 0.0)
         nominal -= fixed
         metered = steps.values[index, self.channels.customer_demands]
         known = np.isfinite(metered)
         fixed[self.channels.customers[known]], nominal[self.channels.customers[known]] = metered[known], 0.0
+        if stage := steps.stage[index]:
+            fixed[self.channels.log.hydrants] += self.channels.log.draws[stage]
+            cut_off = self.cut_off(stage)
+            nominal[cut_off] = fixed[cut_off] = 0.0
         return nominal, fixed
+
+    def cut_off(self, stage: int) -> np.ndarray:
+        """A mask of the nodes that staff have parted from every source in this stage of the log."""
+        is_open = self.channels.log.open_links(stage, self._can_be_open)
+        return self.lineariser.supplied(self._can_be_open) & ~self.lineariser.supplied(is_open)
+
+    def interrupted(self, steps: Steps) -> np.ndarray:
+        """A mask of the steps in which staff had cut off a notable part of any zone's demand."""
+        demand = np.maximum(self.network.base_demand, 0.0)
+        least, (stages, of_step) = _NOTABLE * self.zones.total(demand), np.unique(steps.stage, return_inverse=True)
+        return np.array([s and (self.zones.total(demand * self.cut_off(s)) > least).any() for s in stages], bool)[
+            of_step
+        ]
 
     def linearise(self, solution: Solution) -> Response:
         network, channels, state = self.network, self.channels, solution.state

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from pathlib import Path
 
 from ..errors import InputError
@@ -11,6 +12,7 @@ from .day_order import DayOrderNeeded
 from .joining import Piece, join
 from .layout import find_layout
 from .matching import Matcher
+from .operations import read_operations
 from .readings import Clock, Readings
 from .sheets import Sheet
 from .sources import open_sheets
@@ -50,7 +52,14 @@ def read_readings(network: Network, spec: DataSpec, progress: Progress = silent)
     if not series:
         raise InputError(f"There are no readings to use. {' '.join(warnings[:3])}".strip(), spec.files[0].path)
     progress(1.0, "Joining readings")
-    return Readings(series, clock, tuple(Path(file.path) for file in spec.files), warnings, spec.flow_at_nodes)
+    orders = {table.day_first for table in tables} - {None}
+    operations = read_operations(network, spec, clock, orders.pop() if len(orders) == 1 else None)
+    sources = tuple(Path(path) for path in (*(file.path for file in spec.files), spec.operations_file) if path)
+    readings = Readings(series, clock, sources, warnings, spec.flow_at_nodes, operations)
+    if spec.operations_file and not any(entry.time <= readings.last.item() for entry in operations):
+        unused = f"{sources[-1].name}: it lists no operation up to the last reading, so it changes nothing."
+        return dataclasses.replace(readings, warnings=(*warnings, unused))
+    return readings
 
 
 def tables_in(sheets: list[Sheet], file: DataFile, matcher: Matcher) -> list[Table]:
