@@ -7,6 +7,7 @@ the true pipe with probability Q(chi / 2). The errors are the noise, and what wr
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -14,7 +15,6 @@ from scipy import linalg
 from .responses import Responses
 from .trials import Trial
 
-FRICTION_ERROR = 0.3  # of each pipe's log friction
 _NEAR = 20.0  # m; errors well below this are all as good
 _LINKS = 300  # whose friction matters most to one leak
 
@@ -25,17 +25,26 @@ class Errors:
 
     noise: np.ndarray  # (gauges, gauges)
     links: np.ndarray
-    spread: np.ndarray  # (links,) m, the error of the loss that the leak adds in each
+    spread: np.ndarray  # (links,) m, each one's own error in the loss that the leak adds
+    shared: np.ndarray  # (fields, gauges) the effect of the errors that cohorts and regions share
     per_loss: np.ndarray
 
     def friction(self, gauges: np.ndarray) -> np.ndarray:
-        """Rows whose squares sum to friction's part of the covariance, (links, gauges)."""
-        return self.per_loss[self.links].take(gauges, axis=1) * self.spread[:, None]
+        """Rows whose squares sum to friction's part of the covariance, (any, gauges)."""
+        own = self.per_loss[self.links].take(gauges, axis=1) * self.spread[:, None]
+        return np.vstack([own, self.shared.take(gauges, axis=1)])
 
     def factor(self, gauges: np.ndarray) -> np.ndarray:
         rows = self.friction(gauges)
         covariance = self.noise[np.ix_(gauges, gauges)] + rows.T @ rows
         return np.linalg.cholesky(covariance + 1e-10 * np.diag(np.diag(covariance)))
+
+
+class Outlook(NamedTuple):
+    """Means over the trial leaks, each (1 + candidates,)."""
+
+    walk: np.ndarray  # the share of all pipe, by prior weight, that outranks the leaking one
+    error: np.ndarray  # m, the geometric mean distance to the rivals, each weighted by its chance of winning
 
 
 class Confusion:
@@ -47,11 +56,14 @@ class Confusion:
         # The last column holds the fitted size loosely to the true one, so that a blind pipe cannot fit every leak.
         self._sizes = np.column_stack([responses.excess * flow, np.ones(len(responses.excess))])
         reach = np.linalg.norm(responses.per_loss / np.sqrt(np.diag(responses.noise)), axis=1)
+        own = np.linalg.norm([part.root for part in responses.friction if part.root.ndim == 1], axis=0)
+        fields = np.vstack([part.root for part in responses.friction if part.root.ndim == 2])
         self.errors = []
         for trial in trials:
             links = np.argsort(-np.abs(trial.added_loss) * reach, kind="stable")[:_LINKS]
-            spread = FRICTION_ERROR * trial.added_loss[links].astype(float)
-            self.errors.append(Errors(responses.noise, links, spread, responses.per_loss))
+            loss = trial.added_loss[links].astype(float)
+            shared = (fields[:, links] * loss) @ responses.per_loss[links]
+            self.errors.append(Errors(responses.noise, links, own[links] * loss, shared, responses.per_loss))
 
     def gauges(self, layout: np.ndarray) -> np.ndarray:
         return np.concatenate([layout, self._meters]).astype(int)
@@ -62,13 +74,12 @@ class Confusion:
         seen = whiten(errors.factor(gauges), self.responses.signatures[pipes].take(gauges, axis=1) * self.flow)
         return np.hstack([seen, self._sizes[pipes]])
 
-    def scan(self, layout: np.ndarray, candidates: np.ndarray, known: np.ndarray | None = None) -> np.ndarray:
-        """The typical error in metres with this layout, and then with each candidate added, (1 + candidates,).
+    def scan(self, layout: np.ndarray, candidates: np.ndarray, known: np.ndarray | None = None) -> Outlook:
+        """How well this layout would do, and then how well with each candidate added.
 
-        It is the geometric mean distance from a trial leak to its rivals, each weighted by its chance of winning.
         `known` is a layout whose evidence the trials' weights already hold.
         """
-        gauges, total = self.gauges(layout), np.zeros(1 + len(candidates))
+        gauges, (total, walk) = self.gauges(layout), np.zeros((2, 1 + len(candidates)))
         cross_noise, own_noise = (
             self.responses.noise[np.ix_(candidates, gauges)],
             np.diag(self.responses.noise)[candidates],
@@ -92,7 +103,8 @@ class Confusion:
             chance = outranks(misses)
             weight = trial.rivals.weight
             total += trial.share * ((weight * np.log(trial.distance + _NEAR)) @ chance) / (weight @ chance)
-        return np.exp(total) - _NEAR
+            walk += trial.share * (weight @ chance) / weight.sum()
+        return Outlook(walk, np.exp(total) - _NEAR)
 
 
 def whiten(factor: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..files import sha256
+from ..inference import priors
 from ..inputs import Model, as_network
 from ..methods.answer import Prior, flow_text, length_text, pipe_ids, prior_weights
 from ..network.model import Network
@@ -50,7 +51,9 @@ class PlaceOptions(Options):
         "The leak to plan for. By default it suits the network's pipes, or is the one found in a live search.",
         minimum=0.001,
     )
-    noise_m: float = option(float, 0.02, "Logger noise (m)", "Of an hour's mean pressure.", minimum=0.0, maximum=10.0)
+    noise_m: float = option(
+        float, priors.HOURLY["logger"], "Logger noise (m)", "Of an hour's mean pressure.", minimum=0.0, maximum=10.0
+    )
     offset_m: float = option(
         float,
         0.1,
@@ -107,7 +110,7 @@ def place(
     else:
         chosen, confusion = [], problem.confusion(allowed[:0], span(progress, 0.2, 0.85))
 
-    errors = [round(float(problem.scan(confusion, chosen[:n], allowed[:0])[0]), 1) for n in range(count + 1)]
+    errors = [round(float(problem.scan(confusion, chosen[:n], allowed[:0]).error[0]), 1) for n in range(count + 1)]
     if result is not None and errors[-1] > _USELESS * errors[0]:
         chosen, errors = [], errors[:1]
     names = candidates if isinstance(candidates, Mapping) else {}

@@ -8,23 +8,20 @@ import numpy as np
 
 from ..errors import InputError
 from ..example.simulate import MONDAY, sensors_at, simulate
+from ..inference import priors
+from ..inference.parameters import Parameters, Part
+from ..inference.scenario import Scenario
 from ..network.model import Network
 from ..progress import Progress
 from ..replay.channels import Channels
-from ..replay.replay import Replay, Response, Solution
+from ..replay.replay import Replay, Solution
 from ..replay.steps import Steps
 from ..sensors.readings import Readings, Series
 from ..timing import Period
-from ..units import DAY, HOUR
+from ..units import DAY
+from .forecast import error_covariance, stirred
 
 _CONDITIONS = 6  # times of day at which the network is linearised
-_STIRRED = 0.3  # of a leak's flow: about what each pipe on its ways to the leak carries, halfway to its full size
-_DEMAND_NOISE = 0.15  # of each node's demand, each hour
-_METER_NOISE = 0.01  # of a meter's flow, each hour
-_LEVEL_NOISE = 0.005  # m, each hour
-_ZONE_NOISE = 0.2  # of the demand of a zone that no meters balance
-_EXCESS_NOISE = 0.03  # of a metered zone's demand, from day to day
-_DAY_OF_HOURS = 1 / 24 + 1 / 168 + 0.02  # of an hour's variance: a day's mean, a week's baseline, and drift
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +33,16 @@ class Responses:
     slight: np.ndarray  # the same for a very small leak
     noise: np.ndarray  # (gauges, gauges) covariance of a day's mean against the baseline
     per_loss: np.ndarray  # (links, gauges) per metre of head lost in the link
-    misfit: np.ndarray  # (gauges,) root of the summed squares of the response to each pipe's log friction
+    friction: list[Part]  # the ways in which the links' log friction may be wrong
     excess: np.ndarray  # (pipes, metered zones) excess inflow, in standard deviations per m3/s of leak
+
+
+@dataclass(frozen=True, eq=False)
+class Mobile:
+    """Loggers that are set down after the leak began."""
+
+    nodes: np.ndarray
+    offset: float  # m
 
 
 class ModelDay:
@@ -53,33 +58,33 @@ class ModelDay:
         self.consumption = float(np.mean(demands))  # m3/s
         self._typical = int(np.argmin(np.abs(np.array(demands) - self.consumption)))
 
-    def responses(self, nodes: np.ndarray, flow: float, logger_noise: float, progress: Progress) -> Responses:
+    def responses(
+        self, nodes: np.ndarray, flow: float, logger_noise: float, mobile: Mobile | None, progress: Progress
+    ) -> Responses:
         """`flow` is the planned leak's m3/s, and `logger_noise` is in metres, of an hour's mean."""
         network, pipes = self.network, self.network.pipes
         with self._replay(nodes) as replay:
-            steps, gauges = self._steps(replay), replay.channels.gauge_count
+            steps, gauges, parameters = self._steps(replay), replay.channels.gauge_count, Parameters(replay)
+            noise = _noise(replay, parameters, steps, logger_noise, mobile)
             leak, per_loss = np.zeros((len(network.node_ids), gauges)), np.zeros((len(network.link_ids), gauges))
             slight = np.zeros_like(leak)
-            noise, misfit = np.zeros((gauges, gauges)), np.zeros(gauges)
             drawn, balanced = np.zeros(len(replay.zones)), np.zeros(len(replay.zones), dtype=bool)
             for index in range(len(steps)):
                 progress(index / len(steps), "Computing leak signatures")
                 solution = replay.solve(steps, index)
-                response = replay.linearise(solution)
-                stirred = _stirred(network, solution, flow)
-                finite, loss = replay.linearise(stirred), _friction_loss(replay, stirred)
+                leaking = stirred(network, solution, flow)
+                finite, loss = replay.linearise(leaking), _friction_loss(replay, leaking)
                 leak += finite.leak / len(steps)
-                slight += response.leak / len(steps)
+                slight += replay.linearise(solution).leak / len(steps)
                 per_loss += finite.resistance / (np.where(loss == 0, np.inf, loss) * len(steps))[:, None]
-                misfit += np.linalg.norm(response.resistance, axis=0) / len(steps)
-                noise += _hourly_noise(replay, solution, response, logger_noise) * _DAY_OF_HOURS / len(steps)
                 drawn += replay.zones.total(solution.demand) / len(steps)
                 balanced |= solution.balanced
             zones = np.flatnonzero(balanced & (drawn > 0))
-            excess = (replay.zones.of_node[:, None] == zones) / (_EXCESS_NOISE * drawn[zones] + 2e-5)
+            excess = (replay.zones.of_node[:, None] == zones) / (priors.DAILY_USE * drawn[zones] + priors.FLOW_FLOOR)
             start, end = network.start[pipes], network.end[pipes]
             signatures, slight, excess = ((rows[start] + rows[end]) / 2 for rows in (leak, slight, excess))
-            return Responses(replay.channels.loggers, signatures, slight, noise, per_loss, misfit, excess)
+            friction = [part for part in parameters.parts.values() if part.block == "resistance"]
+            return Responses(replay.channels.loggers, signatures, slight, noise, per_loss, friction, excess)
 
     def added_losses(self, pipes: np.ndarray, flow: float, progress: Progress) -> np.ndarray:
         """The head that a leak of `flow` m3/s on each of these pipes adds to every link's loss, (pipes, links) m."""
@@ -108,6 +113,7 @@ class ModelDay:
         """A few hours that have a solution, with flows that agree exactly with the model's demands."""
         steps = replay.steps([Period(MONDAY, MONDAY.replace(hour=23, minute=59))], MONDAY)
         steps = steps[np.unique(np.arange(_CONDITIONS) * len(steps) // _CONDITIONS + len(steps) // 2 // _CONDITIONS)]
+        steps.values[:, replay.channels.logger_heads] = np.nan  # or one at a valve would set it
         flows, values = replay.channels.flows, steps.values.copy()
         steps.values[:, flows] = np.nan
         solutions = [replay.solve(steps, index) for index in range(len(steps))]
@@ -118,31 +124,18 @@ class ModelDay:
         return replace(steps, values=values)[solved]
 
 
-def _stirred(network: Network, solution: Solution, flow: float) -> Solution:
-    """Friction grows as the square of the flow, so a quiet street resists a leak far more than its tangent says."""
-    flows = solution.state.flow.copy()
-    flows[network.pipes] = np.hypot(flows[network.pipes], _STIRRED * flow)
-    return replace(solution, state=replace(solution.state, flow=flows))
-
-
 def _friction_loss(replay: Replay, solution: Solution) -> np.ndarray:
     return replay.solver.headloss.pipes(solution.state.flow, replay.solver.resistance)[0]
 
 
-def _hourly_noise(replay: Replay, solution: Solution, response: Response, logger_noise: float) -> np.ndarray:
-    channels, tanks = replay.channels, replay.network.tanks
-    misread = np.zeros(channels.count)
-    misread[channels.logger_heads], misread[channels.source_heads] = logger_noise, _LEVEL_NOISE
-    misread[channels.flows] = _METER_NOISE * np.abs(solution.gauges[channels.flows])
-    areas = [np.ptp(tanks[node].volumes) / max(np.ptp(tanks[node].levels), 1e-6) for node in channels.tanks]
-    misread[channels.tank_inflows] += _LEVEL_NOISE * np.array(areas) / HOUR
-    parts = (
-        response.misreading * misread[:, None],
-        response.guess * _ZONE_NOISE,
-        response.leak * (_DEMAND_NOISE * solution.demand)[:, None],
-    )
-    # A balanced zone leaves no noise in the sum of its flows, so the solver's own keeps the matrix regular.
-    covariance = sum(part.T @ part for part in parts) + np.diag(
-        np.where(channels.is_head, 2e-4, 2e-5)[: len(solution.gauges)] ** 2
-    )
-    return covariance + 1e-9 * np.diag(np.diag(covariance))
+def _noise(
+    replay: Replay, parameters: Parameters, steps: Steps, logger_noise: float, mobile: Mobile | None
+) -> np.ndarray:
+    """The covariance of a day's mean less the baseline's; a mobile logger has no baseline to take away."""
+    contrast = np.array([[-1.0], [1.0]]) * np.ones(replay.channels.gauge_count)
+    if mobile is not None:
+        new = np.searchsorted(replay.channels.loggers, mobile.nodes)
+        parameters.spread[parameters.blocks["offset"]][new], contrast[0, new] = mobile.offset, 0.0
+    scenario, together = Scenario(parameters, np.zeros(parameters.count)), np.zeros(len(steps), dtype=int)
+    covariance = error_covariance(replay, scenario, steps, together, 1, logger_noise)[0, :, :, 0]
+    return np.einsum("sg,sgth,th->gh", contrast, covariance, contrast)

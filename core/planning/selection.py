@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..network.graph import Distances
 from ..progress import Progress, span
-from .confusion import FRICTION_ERROR, Confusion
-from .responses import ModelDay
+from .confusion import Confusion, Outlook
+from .responses import Mobile, ModelDay
 from .trials import Trial, spread_evenly
 
 _POOL = 200  # candidates linearised at once
@@ -27,16 +27,12 @@ class Problem:
 
     def confusion(self, nodes: np.ndarray, progress: Progress) -> Confusion:
         """With gauges at today's loggers and at these nodes."""
-        responses = self.day.responses(
-            np.union1d(self.loggers, nodes).astype(int), self.flow, self.logger_noise, progress
-        )
-        if self.mobile_offset is not None:
-            new, unknown = np.searchsorted(responses.nodes, nodes), np.zeros(len(responses.noise))
-            unknown[new] = self.mobile_offset**2 + (FRICTION_ERROR * responses.misfit[new]) ** 2
-            responses = replace(responses, noise=responses.noise + np.diag(unknown))
+        mobile = None if self.mobile_offset is None else Mobile(nodes, self.mobile_offset)
+        gauged = np.union1d(self.loggers, nodes).astype(int)
+        responses = self.day.responses(gauged, self.flow, self.logger_noise, mobile, progress)
         return Confusion(responses, self.trials, self.flow)
 
-    def scan(self, confusion: Confusion, chosen: list[int], candidates: np.ndarray) -> np.ndarray:
+    def scan(self, confusion: Confusion, chosen: list[int], candidates: np.ndarray) -> Outlook:
         """`Confusion.scan` for today's loggers and the `chosen`, all given as nodes."""
         today, layout, others = (
             np.searchsorted(confusion.responses.nodes, nodes)
@@ -78,7 +74,7 @@ def _around(problem: Problem, allowed: np.ndarray, chosen: list[int]) -> np.ndar
 
 def _best(problem: Problem, confusion: Confusion, pool: np.ndarray, others: list[int]) -> int:
     free = np.setdiff1d(pool, others)
-    return int(free[problem.scan(confusion, others, free)[1:].argmin()])
+    return int(free[problem.scan(confusion, others, free).walk[1:].argmin()])
 
 
 def _one_at_a_time(

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 from leaklocator.cli import main
 from leaklocator.core.errors import Cancelled, InputError
 from leaklocator.core.example.simulate import SimulatedLeak, sensors_at, simulate
+from leaklocator.core.inference import priors
 from leaklocator.core.network.reader import parse_network
 from leaklocator.core.planning import selection
 from leaklocator.core.planning.confusion import outranks
@@ -74,21 +75,33 @@ def test_pipes_that_no_logger_can_tell_apart_must_all_be_searched(network):
     # Seen from street A, a leak anywhere in the 1000 m of B and C is the same, so half of that is searched.
     today = place(network, ["A5", "Hub"], leak_m3h=30, noise_m=0.001).today
     assert 500 <= today.search_length_m["pB3"] <= 600
-    assert today.search_length_m["pA3"] < 150
+    assert today.search_length_m["pA3"] < 250
 
 
 def test_the_smallest_leak_moves_a_lone_logger_by_five_deviations():
-    # With nothing drawn at the logger's end and no meter, the noise is the logger's own, and the effect is EPANET's.
+    # So noisy a logger hides every other error in a day's and a week's mean. The effect is EPANET's.
     text = "[JUNCTIONS]\nJ 0 100\nK 0 0\n[RESERVOIRS]\nR 50\n[PIPES]\na R J 1000 200 120\nb J K 10 200 120\n"
     network = parse_network(f"{text}[OPTIONS]\nUnits CMH\n[END]\n".encode())
-    flow = place(network, ["J"], meters=[], noise_m=5.0).today.smallest_leak_m3h["b"]
+    flow = place(network, ["J"], meters=[], noise_m=10.0).today.smallest_leak_m3h["b"]
     sound, leaking = (
         simulate(network, sensors_at(["J"]), 3600, leaks).series[0].values[0]
         for leaks in ([], [SimulatedLeak("b", 1 / 3600)])
     )
     per_m3h = sound - leaking
-    hourly = 5.0**2 + (per_m3h * 100) ** 2 * (0.15**2 + 0.2**2)
-    assert flow * per_m3h == pytest.approx(5 * np.sqrt(hourly * (1 / 24 + 1 / 168 + 0.02)), rel=0.02)
+    assert flow * per_m3h == pytest.approx(5 * 10.0 * np.sqrt(1 / 24 + 1 / 168), rel=0.02)
+
+
+@pytest.mark.parametrize("family", ["logger", "source"])
+def test_drift_among_the_priors_raises_the_smallest_leak(network, monkeypatch, family):
+    before = place(network, ["A5"]).today.smallest_leak_m3h["pA3"]
+    monkeypatch.setitem(priors.SLOW, family, priors.SLOW[family]._replace(drift=20.0))
+    assert place(network, ["A5"]).today.smallest_leak_m3h["pA3"] > 3 * before
+
+
+def test_friction_that_a_region_shares_lengthens_the_search(network, monkeypatch):
+    before = place(network, ["A5", "Hub"], leak_m3h=30).today.search_length_m["pA3"]
+    monkeypatch.setattr(priors, "REGIONAL_FRICTION", 2.0)
+    assert place(network, ["A5", "Hub"], leak_m3h=30).today.search_length_m["pA3"] > 1.2 * before
 
 
 def test_a_pipe_behind_a_closed_valve_shows_no_leak():
@@ -104,7 +117,7 @@ def test_a_mobile_logger_goes_where_it_splits_the_remaining_doubt(network):
     for arm in "BC":
         plan = place(network, result=result_on({f"p{arm}{n}": 0.2 for n in range(1, 6)}))
         assert plan.places[0].node[0] == arm and plan.loggers == ("A5",) and plan.leak_m3h == 15
-        assert plan.places[0].typical_error_m < 0.8 * plan.typical_error_m
+        assert plan.places[0].typical_error_m < 0.9 * plan.typical_error_m
 
 
 def test_a_mobile_logger_of_unknown_height_is_said_not_to_help(network):
@@ -123,8 +136,8 @@ def test_scanning_a_candidate_equals_adding_it(network):
     problem = selection.Problem(day, trials, 0.003, np.array([3]), 0.02, None)
     candidates = np.array([5, 9, 14])
     confusion = problem.confusion(candidates, silent)
-    added = [problem.scan(confusion, [node], candidates[:0])[0] for node in candidates]
-    assert problem.scan(confusion, [], candidates)[1:] == pytest.approx(added, rel=1e-3)
+    added = [problem.scan(confusion, [node], candidates[:0]).walk[0] for node in candidates]
+    assert problem.scan(confusion, [], candidates).walk[1:] == pytest.approx(added, rel=1e-3)
 
 
 def test_the_quick_tail_is_the_normal_one():

@@ -1,0 +1,55 @@
+"""The errors of readings that have yet to be taken, by the covariance with which `locate` will weigh them."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from ..inference.causes import Context
+from ..inference.covariance import Covariance
+from ..inference.linearised import linearise
+from ..inference.noise import Noise
+from ..inference.scenario import Scenario
+from ..inference.series import Series
+from ..inference.states import States
+from ..inference.variances import inverse
+from ..network.model import Network
+from ..replay.groups import Groups
+from ..replay.replay import Replay, Solution
+from ..replay.steps import Steps
+from ..units import DAY, HOUR
+
+_BASELINE_DAYS = 7
+_MONDAY = 4 * DAY  # the first of 1970
+_STIRRED = 0.3  # of a leak's flow: about what each pipe on its ways to the leak carries, halfway to its full size
+
+
+def error_covariance(
+    replay: Replay, scenario: Scenario, hours: Steps, group: np.ndarray, days: int, logger_noise: float | None = None
+) -> np.ndarray:
+    """Of each gauge's mean residual in a week's baseline and in the `days` after it; (groups, 2, gauges) both ways.
+
+    A few `hours` stand for equal shares of every day, and those of one `group` are averaged.
+    """
+    day, which = np.divmod(np.arange((_BASELINE_DAYS + days) * len(hours)), len(hours))
+    hours = dataclasses.replace(hours, weight=np.full(len(hours), DAY / HOUR / len(hours)))
+    steps = dataclasses.replace(hours[which], clock=_MONDAY + day * DAY + hours.clock[which] % DAY)
+    gauges = replay.channels.gauge_count
+    groups = Groups(steps, np.ones((len(steps), gauges), dtype=bool), which, hours, group)
+    demand = np.array([replay.model_demands(hours, index)[0].sum() for index in range(len(hours))])
+    loads = (demand - demand.mean())[which, None]
+    states = States(groups, 2 * group[which] + (day >= _BASELINE_DAYS), loads, np.zeros(0))
+    noise = Noise.assumed(replay, groups)
+    if logger_noise is not None:
+        noise.hourly[replay.channels.logger_heads] = logger_noise
+    context = Context(replay, scenario.parameters, groups, linearise(replay, scenario, groups), Series(replay, hours))
+    covariance = Covariance.of(context, states, noise, np.zeros((0, 0)), {})
+    return inverse(covariance.precision()).reshape(2 * (len(groups), 2, gauges))
+
+
+def stirred(network: Network, solution: Solution, flow: float) -> Solution:
+    """Friction grows as the square of the flow, so a quiet street resists a leak far more than its tangent says."""
+    flows = solution.state.flow.copy()
+    flows[network.pipes] = np.hypot(flows[network.pipes], _STIRRED * flow)
+    return dataclasses.replace(solution, state=dataclasses.replace(solution.state, flow=flows))
