@@ -24,7 +24,8 @@ from .core.network.reader import read_network
 from .core.network.wntr_bridge import to_wntr
 from .core.pipeline.locate import locate_on_pipeline
 from .core.planning.place import place
-from .core.result import Change, Leak, ModelFit, Result, Table, Verdict
+from .core.planning.valves import read_valves
+from .core.result import Change, Leak, ModelFit, NextStep, Result, Table, Verdict
 from .core.result_files import read_result, write_result
 from .core.sensors.reader import read_readings
 from .core.sensors.readings import Kind
@@ -42,6 +43,7 @@ __all__ = [
     "Leak",
     "MissingPackage",
     "ModelFit",
+    "NextStep",
     "Period",
     "Result",
     "SensorRow",
@@ -64,6 +66,7 @@ __all__ = [
     "read_readings",
     "read_report",
     "read_result",
+    "read_valves",
     "run_method",
     "to_wntr",
     "train",
@@ -79,6 +82,7 @@ WITH_QGIS = {
     "loggers_from_layer": "points",
     "match_assets": "match",
     "prior_from_assets": "match",
+    "valves_from_layer": "points",
 }
 
 

@@ -10,7 +10,7 @@ from qgis.core import QgsProcessingParameterFile
 from ..core.options import Option, describe
 from ..core.progress import Progress, span
 from ..gis.text import tr
-from . import parameters
+from . import _layers, parameters
 from .base import Algorithm
 from .inputs import Inputs
 
@@ -40,11 +40,18 @@ class Locate(Algorithm):
             parameters.add(self, parameters.option_parameter(spec), explanation, advanced=spec.name != "leaks")
         prior = QgsProcessingParameterFile("PRIOR", tr("Prior table"), optional=True)
         parameters.add(self, prior, tr("Columns: pipe, weight. Prior from assets writes one."), advanced=True)
+        valves = QgsProcessingParameterFile("VALVES", tr("Valve table"), optional=True)
+        about = tr("Columns: link, and optionally name. A proposed step test shuts only these; by default, any pipe.")
+        parameters.add(self, valves, about, advanced=True)
+        _layers.add_layer(self, "VALVE_LAYER", tr("Valves for a step test"), optional=True)
+        _layers.add_field(self, "VALVE_NAME", tr("Valve's name"), "VALVE_LAYER")
         parameters.add_result_outputs(self)
 
     def execute(self, inputs: Inputs, progress: Progress) -> dict[str, Any]:
         from ..core.assets.prior import read_prior
         from ..core.locate import locate
+        from ..core.planning.valves import read_valves
+        from ..gis.assets.points import valves_from_layer
 
         inputs.crs()  # these two refuse before the work, not after it
         self.refuse_if_on_map(inputs.output_folder() / "result.gpkg")
@@ -57,8 +64,12 @@ class Locate(Algorithm):
                 inputs.warn([tr("{method} has no option {name}.").format(method=method, name=name.upper())])
         network = inputs.network()
         prior = read_prior(network, path) if (path := inputs.path("PRIOR")) else None
+        valves = read_valves(network, path) if (path := inputs.path("VALVES")) else None
+        if inputs.given("VALVE_LAYER"):
+            layer, named_by = _layers.source(inputs, "VALVE_LAYER"), inputs.text("VALVE_NAME")
+            valves = {**valves_from_layer(network, layer, named_by, inputs.crs()), **(valves or {})}
         result = locate(
-            network, inputs.spec(), method, inputs.timing(), None, span(progress, 0.0, 0.9), prior, **options
+            network, inputs.spec(), method, inputs.timing(), None, span(progress, 0.0, 0.9), prior, valves, **options
         )
         return self.publish(inputs, network, result, inputs.output_folder(), span(progress, 0.9, 1.0))
 

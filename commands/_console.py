@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ..core.planning.valves import step_lines
 from ..core.progress import Progress
 from ..core.result import Result
 
@@ -49,4 +50,8 @@ def show_result(result: Result, folder: Path) -> None:
         print(f"  {change.kind}: {change.text}")
     if result.model_fit:
         print(result.model_fit.text)
+    if result.next_step:
+        print(f"Next: {result.next_step.text}")
+        for line in step_lines(result):
+            print(f"  {line}")
     print(f"Written to {folder}")

@@ -9,6 +9,7 @@ from .evidence.build import build_evidence
 from .inputs import Data, Model, as_network, as_readings
 from .methods.answer import Prior
 from .methods.registry import method_options, run_method
+from .planning.valves import Valves
 from .progress import Progress, silent, span
 from .result import Result
 from .result_files import write_result
@@ -23,17 +24,19 @@ def locate(
     out: str | Path | None = None,
     progress: Progress = silent,
     prior: Prior | None = None,
+    valves: Valves | None = None,
     **options: Any,
 ) -> Result:
     """Find the likely pipes, and write the result's files into the folder `out` if one is given.
 
     `options` are the method's own, such as `leaks` and `seed`. `prior` gives pipes a relative risk per metre, by id.
+    `valves` are the links that a proposed step test may shut, by default every pipe; a mapping also names each.
     """
     settings = method_options(method, **options)
     network = as_network(model)
     readings = as_readings(network, data, span(progress, 0.0, 0.1))
     evidence = build_evidence(network, readings, timing, span(progress, 0.1, 0.7))
-    result = run_method(evidence, method, settings, span(progress, 0.7, 1.0), prior)
+    result = run_method(evidence, method, settings, span(progress, 0.7, 1.0), prior, valves)
     if out is not None:
         write_result(result, out)
     return result

@@ -65,6 +65,18 @@ class Table:
 
 
 @dataclass(frozen=True)
+class NextStep:
+    """The most useful thing to do about the largest leak."""
+
+    kind: str  # "listen", "logger" or "step-test"
+    elements: tuple[str, ...]  # the pipes to listen on, the logger's new node, or the links to shut; in order
+    text: str
+    area_m: float  # the length of that leak's search area
+    expected_m: float  # what should be left of it afterwards, on average
+    logger: str | None = None  # the node whose logger is to be moved
+
+
+@dataclass(frozen=True)
 class Result:
     method: str
     verdict: Verdict
@@ -80,3 +92,4 @@ class Result:
     record: dict[str, Any] = field(default_factory=dict)  # inputs with hashes, periods, options, seed, version
     changes: tuple[Change, ...] = ()  # best supported first
     model_fit: ModelFit | None = None
+    next_step: NextStep | None = None

@@ -9,7 +9,7 @@ from typing import Any
 
 from .errors import InputError
 from .files import write_csv, write_text
-from .result import Change, Leak, ModelFit, Result, Table, Verdict
+from .result import Change, Leak, ModelFit, NextStep, Result, Table, Verdict
 
 FORMAT = 1
 
@@ -61,6 +61,7 @@ def result_from_dict(stored: dict[str, Any]) -> Result:
     fields["leaks"] = tuple(Leak(**_frozen(leak)) for leak in stored["leaks"])
     fields["changes"] = tuple(Change(**_frozen(change)) for change in stored.get("changes", ()))
     fields["model_fit"] = ModelFit(**stored["model_fit"]) if stored.get("model_fit") else None
+    fields["next_step"] = NextStep(**_frozen(stored["next_step"])) if stored.get("next_step") else None
     fields["tables"] = {
         name: Table(**{**_frozen(table), "rows": tuple(map(tuple, table["rows"]))})
         for name, table in stored.get("tables", {}).items()

@@ -19,7 +19,7 @@ from qgis.core import (
 from ..core.network.model import Network
 from ..core.progress import Progress, silent
 from ..core.result import Result, Verdict
-from . import change_layers
+from . import change_layers, next_step_layers
 from .geometry import lines_of, point_on_link, typical_span
 from .geopackage import LayerData, write_geopackage
 from .layers import open_layer
@@ -48,6 +48,7 @@ def write_result_layers(
     tables = [
         _leak_table(network, result),
         change_layers.change_table(network, result.changes),
+        next_step_layers.next_step_table(network, result),
         _area_table(network, result),
         _pair_table(network, result),
         LayerData("candidate_pipes", "LineString", pipe_fields, pipes),
@@ -62,6 +63,7 @@ def open_result_layers(path: Path, result: Result, crs: QgsCoordinateReferenceSy
     titles = {
         "leaks": tr("Most likely place"),
         **({change_layers.TABLE: tr("Other changes")} if result.changes else {}),
+        **({next_step_layers.TABLE: tr("Next step")} if result.next_step else {}),
         "candidate_nodes": tr("Nodes by {score}").format(score=result.score_name),
         "node_pairs": tr("Pairs of nodes that fit together"),
         "candidate_pipes": tr("Pipes by {score}").format(score=result.score_name),
@@ -74,6 +76,8 @@ def open_result_layers(path: Path, result: Result, crs: QgsCoordinateReferenceSy
     label_with(layers["leaks"], "label", "black", 9, bold=True, offset=(3.4, -6.0))
     if result.changes:
         change_layers.style_changes(layers[change_layers.TABLE])
+    if result.next_step:
+        next_step_layers.style_next_step(layers[next_step_layers.TABLE])
     layers["search_area"].setRenderer(QgsSingleSymbolRenderer(QgsFillSymbol.createSimple(outline)))
     layers["blind_pipes"].setRenderer(QgsSingleSymbolRenderer(line("#222222", 0.7, line_style="dot")))
     pairs = {str(pair.id()): pair["frequency"] for pair in layers["node_pairs"].getFeatures()}

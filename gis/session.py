@@ -254,15 +254,25 @@ class Session(QObject):
 
         self.tasks.run(tr("Loading readings"), work, done, failed=failed, key="readings", output=folder)
 
-    def locate(self, method: str, options: Options | None = None, then: Then | None = None) -> None:
-        """Run a method on the evidence, which is computed only if the inputs have changed."""
+    def locate(
+        self,
+        method: str,
+        options: Options | None = None,
+        then: Then | None = None,
+        valves: Callable[[], Any] = lambda: None,
+    ) -> None:
+        """Run a method on the evidence, which is computed only if the inputs have changed.
+
+        `valves` is called in the task, and gives those that a step test may shut.
+        """
         from ..core.methods.registry import run_method
 
         evidence, prior, inputs = self.evidence(), self.prior, [self.spec, self.timing]
 
         def work(progress: Progress) -> Result:
-            share = 0.0 if evidence.ready else 0.5
-            return run_method(evidence(span(progress, 0.0, share)), method, options, span(progress, share, 1.0), prior)
+            share, can_shut = 0.0 if evidence.ready else 0.5, valves()
+            found = evidence(span(progress, 0.0, share))
+            return run_method(found, method, options, span(progress, share, 1.0), prior, can_shut)
 
         def done() -> None:
             self._saved.analysed[method] = inputs

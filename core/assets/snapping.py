@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
-from ..network.model import Network, NodeKind
+from ..network.model import LinkKind, Network, NodeKind
 from ..options import Options, option
 from ..sensors.readings import Kind
 from ..sensors.spec import DataSpec, SensorRow
@@ -51,8 +51,24 @@ def snap(network: Network, points: np.ndarray, scale: np.ndarray, reach: float) 
     nodes = np.full(len(points), -1)
     nodes[placed[near.point]] = np.where(is_junction.any(axis=1), ends[np.arange(len(ends)), to_end.argmin(axis=1)], -1)
     if not (nodes >= 0).any():
-        raise InputError(f"No point lies within {reach:g} m of a pipe. Check the CRS of the model and of the layer.")
+        raise _out_of_reach(reach)
     return nodes, np.where(nodes >= 0, np.hypot(*((network.xy[nodes] - points) * scale).T), np.nan)
+
+
+def snap_to_links(network: Network, points: np.ndarray, scale: np.ndarray, reach: float) -> np.ndarray:
+    """Each point's nearest pipe or valve, or -1."""
+    links = np.flatnonzero(network.link_kind != LinkKind.PUMP)
+    placed, found = np.flatnonzero(np.isfinite(points).all(axis=1)), np.full(len(points), -1)
+    lines = Lines([network.path(link) * scale for link in links], max(reach, 2.0))
+    near = lines.near(points[placed] * scale, reach).nearest()
+    if not len(near.point):
+        raise _out_of_reach(reach)
+    found[placed[near.point]] = links[near.line]
+    return found
+
+
+def _out_of_reach(reach: float) -> InputError:
+    return InputError(f"No point lies within {reach:g} m of a pipe. Check the CRS of the model and of the layer.")
 
 
 def nearest_to_each(nodes: np.ndarray, distances: np.ndarray) -> np.ndarray:

@@ -129,6 +129,7 @@ def _updated(network: Network, history: History, options: FeedbackOptions) -> Re
         summary=summary,
         leaks=tuple(leaks) if before.leaks else (),
         search_area=area,
+        next_step=None,
         score_name="probability" if known else "priority",
         pipe_scores=answer.ranked(answer.pipe_ids(network), scores[network.pipes]),
         node_scores=answer.ranked_junctions(network, np.minimum(at_nodes, 1.0)),

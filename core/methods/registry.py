@@ -11,6 +11,8 @@ import numpy as np
 from ..errors import InputError
 from ..evidence.evidence import Evidence
 from ..options import Options, describe, option
+from ..planning.next_step import with_next_step
+from ..planning.valves import Valves, valves_named
 from ..progress import Progress, silent, span
 from ..result import Result
 from ..version import VERSION
@@ -139,15 +141,23 @@ def run_method(
     options: Options | None = None,
     progress: Progress = silent,
     prior: Prior | None = None,
+    valves: Valves | None = None,
 ) -> Result:
-    """Run one method on evidence already built. `prior` gives pipes a relative risk per metre, by id."""
+    """Run one method on evidence already built. `prior` gives pipes a relative risk per metre, by id.
+
+    `valves` are the links that a proposed step test may shut, by default every pipe; a mapping also names each.
+    """
+    can_shut = valves_named(evidence.network, valves)
     defaults = method_options(name)
     options = options or defaults
     result = METHODS[name].run(evidence, options, prior_weights(evidence.network, prior), progress)
+    result = with_next_step(evidence, result, can_shut)
     settings = dataclasses.asdict(options)
     record = {**evidence.record, "options": settings, "seed": settings.get("seed"), "version": VERSION}
     if prior:
         record["prior"] = {pipe: float(weight) for pipe, weight in prior.items()}
+    if can_shut is not None:
+        record["valves"] = {evidence.network.link_ids[link]: name for link, name in can_shut.items()}
     unused = [f"The method '{name}' does not rank by the prior."] if prior and not METHODS[name].uses_prior else []
     progress(1.0, "Done")
     first = evidence.warnings[: evidence.model_fit.gross]

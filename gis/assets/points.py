@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ...core.assets.snapping import SnapOptions, SnappedLoggers, nearest_to_each, snap, snap_loggers
+from ...core.assets.snapping import SnapOptions, SnappedLoggers, nearest_to_each, snap, snap_loggers, snap_to_links
 from ...core.errors import InputError
 from ...core.inputs import Model, as_network
 from ...core.network.model import Network
@@ -18,6 +18,8 @@ from ..text import tr
 from .features import read_features
 from .frame import frame_for
 from .source import Layer, as_source
+
+_VALVE_REACH = 10.0  # m; a valve is drawn on its main, so one farther off is on a pipe that the model lacks
 
 
 def loggers_from_layer(
@@ -46,6 +48,20 @@ def loggers_from_layer(
     if out is not None:
         write_sensor_table(Path(out, "sensors.csv"), found.rows)
     return SnappedLoggers(found.rows, found.distances_m, (*frame.warnings, *found.warnings))
+
+
+def valves_from_layer(
+    model: Model, valves: Layer, name: str | None = None, crs: QgsCoordinateReferenceSystem | str | None = None
+) -> dict[str, str]:
+    """The links that have a valve of this point layer, each with its `name` or feature id, as `locate` takes them.
+
+    A utility's layer covers more than one model, so valves that lie on none of its pipes are passed over.
+    """
+    network, source = as_network(model), as_source(valves, "point")
+    frame = frame_for(network, crs, source)
+    features = read_features(source, frame.crs, {"name": name or "$id"})
+    links = snap_to_links(network, features.points, frame.scale, _VALVE_REACH).tolist()
+    return {network.link_ids[link]: text for link, text in zip(links, features.texts("name")) if link >= 0}
 
 
 def junctions_at(

@@ -10,6 +10,7 @@ from ...core.timing import Timing
 from ...gis.text import tr
 from ..options_form import OptionsForm
 from ..page import Page
+from ..valve_choice import ValveChoice
 from ..widgets import Choice, Heading, Note, Notes, follow_layout_with_tab, form
 
 
@@ -27,12 +28,15 @@ class LocatePage(Page):
         self.run_button = self.button(tr("Locate leaks"), self.run, primary=True)
         self.forms: dict[str, OptionsForm] = {}
         self._form_area = QVBoxLayout()
+        self.valves = ValveChoice(self.session)
         self.add(form((tr("Method"), self.method)), self.when, self._form_area, self.run_button)
+        self.add(Heading(tr("Valves for a step test")), self.valves)
         self.add(Heading(tr("Periods")), self.periods, Heading(tr("Quality of the readings")), self.clean, self.quality)
         self._show_method()
 
     def refresh(self) -> None:
         findings = self.session.findings
+        self.valves.layer.hide_own_layers()
         self.periods.say(_periods(self.session.timing))
         if self.session.prior and METHODS[self.method.value()].uses_prior:
             self.periods.say(f"{self.periods.text()}\n{tr('Pipes are weighted by the prior from your assets.')}")
@@ -41,7 +45,7 @@ class LocatePage(Page):
 
     def run(self) -> None:
         name = self.method.value()
-        self.session.locate(name, self.forms[name].options(), self._show_result)
+        self.session.locate(name, self.forms[name].options(), self._show_result, self.valves.reader())
 
     def _show_result(self) -> None:
         if self.dock.current == "locate":  # someone who has moved on is not pulled back

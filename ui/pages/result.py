@@ -35,6 +35,7 @@ class ResultPage(Page):
         self.views.currentIndexChanged.connect(self.guarded(self._show_view))
         self.summary, self.warnings, self.table, self.plot = Heading(), Notes(), RowsTable(), Plot()
         self.leaks, self.model_fit, self.outdated = Note(), Note(), Note(tone="warning")
+        self.next_step = Note(tone="info")
         self.table.chosen.connect(self._zoom_to_row)
         self.zoom = self.button(tr("Zoom to area"), self.zoom_to_area)
         actions = row(
@@ -43,7 +44,8 @@ class ResultPage(Page):
             self.button(tr("Picture…"), self._save_picture),
             self.button(tr("Files"), self._open_files),
         )
-        self.add(self.results, self.outdated, self.summary, self.leaks, self.model_fit, self.warnings, self.views)
+        self.add(self.results, self.outdated, self.summary, self.leaks, self.next_step, self.model_fit)
+        self.add(self.warnings, self.views)
         self.add(self.plot, self.table, stretch=1)
         self.add(actions)
         self._shown: Result | None = None
@@ -61,6 +63,7 @@ class ResultPage(Page):
         self._shown, self._tables = result, tables_of(session.require_network(), result)
         self.summary.say(result.summary, _TONES[result.verdict])
         self.leaks.say("\n".join(map(describe_leak, result.leaks)))
+        self.next_step.say(tr("Next: {step}").format(step=result.next_step.text) if result.next_step else "")
         self.model_fit.say(result.model_fit.text if result.model_fit else "")
         self.warnings.show_notes(result.warnings)
         self.zoom.setEnabled(bool(result.search_area or result.leaks))

@@ -1,0 +1,101 @@
+"""The most useful thing to do about a leak that has been reported: listen, move a logger, or run a step test."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..evidence.evidence import Evidence
+from ..methods.answer import flow_text, least_area, length_text, pipe_ids
+from ..network.model import Network
+from ..replay.steps import Steps
+from ..result import NextStep, Result
+from ..units import DAY, HOUR
+from . import logger_move
+from .belief import Belief
+from .layout import live_search
+from .step_test import StepTest, best_step_test, step_table
+from .valves import TABLE
+
+_SHIFT = 1000.0  # m of pipe; a crew has listened along so much before any test could be arranged
+_WORTHWHILE = 0.8  # share of the area left, above which a test is not worth its wait
+_DISRUPTION = 1.5  # a step test takes a night shift and people's water, so a logger may leave this much more
+_LOADS = (0.1, 0.5, 0.9)  # quantiles of demand that stand for night, day and peak
+_RECENT = 3 * DAY
+
+
+def with_next_step(evidence: Evidence, result: Result, valves: Mapping[int, str] | None = None) -> Result:
+    """The result with the next step for its largest leak. `valves` names the links that a step test may shut."""
+    if not result.leaks:
+        return result
+    network, (weight, m3h) = evidence.network, live_search(evidence.network, result)
+    belief, leak = Belief(weight, network.length[network.pipes]), result.leaks[0]
+    links = [network.link_index[pipe] for pipe in leak.search_area or result.search_area or (leak.pipe,)]
+    area, metres = np.searchsorted(network.pipes, links), float(network.length[links].sum())
+    move = test = None
+    if metres > _SHIFT and m3h > 0:
+        hours, flow = _typical_hours(evidence), m3h / HOUR
+        if not evidence.model_fit.gross:
+            move = logger_move.best_move(evidence, belief, area, hours, flow)
+        test = best_step_test(evidence, belief, area, hours, flow, valves, _SHIFT / 2)
+    by_logger, by_valves = (each.share_left if each else 1.0 for each in (move, test))
+    tables = dict(result.tables)
+    if move and by_logger < _WORTHWHILE and by_logger <= max(_DISRUPTION * by_valves, _SHIFT / metres):
+        step = _move_logger(network, move, metres)
+    elif test and by_valves < _WORTHWHILE:
+        step, tables[TABLE] = _shut_valves(network, test, metres, valves), step_table(network, test, belief, valves)
+    else:
+        step = _listen(network, belief, area, metres, bool(leak.pipe_probability))
+    if len(result.leaks) > 1:
+        step = dataclasses.replace(step, text=f"For the largest leak: {step.text[0].lower()}{step.text[1:]}")
+    return dataclasses.replace(result, next_step=step, tables=tables)
+
+
+def _typical_hours(evidence: Evidence) -> Steps:
+    """Recent steps at each of the `_LOADS`."""
+    groups, replay = evidence.fit.problem.states.groups, evidence.fit.problem.context.replay
+    read = groups.known.any(axis=1)
+    recent = read & (groups.steps.clock > groups.steps.clock[read].max() - _RECENT)
+    steps, modelled = groups.steps[recent], evidence.fit.problem.context.series.modelled[recent]
+    metered = replay.zones.inflow(steps.values)
+    order = np.argsort(np.where(np.isfinite(metered), metered, modelled * steps.guess).sum(axis=1), kind="stable")
+    hours = np.cumsum(steps.weight[order])
+    return steps[order[np.searchsorted(hours, np.array(_LOADS) * hours[-1])]]
+
+
+def _listen(network: Network, belief: Belief, area: np.ndarray, metres: float, has_odds: bool) -> NextStep:
+    first = area if metres <= _SHIFT else area[: np.searchsorted(np.cumsum(belief.lengths[area]), _SHIFT) + 1]
+    rest = belief.probability.copy()
+    rest[first] = 0.0
+    missed, pipes = float(rest.sum()), pipe_ids(network, first)
+    after = float(belief.lengths[least_area(rest, belief.lengths)].sum()) if missed else 0.0
+    text = f"Listen along {length_text(belief.lengths[first].sum())} of pipe, starting at {pipes[0]}"
+    text += f": {min(1 - missed, 0.99):.0%} likely to find it." if has_odds else "."
+    if metres > _SHIFT:
+        text += " Neither a moved logger nor a step test would narrow the area much."
+    return NextStep("listen", pipes, text, round(metres), round(min(missed * after, metres)))
+
+
+def _move_logger(network: Network, move: logger_move.LoggerMove, metres: float) -> NextStep:
+    site, logger = network.node_ids[move.site], None if move.logger is None else network.node_ids[move.logger]
+    text = f"Put a logger at {site}" if logger is None else f"Move the logger at {logger} to {site}"
+    text += f" for {logger_move.DAYS} days. {_shrinking(metres, move.share_left)}"
+    return NextStep("logger", (site,), text, round(metres), round(metres * move.share_left), logger)
+
+
+def _shut_valves(network: Network, test: StepTest, metres: float, valves: Mapping[int, str] | None) -> NextStep:
+    steps = test.sections.valves
+    links = tuple(network.link_ids[link] for step in steps for link in step)
+    what = "valve" if valves is not None else "pipe"
+    text = (
+        f"Run a step test at night: shut {len(links)} {what}{'s' * (len(links) > 1)} in {len(steps)} "
+        f"step{'s' * (len(steps) > 1)}, which cuts off {flow_text(test.demand.sum() * HOUR)} of customers' use. "
+    )
+    text += _shrinking(metres, test.share_left)
+    return NextStep("step-test", links, text, round(metres), round(metres * test.share_left))
+
+
+def _shrinking(metres: float, share_left: float) -> str:
+    return f"That should shrink the area from {length_text(metres)} to about {length_text(metres * share_left)}."

@@ -1,0 +1,52 @@
+"""The valves that a crew can shut, from the forms in which users have them, and those that a result proposes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Union
+
+from ..errors import InputError
+from ..network.model import Network
+from ..result import Result
+from ..sensors.labels import Names
+from ..sensors.sheets import shown
+from ..sensors.user_tables import read_table
+
+TABLE = "next_step_valves"  # of a result
+
+Valves = Union[Iterable[str], Mapping[str, str]]  # link ids, perhaps with the utility's name for each one's valve
+
+
+def valves_named(network: Network, valves: Valves | None) -> dict[int, str] | None:
+    """Names by link index."""
+    if valves is None:
+        return None
+    links, named = Names(network.link_ids), {}
+    for text in [valves] if isinstance(valves, str) else valves:
+        if (link := links.find(str(text))) is None:
+            raise InputError(f"The valves name '{text}', which is not a link of the model.")
+        named[network.link_index[link]] = str(valves[text]) if isinstance(valves, Mapping) else ""
+    return named
+
+
+def read_valves(network: Network, path: str | Path) -> dict[str, str]:
+    """Names by link id, from a table with the column `link` and optionally `name`."""
+    table, links, valves = read_table(path, ["link"], ["name"]), Names(network.link_ids), {}
+    for row, (text, name) in enumerate(zip(table.texts("link"), table.texts("name"))):
+        if (link := links.find(text)) is None:
+            raise table.refusal(row, f"the model has no pipe or valve {shown(text)}")
+        valves[link] = name
+    return valves
+
+
+def step_lines(result: Result) -> list[str]:
+    """A line for each step of the proposed step test, if there is one."""
+    lines, shut = [], []
+    for step, link, name, m3h, metres, chance in result.tables[TABLE].rows if TABLE in result.tables else ():
+        shut.append(f"{name} (on {link})" if name else link)
+        if m3h is not None:
+            cut_off = f"{metres} m of pipe and {m3h:g} m3/h of use"
+            lines.append(f"{step}. shut {', '.join(shut)}: cuts off {cut_off}, {chance:.0%} likely with the leak")
+            shut = []
+    return lines
