@@ -82,20 +82,20 @@ def test_the_smallest_leak_moves_a_lone_logger_by_five_deviations():
     # So noisy a logger hides every other error in a day's and a week's mean. The effect is EPANET's.
     text = "[JUNCTIONS]\nJ 0 100\nK 0 0\n[RESERVOIRS]\nR 50\n[PIPES]\na R J 1000 200 120\nb J K 10 200 120\n"
     network = parse_network(f"{text}[OPTIONS]\nUnits CMH\n[END]\n".encode())
-    flow = place(network, ["J"], meters=[], noise_m=10.0).today.smallest_leak_m3h["b"]
+    flow = place(network, ["J"], meters=[], noise_m=5.0).today.smallest_leak_m3h["b"]
     sound, leaking = (
         simulate(network, sensors_at(["J"]), 3600, leaks).series[0].values[0]
         for leaks in ([], [SimulatedLeak("b", 1 / 3600)])
     )
     per_m3h = sound - leaking
-    assert flow * per_m3h == pytest.approx(5 * 10.0 * np.sqrt(1 / 24 + 1 / 168), rel=0.02)
+    assert flow * per_m3h == pytest.approx(5 * 5.0 * np.sqrt(1 / 24 + 1 / 168), rel=0.02)
 
 
 @pytest.mark.parametrize("family", ["logger", "source"])
 def test_drift_among_the_priors_raises_the_smallest_leak(network, monkeypatch, family):
     before = place(network, ["A5"]).today.smallest_leak_m3h["pA3"]
-    monkeypatch.setitem(priors.SLOW, family, priors.SLOW[family]._replace(drift=20.0))
-    assert place(network, ["A5"]).today.smallest_leak_m3h["pA3"] > 3 * before
+    monkeypatch.setitem(priors.SLOW, family, priors.SLOW[family]._replace(drift=5.0))
+    assert place(network, ["A5"]).today.smallest_leak_m3h["pA3"] > 2 * before
 
 
 def test_friction_that_a_region_shares_lengthens_the_search(network, monkeypatch):
