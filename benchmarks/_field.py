@@ -112,7 +112,9 @@ def _age_pipes(project: Project, network: Network, random: np.random.Generator) 
     cohort = np.unique(network.diameter[pipes].round(3), return_inverse=True)[1]
     xy = (network.xy[network.start[pipes]] - network.xy.mean(axis=0)) / network.xy.std(axis=0).max()
     waves = np.cos(xy @ random.normal(0, 1.5, (2, 8)) + random.uniform(0, 2 * np.pi, 8)).sum(axis=1) / 2
-    friction = np.exp(0.2 * random.normal(size=cohort.max() + 1)[cohort] + 0.15 * waves + random.normal(0, 0.15, len(pipes)))
+    friction = np.exp(
+        0.2 * random.normal(size=cohort.max() + 1)[cohort] + 0.15 * waves + random.normal(0, 0.15, len(pipes))
+    )
     wrong = np.where(random.random(len(pipes)) < 0.03, random.choice([0.75, 1.33], len(pipes)), 1.0)
     for code, factors in ((Link.LENGTH, friction), (Link.DIAMETER, wrong)):
         project.set_values("link", code, pipes, project.values("link", code)[pipes] * factors)

@@ -26,7 +26,9 @@ def run() -> dict[str, object]:
     figures: dict[str, object] = {}
     walks = [_walks(name, district, figures) for name, district in DISTRICTS.items()]
     for name, (planned, apart) in {**dict(zip(DISTRICTS, walks)), "All": np.hstack(walks)}.items():
-        figures[f"{name}: mean walk, planned and far apart (%)"] = (100 * np.mean([planned, apart], 1)).round(1).tolist()
+        figures[f"{name}: mean walk, planned and far apart (%)"] = (
+            (100 * np.mean([planned, apart], 1)).round(1).tolist()
+        )
         figures[f"{name}: median walk (%)"] = (100 * np.median([planned, apart], 1)).round(1).tolist()
         figures[f"{name}: leaks missed"] = [int((each == 0.5).sum()) for each in (planned, apart)]
         figures[f"{name}: mean walk cut (%), and its 90% interval"] = cut(planned, apart)

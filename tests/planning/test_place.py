@@ -79,16 +79,16 @@ def test_pipes_that_no_logger_can_tell_apart_must_all_be_searched(network):
 
 
 def test_the_smallest_leak_moves_a_lone_logger_by_five_deviations():
-    # So noisy a logger hides every other error in a day's and a week's mean. The effect is EPANET's.
+    # Noise adds its variance in a day's mean and a week's to the other errors. The effect is EPANET's.
     text = "[JUNCTIONS]\nJ 0 100\nK 0 0\n[RESERVOIRS]\nR 50\n[PIPES]\na R J 1000 200 120\nb J K 10 200 120\n"
     network = parse_network(f"{text}[OPTIONS]\nUnits CMH\n[END]\n".encode())
-    flow = place(network, ["J"], meters=[], noise_m=5.0).today.smallest_leak_m3h["b"]
+    noisy, quiet = (place(network, ["J"], meters=[], noise_m=m).today.smallest_leak_m3h["b"] for m in (5.0, 0.0))
     sound, leaking = (
         simulate(network, sensors_at(["J"]), 3600, leaks).series[0].values[0]
         for leaks in ([], [SimulatedLeak("b", 1 / 3600)])
     )
     per_m3h = sound - leaking
-    assert flow * per_m3h == pytest.approx(5 * 5.0 * np.sqrt(1 / 24 + 1 / 168), rel=0.02)
+    assert np.sqrt(noisy**2 - quiet**2) * per_m3h == pytest.approx(5 * 5.0 * np.sqrt(1 / 24 + 1 / 168), rel=0.02)
 
 
 @pytest.mark.parametrize("family", ["logger", "source"])
