@@ -140,7 +140,8 @@ def test_a_sure_test_of_four_equal_sections_leaves_a_quarter_and_a_blind_one_all
 
 def test_the_step_is_stored_and_feedback_withdraws_it(wide, tmp_path):
     result = run_method(wide[0])
-    assert read_result(path := write_result(result, tmp_path)).next_step == result.next_step
+    path = write_result(result, tmp_path)
+    assert read_result(path).next_step == result.next_step
     assert apply_feedback(result, clear=["pB1"], model=wide[0].network).next_step is None
     path.write_text(json.dumps({k: v for k, v in json.loads(path.read_text()).items() if k != "next_step"}))
     assert read_result(path).next_step is None

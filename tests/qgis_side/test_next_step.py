@@ -16,7 +16,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from leaklocator.core.example.simulate import MONDAY, SimulatedLeak, sensors_at, simulate, write_readings
+from leaklocator.core.example.simulate import MONDAY, Imperfections, SimulatedLeak, sensors_at, simulate, write_readings
 from leaklocator.core.network.reader import read_network
 from leaklocator.core.result_files import read_result
 from leaklocator.core.timing import Period, Timing
@@ -38,7 +38,8 @@ def lane(tmp_path):
         "[END]",
     ]
     (model := tmp_path / "lane.inp").write_text("\n".join(lines))
-    readings = simulate(read_network(model), sensors_at(flow=["p1"]), 3 * DAY, [SimulatedLeak("p4", 5 / HOUR, 2 * DAY)])
+    leak, world = SimulatedLeak("p4", 5 / HOUR, 2 * DAY), Imperfections(flow_noise=0.01)
+    readings = simulate(read_network(model), sensors_at(flow=["p1"]), 3 * DAY, [leak], world)
     layer = QgsVectorLayer("Point?crs=EPSG:32630&field=tag:string", "Valves", "memory")
     for tag, x, y in (("SV3", 1020, 2), ("SV5", 2020, -1), ("far", 1700, 300)):
         feature = QgsFeature(layer.fields())
