@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from typing import Any
+
 from qgis.core import QgsSingleSymbolRenderer, QgsVectorLayer
 
 from ..core.network.model import Network
 from ..core.planning.valves import TABLE as VALVES
-from ..core.result import Result
+from ..core.result import NextStep, Result
 from .geometry import point_on_link
 from .geopackage import LayerData
 from .symbols import INK, label_with, marker
@@ -16,21 +19,26 @@ TABLE = "next_step"
 
 
 def next_step_table(network: Network, result: Result) -> LayerData:
-    step, fields = result.next_step, {"kind": str, "element": str, "step": int, "label": str, "text": str}
-    if step is None:
-        return LayerData(TABLE, "Point", fields, [])
-    if step.kind == "logger":
-        labels = {step.elements[0]: tr("Put a logger here"), step.logger: tr("Take this logger")}
-        marks = [(network.xy[network.node_index[node]], node, None, label) for node, label in labels.items() if node]
+    step = result.next_step
+    rows = [(point, step.kind, *rest, step.text) for point, *rest in _marks(network, result, step)] if step else []
+    return LayerData(TABLE, "Point", {"kind": str, "element": str, "step": int, "label": str, "text": str}, rows)
+
+
+def _marks(network: Network, result: Result, step: NextStep) -> Iterator[tuple[Any, str, int | None, str]]:
+    """Each one's point, element, number and label."""
+
+    def on_link(link: str) -> Any:
+        return point_on_link(network, network.link_index[link], 0.5)
+
+    if step.kind == "listen":
+        yield on_link(step.elements[0]), step.elements[0], None, tr("Listen here first")
+    elif step.kind == "logger":
+        for node, label in ((step.elements[0], tr("Put a logger here")), (step.logger, tr("Take this logger"))):
+            if node:
+                yield network.xy[network.node_index[node]], node, None, label
     else:
-        links = [(step.elements[0], None, tr("Listen here first"))]
-        if step.kind == "step-test":
-            shut = tr("{step}: shut {valve}")
-            links = [
-                (link, n, shut.format(step=n, valve=name or link)) for n, link, name, *_ in result.tables[VALVES].rows
-            ]
-        marks = [(point_on_link(network, network.link_index[link], 0.5), link, *rest) for link, *rest in links]
-    return LayerData(TABLE, "Point", fields, [(point, step.kind, *rest, step.text) for point, *rest in marks])
+        for number, link, name, *_ in result.tables[VALVES].rows:
+            yield on_link(link), link, number, tr("{step}: shut {valve}").format(step=number, valve=name or link)
 
 
 def style_next_step(layer: QgsVectorLayer) -> None:

@@ -88,7 +88,7 @@ def divide(supply: Supply, probability: np.ndarray, area: np.ndarray, most_deman
 
 def _sections(supply: Supply, cuts: list[np.ndarray]) -> Sections:
     """Cut off these sets of nodes in turn. A valve that already has no water behind it is left alone."""
-    network, steps = supply.network, []
+    network, steps = supply.network, list[list[int]]()
     wet, of_node, shut = supply.reached([]), np.full(len(supply.feeds), -1), list[int]()
     for cut in cuts:
         boundary = supply.is_open & (cut[network.start] != cut[network.end]) & wet[network.start] & wet[network.end]
