@@ -53,28 +53,36 @@ DISTRICTS = {
 }
 
 
-def timing(days: int) -> Timing:
+def timing(days: float) -> Timing:
     """For a leak that has run so many days."""
     burst = MONDAY + timedelta(days=BASELINE_DAYS)
     return Timing(Period(MONDAY, burst), Period(burst, burst + timedelta(days=days)))
 
 
-def burst(district: District, network: Network, loggers: Sequence[str], days: int, seed: int) -> tuple[str, Readings]:
+def burst(
+    district: District,
+    network: Network,
+    loggers: Sequence[str],
+    days: float,
+    seed: int,
+    step: float = HOUR,
+) -> tuple[str, Readings]:
     """A leak anywhere along the pipes, in a world of its own, and the readings until it has run so many `days`."""
     random, length = np.random.default_rng(seed), network.length[network.pipes]
     pipe = network.link_ids[random.choice(network.pipes, p=length / length.sum())]
     flow, position = random.uniform(*district.leak_m3h) / HOUR, random.uniform(0.1, 0.9)
     leak = SimulatedLeak(pipe, flow, BASELINE_DAYS * DAY, position=position)
     sensors, duration = sensors_at(loggers, district.meters, district.tanks), (BASELINE_DAYS + days) * DAY
-    readings = simulate(_true_network(network, random), sensors, duration, [leak], _WORLD, HOUR, seed, MONDAY)
-    return pipe, replace(readings, series=tuple(_as_logged(series, network, seed) for series in readings.series))
+    true = _true_network(network, random)
+    readings = simulate(true, sensors, duration, [leak], _WORLD, step, seed, MONDAY)
+    return pipe, replace(readings, series=tuple(_as_logged(series, network, seed, step) for series in readings.series))
 
 
-def only(readings: Readings, hours: dict[str, slice]) -> Readings:
-    """With each logger read in its `hours` alone, and any other not at all."""
+def only(readings: Readings, spans: dict[str, slice]) -> Readings:
+    """With each logger read in its span of readings alone, and any other not at all."""
     kept = [series for series in readings.series if series.sensor.kind is not Kind.PRESSURE]
     for series in readings.of_kind(Kind.PRESSURE):
-        if span := hours.get(series.sensor.element):
+        if span := spans.get(series.sensor.element):
             kept.append(replace(series, times=series.times[span], values=series.values[span]))
     return replace(readings, series=tuple(kept))
 
@@ -165,15 +173,15 @@ def _wander(project: Project, network: Network, random: np.random.Generator) -> 
             project.call("setnodevalue", node + 1, Node.PATTERN, float(_add_pattern(project, factors)))
 
 
-def _as_logged(series: Series, network: Network, seed: int) -> Series:
+def _as_logged(series: Series, network: Network, seed: int, step: float) -> Series:
     """A meter is 2% off. A logger drifts by 1.3 cm in a day, and follows the day's warmth by a centimetre."""
     sensor, count = series.sensor, len(series.values)
     if sensor.kind is Kind.FLOW:
         random = np.random.default_rng([seed, 0, network.link_index[sensor.element]])
         return replace(series, values=series.values * random.normal(1, 0.02))
     random = np.random.default_rng([seed, 1, network.node_index[sensor.element]])
-    warmth = random.normal(0, 0.01) * np.sin(2 * np.pi * np.arange(count) / 24)
-    drift = np.cumsum(random.normal(0, 0.013 / np.sqrt(24), count))
+    warmth = random.normal(0, 0.01) * np.sin(2 * np.pi * np.arange(count) * step / DAY)
+    drift = np.cumsum(random.normal(0, 0.013 * np.sqrt(step / DAY), count))
     return replace(series, values=series.values + (warmth + drift) * (sensor.kind is Kind.PRESSURE))
 
 
