@@ -11,13 +11,12 @@ from ..inference.changes import Change as Hypothesis
 from ..inference.fit import Fit
 from ..replay.sampling import clock_of, moment_of
 from ..result import Change
-from ..sensors.findings import title
-from ..sensors.readings import Kind, Sensor
 from ..units import DAY, HOUR
+from .wording import sensor_text, sentence
 
 _ELEMENTS = 10
 _SUPPORTED = 1.0  # log odds from which a change is reported; a weaker one is still allowed for
-_AS_LOGGED = 6 * HOUR
+_AS_LOGGED = 6 * HOUR  # within which a change is taken for an entry of the log
 _LIKELY = 0.02  # probability from which an element is listed
 _ERRATIC = (0.25, 8.0)  # m of noise in an hour, and times the usual logger's: beyond both a logger is named
 
@@ -71,57 +70,14 @@ def elements_of(fit: Fit, change: Hypothesis, others: list[Hypothesis]) -> list[
     return list(dict.fromkeys(elements))[:_ELEMENTS]
 
 
-def day_text(moment: datetime) -> str:
-    return f"{moment.day} {moment:%B}"
-
-
 def _sentence(fit: Fit, change: Hypothesis, element: str, start: datetime | None) -> str:
-    cause, size = change.cause, change.size * float(change.onset.extent(fit.steps.clock).max())
-    on, since = (f"on {day_text(start)}", f"since {day_text(start)}") if start else ("", "throughout")
-    side, direction = ("high", "rose") if size > 0 else ("low", "fell")
-    if isinstance(cause, causes.ShutValve):
-        how = "shut" if cause.factors[change.place] >= causes.SHUT else "throttled"
-        return (
-            f"a valve near {element} was probably {how} {on}"
-            if start
-            else f"a valve near {element} is probably {how}, though open in the model"
-        )
-    if isinstance(cause, causes.ControlSetting):
-        what = (
-            f"the head at {element}"
-            if element in fit.problem.context.replay.network.node_index
-            and change.place >= len(fit.problem.context.replay.controls)
-            else f"the setting of {element}"
-        )
-        return (
-            f"{what} {direction} by {abs(size):.2g} m {on}"
-            if start
-            else f"{what} is {abs(size):.2g} m {side}er than in the model"
-        )
-    if isinstance(cause, causes.Logger):
-        name = _sensor(fit, int(cause.columns[change.place]))
-        own = [c for c in fit.changes if c.cause is cause and c.place == change.place]
-        if len(own) > 1:
-            size = sum(c.size * float(c.onset.extent(fit.steps.clock[-1:])[0]) for c in own)
-            return f"{name} is erratic, and now reads {abs(size):.2g} m {'high' if size > 0 else 'low'}"
-        if change.onset.growth:
-            return f"{name} has drifted {since}, and now reads {abs(size):.2g} m {side}"
-        return f"{name} reads {abs(size):.2g} m {side} {since}"
-    if isinstance(cause, causes.Meter):
-        name = _sensor(fit, fit.problem.context.replay.channels.meter_flows.start + change.place)
-        return f"{name} reads {abs(size):.0%} {side} {since}"
-    if isinstance(cause, causes.Repair):
-        return f"about {size * HOUR:.2g} m3/h less is drawn near {element} {since}, as after a repair"
-    if isinstance(cause, causes.Customer):
-        return f"a customer near {element} draws about {size * HOUR:.2g} m3/h more by day {since}, and none by night"
-    where = f" in the zone of {element}" if change.place else ""
-    return f"daytime demand{where} {direction} by about {abs(size):.0%} {on}"
-
-
-def _sensor(fit: Fit, channel: int) -> str:
-    series = fit.problem.context.replay.channels.series[channel]
-    text = title(series.sensor if series else Sensor("", "", Kind.PRESSURE))
-    return f"the {text[0].lower()}{text[1:]}"
+    replay, cause, clock = fit.problem.context.replay, change.cause, fit.steps.clock
+    own = [each for each in fit.changes if each.cause is cause and each.place == change.place]
+    if isinstance(cause, causes.Logger) and len(own) > 1:
+        size = sum(each.size * float(each.onset.extent(clock[-1:])[0]) for each in own)
+        name = sensor_text(replay, int(cause.columns[change.place]))
+        return f"{name} is erratic, and now reads {abs(size):.2g} m {'high' if size > 0 else 'low'}"
+    return sentence(replay, change, element, change.size * float(change.onset.extent(clock).max()), start)
 
 
 def _erratic(fit: Fit, named: set[str]) -> list[str]:
@@ -132,7 +88,7 @@ def _erratic(fit: Fit, named: set[str]) -> list[str]:
     slow = [fit.problem.covariance.deviations(replay, kernel)[loggers] for kernel in ("day", "drift")]
     spread = np.linalg.norm([fit.problem.noise.hourly[loggers], *slow], axis=0)
     return [
-        f"T{_sensor(fit, logger)[1:]} is erratic, by about {each:.2g} m, so it counts for little. Check that logger."
+        f"T{sensor_text(replay, logger)[1:]} is erratic, by about {each:.2g} m, so it counts for little. Check that logger."
         for logger, each in zip(loggers.tolist(), spread)
         if each > max(_ERRATIC[0], _ERRATIC[1] * np.median(spread))
         and replay.network.node_ids[replay.channels.loggers[logger]] not in named
