@@ -88,7 +88,7 @@ def _erratic(fit: Fit, named: set[str]) -> list[str]:
     slow = [fit.problem.covariance.deviations(replay, kernel)[loggers] for kernel in ("day", "drift")]
     spread = np.linalg.norm([fit.problem.noise.hourly[loggers], *slow], axis=0)
     return [
-        f"T{sensor_text(replay, logger)[1:]} is erratic, by about {each:.2g} m, so it counts for little. Check that logger."
+        f"T{sensor_text(replay, logger)[1:]} is erratic, by about {each:.2g} m, so it counts for little."
         for logger, each in zip(loggers.tolist(), spread)
         if each > max(_ERRATIC[0], _ERRATIC[1] * np.median(spread))
         and replay.network.node_ids[replay.channels.loggers[logger]] not in named
