@@ -57,6 +57,8 @@ def _typical_hours(evidence: Evidence) -> Steps:
     """Recent steps at each of the `_LOADS`."""
     groups, replay = evidence.fit.problem.states.groups, evidence.fit.problem.context.replay
     read = groups.known.any(axis=1)
+    ordinary = read & ~replay.channels.log.brief(groups.steps.stage, groups.steps.weight)
+    read = ordinary if ordinary.any() else read
     recent = read & (groups.steps.clock > groups.steps.clock[read].max() - _RECENT)
     steps, modelled = groups.steps[recent], evidence.fit.problem.context.series.modelled[recent]
     metered = replay.zones.inflow(steps.values)
