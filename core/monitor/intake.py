@@ -12,7 +12,7 @@ from ..network.model import Network
 from ..replay.sampling import moment_of, to_clock
 from ..sensors.findings import title
 from ..sensors.operations import merged
-from ..sensors.quality import check_quality, without_faults
+from ..sensors.quality import check_quality, without_absurd, without_faults
 from ..sensors.readings import Readings, Series
 from ..timing import Period
 from ..units import DAY
@@ -51,14 +51,16 @@ def first_readings(network: Network, readings: Readings, baseline: Period) -> tu
     warnings += [f"{title(s)} has no usable readings in the baseline, and is left out." for s in whole if s in unused]
     if longest < 6 * DAY:
         warnings.append("The baseline is shorter than a week, so another weekday's demand may pass for a leak.")
-    joined = (_joined(series, between(whole[series.sensor], end, _NEVER)) for series in sound)
-    return dataclasses.replace(readings, series=tuple(joined)), warnings
+    later = tuple(between(whole[series.sensor], end, _NEVER) for series in sound)
+    possible, absurd = without_absurd(network, dataclasses.replace(readings, series=later))
+    return dataclasses.replace(readings, series=tuple(map(_joined, sound, possible.series))), warnings + absurd
 
 
 def continued_readings(network: Network, readings: Readings, state: State) -> tuple[Readings, list[str]]:
     """The state's last readings, and then those that it has not seen."""
     if state.model != model_hash(network):
         raise InputError("is not the model of the saved state. Use that one, or start afresh.", network.source)
+    readings, absurd = without_absurd(network, readings)
     fresh = {(s.sensor.kind, s.sensor.element): in_order(s) for s in readings.series if s.sensor.weight > 0}
     joined, matched = [], False
     for old in state.tail:
@@ -72,7 +74,7 @@ def continued_readings(network: Network, readings: Readings, state: State) -> tu
         f"{title(series.sensor)} is not followed by the saved state, and is left out." for series in fresh.values()
     ]
     operations = merged(state.operations, readings.operations)  # a valve stays shut when its row is not given again
-    return dataclasses.replace(readings, series=tuple(joined), operations=operations), warnings
+    return dataclasses.replace(readings, series=tuple(joined), operations=operations), warnings + absurd
 
 
 def tail_of(readings: Readings, next_day: int) -> list[Series]:

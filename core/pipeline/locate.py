@@ -17,6 +17,7 @@ from ..network.reader import read_network
 from ..progress import Progress, silent, span
 from ..result import Result
 from ..result_files import write_result
+from ..sensors.quality import without_absurd
 from ..sensors.reader import read_readings
 from ..sensors.readings import Readings
 from ..sensors.spec import DataSpec
@@ -63,7 +64,7 @@ def locate_on_pipeline(
     links = choose_links(network, pipes)
     if isinstance(data, DataSpec):
         data = read_readings(network, dataclasses.replace(data, flow_at_nodes=True), span(progress, 0, 0.1))
-    warnings = [*network.warnings, *data.warnings]
+    warnings = [*network.warnings, *data.warnings, *without_absurd(network, data)[1]]
     result = _analyse(network, links, data, _period(baseline), settings, warnings, span(progress, 0.1, 1))
     record = {"inputs": _inputs(network, data), "options": dataclasses.asdict(settings), "version": VERSION}
     result = dataclasses.replace(result, warnings=tuple(warnings), record={**record, **result.record})

@@ -11,13 +11,13 @@ from ..errors import InputError
 from ..network.model import Network
 from .absurd_readings import find_absurd
 from .clock_faults import find_out_of_step
-from .expectation import expect
+from .expectation import Expectation, expect
 from .findings import Fault, Finding
 from .readings import Clock, Kind, Readings, Series
 from .scale_faults import find_demand_units, find_flow_units, find_head_faults, find_reversed
 from .signal_faults import find_gaps, find_spikes, find_stuck
 
-__all__ = ["Fault", "Finding", "check_quality", "without_faults"]
+__all__ = ["Fault", "Finding", "check_quality", "without_absurd", "without_faults"]
 
 _DISTURBED = np.timedelta64(4, "h")
 
@@ -30,9 +30,7 @@ def check_quality(network: Network, readings: Readings) -> list[Finding]:
     readings = replace(readings, series=tuple(series for series in readings.series if series.sensor.weight > 0))
     if not readings.series:
         return []
-    meters = [series.sensor.element for series in readings.of_kind(Kind.FLOW)]
-    at_nodes = readings.flow_at_nodes or not all(meter in network.link_index for meter in meters)
-    expectation = expect(network, at_nodes)
+    expectation = _expected(network, readings)
     findings = [] if readings.clock is Clock.SNAPSHOT else find_gaps(readings)
     findings += filter(None, (find_stuck(s, readings.clock, expectation, readings.operated) for s in readings.series))
     findings += find_spikes(_without(readings, findings))
@@ -55,6 +53,24 @@ def without_faults(readings: Readings, findings: Iterable[Finding]) -> Readings:
         causes = dict.fromkeys(finding.message for finding in findings if finding.fault is not Fault.GAP)
         raise InputError(f"No logger can be used. {' '.join(list(causes)[:3])}")
     return sound
+
+
+def without_absurd(network: Network, readings: Readings) -> tuple[Readings, list[str]]:
+    """The last guard alone, for readings that get no other check: each series less the absurd, and what that was."""
+    expectation, kept, messages = _expected(network, readings), [], []
+    for series in readings.series:
+        used = len(series.times) and series.sensor.weight > 0
+        if finding := used and find_absurd(series, expectation, readings.clock):
+            good = ~np.isin(series.times, series.times if finding.times is None else finding.times)
+            series = replace(series, times=series.times[good], values=series.values[good])
+            messages.append(finding.message)
+        kept.append(series)
+    return replace(readings, series=tuple(kept)), messages
+
+
+def _expected(network: Network, readings: Readings) -> Expectation:
+    meters = [series.sensor.element for series in readings.of_kind(Kind.FLOW)]
+    return expect(network, readings.flow_at_nodes or not all(meter in network.link_index for meter in meters))
 
 
 def _undisturbed(readings: Readings) -> Readings:

@@ -261,3 +261,9 @@ def test_cancelling_writes_nothing(network, readings, tmp_path):
     with pytest.raises(Cancelled):
         locate_on_pipeline(network, readings, out=tmp_path, progress=cancel, **USUAL)
     assert not list(tmp_path.iterdir())
+
+
+def test_an_absurd_sensor_is_not_used_silently(network, readings):
+    inlet = readings.of_kind(Kind.PRESSURE)[0].sensor.element
+    result = locate_on_pipeline(network, changed(readings, lambda t, v: (t, v + 5000), inlet, Kind.PRESSURE), **USUAL)
+    assert any(inlet in warning and "rules out" in warning for warning in result.warnings)
