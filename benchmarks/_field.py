@@ -20,7 +20,7 @@ from leaklocator.core.hydraulics.epanet import Project
 from leaklocator.core.network.model import LinkKind, Network, NodeKind
 from leaklocator.core.network.reader import parse_network, read_network
 from leaklocator.core.result import Result
-from leaklocator.core.sensors.readings import Kind, Readings, Series
+from leaklocator.core.sensors.readings import Kind, LogEntry, Readings, Series
 from leaklocator.core.timing import Period, Timing
 from leaklocator.core.units import DAY, HEAD_UNITS, HOUR
 
@@ -66,6 +66,7 @@ def burst(
     days: float,
     seed: int,
     step: float = HOUR,
+    log: Sequence[LogEntry] = (),
 ) -> tuple[str, Readings]:
     """A leak anywhere along the pipes, in a world of its own, and the readings until it has run so many `days`."""
     random, length = np.random.default_rng(seed), network.length[network.pipes]
@@ -74,7 +75,7 @@ def burst(
     leak = SimulatedLeak(pipe, flow, BASELINE_DAYS * DAY, position=position)
     sensors, duration = sensors_at(loggers, district.meters, district.tanks), (BASELINE_DAYS + days) * DAY
     true = _true_network(network, random)
-    readings = simulate(true, sensors, duration, [leak], _WORLD, step, seed, MONDAY)
+    readings = simulate(true, sensors, duration, [leak], _WORLD, step, seed, MONDAY, operations=log)
     return pipe, replace(readings, series=tuple(_as_logged(series, network, seed, step) for series in readings.series))
 
 

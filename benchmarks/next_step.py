@@ -1,8 +1,7 @@
 """Whether the proposed next step shrinks the search area faster than an even choice, in field conditions.
 
-Three loggers leave a wide area. The proposed step is then carried out, and so is an even one of its kind:
+Three loggers leave a wide area. The proposed step is then carried out in EPANET, and so is an even one of its kind:
 the same logger moved as far as can be from the others, or a step test that divides the leak's whole zone evenly.
-Step tests are not simulated: they keep the part of the area that lies in the leak's section.
 """
 
 from __future__ import annotations
@@ -15,22 +14,24 @@ import numpy as np
 
 from leaklocator.core.evidence.build import build_evidence
 from leaklocator.core.evidence.evidence import Evidence
+from leaklocator.core.example.simulate import MONDAY
 from leaklocator.core.locate import locate
-from leaklocator.core.methods.answer import least_area, pipe_ids
+from leaklocator.core.methods.answer import pipe_ids
 from leaklocator.core.methods.registry import run_method
-from leaklocator.core.network.graph import Distances, components
+from leaklocator.core.network.graph import Distances
 from leaklocator.core.network.model import Network
 from leaklocator.core.planning.logger_move import DAYS
 from leaklocator.core.planning.next_step import with_next_step
 from leaklocator.core.planning.trials import spread_evenly
 from leaklocator.core.planning.valves import TABLE
 from leaklocator.core.result import Result
+from leaklocator.core.sensors.readings import Action, LogEntry
 
 from ._field import BASELINE_DAYS, DISTRICTS, District, burst, cut, only, timing, walk
 
 _LOGGERS = 3
 _LEAKS = 8  # in each district
-_STEP = timedelta(minutes=15)  # between readings
+_STEP = timedelta(minutes=15)  # between readings, and between the steps of a test
 _DECIDED = BASELINE_DAYS + 1  # days after which the step is proposed
 _BEFORE, _AFTER = slice(timedelta(_DECIDED) // _STEP), slice(timedelta(_DECIDED) // _STEP, None)
 
@@ -42,8 +43,8 @@ class _Case:
     loggers: list[str]
     seed: int
 
-    def readings(self, loggers: list[str], days: float):
-        return burst(self.district, self.network, loggers, days, self.seed, _STEP.total_seconds())
+    def readings(self, loggers: list[str], days: float, log: tuple[LogEntry, ...] = ()):
+        return burst(self.district, self.network, loggers, days, self.seed, _STEP.total_seconds(), log)
 
 
 def run() -> dict[str, object]:
@@ -95,7 +96,7 @@ def _moved(case: _Case, evidence: Evidence, result: Result) -> list[Result]:
 
 
 def _tested(case: _Case, evidence: Evidence, result: Result) -> list[Result]:
-    """Judged by the sections alone, as if each fall were read rightly. The even test weighs every metre alike."""
+    """Each test begins at two the next morning. The even one is planned with every metre of the zone alike."""
     network, leak, zones = case.network, result.leaks[0], evidence.fit.problem.context.replay.zones.of_node
     zone = pipe_ids(
         network, np.flatnonzero(zones[network.start[network.pipes]] == zones[network.node_index[leak.node]])
@@ -103,18 +104,10 @@ def _tested(case: _Case, evidence: Evidence, result: Result) -> list[Result]:
     anywhere = replace(result, leaks=(replace(leak, search_area=zone, pipe_probability={}),), tables={})
     # Planned as for a model that cannot be trusted with pressures, so that no logger is proposed instead.
     even = with_next_step(replace(evidence, model_fit=replace(evidence.model_fit, gross=True)), anywhere)
-    true, outcomes = network.link_index[case.readings(case.loggers, 1)[0]], []
+    outcomes, begins = [], MONDAY + timedelta(days=_DECIDED, hours=2)
     for plan in (result, even):
-        valves, section = plan.tables[TABLE].rows if TABLE in plan.tables else (), np.zeros(len(network.link_ids))
-        is_open = np.ones(len(section), dtype=bool)
-        for _, link, *_ in valves:
-            is_open[network.link_index[link]] = False
-            part = components(network, is_open)
-            wet = np.isin(part, np.delete(part, network.junctions))
-            section += wet[network.start] & wet[network.end]
-        inside = {network.link_ids[link] for link in np.flatnonzero(section == section[true])}
-        scores = {pipe: score for pipe, score in result.pipe_scores.items() if pipe in inside}
-        chances = np.array([scores.get(pipe, 0.0) for pipe in pipe_ids(network)])
-        area = pipe_ids(network, least_area(chances, network.length[network.pipes]))
-        outcomes.append(replace(result, pipe_scores=scores, search_area=area))
+        valves = plan.tables[TABLE].rows if TABLE in plan.tables else ()
+        log = [LogEntry(begins + (step - 1) * _STEP, link, Action.CLOSE) for step, link, *_ in valves]
+        log += [LogEntry(log[-1].time + _STEP, entry.element, Action.OPEN) for entry in log]
+        outcomes.append(locate(network, case.readings(case.loggers, 1.25, tuple(log))[1], timing=timing(1.25)))
     return outcomes

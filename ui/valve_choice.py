@@ -31,8 +31,9 @@ class ValveChoice(QWidget):
         self.links.setPlaceholderText(tr("With no layer, any pipe"))
         self.links.setToolTip(tooltip(tr("The model's ids, separated by commas.")))
         self.links.textChanged.connect(self._store)
-        layout = form((tr("On links"), self.links))
-        layout.insertRow(0, self.layer)
+        layout = form()
+        layout.addRow(self.layer)
+        layout.addRow(tr("On links"), self.links)
         self.setLayout(layout)
 
     def reader(self) -> Callable[[], dict[str, str] | None]:

@@ -53,7 +53,8 @@ def best_move(evidence: Evidence, belief: Belief, area: np.ndarray, hours: Steps
     series += channels.series[channels.flows.start :]
     for name in (network.node_ids[site] for site in sites):
         series.append(Series(Sensor(name, name, Kind.PRESSURE), np.zeros(0, dtype=TIME), np.zeros(0)))
-    with Replay(Channels(network, Readings(tuple(filter(None, series))))) as replay:
+    readings = Readings(tuple(filter(None, series)), operations=channels.log.entries)
+    with Replay(Channels(network, readings)) as replay:
         scenario, hours = _as_fitted(evidence, replay), _for_replay(today, replay, hours)
         covariance = error_covariance(replay, scenario, hours, np.arange(len(hours)), DAYS)
         solutions = (scenario.solve(replay, hours, index, np.zeros(0))[0] for index in range(len(hours)))

@@ -54,9 +54,10 @@ def with_next_step(evidence: Evidence, result: Result, valves: Mapping[int, str]
 
 
 def _typical_hours(evidence: Evidence) -> Steps:
-    """Recent steps at each of the `_LOADS`."""
+    """Recent steps at each of the `_LOADS`, outside any test."""
     groups, replay = evidence.fit.problem.states.groups, evidence.fit.problem.context.replay
-    read = groups.known.any(axis=1)
+    brief = replay.channels.log.brief(groups.steps.stage, groups.steps.weight)
+    read = groups.known.any(axis=1) & (~brief | brief.all())
     recent = read & (groups.steps.clock > groups.steps.clock[read].max() - _RECENT)
     steps, modelled = groups.steps[recent], evidence.fit.problem.context.series.modelled[recent]
     metered = replay.zones.inflow(steps.values)

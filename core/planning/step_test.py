@@ -43,10 +43,9 @@ def best_step_test(
     if not (steps := len(sections.valves)):
         return None
     demand, squares = (np.bincount(sections.of_node, supply.demand**power, steps + 1)[:steps] for power in (1, 2))
-    shared = priors.REGIONAL_DEMAND**2 + priors.DISCREPANCY["zone"] ** 2 + priors.BACKGROUND_LEAKAGE**2
     zones = evidence.fit.problem.context.replay.zones.of_node[[np.argmax(sections.of_node == n) for n in range(steps)]]
     # A step's fall is the difference of two brief means.
-    variance = shared * demand**2 + priors.DISCREPANCY["demand"] ** 2 * squares
+    variance = (priors.SECTION_USE * demand) ** 2 + priors.DISCREPANCY["demand"] ** 2 * squares
     variance += 2 * HOUR / _STEP * _hourly_variance(evidence, supply)[zones]
     effects = (sections.of_pipe[belief.pipes, None] == np.arange(steps)) * flow / np.sqrt(variance)
     return StepTest(sections, demand, belief.share_left(effects))

@@ -21,6 +21,7 @@ from leaklocator.core.planning.sectioning import Supply, divide
 from leaklocator.core.planning.valves import TABLE, read_valves
 from leaklocator.core.result import Leak, Result, Verdict
 from leaklocator.core.result_files import read_result, write_result
+from leaklocator.core.sensors.readings import Action, LogEntry
 from leaklocator.core.timing import Period, Timing
 from leaklocator.core.units import DAY, HOUR
 
@@ -49,10 +50,10 @@ def streets(diameter):
     return model({"Hub": (0, 0), **junctions}, pipes)
 
 
-def evidence_of(text, loggers):
+def evidence_of(text, loggers, log=()):
     network, leak = parse_network(text.encode()), SimulatedLeak("pC4", 12 / HOUR, 2 * DAY)
     world = Imperfections(demand_noise=0.1, pressure_noise=0.01, flow_noise=0.005)
-    readings = simulate(network, sensors_at(loggers, ["Main"]), 3 * DAY, [leak], world)
+    readings = simulate(network, sensors_at(loggers, ["Main"]), 3 * DAY, [leak], world, operations=log)
     return build_evidence(network, readings, TIMING), readings
 
 
@@ -87,6 +88,13 @@ def test_a_logger_is_moved_to_the_far_part_of_the_street_in_doubt(narrow, arm):
     step = with_next_step(narrow, on(street(arm)), valves={}).next_step
     assert (step.kind, step.logger) == ("logger", "A6") and step.elements[0] in (f"{arm}5", f"{arm}6")
     assert step.expected_m < 0.6 * step.area_m
+
+
+def test_a_street_that_staff_have_shut_off_is_not_given_a_logger_or_a_step():
+    evidence = evidence_of(streets(80), ["Hub", "A6"], [LogEntry(MONDAY + timedelta(hours=5), "pD1", Action.CLOSE)])[0]
+    for valves in (None, {}):
+        step = with_next_step(evidence, on([*street("B"), "pD5", "pD6"]), valves).next_step
+        assert step.kind != "listen" and all("B" in element for element in step.elements)
 
 
 def test_where_no_pressure_moves_a_step_test_divides_the_area(wide):
