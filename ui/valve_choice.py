@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Callable
 
-from qgis.PyQt.QtWidgets import QLineEdit, QWidget
+from qgis.PyQt.QtWidgets import QCheckBox, QLineEdit, QWidget
 
 from ..core.planning.layout import ids_in
 from ..gis.assets.points import valves_from_layer
@@ -19,7 +19,7 @@ _KEY = "locate/valves"
 
 
 class ValveChoice(QWidget):
-    """A point layer, a list of links, or both."""
+    """A point layer, a list of links, or both. They are out of sight until wanted, to keep the page short."""
 
     def __init__(self, session: Session) -> None:
         super().__init__()
@@ -28,16 +28,24 @@ class ValveChoice(QWidget):
             session, f"{_KEY}/layer", tr("Layer"), "point", {"name": tr("Named by")}, empty=tr("None")
         )
         self.links = QLineEdit(session.state(_KEY).get("links", ""))
-        self.links.setPlaceholderText(tr("With no layer, any pipe"))
         self.links.setToolTip(tooltip(tr("The model's ids, separated by commas.")))
         self.links.textChanged.connect(self._store)
-        layout = form()
-        layout.addRow(self.layer)
-        layout.addRow(tr("On links"), self.links)
+        self.wanted, self._fields = QCheckBox(tr("Propose step tests with my valves")), QWidget()
+        self.wanted.setChecked(session.state(_KEY).get("wanted", False))
+        self.wanted.toggled.connect(self._store)
+        fields, layout = form(), form()
+        fields.addRow(self.layer)
+        fields.addRow(tr("On links"), self.links)
+        self._fields.setLayout(fields)
+        layout.addRow(self.wanted)
+        layout.addRow(self._fields)
         self.setLayout(layout)
+        self._fields.setVisible(self.wanted.isChecked())
 
     def reader(self) -> Callable[[], dict[str, str] | None]:
         """A function that gives today's choice, and may be called in a task."""
+        if not self.wanted.isChecked():
+            return lambda: None
         network, crs, name = self._session.require_network(), self._session.crs, self.layer.text("name")
         listed = dict.fromkeys(ids_in(self.links.text()), "")
         if self.layer.layer is None:
@@ -46,4 +54,5 @@ class ValveChoice(QWidget):
         return lambda: {**listed, **valves_from_layer(network, source, name, crs)}
 
     def _store(self) -> None:
-        self._session.set_state(_KEY, {"links": self.links.text()})
+        self._fields.setVisible(self.wanted.isChecked())
+        self._session.set_state(_KEY, {"wanted": self.wanted.isChecked(), "links": self.links.text()})

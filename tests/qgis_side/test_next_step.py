@@ -59,6 +59,7 @@ def test_the_dock_shows_the_valves_to_shut_on_the_page_and_the_map(dock, settle,
     QgsProject.instance().addMapLayer(lane.layer)
     dock.show_page("locate")
     page = dock.page("locate")
+    page.valves.wanted.click()
     page.valves.layer.layers.setLayer(lane.layer)
     page.valves.layer.fields["name"].setField("tag")
     page.run_button.click()

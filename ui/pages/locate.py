@@ -29,8 +29,7 @@ class LocatePage(Page):
         self.forms: dict[str, OptionsForm] = {}
         self._form_area = QVBoxLayout()
         self.valves = ValveChoice(self.session)
-        self.add(form((tr("Method"), self.method)), self.when, self._form_area, self.run_button)
-        self.add(Heading(tr("Valves for a step test")), self.valves)
+        self.add(form((tr("Method"), self.method)), self.when, self._form_area, self.valves, self.run_button)
         self.add(Heading(tr("Periods")), self.periods, Heading(tr("Quality of the readings")), self.clean, self.quality)
         self._show_method()
 
