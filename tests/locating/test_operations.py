@@ -248,3 +248,10 @@ def test_the_monitor_allows_for_a_log_and_remembers_it(lab, tmp_path, loggers):
 
     assert not alarms(monitor(network, unlogged(readings), state=tmp_path))
     assert alarms(monitor(network, unlogged(readings), lab.days(0, 3)))
+
+
+def test_a_next_step_is_planned_while_a_logged_valve_stays_shut(lab):
+    network, sensors = lab.village(), sensors_at(["n0_1"], ["inlet"])
+    leak, log = SimulatedLeak("h4_4", 12 / HOUR, 3 * DAY), [did(10, "v3_1", "close")]
+    result = locate(network, simulate(network, sensors, 4 * DAY, [leak], lab.world, operations=log), timing=lab.timing)
+    assert result.next_step.kind in ("logger", "step-test")
