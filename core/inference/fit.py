@@ -15,6 +15,7 @@ from ..replay.inference import infer_commands, infer_demands
 from ..replay.replay import Replay
 from ..replay.steps import Steps
 from ..units import DAY, HOUR
+from . import priors
 from .causes import Context, ShutValve, all_causes
 from .changes import Change
 from .confirmation import shortened
@@ -123,9 +124,11 @@ class _Fitting:
         linear = linearise(self.replay, self.scenario, states.groups)
         raw = np.where(known, linear.residuals[states.groups.condition_of_step], np.nan)
         self._require_solution(raw)
-        self.weighing = Weighing(
-            all_causes(self.replay, self.parameters, linear.consumption), self.starts, self.question
-        )
+        causes, question = all_causes(self.replay, self.parameters, linear.consumption), self.question
+        if question.step_tests and self.series.sections.is_step_test:
+            causes[0].prior = priors.LEAK._replace(standing=priors.STEP_TESTED)
+            question = dataclasses.replace(question, standing_leaks=True)
+        self.weighing = Weighing(causes, self.starts, question)
         states = States.of(self.replay, self.steps, np.isfinite(raw), self.loads, self.cuts)
         noise = Noise.assumed(self.replay, states.groups)
         for turn in range(_ROUGH_ROUNDS):

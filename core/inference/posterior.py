@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,7 +38,11 @@ class LeakPosterior:
 
 
 def leak_posteriors(
-    model: LinearModel, changes: Sequence[Change], generator: np.random.Generator, twins: bool = True
+    model: LinearModel,
+    changes: Sequence[Change],
+    generator: np.random.Generator,
+    twins: bool = True,
+    widths: Mapping[float, float] = priors.WIDER,
 ) -> list[LeakPosterior]:
     """By Gibbs sampling over the places of all the changes; largest first. With `twins`, each leak may be two."""
     state, leaks = list(changes), [slot for slot, change in enumerate(changes) if change.cause.kind == "leak"]
@@ -51,7 +55,7 @@ def leak_posteriors(
         for slot in sorted(range(len(state)), key=lambda slot: slot not in leaks):
             change = state[slot]
             scan = model.scan(change.cause, change.onset, model.given([*state[:slot], *state[slot + 1 :]]))
-            for wider, share in priors.WIDER.items() if slot in leaks else ():
+            for wider, share in widths.items() if slot in leaks else ():
                 chance, (flow, deviation) = scan.probability(wider), scan.sizes(min(wider, priors.GIBBS_WIDER))
                 probability[slot] += share * chance / sweeps
                 sizes[slot].append(np.array([share * chance, flow, deviation])[:, chance > 1e-3 * chance.max()])
@@ -64,6 +68,10 @@ def leak_posteriors(
             _as_two(model, change, [*changes[:slot], *changes[slot + 1 :]]) if twins else (0.0, np.zeros(1))
         )
         last = float(change.onset.extent(model.design.clock).max())
+        most = model.design.known[change.cause].most
+        if change.onset.standing and most is not None:
+            ceiling = most[model.design.known[change.cause].weights(change.place)[0]].max()
+            low, middle, high = np.minimum([low, middle, high], ceiling).tolist()
         at_places = probability[slot].reshape(-1, len(POSITIONS))
         posteriors.append(LeakPosterior(change, at_places, middle * last, (low * last, high * last), double, either))
     return sorted(posteriors, key=lambda posterior: -posterior.flow)

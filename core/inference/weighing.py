@@ -34,6 +34,7 @@ class Question:
     standing_leaks: bool = False  # whether a leak may be older than the readings
     leak_free: bool = True  # whether the user holds the readings before the window to be so
     writable: bool = False  # see `Parameters`
+    step_tests: bool = False  # whether a step test among the steps opens the question of older leaks
 
 
 class Weighing:

@@ -83,6 +83,11 @@ def monitor(
     with Replay(Channels(network, readings)) as replay:
         if saved is None:
             saved, notes = _begin(replay, baseline, certain(model_start), notes, span(progress, 0.08, 0.12)), []
+        if saved.hourly and saved.hourly[0].shape[-1] != len(replay.zones):
+            raise InputError(
+                "The operations open a boundary between zones that the saved state keeps apart. Start afresh."
+            )
+        saved.operations = list(readings.operations)
         if saved.outdated:
             upgrade(replay, saved, _last_whole_day(replay, saved))
         saved.options, saved.repairs = settings, sorted({*saved.repairs, *reported})

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
@@ -37,31 +37,45 @@ class UserTable:
     _cells: dict[str, list[str]]
     _headers: dict[str, str]
     _sheet: Sheet
+    _numeric: dict[str, tuple[list[str], str, str]] = field(default_factory=dict)  # cells, decimal mark, header's unit
 
     def texts(self, column: str) -> list[str]:
         return [unguard_cell(unicodedata.normalize("NFC", cell)) for cell in self._cells[column]]
 
     def numbers(self, column: str, units: Mapping[str, float] | None = None) -> list[float | None]:
         """None where the cell is blank or 'n/a'. A cell or the header may name one of `units`, whose factor applies."""
-        cells, units = self.given(column), units or {}
-        mark = decimal_mark([cells]) or ("," if self._sheet.separator == ";" and "," in "".join(cells) else ".")
-        usual = units.get(read_label(self._headers.get(column, "")).unit or "", 1.0)
-        numbers: list[float | None] = []
-        for row, cell in enumerate(cells):
-            value, unit = parse_number(cell, mark) or (np.nan, "")
-            value *= units.get(unit_named(unit) or "", np.nan) if unit else usual
-            if cell and not np.isfinite(value):
-                raise self.refusal(row, f"{shown(cell)} in the column '{column}' is not a number")
-            numbers.append(value if cell else None)
-        return numbers
+        return [self.number(row, column, units) for row in range(len(self.lines))]
+
+    def number(
+        self, row: int, column: str, units: Mapping[str, float] | None = None, usual: str | None = None
+    ) -> float | None:
+        """One of the `numbers`, in the `usual` unit where none is named."""
+        if column not in self._numeric:
+            cells = self.given(column)
+            mark = decimal_mark([cells]) or ("," if self._sheet.separator == ";" and "," in "".join(cells) else ".")
+            self._numeric[column] = cells, mark, read_label(self._headers.get(column, "")).unit or ""
+        (cells, mark, headed), units = self._numeric[column], units or {}
+        value, unit = parse_number(cells[row], mark) or (np.nan, "")
+        value *= units.get(unit_named(unit) or "", np.nan) if unit else units.get(headed, units.get(usual or "", 1.0))
+        if cells[row] and not np.isfinite(value):
+            raise self.refusal(row, f"{shown(cells[row])} in the column '{column}' is not a number")
+        return value if cells[row] else None
 
     def given(self, column: str) -> list[str]:
         """The texts, blank where one stands for nothing, as 'n/a' does."""
         return ["" if fold(text) in _NOTHING else text for text in self.texts(column)]
 
-    def dates(self, column: str, day_first: bool | None = None) -> list[datetime | None]:
-        """Clock times as written; None where the cell is blank. `day_first` settles dates such as 03/04/2024."""
+    def dates(self, column: str, day_first: bool | None = None, days: str | None = None) -> list[datetime | None]:
+        """Clock times as written; None where the cell is blank. `day_first` settles dates such as 03/04/2024.
+
+        Where the file has a column `days` beside this one, that gives the date and this the time of day.
+        """
         cells = self.given(column)
+        if days and self._headers.get(days, self._headers[column]) != self._headers[column]:
+            cells = [
+                cell and f"{day.removesuffix('00:00:00').rstrip('T ')} {cell}".strip()
+                for day, cell in zip(self.given(days), cells)
+            ]
         rows = [row for row, cell in enumerate(cells) if cell]
         if not rows:
             return [None] * len(cells)
@@ -78,12 +92,25 @@ class UserTable:
         return self._sheet.refusal(cause, self.lines[row])
 
 
-def read_table(path: str | Path, required: Sequence[str], optional: Sequence[str] = ()) -> UserTable:
-    """Read the named columns of a CSV file or workbook. Titles, totals and other columns are passed over."""
+def read_table(
+    path: str | Path,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    aliases: Mapping[str, Sequence[str]] | None = None,
+) -> UserTable:
+    """Read the named columns of a CSV file or workbook. Titles, totals and other columns are passed over.
+
+    A column that is not there under its own name may be under one of its `aliases`.
+    """
     with open_sheets(Path(path)) as sheets:
         for sheet in sheets:
             for header in sheet.head:
-                places = {name: place for name in (*required, *optional) if (place := _place(name, header)) is not None}
+                places = {
+                    name: place
+                    for name in (*required, *optional)
+                    for alias in reversed([name, *(aliases or {}).get(name, ())])
+                    if (place := _place(alias, header)) is not None
+                }
                 if len({places.get(name) for name in required} - {None}) == len(required):
                     sheet.warnings.clear()  # those so far are of the rest of an archive
                     return _read(sheet, header, places, required, optional)
