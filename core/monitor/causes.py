@@ -153,7 +153,7 @@ class Judge:
         # Blaming anything else hides what it would have shown, while the meters will yet try a leak.
         if other.odds - max(leak.odds, 0.0) >= _MARGIN * (2 if other.node is None else 1):
             best = other
-        elif leak.odds - other.odds >= _MARGIN or leak.odds >= _PRESSING["today" if leak.onset == day else "earlier"]:
+        elif leak.odds - other.odds >= _MARGIN * (leak.odds < _PRESSING["today" if leak.onset == day else "earlier"]):
             best = leak
         else:
             return None

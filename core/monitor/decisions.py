@@ -21,12 +21,10 @@ _MASKED = 0.1  # of the leaks' effect on an instrument: a smaller fault may be t
 _SMALLER = 3.0  # most times by which a zone's smallest alarm is below the network's
 _DOUBTS = 6  # days
 _OLD = 60  # days after settling, when no more is learnt of a leak's place
-_PATIENCE = (
-    6  # days in which a leak's place has become no surer, over which the confidence asked for falls to the least
-)
+_PATIENCE = 4  # days on which a leak's place becomes no surer, over which the confidence asked falls to the least
 _LEAST_CONFIDENCE = 0.4
-_SURER = 0.05  # rise in the probability that counts as progress
-_CLEAR = 6.0  # standard deviations of a size from which its place is about as good as it will get
+_SURER = 0.1  # rise in the probability that counts as progress
+_CLEAR = 4.0  # standard deviations of a size from which its place is about as good as it will get
 
 
 class Decider:
