@@ -75,7 +75,7 @@ class Observer:
         self._in_epanet = self.parameters.solved.copy()
         self._in_epanet[self.parameters.blocks["source"]] = ~np.isin(replay.channels.sources, replay.channels.tanks)
         self._values, self._noise, self._unknown = reference.values, reference.noise, np.zeros(len(reference.passing))
-        self._solved: dict[tuple[float, bytes, tuple[int, ...]], tuple[Solution, np.ndarray]] = {}
+        self._solved: dict[tuple[bytes, bytes, tuple[int, ...]], tuple[Solution, np.ndarray]] = {}
         self._twin: dict[float, int] = {}  # by a step's clock
         self._in_zone = replay.zones.of_node[:, None] == np.arange(len(replay.zones))
         self._in_zone[replay.channels.sources] = False
@@ -230,7 +230,11 @@ class Observer:
         self, steps: Steps, leaks: np.ndarray, shut: Sequence[int], order: np.ndarray
     ) -> tuple[list[Solution], np.ndarray]:
         """With their residuals. They are solved in this `order`, since EPANET starts from its last solution."""
-        keys, scenario = [(t, leaks.tobytes(), tuple(shut)) for t in steps.clock.tolist()], self._scenario(leaks, shut)
+        # Hours either side of a peak may have the same mean time as the peak, so the time alone names no step.
+        inputs = np.column_stack(
+            [steps.clock, steps.weight, steps.values[:, self.replay.channels.flows], steps.factors]
+        )
+        keys, scenario = [(row.tobytes(), leaks.tobytes(), tuple(shut)) for row in inputs], self._scenario(leaks, shut)
         for index in order.tolist():
             if keys[index] not in self._solved:
                 self._solved[keys[index]] = scenario.solve(self.replay, steps, index, np.zeros(0))

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..inference import priors
 from ..inference.linearised import Linearised
 from ..inference.noise import Noise, outliers
 from ..replay.groups import Groups
@@ -49,7 +50,7 @@ class Hours:
         jumps = np.sort(np.where(both, np.abs(np.diff(alone[:, read], axis=0)), np.inf), axis=0)
         jumps = np.nan_to_num(jumps[both.sum(axis=0) // 2, np.arange(len(read))], posinf=0.0)
         ratio = jumps * np.sqrt((own[:, read] * known[:, read]).sum(axis=0) / known[:, read].sum(axis=0))
-        if ratio.max() > _ERRATIC * max(float(np.median(ratio)), 1.0):
+        if ratio.max() > _ERRATIC * max(float(np.median(ratio)), 1.0) and jumps[ratio.argmax()] > priors.LOGGER.least:
             found[read[ratio.argmax()]] = jumps[ratio.argmax()]
         return found
 

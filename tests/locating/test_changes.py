@@ -10,6 +10,7 @@ from leaklocator.core.evidence.build import build_evidence
 from leaklocator.core.example.simulate import MONDAY, SimulatedLeak, sensors_at, simulate
 from leaklocator.core.locate import locate
 from leaklocator.core.methods.registry import run_method
+from leaklocator.core.monitor.run import monitor
 from leaklocator.core.result import Verdict
 from leaklocator.core.result_files import read_result, write_result
 from leaklocator.core.sensors.readings import Kind
@@ -220,3 +221,9 @@ def test_a_leak_older_than_the_loggers_is_sized_by_the_meter_and_placed_by_them(
     assert leak.flow_m3h == pytest.approx(14, rel=0.1)
     assert "h4_4" in leak.search_area[:4]
     assert any("no baseline" in warning for warning in result.warnings)
+
+
+def test_the_monitor_finds_nothing_in_days_that_mirror_themselves_about_their_peak(lab):
+    readings = simulate(lab.village(), sensors_at(lab.loggers, ["inlet"]), 9 * DAY, (), lab.world, seed=2)
+    report = monitor(lab.village(), readings, lab.days(0, 3))
+    assert (report.events, report.changes, report.faults) == ((), (), ())

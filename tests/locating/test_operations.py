@@ -244,7 +244,7 @@ def test_the_monitor_allows_for_a_log_and_remembers_it(lab, tmp_path, loggers):
     monitor(network, dataclasses.replace(readings, series=tuple(early)), lab.days(0, 3), out=tmp_path)
 
     def alarms(report):
-        return [*report.events, *(change for change in report.changes if change.kind in ("valve", "demand"))]
+        return [*report.events, *report.changes, *report.faults]
 
     assert not alarms(monitor(network, unlogged(readings), state=tmp_path))
     assert alarms(monitor(network, unlogged(readings), lab.days(0, 3)))
