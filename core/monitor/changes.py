@@ -75,7 +75,7 @@ def _of_track(replay: Replay, suspects: Suspects, track: Track) -> _Found | None
         suspect: Suspect | None = Suspect(causes.Customer(network, 1.0), track.node)
     else:
         suspect = suspects.at(certain(track.parameter))
-    if suspect is None or (track.ended is not None and len(track.history) <= _LASTING):
+    if suspect is None or (track.ended is not None and len(track.history) <= _LASTING + 1):
         return None
     elements = [suspect.cause.elements[place] for place in dict.fromkeys([suspect.place, *track.suspects])]
     if isinstance(valve := suspect.cause, causes.Valve):

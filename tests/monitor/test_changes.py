@@ -118,10 +118,10 @@ def test_a_rise_in_night_flow_that_no_logger_sees_is_reported_with_its_zone(town
 
 
 def test_pressures_cannot_make_a_leak_larger_than_the_meters_allow(town):
-    large, small = (readings_of(town, [SimulatedLeak("P8", q / HOUR, start=START * DAY)]) for q in (40, 4))
+    large, small = (readings_of(town, [SimulatedLeak("P121", q / HOUR, start=START * DAY)]) for q in (14, 2))
     series = (one if one.sensor.kind is Kind.PRESSURE else other for one, other in zip(large.series, small.series))
     report = monitor(town.network, replace(large, series=tuple(series)), town.baseline)
-    assert report.daily_flows()[1].sum(axis=0).max() < 12
+    assert report.daily_flows()[1].sum(axis=0).max() < 6
 
 
 def watched(use):
