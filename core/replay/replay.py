@@ -131,17 +131,6 @@ class Replay:
         gauges[channels.logger_heads][~supplied[channels.loggers]] = np.nan
         return Solution(state, gauges, demand, balanced, imposed, pinned)
 
-    def with_leak_at(
-        self, steps: Steps, index: int, leaks: np.ndarray, nodes: np.ndarray, flows: np.ndarray
-    ) -> np.ndarray:
-        """The gauges, (nodes, gauges), with one more leak at each of `nodes` in turn."""
-        gauges = np.empty((len(nodes), self.channels.gauge_count))
-        for row, (node, flow) in enumerate(zip(nodes, flows)):
-            trial = leaks.copy()
-            trial[node] += flow
-            gauges[row] = self.solve(steps, index, trial).gauges
-        return gauges
-
     def model_demands(self, steps: Steps, index: int) -> tuple[np.ndarray, np.ndarray]:
         """The model's demands before scaling, and the fixed ones (metered, drawn, or inflows); each (nodes,) m3/s."""
         nominal = (self.operation.base_demands @ steps.factors[index]) * self.demand_factors
