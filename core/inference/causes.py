@@ -246,7 +246,8 @@ class Logger(Cause):
         self._count = len(channels.loggers)
         self._sources = np.flatnonzero([series is not None for series in channels.series[channels.source_heads]])
         self.columns = np.append(np.arange(self._count), channels.source_heads.start + self._sources)
-        self.elements = [replay.network.node_ids[n] for n in (*channels.loggers, *channels.sources[self._sources])]
+        nodes = np.append(channels.loggers, channels.sources[self._sources])
+        self.elements, self._solved = [replay.network.node_ids[n] for n in nodes], ~np.isin(nodes, channels.tanks)
         self.log_prior = _log_shares(np.ones(len(self.elements)))
 
     def signatures(self, context: Context) -> Signatures:
@@ -258,6 +259,9 @@ class Logger(Cause):
             inputs.block("offset")[change.place] += share * change.size
         else:
             inputs.block("source")[self._sources[change.place - self._count]] += share * change.size
+
+    def applied(self, change: Change) -> float:
+        return change.size * self._solved[change.place]
 
 
 class Meter(Cause):

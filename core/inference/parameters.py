@@ -63,6 +63,7 @@ class Parameters:
         self.spread[self.blocks["gain"]] *= not writable
         self.solved = np.ones(self.count, dtype=bool)  # given to EPANET; the others act linearly
         self.solved[self.blocks["setting"]] = holds_pressure
+        self.solved[self.blocks["source"]] = ~np.isin(channels.sources, channels.tanks)  # or a full tank would open
 
     @cached_property
     def regions(self) -> np.ndarray:

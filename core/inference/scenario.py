@@ -42,7 +42,9 @@ class Scenario:
         values = steps.values[index].copy()
         values[channels.logger_heads] -= inputs.block("offset")
         values[channels.flows] *= 1 - inputs.block("gain")
-        values[channels.source_heads] -= inputs.block("source")
+        values[channels.source_heads] -= (
+            inputs.block("source") * self.parameters.solved[self.parameters.blocks["source"]]
+        )
         guess = steps.guess[index] * np.exp(inputs.block("zone"))
         step = dataclasses.replace(steps[index : index + 1], values=values[None], guess=guess[None])
         solution = replay.solve(step, 0, inputs.outflow * shape if inputs.outflow.any() else None)

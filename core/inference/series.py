@@ -25,7 +25,6 @@ from .variances import inverse, marginalised, updated
 _ROWS, _LONGEST_ROW = 200, 4  # rows in a series, and hours in a row
 _WEATHER = 1.5 * DAY
 _SPELL = 2 * HOUR
-_CUSTOMERS_AT_NIGHT = 0.3  # of the lowest flow; the rest of it is leakage, which the weather does not move
 _CYCLE = 0.2  # standard deviation over mean, from which use plainly follows the day
 _STANDS_OUT = 3.5  # standard deviations
 _ANY_USE = 3.0  # times the mean
@@ -141,7 +140,7 @@ class Series:
             usual.std(axis=1, keepdims=True) / (_CYCLE * np.abs(usual).mean(axis=1, keepdims=True) + 1e-12), 1.0
         )
         self.daytime = (
-            usual - (1 - _CUSTOMERS_AT_NIGHT * cyclic) * lowest
+            usual - (1 - priors.CUSTOMERS_AT_NIGHT * cyclic) * lowest
         )  # (zones, steps) m3/s, the use that weather moves
         self.surprise = np.nan_to_num(self.measured.T[self.zones] - self.expected)  # (zones, steps) m3/s
         self.surprise -= self.surprise[:, ~sections.tested].mean(axis=1, keepdims=True)

@@ -71,9 +71,6 @@ class Observer:
         self.learning, self._families = learning, np.unique(disturbances.families(replay), return_inverse=True)[1]
         self.replay, self.reference, self.parameters = replay, reference, Parameters(replay)
         self.suspects = Suspects(replay, self.parameters)
-        # A level's error acts linearly: in EPANET it would open a tank that is full.
-        self._in_epanet = self.parameters.solved.copy()
-        self._in_epanet[self.parameters.blocks["source"]] = ~np.isin(replay.channels.sources, replay.channels.tanks)
         self._values, self._noise, self._unknown = reference.values, reference.noise, np.zeros(len(reference.passing))
         self._solved: dict[tuple[bytes, bytes, tuple[int, ...]], tuple[Solution, np.ndarray]] = {}
         self._twin: dict[float, int] = {}  # by a step's clock
@@ -129,7 +126,7 @@ class Observer:
         shape = _means(at_steps, steps, groups.condition_of_step)
         linear = linearise(replay, self._scenario(leaks, shut), groups, self.reference.pressure, shape)
         jacobian = linear.jacobian
-        predicted = (self._values[: len(jacobian)] * ~self._in_epanet) @ jacobian
+        predicted = (self._values[: len(jacobian)] * ~self.parameters.solved) @ jacobian
         unsolved = leaks * (1 - 1 / _means(at_steps, steps, groups.group_of_step))  # the steps held leaks steady
         predicted += np.einsum("gn,ngk->gk", unsolved, linear.signatures.reshape(len(leaks), len(groups), -1)).ravel()
         left = residuals - predicted.reshape(len(groups), -1)[groups.group_of_step]
@@ -192,7 +189,7 @@ class Observer:
         return np.exp(self._values[self.parameters.blocks["zone"]])
 
     def _scenario(self, leaks: np.ndarray | None, shut: Sequence[int] = ()) -> Scenario:
-        values = self._values[: self.parameters.count] * self._in_epanet
+        values = self._values[: self.parameters.count] * self.parameters.solved
         values[self.parameters.blocks["resistance"]][list(shut)] = np.log(SHUT)
         return Scenario(self.parameters, values, outflow=leaks)
 

@@ -6,11 +6,16 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from leaklocator.core.example.simulate import MONDAY, sensors_at, simulate
 from leaklocator.core.inference import kernels, priors
 from leaklocator.core.inference.bayes_factor import log_factor
 from leaklocator.core.inference.changes import Change, Onset
 from leaklocator.core.inference.pairs import pairs
+from leaklocator.core.inference.parameters import Parameters
+from leaklocator.core.inference.scenario import Scenario
 from leaklocator.core.inference.variances import updated
+from leaklocator.core.replay.channels import Channels
+from leaklocator.core.replay.replay import Replay
 from leaklocator.core.units import DAY, HOUR
 
 
@@ -90,3 +95,14 @@ def test_an_onset_can_ramp_leap_or_keep_working_hours():
     assert Onset(0, 12 * HOUR).extent(clock) == pytest.approx([0, 0.25, 0.5, 1, 1])
     assert Onset(0, 10 * HOUR, first=0.3).extent(clock) == pytest.approx([0, 0.3, 0.3, 1, 1])
     assert dataclasses.replace(Onset(0), hours=(5, 18)).extent(clock) == pytest.approx([0, 0, 1, 1, 0])
+
+
+def test_an_error_in_its_level_does_not_open_a_full_tank(lab):
+    network = lab.village(lab.fed + "[TANKS]\nT 30 4 0 4 10 0\n[PIPES]\nriser n6_6 T 50 100 110\n")
+    readings = simulate(network, sensors_at(lab.loggers, ["inlet"], ["T"]), 3 * HOUR)
+    with Replay(Channels(network, readings)) as replay:
+        steps, parameters = replay.steps([lab.days(0, 1)], MONDAY), Parameters(replay)
+        values = np.zeros(parameters.count)
+        values[parameters.blocks["source"]][1] = 0.3
+        solution = Scenario(parameters, values).solve(replay, steps, 0, np.zeros(0))[0]
+    assert steps.limits[0] == 1 and solution.state.flow[network.link_index["riser"]] == 0
