@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -92,10 +93,10 @@ def _outcome(replay: Replay, found: Fit, options: FullOptions) -> Outcome:
 
 
 def _obstruction(found: Fit, change: Change) -> Obstruction:
-    assert isinstance(change.cause, ShutValve)
+    valve = cast(ShutValve, change.cause)
     pipes = elements_of(found, change, [other for other in found.changes if other is not change])
     index = found.scenario.parameters.network.link_index
-    return Obstruction(bool(change.cause.factors[change.place] >= SHUT), tuple(index[pipe] for pipe in pipes))
+    return Obstruction(bool(valve.factors[change.place] >= SHUT), tuple(index[pipe] for pipe in pipes))
 
 
 def _restrictions(network: Network, log_friction: np.ndarray) -> list[Obstruction]:

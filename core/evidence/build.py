@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, certain
 from ..files import sha256
 from ..inference.fit import Question, fit, infer_unmetered
 from ..network.model import Network
@@ -81,8 +81,7 @@ def _steps(replay: Replay, fitted: list[Period], timing: Timing, readings: Readi
             "Locating a leak needs pressure readings from at least one junction, or a zone whose every inlet and "
             f"outlet has a flow meter and whose every tank has a level. {' '.join(faults[-3:])}".strip()
         )
-    assert timing.model_start
-    steps = replay.steps(fitted, timing.model_start)
+    steps = replay.steps(fitted, certain(timing.model_start))
     useful, what = (channels.logger_heads, "pressure") if len(channels.loggers) else (channels.flows, "flow")
     for index, (name, period) in enumerate(zip(("window", "baseline"), fitted[: 1 + bool(timing.baseline)])):
         # Meters alone make a baseline too: the loggers may have gone out only once the night flow had risen.

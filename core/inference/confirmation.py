@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
+from ..errors import certain
 from ..hydraulics.operation import CLOSED
 from ..progress import Progress, silent
 from ..replay.steps import label_rows
@@ -57,8 +59,7 @@ class Confirmation:
 
     def shut(self, model: LinearModel, change: Change, others: Sequence[Change]) -> Change | None:
         """The likeliest of the pipes that the linear scan names, each shut in turn; None if none can be solved."""
-        valve, given = change.cause, model.given(others)
-        assert isinstance(valve, Valve)
+        valve, given = cast(Valve, change.cause), model.given(others)
         scan = model.scan(valve, change.onset, given)
         count = self._finalists(change.onset) // (1 + change.onset.standing)  # a standing one costs every condition
         links = np.argsort(-scan.log_weights(priors.VALVE_WIDER), kind="stable")[:count]
@@ -112,8 +113,7 @@ class Confirmation:
             offset += (
                 each.size * design.effect(each)[0] - self.effects([*base, *replaced[:count]], [each], leak.onset)[0]
             )
-        (columns, precision), ends = model.on_groups(leak.onset), signatures.ends
-        assert ends is not None
+        (columns, precision), ends = model.on_groups(leak.onset), certain(signatures.ends)
         at_node, batch = Customer(self._context.replay.network, cause.unit), self._finalists(leak.onset) // 2
         rows, done = signatures.rows.copy(), ~signatures.rows.any(axis=1)
         for turn, wider in enumerate(_WIDER):
@@ -189,10 +189,9 @@ class Confirmation:
         return cuts
 
 
-def shortened(model: LinearModel, change: Change, others: Sequence[Change]) -> Change:
+def shortened(model: LinearModel, change: Change, others: Sequence[Change], writable: bool) -> Change:
     """A shut valve with only its likeliest pipes left to be solved again, and a throttled one at its fitted size."""
-    shortlist = change.cause
-    assert isinstance(shortlist, ShutValve)
+    shortlist = cast(ShutValve, change.cause)
     scan = model.scan(shortlist, change.onset, model.given(others))
     order = np.argsort(-scan.log_weights(), kind="stable")
     kept = order[: _KEPT - change.onset.standing]
@@ -200,7 +199,9 @@ def shortened(model: LinearModel, change: Change, others: Sequence[Change]) -> C
     factors = np.where(factors < SHUT, 1 + (factors - 1) * np.clip(scan.sizes()[0][kept], 0.5, 2.0), factors)
     short = ShutValve(shortlist.valve, shortlist.links[kept], factors, shortlist.log_prior[kept])
     if factors[0] >= SHUT:  # from now on the discrepancy, linearised with it shut, carries the error of its effect
-        short.prior = short.prior._replace(scales=(priors.SIGNATURE_ERROR,))
+        short.prior = short.prior._replace(
+            scales=(priors.WRITTEN_VALVE_EFFECT if writable else priors.SIGNATURE_ERROR,)
+        )
     likely = order[scan.probability(priors.GIBBS_WIDER)[order] > _SUSPECT]
     short.suspects = list(dict.fromkeys([*shortlist.links[[order[0], *likely]].tolist(), *shortlist.suspects]))
     return dataclasses.replace(change, cause=short, place=0, size=1.0)

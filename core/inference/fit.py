@@ -207,7 +207,9 @@ class _Fitting:
     def advance(self, problem: Problem, coefficients: Coefficients, changes: Sequence[Change]) -> None:
         """Move the scenario to what this linearisation found."""
         kept = [
-            shortened(problem.model, change, [other for other in changes if other is not change])
+            shortened(
+                problem.model, change, [other for other in changes if other is not change], self.question.writable
+            )
             if isinstance(change.cause, ShutValve)
             else change
             for change in changes

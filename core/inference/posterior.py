@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from scipy.special import ndtr
@@ -79,8 +80,7 @@ def leak_posteriors(
 
 def _as_two(model: LinearModel, change: Change, others: Sequence[Change]) -> tuple[float, np.ndarray]:
     """The chance that two leaks began in this one's stead, and the probability of each pipe for one of them."""
-    leak, given = change.cause, model.given(others)
-    assert isinstance(leak, Leak)
+    leak, given = cast(Leak, change.cause), model.given(others)
     two = pairs(model, leak, change.onset, given, priors.GIBBS_WIDER, priors.TWIN_SHARE)
     one = log_sum(model.scan(leak, change.onset, given).log_weights(priors.GIBBS_WIDER))
     odds = log_sum(two.log_weights) - one + np.log(priors.TWIN_LEAK)

@@ -126,6 +126,7 @@ VALVE = ChangePrior(0.01, 0.1, (5.0, 40.0, 300.0))  # in multiples of the pipe's
 THROTTLED = 0.1  # chance that a valve was only partly shut
 VALVE_WIDER = 3.0  # on the variances when finalists are chosen, since a linear signature is rough for a closure
 VALVE_EFFECT = 0.25  # error of the effect that EPANET gives a shut valve, as a share of it
+WRITTEN_VALVE_EFFECT = 1e-3  # likewise in a calibration: an .inp holds a shut pipe's effect whole, so friction must fit
 SETTING = ChangePrior(0.02, 0.05, (1.0, 5.0), least=0.25)  # m
 LOGGER = ChangePrior(0.03, 0.1, (0.3, 1.5, 10.0), least=0.1, gradual=0.4)  # m
 METER = ChangePrior(0.01, 0.0, (0.08, 0.3), least=0.02, gradual=0.1)  # in shares of its reading
