@@ -133,7 +133,7 @@ def test_in_a_grid_each_step_shuts_its_whole_boundary_and_nothing_more():
         sections = divide(supply, np.full(count, 1 / count), np.arange(count), most, 0.0)
         assert len(sections.valves) >= 4 and np.bincount(sections.of_node)[:-1].max() <= most
         for step, valves in enumerate(sections.valves):
-            ends = np.sort(sections.of_node[[network.start, network.end]], axis=0)
+            ends = np.sort(sections.of_node[np.array([network.start, network.end])], axis=0)
             assert valves == np.flatnonzero((ends[0] == step) & (ends[1] > step)).tolist()
     assert np.bincount(sections.of_pipe).max() < count / 3
 
