@@ -12,7 +12,7 @@ import leaklocator
 from leaklocator import api, cli
 
 ROOT = Path(__file__).resolve().parents[1]
-REFERENCE = (ROOT / "docs" / "reference.md").read_text()
+REFERENCE = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
 
 
 def blocks(text, language):
@@ -32,7 +32,7 @@ def test_the_commands_of_the_reference_run(tmp_path):
 
 @pytest.mark.parametrize("page", ["reference.md", "pipeline.md"])
 def test_the_python_examples_run(page, tmp_path):
-    code = blocks((ROOT / "docs" / page).read_text(), "python")
+    code = blocks((ROOT / "docs" / page).read_text(encoding="utf-8"), "python")
     assert "m3/h" in subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
 
 
@@ -47,5 +47,7 @@ def test_the_reference_names_every_command_and_every_name_it_gives_is_public():
     "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
 )
 def test_links_lead_somewhere(page):
-    targets = [target for target in re.findall(r"\]\(([^)#]+)", page.read_text()) if "://" not in target]
+    targets = [
+        target for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")) if "://" not in target
+    ]
     assert [target for target in targets if not (page.parent / target).exists()] == []

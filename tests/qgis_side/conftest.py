@@ -3,7 +3,7 @@ import sys
 import pytest
 from qgis.core import QgsCoordinateReferenceSystem, QgsProject
 from qgis.gui import QgsLayerTreeMapCanvasBridge, QgsMapCanvas, QgsMessageBar
-from qgis.PyQt.QtCore import QCoreApplication, QEvent
+from qgis.PyQt.QtCore import QCoreApplication, QEvent, QThreadPool
 from qgis.PyQt.QtGui import QFont
 from qgis.PyQt.QtWidgets import QMainWindow, QMenu
 
@@ -67,6 +67,7 @@ def plugin(iface, monkeypatch):
     plugin.initGui()
     yield plugin
     plugin.unload()
+    QThreadPool.globalInstance().waitForDone(20_000)  # a worker may still hold a task that is about to be deleted
     QgsProject.instance().clear()
     QCoreApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     if escaped:
