@@ -6,7 +6,10 @@ import importlib
 from typing import Any
 
 from .core.assets.prior import read_prior
+from .core.calibration.bursts import detect_bursts
 from .core.calibration.calibrate import calibrate
+from .core.classifiers.classify import classify
+from .core.classifiers.train import train
 from .core.crew.feedback import apply_feedback
 from .core.errors import Cancelled, InputError, MissingPackage
 from .core.evidence.build import build_evidence
@@ -15,10 +18,7 @@ from .core.example.town import write_example
 from .core.inspection import inspect
 from .core.locate import locate
 from .core.methods.registry import method_options, run_method
-from .core.monitor.classifiers.classify import classify
-from .core.monitor.classifiers.train import train
 from .core.monitor.report import read_report
-from .core.monitor.residual_detection import detect_bursts
 from .core.monitor.run import monitor
 from .core.network.reader import read_network
 from .core.network.wntr_bridge import to_wntr

@@ -23,7 +23,7 @@ class FindBursts(Algorithm):
     )
 
     def define(self) -> None:
-        from ..core.monitor.residual_detection import ResidualOptions
+        from ..core.calibration.bursts import ResidualOptions
 
         parameters.add_model(self)
         parameters.add_data(self)
@@ -35,7 +35,7 @@ class FindBursts(Algorithm):
         self.addOutput(QgsProcessingOutputString("SUMMARY", tr("Summary")))
 
     def execute(self, inputs: Inputs, progress: Progress) -> dict[str, Any]:
-        from ..core.monitor.residual_detection import ResidualOptions, detect_bursts
+        from ..core.calibration.bursts import ResidualOptions, detect_bursts
         from ..gis.detection_layers import BURSTS_FILE, open_bursts, write_bursts
 
         crs, folder, network = inputs.crs(), inputs.output_folder(), inputs.network()

@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.core import QgsProcessingOutputFile, QgsProcessingOutputString, QgsProcessingParameterFile
 
-from ..core.monitor.classifiers.options import TrainingOptions
+from ..core.classifiers.options import TrainingOptions
 from ..core.progress import Progress, span
 from ..gis.text import tr
 from . import parameters
@@ -35,7 +35,7 @@ class Train(Algorithm):
         self.addOutput(QgsProcessingOutputString("SUMMARY", tr("Summary")))
 
     def execute(self, inputs: Inputs, progress: Progress) -> dict[str, Any]:
-        from ..core.monitor.classifiers.train import CLASSIFIER_FILE, train
+        from ..core.classifiers.train import CLASSIFIER_FILE, train
 
         folder, options = inputs.output_folder(), dataclasses.asdict(inputs.options(TrainingOptions))
         training = train(
@@ -66,7 +66,7 @@ class Classify(Algorithm):
         self.addOutput(QgsProcessingOutputString("SUMMARY", tr("Summary")))
 
     def execute(self, inputs: Inputs, progress: Progress) -> dict[str, Any]:
-        from ..core.monitor.classifiers.classify import classify
+        from ..core.classifiers.classify import classify
         from ..gis.detection_layers import ZONES_FILE, open_zones, write_zones
 
         crs, folder, network = inputs.crs(), inputs.output_folder(), inputs.network()

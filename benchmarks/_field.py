@@ -14,9 +14,9 @@ from pathlib import Path
 
 import numpy as np
 
+from leaklocator.core.epanet.codes import Count, Link, Node, Time
+from leaklocator.core.epanet.project import Project
 from leaklocator.core.example.simulate import MONDAY, Imperfections, SimulatedLeak, sensors_at, simulate
-from leaklocator.core.hydraulics.codes import Count, Link, Node, Time
-from leaklocator.core.hydraulics.epanet import Project
 from leaklocator.core.network.model import LinkKind, Network, NodeKind
 from leaklocator.core.network.reader import parse_network, read_network
 from leaklocator.core.result import Result

@@ -5,9 +5,9 @@ import time
 from datetime import datetime, timedelta
 
 from leaklocator.commands import _flags
+from leaklocator.core.calibration.bursts import detect_bursts
 from leaklocator.core.calibration.calibrate import calibrate
 from leaklocator.core.inputs import as_network, as_readings
-from leaklocator.core.monitor.residual_detection import detect_bursts
 
 from ._shared import SHARED, read_suite
 

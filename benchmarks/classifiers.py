@@ -4,10 +4,10 @@ import time
 
 import numpy as np
 
+from leaklocator.core.classifiers.classify import classify
+from leaklocator.core.classifiers.train import train
+from leaklocator.core.classifiers.zones import adjoining, pipe_zones
 from leaklocator.core.inputs import as_readings
-from leaklocator.core.monitor.classifiers.classify import classify
-from leaklocator.core.monitor.classifiers.train import train
-from leaklocator.core.monitor.classifiers.zones import adjoining, pipe_zones
 
 from .calibration import cases_of
 

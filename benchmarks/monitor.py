@@ -13,10 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
+from leaklocator.core.epanet.codes import Count, Time
+from leaklocator.core.epanet.project import Project
 from leaklocator.core.example.simulate import MONDAY, Imperfections, SimulatedLeak, sensors_at, simulate
 from leaklocator.core.example.town import write_example
-from leaklocator.core.hydraulics.codes import Count, Time
-from leaklocator.core.hydraulics.epanet import Project
 from leaklocator.core.inputs import as_network, as_readings
 from leaklocator.core.monitor.run import monitor
 from leaklocator.core.sensors.readings import Kind

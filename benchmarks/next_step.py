@@ -15,8 +15,8 @@ import numpy as np
 from leaklocator.core.evidence.build import build_evidence
 from leaklocator.core.evidence.evidence import Evidence
 from leaklocator.core.example.simulate import MONDAY
+from leaklocator.core.inference.search_area import pipe_ids
 from leaklocator.core.locate import locate
-from leaklocator.core.methods.answer import pipe_ids
 from leaklocator.core.methods.registry import run_method
 from leaklocator.core.network.graph import Distances
 from leaklocator.core.network.model import Network

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from leaklocator.core.hydraulics.sensitivity import Gauges, Lineariser
+from leaklocator.core.hydraulics.sensitivity import Lineariser, SensorMatrix
 from leaklocator.core.hydraulics.solver import Solver
 from leaklocator.core.network.reader import read_network
 
@@ -25,7 +25,7 @@ def cosines(network, count):
         operation = solver.operation
         factors = operation.factors(np.zeros(1))[0]
         demand, heads = operation.base_demands @ factors, solver.model_heads(factors)
-        lineariser = Lineariser(solver, Gauges.at_nodes(network, loggers))
+        lineariser = Lineariser(solver, SensorMatrix.at_nodes(network, loggers))
 
         def solve(node=0, extra=0.0):
             trial = demand.copy()

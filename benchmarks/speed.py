@@ -12,7 +12,7 @@ import numpy as np
 
 from leaklocator.core.evidence.build import build_evidence
 from leaklocator.core.example.simulate import MONDAY, Imperfections, SimulatedLeak, sensors_at, simulate, write_readings
-from leaklocator.core.hydraulics.sensitivity import Gauges, Lineariser
+from leaklocator.core.hydraulics.sensitivity import Lineariser, SensorMatrix
 from leaklocator.core.hydraulics.solver import Solver
 from leaklocator.core.methods.registry import run_method
 from leaklocator.core.network.reader import parse_network
@@ -89,7 +89,7 @@ def signatures(network, loggers):
         operation = solver.operation
 
         def day():
-            lineariser = Lineariser(solver, Gauges.at_nodes(network, loggers))
+            lineariser = Lineariser(solver, SensorMatrix.at_nodes(network, loggers))
             for factors in operation.factors(np.arange(24) * HOUR):
                 demand, heads = operation.base_demands @ factors, solver.model_heads(factors)
                 lineariser.at(solver.solve(demand, heads, operation.initial_commands))

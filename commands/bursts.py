@@ -9,7 +9,7 @@ from ._console import show_progress, show_warnings
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    from ..core.monitor.residual_detection import ResidualOptions
+    from ..core.calibration.bursts import ResidualOptions
 
     _flags.add_model(parser)
     _flags.add_out(parser)
@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from ..core.monitor.residual_detection import detect_bursts
+    from ..core.calibration.bursts import detect_bursts
 
     data, timing, options = _flags.read_data(arguments), _flags.read_timing(arguments), _flags.read_options(arguments)
     with show_progress() as progress:

@@ -21,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from ..core.monitor.classifiers.classify import classify
+    from ..core.classifiers.classify import classify
 
     data, timing = _flags.read_data(arguments), _flags.read_timing(arguments)
     with show_progress() as progress:

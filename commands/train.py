@@ -13,7 +13,7 @@ from ._console import show_progress, show_warnings
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    from ..core.monitor.classifiers.options import TrainingOptions
+    from ..core.classifiers.options import TrainingOptions
 
     _flags.add_model(parser)
     _flags.add_out(parser)
@@ -24,7 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from ..core.monitor.classifiers.train import CLASSIFIER_FILE, train
+    from ..core.classifiers.train import CLASSIFIER_FILE, train
 
     data, timing, options = _flags.read_data(arguments), _flags.read_timing(arguments), _flags.read_options(arguments)
     with show_progress() as progress:

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from .epanet.codes import Node
+from .epanet.project import EpanetError, Project
 from .errors import InputError
-from .hydraulics.codes import Node
-from .hydraulics.epanet import EpanetError, Project
 from .network.model import Network, NodeKind
 from .network.reader import read_network
 from .progress import Progress, silent, span

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from .evidence.build import build_evidence
+from .inference.search_area import Prior
 from .inputs import Data, Model, as_network, as_readings
-from .methods.answer import Prior
 from .methods.registry import method_options, run_method
 from .planning.valves import Valves
 from .progress import Progress, silent, span

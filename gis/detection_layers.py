@@ -28,7 +28,7 @@ ZONES_FILE, BURSTS_FILE = "zones.gpkg", "bursts.gpkg"
 
 def pipes_by_zone(network: Network, loggers: list[str]) -> dict[str, list[str]]:
     """The ids of the pipes in each logger's zone."""
-    from ..core.monitor.classifiers.zones import pipe_zones
+    from ..core.classifiers.zones import pipe_zones
 
     zones = pipe_zones(network, np.array([network.node_index[logger] for logger in loggers]))[network.pipes]
     return {name: [network.link_ids[k] for k in network.pipes[zones == zone]] for zone, name in enumerate(loggers)}

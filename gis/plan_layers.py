@@ -13,10 +13,10 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..core.methods.answer import length_text
 from ..core.network.model import Network
 from ..core.planning.plan import Coverage, LoggerPlan
 from ..core.progress import Progress, silent
+from ..core.wording import length_text
 from .geopackage import LayerData, write_geopackage
 from .layers import open_layer
 from .symbols import LOGGER, label_with, line, marker

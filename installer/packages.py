@@ -52,7 +52,7 @@ def missing_packages(feature: str = "base") -> list[Package]:
 
 def pinned_packages(feature: str, python: Version | None = None, numpy: Version | None = None) -> tuple[Package, ...]:
     """The feature's packages, in versions that suit this Python and its numpy. Every feature includes the base."""
-    from ..core.hydraulics.library import carriers, host
+    from ..core.epanet.library import carriers, host
 
     python, numpy = python or sys.version_info[:2], numpy or numpy_version()
     six, plotting = Package("six", "1.17.0"), _matplotlib(python, numpy)

@@ -14,12 +14,12 @@ from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
 from ..errors import InputError
-from ..methods.answer import length_text
 from ..network.inp_text import MAX_ID_BYTES
 from ..network.wntr_bridge import import_wntr
 from ..options import Options, option
 from ..progress import Progress, silent
 from ..units import FLOW_UNITS
+from ..wording import length_text
 from .gaps import NEAR_MISS, Gap, gap_at, islands, near_misses
 from .lines import path_length
 from .topology import Topology, join

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..methods.answer import length_text
+from ..wording import length_text
 from .lines import Lines, least_of_each, path_length
 from .topology import Topology
 

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..methods.answer import length_text, pipe_ids
+from ..inference.search_area import pipe_ids
 from ..network.model import Network
 from ..options import Options, option
 from ..progress import Progress, silent
 from ..sensors.labels import Names
+from ..wording import length_text
 from .lines import Lines, path_length
 from .overlap import overlaps
 

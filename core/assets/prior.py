@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..files import write_csv
-from ..methods.answer import pipe_ids
+from ..inference.search_area import pipe_ids
 from ..network.model import Network
 from ..options import option
 from ..sensors.labels import Names

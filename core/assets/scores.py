@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..methods.answer import pipe_ids
+from ..inference.search_area import pipe_ids
 from ..result import Result
 from .matching import MATCHED, Matching
 

@@ -9,16 +9,16 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from ..errors import InputError
-from ..evidence.build import propose_periods
-from ..evidence.periods import whole_record
-from ..evidence.screening import sound_readings
 from ..inference import fit as inference
+from ..inference.fit_readings import propose_periods
+from ..inference.periods import whole_record
 from ..network.model import Network
 from ..progress import Progress
 from ..replay.channels import Channels
 from ..replay.replay import Replay
 from ..replay.steps import Steps, model_start
 from ..sensors.readings import Clock, Readings
+from ..sensors.screening import screened_readings
 from ..timing import Period, Timing
 from ..units import HOUR
 
@@ -63,7 +63,7 @@ def span_of(readings: Readings) -> str:
 def choose_baseline(network: Network, readings: Readings, timing: Timing | None, *, pressures: bool = True) -> Baseline:
     """The baseline given, else the one that the pressures suggest; without `pressures`, else the whole record."""
     timing = timing or Timing()
-    usable, warnings = sound_readings(network, readings)
+    usable, warnings = screened_readings(network, readings)
     if pressures and not len(Channels(network, usable).loggers):
         raise InputError(" ".join(["Pressure readings from at least one junction are needed.", *warnings[-3:]]))
     start, whole, period = model_start(network, usable, timing), whole_record(usable), timing.baseline

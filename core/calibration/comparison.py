@@ -9,9 +9,9 @@ import numpy as np
 from ..hydraulics.solver import Solver
 from ..network.model import LinkKind, Network, NodeKind
 from ..progress import Progress, span
-from ..replay.inference import zone_demands
 from ..replay.sampling import to_times
 from ..replay.steps import Steps
+from ..replay.unmetered import zone_demands
 from ..result import Table
 from ..sensors.readings import Kind
 from ..units import DAY, FOOT, HOUR
@@ -40,8 +40,8 @@ def misfit(baseline: Baseline, progress: Progress) -> Misfit:
     with baseline.replay() as replay:
         channels, steps = replay.channels, _some_days(baseline.steps(replay))
         infer_unmetered(replay, steps, span(progress, 0.0, 0.3))
-        gauges = slice(0, channels.meter_flows.stop)
-        errors = replay.residuals(steps, span(progress, 0.3, 1.0))[:, gauges]
+        columns = slice(0, channels.meter_flows.stop)
+        errors = replay.residuals(steps, span(progress, 0.3, 1.0))[:, columns]
         metered = steps.values[:, channels.customer_demands]
         nominal = steps.factors @ replay.operation.base_demands[channels.customers].T
         used, expected = zone_demands(replay, steps)
@@ -54,7 +54,7 @@ def misfit(baseline: Baseline, progress: Progress) -> Misfit:
         *(("zone", network.node_ids[node]) for node in first_nodes[zones]),
     )
     units = np.array([1.0 if kind == Kind.PRESSURE.value else HOUR for kind, _ in sensors])
-    measured = np.hstack([(steps.values - channels.datum)[:, gauges], metered, used[:, zones]]) * units
+    measured = np.hstack([(steps.values - channels.datum)[:, columns], metered, used[:, zones]]) * units
     errors = np.hstack([errors, metered - nominal, (used - expected)[:, zones]]) * units
     hours, errors = hourly_means(steps, errors)
     held_out = hourly_means(steps, steps.period[:, None])[1][:, 0] > 0.5

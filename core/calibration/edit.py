@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..hydraulics.codes import Count
-from ..hydraulics.epanet import Project
+from ..epanet.codes import Count
+from ..epanet.project import Project
 from ..network.inp_text import MAX_ID_BYTES, InpText, Row
 from ..network.model import Network
 from ..network.reader import parse_network

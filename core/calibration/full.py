@@ -7,13 +7,12 @@ from typing import cast
 
 import numpy as np
 
-from ..evidence.caveats import listed
-from ..evidence.explanations import elements_of
-from ..hydraulics.codes import Status
+from ..epanet.codes import Status
 from ..hydraulics.operation import OPEN
-from ..inference.causes import SHUT, Logger, ShutValve
 from ..inference.changes import Change
+from ..inference.explanations import elements_of
 from ..inference.fit import Fit, Question, fit
+from ..inference.kinds import SHUT, Logger, ShutValve
 from ..network.graph import components
 from ..network.model import LinkKind, Network
 from ..options import option
@@ -21,6 +20,7 @@ from ..progress import Progress, span
 from ..replay.replay import Replay
 from ..result import Table
 from ..units import HEAD_UNITS
+from ..wording import listed
 from .baseline import Baseline, infer_unmetered
 from .edit import Edit, edited
 from .friction import roughness_and_diameter
@@ -66,7 +66,7 @@ def calibrate_fully(baseline: Baseline, options: FullOptions, progress: Progress
 def _outcome(replay: Replay, found: Fit, options: FullOptions) -> Outcome:
     network, channels, blocks = replay.network, replay.channels, found.scenario.parameters.blocks
     groups, values = found.problem.states.groups, found.scenario.standing_values()
-    obstructions = [_obstruction(found, change) for change in found.changes if isinstance(change.cause, ShutValve)]
+    obstructions = [_obstruction(found, change) for change in found.changes if isinstance(change.hypothesis, ShutValve)]
     obstructions += _restrictions(network, found.block("resistance"))
     shut = [each.stretch[0] for each in obstructions if each.closed and options.close_valves]
     found.scenario.adjust(replay, values)
@@ -93,7 +93,7 @@ def _outcome(replay: Replay, found: Fit, options: FullOptions) -> Outcome:
 
 
 def _obstruction(found: Fit, change: Change) -> Obstruction:
-    valve = cast(ShutValve, change.cause)
+    valve = cast(ShutValve, change.hypothesis)
     pipes = elements_of(found, change, [other for other in found.changes if other is not change])
     index = found.scenario.parameters.network.link_index
     return Obstruction(bool(valve.factors[change.place] >= SHUT), tuple(index[pipe] for pipe in pipes))
@@ -134,7 +134,7 @@ def _settings(replay: Replay, found: Fit) -> dict[int, float]:
 def _misplaced(found: Fit, values: np.ndarray) -> np.ndarray:
     """For each logger, whether its offset is too large to be the instrument's own."""
     size = np.abs(values[found.scenario.parameters.blocks["offset"]])
-    named = [change.place for change in found.changes if isinstance(change.cause, Logger)]
+    named = [change.place for change in found.changes if isinstance(change.hypothesis, Logger)]
     # Among few loggers, the fit takes one large offset for a sign that all may be large.
     stands_out = np.isin(np.arange(len(size)), named) | (size > max(2 * _WRONG_ELEVATION, 5 * np.median(size)))
     return stands_out & (size > _WRONG_ELEVATION)

@@ -17,7 +17,7 @@ _SMALL_STEP = 0.01
 _MOST_ITERATIONS = 5
 _LEAST_FACTOR = 0.01  # a customer does not turn into a source
 _MOST_STEPS = 48  # of a condition are solved
-_OBSERVATIONS = 300  # gauges times conditions
+_OBSERVATIONS = 300  # sensors times conditions
 
 
 def nodal_demands(replay: Replay, steps: Steps, progress: Progress = silent, *, flow_weight: float = 1.0) -> np.ndarray:
@@ -27,10 +27,10 @@ def nodal_demands(replay: Replay, steps: Steps, progress: Progress = silent, *, 
     misfit is the mean over a few typical conditions, and the prior holds each node's mean demand.
     """
     channels, before = replay.channels, replay.demand_factors
-    gauges = channels.gauge_count
-    conditions = _typical_conditions(replay, steps, int(np.clip(_OBSERVATIONS // gauges, 2, 8)))
+    sensors = channels.sensor_count
+    conditions = _typical_conditions(replay, steps, int(np.clip(_OBSERVATIONS // sensors, 2, 8)))
     share = conditions.weight / conditions.weight.sum()
-    scales = np.sqrt(share)[:, None] * gauge_scales(replay, flow_weight)
+    scales = np.sqrt(share)[:, None] * sensor_scales(replay, flow_weight)
     factors = np.ones(len(before))
     try:
         replay.demand_factors = factors
@@ -50,11 +50,11 @@ def nodal_demands(replay: Replay, steps: Steps, progress: Progress = silent, *, 
     return factors
 
 
-def gauge_scales(replay: Replay, flow_weight: float = 1.0) -> np.ndarray:
-    """What turns each gauge's residual into the paper's units, m or m3/h, times the root of its sensor's weight."""
+def sensor_scales(replay: Replay, flow_weight: float = 1.0) -> np.ndarray:
+    """What turns each sensor's residual into the paper's units, m or m3/h, times the root of its sensor's weight."""
     channels = replay.channels
     return (np.where(channels.is_head, 1.0, HOUR * np.sqrt(flow_weight)) * np.sqrt(channels.weights))[
-        : channels.gauge_count
+        : channels.sensor_count
     ]
 
 
@@ -72,7 +72,7 @@ def _typical_conditions(replay: Replay, steps: Steps, most: int) -> Steps:
         mean = (weights * np.nan_to_num(residuals)).sum(axis=0) / np.where(
             weights.any(axis=0), weights.sum(axis=0), np.nan
         )
-        conditions.values[index, loggers] = replay.solve(conditions, index).gauges[loggers] + mean
+        conditions.values[index, loggers] = replay.solve(conditions, index).sensors[loggers] + mean
     return conditions
 
 
@@ -92,7 +92,7 @@ def _linearised(
     residuals, jacobian = np.zeros(scales.shape), np.zeros((len(free), *scales.shape))
     for index in range(len(conditions)):
         solution = replay.solve(conditions, index)
-        residual = conditions.values[index, : scales.shape[1]] - solution.gauges
+        residual = conditions.values[index, : scales.shape[1]] - solution.sensors
         if (known := np.isfinite(residual)).any():
             residuals[index, known] = (residual * scales[index])[known]
             jacobian[:, index] = replay.linearise(solution).leak[free] * solution.demand[free, None]

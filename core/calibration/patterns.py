@@ -15,9 +15,9 @@ from ..errors import InputError
 from ..hydraulics.operation import Operation
 from ..options import option
 from ..progress import Progress
-from ..replay.inference import zone_demands
 from ..replay.replay import Replay
 from ..replay.sampling import to_clock
+from ..replay.unmetered import zone_demands
 from ..result import Table
 from ..units import DAY, HOUR
 from .baseline import Baseline

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..inference.search_area import CONFIDENCE, conclusion, least_area, pipe_ids, ranked, ranked_junctions
 from ..inputs import Model
-from ..methods import answer
 from ..network.model import Network
 from ..result import Leak, Result, Table, Verdict
 from ..result_files import read_result, write_result
+from ..wording import length_text
 from .belief import Belief, beliefs_of, neighbourhood, stretches_of
 from .history import History
 from .options import FeedbackOptions
@@ -72,7 +73,7 @@ def _refuse_to_replace(folder: Path, earlier: Result, updated: Result) -> None:
 def _with_reports(network: Network, history: History, reports: Sequence[Report]) -> History:
     if not any(report.status in (CLEAR, FOUND) for report in reports):
         raise InputError("No pipe is marked as clear or found, so there is nothing to update.")
-    pipes = set(answer.pipe_ids(network))
+    pipes = set(pipe_ids(network))
     clear, found, notes = dict(history.clear), list(history.found), dict(history.notes)
     for report in reports:
         if report.pipe not in pipes:
@@ -94,7 +95,7 @@ def _updated(network: Network, history: History, options: FeedbackOptions) -> Re
     silence = np.ones(len(network.link_ids))  # the chance of what was heard, were the leak on each pipe
     for pipe, visits in history.clear.items():
         # The first visit covers only the pipe's stretch, if it has one.
-        first = 1 - (1 - options.miss) * (answer.CONFIDENCE if stretches.pop(pipe, None) else 1.0)
+        first = 1 - (1 - options.miss) * (CONFIDENCE if stretches.pop(pipe, None) else 1.0)
         silence[network.link_index[pipe]] = first * options.miss ** (visits - 1)
     weights = [(1 - options.doubt) * b.weight + options.doubt * neighbourhood(network, b.weight) for b in beliefs]
     found = [network.link_index[pipe] for pipe in history.found]
@@ -131,8 +132,8 @@ def _updated(network: Network, history: History, options: FeedbackOptions) -> Re
         search_area=area,
         next_step=None,
         score_name="probability" if known else "priority",
-        pipe_scores=answer.ranked(answer.pipe_ids(network), scores[network.pipes]),
-        node_scores=answer.ranked_junctions(network, np.minimum(at_nodes, 1.0)),
+        pipe_scores=ranked(pipe_ids(network), scores[network.pipes]),
+        node_scores=ranked_junctions(network, np.minimum(at_nodes, 1.0)),
         tables=_tables(history, {pipe: ends for pipe, ends in stretches.items() if pipe in area}),
         warnings=(*warnings, *before.warnings),
     )
@@ -157,11 +158,11 @@ def _explained_by_finds(network: Network, weights: list[np.ndarray], found: Sequ
 
 
 def _still_sought(network: Network, belief: Belief, posterior: np.ndarray, stretches: dict[str, Any]) -> Leak:
-    places = answer.least_area(posterior[network.pipes], network.length[network.pipes])
+    places = least_area(posterior[network.pipes], network.length[network.pipes])
     area, best = network.pipes[places], network.link_index[belief.leak.pipe]
     if best not in area or posterior[best] < 0.5 * belief.weight[best]:
         best = int(area[posterior[area].argmax()])
-    return _moved(network, belief, posterior, best, answer.pipe_ids(network, places), stretches)
+    return _moved(network, belief, posterior, best, pipe_ids(network, places), stretches)
 
 
 def _moved(
@@ -174,7 +175,7 @@ def _moved(
         leak = dataclasses.replace(leak, pipe=pipe, node=network.node_ids[node])
     if pipe != belief.leak.pipe or pipe not in stretches:
         leak = dataclasses.replace(leak, position_m=None, position_interval_m=None)
-    chances = answer.ranked([network.link_ids[index] for index in likely], posterior[likely])
+    chances = ranked([network.link_ids[index] for index in likely], posterior[likely])
     return dataclasses.replace(leak, search_area=area, pipe_probability=chances if belief.is_probability else {})
 
 
@@ -187,12 +188,12 @@ def _conclusion(
         sentences.append(f"Found on {', '.join(finds)}." + ("" if sought else " Nothing is left to search."))
     if sought and history.clear:
         surveyed = sum(network.length[network.link_index[pipe]] for pipe in history.clear)
-        sentences.append(f"Nothing heard on {answer.length_text(surveyed)} of pipe.")
+        sentences.append(f"Nothing heard on {length_text(surveyed)} of pipe.")
     if sought and math.isnan(sought[0].flow_m3h):
         sentences.append(f"Search these {len(area)} pipes next.")
     elif sought:
         where = ("each " if len(sought) > 1 else "") + "90% likely within" if known else "next search"
-        verdict, sentence = answer.conclusion(network, sought, area, where)
+        verdict, sentence = conclusion(network, sought, area, where)
         sentences.append(sentence)
     return verdict, " ".join(sentences)
 

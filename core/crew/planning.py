@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ..inference.search_area import CONFIDENCE
 from ..inputs import Model
-from ..methods.answer import CONFIDENCE
 from ..network.model import Network
 from ..progress import Progress, silent, span
 from ..result import Result

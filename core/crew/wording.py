@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from ..methods.answer import length_text
 from ..network.model import Network
 from ..result import Leak
 from ..units import DAY, FLOW_UNITS, FOOT, HOUR
+from ..wording import length_text
 from .plan import Stop
 
 

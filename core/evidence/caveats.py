@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from ..inference.fit import Fit
+from ..wording import listed
 
 
 def caveats(fit: Fit, has_baseline: bool, overruled: list[int]) -> list[str]:
@@ -30,8 +29,8 @@ def caveats(fit: Fit, has_baseline: bool, overruled: list[int]) -> list[str]:
             f"{unmetered / demand.sum():.0%} of the demand lies in zones with no complete inflow metering. "
             "There a rise in demand is hard to tell from a leak, and sizes are less sure."
         )
-    if ungauged := [network.node_ids[node] for node in network.tanks if node not in channels.tanks]:
-        remarks.append(f"No level is given for {listed('tank', ungauged)}, so the model's initial level is assumed.")
+    if unmeasured := [network.node_ids[node] for node in network.tanks if node not in channels.tanks]:
+        remarks.append(f"No level is given for {listed('tank', unmeasured)}, so the model's initial level is assumed.")
     if overruled:
         links = listed("link", (network.link_ids[link] for link in overruled))
         remarks.append(f"The state of {links} was inferred from the readings where the model's controls did not fit.")
@@ -42,10 +41,3 @@ def caveats(fit: Fit, has_baseline: bool, overruled: list[int]) -> list[str]:
             f"The pressures of {unused} of {len(steps)} steps are left out: a meter was silent, or none solved."
         )
     return remarks
-
-
-def listed(noun: str, names: Iterable[str], most: int = 5) -> str:
-    """Such as "tanks T1, T2 and 3 more"."""
-    names = list(names)
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return f"{noun}{'s' if len(names) > 1 else ''} {', '.join(names[:most])}{more}"

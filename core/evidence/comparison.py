@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..inference.periods import whole_record
 from ..network.model import Network
 from ..progress import Progress, silent, span
 from ..replay.channels import Channels
-from ..replay.inference import infer_commands, infer_demands
 from ..replay.replay import Replay
 from ..replay.steps import model_start
+from ..replay.unmetered import infer_commands, infer_demands
 from ..sensors.readings import Readings, Sensor
 from ..timing import Timing
-from .periods import whole_record
 
 _MOST_STEPS = 2000  # a plot shows no more; a longer record is thinned evenly
 
@@ -34,7 +34,7 @@ def measured_against_modelled(
 ) -> list[Trace]:
     """A trace for each pressure logger and flow meter, from the model as given under the measured boundaries."""
     channels = Channels(network, readings)
-    if not channels.gauge_count:
+    if not channels.sensor_count:
         return []
     with Replay(channels) as replay:
         steps = replay.steps([whole_record(readings)], model_start(network, readings, timing or Timing()))
@@ -45,6 +45,6 @@ def measured_against_modelled(
     measured = steps.values - channels.datum
     return [
         Trace(series.sensor, steps.times, measured[:, column], measured[:, column] - residuals[:, column])
-        for column, series in enumerate(channels.series[: channels.gauge_count])
+        for column, series in enumerate(channels.series[: channels.sensor_count])
         if series
     ]

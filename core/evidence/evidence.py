@@ -34,11 +34,11 @@ class Evidence:
 
     @property
     def leaks(self) -> list[Hypothesis]:
-        return [change for change in self.fit.changes if change.cause.kind == "leak"]
+        return [change for change in self.fit.changes if change.kind == "leak"]
 
     @property
     def others(self) -> list[Hypothesis]:
-        return [change for change in self.fit.changes if change.cause.kind != "leak"]
+        return [change for change in self.fit.changes if change.kind != "leak"]
 
     @cached_property
     def onset(self) -> Onset:

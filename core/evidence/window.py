@@ -12,9 +12,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..inference.causes import Customer
 from ..inference.changes import STANDING, Change, Onset
 from ..inference.fit import Fit
+from ..inference.kinds import Customer
 from ..inference.linearised import Linearised, condition_extent, linearise
 from ..inference.scenario import Scenario
 from ..inference.variances import inverse
@@ -35,7 +35,7 @@ class Excess:
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """A row holds every group's gauges in turn, then each zone's excess inflow."""
+    """A row holds every group's sensors in turn, then each zone's excess inflow."""
 
     channels: Channels
     scenario: Scenario  # with no leak
@@ -45,7 +45,7 @@ class Window:
     signatures: np.ndarray  # (nodes, row) per m3/s
     covariance: np.ndarray  # (row, row) without the excess
     excess: Excess
-    residuals: np.ndarray  # (steps, gauges), whose groups' means are the residual; NaN where missing
+    residuals: np.ndarray  # (steps, sensors), whose groups' means are the residual; NaN where missing
 
     @property
     def root_pressure(self) -> np.ndarray:
@@ -58,12 +58,12 @@ class Window:
 
     @cached_property
     def raw_residuals(self) -> np.ndarray:
-        """(steps, gauges) against the model as it was given."""
+        """(steps, sensors) against the model as it was given."""
         with self.replay() as replay:
             return replay.residuals(self.groups.steps)
 
     def group_signatures(self) -> np.ndarray:
-        """Each gauge's response to a leak at each node, (nodes, groups, gauges), per m3/s."""
+        """Each sensor's response to a leak at each node, (nodes, groups, sensors), per m3/s."""
         return self.linear.signatures.reshape(len(self.signatures), len(self.groups), -1)
 
     @contextmanager
@@ -90,9 +90,9 @@ def make_window(fit: Fit, onset: Onset, others: Sequence[Change]) -> Window:
     inside = (extent > 0) & states.groups.known.any(axis=1)
     labels = states.groups.group_of_step[inside]
     groups = Groups.of(channels, states.groups.steps[inside], states.groups.known[inside], labels)
-    mine = (np.unique(labels)[:, None] * channels.gauge_count + np.arange(channels.gauge_count)).ravel()
+    mine = (np.unique(labels)[:, None] * channels.sensor_count + np.arange(channels.sensor_count)).ravel()
 
-    # The generalised least-squares estimate of a change in each gauge of each group, and its covariance
+    # The generalised least-squares estimate of a change in each sensor of each group, and its covariance
     columns, precision = model.on_groups(onset)
     vectors = np.vstack([given.left, given.weighted])
     at_states = vectors[:, : problem.design.split].reshape(len(vectors), *states.observed.shape)
@@ -103,7 +103,7 @@ def make_window(fit: Fit, onset: Onset, others: Sequence[Change]) -> Window:
     residual[place], covariance[np.ix_(place, place)] = among @ score, among
 
     applied = problem.scenario
-    leaks = [change for change in applied.changes if change.cause.kind == "leak"]
+    leaks = [change for change in applied.changes if change.kind == "leak"]
     sound = applied.having([change for change in applied.changes if change not in leaks])
     with Replay(channels) as replay:
         linear = linearise(replay, sound, groups)
@@ -113,7 +113,7 @@ def make_window(fit: Fit, onset: Onset, others: Sequence[Change]) -> Window:
             left = applied.residuals(replay, groups.conditions, condition_extent(applied, groups), shape)
             residual += groups.means(linear.residuals - left)
             for leak in leaks:
-                share = groups.means(condition_extent(applied.having([leak]), groups) * np.ones(channels.gauge_count))
+                share = groups.means(condition_extent(applied.having([leak]), groups) * np.ones(channels.sensor_count))
                 residual -= leak.size * share * problem.design.effect(leak)[0][mine]
 
     anywhere = problem.design.known[fit.search.leak]

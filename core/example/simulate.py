@@ -14,10 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..epanet.codes import Link, Node, Setting, Time
+from ..epanet.project import Project
 from ..errors import InputError
 from ..files import write_csv
-from ..hydraulics.codes import Link, Node, Setting, Time
-from ..hydraulics.epanet import Project
 from ..network.model import LinkKind, Network, NodeKind
 from ..progress import Progress, silent
 from ..sensors.readings import TIME, Kind, LogEntry, Readings, Sensor, Series

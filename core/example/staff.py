@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from ctypes import c_double, c_int
 from datetime import datetime
 
+from ..epanet.codes import Link, Setting
+from ..epanet.project import Project
 from ..errors import InputError
-from ..hydraulics.codes import Link, Setting
-from ..hydraulics.epanet import Project
 from ..network.model import LinkKind, Network
 from ..sensors.operations import objection
 from ..sensors.readings import Action, LogEntry

@@ -6,10 +6,10 @@ from ctypes import c_int
 
 import numpy as np
 
+from ..epanet.codes import Link, Setting
+from ..epanet.project import Project
 from ..network.model import LinkKind, Network
 from ..units import FLOW_UNITS, FOOT, HEAD_UNITS
-from .codes import Link, Setting
-from .epanet import Project
 from .operation import OPEN
 
 LEAST_FLOW = 1e-6  # m3/s; a still pipe's slope is zero, and its conductance would be infinite

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..epanet.codes import Link
+from ..epanet.project import Project
 from ..network.model import Network, NodeKind
 from ..units import FOOT, HEAD_UNITS
-from .codes import Link
-from .epanet import Project
 
 _ORIFICE = 0.6 * (2 * 32.2 * FOOT) ** 0.5  # m^0.5/s; EPANET's discharge coefficient times sqrt(2 g)
 

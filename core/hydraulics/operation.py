@@ -9,10 +9,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
+from ..epanet.codes import Control, Count, Link, Node, Setting, Status, Time
+from ..epanet.project import Project
 from ..network.model import LinkKind, Network, NodeKind
 from ..units import DAY, FLOW_UNITS, HEAD_UNITS
-from .codes import Control, Count, Link, Node, Setting, Status, Time
-from .epanet import Project
 
 # A command is one of these two, or a valve's setting or pump's speed in the model's units.
 CLOSED, OPEN = -1e10, 1e10

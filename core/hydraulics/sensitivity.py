@@ -1,4 +1,4 @@
-"""The network linearised at a solution: one sparse factorisation, and one transposed solve for each gauge."""
+"""The network linearised at a solution: one sparse factorisation, and one transposed solve for each sensor."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
+from ..epanet.codes import Status
 from ..network.graph import components
 from ..network.model import LinkKind, Network, NodeKind
-from .codes import Status
 from .headloss import LEAST_FLOW
 from .solver import Solver, State
 
@@ -21,14 +21,14 @@ _UNBOUNDED = 1e8  # m per m3/s; only a part whose head nothing fixes responds li
 
 
 @dataclass(frozen=True, eq=False)
-class Gauges:
+class SensorMatrix:
     """Measurable quantities, each a sum of heads and flows."""
 
-    heads: sparse.csr_matrix  # (gauges, nodes)
-    flows: sparse.csr_matrix  # (gauges, links)
+    heads: sparse.csr_matrix  # (sensors, nodes)
+    flows: sparse.csr_matrix  # (sensors, links)
 
     @classmethod
-    def at_nodes(cls, network: Network, nodes: np.ndarray) -> Gauges:
+    def at_nodes(cls, network: Network, nodes: np.ndarray) -> SensorMatrix:
         """The heads at these nodes."""
         heads = sparse.identity(len(network.node_ids), format="csr")[nodes]
         return cls(heads, sparse.csr_matrix((len(nodes), len(network.link_ids))))
@@ -39,18 +39,18 @@ class Gauges:
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
-    """The response of every gauge (last axis) to a unit change."""
+    """The response of every sensor (last axis) to a unit change."""
 
-    demand: np.ndarray  # (nodes, gauges) per m3/s more drawn; zero at sources and at nodes that are cut off
-    resistance: np.ndarray  # (links, gauges) per unit of log friction
-    boundary: np.ndarray  # (sources + devices, gauges) per metre of a source's head, or of a device's setting or loss
+    demand: np.ndarray  # (nodes, sensors) per m3/s more drawn; zero at sources and at nodes that are cut off
+    resistance: np.ndarray  # (links, sensors) per unit of log friction
+    boundary: np.ndarray  # (sources + devices, sensors) per metre of a source's head, or of a device's setting or loss
     supplied: np.ndarray  # (nodes,) whether water can reach the node
 
 
 class Lineariser:
     """Unknowns are every node's head and the flow of each pump and valve (a "device"); pipe flows are eliminated."""
 
-    def __init__(self, solver: Solver, gauges: Gauges) -> None:
+    def __init__(self, solver: Solver, sensors: SensorMatrix) -> None:
         self._solver, network = solver, solver.network
         self._network, nodes = network, len(network.node_ids)
         self.sources = np.flatnonzero(network.node_kind != NodeKind.JUNCTION)
@@ -69,7 +69,7 @@ class Lineariser:
         )
         starts = np.searchsorted(keys, np.arange(size + 1) * size)
         self._transposed = sparse.csc_matrix((np.ones(len(keys)), keys % size, starts), shape=(size, size))
-        self._heads, self._flows = gauges.heads.tocoo(), gauges.flows.tocoo()
+        self._heads, self._flows = sensors.heads.tocoo(), sensors.flows.tocoo()
         self._column_of_device = np.zeros(len(a), dtype=int)
         self._column_of_device[self.devices] = own
         self._supplied: dict[bytes, np.ndarray] = {}
@@ -91,7 +91,7 @@ class Lineariser:
         friction, slope = self._solver.headloss.pipes(state.flow, self._solver.resistance)
         conductance = (is_open & (network.link_kind <= LinkKind.PIPE)) / np.maximum(slope, _LEAST_SLOPE)
         factors = self._factorise(state, conductance, fixed, is_open & supplied[network.start])
-        adjoint = self._solve(factors, self._gauge_columns(conductance))
+        adjoint = self._solve(factors, self._sensor_columns(conductance))
         if max(adjoint.max(initial=0.0), -adjoint.min(initial=0.0)) > _UNBOUNDED:
             adjoint[np.abs(adjoint) > _UNBOUNDED] = 0.0
         boundary = adjoint[np.concatenate([self.sources, self._own])]
@@ -146,7 +146,7 @@ class Lineariser:
         slope = self._solver.headloss.device(link, state.flow[link], loss, state.commands[link])
         return 1.0, -1.0, -max(slope, _LEAST_SLOPE)
 
-    def _gauge_columns(self, conductance: np.ndarray) -> np.ndarray:
+    def _sensor_columns(self, conductance: np.ndarray) -> np.ndarray:
         heads, flows, network = self._heads, self._flows, self._network
         columns = np.zeros((self._size, heads.shape[0]), order="F")
         columns[self._place[heads.col], heads.row] = heads.data

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..epanet.codes import Count, Link, Node, Setting, Time
+from ..epanet.project import EpanetError, Project
 from ..network.model import LinkKind, Network, NodeKind
 from ..units import FLOW_UNITS, HEAD_UNITS
-from .codes import Count, Link, Node, Setting, Time
-from .epanet import EpanetError, Project
 from .headloss import Headloss
 from .leakage import Leakage
 from .operation import CLOSED, OPEN, read_operation

@@ -11,7 +11,7 @@ import numpy as np
 from ..units import DAY, HOUR
 
 if TYPE_CHECKING:
-    from .causes import Cause
+    from .kinds import Hypothesis
 
 POSITIONS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])  # of a leak along its pipe
 
@@ -52,11 +52,15 @@ STANDING = Onset(-np.inf)
 
 @dataclass(frozen=True)
 class Change:
-    cause: Cause
-    place: int  # which of the cause's candidates
+    hypothesis: Hypothesis
+    place: int  # which of the hypothesis's candidates
     onset: Onset
-    size: float = 0.0  # in the cause's unit
+    size: float = 0.0  # in the hypothesis's unit
     log_onset: float = 0.0  # the log prior probability of the onsets that fit about as well as this one
+
+    @property
+    def kind(self) -> str:
+        return self.hypothesis.kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +79,7 @@ class Inputs:
 class Signatures:
     """What a unit of a change would do at each of its elements."""
 
-    rows: np.ndarray  # (elements, row) to every group's gauges
+    rows: np.ndarray  # (elements, row) to every group's sensors
     loads: np.ndarray  # (elements, shapes) to the series, as a sum of these shapes:
     shapes: np.ndarray  # (shapes, series, steps)
     ends: np.ndarray | None = None  # (pipes, 2) elements; if given, candidates are the POSITIONS between them

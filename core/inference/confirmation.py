@@ -13,8 +13,8 @@ from ..hydraulics.operation import CLOSED
 from ..progress import Progress, silent
 from ..replay.steps import label_rows
 from . import priors
-from .causes import SHUT, Context, Customer, ShutValve, Valve
 from .changes import Change, Onset, Signatures
+from .kinds import SHUT, Context, Customer, ShutValve, Valve
 from .linear_model import Design, LinearModel
 from .linearised import condition_extent
 from .scenario import Scenario
@@ -54,12 +54,14 @@ class Confirmation:
     def restate_valves(self) -> None:
         """Give the design the signatures of the valves that the scenario has shut."""
         for change in self._scenario.changes:
-            if isinstance(change.cause, ShutValve):
-                self._sign(change.cause, [each for each in self._scenario.changes if each is not change], change.onset)
+            if isinstance(change.hypothesis, ShutValve):
+                self._sign(
+                    change.hypothesis, [each for each in self._scenario.changes if each is not change], change.onset
+                )
 
     def shut(self, model: LinearModel, change: Change, others: Sequence[Change]) -> Change | None:
         """The likeliest of the pipes that the linear scan names, each shut in turn; None if none can be solved."""
-        valve, given = cast(Valve, change.cause), model.given(others)
+        valve, given = cast(Valve, change.hypothesis), model.given(others)
         scan = model.scan(valve, change.onset, given)
         count = self._finalists(change.onset) // (1 + change.onset.standing)  # a standing one costs every condition
         links = np.argsort(-scan.log_weights(priors.VALVE_WIDER), kind="stable")[:count]
@@ -68,7 +70,7 @@ class Confirmation:
         can_shut = ~self._cuts_off(links)
         log_prior = valve.log_prior[links] + np.log(np.where(can_shut, 1 - priors.THROTTLED, priors.THROTTLED**2))
         shortlist = ShutValve(valve, links, np.where(can_shut, SHUT, 1 + sizes), log_prior)
-        replaced = self._replaced([other for other in others if isinstance(other.cause, ShutValve)], valve.kind)
+        replaced = self._replaced([other for other in others if isinstance(other.hypothesis, ShutValve)], valve.kind)
         base = [each for each in self._scenario.changes if each not in replaced]
         rows = self._sign(shortlist, base, change.onset)
         scan = model.scan(shortlist, change.onset, given)
@@ -89,7 +91,7 @@ class Confirmation:
             return None
         shortlist.log_prior[~rows.any(axis=1)] = -np.inf
         return dataclasses.replace(
-            change, cause=shortlist, place=model.scan(shortlist, change.onset, given).best()[0], size=1.0
+            change, hypothesis=shortlist, place=model.scan(shortlist, change.onset, given).best()[0], size=1.0
         )
 
     def correct_leak(
@@ -105,21 +107,21 @@ class Confirmation:
         It stands in for whichever of the scenario's leaks are not among the `others`. The more log odds of `doubt`
         there are about the linear signatures, the wider the finalists are sought.
         """
-        design, cause = self._design, leak.cause
-        replaced = self._replaced([other for other in others if other.cause.kind == cause.kind], cause.kind)
+        design, hypothesis = self._design, leak.hypothesis
+        replaced = self._replaced([other for other in others if other.kind == hypothesis.kind], hypothesis.kind)
         base = [each for each in self._scenario.changes if each not in replaced]
-        signatures, offset = design.known[cause], np.zeros(self._context.linear.signatures.shape[1])
+        signatures, offset = design.known[hypothesis], np.zeros(self._context.linear.signatures.shape[1])
         for count, each in enumerate(replaced):  # the data hold these by their tangents, not by their effects
             offset += (
                 each.size * design.effect(each)[0] - self.effects([*base, *replaced[:count]], [each], leak.onset)[0]
             )
         (columns, precision), ends = model.on_groups(leak.onset), certain(signatures.ends)
-        at_node, batch = Customer(self._context.replay.network, cause.unit), self._finalists(leak.onset) // 2
+        at_node, batch = Customer(self._context.replay.network, hypothesis.unit), self._finalists(leak.onset) // 2
         rows, done = signatures.rows.copy(), ~signatures.rows.any(axis=1)
         for turn, wider in enumerate(_WIDER):
             progress(turn / len(_WIDER), "Confirming with EPANET")
             chance = (
-                model.scan(cause, leak.onset, model.given(others))
+                model.scan(hypothesis, leak.onset, model.given(others))
                 .probability(wider * (1 + doubt / 10))
                 .reshape(len(ends), -1)
                 .sum(axis=1)
@@ -136,13 +138,13 @@ class Confirmation:
             solved = np.isfinite(exact).all(axis=1)
             among = np.ix_(nodes[solved], columns)
             error, rows[among] = (exact[solved] - rows[among]) * leak.size, exact[solved]
-            design.known[cause] = dataclasses.replace(signatures, rows=rows)
+            design.known[hypothesis] = dataclasses.replace(signatures, rows=rows)
             if ((error @ precision) * error).sum(axis=1).max(initial=0.0) < _NEGLIGIBLE:
                 break
 
     def _replaced(self, staying: Sequence[Change], kind: str) -> list[Change]:
         """The scenario's changes of a kind, less the one most like each of those `staying`."""
-        left = [each for each in self._scenario.changes if each.cause.kind == kind]
+        left = [each for each in self._scenario.changes if each.kind == kind]
         for change in staying:
             own = change.size * self._design.vectors([change])
             apart = [np.linalg.norm(each.size * self._design.vectors([each]) - own) for each in left]
@@ -176,7 +178,11 @@ class Confirmation:
     def _cuts_off(self, links: np.ndarray) -> np.ndarray:
         """Whether shutting each pipe parts any node from every source, in any regime."""
         replay, conditions = self._context.replay, self._context.groups.conditions
-        shut = [each.cause.links[each.place] for each in self._scenario.changes if isinstance(each.cause, ShutValve)]
+        shut = [
+            each.hypothesis.links[each.place]
+            for each in self._scenario.changes
+            if isinstance(each.hypothesis, ShutValve)
+        ]
         regimes = np.unique(
             label_rows(conditions.commands == CLOSED, conditions.limits, conditions.period * 0), return_index=True
         )[1]
@@ -191,7 +197,7 @@ class Confirmation:
 
 def shortened(model: LinearModel, change: Change, others: Sequence[Change], writable: bool) -> Change:
     """A shut valve with only its likeliest pipes left to be solved again, and a throttled one at its fitted size."""
-    shortlist = cast(ShutValve, change.cause)
+    shortlist = cast(ShutValve, change.hypothesis)
     scan = model.scan(shortlist, change.onset, model.given(others))
     order = np.argsort(-scan.log_weights(), kind="stable")
     kept = order[: _KEPT - change.onset.standing]
@@ -204,4 +210,4 @@ def shortened(model: LinearModel, change: Change, others: Sequence[Change], writ
         )
     likely = order[scan.probability(priors.GIBBS_WIDER)[order] > _SUSPECT]
     short.suspects = list(dict.fromkeys([*shortlist.links[[order[0], *likely]].tolist(), *shortlist.suspects]))
-    return dataclasses.replace(change, cause=short, place=0, size=1.0)
+    return dataclasses.replace(change, hypothesis=short, place=0, size=1.0)

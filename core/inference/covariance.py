@@ -3,7 +3,7 @@
     K[s, t] = Σ_k T_k[s, t] M_k[group of s, group of t] + (s == t) noise of a mean
 
 T_k says how alike two states are in the k-th respect: always, by habit, by load, at weekends, within a day, by drift.
-M_k is the sum over all errors of that variance times the outer product of the error's effect on the gauges.
+M_k is the sum over all errors of that variance times the outer product of the error's effect on the sensors.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from ..replay.replay import Replay
 from ..units import HOUR
 from . import disturbances as sources
 from . import kernels, priors
-from .causes import Context
+from .kinds import Context
 from .linearised import Linearised
 from .noise import Noise
 from .parameters import Parameters, length_shares
@@ -46,11 +46,11 @@ class Family:
 
 @dataclass(eq=False)
 class Covariance:
-    """Vectors hold every state's gauges in turn; an entry that was not observed has no precision."""
+    """Vectors hold every state's sensors in turn; an entry that was not observed has no precision."""
 
     states: States
     families: dict[str, Family]
-    of_means: np.ndarray  # (states, gauges, gauges)
+    of_means: np.ndarray  # (states, sensors, sensors)
     variances: Variances
     likeness: np.ndarray = field(init=False)  # (states, states, kernels)
 
@@ -60,8 +60,8 @@ class Covariance:
         replay, parameters, linear = context.replay, context.parameters, context.linear
         families = {**_lasting(parameters, linear), **_varying(replay, states, parameters, linear, noise)}
         if len(effects):
-            gauge = np.arange(effects.shape[1]) % states.observed.shape[1]
-            gram = _gram(effects) * ((gauge[:, None] == gauge) + 1.0 * np.eye(len(gauge))) / 2
+            sensor = np.arange(effects.shape[1]) % states.observed.shape[1]
+            gram = _gram(effects) * ((sensor[:, None] == sensor) + 1.0 * np.eye(len(sensor))) / 2
             families["signature"] = Family({_ALWAYS: priors.SIGNATURE_ERROR}, gram=gram, doubt=priors.NOISE_DOUBT)
         variances = {("mean", _ALWAYS): known.get(("mean", _ALWAYS), np.ones(1))}
         for name, family in families.items():
@@ -113,15 +113,15 @@ class Covariance:
         Returns roughly by how much that raises the log likelihood.
         """
         precision = marginalised(precision, vectors, prior)
-        weights, (count, gauges) = precision @ data, self.states.observed.shape
-        expected_in, by_state = self._by_kernel(precision), weights.reshape(count, gauges)
+        weights, (count, sensors) = precision @ data, self.states.observed.shape
+        expected_in, by_state = self._by_kernel(precision), weights.reshape(count, sensors)
         member = 1.0 * (self.states.group == np.arange(len(self.states.groups))[:, None])
         by_group = (member[:, :, None] * by_state).transpose(1, 0, 2).reshape(count, -1)  # (states, row)
         found_in = [by_group.T @ self.likeness[:, :, index] @ by_group for index in range(len(_KERNELS))]
         gain = 0.0
         for (name, kernel), variances in self.variances.items():
             if name == "mean":
-                own = precision.reshape(count, gauges, count, gauges)[np.arange(count), :, np.arange(count)]
+                own = precision.reshape(count, sensors, count, sensors)[np.arange(count), :, np.arange(count)]
                 found = np.einsum("sg,sgh,sh->", by_state, self.of_means, by_state)[None]
                 expected, doubt = (own * self.of_means).sum()[None], _MEAN_DOUBT
             else:
@@ -149,8 +149,8 @@ class Covariance:
         return spread
 
     def _matrix(self, without: tuple[str, ...]) -> np.ndarray:
-        (count, gauges), groups = self.states.observed.shape, len(self.states.groups)
-        effects = np.zeros((len(_KERNELS), groups * gauges, groups * gauges))
+        (count, sensors), groups = self.states.observed.shape, len(self.states.groups)
+        effects = np.zeros((len(_KERNELS), groups * sensors, groups * sensors))
         for index, kernel in enumerate(_KERNELS):
             rows = [effects[index, :0]]
             for name, family in self.families.items():
@@ -161,23 +161,23 @@ class Covariance:
                     else:
                         rows.append(family.rows * np.sqrt(variances)[:, None])
             effects[index] += _gram(np.vstack(rows))
-        by_group = effects.reshape(len(_KERNELS), groups, gauges, groups, gauges)
-        matrix = np.empty((count, gauges, count, gauges))
+        by_group = effects.reshape(len(_KERNELS), groups, sensors, groups, sensors)
+        matrix = np.empty((count, sensors, count, sensors))
         for (first, one), (second, other) in combinations_with_replacement(enumerate(self._members()), 2):
             block = np.tensordot(self.likeness[one, other], by_group[:, first, :, second], 1)
             matrix[one, :, other], matrix[other, :, one] = block.transpose(0, 2, 1, 3), block.transpose(1, 3, 0, 2)
         matrix[np.arange(count), :, np.arange(count)] += self.variances["mean", _ALWAYS] * self.of_means
-        return matrix.reshape(count * gauges, -1)
+        return matrix.reshape(count * sensors, -1)
 
     def _by_kernel(self, matrix: np.ndarray) -> np.ndarray:
         """The transpose of `_matrix`: Σ T_k[s, t] matrix[s, t] for each two groups, (kernels, row, row)."""
-        (count, gauges), groups = self.states.observed.shape, len(self.states.groups)
-        by_state = matrix.reshape(count, gauges, count, gauges)
-        totals = np.empty((len(_KERNELS), groups, gauges, groups, gauges))
+        (count, sensors), groups = self.states.observed.shape, len(self.states.groups)
+        by_state = matrix.reshape(count, sensors, count, sensors)
+        totals = np.empty((len(_KERNELS), groups, sensors, groups, sensors))
         for (first, one), (second, other) in combinations_with_replacement(enumerate(self._members()), 2):
             block = np.tensordot(self.likeness[one, other], by_state[one, :, other], ((0, 1), (0, 2)))
             totals[:, first, :, second], totals[:, second, :, first] = block, block.transpose(0, 2, 1)
-        return totals.reshape(len(_KERNELS), groups * gauges, -1)
+        return totals.reshape(len(_KERNELS), groups * sensors, -1)
 
     def _members(self) -> list[slice]:
         edges = np.searchsorted(self.states.group, np.arange(len(self.states.groups) + 1)).tolist()

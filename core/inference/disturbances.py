@@ -1,7 +1,7 @@
 """The ways in which an hour can differ from its replay, each a direction in the residuals.
 
 In order: each channel misreading, each unbalanced zone's demand, each control's setting, each source while its logger
-is silent, each flow gauge alone, and a root of the covariance that every node's own demand gives.
+is silent, each flow sensor alone, and a root of the covariance that every node's own demand gives.
 """
 
 from __future__ import annotations
@@ -32,22 +32,22 @@ def families(replay: Replay) -> np.ndarray:
         ("setting", len(replay.controls)),
         ("unread", len(channels.sources)),
         ("flow", len(channels.meters) + len(channels.tanks)),
-        ("demand", channels.gauge_count),
+        ("demand", channels.sensor_count),
     ]
     return np.repeat(*zip(*sizes))
 
 
 def rows(replay: Replay, response: Response, unread: np.ndarray, demand: np.ndarray) -> np.ndarray:
-    """The effect of a unit of each, (disturbances, gauges). `demand` is that of each node's whole demand."""
+    """The effect of a unit of each, (disturbances, sensors). `demand` is that of each node's whole demand."""
     channels = replay.channels
-    gauged = np.array([series is not None for series in channels.series[channels.source_heads]])
+    measured = np.array([series is not None for series in channels.series[channels.source_heads]])
     return np.vstack(
         [
             response.misreading,
             response.guess,
             response.settings[np.searchsorted(replay.lineariser.devices, replay.controls)],
-            response.misreading[channels.source_heads] * (unread & gauged)[:, None],
-            np.eye(channels.gauge_count)[channels.flows],
+            response.misreading[channels.source_heads] * (unread & measured)[:, None],
+            np.eye(channels.sensor_count)[channels.flows],
             _root(demand.T @ demand),
         ]
     )
@@ -71,7 +71,7 @@ def typical(replay: Replay, steps: Steps) -> np.ndarray:
 
 
 def _root(covariance: np.ndarray) -> np.ndarray:
-    """Rows R with R'R equal to the covariance, whose gauges may differ in scale by many orders."""
+    """Rows R with R'R equal to the covariance, whose sensors may differ in scale by many orders."""
     scale = np.sqrt(np.diag(covariance)) + 1e-30
     values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
     return np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T * scale

@@ -11,15 +11,15 @@ import numpy as np
 from ..errors import InputError
 from ..progress import Progress, span
 from ..replay.groups import loads, sums
-from ..replay.inference import infer_commands, infer_demands
 from ..replay.replay import Replay
 from ..replay.steps import Steps
+from ..replay.unmetered import infer_commands, infer_demands
 from ..units import DAY, HOUR
 from . import priors
-from .causes import Context, ShutValve, all_causes
 from .changes import Change
 from .confirmation import shortened
 from .covariance import Variances
+from .kinds import Context, ShutValve, all_hypotheses
 from .linearised import Linearised, linearise
 from .noise import Noise, Scatter, measure_noise, outliers
 from .onsets import Starts
@@ -35,7 +35,7 @@ __all__ = ["Fit", "Question", "fit", "infer_unmetered"]
 
 _ROUGH_ROUNDS, _ROUNDS = 6, 6
 _ROUGH_DAYS = 3
-_MOST_GAUGES = 0.7  # of those read on the best day
+_MOST_SENSORS = 0.7  # of those read on the best day
 _SHORTEST = 3 * HOUR  # fewer readings after a change get no groups of their own
 _LINEAR_ENOUGH = 6.0  # chi-squared between EPANET and the linear model, over all the states together
 _DOUBTED = 0.3  # weights of steps above this are not worth applying
@@ -88,7 +88,7 @@ def fit(replay: Replay, steps: Steps, question: Question, progress: Progress) ->
         fitting.foresee(problem, changes, step.curvature < _LINEAR_ENOUGH)
         if converged:
             break
-    leaks = [change for change in changes if change.cause.kind == "leak" and change.size > 0]
+    leaks = [change for change in changes if change.kind == "leak" and change.size > 0]
     for number, leak in enumerate(leaks):
         report = span(progress, 0.9 + 0.1 * number / len(leaks), 1.0)
         problem.confirmation.correct_leak(problem.model, leak, [c for c in changes if c is not leak], progress=report)
@@ -110,7 +110,7 @@ class _Fitting:
         self.series = Series(replay, steps)
         self.loads = loads(replay.channels, steps, self.series.modelled * steps.guess)
         self.starts = Starts.of(steps.clock, steps.weight, question.window if question.leak_free else None)
-        self.read = np.isfinite(steps.values[:, : replay.channels.gauge_count])
+        self.read = np.isfinite(steps.values[:, : replay.channels.sensor_count])
         self.cuts = [] if question.window is None else [question.window]
         self.noise: Noise | None = None
         self._shape = np.ones((1, len(replay.network.node_ids)))  # of a leak, in each of the last conditions
@@ -124,11 +124,11 @@ class _Fitting:
         linear = linearise(self.replay, self.scenario, states.groups)
         raw = np.where(known, linear.residuals[states.groups.condition_of_step], np.nan)
         self._require_solution(raw)
-        causes, question = all_causes(self.replay, self.parameters, linear.consumption), self.question
+        hypotheses, question = all_hypotheses(self.replay, self.parameters, linear.consumption), self.question
         if question.step_tests and self.series.sections.is_step_test:
-            causes[0].prior = priors.LEAK._replace(standing=priors.STEP_TESTED)
+            hypotheses[0].prior = priors.LEAK._replace(standing=priors.STEP_TESTED)
             question = dataclasses.replace(question, standing_leaks=True)
-        self.weighing = Weighing(causes, self.starts, question)
+        self.weighing = Weighing(hypotheses, self.starts, question)
         states = States.of(self.replay, self.steps, np.isfinite(raw), self.loads, self.cuts)
         noise = Noise.assumed(self.replay, states.groups)
         for turn in range(_ROUGH_ROUNDS):
@@ -151,7 +151,7 @@ class _Fitting:
         clock = self.steps.clock
         day = ((clock - clock[0]) // DAY).astype(int)
         count = (sums(1.0 * self.read, day) > 0).sum(axis=1)
-        first = np.flatnonzero(count >= _MOST_GAUGES * count.max())[0]
+        first = np.flatnonzero(count >= _MOST_SENSORS * count.max())[0]
         start = clock[day == first][0]
         end = min([start + _ROUGH_DAYS * DAY, *(cut for cut in self.cuts if cut > start)])
         return (clock >= start) & (clock < end)
@@ -160,7 +160,7 @@ class _Fitting:
         """Solve every step, group the steps about the changes so far, and measure the noise."""
         replay, scenario, steps = self.replay, self.scenario, self.steps
         new = [change for change in scenario.changes if not change.onset.standing]
-        moving = [change.onset for change in new if change.cause.moves_water]
+        moving = [change.onset for change in new if change.hypothesis.moves_water]
         cuts = {*self.cuts, *(o.start + o.growth for o in moving), *(o.start for o in moving if o.first)}
         cuts = {cut for cut in cuts if cut < steps.clock[-1] - _SHORTEST}
         breaks = [change.onset.start for change in new]
@@ -210,7 +210,7 @@ class _Fitting:
             shortened(
                 problem.model, change, [other for other in changes if other is not change], self.question.writable
             )
-            if isinstance(change.cause, ShutValve)
+            if isinstance(change.hypothesis, ShutValve)
             else change
             for change in changes
         ]
@@ -221,9 +221,9 @@ class _Fitting:
 
     def foresee(self, problem: Problem, changes: Sequence[Change], linear: bool) -> None:
         """Keep the new scenario's residuals for the steps that it moves only a little, if that much was `linear`."""
-        moving = [change for change in (*changes, *problem.scenario.changes) if change.cause.moves_water]
+        moving = [change for change in (*changes, *problem.scenario.changes) if change.hypothesis.moves_water]
         standing = [
-            {c.cause.elements[c.place] for c in each if c.onset.standing}
+            {c.hypothesis.elements[c.place] for c in each if c.onset.standing}
             for each in (changes, problem.scenario.changes)
         ]
         first = min((change.onset.start for change in moving if not change.onset.standing), default=np.inf)
@@ -233,15 +233,13 @@ class _Fitting:
         ).any(axis=1)
         left = problem.left_at_steps(changes, self.scenario.values * parameters.solved)
         usable = (
-            linear
-            and standing[0] == standing[1]
-            and not any(c.onset.standing and c.cause.kind == "leak" for c in moving)
+            linear and standing[0] == standing[1] and not any(c.onset.standing and c.kind == "leak" for c in moving)
         )
         self._foreseen = np.where(self.read & (intact & usable)[:, None], left, np.nan)
 
     def _problem(self, states: States, linear: Linearised, noise: Noise, variances: Variances) -> Problem:
         context = Context(self.replay, self.parameters, states.groups, linear, self.series)
-        return Problem(context, states, self.scenario, self.weighing.causes, noise, variances)
+        return Problem(context, states, self.scenario, self.weighing.hypotheses, noise, variances)
 
     def _require_solution(self, residuals: np.ndarray) -> None:
         loggers = self.replay.channels.logger_heads

@@ -1,6 +1,6 @@
 """The readings as one linear-Gaussian model: data = Σ size * signature + error, with the error's precision known.
 
-A vector holds every state's gauges in turn, and then every series' rows.
+A vector holds every state's sensors in turn, and then every series' rows.
 """
 
 from __future__ import annotations
@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from .bayes_factor import log_sum, mixed_log_factor, normalised
-from .causes import Cause, Context
 from .changes import POSITIONS, Change, Onset, Signatures
+from .kinds import Context, Hypothesis
 from .states import States
 
 _QUADRATIC = np.array([(1 - POSITIONS) ** 2, 2 * POSITIONS * (1 - POSITIONS), POSITIONS**2])
@@ -22,19 +22,19 @@ _FAR_BEHIND = 25.0  # log weight
 
 
 class Design:
-    """Turns changes into vectors. `known` holds the signatures of every cause, and can be corrected."""
+    """Turns changes into vectors. `known` holds the signatures of every hypothesis, and can be corrected."""
 
-    def __init__(self, context: Context, states: States, causes: Sequence[Cause]) -> None:
+    def __init__(self, context: Context, states: States, hypotheses: Sequence[Hypothesis]) -> None:
         self.states, self.series, self.clock = states, context.series, states.groups.steps.clock
-        self.known = {cause: cause.signatures(context) for cause in causes}
+        self.known = {hypothesis: hypothesis.signatures(context) for hypothesis in hypotheses}
         self._on_series: dict[tuple[Signatures, Onset], np.ndarray] = {}
         self.split = states.observed.size
 
     def effect(self, change: Change) -> tuple[np.ndarray, np.ndarray]:
         """A unit of the change at full extent: on the groups (row,), and on the series (series, steps)."""
-        signatures = self.known[change.cause]
+        signatures = self.known[change.hypothesis]
         elements, weights = signatures.weights(change.place)
-        weights = change.cause.sign * weights
+        weights = change.hypothesis.sign * weights
         return weights @ signatures.rows[elements], np.tensordot(
             weights @ signatures.loads[elements], signatures.shapes, 1
         )
@@ -78,9 +78,9 @@ class Given:
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """One more change of one cause at one onset. Each array is (candidates,)."""
+    """One more change of one hypothesis at one onset. Each array is (candidates,)."""
 
-    cause: Cause
+    hypothesis: Hypothesis
     onset: Onset
     score: np.ndarray
     information: np.ndarray
@@ -88,14 +88,16 @@ class Scan:
 
     def log_weights(self, wider: float = 1.0) -> np.ndarray:
         """Prior times Bayes factor, with every error's variance so many times `wider`."""
-        cause, score, information = self.cause, self.score / wider, self.information / wider
+        hypothesis, score, information = self.hypothesis, self.score / wider, self.information / wider
         weights = (
             self.log_prior
-            + (score if cause.signed else np.maximum(score, 0.0)) ** 2 / (information + cause.scales[-1] ** -2.0) / 2
+            + (score if hypothesis.signed else np.maximum(score, 0.0)) ** 2
+            / (information + hypothesis.scales[-1] ** -2.0)
+            / 2
         )
-        near = slice(None) if cause.mean else np.flatnonzero(weights > weights.max() - _FAR_BEHIND)
+        near = slice(None) if hypothesis.mean else np.flatnonzero(weights > weights.max() - _FAR_BEHIND)
         exact = self.log_prior[near] + mixed_log_factor(
-            score[near], information[near], cause.scales, cause.mean, cause.signed
+            score[near], information[near], hypothesis.scales, hypothesis.mean, hypothesis.signed
         )
         weights += exact.max() - weights.max() - _FAR_BEHIND / 5  # the rest are only ranked
         weights[near] = exact
@@ -103,9 +105,9 @@ class Scan:
 
     def sizes(self, wider: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
         """Each candidate's best size, and its standard deviation."""
-        prior = self.cause.scales[-1] ** -2.0
+        prior = self.hypothesis.scales[-1] ** -2.0
         precision = self.information / wider + prior
-        return (self.score / wider + self.cause.mean * prior) / precision, precision**-0.5
+        return (self.score / wider + self.hypothesis.mean * prior) / precision, precision**-0.5
 
     def probability(self, wider: float = 1.0) -> np.ndarray:
         return normalised(self.log_weights(wider))
@@ -153,21 +155,21 @@ class LinearModel:
             self._vectors[key] = np.vstack([vector, self.weigh(vector)])
         return self._vectors[key]
 
-    def scan(self, cause: Cause, onset: Onset, given: Given) -> Scan:
+    def scan(self, hypothesis: Hypothesis, onset: Onset, given: Given) -> Scan:
         """One more change anywhere, with the sizes of those `given` fitted again for each candidate."""
-        signatures = self.design.known[cause]
-        products = cause.sign * self._products(signatures, onset, given)
+        signatures = self.design.known[hypothesis]
+        products = hypothesis.sign * self._products(signatures, onset, given)
         score, displaced = products[0] - given.sizes @ products[1:], given.covariance @ products[1:]
         information = np.maximum(self.information(signatures, onset) - (displaced * products[1:]).sum(axis=0), 0.0)
-        scan = Scan(cause, onset, score, information, cause.log_prior.copy())
+        scan = Scan(hypothesis, onset, score, information, hypothesis.log_prior.copy())
         if onset.standing and signatures.most is not None:
             sizes, deviations = scan.sizes()
             most = signatures.at_candidates(signatures.most[:, None])[:, 0]
             scan.log_prior[:] += log_ndtr((most - sizes) / deviations)
         # Two leaks side by side must not fit the noise by one of them taking water in.
-        unsigned = np.array([not change.cause.signed for change in given.changes], dtype=bool)
+        unsigned = np.array([not change.hypothesis.signed for change in given.changes], dtype=bool)
         if unsigned.any():
-            sizes = scan.sizes()[0] if cause.signed else np.maximum(scan.sizes()[0], 0.0)
+            sizes = scan.sizes()[0] if hypothesis.signed else np.maximum(scan.sizes()[0], 0.0)
             floor = np.maximum(given.sizes, 0.0) + np.sqrt(np.diag(given.covariance))
             scan.log_prior[(displaced[unsigned] * sizes > floor[unsigned, None]).any(axis=0)] += _IMPOSSIBLE
         return scan
@@ -183,7 +185,7 @@ class LinearModel:
         return np.array([known[key] for key in keys])
 
     def _key(self, change: Change) -> Hashable:
-        return self.design.known[change.cause], change.cause.sign, change.place, change.onset
+        return self.design.known[change.hypothesis], change.hypothesis.sign, change.place, change.onset
 
     def information(self, signatures: Signatures, onset: Onset) -> np.ndarray:
         """s'K⁻¹s for every candidate."""
@@ -209,11 +211,11 @@ class LinearModel:
         """The columns of a row that the onset reaches, and the precision of a change in them."""
         if onset not in self._on_groups:
             states = self.design.states
-            (count, gauges), extent = states.observed.shape, states.averaging @ onset.extent(self.design.clock)
+            (count, sensors), extent = states.observed.shape, states.averaging @ onset.extent(self.design.clock)
             reached = np.unique(states.group[extent > 0])
             member = (states.group == reached[:, None]) * extent
-            half = (member @ self.precision.reshape(count, -1)).reshape(-1, count, gauges)
-            columns = (reached[:, None] * gauges + np.arange(gauges)).ravel()
+            half = (member @ self.precision.reshape(count, -1)).reshape(-1, count, sensors)
+            columns = (reached[:, None] * sensors + np.arange(sensors)).ravel()
             matrix = (member @ half).reshape(len(columns), len(columns))
             seen = np.diag(matrix) > 0
             self._on_groups[onset] = columns[seen], matrix[np.ix_(seen, seen)]
@@ -222,4 +224,4 @@ class LinearModel:
 
 def size_priors(changes: Sequence[Change]) -> tuple[np.ndarray, np.ndarray]:
     """The precision and the mean of each size's widest prior."""
-    return np.array([c.cause.scales[-1] ** -2.0 for c in changes]), np.array([c.cause.mean for c in changes])
+    return np.array([c.hypothesis.scales[-1] ** -2.0 for c in changes]), np.array([c.hypothesis.mean for c in changes])

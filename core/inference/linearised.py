@@ -17,12 +17,12 @@ PRESSURE_RANGE = (1.0, 1e3)  # m, within which a leak's flow follows the root of
 
 @dataclass(frozen=True, eq=False)
 class Linearised:
-    """A row holds every group's gauges in turn."""
+    """A row holds every group's sensors in turn."""
 
-    residuals: np.ndarray  # (conditions, gauges) measured less modelled
+    residuals: np.ndarray  # (conditions, sensors) measured less modelled
     jacobian: np.ndarray  # (parameters, row)
     signatures: np.ndarray  # (nodes, row) per m3/s of mean leak flow
-    disturbances: np.ndarray  # (conditions, disturbances, gauges), as `disturbances.py` lists them
+    disturbances: np.ndarray  # (conditions, disturbances, sensors), as `disturbances.py` lists them
     shape: np.ndarray  # (conditions, nodes) a leak's flow over its mean
     pressure: np.ndarray  # (nodes,) m, at which a leak has its mean flow
     consumption: float  # m3/s, the network's mean demand
@@ -52,17 +52,17 @@ def linearise(
         roots[index] = np.sqrt(np.clip(np.nan_to_num(solution.state.head - replay.network.elevation), *PRESSURE_RANGE))
         weight[index] = conditions.weight[index] * (solution.state.converged + 1e-9)
     weight /= max(weight.sum(), 1e-30)
-    leaking = weight * extent[:, [change.cause.kind == "leak" for change in scenario.changes]].sum(axis=1)
+    leaking = weight * extent[:, [change.kind == "leak" for change in scenario.changes]].sum(axis=1)
     if pressure is None:
         pressure = np.average(roots, axis=0, weights=(leaking if leaking.any() else weight) + 1e-30) ** 2
     shape = np.where(weight[:, None] > 0, roots / np.sqrt(pressure), 1.0)
 
-    jacobian = np.zeros((scenario.parameters.count, len(groups) * channels.gauge_count))
+    jacobian = np.zeros((scenario.parameters.count, len(groups) * channels.sensor_count))
     signatures = np.zeros((len(pressure), jacobian.shape[1]))
-    disturbances = np.zeros((len(conditions), sources.count(replay), channels.gauge_count))
+    disturbances = np.zeros((len(conditions), sources.count(replay), channels.sensor_count))
     for done, (index, (solution, _)) in enumerate(solved.items()):
         progress(done / len(solved), "Computing leak signatures")
-        if np.isnan(solution.gauges).all():
+        if np.isnan(solution.sensors).all():
             continue
         response, share, columns = replay.linearise(solution), groups.shares[index], groups.columns(index)
         demand = response.leak * solution.demand[:, None]

@@ -17,33 +17,33 @@ from .variances import updated
 _LEAST_FREEDOM = 4  # steps' worth of scatter from which anything is learnt
 _AMPLE_STEPS = 60
 _ITERATIONS = 8
-_ALONE = 0.7  # of a step's misfit; where one gauge has more, that gauge is at fault and not the step
+_ALONE = 0.7  # of a step's misfit; where one sensor has more, that sensor is at fault and not the step
 
 
 @dataclass(frozen=True, eq=False)
 class Noise:
     hourly: np.ndarray  # (disturbances,) standard deviation in an hour's mean
-    patterns: np.ndarray  # (patterns, gauges) further noise that no disturbance explains
-    floor: np.ndarray  # (gauges,) variance
+    patterns: np.ndarray  # (patterns, sensors) further noise that no disturbance explains
+    floor: np.ndarray  # (sensors,) variance
     persistence: float = 1.0  # by how much correlation between hours, and few of them, widen a mean's variance
     measured: bool = False  # whether there was scatter enough to learn from
 
     @classmethod
     def assumed(cls, replay: Replay, groups: Groups) -> Noise:
         """Typical figures, for want of scatter to measure."""
-        is_head = replay.channels.is_head[: replay.channels.gauge_count]
+        is_head = replay.channels.is_head[: replay.channels.sensor_count]
         floor = np.where(is_head, priors.HEAD_FLOOR, priors.FLOW_FLOOR) ** 2
         return cls(sources.typical(replay, groups.steps), np.zeros((0, len(floor))), floor)
 
     def covariances(self, disturbances: np.ndarray) -> np.ndarray:
-        """(conditions, gauges, gauges), of one whole step."""
+        """(conditions, sensors, sensors), of one whole step."""
         rows = disturbances * self.hourly[:, None]
         return _padded(rows.transpose(0, 2, 1) @ rows + self.patterns.T @ self.patterns + np.diag(self.floor))
 
     def of_means(self, groups: Groups, disturbances: np.ndarray, labels: np.ndarray) -> np.ndarray:
-        """The covariance of the mean of the steps that have each label, (labels, gauges, gauges).
+        """The covariance of the mean of the steps that have each label, (labels, sensors, sensors).
 
-        A gauge that has no reading there gets a variance of one.
+        A sensor that has no reading there gets a variance of one.
         """
         weight = groups.steps.weight[:, None]
         parts = shares(weight * groups.known, labels) / np.sqrt(weight)
@@ -53,7 +53,7 @@ class Noise:
         return covariances
 
     def precisions(self, groups: Groups, disturbances: np.ndarray) -> np.ndarray:
-        """The inverse covariance of each step, (steps, gauges, gauges); zero for a gauge that is missing."""
+        """The inverse covariance of each step, (steps, sensors, sensors); zero for a sensor that is missing."""
         cases, first = _cases(groups)
         pairs = groups.known[first, :, None] & groups.known[first, None, :]
         covariances = self.covariances(disturbances)[groups.condition_of_step[first]]
@@ -95,7 +95,7 @@ def measure_noise(
 
 @dataclass(frozen=True, eq=False)
 class Scatter:
-    deviations: np.ndarray  # (steps, gauges) of the residuals from those of like steps; zero where missing
+    deviations: np.ndarray  # (steps, sensors) of the residuals from those of like steps; zero where missing
     freedom: np.ndarray  # (steps,) the degrees of freedom that each has left
 
     @classmethod
@@ -110,7 +110,7 @@ class Scatter:
 def outliers(
     replay: Replay, groups: Groups, labels: np.ndarray, precisions: np.ndarray, residuals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """What like steps contradict: a mask of single readings (steps, gauges), and a weight up to 1 for each step.
+    """What like steps contradict: a mask of single readings (steps, sensors), and a weight up to 1 for each step.
 
     One logger's spike costs only that reading. A whole step is doubted where many are off, as when a pump switched.
     """
@@ -121,8 +121,8 @@ def outliers(
         centred[classes == label] = (members - middle).filled(0.0)
     weighted = np.einsum("sgh,sh->sg", precisions, centred)
     size, own = (weighted * centred).sum(axis=1), weighted**2 / np.maximum(np.einsum("sgg->sg", precisions), 1e-30)
-    gauges = groups.known.sum(axis=1)
-    usual = max(float(np.median((size / np.maximum(gauges, 1))[size > 0])) if size.any() else 0.0, 0.5) * gauges
+    sensors = groups.known.sum(axis=1)
+    usual = max(float(np.median((size / np.maximum(sensors, 1))[size > 0])) if size.any() else 0.0, 0.5) * sensors
     spikes = (
         (own > 2 * priors.OUTLIER**2) & (own > _ALONE * (size - usual)[:, None]) & (own == own.max(axis=1)[:, None])
     )
@@ -132,7 +132,7 @@ def outliers(
 
 
 def _cases(groups: Groups) -> tuple[np.ndarray, np.ndarray]:
-    """A label shared by steps of one condition in which the same gauges were read, and the first step of each."""
+    """A label shared by steps of one condition in which the same sensors were read, and the first step of each."""
     cases = label_rows(groups.condition_of_step, groups.known)
     return cases, np.unique(cases, return_index=True)[1]
 
@@ -151,7 +151,7 @@ def _padded(covariances: np.ndarray) -> np.ndarray:
 def _fit(
     rows: np.ndarray, family: np.ndarray, fixed: np.ndarray, squares: np.ndarray, counts: np.ndarray, start: np.ndarray
 ) -> np.ndarray:
-    """The variance of each of the `rows` (cases, rows, gauges), from sums of `squares` over `counts` steps."""
+    """The variance of each of the `rows` (cases, rows, sensors), from sums of `squares` over `counts` steps."""
     used = counts > 1e-6
     rows, fixed, squares, counts, variances = rows[used], fixed[used], squares[used], counts[used], start.copy()
     for _ in range(_ITERATIONS):
@@ -171,15 +171,15 @@ def _fit(
 
 def _unexplained(covariances: np.ndarray, scaled: np.ndarray, known: np.ndarray, freedom: np.ndarray) -> np.ndarray:
     """Directions in which the residuals vary more than chance allows (beyond the Marchenko-Pastur edge)."""
-    # A gap would pass for a pattern, so only gauges that are seldom missing count, in steps that have them all.
-    gauges = known[freedom > 0].mean(axis=0) > 0.8
-    steps = (freedom > 0) & known[:, gauges].all(axis=1)
-    if not gauges.any() or freedom[steps].sum() < _LEAST_FREEDOM:
-        return np.zeros((0, len(gauges)))
-    factor = np.linalg.cholesky(covariances[steps].mean(axis=0)[np.ix_(gauges, gauges)])
-    white = linalg.solve_triangular(factor, scaled[np.ix_(steps, gauges)].T, lower=True)
+    # A gap would pass for a pattern, so only sensors that are seldom missing count, in steps that have them all.
+    sensors = known[freedom > 0].mean(axis=0) > 0.8
+    steps = (freedom > 0) & known[:, sensors].all(axis=1)
+    if not sensors.any() or freedom[steps].sum() < _LEAST_FREEDOM:
+        return np.zeros((0, len(sensors)))
+    factor = np.linalg.cholesky(covariances[steps].mean(axis=0)[np.ix_(sensors, sensors)])
+    white = linalg.solve_triangular(factor, scaled[np.ix_(steps, sensors)].T, lower=True)
     values, vectors = np.linalg.eigh(white @ white.T / freedom[steps].sum())
     large = values > 1.3 * (1 + np.sqrt(len(factor) / freedom[steps].sum())) ** 2
-    patterns = np.zeros((large.sum(), len(gauges)))
-    patterns[:, gauges] = (factor @ vectors[:, large] * np.sqrt(values[large] - 1)).T
+    patterns = np.zeros((large.sum(), len(sensors)))
+    patterns[:, sensors] = (factor @ vectors[:, large] * np.sqrt(values[large] - 1)).T
     return patterns

@@ -56,7 +56,7 @@ class Dating:
     """Dates changes by the model's states and series, and by how the steps within a state differ."""
 
     def __init__(self, model: LinearModel, starts: Starts, precisions: np.ndarray, residuals: np.ndarray) -> None:
-        """Each step has its noise's `precisions` (steps, gauges, gauges), and `residuals` with no change taken out."""
+        """`precisions` (steps, sensors, sensors) are the noise's; `residuals` have no change taken out."""
         self.model, self.starts = model, starts
         self._precisions, self._residuals = precisions / _HOURS_APART, residuals
 
@@ -65,24 +65,24 @@ class Dating:
         if change.onset.standing or change.onset.first or not self.starts.prior.any():
             return change
         score, information = self._by_step(change, others)
-        cause, clock, starts = change.cause, self.model.design.clock, self.starts
+        hypothesis, clock, starts = change.hypothesis, self.model.design.clock, self.starts
 
         def log_factors(onsets: list[Onset]) -> np.ndarray:
             extents = extents_of(onsets, clock)
             own = np.maximum(((extents @ information) * extents).sum(axis=1), 0.0)
-            return mixed_log_factor(extents @ score, own, cause.scales, cause.mean, cause.signed)
+            return mixed_log_factor(extents @ score, own, hypothesis.scales, hypothesis.mean, hypothesis.signed)
 
         hours = change.onset.hours
         if hours:
             spans = [dataclasses.replace(change.onset, hours=(on, off)) for on in range(5, 12) for off in range(14, 24)]
             hours = spans[int(log_factors(spans).argmax())].hours
         # A sudden change is there from one step on, so its score and information are sums from the end.
-        possible, gradual = np.flatnonzero(starts.prior), cause.prior.gradual
+        possible, gradual = np.flatnonzero(starts.prior), hypothesis.prior.gradual
         acts = Onset(-np.inf, hours=hours).extent(clock)
         later = np.diag(np.cumsum(np.cumsum((information * np.outer(acts, acts))[::-1, ::-1], axis=0), axis=1))[::-1]
         pull = np.cumsum((score * acts)[::-1])[::-1]
         factors = mixed_log_factor(
-            pull[possible], np.maximum(later[possible], 0.0), cause.scales, cause.mean, cause.signed
+            pull[possible], np.maximum(later[possible], 0.0), hypothesis.scales, hypothesis.mean, hypothesis.signed
         )
         weights = factors + np.log(starts.prior[possible] * (1 - gradual))
         total, best = log_sum(weights), int(weights.argmax())
@@ -105,11 +105,11 @@ class Dating:
         """The score (steps,) and information (steps, steps) of the change's being there in each step."""
         model, design = self.model, self.model.design
         states, series, (row, shapes) = design.states, design.series, design.effect(change)
-        at_states, (count, gauges) = states.spread(row), states.observed.shape
+        at_states, (count, sensors) = states.spread(row), states.observed.shape
         vectors = np.vstack([others.left, others.weighted])
-        products = (vectors[:, : design.split].reshape(-1, count, gauges) * at_states).sum(axis=2) @ states.averaging
-        half = np.einsum("sg,sgx->sx", at_states, model.precision.reshape(count, gauges, -1))
-        between = (half.reshape(count, count, gauges) * at_states).sum(axis=2)
+        products = (vectors[:, : design.split].reshape(-1, count, sensors) * at_states).sum(axis=2) @ states.averaging
+        half = np.einsum("sg,sgx->sx", at_states, model.precision.reshape(count, sensors, -1))
+        between = (half.reshape(count, count, sensors) * at_states).sum(axis=2)
         information = states.averaging.T @ between @ states.averaging
         on_series = vectors[:, design.split :].reshape(len(vectors), len(series), len(series.clock))
         for index in np.flatnonzero(shapes.any(axis=1)).tolist():

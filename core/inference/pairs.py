@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from .causes import Leak
 from .changes import POSITIONS, Onset
+from .kinds import Leak
 from .linear_model import Given, LinearModel
 
 _NODES = 350  # that fit best alone; all their pairs are weighed

@@ -108,10 +108,10 @@ def length_shares(network: Network) -> np.ndarray:
 
 def unknown_level_range(replay: Replay) -> np.ndarray:
     """For each source, the metres over which its head may move unseen."""
-    tanks, gauged = replay.network.tanks, replay.channels.tanks
+    tanks, measured = replay.network.tanks, replay.channels.tanks
     return np.array(
         [
-            tanks[n].max_level - tanks[n].min_level if n in tanks and n not in gauged else 0.0
+            tanks[n].max_level - tanks[n].min_level if n in tanks and n not in measured else 0.0
             for n in replay.channels.sources
         ]
     )

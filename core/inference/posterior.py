@@ -12,8 +12,8 @@ from scipy.special import ndtr
 
 from . import priors
 from .bayes_factor import log_sum, normalised
-from .causes import Leak
 from .changes import POSITIONS, Change
+from .kinds import Leak
 from .linear_model import LinearModel
 from .pairs import pairs
 
@@ -46,16 +46,16 @@ def leak_posteriors(
     widths: Mapping[float, float] = priors.WIDER,
 ) -> list[LeakPosterior]:
     """By Gibbs sampling over the places of all the changes; largest first. With `twins`, each leak may be two."""
-    state, leaks = list(changes), [slot for slot, change in enumerate(changes) if change.cause.kind == "leak"]
+    state, leaks = list(changes), [slot for slot, change in enumerate(changes) if change.kind == "leak"]
     if not leaks:
         return []
     sweeps = _SWEEPS if len(changes) > 1 else 1
-    probability = {slot: np.zeros(len(changes[slot].cause.log_prior)) for slot in leaks}
+    probability = {slot: np.zeros(len(changes[slot].hypothesis.log_prior)) for slot in leaks}
     sizes: dict[int, list[np.ndarray]] = {slot: [] for slot in leaks}
     for _ in range(sweeps):
         for slot in sorted(range(len(state)), key=lambda slot: slot not in leaks):
             change = state[slot]
-            scan = model.scan(change.cause, change.onset, model.given([*state[:slot], *state[slot + 1 :]]))
+            scan = model.scan(change.hypothesis, change.onset, model.given([*state[:slot], *state[slot + 1 :]]))
             for wider, share in widths.items() if slot in leaks else ():
                 chance, (flow, deviation) = scan.probability(wider), scan.sizes(min(wider, priors.GIBBS_WIDER))
                 probability[slot] += share * chance / sweeps
@@ -69,9 +69,9 @@ def leak_posteriors(
             _as_two(model, change, [*changes[:slot], *changes[slot + 1 :]]) if twins else (0.0, np.zeros(1))
         )
         last = float(change.onset.extent(model.design.clock).max())
-        most = model.design.known[change.cause].most
+        most = model.design.known[change.hypothesis].most
         if change.onset.standing and most is not None:
-            ceiling = most[model.design.known[change.cause].weights(change.place)[0]].max()
+            ceiling = most[model.design.known[change.hypothesis].weights(change.place)[0]].max()
             low, middle, high = np.minimum([low, middle, high], ceiling).tolist()
         at_places = probability[slot].reshape(-1, len(POSITIONS))
         posteriors.append(LeakPosterior(change, at_places, middle * last, (low * last, high * last), double, either))
@@ -80,7 +80,7 @@ def leak_posteriors(
 
 def _as_two(model: LinearModel, change: Change, others: Sequence[Change]) -> tuple[float, np.ndarray]:
     """The chance that two leaks began in this one's stead, and the probability of each pipe for one of them."""
-    leak, given = cast(Leak, change.cause), model.given(others)
+    leak, given = cast(Leak, change.hypothesis), model.given(others)
     two = pairs(model, leak, change.onset, given, priors.GIBBS_WIDER, priors.TWIN_SHARE)
     one = log_sum(model.scan(leak, change.onset, given).log_weights(priors.GIBBS_WIDER))
     odds = log_sum(two.log_weights) - one + np.log(priors.TWIN_LEAK)

@@ -87,7 +87,7 @@ CONSUMPTION = {
 # What staff do. A section is the part of a zone that the same valves cut off.
 SECTION_USE = 0.25  # of a section's expected use: at night a few customers and seeping joints make up most of it
 UNSEEN_HOUR = 0.15  # of the use at an hour of the day that was read only during a test
-DRAW_ERROR = 0.1  # of a hydrant's logged flow, as read from a standpipe's gauge
+DRAW_ERROR = 0.1  # of a hydrant's logged flow, as read from a standpipe's meter
 STEP_TESTED = 0.3  # odds of a standing leak in a district that staff thought worth a step test
 STEP_TEST_WIDER = {1.0: 0.8, 3.0: 0.2}  # in place of WIDER where no pressure counts, so the hydraulics cannot mislead
 # The night flow, with no history to compare it with. Both are shares of the customers' mean use, with their doubts.
@@ -103,7 +103,7 @@ BOUNDARY = {"habit": 0.3, "hour": 0.05, "weekend": 0.05, "droop": 0.3, "day": 0.
 DISCREPANCY_DOUBT, NOISE_DOUBT = 0.4, 1.0
 TAIL = 3.0  # degrees of freedom by which one instrument is held to its family; few, so that a bad one stands alone
 OUTLIER = 4.0  # standard deviations beyond which a reading loses weight
-SIGNATURE_ERROR = 0.03  # of a change's effect on each gauge, which even a calibrated model gets wrong
+SIGNATURE_ERROR = 0.03  # of a change's effect on each sensor, which even a calibrated model gets wrong
 
 
 class ChangePrior(NamedTuple):

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..replay.groups import Groups, shares, sums
-from .causes import Cause, Context
 from .changes import Change
 from .confirmation import Confirmation
 from .covariance import Covariance, Variances
+from .kinds import Context, Hypothesis
 from .linear_model import Design, LinearModel, size_priors
 from .linearised import condition_extent
 from .noise import Noise
@@ -39,15 +39,15 @@ class Problem:
         context: Context,
         states: States,
         scenario: Scenario,
-        causes: Sequence[Cause],
+        hypotheses: Sequence[Hypothesis],
         noise: Noise,
         variances: Variances,
     ) -> None:
         self.context, self.states, self.scenario, self.noise = context, states, scenario, noise
-        self.design = Design(context, states, causes)
+        self.design = Design(context, states, hypotheses)
         self.confirmation = Confirmation(context, self.design, scenario)
         self.confirmation.restate_valves()
-        applied = [change.cause.applied(change) * self.design.effect(change)[0] for change in scenario.changes]
+        applied = [change.hypothesis.applied(change) * self.design.effect(change)[0] for change in scenario.changes]
         self._applied = (
             np.array(applied).reshape(len(applied), len(states.groups), -1)
             if applied
@@ -55,7 +55,7 @@ class Problem:
         )
         extents = _group_means(states.groups, scenario.extent(states.groups.steps))
         hydraulic = np.array(
-            [change.cause.moves_water and not change.onset.standing for change in scenario.changes], dtype=bool
+            [change.hypothesis.moves_water and not change.onset.standing for change in scenario.changes], dtype=bool
         )
         effects = (self._applied * extents.T[:, :, None])[hydraulic].reshape(
             hydraulic.sum(), states.groups.known.shape[1] * len(states.groups)
@@ -63,7 +63,7 @@ class Problem:
         self.covariance = Covariance.of(context, states, noise, effects, variances)
 
     def beyond_conditions(self, at_steps: np.ndarray) -> np.ndarray:
-        """How each step's residual differs from its condition's, with the scenario's changes undone; (steps, gauges).
+        """How each step's residual differs from its condition's, with the scenario's changes undone; (steps, sensors).
 
         It is kept while the grouping lasts, so that a new scenario needs only the conditions solved.
         """
@@ -103,7 +103,7 @@ class Problem:
         self.model = LinearModel(self.design, precision, self.data)
 
     def left_at_steps(self, changes: Sequence[Change], values: np.ndarray) -> np.ndarray:
-        """The residuals, (steps, gauges), that these changes and this discrepancy would leave."""
+        """The residuals, (steps, sensors), that these changes and this discrepancy would leave."""
         groups, scenario = self.states.groups, self.scenario
         moved = (values - scenario.values * scenario.parameters.solved) @ self.context.linear.jacobian
         left = self.residuals - moved.reshape(len(groups), -1)[groups.group_of_step]

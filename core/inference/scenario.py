@@ -33,7 +33,7 @@ class Scenario:
     def solve(
         self, replay: Replay, steps: Steps, index: int, extent: np.ndarray, shape: np.ndarray | float = 1.0
     ) -> tuple[Solution, np.ndarray]:
-        """One step's solution and residuals (gauges,), with this `extent` (changes,) of each change.
+        """One step's solution and residuals (sensors,), with this `extent` (changes,) of each change.
 
         `shape` (nodes,) is a leak's flow in this step over its mean.
         """
@@ -48,7 +48,7 @@ class Scenario:
         guess = steps.guess[index] * np.exp(inputs.block("zone"))
         step = dataclasses.replace(steps[index : index + 1], values=values[None], guess=guess[None])
         solution = replay.solve(step, 0, inputs.outflow * shape if inputs.outflow.any() else None)
-        return solution, values[: channels.gauge_count] - solution.gauges
+        return solution, values[: channels.sensor_count] - solution.sensors
 
     def standing_values(self) -> np.ndarray:
         """The parameters, with the faults that are older than the readings among them."""
@@ -59,7 +59,7 @@ class Scenario:
         inputs = Inputs(self.values.copy(), self.parameters.blocks, outflow)
         for change, share in zip(self.changes, extent.tolist()):
             if share:
-                change.cause.apply(inputs, change, share)
+                change.hypothesis.apply(inputs, change, share)
         return inputs
 
     def adjust(self, replay: Replay, values: np.ndarray) -> None:
@@ -77,11 +77,11 @@ class Scenario:
         order: np.ndarray | None = None,
         progress: Progress = silent,
     ) -> np.ndarray:
-        """Measured less modelled, (steps, gauges), of the steps in `order`; NaN elsewhere, and where there is none.
+        """Measured less modelled, (steps, sensors), of the steps in `order`; NaN elsewhere, and where there is none.
 
         EPANET starts from its last solution, so an order in which like steps follow one another is faster.
         """
-        residuals = np.full((len(steps), replay.channels.gauge_count), np.nan)
+        residuals = np.full((len(steps), replay.channels.sensor_count), np.nan)
         order = np.arange(len(steps)) if order is None else order
         for done, index in enumerate(order.tolist()):
             progress(done / len(order), "Replaying the readings")

@@ -12,8 +12,8 @@ import numpy as np
 from ..progress import Progress, silent
 from ..units import DAY
 from . import priors
-from .causes import Cause, Leak, Repair
 from .changes import STANDING, Change, Onset
+from .kinds import Hypothesis, Leak, Repair
 from .linear_model import Given
 from .onsets import Dating
 from .pairs import pairs
@@ -42,21 +42,21 @@ class Search:
         self,
         dating: Dating,
         leak: Leak,
-        new: Sequence[Cause],
-        standing: Sequence[Cause],
+        new: Sequence[Hypothesis],
+        standing: Sequence[Hypothesis],
         applied: Sequence[Change],
         calibrating: bool,
     ) -> None:
-        """Of the causes that may begin in the readings, and that may be older. EPANET holds the changes `applied`."""
+        """Of the hypotheses that may be `new`, and that may be older. EPANET holds the changes `applied`."""
         self.model, self._dating, self.leak = dating.model, dating, leak
-        self._causes, self._standing = list(new) if dating.starts.prior.any() else [], list(standing)
+        self._hypotheses, self._standing = list(new) if dating.starts.prior.any() else [], list(standing)
         self._calibrating = calibrating  # so that standing faults are what is sought
-        moving = [change for change in applied if change.cause.moves_water]
-        self._applied = np.array([c.cause.applied(c) for c in moving]) @ self.model.design.vectors(moving)
+        moving = [change for change in applied if change.hypothesis.moves_water]
+        self._applied = np.array([c.hypothesis.applied(c) for c in moving]) @ self.model.design.vectors(moving)
 
     def unconfirmed(self, changes: Sequence[Change]) -> float:
         """The chi-squared of the hydraulic effect that the changes have beyond those which EPANET holds."""
-        moving, design = [change for change in changes if change.cause.moves_water], self.model.design
+        moving, design = [change for change in changes if change.hypothesis.moves_water], self.model.design
         apart = (np.array([change.size for change in moving]) @ design.vectors(moving) - self._applied)[: design.split]
         return float(apart @ self.model.precision @ apart)
 
@@ -99,16 +99,21 @@ class Search:
         """The likeliest leak in place of one of the changes `held`, and its log odds against that change."""
         others = [other for other in held if other is not change]
         given = self.model.given(others)
-        (leak, odds), own = self.rivals(change, given, [self.leak])[0], self.rivals(change, given, [change.cause])[0][1]
+        (leak, odds), own = (
+            self.rivals(change, given, [self.leak])[0],
+            self.rivals(change, given, [change.hypothesis])[0][1],
+        )
         return dataclasses.replace(leak, size=float(self.model.given([*others, leak]).sizes[-1])), odds - own
 
     def with_leaks(self, held: Sequence[Change], count: int, onset: Onset) -> Explanation:
         """The best explanation that has so many leaks. Further ones are sought from this `onset`."""
         best = self.settled(held, keep_kinds=True)
-        while (leaks := sum(change.cause is self.leak for change in best.changes)) != count:
+        while (leaks := sum(change.hypothesis is self.leak for change in best.changes)) != count:
             changes = best.changes
             if leaks > count:
-                trials = [_without(changes, slot) for slot, change in enumerate(changes) if change.cause is self.leak]
+                trials = [
+                    _without(changes, slot) for slot, change in enumerate(changes) if change.hypothesis is self.leak
+                ]
             else:
                 place = self.model.scan(self.leak, onset, self.model.given(changes)).best()[0]
                 trials = [(*changes, Change(self.leak, place, onset)), *self._paired(changes, splits_only=True)]
@@ -129,10 +134,10 @@ class Search:
                 if slot not in due:
                     continue
                 old, others = changes[slot], self.model.given(_without(changes, slot))
-                new = self.rivals(old, others, [old.cause] if keep_kinds or sweep > 1 else None)[0][0]
+                new = self.rivals(old, others, [old.hypothesis] if keep_kinds or sweep > 1 else None)[0][0]
                 new = self._dating.dated(new, others) if sweep < 2 else new
                 changes = (*changes[:slot], new, *changes[slot + 1 :])
-                if (new.cause, new.place, new.onset) != (old.cause, old.place, old.onset):
+                if (new.hypothesis, new.place, new.onset) != (old.hypothesis, old.place, old.onset):
                     due |= self._swayed(changes, [new])
                 if new.onset == old.onset:
                     due.discard(slot)
@@ -144,7 +149,9 @@ class Search:
         products = every.weighted @ self.model.design.vectors(every.changes).T
         lengths = np.sqrt(np.diag(products)) + 1e-30
         cosines = np.abs(products / np.outer(lengths, lengths))[: len(changes), len(changes) :].max(axis=1, initial=0.0)
-        return {slot for slot, change in enumerate(changes) if cosines[slot] > _OVERLAP or change.cause is self.leak}
+        return {
+            slot for slot, change in enumerate(changes) if cosines[slot] > _OVERLAP or change.hypothesis is self.leak
+        }
 
     def assessed(self, changes: Sequence[Change]) -> Explanation:
         """The fit at the best places and sizes, less what each change pays for having been free to choose them."""
@@ -152,8 +159,8 @@ class Search:
         log_odds = together.log_fit
         for slot, change in enumerate(changes):
             others = self.model.given(_without(changes, slot))
-            log_odds += self.rivals(change, others, [change.cause])[0][1] - (together.log_fit - others.log_fit)
-        leaks = sum(change.cause is self.leak for change in changes)
+            log_odds += self.rivals(change, others, [change.hypothesis])[0][1] - (together.log_fit - others.log_fit)
+        leaks = sum(change.hypothesis is self.leak for change in changes)
         # `rivals` has charged every leak as a further one.
         log_odds -= np.log(priors.FURTHER_LEAK) * (leaks > 1)
         if len(changes) > 1:  # sizes that trade off have less room together than each has alone
@@ -162,36 +169,42 @@ class Search:
         return Explanation(tuple(sized), float(log_odds))
 
     def rivals(
-        self, change: Change, others: Given, causes: Sequence[Cause] | None = None
+        self, change: Change, others: Given, hypotheses: Sequence[Hypothesis] | None = None
     ) -> list[tuple[Change, float]]:
-        """For each cause its best change at this one's onset, with the log odds of having it at all; best first."""
-        if causes is None:
-            causes = self._standing if change.onset.standing else self._causes
-            causes = [change.cause, *(cause for cause in causes if cause is not change.cause.rival)]
+        """Each hypothesis's best change at this one's onset, with the log odds of having it at all; best first."""
+        if hypotheses is None:
+            hypotheses = self._standing if change.onset.standing else self._hypotheses
+            hypotheses = [
+                change.hypothesis,
+                *(hypothesis for hypothesis in hypotheses if hypothesis is not change.hypothesis.rival),
+            ]
         found = []
-        for cause in causes:
+        for hypothesis in hypotheses:
             onset = change.onset
-            if cause is not change.cause:
-                onset = Onset(onset.start, onset.growth, cause.hours)
-                if onset.growth and not cause.prior.gradual:
-                    onset = Onset(onset.start + onset.growth / 2, 0.0, cause.hours)
-            place, factor = self.model.scan(cause, onset, others).best()
-            odds = cause.prior.standing if onset.standing else cause.prior.odds
-            if cause is self.leak and any(other.cause is cause for other in others.changes):
+            if hypothesis is not change.hypothesis:
+                onset = Onset(onset.start, onset.growth, hypothesis.hours)
+                if onset.growth and not hypothesis.prior.gradual:
+                    onset = Onset(onset.start + onset.growth / 2, 0.0, hypothesis.hours)
+            place, factor = self.model.scan(hypothesis, onset, others).best()
+            odds = hypothesis.prior.standing if onset.standing else hypothesis.prior.odds
+            if hypothesis is self.leak and any(other.hypothesis is hypothesis for other in others.changes):
                 odds *= priors.FURTHER_LEAK
-            if any(self._hides_water(cause, onset, other) for other in others.changes):
+            if any(self._hides_water(hypothesis, onset, other) for other in others.changes):
                 factor = _RULED_OUT
             found.append(
-                (Change(cause, place, onset, change.size, change.log_onset), factor + np.log(odds) + change.log_onset)
+                (
+                    Change(hypothesis, place, onset, change.size, change.log_onset),
+                    factor + np.log(odds) + change.log_onset,
+                )
             )
         return sorted(found, key=lambda each: -each[1])
 
-    def _hides_water(self, cause: Cause, onset: Onset, other: Change) -> bool:
+    def _hides_water(self, hypothesis: Hypothesis, onset: Onset, other: Change) -> bool:
         """Whether these are a leak and a repair at once, by which a leak could be larger than the meters allow.
 
         Only across a long gap in the readings is that no coincidence.
         """
-        pair = {cause, other.cause}
+        pair = {hypothesis, other.hypothesis}
         if self.leak not in pair or not any(isinstance(each, Repair) for each in pair):
             return False
         clock = self.model.design.clock
@@ -222,7 +235,9 @@ class Search:
 
     def _as_one_that_grew(self, best: Explanation) -> Explanation:
         """With two leaks made one, if that fits better: a hole that widens in a leap, or that opens within an hour."""
-        leaks = sorted((c for c in best.changes if c.cause is self.leak and c.size > 0), key=lambda c: c.onset.start)
+        leaks = sorted(
+            (c for c in best.changes if c.hypothesis is self.leak and c.size > 0), key=lambda c: c.onset.start
+        )
         for early, late in combinations(leaks, 2):
             if early.onset.standing or late.onset.start == early.onset.start:
                 continue
@@ -240,15 +255,19 @@ class Search:
         moments = {*self.model.design.states.starts.tolist(), *(c.onset.start for c in held if not c.onset.standing)}
         last = self.model.design.clock[-1]
         moments = moments | {last - DAY / 2} if last - DAY / 2 > starts.clock[0] else moments
-        causes = [cause for cause in self._causes if not cause.hours]
+        hypotheses = [hypothesis for hypothesis in self._hypotheses if not hypothesis.hours]
         new = []
-        for moment in sorted(moments) if causes else ():
+        for moment in sorted(moments) if hypotheses else ():
             moment = float(starts.clock[min(np.searchsorted(self.model.design.clock, moment), len(starts.clock) - 1)])
             blank = Change(self.leak, 0, Onset(moment), log_onset=starts.log_near(moment, DAY / 4))
-            new += self.rivals(blank, given, causes)
+            new += self.rivals(blank, given, hypotheses)
         # Whatever draws by day alone shows first as a leak or as demand, so it is sought only from their best starts.
-        for kind in ("leak", "demand") if (by_day := [cause for cause in self._causes if cause.hours]) else ():
-            hints = sorted((each for each in new if each[0].cause.kind == kind), key=lambda each: -each[1])
+        for kind in (
+            ("leak", "demand")
+            if (by_day := [hypothesis for hypothesis in self._hypotheses if hypothesis.hours])
+            else ()
+        ):
+            hints = sorted((each for each in new if each[0].kind == kind), key=lambda each: -each[1])
             new += self.rivals(hints[0][0], given, by_day) if hints else []
         proposals = []
         for change, odds in sorted(new, key=lambda each: -each[1])[:1]:
@@ -256,13 +275,13 @@ class Search:
                 proposals.append(self._dating.dated(change, given))
         if self._standing:
             change, odds = self.rivals(Change(self.leak, 0, STANDING), given, self._standing)[0]
-            aside = change.cause.kind == "valve" and not self._calibrating
+            aside = change.kind == "valve" and not self._calibrating
             proposals += [change] if odds > (_STANDING_VALVE if aside else _WORTH_A_TRIAL) else []
         return proposals
 
     def _paired(self, held: tuple[Change, ...], splits_only: bool = False) -> list[tuple[Change, ...]]:
         """The same changes with one leak, or two that began together, replaced by the best pair."""
-        leaks = [slot for slot, change in enumerate(held) if change.cause is self.leak]
+        leaks = [slot for slot, change in enumerate(held) if change.hypothesis is self.leak]
         trials = []
         for slots in [*combinations(leaks, 1), *([] if splits_only else combinations(leaks, 2))]:
             rest, first = tuple(c for slot, c in enumerate(held) if slot not in slots), held[slots[0]]
@@ -278,7 +297,7 @@ class Search:
 
 
 def _alike(one: Change, other: Change) -> bool:
-    return (one.cause, one.place, one.onset) == (other.cause, other.place, other.onset)
+    return (one.hypothesis, one.place, one.onset) == (other.hypothesis, other.place, other.onset)
 
 
 def _without(changes: Sequence[Change], slot: int) -> tuple[Change, ...]:

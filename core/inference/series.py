@@ -13,9 +13,9 @@ import numpy as np
 
 from ..network.model import NodeKind
 from ..replay.groups import shares, sums
-from ..replay.inference import zone_demands
 from ..replay.replay import Replay
 from ..replay.steps import Steps, label_rows
+from ..replay.unmetered import zone_demands
 from ..units import DAY, HOUR
 from . import kernels, priors
 from .changes import Onset

@@ -14,7 +14,7 @@ from ..replay.replay import Replay
 from ..replay.steps import Steps, label_rows
 from ..units import DAY
 
-OBSERVATIONS = 1000  # states times gauges, roughly; the work grows with its cube
+OBSERVATIONS = 1000  # states times sensors, roughly; the work grows with its cube
 _CLUSTERS = (3, 8)  # fewer blur night and day; more add time and no accuracy
 _BRIEF = (6.0, 0.1)  # hours, and share of its segment: an outage that is shorter than either is left out
 _LAYOUTS = 3  # lasting ones, up to which each has the full count of clusters
@@ -46,17 +46,17 @@ class States:
         """
         channels, cuts = replay.channels, np.sort([*cuts])
         segment, pinned = np.searchsorted(cuts, steps.clock, side="right"), replay.pinned(steps)
-        gauged = np.array([series is not None for series in channels.series[channels.source_heads]])
-        outage = label_rows(np.isnan(steps.values[:, channels.meter_flows]), pinned, steps.unread & gauged)
+        measured = np.array([series is not None for series in channels.series[channels.source_heads]])
+        outage = label_rows(np.isnan(steps.values[:, channels.meter_flows]), pinned, steps.unread & measured)
         outage, lasting = _without_brief(outage, segment, steps.weight * known.any(axis=1))
         known = known & lasting[:, None]
         known[:, replay.pins.columns] &= ~pinned
         read = known.any(axis=1)
-        gauges = max(float(known[read].sum(axis=1).mean()), 1.0) if read.any() else 1.0
-        count = int(np.clip(0.8 * np.sqrt(OBSERVATIONS / gauges), *_CLUSTERS))
+        sensors = max(float(known[read].sum(axis=1).mean()), 1.0) if read.any() else 1.0
+        count = int(np.clip(0.8 * np.sqrt(OBSERVATIONS / sensors), *_CLUSTERS))
         labels = label_rows(segment, outage, *_by_layout(channels.log, steps, loads, count))
         groups = Groups.of(channels, steps, known, labels)
-        budget = int(OBSERVATIONS / gauges / count)
+        budget = int(OBSERVATIONS / sensors / count)
         span = segment if breaks is None else _spans(steps.clock, np.sort([*cuts, *breaks]), budget)
         of_step = np.unique(groups.group_of_step * len(steps) + span, return_inverse=True)[1]
         first = np.flatnonzero(np.diff(span)) + 1
@@ -78,7 +78,7 @@ class States:
 
     @cached_property
     def observed(self) -> np.ndarray:
-        """(states, gauges)"""
+        """(states, sensors)"""
         return sums(1.0 * self.groups.known, self.of_step) > 0
 
     @cached_property
@@ -88,12 +88,12 @@ class States:
         return (self.of_step == np.arange(len(self))[:, None]) * shares(weight, self.of_step)
 
     def means(self, at_steps: np.ndarray) -> np.ndarray:
-        """(steps, gauges) to (states, gauges); zero where a gauge is missing."""
+        """(steps, sensors) to (states, sensors); zero where a sensor is missing."""
         parts = shares(self.groups.steps.weight[:, None] * self.groups.known, self.of_step)
         return sums(parts * np.nan_to_num(at_steps), self.of_step)
 
     def spread(self, rows: np.ndarray) -> np.ndarray:
-        """(..., row) of the groups to (..., states, gauges)."""
+        """(..., row) of the groups to (..., states, sensors)."""
         return rows.reshape(*rows.shape[:-1], len(self.groups), -1)[..., self.group, :] * self.observed
 
     def gathered(self, at_states: np.ndarray) -> np.ndarray:

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..progress import Progress, span
 from ..units import HOUR
-from .causes import Cause, Leak, Valve
 from .changes import Change
+from .kinds import Hypothesis, Leak, Valve
 from .onsets import Dating, Starts
 from .problem import Problem
 from .search import Search
@@ -40,8 +40,8 @@ class Question:
 class Weighing:
     """Remembers, from one linearisation to the next, what has been tried in vain."""
 
-    def __init__(self, causes: Sequence[Cause], starts: Starts, question: Question) -> None:
-        self.causes, self._starts, self._question = causes, starts, question
+    def __init__(self, hypotheses: Sequence[Hypothesis], starts: Starts, question: Question) -> None:
+        self.hypotheses, self._starts, self._question = hypotheses, starts, question
         self._tried: list[Change] = []  # changes that came close
         self._refuted = 0  # valves that EPANET did not bear out
 
@@ -79,16 +79,24 @@ class Weighing:
     def _search(self, problem: Problem, new: bool, leaks: bool) -> Search:
         precisions = problem.noise.precisions(problem.states.groups, problem.context.linear.disturbances)
         dating = Dating(problem.model, self._starts, precisions, problem.residuals)
-        leak = next(cause for cause in self.causes if isinstance(cause, Leak))
-        causes = [cause for cause in self.causes if self._refuted < _PATIENCE or not isinstance(cause, Valve)]
-        standing = [cause for cause in causes if cause.prior.standing and (leaks or cause is not leak)]
-        return Search(dating, leak, causes if new else [], standing, problem.scenario.changes, self._question.writable)
+        leak = next(hypothesis for hypothesis in self.hypotheses if isinstance(hypothesis, Leak))
+        hypotheses = [
+            hypothesis
+            for hypothesis in self.hypotheses
+            if self._refuted < _PATIENCE or not isinstance(hypothesis, Valve)
+        ]
+        standing = [
+            hypothesis for hypothesis in hypotheses if hypothesis.prior.standing and (leaks or hypothesis is not leak)
+        ]
+        return Search(
+            dating, leak, hypotheses if new else [], standing, problem.scenario.changes, self._question.writable
+        )
 
     def _confirmed(self, problem: Problem, search: Search, changes: Sequence[Change]) -> tuple[Change, ...]:
         """The same changes, with each valve that only the linear model has seen tried in EPANET."""
         kept = list(changes)
         for change in changes:
-            if isinstance(change.cause, Valve):
+            if isinstance(change.hypothesis, Valve):
                 kept.remove(change)
                 kept += filter(None, [problem.confirmation.shut(problem.model, change, kept)])
         if kept == list(changes):
@@ -99,7 +107,7 @@ class Weighing:
 
     def _merged(self, problem: Problem, search: Search, changes: tuple[Change, ...]) -> tuple[Change, ...]:
         """Try a burst alone in place of all that began with it: beside a logger, it is too far from linear to fit."""
-        leaks = [change for change in changes if change.cause.kind == "leak" and not change.onset.standing]
+        leaks = [change for change in changes if change.kind == "leak" and not change.onset.standing]
         if not leaks:
             return changes
         burst = max(leaks, key=lambda change: change.size)
@@ -107,24 +115,24 @@ class Weighing:
         size = sum(change.size for change in leaks if change not in others)
         if len(changes) - len(others) < 2 or size <= 0:
             return changes
-        before, tangents = search.assessed(changes), problem.design.known[burst.cause]
+        before, tangents = search.assessed(changes), problem.design.known[burst.hypothesis]
         burst = dataclasses.replace(burst, size=problem.metered_size(burst, others) or size)
         problem.confirmation.correct_leak(problem.model, burst, others, doubt=search.doubt([*others, burst]))
         alone = search.settled([*others, burst], keep_kinds=True)
         if alone.log_odds + search.doubt(alone.changes) > before.log_odds:
             return alone.changes
-        problem.design.known[burst.cause] = tangents
+        problem.design.known[burst.hypothesis] = tangents
         return changes
 
 
 def weighty(problem: Problem, changes: Sequence[Change]) -> list[Change]:
-    """Those that move water, or that move the gauges so much that the noise cannot be measured without them."""
+    """Those that move water, or that move the sensors so much that the noise cannot be measured without them."""
     vectors = problem.design.vectors(changes)[:, : problem.design.split]
     effects = ((vectors @ problem.model.precision) * vectors).sum(axis=1) * [change.size**2 for change in changes]
     return [
         c
         for c, effect in zip(changes, effects)
-        if c.cause.kind == "leak" or effect > (_SLIGHT if c.cause.moves_water else _GROSS)
+        if c.kind == "leak" or effect > (_SLIGHT if c.hypothesis.moves_water else _GROSS)
     ]
 
 
@@ -133,9 +141,9 @@ def same_onsets(found: Sequence[Change], applied: Sequence[Change]) -> bool:
 
     def alike(one: Change, other: Change) -> bool:
         a, b = one.onset, other.onset
-        if one.cause.rival is not other.cause.rival or a.standing != b.standing:
+        if one.hypothesis.rival is not other.hypothesis.rival or a.standing != b.standing:
             return False
-        near = _SAME_START + max(a.growth, b.growth) / 2 + 3 * _SAME_START * (not one.cause.moves_water)
+        near = _SAME_START + max(a.growth, b.growth) / 2 + 3 * _SAME_START * (not one.hypothesis.moves_water)
         return a.standing or abs(a.start + a.growth / 2 - b.start - b.growth / 2) <= near
 
     pairs = np.array([[alike(one, other) for other in applied] for one in found]).reshape(len(found), len(applied))

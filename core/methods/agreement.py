@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..inference.search_area import pipe_ids, ranked, ranked_junctions
 from ..network.graph import Distances
 from ..network.model import Network
 from ..result import Result, Table
-from . import answer
 
 _BESIDE = 100.0  # m; a method votes for its search area and for pipes this near its answer
 _AGREEING = 300.0  # m
@@ -47,8 +47,8 @@ def agreement(network: Network, results: Sequence[Result]) -> Result:
         method="compare",
         summary=f"{agreeing} of {len(results)} methods agree{within}. By {lead.method}: {lead.summary}",
         score_name="share of methods",
-        pipe_scores=answer.ranked(answer.pipe_ids(network), votes[network.pipes]),
-        node_scores=answer.ranked_junctions(network, at_nodes),
+        pipe_scores=ranked(pipe_ids(network), votes[network.pipes]),
+        node_scores=ranked_junctions(network, at_nodes),
         tables={"methods": Table("Methods", columns, tuple(rows))},
         warnings=(caution, *(f"{result.method}: {warning}" for result in results for warning in result.warnings)),
     )

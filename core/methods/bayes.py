@@ -11,9 +11,10 @@ import numpy as np
 
 from ..evidence.evidence import Evidence
 from ..inference import priors
-from ..inference.causes import Cause
 from ..inference.changes import POSITIONS, Change
+from ..inference.kinds import Hypothesis
 from ..inference.posterior import LeakPosterior, leak_posteriors
+from ..inference.search_area import conclusion, least_area, pipe_ids, ranked, ranked_junctions
 from ..network.graph import Distances
 from ..network.model import Network, NodeKind
 from ..options import Options, option
@@ -22,7 +23,8 @@ from ..replay.sampling import moment_of
 from ..replay.zones import zone_names
 from ..result import Leak, Result
 from ..units import HOUR
-from . import answer
+from ..wording import flow_text
+from .detectability import blind_pipes, no_leak
 from .old_leaks import OldLeaks
 from .step_test import by_meter_alone, with_step_test
 
@@ -68,9 +70,9 @@ def bayes(evidence: Evidence, options: BayesOptions, prior: np.ndarray, progress
 def _located(evidence: Evidence, old: OldLeaks, options: BayesOptions, prior: np.ndarray, progress: Progress) -> Result:
     progress(0.1, "Weighing the leaks")
     fit, changes = evidence.fit, old.changes
-    leaks = [change for change in changes if change.cause.kind == "leak"]
+    leaks = [change for change in changes if change.kind == "leak"]
     if not (evident := len(leaks)):
-        return answer.no_leak(evidence, "bayes")
+        return no_leak(evidence, "bayes")
     if options.leaks and options.leaks != evident:
         changes = fit.search.with_leaks(changes, options.leaks, leaks[0].onset).changes
     progress(0.5, "Weighing the leaks")
@@ -78,7 +80,7 @@ def _located(evidence: Evidence, old: OldLeaks, options: BayesOptions, prior: np
     twins, widths = (False, priors.STEP_TEST_WIDER) if by_meter_alone(evidence) else (not options.leaks, priors.WIDER)
     posteriors = leak_posteriors(model, _at_risk(evidence, changes, prior), generator, twins, widths)
     warnings = [
-        f"The leak of {answer.flow_text(each.flow * HOUR)} may be two neighbours; the area allows for both."
+        f"The leak of {flow_text(each.flow * HOUR)} may be two neighbours; the area allows for both."
         for each in posteriors
         if each.double > _PERHAPS_TWO
     ]
@@ -100,21 +102,21 @@ def _located(evidence: Evidence, old: OldLeaks, options: BayesOptions, prior: np
 def _at_risk(evidence: Evidence, changes: tuple[Change, ...], prior: np.ndarray) -> list[Change]:
     """The same changes, with each pipe's `prior` weight for the leaks."""
     plain, design = evidence.fit.search.leak, evidence.fit.problem.design
-    weighed: Cause = copy.copy(plain)
+    weighed: Hypothesis = copy.copy(plain)
     weighed.log_prior = np.repeat(np.log(prior / prior.sum() / len(POSITIONS)), len(POSITIONS))
     design.known[weighed] = design.known[plain]
-    return [dataclasses.replace(change, cause=weighed) if change.cause is plain else change for change in changes]
+    return [
+        dataclasses.replace(change, hypothesis=weighed) if change.hypothesis is plain else change for change in changes
+    ]
 
 
 def _result(evidence: Evidence, posteriors: list[LeakPosterior], warnings: tuple[str, ...]) -> Result:
     network, pipes = evidence.network, evidence.network.pipes
     leaks = tuple(_leak(evidence, posterior) for posterior in posteriors)
     area = tuple(dict.fromkeys(pipe for leak in leaks for pipe in leak.search_area))
-    verdict, summary = answer.conclusion(
-        network, leaks, area, ("each " if len(leaks) > 1 else "") + "90% likely within"
-    )
+    verdict, summary = conclusion(network, leaks, area, ("each " if len(leaks) > 1 else "") + "90% likely within")
     if evidence.model_fit.gross:
-        verdict, summary = answer.conclusion(network, leaks, answer.pipe_ids(network), "")
+        verdict, summary = conclusion(network, leaks, pipe_ids(network), "")
         summary = f"{summary.partition(', but')[0]}, but the model does not fit the pressures well enough to place it."
     elif all(each.change.onset.standing for each in posteriors):
         summary += " With no baseline, an error in the model could look the same."
@@ -126,15 +128,15 @@ def _result(evidence: Evidence, posteriors: list[LeakPosterior], warnings: tuple
     at_nodes += np.bincount(network.end[pipes], anywhere @ POSITIONS, size)
     return dataclasses.replace(
         Result("bayes", verdict, summary, leaks, area, "probability", warnings=warnings),
-        pipe_scores=answer.ranked(answer.pipe_ids(network), at_pipes),
-        node_scores=answer.ranked_junctions(network, np.minimum(at_nodes, 1.0)),
-        blind_pipes=answer.blind_pipes(evidence),
+        pipe_scores=ranked(pipe_ids(network), at_pipes),
+        node_scores=ranked_junctions(network, np.minimum(at_nodes, 1.0)),
+        blind_pipes=blind_pipes(evidence),
     )
 
 
 def _leak(evidence: Evidence, posterior: LeakPosterior) -> Leak:
     network, replay, probability = evidence.network, evidence.fit.problem.context.replay, posterior.at_pipes
-    area = answer.least_area(probability, network.length[network.pipes])
+    area = least_area(probability, network.length[network.pipes])
     best = _central(network, probability, area)
     link, along = network.pipes[best], posterior.probability[best]
     ends = [network.start[link], network.end[link]][:: -1 if along @ POSITIONS > along.sum() / 2 else 1]
@@ -145,8 +147,8 @@ def _leak(evidence: Evidence, posterior: LeakPosterior) -> Leak:
         node=network.node_ids[node],
         flow_m3h=round(posterior.flow * HOUR, 3),
         flow_interval_m3h=(round(posterior.interval[0] * HOUR, 3), round(posterior.interval[1] * HOUR, 3)),
-        search_area=answer.pipe_ids(network, area),
-        pipe_probability=answer.ranked(answer.pipe_ids(network, likely), probability[likely]),
+        search_area=pipe_ids(network, area),
+        pipe_probability=ranked(pipe_ids(network, likely), probability[likely]),
         start=start.isoformat() if start else None,
         zone=zone_names(replay.channels, replay.zones)[replay.zones.of_node[node]] or None,
     )

@@ -12,10 +12,11 @@ from ..inference.changes import POSITIONS, STANDING, Change
 from ..inference.linear_model import LinearModel
 from ..inference.night_flow import NightFlow, informed, night_flows
 from ..inference.priors import GIBBS_WIDER
+from ..inference.search_area import least_area, pipe_ids
 from ..replay.zones import zone_names
 from ..result import Result, Table, Verdict
 from ..units import HOUR
-from . import answer
+from ..wording import flow_text
 
 _NINETY = 1.645  # standard deviations
 _PLAIN = 2.5  # standard deviations, from which an excess is worth a word even beside a baseline
@@ -98,17 +99,17 @@ class OldLeaks:
         weights = model.scan(leak, STANDING, model.given(self._evidence.others)).log_weights(GIBBS_WIDER)
         weights = weights.reshape(-1, len(POSITIONS))[inside]
         chance, lengths = np.exp(weights - weights.max()).sum(axis=1), network.length[network.pipes][inside]
-        area = answer.least_area(chance, lengths)
-        best = answer.pipe_ids(network, np.flatnonzero(inside)[area[:1]])[0]
+        area = least_area(chance, lengths)
+        best = pipe_ids(network, np.flatnonzero(inside)[area[:1]])[0]
         return (best if lengths[area].sum() < _PLACED * lengths.sum() else None), round(float(lengths[area].sum()))
 
 
 def _sentence(night: NightFlow, zone: str, pipe: str | None) -> str:
-    flow = f"night flow of {answer.flow_text(night.flow * HOUR)} through {zone}"
+    flow = f"night flow of {flow_text(night.flow * HOUR)} through {zone}"
     if night.excess <= 0:
         return f"Customers and background leakage explain the {flow}."
     return (
-        f"Of the {flow}, {answer.flow_text(night.excess * HOUR)} (give or take "
-        f"{answer.flow_text(_NINETY * night.deviation * HOUR)}) is more than customers and background leakage explain"
+        f"Of the {flow}, {flow_text(night.excess * HOUR)} (give or take "
+        f"{flow_text(_NINETY * night.deviation * HOUR)}) is more than customers and background leakage explain"
         f"{f'; it most likely goes near {pipe}' if pipe else ''}."
     )

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..evidence.evidence import Evidence
+from ..inference.search_area import Prior, prior_weights
 from ..options import Options, describe, option
 from ..planning.next_step import with_next_step
 from ..planning.valves import Valves, valves_named
@@ -17,7 +18,6 @@ from ..progress import Progress, silent, span
 from ..result import Result
 from ..version import VERSION
 from .agreement import agreement
-from .answer import Prior, prior_weights
 from .bayes import BayesOptions, bayes
 from .papers.angle import angle
 from .papers.correlation import OneLeakOptions, correlation

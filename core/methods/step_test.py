@@ -6,13 +6,14 @@ import dataclasses
 
 import numpy as np
 
-from ..evidence.caveats import listed
 from ..evidence.evidence import Evidence
 from ..inference.changes import POSITIONS, STANDING
+from ..inference.search_area import CONFIDENCE, pipe_ids
 from ..replay.sampling import moment_of
 from ..result import Leak, Result, Table, Verdict
 from ..units import HOUR
-from . import answer
+from ..wording import flow_text, length_text, listed
+from .detectability import UNDECIDED
 
 _AROUND = HOUR  # of readings before and after the test, which the plot shows too
 _SURE = 4.0  # standard deviations, by which a leak must stand out to be reported
@@ -58,8 +59,8 @@ class _StepTest:
         area = tuple(dict.fromkeys(pipe for leak in leaks for pipe in leak.search_area))
         sections = [self._likeliest(leak) for leak in leaks]
         where = " and ".join(self._name(section) for section in dict.fromkeys(sections))
-        length = answer.length_text(sum(self._network.length[self._network.link_index[pipe]] for pipe in area))
-        sizes = " and ".join(answer.flow_text(leak.flow_m3h) for leak in leaks)
+        length = length_text(sum(self._network.length[self._network.link_index[pipe]] for pipe in area))
+        sizes = " and ".join(flow_text(leak.flow_m3h) for leak in leaks)
         sure = self._chances(leaks[0])[sections[0]]
         summary = (
             f"The step test puts about {sizes} in {where} ({min(sure, 0.99):.0%} likely); "
@@ -72,19 +73,19 @@ class _StepTest:
     def without_leak(self, result: Result) -> Result:
         fit = self._evidence.fit
         suspect, odds = fit.search.further_leak(fit.changes, STANDING)
-        if odds > answer.UNDECIDED:
+        if odds > UNDECIDED:
             ends = self._ends[self._network.pipes[suspect.place // len(POSITIONS)]]
             section = int(ends[int(POSITIONS[suspect.place % len(POSITIONS)] > 0.5)])
             summary = (
                 f"The step test cannot tell: {self._name(section)} may lose about "
-                f"{answer.flow_text(suspect.size * HOUR)}, or only have thirsty customers. Repeat it with longer steps."
+                f"{flow_text(suspect.size * HOUR)}, or only have thirsty customers. Repeat it with longer steps."
             )
             return dataclasses.replace(result, verdict=Verdict.CANNOT_TELL, summary=summary)
         scan = fit.problem.model.scan(fit.search.leak, STANDING, fit.problem.model.given(fit.changes))
         least = _SURE * np.median(scan.sizes()[1].reshape(len(self._inside), -1)[np.isin(self._inside, self._own)])
         summary = (
             "No section stands out: each step took away about what its customers and background leakage explain. "
-            f"A leak of {answer.flow_text(least * HOUR)} would have shown in most of them."
+            f"A leak of {flow_text(least * HOUR)} would have shown in most of them."
         )
         return dataclasses.replace(result, verdict=Verdict.NO_LEAK, summary=summary)
 
@@ -146,10 +147,8 @@ class _StepTest:
     def _whole(self, leak: Leak) -> tuple[str, ...]:
         chances = self._chances(leak)
         order = np.argsort(-chances, kind="stable")
-        chosen = order[: np.searchsorted(np.cumsum(chances[order]), answer.CONFIDENCE * chances.sum()) + 1]
-        pipes = answer.pipe_ids(
-            self._network, np.flatnonzero(np.isin(self._ends[self._network.pipes], chosen).any(axis=1))
-        )
+        chosen = order[: np.searchsorted(np.cumsum(chances[order]), CONFIDENCE * chances.sum()) + 1]
+        pipes = pipe_ids(self._network, np.flatnonzero(np.isin(self._ends[self._network.pipes], chosen).any(axis=1)))
         return tuple(sorted(pipes, key=lambda pipe: -leak.pipe_probability.get(pipe, 0.0)))
 
     def _valves(self, section: int) -> list[str]:

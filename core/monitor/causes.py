@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..inference import causes, priors
+from ..inference import kinds, priors
 from ..inference.bayes_factor import log_factor, log_sum, mixed_log_factor
 from ..replay.replay import Replay
 from .belief import Bank
@@ -115,9 +115,9 @@ class Judge:
     def __init__(
         self, replay: Replay, suspects: Suspects, directions: Directions, consumption: float, caution: float
     ) -> None:
-        network, leak = replay.network, causes.Leak(replay.network, consumption)
+        network, leak = replay.network, kinds.Leak(replay.network, consumption)
         self._directions, self._suspects, self._caution = directions, suspects, caution
-        self._customer, self._gauges = causes.Customer(network, consumption), replay.channels.gauge_count
+        self._customer, self._sensor_matrix = kinds.Customer(network, consumption), replay.channels.sensor_count
         self._of_pipes, self._zone = (
             directions.leaks.parts[leak.ends].mean(axis=1),
             replay.zones.of_node[leak.ends[:, 0]],
@@ -142,7 +142,7 @@ class Judge:
             return None
         # What the best cause leaves unexplained shows how much larger than foreseen the errors are.
         best = found[0]
-        total, freedom = _strongest(bank.pull[best.test], bank.information[best.test], self._gauges)
+        total, freedom = _strongest(bank.pull[best.test], bank.information[best.test], self._sensor_matrix)
         explained = (best.size / best.spread) ** 2
         temperature = max(1.0, (total - explained) / max(freedom - 2, 2))
         found = weighed(temperature) if temperature > 1 else found

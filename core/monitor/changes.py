@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import certain
-from ..evidence.wording import day_text, sensor_text, sentence
-from ..inference import causes, changes
+from ..inference import changes, kinds
 from ..inference.parameters import Parameters
+from ..inference.wording import day_text, sensor_text, sentence
 from ..replay.replay import Replay
 from ..replay.sampling import moment_of
 from ..result import Change
@@ -72,15 +72,15 @@ def _mistaken(track: Track, followed: list[Track]) -> bool:
 def _of_track(replay: Replay, suspects: Suspects, track: Track) -> _Found | None:
     network = replay.network
     if track.node is not None:
-        suspect: Suspect | None = Suspect(causes.Customer(network, 1.0), track.node)
+        suspect: Suspect | None = Suspect(kinds.Customer(network, 1.0), track.node)
     else:
         suspect = suspects.at(certain(track.parameter))
     if suspect is None or (track.ended is not None and len(track.history) <= _LASTING + 1):
         return None
     elements = [suspect.cause.elements[place] for place in dict.fromkeys([suspect.place, *track.suspects])]
-    if isinstance(valve := suspect.cause, causes.Valve):
-        factor = np.array([causes.SHUT if track.shut else 1.0])
-        suspect = Suspect(causes.ShutValve(valve, np.array([suspect.place]), factor, np.zeros(1)), 0)
+    if isinstance(valve := suspect.cause, kinds.Valve):
+        factor = np.array([kinds.SHUT if track.shut else 1.0])
+        suspect = Suspect(kinds.ShutValve(valve, np.array([suspect.place]), factor, np.zeros(1)), 0)
     sizes = [size for _, size, _ in track.history]
     size = sizes[-1] if track.ended is None else max(sizes, key=abs) if not track.abrupt else float(np.median(sizes))
     return _Found(suspect, elements, size, track.evidence, track.onset, track.ended, not track.abrupt)
@@ -92,7 +92,7 @@ def _of_heads(replay: Replay, suspects: Suspects, state: State, watched_from: in
     for index, (column, element) in enumerate(boundaries(replay) if state.heads else ()):
         faults = [each for each in loggers if suspects.logger.columns[each.suspect.place] == column]
         places = [place for place, each in enumerate(suspects.setting.elements) if each == element]
-        suspect = Suspect(suspects.setting, places[-1 if column >= replay.channels.gauge_count else 0])
+        suspect = Suspect(suspects.setting, places[-1 if column >= replay.channels.sensor_count else 0])
         for step in head_steps(np.array(state.heads)[:, :, index], max(watched_from - first, 1)):
             start = first + step.start
             if not any(each.start - _TOGETHER < start < (each.end or np.inf) + _TOGETHER for each in faults):

@@ -10,13 +10,14 @@ import numpy as np
 
 from ..errors import certain
 from ..inference import priors
-from ..methods.answer import conclusion, flow_text, least_area, pipe_ids, ranked
+from ..inference.search_area import conclusion, least_area, pipe_ids, ranked
 from ..network.graph import Distances
 from ..network.model import Network
 from ..replay.replay import Replay
 from ..replay.sampling import moment_of
 from ..result import Leak, Result, Table, Verdict
 from ..units import DAY, HOUR
+from ..wording import flow_text
 from .repairs import Repair
 from .tracks import CERTAIN, Track
 

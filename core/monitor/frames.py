@@ -10,17 +10,17 @@ import numpy as np
 from scipy import linalg
 
 from ..inference import disturbances, priors
-from ..inference.causes import SHUT
 from ..inference.changes import Onset
 from ..inference.covariance import effects_on_groups
+from ..inference.kinds import SHUT
 from ..inference.linearised import PRESSURE_RANGE, Linearised, linearise
 from ..inference.parameters import Parameters
 from ..inference.scenario import Scenario
 from ..progress import silent
 from ..replay.groups import Groups, cluster, loads, sums
-from ..replay.inference import infer_commands, zone_demands
 from ..replay.replay import Replay, Solution
 from ..replay.steps import Steps, label_rows
+from ..replay.unmetered import infer_commands, zone_demands
 from ..units import DAY
 from .hours import Hours
 from .learning import Errors, Learning
@@ -28,7 +28,7 @@ from .reference import Reference
 from .suspects import Suspects
 from .zone_rows import ZoneRows
 
-_ROWS = 160  # gauges times groups in a day
+_ROWS = 160  # sensors times groups in a day
 _ALIKE = 0.16  # of the usual flow: hours that differ less are solved as one
 _WANDERS = 3.0  # an erratic logger's error over a day, over that of an hour
 _WORKING = Onset(-np.inf, hours=priors.CUSTOMER_HOURS)
@@ -36,7 +36,7 @@ _WORKING = Onset(-np.inf, hours=priors.CUSTOMER_HOURS)
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """A row holds every group's gauges in turn, then each balanced zone's consumption in each part of the day."""
+    """A row holds every group's sensors in turn, then each balanced zone's consumption in each part of the day."""
 
     residual: np.ndarray  # (row,)
     covariance: np.ndarray  # (row, row)
@@ -46,14 +46,14 @@ class Frame:
     time: np.ndarray  # (row,) days after noon
     working: np.ndarray  # (row,) its share of working hours
     group: np.ndarray  # (row,) the zones' rows are one more
-    gauge: np.ndarray  # (row,) which; -1 for a zone, or where the gauge is missing
+    sensor: np.ndarray  # (row,) which; -1 for a zone, or where the sensor is missing
     groups: Groups
     hours: Hours
     closures: dict[int, np.ndarray]  # (row,) the effect of each link that is shut
 
-    def widened(self, gauges: float, zones: float) -> np.ndarray:
-        """The covariance, with that of the gauges' rows and that of the zones' so many times wider."""
-        return self.covariance * np.where(self.of_zones, zones, gauges)
+    def widened(self, sensors: float, zones: float) -> np.ndarray:
+        """The covariance, with that of the sensors' rows and that of the zones' so many times wider."""
+        return self.covariance * np.where(self.of_zones, zones, sensors)
 
     @property
     def of_zones(self) -> np.ndarray:
@@ -112,7 +112,7 @@ class Observer:
         twin = label_rows(np.array([self._twin[clock] for clock in hours.clock.tolist()]))
         steps = hours.averaged(twin)
         expected = self._consumption(steps)[1]
-        count = int(np.clip(_ROWS // channels.gauge_count, 2, 5))
+        count = int(np.clip(_ROWS // channels.sensor_count, 2, 5))
         labels = cluster(loads(channels, steps, expected), steps.weight, count)
         solutions, residuals = self._solutions(steps, leaks, shut, np.lexsort((expected.sum(axis=1), steps.alike())))
         pins = replay.pins.columns
@@ -136,7 +136,7 @@ class Observer:
         busier = usual / np.where(expected > 0, expected, np.nan)[twin]
         apart = np.nan_to_num(np.hstack([hours.values - steps.values[twin], 1 - busier]))
         left = left[twin] + np.einsum("hd,hdg->hg", apart, linear.disturbances[condition, : apart.shape[1]])
-        known = groups.known[twin] & np.isfinite(hours.values[:, : channels.gauge_count])
+        known = groups.known[twin] & np.isfinite(hours.values[:, : channels.sensor_count])
         hourly = dataclasses.replace(groups, steps=hours, known=known, condition_of_step=condition)
         balanced = np.array([solution.balanced for solution in solutions])[twin]
         excess = np.where(balanced, measured - usual - ((at_steps * leaks) @ self._in_zone)[twin], np.nan)
@@ -145,21 +145,21 @@ class Observer:
 
         def by_row(at_hours: np.ndarray) -> np.ndarray:
             of_groups = _means(at_hours[:, None], hours, hourly.group_of_step)[:, 0]
-            return np.append(np.repeat(of_groups, channels.gauge_count), zones.weights @ at_hours)
+            return np.append(np.repeat(of_groups, channels.sensor_count), zones.weights @ at_hours)
 
         daytime = self.suspects.demand.zones @ jacobian[self.parameters.blocks["zone"]]
-        gauged = np.vstack([jacobian, np.zeros((len(replay.zones), len(predicted))), daytime])
+        observed = np.vstack([jacobian, np.zeros((len(replay.zones), len(predicted))), daytime])
         seen = sums(groups.hours, groups.group_of_condition).ravel() > 0
-        gauge = np.where(seen, np.arange(len(seen)) % channels.gauge_count, -1)
+        sensor = np.where(seen, np.arange(len(seen)) % channels.sensor_count, -1)
         frame = Frame(
             np.append(groups.means(groups.condition_means(residuals)) - predicted, zones.means(excess) - steady),
             *self._errors(groups, linear, zones),
-            np.hstack([gauged, on_zones]),
+            np.hstack([observed, on_zones]),
             np.hstack([linear.signatures, (zones.weights @ at_steps[twin]).T * self._in_zone[:, zones.zone]]),
             by_row(hours.clock % DAY / DAY - 0.5),
             by_row(_WORKING.extent(hours.clock)),
-            np.append(np.arange(len(seen)) // channels.gauge_count, np.full(len(zones), len(groups))),
-            np.append(gauge, np.full(len(zones), -1)),
+            np.append(np.arange(len(seen)) // channels.sensor_count, np.full(len(zones), len(groups))),
+            np.append(sensor, np.full(len(zones), -1)),
             groups,
             Hours(replay, hourly, linear, self._noise, left),
             {},
@@ -195,16 +195,16 @@ class Observer:
 
     def _errors(self, groups: Groups, linear: Linearised, zones: ZoneRows) -> tuple[np.ndarray, tuple[Errors, ...]]:
         """The covariance, and its parts beside the noise: what lasts the day, each group's habits, and consumption."""
-        gauges, reference = self.replay.channels.gauge_count, self.reference
+        sensors, reference = self.replay.channels.sensor_count, self.reference
         # The last disturbances are a root of the demands' covariance in one condition, so the Jacobian stands in.
         demand = linear.jacobian[self.parameters.blocks["demand"]]
         gram = demand.T @ demand
         root = np.linalg.cholesky(gram + np.diag(1e-9 * np.diag(gram) + 1e-30)).T
         effects = np.pad(
-            np.vstack([effects_on_groups(groups, linear.disturbances)[:-gauges], root]), ((0, 0), (0, len(zones)))
+            np.vstack([effects_on_groups(groups, linear.disturbances)[:-sensors], root]), ((0, 0), (0, len(zones)))
         )
-        member = np.minimum(np.arange(len(effects)), len(self._families) - gauges)
-        group, family = np.arange(effects.shape[1]) // gauges, self._families[member]
+        member = np.minimum(np.arange(len(effects)), len(self._families) - sensors)
+        group, family = np.arange(effects.shape[1]) // sensors, self._families[member]
         errors = (
             Errors(effects * reference.passing[member, None], family, member),
             Errors(effects * reference.habitual[member, None], family, member, group[:, None] == group),
@@ -239,7 +239,7 @@ class Observer:
         # A spike may have been taken out of the readings since they were solved.
         heads, blocks = self.replay.channels.logger_heads, self.parameters.blocks
         residuals = np.array([self._solved[key][1] for key in keys])
-        modelled = np.array([solution.gauges[heads] for solution in solutions]) + self._values[blocks["offset"]]
+        modelled = np.array([solution.sensors[heads] for solution in solutions]) + self._values[blocks["offset"]]
         residuals[:, heads] = steps.values[:, heads] - modelled
         return solutions, residuals
 

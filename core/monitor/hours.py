@@ -24,14 +24,14 @@ class Hours:
     groups: Groups  # whose steps are the hours
     linear: Linearised
     noise: Noise
-    residuals: np.ndarray  # (steps, gauges)
+    residuals: np.ndarray  # (steps, sensors)
 
     @cached_property
     def _precisions(self) -> np.ndarray:
         return self.noise.precisions(self.groups, self.linear.disturbances)
 
     def outliers(self) -> tuple[np.ndarray, np.ndarray]:
-        """A mask of spikes (steps, gauges), and a trust that is small for a step that the others contradict."""
+        """A mask of spikes (steps, sensors), and a trust that is small for a step that the others contradict."""
         return outliers(self.replay, self.groups, self.groups.group_of_step, self._precisions, self.residuals)
 
     def erratic(self) -> np.ndarray:
@@ -41,7 +41,7 @@ class Hours:
         read = np.flatnonzero(known.sum(axis=0) >= _LEAST_HOURS)
         if len(read) < 3:
             return found
-        # Each reading less what the other gauges make of it. A step, unlike noise, makes only one jump.
+        # Each reading less what the other sensors make of it. A step, unlike noise, makes only one jump.
         own = np.maximum(np.einsum("sgg->sg", self._precisions), 1e-30)
         centred = np.where(self.groups.known, self.residuals, 0.0)
         centred -= centred.sum(axis=0) / np.maximum(self.groups.known.sum(axis=0), 1)

@@ -39,7 +39,7 @@ class Memory:
     tracks: list[Track] = field(default_factory=list)
     closed: list[Track] = field(default_factory=list)
     opened: int = 0  # tracks so far
-    misfits: list[float] = field(default_factory=list)  # each recent day's chi-square a row, of the gauges
+    misfits: list[float] = field(default_factory=list)  # each recent day's chi-square a row, of the sensors
     zone_misfits: list[float] = field(default_factory=list)  # and of the zones' consumption
     changes: list[float] = field(default_factory=list)  # times of recent sudden changes, days since 1970
     upsets: list[int] = field(default_factory=list)  # days on which the calibration was reopened
@@ -62,17 +62,17 @@ class Memory:
         return sum(fields, np.zeros(len(self.reference.pressure)))
 
     def inflation(self) -> float:
-        """By how much the gauges were noisier in recent days than the baseline led one to expect."""
+        """By how much the sensors were noisier in recent days than the baseline led one to expect."""
         return _inflation(self.misfits)
 
     def noise(self, frame: Frame, wider: float = 1.0) -> np.ndarray:
         """The frame's covariance as recent days correct it. Loggers that fit badly do not blind the meters."""
         return frame.widened(wider * self.inflation(), _inflation(self.zone_misfits))
 
-    def note_misfits(self, gauges: float, zones: float) -> None:
+    def note_misfits(self, sensors: float, zones: float) -> None:
         """Each is today's chi-square a row, with the noise as corrected."""
         self.zone_misfits = [*self.zone_misfits[-20:], zones * _inflation(self.zone_misfits)]
-        self.misfits = [*self.misfits[-20:], gauges * self.inflation()]
+        self.misfits = [*self.misfits[-20:], sensors * self.inflation()]
 
     def forget_tests(self) -> None:
         self.belief.bank = Bank.empty(len(self.belief.mean), len(self.directions))
@@ -193,10 +193,10 @@ def choose_directions(observer: Observer, days: Sequence[Steps]) -> Directions:
         if frame := observer.frame(steps, leaks):
             signatures.append(frame.whitened(frame.signatures))
             frictions += [frame.whitened(frame.jacobian[: len(network.link_ids)])] * (not trial % 2 or not frictions)
-    gauges = replay.channels.gauge_count
+    sensors = replay.channels.sensor_count
     blends, fewer = (
-        Blends.spanning(np.hstack(signatures), min(int(1.5 * gauges) + 8, _BLENDS[0])),
-        min(gauges + 6, _BLENDS[1]),
+        Blends.spanning(np.hstack(signatures), min(int(1.5 * sensors) + 8, _BLENDS[0])),
+        min(sensors + 6, _BLENDS[1]),
     )
     customers = Blends(blends.fields[:fewer], blends.parts[:, :fewer])
     valves = Blends.spanning(np.hstack(frictions), fewer)

@@ -46,7 +46,7 @@ def _reference(replay: Replay, state: State, old: Any, drift: np.ndarray) -> Ref
     channels, noise, family = replay.channels, old.noise, disturbances.families(replay)
     # Format 1 had the channels, the zones and the nodes' demands, and nothing between the last two.
     split = channels.count + len(replay.zones)
-    added = np.where(family[split : -channels.gauge_count] == "setting", priors.HEAD_FLOOR, 0.0)
+    added = np.where(family[split : -channels.sensor_count] == "setting", priors.HEAD_FLOOR, 0.0)
     hourly, daily = (np.insert(each, split, added) for each in (noise.hourly, noise.daily))
     week = np.array(state.hourly[:7])
     use = np.ma.masked_invalid(week[:, 0] - week[:, 1]).mean(axis=0)

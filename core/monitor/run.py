@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, certain
-from ..evidence.explanations import explanations
-from ..evidence.model_fit import gross_misfit, model_fit, raw_errors
 from ..files import sha256
+from ..inference.explanations import explanations
 from ..inference.fit import Question, fit, infer_unmetered
+from ..inference.model_fit import gross_misfit, model_fit, raw_errors
 from ..inputs import Data, Model, as_network, as_readings
 from ..options import describe
 from ..progress import Progress, silent, span

@@ -6,26 +6,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..inference import causes
+from ..inference import kinds
 from ..inference.changes import STANDING, Change, Inputs
 from ..inference.parameters import Parameters
 from ..replay.replay import Replay
 
 
 class Suspect(NamedTuple):
-    cause: causes.Cause
+    cause: kinds.Hypothesis
     place: int
     sign: float = 1.0  # of the cause's size, for a unit of the row
 
 
 class Suspects:
-    """After the parameters, the rows are each zone's steady consumption, and then each place of `causes.Demand`."""
+    """After the parameters, the rows are each zone's steady consumption, and then each place of `kinds.Demand`."""
 
     def __init__(self, replay: Replay, parameters: Parameters) -> None:
-        self.valve, self.demand = causes.Valve(replay), causes.Demand(replay)
-        self.logger, self.setting = causes.Logger(replay), causes.ControlSetting(replay, parameters)
+        self.valve, self.demand = kinds.Valve(replay), kinds.Demand(replay)
+        self.logger, self.setting = kinds.Logger(replay), kinds.ControlSetting(replay, parameters)
         self.instruments: dict[int, Suspect] = {}
-        for cause in (self.logger, causes.Meter(replay), self.setting):
+        for cause in (self.logger, kinds.Meter(replay), self.setting):
             for place in range(len(cause.elements)):
                 inputs = Inputs(np.zeros(parameters.count), parameters.blocks, np.zeros(0))
                 cause.apply(inputs, Change(cause, place, STANDING, 1.0), 1.0)

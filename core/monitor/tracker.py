@@ -69,8 +69,8 @@ class Tracker:
         if not watching or day % 6 == 0:
             memory.errors.extend(memory.belief, frame)
         frame, update, after = self._explain(day, steps, frame, repairs, meters)
-        # The zones' rows come last, so the whitened innovations of the gauges owe nothing to them.
-        misfit, of_zones = float(np.mean(update.innovation[frame.gauge >= 0] ** 2)), update.innovation[frame.of_zones]
+        # The zones' rows come last, so the whitened innovations of the sensors owe nothing to them.
+        misfit, of_zones = float(np.mean(update.innovation[frame.sensor >= 0] ** 2)), update.innovation[frame.of_zones]
         memory.note_misfits(misfit, float(np.mean(of_zones**2)) if len(of_zones) else 1.0)
         if misfit > _UNEXPLAINED:
             frame, update = self._converge(steps, frame, misfit * inflation / memory.inflation())
@@ -192,7 +192,7 @@ class Tracker:
 
     def _note_drops(self, frame: Frame, update: Update) -> None:
         """Keep, as evidence for each leak near its full size, its effect on the loggers and what is left beside it."""
-        rows = frame.gauge == np.arange(len(self._observer.replay.channels.loggers))[:, None]
+        rows = frame.sensor == np.arange(len(self._observer.replay.channels.loggers))[:, None]
         means = rows / np.maximum(rows.sum(axis=1, keepdims=True), 1)
         left = means @ frame.covariance @ update.whitener.T @ update.innovation
         for track in self.memory.tracks:

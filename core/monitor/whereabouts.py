@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..inference.bayes_factor import normalised
-from ..inference.causes import leaking_ends
+from ..inference.kinds import leaking_ends
 from ..network.model import Network
 
 SPREAD = 1.5  # prior standard deviation of a coordinate

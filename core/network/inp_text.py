@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..decoding import STRAY_BYTES, detect_encoding, is_binary, without_invisibles
+from ..epanet.dialect import MAX_ID_BYTES
 from ..errors import InputError
-from ..hydraulics.dialect import MAX_ID_BYTES
 from .limits import LINK_SECTIONS, NODE_SECTIONS, check_counts
 
 MAP_SECTIONS = ("COORDINATES", "VERTICES", "LABELS", "BACKDROP")

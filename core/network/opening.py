@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 
+from ..epanet.project import EpanetError, Project, engine_version
+from ..epanet.trial import Crash, crash_of
 from ..errors import InputError
-from ..hydraulics.epanet import EpanetError, Project, engine_version
-from ..hydraulics.trial import Crash, crash_of
 from .checks import is_hydraulic
 from .inp_text import LINK_SECTIONS, NODE_SECTIONS, InpText, Row, excerpt
 

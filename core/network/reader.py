@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from ..decoding import checked_size, unreadable
+from ..epanet.codes import Count, Link, Node, Setting, Time
+from ..epanet.project import Project
 from ..errors import InputError
-from ..hydraulics.codes import Count, Link, Node, Setting, Time
-from ..hydraulics.epanet import Project
 from ..units import EPANET_FLOW_UNITS, EPANET_PRESSURE_UNITS, FLOW_UNITS, FOOT
 from .checks import check_rows
 from .geometry import Points, read_points, with_every_node_placed

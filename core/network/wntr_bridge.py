@@ -10,10 +10,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..epanet.codes import Count, Setting
+from ..epanet.dialect import MAX_ID_BYTES
+from ..epanet.project import Project
 from ..errors import InputError
-from ..hydraulics.codes import Count, Setting
-from ..hydraulics.dialect import MAX_ID_BYTES
-from ..hydraulics.epanet import Project
 from ..optional import import_optional
 from ..units import EPANET_FLOW_UNITS, EPANET_PRESSURE_UNITS
 from .inp_text import InpText

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..hydraulics.codes import Setting
-from ..hydraulics.epanet import Project
+from ..epanet.codes import Setting
+from ..epanet.project import Project
 from ..network.model import LinkKind, Network
 from ..units import FOOT, GRAVITY
 

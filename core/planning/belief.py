@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..methods.answer import CONFIDENCE
+from ..inference.search_area import CONFIDENCE
 
 _PIPES = 200  # that stand for all the others
 _DRAWS = 100  # of the leak's place and the measurement's errors

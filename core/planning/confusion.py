@@ -21,22 +21,22 @@ _LINKS = 300  # whose friction matters most to one leak
 
 @dataclass(frozen=True, eq=False)
 class Errors:
-    """The covariance of the gauges' errors when one leak runs."""
+    """The covariance of the sensors' errors when one leak runs."""
 
-    noise: np.ndarray  # (gauges, gauges)
+    noise: np.ndarray  # (sensors, sensors)
     links: np.ndarray
     spread: np.ndarray  # (links,) m, each one's own error in the loss that the leak adds
-    shared: np.ndarray  # (fields, gauges) the effect of the errors that cohorts and regions share
+    shared: np.ndarray  # (fields, sensors) the effect of the errors that cohorts and regions share
     per_loss: np.ndarray
 
-    def friction(self, gauges: np.ndarray) -> np.ndarray:
-        """Rows whose squares sum to friction's part of the covariance, (any, gauges)."""
-        own = self.per_loss[self.links].take(gauges, axis=1) * self.spread[:, None]
-        return np.vstack([own, self.shared.take(gauges, axis=1)])
+    def friction(self, sensors: np.ndarray) -> np.ndarray:
+        """Rows whose squares sum to friction's part of the covariance, (any, sensors)."""
+        own = self.per_loss[self.links].take(sensors, axis=1) * self.spread[:, None]
+        return np.vstack([own, self.shared.take(sensors, axis=1)])
 
-    def factor(self, gauges: np.ndarray) -> np.ndarray:
-        rows = self.friction(gauges)
-        covariance = self.noise[np.ix_(gauges, gauges)] + rows.T @ rows
+    def factor(self, sensors: np.ndarray) -> np.ndarray:
+        rows = self.friction(sensors)
+        covariance = self.noise[np.ix_(sensors, sensors)] + rows.T @ rows
         return np.linalg.cholesky(covariance + 1e-10 * np.diag(np.diag(covariance)))
 
 
@@ -48,7 +48,7 @@ class Outlook(NamedTuple):
 
 
 class Confusion:
-    """Layouts are arrays of gauge numbers. The meters and tanks are part of every one."""
+    """Layouts are arrays of sensor numbers. The meters and tanks are part of every one."""
 
     def __init__(self, responses: Responses, trials: list[Trial], flow: float) -> None:
         self.responses, self.trials, self.flow = responses, trials, flow
@@ -65,13 +65,13 @@ class Confusion:
             shared = (fields[:, links] * loss) @ responses.per_loss[links]
             self.errors.append(Errors(responses.noise, links, own[links] * loss, shared, responses.per_loss))
 
-    def gauges(self, layout: np.ndarray) -> np.ndarray:
+    def sensors(self, layout: np.ndarray) -> np.ndarray:
         return np.concatenate([layout, self._meters]).astype(int)
 
     def effects(self, errors: Errors, layout: np.ndarray, pipes: np.ndarray) -> np.ndarray:
         """The effect of a leak on each of these pipes, in independent standard deviations, (pipes, any)."""
-        gauges = self.gauges(layout)
-        seen = whiten(errors.factor(gauges), self.responses.signatures[pipes].take(gauges, axis=1) * self.flow)
+        sensors = self.sensors(layout)
+        seen = whiten(errors.factor(sensors), self.responses.signatures[pipes].take(sensors, axis=1) * self.flow)
         return np.hstack([seen, self._sizes[pipes]])
 
     def scan(self, layout: np.ndarray, candidates: np.ndarray, known: np.ndarray | None = None) -> Outlook:
@@ -79,17 +79,17 @@ class Confusion:
 
         `known` is a layout whose evidence the trials' weights already hold.
         """
-        gauges, (total, walk) = self.gauges(layout), np.zeros((2, 1 + len(candidates)))
+        sensors, (total, walk) = self.sensors(layout), np.zeros((2, 1 + len(candidates)))
         cross_noise, own_noise = (
-            self.responses.noise[np.ix_(candidates, gauges)],
+            self.responses.noise[np.ix_(candidates, sensors)],
             np.diag(self.responses.noise)[candidates],
         )
         for trial, errors in zip(self.trials, self.errors):
             pipes = np.append(trial.pipe, trial.rivals.pipes)
-            signatures, factor = self.responses.signatures[pipes] * self.flow, errors.factor(gauges)
-            seen, rows = whiten(factor, signatures.take(gauges, axis=1)), errors.friction(candidates)
+            signatures, factor = self.responses.signatures[pipes] * self.flow, errors.factor(sensors)
+            seen, rows = whiten(factor, signatures.take(sensors, axis=1)), errors.friction(candidates)
             # What a candidate adds is the part of its reading that the layout does not predict.
-            gain = whiten(factor, cross_noise + rows.T @ errors.friction(gauges))
+            gain = whiten(factor, cross_noise + rows.T @ errors.friction(sensors))
             variance = own_noise + np.einsum("lc,lc->c", rows, rows)
             left = np.maximum(variance - np.einsum("cg,cg->c", gain, gain), 1e-9 * variance)
             news = np.zeros((len(pipes), len(total)))

@@ -16,10 +16,10 @@ _BLOCK = 256
 
 
 def smallest_leaks(confusion: Confusion, layout: np.ndarray) -> np.ndarray:
-    """For each pipe, the least leak (m3/s) that the gauges show within a day."""
-    responses, gauges = confusion.responses, confusion.gauges(layout)
-    factor = np.linalg.cholesky(responses.noise[np.ix_(gauges, gauges)])
-    effect = np.linalg.norm(whiten(factor, responses.slight[:, gauges]), axis=1)
+    """For each pipe, the least leak (m3/s) that the sensors show within a day."""
+    responses, sensors = confusion.responses, confusion.sensors(layout)
+    factor = np.linalg.cholesky(responses.noise[np.ix_(sensors, sensors)])
+    effect = np.linalg.norm(whiten(factor, responses.slight[:, sensors]), axis=1)
     return _ALARM / np.maximum(effect, 1e-12)
 
 

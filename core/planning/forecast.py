@@ -6,8 +6,8 @@ import dataclasses
 
 import numpy as np
 
-from ..inference.causes import Context
 from ..inference.covariance import Covariance
+from ..inference.kinds import Context
 from ..inference.linearised import linearise
 from ..inference.noise import Noise
 from ..inference.scenario import Scenario
@@ -28,15 +28,15 @@ _STIRRED = 0.3  # of a leak's flow: about what each pipe on its ways to the leak
 def error_covariance(
     replay: Replay, scenario: Scenario, hours: Steps, group: np.ndarray, days: int, logger_noise: float | None = None
 ) -> np.ndarray:
-    """Of each gauge's mean residual in a week's baseline and in the `days` after it; (groups, 2, gauges) both ways.
+    """Of each sensor's mean residual in a week's baseline and in the `days` after it; (groups, 2, sensors) both ways.
 
     A few `hours` stand for equal shares of every day, and those of one `group` are averaged.
     """
     day, which = np.divmod(np.arange((_BASELINE_DAYS + days) * len(hours)), len(hours))
     hours = dataclasses.replace(hours, weight=np.full(len(hours), DAY / HOUR / len(hours)))
     steps = dataclasses.replace(hours[which], clock=_MONDAY + day * DAY + hours.clock[which] % DAY)
-    gauges = replay.channels.gauge_count
-    groups = Groups(steps, np.ones((len(steps), gauges), dtype=bool), which, hours, group)
+    sensors = replay.channels.sensor_count
+    groups = Groups(steps, np.ones((len(steps), sensors), dtype=bool), which, hours, group)
     demand = np.array([replay.model_demands(hours, index)[0].sum() for index in range(len(hours))])
     loads = (demand - demand.mean())[which, None]
     states = States(groups, 2 * group[which] + (day >= _BASELINE_DAYS), loads, np.zeros(0))
@@ -45,7 +45,7 @@ def error_covariance(
         noise.hourly[replay.channels.logger_heads] = logger_noise
     context = Context(replay, scenario.parameters, groups, linearise(replay, scenario, groups), Series(replay, hours))
     covariance = Covariance.of(context, states, noise, np.zeros((0, 0)), {})
-    return inverse(covariance.precision()).reshape(2 * (len(groups), 2, gauges))
+    return inverse(covariance.precision()).reshape(2 * (len(groups), 2, sensors))
 
 
 def stirred(network: Network, solution: Solution, flow: float) -> Solution:

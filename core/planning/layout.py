@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..methods.answer import pipe_ids
+from ..inference.search_area import pipe_ids
 from ..network.model import LinkKind, Network, NodeKind
 from ..result import Result
 from ..sensors.labels import Names
@@ -37,7 +37,7 @@ def meters_named(network: Network, ids: Iterable[str] | None) -> np.ndarray:
 
 
 def loggers_and_meters(network: Network, sensors: Iterable[Sensor | SensorRow]) -> tuple[list[str], list[str]]:
-    """The ids of the pressure loggers and of the flow meters. A gauge of a source's head is neither."""
+    """The ids of the pressure loggers and of the flow meters. A sensor of a source's head is neither."""
     used = [sensor for sensor in sensors if sensor.element and sensor.weight > 0]
     sources = {network.node_ids[node] for node in np.flatnonzero(network.node_kind != NodeKind.JUNCTION)}
     loggers = [sensor.element for sensor in used if sensor.kind is Kind.PRESSURE and sensor.element not in sources]

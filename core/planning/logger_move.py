@@ -1,7 +1,7 @@
 """Which logger to move, and where to, in a live search.
 
 At its new place it has no baseline. Its height and the model's errors are then told from the leak only by how the
-pressure differs between night and day, and by the other gauges.
+pressure differs between night and day, and by the other sensors.
 """
 
 from __future__ import annotations
@@ -70,7 +70,7 @@ def best_move(evidence: Evidence, belief: Belief, area: np.ndarray, hours: Steps
 def _shares_left(
     belief: Belief, effects: np.ndarray, covariance: np.ndarray, sites: np.ndarray, has_baseline: bool
 ) -> list[float]:
-    """For a logger at each of the gauges `sites`. `effects` is (pipes, hours, gauges)."""
+    """For a logger at each of the sensors `sites`. `effects` is (pipes, hours, sensors)."""
     index = np.arange(int(np.prod(covariance.shape[:3]))).reshape(covariance.shape[:3])
     covariance = covariance.reshape(index.size, -1)
     effects = np.stack([np.zeros_like(effects), effects], axis=2).reshape(len(effects), -1)
@@ -78,7 +78,7 @@ def _shares_left(
     factor = np.linalg.cholesky(covariance[np.ix_(known, known)])
     seen, left = whiten(factor, effects[:, known]), []
     for new in index[:, 1, sites].T:
-        # What a site adds is the part of its readings that the other gauges do not predict.
+        # What a site adds is the part of its readings that the other sensors do not predict.
         gain = whiten(factor, covariance[np.ix_(new, known)])
         news = effects[:, new] - seen @ gain.T
         news -= belief.shares @ news
@@ -90,7 +90,7 @@ def _shares_left(
 
 
 def _as_fitted(evidence: Evidence, replay: Replay) -> Scenario:
-    """The fitted friction and demands, for a replay with other gauges."""
+    """The fitted friction and demands, for a replay with other sensors."""
     fitted, parameters = evidence.fit.scenario, Parameters(replay)
     parameters.regions = fitted.parameters.regions
     values, standing = np.zeros(parameters.count), fitted.standing_values()

@@ -8,11 +8,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..evidence.evidence import Evidence
-from ..methods.answer import flow_text, least_area, length_text, pipe_ids
+from ..inference.search_area import least_area, pipe_ids
 from ..network.model import Network
 from ..replay.steps import Steps
 from ..result import NextStep, Result
 from ..units import DAY, HOUR
+from ..wording import flow_text, length_text
 from . import logger_move
 from .belief import Belief
 from .layout import live_search

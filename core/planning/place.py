@@ -13,14 +13,15 @@ import numpy as np
 from ..errors import InputError
 from ..files import sha256
 from ..inference import priors
+from ..inference.search_area import Prior, pipe_ids, prior_weights
 from ..inputs import Model, as_network
-from ..methods.answer import Prior, flow_text, length_text, pipe_ids, prior_weights
 from ..network.model import Network
 from ..options import Options, describe, option
 from ..progress import Progress, silent, span
 from ..result import Result
 from ..units import HOUR
 from ..version import VERSION
+from ..wording import flow_text, length_text
 from .confusion import Confusion
 from .coverage import search_lengths, smallest_leaks
 from .layout import junctions_named, live_search, meters_named, sensors_of

@@ -1,4 +1,4 @@
-"""How a day's mean of each gauge answers to leaks, to noise and to errors of friction, by the model alone."""
+"""How a day's mean of each sensor answers to leaks, to noise and to errors of friction, by the model alone."""
 
 from __future__ import annotations
 
@@ -26,13 +26,13 @@ _CONDITIONS = 6  # times of day at which the network is linearised
 
 @dataclass(frozen=True, eq=False)
 class Responses:
-    """Gauges (last axis) are the heads at `nodes`, and then the meters' flows and the tanks' inflows."""
+    """Sensors (last axis) are the heads at `nodes`, and then the meters' flows and the tanks' inflows."""
 
     nodes: np.ndarray
-    signatures: np.ndarray  # (pipes, gauges) per m3/s of a leak of the planned size in the middle of the pipe
+    signatures: np.ndarray  # (pipes, sensors) per m3/s of a leak of the planned size in the middle of the pipe
     slight: np.ndarray  # the same for a very small leak
-    noise: np.ndarray  # (gauges, gauges) covariance of a day's mean against the baseline
-    per_loss: np.ndarray  # (links, gauges) per metre of head lost in the link
+    noise: np.ndarray  # (sensors, sensors) covariance of a day's mean against the baseline
+    per_loss: np.ndarray  # (links, sensors) per metre of head lost in the link
     friction: list[Part]  # the ways in which the links' log friction may be wrong
     excess: np.ndarray  # (pipes, metered zones) excess inflow, in standard deviations per m3/s of leak
 
@@ -46,7 +46,7 @@ class Mobile:
 
 
 class ModelDay:
-    """The model's own first day, as its flow meters and tank gauges would record it."""
+    """The model's own first day, as its flow meters and tank sensors would record it."""
 
     def __init__(self, network: Network, meters: np.ndarray) -> None:
         self.network = network
@@ -64,9 +64,9 @@ class ModelDay:
         """`flow` is the planned leak's m3/s, and `logger_noise` is in metres, of an hour's mean."""
         network, pipes = self.network, self.network.pipes
         with self._replay(nodes) as replay:
-            steps, gauges, parameters = self._steps(replay), replay.channels.gauge_count, Parameters(replay)
+            steps, sensors, parameters = self._steps(replay), replay.channels.sensor_count, Parameters(replay)
             noise = _noise(replay, parameters, steps, logger_noise, mobile)
-            leak, per_loss = np.zeros((len(network.node_ids), gauges)), np.zeros((len(network.link_ids), gauges))
+            leak, per_loss = np.zeros((len(network.node_ids), sensors)), np.zeros((len(network.link_ids), sensors))
             slight = np.zeros_like(leak)
             drawn, balanced = np.zeros(len(replay.zones)), np.zeros(len(replay.zones), dtype=bool)
             for index in range(len(steps)):
@@ -117,7 +117,7 @@ class ModelDay:
         flows, values = replay.channels.flows, steps.values.copy()
         steps.values[:, flows] = np.nan
         solutions = [replay.solve(steps, index) for index in range(len(steps))]
-        values[:, flows] = [solution.gauges[flows] for solution in solutions]
+        values[:, flows] = [solution.sensors[flows] for solution in solutions]
         solved = np.array([solution.state.converged for solution in solutions])
         if not solved.any():
             raise InputError("EPANET finds no solution for the model's first day.", self.network.source)
@@ -132,7 +132,7 @@ def _noise(
     replay: Replay, parameters: Parameters, steps: Steps, logger_noise: float, mobile: Mobile | None
 ) -> np.ndarray:
     """The covariance of a day's mean less the baseline's; a mobile logger has no baseline to take away."""
-    contrast = np.array([[-1.0], [1.0]]) * np.ones(replay.channels.gauge_count)
+    contrast = np.array([[-1.0], [1.0]]) * np.ones(replay.channels.sensor_count)
     if mobile is not None:
         new = np.searchsorted(replay.channels.loggers, mobile.nodes)
         parameters.spread[parameters.blocks["offset"]][new], contrast[0, new] = mobile.offset, 0.0

@@ -26,10 +26,10 @@ class Problem:
     mobile_offset: float | None  # m; set in a live search, where a new logger has no baseline
 
     def confusion(self, nodes: np.ndarray, progress: Progress) -> Confusion:
-        """With gauges at today's loggers and at these nodes."""
+        """With sensors at today's loggers and at these nodes."""
         mobile = None if self.mobile_offset is None else Mobile(nodes, self.mobile_offset)
-        gauged = np.union1d(self.loggers, nodes).astype(int)
-        responses = self.day.responses(gauged, self.flow, self.logger_noise, mobile, progress)
+        measured = np.union1d(self.loggers, nodes).astype(int)
+        responses = self.day.responses(measured, self.flow, self.logger_noise, mobile, progress)
         return Confusion(responses, self.trials, self.flow)
 
     def scan(self, confusion: Confusion, chosen: list[int], candidates: np.ndarray) -> Outlook:
@@ -42,7 +42,7 @@ class Problem:
 
 
 def choose(problem: Problem, allowed: np.ndarray, count: int, progress: Progress) -> tuple[list[int], Confusion]:
-    """The best `count` of the `allowed` nodes, and a Confusion that has gauges at them."""
+    """The best `count` of the `allowed` nodes, and a Confusion that has sensors at them."""
     pool = _first_pool(problem, allowed, max(_POOL, 2 * count))
     confusion = problem.confusion(pool, span(progress, 0.0, 0.1))
     chosen = _one_at_a_time(problem, confusion, pool, count, span(progress, 0.1, 0.35))

@@ -86,9 +86,9 @@ def _supply(evidence: Evidence, hours: Steps, flow: float, belief: Belief, valve
 
 
 def _hourly_variance(evidence: Evidence, supply: Supply) -> np.ndarray:
-    """Of each zone's inflow in one hour of the night: its gauges' noise, and its customers' coming and going."""
+    """Of each zone's inflow in one hour of the night: its sensors' noise, and its customers' coming and going."""
     problem = evidence.fit.problem
     zones = problem.context.replay.zones
-    of_gauges = problem.noise.hourly[: len(zones.incidence)] ** 2 @ np.abs(zones.incidence)
+    of_sensors = problem.noise.hourly[: len(zones.incidence)] ** 2 @ np.abs(zones.incidence)
     of_customers = zones.total((priors.HOURLY["demand"] * supply.demand) ** 2)
-    return of_gauges + of_customers + priors.FLOW_FLOOR**2
+    return of_sensors + of_customers + priors.FLOW_FLOOR**2

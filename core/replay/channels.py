@@ -1,18 +1,18 @@
-"""The columns of a replay: gauges, which the model must match, then boundaries, which are imposed on it."""
+"""The columns of a replay: sensors, which the model must match, then boundaries, which are imposed on it."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
 
-from ..hydraulics.sensitivity import Gauges
+from ..hydraulics.sensitivity import SensorMatrix
 from ..network.model import Network, NodeKind
 from ..sensors.readings import Kind, Readings, Series
 from .log import Log
 
 
 class Channels:
-    """Columns run: logger heads, meter flows, tank inflows (the gauges), every source's head, customers' demands."""
+    """Columns run: logger heads, meter flows, tank inflows (the sensors), every source's head, customers' demands."""
 
     def __init__(self, network: Network, readings: Readings) -> None:
         self.network, self.log = network, Log(network, readings.operations)
@@ -37,7 +37,7 @@ class Channels:
             slice(start, end) for start, end in zip(edges, edges[1:])
         )
         self.flows = slice(edges[1], edges[3])
-        self.gauge_count, self.count = edges[3], edges[5]
+        self.sensor_count, self.count = edges[3], edges[5]
 
         self.series: list[Series | None] = [heads[n] for n in self.loggers]
         self.series += [flows[k] for k in self.meters]
@@ -50,15 +50,15 @@ class Channels:
         self.datum[self.logger_heads] = network.elevation[self.loggers]
         self.datum[self.source_heads] = (network.elevation * (network.node_kind == NodeKind.TANK))[self.sources]
         self.weights = np.array([series.sensor.weight if series else 1.0 for series in self.series])
-        self.gauges = self._gauges()
+        self.sensor_matrix = self._sensor_matrix()
 
     def head_column(self, source: int) -> int:
         return self.source_heads.start + int(np.searchsorted(self.sources, source))
 
-    def _gauges(self) -> Gauges:
+    def _sensor_matrix(self) -> SensorMatrix:
         network, links = self.network, len(self.network.link_ids)
-        heads = sparse.lil_matrix((self.gauge_count, len(network.node_ids)))
-        flows = sparse.lil_matrix((self.gauge_count, links))
+        heads = sparse.lil_matrix((self.sensor_count, len(network.node_ids)))
+        flows = sparse.lil_matrix((self.sensor_count, links))
         for row, logger in enumerate(self.loggers):
             heads[row, logger] = 1.0
         for row, meter in enumerate(self.meters, self.meter_flows.start):
@@ -66,4 +66,4 @@ class Channels:
         for row, tank in enumerate(self.tanks, self.tank_inflows.start):
             for link in np.flatnonzero((network.end == tank) | (network.start == tank)):
                 flows[row, link] = 1.0 if network.end[link] == tank else -1.0
-        return Gauges(heads.tocsr(), flows.tocsr())
+        return SensorMatrix(heads.tocsr(), flows.tocsr())

@@ -22,7 +22,7 @@ _GRAIN = 0.1  # of a flow
 @dataclass(frozen=True, eq=False)
 class Groups:
     steps: Steps
-    known: np.ndarray  # (steps, gauges) whether the residual exists
+    known: np.ndarray  # (steps, sensors) whether the residual exists
     condition_of_step: np.ndarray
     conditions: Steps
     group_of_condition: np.ndarray
@@ -46,12 +46,12 @@ class Groups:
 
     @cached_property
     def hours(self) -> np.ndarray:
-        """For how long each gauge was read in each condition, (conditions, gauges)."""
+        """For how long each sensor was read in each condition, (conditions, sensors)."""
         return sums(self.steps.weight[:, None] * self.known, self.condition_of_step)
 
     @cached_property
     def shares(self) -> np.ndarray:
-        """Each condition's part in its group's mean of each gauge, (conditions, gauges)."""
+        """Each condition's part in its group's mean of each sensor, (conditions, sensors)."""
         return shares(self.hours, self.group_of_condition)
 
     def reweighted(self, trust: np.ndarray) -> Groups:
@@ -60,18 +60,18 @@ class Groups:
         return dataclasses.replace(self, steps=steps, conditions=steps.averaged(self.condition_of_step))
 
     def condition_means(self, at_steps: np.ndarray) -> np.ndarray:
-        """(steps, gauges) to (conditions, gauges); zero where a gauge is missing."""
+        """(steps, sensors) to (conditions, sensors); zero where a sensor is missing."""
         parts = shares(self.steps.weight[:, None] * self.known, self.condition_of_step)
         return sums(parts * np.nan_to_num(at_steps), self.condition_of_step)
 
     def means(self, at_conditions: np.ndarray) -> np.ndarray:
-        """(conditions, gauges) to one row of every group's gauges in turn; zero where a gauge is missing."""
+        """(conditions, sensors) to one row of every group's sensors in turn; zero where a sensor is missing."""
         return sums(self.shares * np.nan_to_num(at_conditions), self.group_of_condition).ravel()
 
     def columns(self, condition: int) -> slice:
         """Where the condition's group lies in such a row."""
-        gauges, group = self.known.shape[1], int(self.group_of_condition[condition])
-        return slice(group * gauges, (group + 1) * gauges)
+        sensors, group = self.known.shape[1], int(self.group_of_condition[condition])
+        return slice(group * sensors, (group + 1) * sensors)
 
 
 def loads(channels: Channels, steps: Steps, demands: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..hydraulics.codes import Control
+from ..epanet.codes import Control
 from ..hydraulics.operation import CLOSED, OPEN, Operation
 from ..network.model import LinkKind
 from ..units import HOUR
@@ -43,7 +43,7 @@ def sample_commands(channels: Channels, operation: Operation, samples: Samples, 
 
 
 def tank_limits(channels: Channels, samples: Samples) -> np.ndarray:
-    """(samples, tanks): 1 where a gauged tank is full, -1 where it is empty, else 0."""
+    """(samples, tanks): 1 where a measured tank is full, -1 where it is empty, else 0."""
     limits = np.zeros((len(samples.clock), len(channels.tanks)))
     for column, node in enumerate(channels.tanks.tolist()):
         tank, level = channels.network.tanks[node], tank_level(channels, samples, node)

@@ -9,7 +9,7 @@ from datetime import datetime
 
 import numpy as np
 
-from ..hydraulics.codes import Status
+from ..epanet.codes import Status
 from ..hydraulics.operation import CLOSED, OPEN
 from ..hydraulics.sensitivity import Lineariser
 from ..hydraulics.solver import Solver, State
@@ -32,7 +32,7 @@ _ABSURD = 3000.0  # m of pressure
 @dataclass(frozen=True, eq=False)
 class Solution:
     state: State
-    gauges: np.ndarray  # (gauges,) as modelled
+    sensors: np.ndarray  # (sensors,) as modelled
     demand: np.ndarray  # (nodes,) m3/s, the unmetered demands as scaled
     balanced: np.ndarray  # (zones,) whether the scale came from the meters
     imposed: np.ndarray  # (meters,) whether the meter's flow was imposed on its pump or valve
@@ -41,7 +41,7 @@ class Solution:
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """How the residuals (last axis: gauges) would differ if the real network differed from the model by one unit."""
+    """How the residuals (last axis: sensors) would differ if the real network differed from the model by one unit."""
 
     leak: np.ndarray  # (nodes,) per m3/s
     resistance: np.ndarray  # (links,) per unit of log friction
@@ -60,13 +60,13 @@ class Replay:
         self.operated = operated_links(channels, self.operation)
         automatic = automatic_links(channels, self.operation)
         self.zones = find_zones(channels, np.union1d(automatic, channels.log.opened))
-        self.lineariser = Lineariser(self.solver, channels.gauges)
+        self.lineariser = Lineariser(self.solver, channels.sensor_matrix)
         self.demand_factors = np.ones(len(self.network.node_ids))
         self.settings = np.zeros(len(self.network.link_ids))  # m, added to those of pressure valves
         self.pins, self.controls = Pins(channels), control_links(channels, automatic)
         self._regulated = np.intersect1d(control_links(channels, automatic, metered=False), channels.meters)
         self._holds_pressure = np.flatnonzero(np.isin(self.network.link_kind, (LinkKind.PRV, LinkKind.PSV)))
-        self._gauge_of_meter = channels.gauges.flows[:, channels.meters].toarray().T
+        self._sensor_of_meter = channels.sensor_matrix.flows[:, channels.meters].toarray().T
         self._draws = self.network.node_kind == NodeKind.JUNCTION  # EPANET draws nothing at a tank or reservoir
         self._can_be_open = self.network.initially_open | np.isin(np.arange(len(self.settings)), automatic)
         self._plans: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
@@ -86,12 +86,12 @@ class Replay:
         self.demand_factors = demand
 
     def residuals(self, steps: Steps, progress: Progress = silent, leaks: np.ndarray | None = None) -> np.ndarray:
-        """Measured less modelled, (steps, gauges); NaN where a gauge is missing or the step has no solution."""
-        residuals = steps.values[:, : self.channels.gauge_count].copy()
+        """Measured less modelled, (steps, sensors); NaN where a sensor is missing or the step has no solution."""
+        residuals = steps.values[:, : self.channels.sensor_count].copy()
         for index in range(len(steps)):
             progress(index / len(steps), "Replaying the readings")
             solution = self.solve(steps, index, leaks)
-            residuals[index] -= solution.gauges
+            residuals[index] -= solution.sensors
         return residuals
 
     def solve(self, steps: Steps, index: int, leaks: np.ndarray | None = None) -> Solution:
@@ -108,7 +108,7 @@ class Replay:
         heads[channels.sources] = values[channels.source_heads]
 
         wanted, nominal = self.zones.inflow(values) - self.zones.total(fixed), self.zones.total(scalable)
-        through = np.fmax(np.abs(values[: channels.gauge_count]), 0.0) @ np.abs(self.zones.incidence) / 2
+        through = np.fmax(np.abs(values[: channels.sensor_count]), 0.0) @ np.abs(self.zones.incidence) / 2
         balanced = np.isfinite(wanted) & (nominal > _LEAST_SHARE * through) & (nominal > 0)
         surplus = np.zeros(len(nominal))
         for _ in range(8):  # emitters and pressure-driven demand draw more or less than they are asked for
@@ -121,15 +121,15 @@ class Replay:
             if np.all(np.abs(surplus - assumed)[balanced] < _BALANCED):
                 break
         state.flow[pumps] = pumped
-        gauges = channels.gauges.read(state)
+        sensors = channels.sensor_matrix.read(state)
         # EPANET meets a demand that nothing can supply, as behind an empty tank, with an absurd head.
         pressures = (state.head - network.elevation)[channels.loggers[supplied[channels.loggers]]]
         if not state.converged or np.any(np.abs(pressures) > _ABSURD):
-            gauges[:] = np.nan
+            sensors[:] = np.nan
         else:  # a logger that gave a setting has nothing more to say
-            gauges[self.pins.columns[pinned]] = values[self.pins.columns[pinned]]
-        gauges[channels.logger_heads][~supplied[channels.loggers]] = np.nan
-        return Solution(state, gauges, demand, balanced, imposed, pinned)
+            sensors[self.pins.columns[pinned]] = values[self.pins.columns[pinned]]
+        sensors[channels.logger_heads][~supplied[channels.loggers]] = np.nan
+        return Solution(state, sensors, demand, balanced, imposed, pinned)
 
     def model_demands(self, steps: Steps, index: int) -> tuple[np.ndarray, np.ndarray]:
         """The model's demands before scaling, and the fixed ones (metered, drawn, or inflows); each (nodes,) m3/s."""
@@ -167,14 +167,14 @@ class Replay:
         )
         shares = np.zeros((len(drawing), len(leak)))
         shares[:] = np.where(self.zones.of_node == drawing[:, None], solution.demand, 0.0)
-        guess = np.zeros((len(self.zones), channels.gauge_count))
+        guess = np.zeros((len(self.zones), channels.sensor_count))
         guess[drawing] = shares @ leak
 
-        misreading = np.eye(channels.count, channels.gauge_count)
+        misreading = np.eye(channels.count, channels.sensor_count)
         misreading[channels.source_heads] = -found.boundary[:sources]
         misreading[channels.customer_demands] = -leak[channels.customers]
         pumps = channels.meters[solution.imposed]
-        pumping = leak[network.start[pumps]] - leak[network.end[pumps]] + self._gauge_of_meter[solution.imposed]
+        pumping = leak[network.start[pumps]] - leak[network.end[pumps]] + self._sensor_of_meter[solution.imposed]
         misreading[channels.meter_flows][solution.imposed] -= pumping
 
         devices = self.lineariser.devices

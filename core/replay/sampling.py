@@ -53,7 +53,7 @@ def sample(channels: Channels, periods: Sequence[Period]) -> Samples:
     """Average faster sensors into the grid, and carry slower ones to the grid times near them."""
     present = {column: series for column, series in enumerate(channels.series) if series}
     intervals = {column: usual_interval(series) for column, series in present.items()}
-    leading = [column for column in present if column < channels.gauge_count] or list(present)
+    leading = [column for column in present if column < channels.sensor_count] or list(present)
     interval = max(_FINEST, float(np.median([intervals[column] for column in leading])))
     inside = {c: np.any([period.holds(s.times) for period in periods], axis=0) for c, s in present.items()}
     clocks = {column: to_clock(series.times[inside[column]]) for column, series in present.items()}

@@ -32,7 +32,7 @@ class Steps:
     values: np.ndarray  # (channels,) NaN where not measured; a source's head is always given
     factors: np.ndarray  # (patterns,) multipliers
     commands: np.ndarray  # (operated links,)
-    limits: np.ndarray  # (gauged tanks,) 1 full, -1 empty
+    limits: np.ndarray  # (instrumented tanks,) 1 full, -1 empty
     guess: np.ndarray  # (zones,) multiplier of the model's demands, for a zone that cannot be balanced
     unread: np.ndarray  # (sources,) whether its head is assumed, for want of a reading
     stage: np.ndarray  # of the log of operations

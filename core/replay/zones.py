@@ -13,18 +13,18 @@ from .channels import Channels
 @dataclass(frozen=True, eq=False)
 class Zones:
     of_node: np.ndarray  # (nodes,)
-    incidence: np.ndarray  # (gauges, zones): 1 for a flow into the zone, -1 for one out of it or into a tank
-    metered: np.ndarray  # (zones,) whether gauges see all the water that comes and goes
+    incidence: np.ndarray  # (sensors, zones): 1 for a flow into the zone, -1 for one out of it or into a tank
+    metered: np.ndarray  # (zones,) whether sensors see all the water that comes and goes
 
     def __len__(self) -> int:
         return len(self.metered)
 
     def inflow(self, values: np.ndarray) -> np.ndarray:
         """Each zone's consumption by its meters, (..., zones) m3/s, from rows of channels; NaN where it is unknown."""
-        gauges = values[..., : len(self.incidence)]
-        missing = np.isnan(gauges)
+        sensors = values[..., : len(self.incidence)]
+        missing = np.isnan(sensors)
         unknown = missing @ np.abs(self.incidence) > 0
-        return np.where(unknown | ~self.metered, np.nan, np.where(missing, 0.0, gauges) @ self.incidence)
+        return np.where(unknown | ~self.metered, np.nan, np.where(missing, 0.0, sensors) @ self.incidence)
 
     def total(self, at_nodes: np.ndarray) -> np.ndarray:
         return np.bincount(self.of_node, at_nodes, minlength=len(self))
@@ -36,7 +36,7 @@ def find_zones(channels: Channels, operated: np.ndarray) -> Zones:
     passable[operated] = True
     passable[channels.meters] = False
     of_node = components(network, passable)
-    incidence = np.zeros((channels.gauge_count, of_node.max() + 1))
+    incidence = np.zeros((channels.sensor_count, of_node.max() + 1))
     meters = np.arange(channels.meter_flows.start, channels.meter_flows.stop)
     incidence[meters, of_node[network.end[channels.meters]]] += 1.0
     incidence[meters, of_node[network.start[channels.meters]]] -= 1.0

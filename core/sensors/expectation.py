@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..hydraulics.epanet import EpanetError
+from ..epanet.project import EpanetError
 from ..hydraulics.operation import CLOSED
 from ..hydraulics.solver import Solver
 from ..network.model import LinkKind, Network, NodeKind

@@ -14,8 +14,8 @@ from ...core.assets.prior import PriorOptions, asset_risks, pipe_prior, write_pr
 from ...core.assets.scores import score_assets
 from ...core.errors import InputError
 from ...core.files import write_csv
+from ...core.inference.search_area import pipe_ids
 from ...core.inputs import Model, as_network
-from ...core.methods.answer import pipe_ids
 from ...core.network.model import Network
 from ...core.progress import Progress, silent, span
 from ...core.result import Result

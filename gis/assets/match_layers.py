@@ -16,7 +16,7 @@ from qgis.core import (
 
 from ...core.assets.matching import Matching
 from ...core.assets.scores import AssetScores
-from ...core.methods.answer import pipe_ids
+from ...core.inference.search_area import pipe_ids
 from ...core.progress import Progress
 from ...core.result import Result, Verdict
 from ..geopackage import LayerData, to_geometry, write_geopackage

@@ -10,7 +10,7 @@ from leaklocator.core.assets.prior import asset_risks, pipe_prior, read_prior, w
 from leaklocator.core.assets.scores import score_assets
 from leaklocator.core.assets.snapping import snap_loggers, with_loggers
 from leaklocator.core.errors import InputError
-from leaklocator.core.methods.answer import pipe_ids
+from leaklocator.core.inference.search_area import pipe_ids
 from leaklocator.core.result import Result, Verdict
 from leaklocator.core.sensors.readings import Kind
 from leaklocator.core.sensors.spec import DataSpec, SensorRow

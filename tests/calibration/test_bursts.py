@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from leaklocator.cli import main
+from leaklocator.core.calibration.bursts import detect_bursts
 from leaklocator.core.errors import InputError
 from leaklocator.core.example.simulate import MONDAY, SimulatedLeak, write_readings
-from leaklocator.core.monitor.residual_detection import detect_bursts
 from leaklocator.core.timing import Period, Timing
 from leaklocator.core.units import DAY, HOUR
 

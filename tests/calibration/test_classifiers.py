@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from leaklocator.cli import main
+from leaklocator.core.classifiers.classifier import read_classifier, write_classifier
+from leaklocator.core.classifiers.classify import classify
+from leaklocator.core.classifiers.leaks import draw_leaks
+from leaklocator.core.classifiers.train import train
+from leaklocator.core.classifiers.zones import pipe_zones
 from leaklocator.core.errors import InputError, MissingPackage
 from leaklocator.core.example.simulate import MONDAY, SimulatedLeak, write_readings
-from leaklocator.core.monitor.classifiers.classifier import read_classifier, write_classifier
-from leaklocator.core.monitor.classifiers.classify import classify
-from leaklocator.core.monitor.classifiers.leaks import draw_leaks
-from leaklocator.core.monitor.classifiers.train import train
-from leaklocator.core.monitor.classifiers.zones import pipe_zones
 from leaklocator.core.network.graph import nearest_of
 from leaklocator.core.replay.channels import Channels
 from leaklocator.core.replay.replay import Replay

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from leaklocator.core.example.town import town_model
-from leaklocator.core.methods.answer import least_area, pipe_ids
+from leaklocator.core.inference.search_area import least_area, pipe_ids
 from leaklocator.core.network.graph import Distances
 from leaklocator.core.network.reader import read_network
 from leaklocator.core.result import Leak, Result, Verdict

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from leaklocator.core.hydraulics import library
+from leaklocator.core.epanet import library
 from leaklocator.core.hydraulics.solver import Solver
 from leaklocator.core.network.reader import parse_network
 

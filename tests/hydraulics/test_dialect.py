@@ -6,9 +6,9 @@ import re
 import pytest
 
 from leaklocator.cli import main
+from leaklocator.core.epanet.project import Project
 from leaklocator.core.errors import InputError
 from leaklocator.core.example.town import write_example
-from leaklocator.core.hydraulics.epanet import Project
 from leaklocator.core.hydraulics.operation import CLOSED, OPEN
 from leaklocator.core.hydraulics.solver import Solver
 from leaklocator.core.inspection import inspect

@@ -7,8 +7,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from leaklocator.core.epanet import library
 from leaklocator.core.errors import InputError, MissingPackage
-from leaklocator.core.hydraulics import library
 
 load = library.load_library.__wrapped__
 SIGNATURES = {"Windows": b"MZ", "Linux": b"\x7fELF", "Darwin": b"\xcf\xfa\xed\xfe"}

@@ -4,9 +4,9 @@ import tempfile
 
 import pytest
 
+from leaklocator.core.epanet import scratch
+from leaklocator.core.epanet.project import Project
 from leaklocator.core.errors import InputError
-from leaklocator.core.hydraulics import scratch
-from leaklocator.core.hydraulics.epanet import Project
 
 
 @pytest.fixture(params=["Łukasz 山田", "long/" * 48], ids=["foreign", "long"])

@@ -10,8 +10,8 @@ from types import SimpleNamespace
 import pytest
 
 from leaklocator.core import interpreter
+from leaklocator.core.epanet import library
 from leaklocator.core.errors import Cancelled, InputError, MissingPackage
-from leaklocator.core.hydraulics import library
 from leaklocator.core.optional import import_optional
 from leaklocator.installer import FEATURES, InstallError, Package, activate, install, missing_packages, packages, pip
 from leaklocator.installer.packages import pinned_packages

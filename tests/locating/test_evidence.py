@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 from leaklocator.core.errors import InputError
-from leaklocator.core.evidence.build import build_evidence, propose_periods
+from leaklocator.core.evidence.build import build_evidence
 from leaklocator.core.evidence.comparison import measured_against_modelled
 from leaklocator.core.example.simulate import EXACT, SimulatedLeak, sensors_at, simulate
+from leaklocator.core.inference.fit_readings import propose_periods
 from leaklocator.core.locate import locate
 from leaklocator.core.result import Verdict
 from leaklocator.core.sensors.readings import Kind

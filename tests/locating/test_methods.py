@@ -7,8 +7,8 @@ import pytest
 
 from leaklocator.core.errors import Cancelled, InputError
 from leaklocator.core.example.simulate import EXACT, SimulatedLeak, sensors_at, simulate
+from leaklocator.core.inference.search_area import least_area
 from leaklocator.core.locate import locate
-from leaklocator.core.methods.answer import least_area
 from leaklocator.core.methods.registry import METHODS, method_options, run_method
 from leaklocator.core.network.graph import Distances
 from leaklocator.core.network.reader import read_network

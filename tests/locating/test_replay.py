@@ -7,9 +7,9 @@ import pytest
 from leaklocator.core.example.simulate import EXACT, MONDAY
 from leaklocator.core.progress import silent
 from leaklocator.core.replay.channels import Channels
-from leaklocator.core.replay.inference import infer_commands, infer_demands
 from leaklocator.core.replay.replay import Replay
 from leaklocator.core.replay.steps import model_start
+from leaklocator.core.replay.unmetered import infer_commands, infer_demands
 from leaklocator.core.sensors.readings import Clock
 from leaklocator.core.timing import Timing
 
@@ -72,7 +72,7 @@ def test_a_metered_zone_balances_with_a_leak_in_it_and_its_signature_says_so(lab
     with Replay(Channels(network, lab.logged(network, world=EXACT))) as replay:
         steps, node = replay.steps([lab.days(0, 1)], MONDAY), network.node_index["n4_4"]
         leak = 5e-5 * (np.arange(len(network.node_ids)) == node)
-        more, less = (replay.solve(steps, 12, sign * leak).gauges for sign in (1, -1))
+        more, less = (replay.solve(steps, 12, sign * leak).sensors for sign in (1, -1))
         signature = replay.linearise(replay.solve(steps, 12)).leak[node]
     assert more[-1] == pytest.approx(steps.values[12, replay.channels.meter_flows.start], abs=1e-6)
     assert (more - less) / 1e-4 == pytest.approx(signature, rel=0.02, abs=0.3)
@@ -96,4 +96,6 @@ def test_the_part_of_a_leak_put_at_a_tank_does_not_upset_the_balance(lab):
             replay.steps([lab.days(0, 1)], MONDAY),
             np.arange(len(network.node_ids)) == network.node_index["T"],
         )
-        assert replay.solve(steps, 1, 0.002 * at_tank).gauges == pytest.approx(replay.solve(steps, 1).gauges, abs=1e-4)
+        assert replay.solve(steps, 1, 0.002 * at_tank).sensors == pytest.approx(
+            replay.solve(steps, 1).sensors, abs=1e-4
+        )

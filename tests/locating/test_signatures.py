@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from leaklocator.core.hydraulics.sensitivity import Gauges, Lineariser
+from leaklocator.core.hydraulics.sensitivity import Lineariser, SensorMatrix
 from leaklocator.core.hydraulics.solver import Solver
 from leaklocator.core.network.reader import parse_network, read_network
 
@@ -18,7 +18,7 @@ def test_one_pipe_follows_the_closed_form():
     loss = 10.667 * 1000 * 0.01**1.852 / (100**1.852 * 0.15**4.871)
     with Solver(network) as solver:
         state = solver.solve(*start(solver))
-        found = Lineariser(solver, Gauges.at_nodes(network, np.array([0]))).at(state)
+        found = Lineariser(solver, SensorMatrix.at_nodes(network, np.array([0]))).at(state)
     assert state.head[0] == pytest.approx(50 - loss, abs=1e-3)
     assert found.demand[0, 0] == pytest.approx(-1.852 * loss / 0.01, rel=1e-3)
     assert found.resistance[0, 0] == pytest.approx(-loss, rel=1e-3)
@@ -34,7 +34,7 @@ def test_demand_and_resistance_signatures_match_finite_differences(lab, headloss
     loggers = np.array([network.node_index[name] for name in lab.loggers])
     with Solver(network) as solver:
         demand, heads, commands = start(solver)
-        found = Lineariser(solver, Gauges.at_nodes(network, loggers)).at(solver.solve(demand, heads, commands))
+        found = Lineariser(solver, SensorMatrix.at_nodes(network, loggers)).at(solver.solve(demand, heads, commands))
         node, link = network.node_index["n4_4"], network.link_index["v3_1"]
         step = 2e-5 * (np.arange(len(demand)) == node)
         more, less = (solver.solve(demand + sign * step, heads, commands).head[loggers] for sign in (1, -1))
@@ -55,7 +55,7 @@ def test_signatures_match_finite_differences_on_public_models(shared, name):
     with Solver(network) as solver:
         demand, heads, commands = start(solver)
         state = solver.solve(demand, heads, commands)
-        signatures = Lineariser(solver, Gauges.at_nodes(network, network.junctions[:200])).at(state).demand
+        signatures = Lineariser(solver, SensorMatrix.at_nodes(network, network.junctions[:200])).at(state).demand
         cosines = []
         for node in np.random.default_rng(0).permutation(network.junctions)[:12]:
             step = 5e-4 * np.abs(demand).sum() * (np.arange(len(demand)) == node)

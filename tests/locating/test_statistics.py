@@ -49,9 +49,9 @@ def test_drift_gains_a_variance_of_one_a_day_and_every_kernel_is_a_covariance():
 def test_the_covariance_is_the_sum_that_it_states(evidence):
     covariance = evidence[1].fit.problem.covariance
     states = covariance.states
-    gauges = states.observed.shape[1]
-    columns = (states.group[:, None] * gauges + np.arange(gauges)).ravel()
-    state = np.repeat(np.arange(len(states)), gauges)
+    sensors = states.observed.shape[1]
+    columns = (states.group[:, None] * sensors + np.arange(sensors)).ravel()
+    state = np.repeat(np.arange(len(states)), sensors)
     dense = np.zeros((len(state), len(state)))
     for (name, kernel), variances in covariance.variances.items():
         if name == "mean":
@@ -73,10 +73,10 @@ def test_a_scan_gives_what_fitting_each_candidate_with_the_others_would(evidence
     fit = evidence[2].fit
     model, (held, moved) = fit.problem.model, evidence[2].leaks
     onset = Onset(moved.onset.start + 5 * HOUR)
-    scan = model.scan(moved.cause, onset, model.given([held]))
+    scan = model.scan(moved.hypothesis, onset, model.given([held]))
     for place in np.random.default_rng(0).integers(len(scan.score), size=8):
-        vectors = model.design.vectors([held, Change(moved.cause, place, onset)])
-        normal = model.weigh(vectors) @ vectors.T + np.eye(2) / moved.cause.scales[-1] ** 2
+        vectors = model.design.vectors([held, Change(moved.hypothesis, place, onset)])
+        normal = model.weigh(vectors) @ vectors.T + np.eye(2) / moved.hypothesis.scales[-1] ** 2
         sizes = np.linalg.solve(normal, model.weigh(vectors) @ model.data)
         assert scan.sizes()[0][place] == pytest.approx(sizes[1], rel=1e-5)
         assert scan.sizes()[1][place] == pytest.approx(np.linalg.inv(normal)[1, 1] ** 0.5, rel=1e-5)

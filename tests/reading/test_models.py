@@ -7,10 +7,10 @@ from ctypes import byref, c_long
 import numpy as np
 import pytest
 
+from leaklocator.core.epanet import trial
+from leaklocator.core.epanet.codes import Node
+from leaklocator.core.epanet.project import EpanetError, Project, engine_version
 from leaklocator.core.errors import InputError
-from leaklocator.core.hydraulics import trial
-from leaklocator.core.hydraulics.codes import Node
-from leaklocator.core.hydraulics.epanet import EpanetError, Project, engine_version
 from leaklocator.core.inspection import describe_inspection, inspect
 from leaklocator.core.network import checks, limits, reader
 from leaklocator.core.network.reader import parse_network, read_network

@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from ...core.monitor.residual_detection import Bursts, ResidualOptions, detect_bursts
+from ...core.calibration.bursts import Bursts, ResidualOptions, detect_bursts
 from ...core.progress import Progress, span
 from ...gis import detection_layers, layers
 from ...gis.text import tr

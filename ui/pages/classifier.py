@@ -6,11 +6,11 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
+from ...core.classifiers.classifier import read_classifier
+from ...core.classifiers.classify import Classification, classify
+from ...core.classifiers.options import PACKAGES, TrainingOptions
+from ...core.classifiers.train import CLASSIFIER_FILE, Training, train
 from ...core.errors import InputError
-from ...core.monitor.classifiers.classifier import read_classifier
-from ...core.monitor.classifiers.classify import Classification, classify
-from ...core.monitor.classifiers.options import PACKAGES, TrainingOptions
-from ...core.monitor.classifiers.train import CLASSIFIER_FILE, Training, train
 from ...core.progress import Progress, span
 from ...core.result import Table
 from ...gis import detection_layers, layers

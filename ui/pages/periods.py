@@ -10,9 +10,9 @@ from qgis.PyQt.QtCore import QTime
 from qgis.PyQt.QtWidgets import QCheckBox, QLabel, QTimeEdit, QVBoxLayout, QWidget
 
 from ...core.errors import InputError
-from ...core.evidence.build import propose_periods
 from ...core.evidence.comparison import Trace, measured_against_modelled
-from ...core.evidence.periods import whole_record
+from ...core.inference.fit_readings import propose_periods
+from ...core.inference.periods import whole_record
 from ...core.replay.steps import model_start
 from ...core.sensors.readings import Clock, Series
 from ...core.timing import Period, Timing

@@ -27,7 +27,7 @@ def correlation(evidence: Evidence, options: OneLeakOptions, prior: np.ndarray, 
         return refusal
     groups, matrices = evidence.window.groups, ground.by_group(centred=True)
     weighted = unit(np.einsum("sg,sgh->sh", ground.step_residuals, matrices[groups.group_of_step]))
-    directions = np.zeros((len(groups), ground.gauges))
+    directions = np.zeros((len(groups), ground.sensors))
     np.add.at(directions, groups.group_of_step, weighted * groups.steps.weight[:, None] / groups.steps.weight.sum())
 
     def accumulated(rows: np.ndarray) -> np.ndarray:

@@ -36,7 +36,7 @@ def ga(evidence: Evidence, options: GeneticOptions, prior: np.ndarray, progress:
         members = hours * runs // (hours.max() + 1) == run
         group = int(np.bincount(steps.group_of_step[members], steps.steps.weight[members]).argmax())
         members &= steps.group_of_step == group
-        columns = slice(group * ground.gauges, (group + 1) * ground.gauges)
+        columns = slice(group * ground.sensors, (group + 1) * ground.sensors)
         residual = steps.steps.weight[members] @ ground.step_residuals[members] @ blocks[columns, columns]
         report = span(progress, 0.85 * run / runs, 0.85 * (run + 1) / runs)
         found = evolve(

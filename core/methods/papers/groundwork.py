@@ -1,4 +1,4 @@
-"""What the papers' methods share: is there a leak at all, how to weigh the gauges, sizes, and the closing answer."""
+"""What the papers' methods share: is there a leak at all, how to weigh the sensors, sizes, and the closing answer."""
 
 from __future__ import annotations
 
@@ -10,11 +10,12 @@ import numpy as np
 from scipy import linalg, optimize
 
 from ...evidence.evidence import Evidence
+from ...inference.search_area import conclusion, pipe_ids, ranked, ranked_junctions
 from ...network.model import NodeKind
 from ...options import Options, option
 from ...result import Leak, Result, Table, Verdict
 from ...units import HOUR
-from .. import answer
+from ..detectability import blind_pipes, no_leak
 
 _RESOLUTION = 0.006  # m; a residual under this is a logger's rounding
 _NEEDED = 25.0  # fall in chi-squared for which a slot counts as a leak
@@ -46,7 +47,7 @@ class Groundwork:
         network, window = evidence.network, evidence.window
         self.window, self._detected, self.covariance = window, bool(evidence.leaks), window.covariance
         self._start, self._end = network.start[network.pipes], network.end[network.pipes]
-        self.loggers, self.gauges = len(window.channels.loggers), window.channels.gauge_count
+        self.loggers, self.sensors = len(window.channels.loggers), window.channels.sensor_count
         hours = np.bincount(window.groups.group_of_step, window.groups.steps.weight)
         self.group_weights = hours / hours.sum()
         self.use_residuals(window.raw_residuals if self.as_published else window.residuals)
@@ -61,7 +62,7 @@ class Groundwork:
         self.warnings: list[str] = []
 
     def use_residuals(self, at_steps: np.ndarray) -> None:
-        """Take these (steps, gauges) as the residuals; a step's missing gauge gets its group's mean."""
+        """Take these (steps, sensors) as the residuals; a step's missing sensor gets its group's mean."""
         groups = self.evidence.window.groups
         means = groups.means(groups.condition_means(at_steps))
         self.residual = np.append(means, self.evidence.window.excess.flow)
@@ -75,7 +76,7 @@ class Groundwork:
         can_judge = evidence.has_baseline and evidence.fit.problem.noise.measured
         silent_loggers = np.abs(self.mean_heads()).max() < _RESOLUTION
         if not len(self.candidates) or (not self._detected and (can_judge or silent_loggers)):
-            return answer.no_leak(evidence, self.method)
+            return no_leak(evidence, self.method)
         if not self._detected:
             self.warnings.append(
                 "The residuals are no larger than the model's own errors could be. "
@@ -89,18 +90,18 @@ class Groundwork:
     def mean_heads(self, rows: np.ndarray | None = None) -> np.ndarray:
         """The loggers' part of rows of the evidence (by default the residual), averaged over the window."""
         rows = (self.residual if rows is None else rows)[..., : len(self.covariance)]
-        by_group = rows.reshape(*rows.shape[:-1], -1, self.gauges)[..., : self.loggers]
+        by_group = rows.reshape(*rows.shape[:-1], -1, self.sensors)[..., : self.loggers]
         return np.einsum("...gl,g->...l", by_group, self.group_weights)
 
     def frame(self, matrix: np.ndarray) -> Frame:
         return Frame(matrix, self.evidence.window.signatures @ matrix, self.residual @ matrix)
 
     def by_group(self, centred: bool) -> np.ndarray:
-        """For each group a matrix (gauges, gauges) that weighs its gauges; `centred` also takes out a common drop."""
-        matrices = np.zeros((len(self.group_weights), self.gauges, self.gauges))
-        is_logger, groups = np.arange(self.gauges) < self.loggers, self.evidence.window.groups
+        """Each group's weights, (sensors, sensors); `centred` also takes out a common drop."""
+        matrices = np.zeros((len(self.group_weights), self.sensors, self.sensors))
+        is_logger, groups = np.arange(self.sensors) < self.loggers, self.evidence.window.groups
         for group, matrix in enumerate(matrices):
-            columns = slice(group * self.gauges, (group + 1) * self.gauges)
+            columns = slice(group * self.sensors, (group + 1) * self.sensors)
             seen = groups.known[groups.group_of_step == group].any(axis=0)
             matrix[:] = np.diag(is_logger) if self.as_published else whitener(self.covariance[columns, columns])
             matrix[~seen] = 0.0
@@ -113,7 +114,7 @@ class Groundwork:
         """A matrix in which misfit is chi-squared: of all the evidence, or of these loggers and the excess inflow."""
         size, spread = len(self.covariance), self.evidence.window.excess.spread
         columns = (
-            np.arange(size) if loggers is None else np.flatnonzero(np.isin(np.arange(size) % self.gauges, loggers))
+            np.arange(size) if loggers is None else np.flatnonzero(np.isin(np.arange(size) % self.sensors, loggers))
         )
         matrix = np.zeros((size, len(columns)))
         matrix[columns] = whitener(self.covariance[np.ix_(columns, columns)])
@@ -121,7 +122,7 @@ class Groundwork:
 
     def unweighted(self, scale: np.ndarray) -> np.ndarray:
         """A matrix in which misfit is the window's mean sum of squared head errors, each times its logger's `scale`."""
-        block = np.eye(self.gauges, self.loggers) * scale
+        block = np.eye(self.sensors, self.loggers) * scale
         matrix = linalg.block_diag(*(np.sqrt(weight) * block for weight in self.group_weights))
         return np.vstack([matrix, np.zeros((len(self.residual) - len(matrix), matrix.shape[1]))])
 
@@ -204,14 +205,14 @@ class Groundwork:
         network, flows = self.evidence.network, self._true_sizes([node for node, _ in places])
         if not flows.any():
             return self.cannot_tell("no leak would move the pressures as they have moved")
-        area_ids = answer.pipe_ids(network, list(dict.fromkeys([*(pipe for _, pipe in places), *area.tolist()])))
+        area_ids = pipe_ids(network, list(dict.fromkeys([*(pipe for _, pipe in places), *area.tolist()])))
         own: dict[str, Any] = {"search_area": area_ids} if len(places) == 1 else {}
         leaks = tuple(
-            Leak(answer.pipe_ids(network, [pipe])[0], network.node_ids[node], round(float(flow) * HOUR, 3), **own)
+            Leak(pipe_ids(network, [pipe])[0], network.node_ids[node], round(float(flow) * HOUR, 3), **own)
             for flow, (node, pipe) in sorted(zip(flows, places), reverse=True)
             if flow > 0
         )
-        verdict, summary = answer.conclusion(network, leaks, area_ids, "the best matches are")
+        verdict, summary = conclusion(network, leaks, area_ids, "the best matches are")
         if not self._detected:
             summary = f"If there is a leak at all: {summary[0].lower()}{summary[1:]}"
         return Result(
@@ -221,15 +222,15 @@ class Groundwork:
             leaks,
             area_ids,
             score_name,
-            answer.ranked(answer.pipe_ids(network), scores[1]),
-            answer.ranked_junctions(network, scores[0]),
+            ranked(pipe_ids(network), scores[1]),
+            ranked_junctions(network, scores[0]),
             self._blind(),
             tables or {},
             tuple(self.warnings),
         )
 
     def _blind(self) -> tuple[str, ...]:
-        return answer.blind_pipes(self.evidence)
+        return blind_pipes(self.evidence)
 
 
 def whitener(covariance: np.ndarray) -> np.ndarray:

@@ -9,11 +9,11 @@ from itertools import combinations
 import numpy as np
 
 from ...evidence.evidence import Evidence
+from ...inference.search_area import least_area
 from ...network.graph import Distances
 from ...options import option
 from ...progress import Progress, span
 from ...result import Result, Table
-from ..answer import least_area
 from .groundwork import Frame, Groundwork
 from .search import SearchOptions, confirmed_places, largest_flows, squared_misfit
 
@@ -119,8 +119,8 @@ def _keep(
             product = np.einsum("sd,sd->s", frame.signatures[nodes[one]], frame.signatures[nodes[other]])
             errors[start : start + _BATCH] += 2 * flows[one] * flows[other] * product
     if tolerance is None:
-        gauges = frame.matrix[: len(ground.covariance)]
-        noise = gauges.T @ ground.covariance @ gauges
+        sensors = frame.matrix[: len(ground.covariance)]
+        noise = sensors.T @ ground.covariance @ sensors
         # Three standard deviations above the error of the true leaks, or of the best draw if that is smaller.
         mean = np.trace(noise)
         tolerance = max(min(mean, errors.min()), 0.0) * (1 + 3 * np.sqrt(2 * np.sum(noise**2)) / mean)

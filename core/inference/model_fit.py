@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..inference.fit import Fit
 from ..network.graph import components
 from ..network.model import LinkKind
 from ..replay.replay import Replay
 from ..replay.steps import Steps
 from ..result import ModelFit
-from .caveats import listed
+from ..wording import listed
+from .fit import Fit
 
 _SAMPLE = 16  # steps
 _GROSS = 8.0  # m; an uncalibrated model of the right network is closer than this

@@ -8,23 +8,23 @@ from pathlib import Path
 
 import numpy as np
 
-from ...calibration.baseline import span_of
-from ...calibration.report import Report, clock_text, run_record, write_report
-from ...errors import InputError
-from ...evidence.caveats import listed
-from ...evidence.periods import whole_record
-from ...evidence.screening import sound_readings
-from ...inputs import Data, Model, as_network, as_readings
-from ...network.model import Network
-from ...network.reader import parse_network
-from ...progress import Progress, silent, span
-from ...replay.channels import Channels
-from ...replay.replay import Replay
-from ...replay.steps import model_start
-from ...result import Table
-from ...sensors.readings import Clock, Kind, Readings, Series
-from ...timing import Period, Timing
-from ...units import HOUR
+from ..calibration.baseline import span_of
+from ..calibration.report import Report, clock_text, run_record, write_report
+from ..errors import InputError
+from ..inference.periods import whole_record
+from ..inputs import Data, Model, as_network, as_readings
+from ..network.model import Network
+from ..network.reader import parse_network
+from ..progress import Progress, silent, span
+from ..replay.channels import Channels
+from ..replay.replay import Replay
+from ..replay.steps import model_start
+from ..result import Table
+from ..sensors.readings import Clock, Kind, Readings, Series
+from ..sensors.screening import screened_readings
+from ..timing import Period, Timing
+from ..units import HOUR
+from ..wording import listed
 from . import learners
 from .classifier import Classifier, read_classifier
 from .train import later_signal
@@ -61,7 +61,7 @@ def classify(
     if (set(network.node_ids), set(network.link_ids)) != (set(own.node_ids), set(own.link_ids)):
         raise InputError("The classifier was trained on a model with other nodes or links. Train it again.", source)
     readings = as_readings(network, data, span(progress, 0.0, 0.1))
-    usable, warnings = sound_readings(network, readings)
+    usable, warnings = screened_readings(network, readings)
     window = _window(usable, timing)
     with Replay(Channels(own, _as_trained(trained, usable, warnings))) as replay:
         replay.adjust(trained.resistance, trained.demand)

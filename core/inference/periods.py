@@ -9,12 +9,12 @@ from datetime import timedelta
 import numpy as np
 
 from ..errors import InputError
-from ..inference.changes import Change
 from ..replay.sampling import moment_of
 from ..replay.steps import Steps, label_rows
 from ..sensors.readings import Clock, Readings
 from ..timing import Period, Timing
 from ..units import DAY, HOUR
+from .changes import Change
 
 _SEARCHED = 42  # days with readings; the monitor is the tool for longer records
 _OLDER_SPELL, _ENOUGH_DAYS = 7, 4  # after a gap of so many days, a spell of so many stands alone
@@ -74,8 +74,8 @@ def suggested(timing: Timing, record: Period, steps: Steps, changes: Sequence[Ch
     if len(hours) < SHORTEST_RECORD:
         return dataclasses.replace(timing, window=record)
     new = [change for change in changes if not change.onset.standing]
-    leaks = [change.onset.start for change in new if change.cause.kind == "leak"]
-    notable = [change.onset.start for change in new if change.cause.moves_water]
+    leaks = [change.onset.start for change in new if change.kind == "leak"]
+    notable = [change.onset.start for change in new if change.hypothesis.moves_water]
     split = min(leaks or notable or [hours[-24 if len(hours) >= 2 * DAY / HOUR else 24]])
     start = moment_of(np.round(split / 60) * 60)
     end = min(moment_of(hours[hours < split - 1.0][-1] + HOUR), start) if hours[0] < split - 1.0 else start

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from ..network.model import Network
-from ..sensors.quality import Fault, check_quality, without_faults
-from ..sensors.readings import Kind, Readings
+from .quality import Fault, check_quality, without_faults
+from .readings import Kind, Readings
 
 
-def sound_readings(network: Network, readings: Readings) -> tuple[Readings, list[str]]:
+def screened_readings(network: Network, readings: Readings) -> tuple[Readings, list[str]]:
     """The readings less their faults, and every warning so far."""
     findings, warnings = check_quality(network, readings), [*network.warnings, *readings.warnings]
     total = sum(len(series.times) for series in readings.of_kind(Kind.PRESSURE) if series.sensor.weight > 0)

@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ...decoding import checked_size, unreadable
-from ...errors import InputError
-from ...files import atomic_path
-from ...progress import Progress, silent
-from ...sensors.readings import Kind, Sensor
+from ..decoding import checked_size, unreadable
+from ..errors import InputError
+from ..files import atomic_path
+from ..progress import Progress, silent
+from ..sensors.readings import Kind, Sensor
 from . import learners
 from .features import Features, latest_windows
 from .options import PACKAGES

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...network.model import Network
-from ...replay.sampling import to_times
-from ...sensors.user_tables import read_table
-from ...timing import Period
+from ..network.model import Network
+from ..replay.sampling import to_times
+from ..sensors.user_tables import read_table
+from ..timing import Period
 from .examples import Examples
 from .features import MEMORY, latest_windows
 

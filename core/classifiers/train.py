@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from ...calibration.baseline import Baseline, choose_baseline
-from ...calibration.report import Report, checked_options, run_record, write_report
-from ...errors import InputError, certain
-from ...evidence.periods import whole_record
-from ...inputs import Data, Model, as_network, as_readings
-from ...progress import Progress, silent, span
-from ...replay.inference import infer_commands
-from ...replay.replay import Replay
-from ...replay.steps import Steps
-from ...sensors.spec import DataSpec
-from ...timing import Timing
-from ...units import DAY
+from ..calibration.baseline import Baseline, choose_baseline
+from ..calibration.report import Report, checked_options, run_record, write_report
+from ..errors import InputError, certain
+from ..inference.periods import whole_record
+from ..inputs import Data, Model, as_network, as_readings
+from ..progress import Progress, silent, span
+from ..replay.replay import Replay
+from ..replay.steps import Steps
+from ..replay.unmetered import infer_commands
+from ..sensors.spec import DataSpec
+from ..timing import Timing
+from ..units import DAY
 from . import learners
 from .classifier import Classifier, write_classifier
 from .examples import Examples

@@ -6,12 +6,12 @@ from datetime import datetime
 
 import numpy as np
 
-from ..inference import causes
-from ..inference.changes import Change as Hypothesis
-from ..inference.fit import Fit
 from ..replay.sampling import clock_of, moment_of
 from ..result import Change
 from ..units import DAY, HOUR
+from . import kinds
+from .changes import Change as Fitted
+from .fit import Fit
 from .wording import sensor_text, sentence
 
 _ELEMENTS = 10
@@ -25,57 +25,61 @@ def explanations(fit: Fit) -> tuple[tuple[Change, ...], list[str]]:
     """What has changed, best supported first, and a warning for each change and each standing fault."""
     found = []
     for change in fit.changes:
-        if change.cause.kind != "leak" and abs(change.size) >= change.cause.prior.least:
+        if change.kind != "leak" and abs(change.size) >= change.hypothesis.prior.least:
             others = [other for other in fit.changes if other is not change]
-            odds = fit.search.rivals(change, fit.problem.model.given(others), [change.cause])[0][1]
+            odds = fit.search.rivals(change, fit.problem.model.given(others), [change.hypothesis])[0][1]
             if odds > _SUPPORTED and not _logged(fit, change) and not any(_undoes(change, other) for other in others):
                 found.append((odds, change, elements_of(fit, change, others)))
     changes, warnings, named = [], [], set()
     for _, change, elements in sorted(found, key=lambda each: (each[1].onset.standing, -each[0])):
-        if (key := (change.cause.kind, elements[0])) in named and key[0] == "logger":
+        if (key := (change.kind, elements[0])) in named and key[0] == "logger":
             continue
         named.add(key)
         start = None if change.onset.standing else moment_of(np.round(change.onset.start / 60) * 60)
         text = _sentence(fit, change, elements[0], start)
         warnings += [f"{text[0].upper()}{text[1:]}. That is allowed for."]
         if start:
-            changes.append(Change(change.cause.kind, tuple(elements), start.isoformat(), text))
+            changes.append(Change(change.kind, tuple(elements), start.isoformat(), text))
     return tuple(changes), [*warnings, *_erratic(fit, {element for kind, element in named if kind == "logger"})]
 
 
-def _logged(fit: Fit, change: Hypothesis) -> bool:
+def _logged(fit: Fit, change: Fitted) -> bool:
     """Whether it only corrects an entry of the log, as when a valve took a slightly different setting."""
-    element, log = change.cause.elements[change.place], fit.problem.context.replay.channels.log
-    return change.cause.kind == "setting" and any(
+    element, log = change.hypothesis.elements[change.place], fit.problem.context.replay.channels.log
+    return change.kind == "setting" and any(
         entry.element == element and abs(clock_of(entry.time) - change.onset.start) < _AS_LOGGED
         for entry in log.entries
     )
 
 
-def _undoes(one: Hypothesis, other: Hypothesis) -> bool:
+def _undoes(one: Fitted, other: Fitted) -> bool:
     """Whether the two are the beginning and the end of a passing event, which has left nothing changed."""
-    same = one.cause is other.cause and one.place == other.place and not (one.onset.standing or other.onset.standing)
+    same = (
+        one.hypothesis is other.hypothesis
+        and one.place == other.place
+        and not (one.onset.standing or other.onset.standing)
+    )
     brief = same and abs(one.onset.start - other.onset.start) < DAY
     return brief and abs(one.size + other.size) < abs(one.size - other.size) / 3
 
 
-def elements_of(fit: Fit, change: Hypothesis, others: list[Hypothesis]) -> list[str]:
+def elements_of(fit: Fit, change: Fitted, others: list[Fitted]) -> list[str]:
     """Where the change may be, likeliest first."""
-    cause, model = change.cause, fit.problem.model
-    chance = model.scan(cause, change.onset, model.given(others)).probability(2.0)
+    hypothesis, model = change.hypothesis, fit.problem.model
+    chance = model.scan(hypothesis, change.onset, model.given(others)).probability(2.0)
     order = [change.place, *(place for place in np.argsort(-chance)[:_ELEMENTS].tolist() if chance[place] > _LIKELY)]
-    elements = [cause.elements[place] for place in order]
-    if isinstance(cause, causes.ShutValve):
-        elements += [cause.valve.elements[link] for link in cause.suspects]
+    elements = [hypothesis.elements[place] for place in order]
+    if isinstance(hypothesis, kinds.ShutValve):
+        elements += [hypothesis.valve.elements[link] for link in hypothesis.suspects]
     return list(dict.fromkeys(elements))[:_ELEMENTS]
 
 
-def _sentence(fit: Fit, change: Hypothesis, element: str, start: datetime | None) -> str:
-    replay, cause, clock = fit.problem.context.replay, change.cause, fit.steps.clock
-    own = [each for each in fit.changes if each.cause is cause and each.place == change.place]
-    if isinstance(cause, causes.Logger) and len(own) > 1:
+def _sentence(fit: Fit, change: Fitted, element: str, start: datetime | None) -> str:
+    replay, hypothesis, clock = fit.problem.context.replay, change.hypothesis, fit.steps.clock
+    own = [each for each in fit.changes if each.hypothesis is hypothesis and each.place == change.place]
+    if isinstance(hypothesis, kinds.Logger) and len(own) > 1:
         size = sum(each.size * float(each.onset.extent(clock[-1:])[0]) for each in own)
-        name = sensor_text(replay, int(cause.columns[change.place]))
+        name = sensor_text(replay, int(hypothesis.columns[change.place]))
         return f"{name} is erratic, and now reads {abs(size):.2g} m {'high' if size > 0 else 'low'}"
     return sentence(replay, change, element, change.size * float(change.onset.extent(clock).max()), start)
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import InputError
-from ...network.model import NodeKind
-from ...progress import Progress
-from ...replay.replay import Replay
-from ...replay.steps import Steps
+from ..errors import InputError
+from ..network.model import NodeKind
+from ..progress import Progress
+from ..replay.replay import Replay
+from ..replay.steps import Steps
 
 TEST_SHARE = 0.2
 _SMALL = 0.15  # of its zone's demand
@@ -25,7 +25,7 @@ class Leaks:
     flow: np.ndarray  # m3/s, as a mean; it follows the root of the pressure
     zone: np.ndarray  # index of the nearest logger
     for_test: np.ndarray  # no pipe has leaks on both sides
-    effect: np.ndarray  # (conditions, gauges)
+    effect: np.ndarray  # (conditions, sensors)
 
     def __getitem__(self, which: np.ndarray) -> Leaks:
         return Leaks(*(getattr(self, field.name)[which] for field in dataclasses.fields(self)))
@@ -59,7 +59,7 @@ def with_effects(replay: Replay, conditions: Steps, leaks: Leaks, feature: str, 
     sound = [replay.solve(conditions, index) for index in range(len(conditions))]
     pressure = np.sqrt(np.clip([np.nan_to_num(s.state.head) - network.elevation for s in sound], 1.0, 1e3))
     shape = pressure / np.average(pressure, axis=0, weights=conditions.weight)
-    effect = np.zeros((len(leaks.pipe), len(conditions), channels.gauge_count))
+    effect = np.zeros((len(leaks.pipe), len(conditions), channels.sensor_count))
     for index, solution in enumerate(sound):
         through_meters = replay.lineariser.at(solution.state).demand[:, channels.flows]
         consumption = replay.zones.total(solution.demand)
@@ -74,8 +74,8 @@ def with_effects(replay: Replay, conditions: Steps, leaks: Leaks, feature: str, 
             if feature == "deficit" or flow > _SMALL * consumption[replay.zones.of_node[ends[0]]]:
                 leaking.values[0, channels.flows] += drawn[ends] @ through_meters[ends]
                 expected = solution if feature == "deficit" else replay.solve(leaking, 0)
-            effect[number, index] = replay.solve(leaking, 0, drawn).gauges - expected.gauges
-    effect[:, np.isnan([solution.gauges for solution in sound])] = 0.0
+            effect[number, index] = replay.solve(leaking, 0, drawn).sensors - expected.sensors
+    effect[:, np.isnan([solution.sensors for solution in sound])] = 0.0
     effect = effect[:, :, channels.logger_heads] if feature == "deficit" else effect
     solved = dataclasses.replace(leaks, effect=effect)[np.isfinite(effect).all(axis=(1, 2))]
     if solved.for_test.all() or not solved.for_test.any():

@@ -13,11 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from ..calibration.baseline import choose_baseline, hourly_means, infer_unmetered
-from ..calibration.nodal import PRIOR_WEIGHT, condition_labels, gauge_scales
-from ..calibration.report import Report, checked_options, clock_text, run_record, write_report
 from ..errors import InputError
-from ..evidence.periods import whole_record
+from ..inference.periods import whole_record
 from ..inputs import Data, Model, as_network, as_readings
 from ..options import Options, option
 from ..progress import Progress, silent, span
@@ -26,6 +23,9 @@ from ..replay.steps import Steps
 from ..result import Table
 from ..timing import Timing
 from ..units import HOUR
+from .baseline import choose_baseline, hourly_means, infer_unmetered
+from .nodal import PRIOR_WEIGHT, condition_labels, sensor_scales
+from .report import Report, checked_options, clock_text, run_record, write_report
 
 _CONDITIONS = 8
 _LINEARISED = 40  # conditions at most; rarer ones borrow the commonest one's Jacobian
@@ -114,7 +114,7 @@ def calibration_residuals(replay: Replay, steps: Steps, progress: Progress) -> t
     One Gauss-Newton step of equation 5 leaves w3 (J J' + w3 I)^-1 r, and like steps share their J. Also returns what
     a leak at each junction would leave, (junctions, loggers).
     """
-    channels, scales = replay.channels, np.maximum(gauge_scales(replay), 1e-9)
+    channels, scales = replay.channels, np.maximum(sensor_scales(replay), 1e-9)
     raw, labels = replay.residuals(steps, progress), condition_labels(replay, steps, _CONDITIONS)
     conditions, residuals = steps.averaged(labels), _departures(steps, labels, raw)
     signatures, commonest = np.zeros((len(replay.network.junctions), len(scales))), np.eye(len(scales))
@@ -134,7 +134,7 @@ def calibration_residuals(replay: Replay, steps: Steps, progress: Progress) -> t
 def _departures(steps: Steps, labels: np.ndarray, raw: np.ndarray) -> np.ndarray:
     """The residuals less the baseline's in the same condition.
 
-    A gauge that drops out repeats its last day, or the calibration would turn the gap into a step at the others.
+    A sensor that drops out repeats its last day, or the calibration would turn the gap into a step at the others.
     """
     import pandas as pd
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ...errors import InputError
-from ...options import Options, option
+from ..errors import InputError
+from ..options import Options, option
 
 PACKAGES = {"lightgbm": "lightgbm", "lstm": "torch"}  # that each learner needs
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...result import Table
+from ..result import Table
 from .classifier import Classifier
 from .examples import Examples
 from .zones import NO_LEAK

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...optional import import_optional
-from ...progress import Progress
+from ..optional import import_optional
+from ..progress import Progress
 from .options import PACKAGES
 
 Weights = dict[str, np.ndarray]

@@ -12,7 +12,7 @@ from .zones import NO_LEAK
 
 _WINDOWS_A_LEAK = 6
 _TESTS_A_LEAK = 12
-_SIGNATURE_ERROR = 0.05  # of a leak's effect at each gauge
+_SIGNATURE_ERROR = 0.05  # of a leak's effect at each sensor
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,13 +20,13 @@ class Background:
     """Leak-free hours."""
 
     hours: np.ndarray  # s since 1970
-    signal: np.ndarray  # (hours, gauges)
+    signal: np.ndarray  # (hours, sensors)
     conditions: np.ndarray  # (hours, conditions) the share of the hour spent in each
 
 
 @dataclass(frozen=True, eq=False)
 class Examples:
-    windows: np.ndarray  # (examples, MEMORY, gauges)
+    windows: np.ndarray  # (examples, MEMORY, sensors)
     places: np.ndarray  # of the hour to be labelled in each window
     labels: np.ndarray
 
@@ -53,11 +53,11 @@ def training_examples(
     hours = (generator.integers(len(background.hours), size=(len(which), 1)) + np.arange(MEMORY)) % len(
         background.hours
     )
-    gauges = background.signal.shape[1]
+    sensors = background.signal.shape[1]
     effect = background.conditions[hours] @ leaks.effect[which] * (which >= 0)[:, None, None]
-    effect *= 1 + _SIGNATURE_ERROR * generator.normal(size=(len(which), 1, gauges))
+    effect *= 1 + _SIGNATURE_ERROR * generator.normal(size=(len(which), 1, sensors))
     noise = generator.normal(size=effect.shape) @ _root(hourly) + generator.normal(
-        size=(len(which), 1, gauges)
+        size=(len(which), 1, sensors)
     ) @ _root(daily)
     windows = background.signal[hours] + effect + noise * generator.random((len(which), 1, 1))
     return Examples(windows, np.full(len(which), MEMORY - 1), np.where(which >= 0, leaks.zone[which] + 1, NO_LEAK))

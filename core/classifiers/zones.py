@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...network.graph import Distances
-from ...network.model import Network
+from ..network.graph import Distances
+from ..network.model import Network
 
 NO_LEAK = 0  # the class; the zone of logger i is class i + 1
 

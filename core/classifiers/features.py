@@ -1,7 +1,7 @@
 """From readings to what a learner sees.
 
 The signal is one row an hour. For `deficit` it is the pressures, and the feature is the paper's:
-P - (Pmin + 0.95 (Pmax - Pmin)). For `residual` it is every gauge's departure from the calibrated model, and the
+P - (Pmin + 0.95 (Pmax - Pmin)). For `residual` it is every sensor's departure from the calibrated model, and the
 features say how well each zone's leak signatures match its mean over the latest hours. Both are min-max scaled.
 """
 
@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...calibration.baseline import hourly_means
-from ...progress import Progress
-from ...replay.replay import Replay
-from ...replay.steps import Steps
-from ...units import HOUR
+from ..calibration.baseline import hourly_means
+from ..progress import Progress
+from ..replay.replay import Replay
+from ..replay.steps import Steps
+from ..units import HOUR
 
 MEMORY = 12  # hours that a window holds
 REFERENCE_SHARE = 0.95
@@ -24,15 +24,15 @@ _CHUNK = 200  # windows matched at once
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    centre: np.ndarray  # (gauges,) the signal's leak-free mean
-    covariance: np.ndarray  # (gauges, gauges) of an hour's leak-free signal
-    reference: np.ndarray  # (gauges,) from which the signal is measured
-    filters: np.ndarray  # (zones, signatures, gauges) each gives a match in standard deviations; none for `deficit`
+    centre: np.ndarray  # (sensors,) the signal's leak-free mean
+    covariance: np.ndarray  # (sensors, sensors) of an hour's leak-free signal
+    reference: np.ndarray  # (sensors,) from which the signal is measured
+    filters: np.ndarray  # (zones, signatures, sensors) each gives a match in standard deviations; none for `deficit`
     low: np.ndarray  # (features,)
     high: np.ndarray
 
     def of(self, windows: np.ndarray) -> np.ndarray:
-        """(windows, hours, gauges) of signal to (windows, hours, features). An hour's depend on no later hour."""
+        """(windows, hours, sensors) of signal to (windows, hours, features). An hour's depend on no later hour."""
         return self.scaled(self.unscaled(windows))
 
     def scaled(self, features: np.ndarray) -> np.ndarray:
@@ -45,7 +45,7 @@ class Features:
         return np.concatenate([self._matches(departures[i : i + _CHUNK]) for i in range(0, len(windows), _CHUNK)])
 
     def filled(self, signal: np.ndarray) -> np.ndarray:
-        """The signal, (hours, gauges), with each missing value as the other gauges imply it."""
+        """The signal, (hours, sensors), with each missing value as the other sensors imply it."""
         departures, missing = signal - self.centre, np.isnan(signal)
         for gone in np.unique(missing[missing.any(axis=1)], axis=0):
             hours = (missing == gone).all(axis=1)
@@ -67,7 +67,7 @@ class Features:
 
 
 def hourly_signal(replay: Replay, steps: Steps, feature: str, progress: Progress) -> tuple[np.ndarray, np.ndarray]:
-    """The start of each hour (s since 1970) in which most loggers read, and its signal, (hours, gauges)."""
+    """The start of each hour (s since 1970) in which most loggers read, and its signal, (hours, sensors)."""
     loggers = replay.channels.logger_heads
     hours, signal = hourly_means(
         steps, steps.values[:, loggers] if feature == "deficit" else replay.residuals(steps, progress)
@@ -77,7 +77,7 @@ def hourly_signal(replay: Replay, steps: Steps, feature: str, progress: Progress
 
 
 def latest_windows(hours: np.ndarray, signal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each hour, the window of the latest MEMORY hours, (hours, MEMORY, gauges), and its own place in it.
+    """For each hour, the window of the latest MEMORY hours, (hours, MEMORY, sensors), and its own place in it.
 
     A window that is short, as after a gap, is padded at its end.
     """
@@ -87,7 +87,7 @@ def latest_windows(hours: np.ndarray, signal: np.ndarray) -> tuple[np.ndarray, n
 
 
 def matched_filters(signatures: np.ndarray, zones: np.ndarray, count: int, covariance: np.ndarray) -> np.ndarray:
-    """(count, signatures, gauges), from a spread of each zone's `signatures` (nodes, gauges) and their `zones`."""
+    """(count, signatures, sensors), from a spread of each zone's `signatures` (nodes, sensors) and their `zones`."""
     weighted = np.linalg.solve(covariance, signatures.T).T
     weighted /= np.sqrt(np.maximum((weighted * signatures).sum(axis=1, keepdims=True), 1e-30))
     most = int(min(np.bincount(zones[zones >= 0]).max(), max(3000 // count, 10)))

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from ..interpreter import creation_flags, find_python
 from .dialect import Dialect
-from .epanet import engine_version
 from .library import load_library
+from .project import engine_version
 from .scratch import ScratchFile
 
 _SCRIPT = Path(__file__).with_name("trial_child.py")

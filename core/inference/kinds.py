@@ -47,7 +47,7 @@ class Context:
         return 1.0 * (columns[:, None] == heads), self.on_series(len(self.series.zones) + np.arange(len(heads)))
 
 
-class Cause:
+class Hypothesis:
     """`elements` are the model's ids of the candidates, and `log_prior` sums to one over them."""
 
     kind: str  # as results name it
@@ -66,8 +66,8 @@ class Cause:
         return [self.unit * scale for scale in self.prior.scales]
 
     @property
-    def rival(self) -> Cause:
-        """Stands for all causes that are one hypothesis."""
+    def rival(self) -> Hypothesis:
+        """Stands for all hypotheses that are one hypothesis."""
         return self
 
     def signatures(self, context: Context) -> Signatures:
@@ -81,7 +81,7 @@ class Cause:
         return change.size
 
 
-class Leak(Cause):
+class Leak(Hypothesis):
     """Size in m3/s. `risk` is each pipe's prior weight."""
 
     kind, prior = "leak", priors.LEAK
@@ -108,7 +108,7 @@ class Leak(Cause):
         np.add.at(inputs.outflow, self.ends[pipe], share * change.size * np.array([1 - along, along]))
 
 
-class Customer(Cause):
+class Customer(Hypothesis):
     """One customer starts to draw in working hours; m3/s."""
 
     kind, prior = "demand", priors.CUSTOMER
@@ -132,7 +132,7 @@ class Repair(Customer):
     prior, hours, sign = priors.REPAIR, None, -1.0
 
 
-class Demand(Cause):
+class Demand(Hypothesis):
     """A zone's customers use more or less, or the whole town's do, as when the weather turns; a share of their use."""
 
     kind, prior, signed, moves_water = "demand", priors.DEMAND, True, False
@@ -154,7 +154,7 @@ class Demand(Cause):
         inputs.block("zone")[self.zones[change.place]] += share * change.size
 
 
-class Valve(Cause):
+class Valve(Hypothesis):
     """A valve on a pipe is shut or throttled, as the linearised network sees it: so many times the pipe's friction.
 
     That is too far from linear to be put into EPANET, so `confirmation.py` turns it into a `ShutValve`.
@@ -178,7 +178,7 @@ class Valve(Cause):
         return 0.0
 
 
-class ShutValve(Cause):
+class ShutValve(Hypothesis):
     """A shortlist of pipes, each with a factor on its friction. A size of one is the effect that EPANET gives."""
 
     kind, mean = "valve", 1.0
@@ -190,7 +190,7 @@ class ShutValve(Cause):
         self.suspects: list[int] = []  # links that fitted about as well when more were tried, best first
 
     @property
-    def rival(self) -> Cause:
+    def rival(self) -> Hypothesis:
         return self.valve
 
     def apply(self, inputs: Inputs, change: Change, share: float) -> None:
@@ -200,7 +200,7 @@ class ShutValve(Cause):
         return 1.0
 
 
-class ControlSetting(Cause):
+class ControlSetting(Hypothesis):
     """A control valve's setting, a pump's head or a reservoir's head moves; m."""
 
     kind, prior, signed = "setting", priors.SETTING, True
@@ -210,7 +210,7 @@ class ControlSetting(Cause):
         self._devices = np.searchsorted(replay.lineariser.devices, replay.controls)
         self._sources = np.flatnonzero(network.node_kind[channels.sources] == NodeKind.RESERVOIR)
         reservoirs = channels.sources[self._sources].tolist()
-        self._gauged = np.array([channels.series[channels.head_column(node)] is not None for node in reservoirs])
+        self._measured = np.array([channels.series[channels.head_column(node)] is not None for node in reservoirs])
         self._solved = np.append(
             parameters.solved[parameters.blocks["setting"]][self._devices], [True] * len(reservoirs)
         )
@@ -222,21 +222,21 @@ class ControlSetting(Cause):
         self.log_prior = _log_shares(np.ones(len(self.elements)))
 
     def signatures(self, context: Context) -> Signatures:
-        heads = -context.block("source")[self._sources] * (self._gauged == 0)[:, None]
+        heads = -context.block("source")[self._sources] * (self._measured == 0)[:, None]
         return Signatures(np.vstack([context.block("setting")[self._devices], heads]), *context.on_heads(self._columns))
 
     def apply(self, inputs: Inputs, change: Change, share: float) -> None:
         source = change.place - len(self._devices)
         if source < 0:
             inputs.block("setting")[self._devices[change.place]] += share * change.size
-        elif not self._gauged[source]:
+        elif not self._measured[source]:
             inputs.block("source")[self._sources[source]] -= share * change.size
 
     def applied(self, change: Change) -> float:
         return change.size * self._solved[change.place]
 
 
-class Logger(Cause):
+class Logger(Hypothesis):
     """A pressure or level logger reads too high, by a step or by drifting; m."""
 
     kind, prior, signed, moves_water = "logger", priors.LOGGER, True, False
@@ -264,7 +264,7 @@ class Logger(Cause):
         return change.size * self._solved[change.place]
 
 
-class Meter(Cause):
+class Meter(Hypothesis):
     """A flow meter reads too high by this share of its reading."""
 
     kind, prior, signed, moves_water = "meter", priors.METER, True, False
@@ -287,12 +287,17 @@ class Meter(Cause):
         inputs.block("gain")[change.place] += share * change.size
 
 
-def all_causes(replay: Replay, parameters: Parameters, consumption: float) -> list[Cause]:
+def all_hypotheses(replay: Replay, parameters: Parameters, consumption: float) -> list[Hypothesis]:
     """Those that can be somewhere in this network, the leak first."""
     network = replay.network
-    causes = [Leak(network, consumption), Repair(network, consumption), Customer(network, consumption), Demand(replay)]
-    causes += [Valve(replay), ControlSetting(replay, parameters), Logger(replay), Meter(replay)]
-    return [cause for cause in causes if np.isfinite(cause.log_prior).any()]
+    hypotheses = [
+        Leak(network, consumption),
+        Repair(network, consumption),
+        Customer(network, consumption),
+        Demand(replay),
+    ]
+    hypotheses += [Valve(replay), ControlSetting(replay, parameters), Logger(replay), Meter(replay)]
+    return [hypothesis for hypothesis in hypotheses if np.isfinite(hypothesis.log_prior).any()]
 
 
 def leaking_ends(network: Network) -> np.ndarray:

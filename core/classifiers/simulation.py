@@ -6,15 +6,15 @@ import dataclasses
 
 import numpy as np
 
-from ...calibration.baseline import Baseline, hourly_means, infer_unmetered
-from ...calibration.nodal import condition_labels
-from ...errors import InputError
-from ...inference.fit import Fit, Question, fit
-from ...network.graph import nearest_of
-from ...progress import Progress, silent, span
-from ...replay.replay import Replay
-from ...replay.steps import Steps
-from ...units import HOUR
+from ..calibration.baseline import Baseline, hourly_means, infer_unmetered
+from ..calibration.nodal import condition_labels
+from ..errors import InputError
+from ..inference.fit import Fit, Question, fit
+from ..network.graph import nearest_of
+from ..progress import Progress, silent, span
+from ..replay.replay import Replay
+from ..replay.steps import Steps
+from ..units import HOUR
 from .classifier import Classifier
 from .examples import Background, Examples, held_out_examples, training_examples
 from .features import MEMORY, REFERENCE_SHARE, Features, hourly_signal, matched_filters
@@ -97,7 +97,7 @@ def _noise(replay: Replay, found: Fit) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _signatures(replay: Replay, conditions: Steps) -> tuple[np.ndarray, float]:
-    """The mean residual per m3/s of leak at each node, (nodes, gauges), and the mean consumption in m3/s."""
+    """The mean residual per m3/s of leak at each node, (nodes, sensors), and the mean consumption in m3/s."""
     solutions = [replay.solve(conditions, index) for index in range(len(conditions))]
     share = conditions.weight / conditions.weight.sum()
     signatures = sum(part * replay.linearise(s).leak for part, s in zip(share, solutions) if s.state.converged)

@@ -26,8 +26,8 @@ def infer_commands(replay: Replay, steps: Steps, progress: Progress) -> list[int
 
     def misfit(index: int) -> float:
         solution = replay.solve(steps, index)
-        relative = (steps.values[index, : len(tolerance)] - solution.gauges) / tolerance
-        lost = np.isnan(solution.gauges) & np.isfinite(steps.values[index, : len(tolerance)])
+        relative = (steps.values[index, : len(tolerance)] - solution.sensors) / tolerance
+        lost = np.isnan(solution.sensors) & np.isfinite(steps.values[index, : len(tolerance)])
         return float(np.nansum(np.log1p(relative**2)) + 10 * lost.sum())
 
     settled = 0.0
@@ -107,7 +107,7 @@ def infer_demands(replay: Replay, steps: Steps, reference: np.ndarray, fit: bool
 
 
 def _fit_guesses(replay: Replay, steps: Steps, free: np.ndarray) -> None:
-    """Gauss-Newton on the log multipliers, beside one offset a gauge that all hours share."""
+    """Gauss-Newton on the log multipliers, beside one offset a sensor that all hours share."""
     tolerance, count = _tolerance(replay, steps), int(free.sum())
     scatter, spread = 0.2, 0.5  # of a residual about its offset, in tolerances; of a log multiplier
     for _ in range(4):
@@ -115,7 +115,7 @@ def _fit_guesses(replay: Replay, steps: Steps, free: np.ndarray) -> None:
         residuals = np.zeros((len(steps), len(tolerance)))
         for index in range(len(steps)):
             solution = replay.solve(steps, index)
-            residual = (steps.values[index, : len(tolerance)] - solution.gauges) / tolerance
+            residual = (steps.values[index, : len(tolerance)] - solution.sensors) / tolerance
             if (known := np.isfinite(residual)).any():
                 slopes = replay.linearise(solution).guess[free].T / tolerance[:, None]
                 design[index, :, index * count : (index + 1) * count] = spread * slopes
@@ -133,4 +133,4 @@ def _fit_guesses(replay: Replay, steps: Steps, free: np.ndarray) -> None:
 def _tolerance(replay: Replay, steps: Steps) -> np.ndarray:
     channels = replay.channels
     largest = np.nan_to_num(np.abs(steps.values[:, channels.flows])).max(initial=1e-3)
-    return np.where(channels.is_head[: channels.gauge_count], _HEAD_MISFIT, _FLOW_MISFIT * largest)
+    return np.where(channels.is_head[: channels.sensor_count], _HEAD_MISFIT, _FLOW_MISFIT * largest)

@@ -1,0 +1,110 @@
+"""From a network and its readings to a fit: which readings count, and what is asked of them."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError, certain
+from ..network.model import Network
+from ..progress import Progress, silent, span
+from ..replay.channels import Channels
+from ..replay.replay import Replay
+from ..replay.sampling import clock_of
+from ..replay.steps import Steps, model_start
+from ..result import ModelFit
+from ..sensors.readings import Clock, Readings
+from ..sensors.screening import screened_readings
+from ..timing import Period, Timing
+from ..units import DAY, HOUR
+from . import periods
+from .fit import Fit, Question, fit, infer_unmetered
+from .model_fit import gross_misfit, model_fit, raw_errors
+
+_WEEK = 7 * DAY
+
+
+@dataclass(frozen=True, eq=False)
+class FittedReadings:
+    fit: Fit
+    timing: Timing
+    suggested: bool  # by the fit, because the user gave no periods
+    model_fit: ModelFit
+    gross_misfit: str  # why the pressures were left out; empty if they were not
+    overruled: list[int]  # links whose state the readings contradict
+    faults: list[str]  # of the model and the readings
+
+
+def fit_readings(network: Network, readings: Readings, timing: Timing, progress: Progress = silent) -> FittedReadings:
+    """Replay the readings, and fit the model's discrepancy, the noise and whatever has changed."""
+    progress(0.0, "Checking the readings")
+    usable, faults = screened_readings(network, readings)
+    timing = periods.checked(usable, timing)
+    timing = dataclasses.replace(timing, model_start=model_start(network, usable, timing))
+    fitted = periods.fitted_periods(usable, timing)
+    with Replay(Channels(network, usable)) as replay:
+        steps = _steps(replay, fitted, timing, readings, faults)
+        reference = steps.period == len(fitted) - 1 if timing.baseline else np.ones(len(steps), dtype=bool)
+        overruled = infer_unmetered(
+            replay, steps, reference, span(progress, 0.02, 0.1), timing.baseline is not None or timing.window is None
+        )[1]
+        errors = raw_errors(replay, steps)
+        if gross := gross_misfit(replay, errors):
+            steps.values[:, replay.channels.logger_heads] = np.nan
+        question = dataclasses.replace(_question(steps, timing), step_tests=True)
+        found = fit(replay, steps, question, span(progress, 0.1, 1.0))
+    if suggested := timing.window is None:
+        timing = periods.suggested(timing, fitted[0], steps, found.changes)
+    quality = model_fit(errors, found, bool(gross))
+    return FittedReadings(found, timing, suggested, quality, gross or "", overruled, faults)
+
+
+def propose_periods(
+    network: Network, readings: Readings, timing: Timing | None = None, progress: Progress = silent
+) -> Timing:
+    """The baseline and the window that the readings suggest."""
+    timing = dataclasses.replace(timing or Timing(), baseline=None, window=None)
+    if readings.clock is Clock.SNAPSHOT:
+        return timing
+    return dataclasses.replace(fit_readings(network, readings, timing, progress).timing, model_start=timing.model_start)
+
+
+def _steps(replay: Replay, fitted: list[Period], timing: Timing, readings: Readings, faults: list[str]) -> Steps:
+    channels = replay.channels
+    if not len(channels.loggers) and not replay.zones.metered.any():
+        raise InputError(
+            "Locating a leak needs pressure readings from at least one junction, or a zone whose every inlet and "
+            f"outlet has a flow meter and whose every tank has a level. {' '.join(faults[-3:])}".strip()
+        )
+    steps = replay.steps(fitted, certain(timing.model_start))
+    useful, what = (channels.logger_heads, "pressure") if len(channels.loggers) else (channels.flows, "flow")
+    for index, (name, period) in enumerate(zip(("window", "baseline"), fitted[: 1 + bool(timing.baseline)])):
+        # Meters alone make a baseline too: the loggers may have gone out only once the night flow had risen.
+        columns = slice(0, channels.sensor_count) if index else useful
+        if not len(steps) or np.isnan(steps.values[steps.period == index, columns]).all():
+            first, last = (moment.astype("datetime64[m]").item() for moment in (readings.first, readings.last))
+            raise InputError(
+                f"The {name}, {period}, holds no usable {what} readings. "
+                f"The readings run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}."
+            )
+    if timing.baseline and timing.window and timing.baseline.start > timing.window.start:
+        # A baseline after a repair serves as well as one before the leak, at the same time of the week.
+        weeks = np.ceil((steps.clock.max() - steps.clock.min()) / _WEEK)
+        steps = dataclasses.replace(steps, clock=steps.clock - weeks * _WEEK * (steps.period == 1))
+        steps = steps[np.argsort(steps.clock, kind="stable")]
+    return periods.thinned(steps)
+
+
+def _question(steps: Steps, timing: Timing) -> Question:
+    if timing.window is None:
+        return Question(
+            standing_leaks=(short := len(np.unique(steps.clock // HOUR)) < periods.SHORTEST_RECORD),
+            new_changes=not short,
+        )
+    opens = clock_of(timing.window.start)
+    if timing.baseline:
+        return Question(opens)
+    hours = len(np.unique(steps.clock // HOUR))
+    return Question(opens if steps.clock[0] < opens else None, hours >= periods.SHORTEST_RECORD, True, leak_free=False)

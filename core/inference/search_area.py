@@ -1,0 +1,74 @@
+"""From weights on pipes to an answer: the user's prior, rankings, the search area and its sentence."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..errors import InputError
+from ..network.model import Network
+from ..result import Leak, Verdict
+from ..wording import flow_text, length_text
+
+CONFIDENCE = 0.9
+
+_HOPELESS = 0.4  # of the pipe length; a search area so large points nowhere
+
+Prior = Mapping[str, float]
+
+
+def prior_weights(network: Network, prior: Prior | None) -> np.ndarray:
+    """Each pipe's length times its relative weight; a pipe that `prior` omits gets the median weight."""
+    lengths = np.maximum(network.length[network.pipes], 1e-3)
+    if not prior:
+        return lengths
+    pipes = pipe_ids(network)
+    if unknown := sorted(set(prior) - set(pipes)):
+        raise InputError(f"The prior names '{unknown[0]}', which is not a pipe of the model.")
+    given = np.array(list(prior.values()), dtype=float)
+    if not (np.isfinite(given).all() and given.min() >= 0 and given.max() > 0):
+        raise InputError("The prior's weights must be numbers of zero or more, and not all zero.")
+    usual = float(np.median(given[given > 0]))
+    # No record of age or bursts can prove a pipe sound.
+    return lengths * np.maximum([prior.get(pipe, usual) for pipe in pipes], 0.01 * usual)
+
+
+def pipe_ids(network: Network, which: Sequence[int] | np.ndarray | None = None) -> tuple[str, ...]:
+    """Ids of the pipes at these places in `network.pipes`, or of all."""
+    links = network.pipes if which is None else network.pipes[np.asarray(which, dtype=int)]
+    return tuple(network.link_ids[link] for link in links.tolist())
+
+
+def ranked(ids: Sequence[str], scores: np.ndarray) -> dict[str, float]:
+    """Best first, leaving out what has no score."""
+    order = np.argsort(-scores, kind="stable")[: np.count_nonzero(~np.isnan(scores))]
+    return {ids[index]: float(f"{score:.9g}") for index, score in zip(order.tolist(), scores[order].tolist())}
+
+
+def ranked_junctions(network: Network, scores: np.ndarray) -> dict[str, float]:
+    return ranked([network.node_ids[node] for node in network.junctions.tolist()], scores[network.junctions])
+
+
+def least_area(probability: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The pipes, most promising first, that hold a leak with 90% probability in the least length."""
+    order = np.argsort(-probability / np.maximum(lengths, 1e-3), kind="stable")
+    return order[: np.searchsorted(np.cumsum(probability[order]), CONFIDENCE * probability.sum()) + 1]
+
+
+def conclusion(network: Network, leaks: Sequence[Leak], area: Sequence[str], where: str) -> tuple[Verdict, str]:
+    """`where` leads up to the length of the area, as in "90% likely within"."""
+    length = sum(network.length[network.link_index[pipe]] for pipe in area)
+    sizes = [flow_text(leak.flow_m3h) for leak in leaks]
+    size = (
+        f"About {sizes[0]}"
+        if len(sizes) == 1
+        else f"{len(sizes)} leaks of about {', '.join(sizes[:-1])} and {sizes[-1]}"
+    )
+    if length > _HOPELESS * network.length.sum() and len(area) > 3:
+        zones = " and ".join(dict.fromkeys(leak.zone for leak in leaks if leak.zone))
+        return Verdict.CANNOT_TELL, (
+            f"{size}{f' in the zone fed by {zones}' if zones else ''}, but these readings cannot tell where: "
+            f"{length_text(length)} of pipe fit. More loggers there, or a step test, would place it."
+        )
+    return Verdict.LEAK, f"{size}; {where} these {length_text(length)} of pipe."

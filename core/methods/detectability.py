@@ -1,0 +1,65 @@
+"""What the readings could not have shown: the least detectable leak, blind pipes, and the answer "no leak"."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from ..evidence.evidence import Evidence
+from ..inference.changes import POSITIONS
+from ..inference.search_area import pipe_ids
+from ..result import Result, Verdict
+from ..units import HOUR
+from ..wording import flow_text, length_text
+
+_BLIND = 0.25  # a pipe is blind where a leak of this share of the consumption would go unnoticed
+UNDECIDED = -1.0  # log odds of a leak, from which "no leak" would be a guess
+_CONCEIVABLE = -5.0  # log odds of a leak against what is blamed instead, from which the user is told
+_SURE = 1.7  # times a leak that is just detectable: one that raises a sure alarm
+
+
+def detectable(evidence: Evidence, by_pressure: bool = False) -> np.ndarray:
+    """For each pipe, the leak (m3/s) that stands out by three standard deviations; if asked, `by_pressure` alone."""
+    model, leak = evidence.fit.problem.model, evidence.fit.search.leak
+    signatures = model.design.known[leak]
+    if by_pressure:
+        signatures = dataclasses.replace(signatures, loads=np.zeros_like(signatures.loads))
+    information = model.information(signatures, evidence.onset).reshape(-1, len(POSITIONS))[:, len(POSITIONS) // 2]
+    return 3 / np.sqrt(np.maximum(information, 1e-12))
+
+
+def blind_pipes(evidence: Evidence) -> tuple[str, ...]:
+    """Those in which no logger would notice even a large leak."""
+    return pipe_ids(evidence.network, np.flatnonzero(detectable(evidence, True) > _BLIND * evidence.consumption))
+
+
+def no_leak(evidence: Evidence, method: str) -> Result:
+    """The answer where no leak stands out: what changed instead, or the size that this rules out."""
+    network, least, blind = evidence.network, detectable(evidence), blind_pipes(evidence)
+    lengths, unseen = network.length[network.pipes], least > _BLIND * evidence.consumption
+    if (share := lengths[unseen].sum() / lengths.sum()) > 0.5:
+        remedy = (
+            "Readings from before the leak" if evidence.onset.standing else "A meter on every inlet, or more loggers,"
+        )
+        summary = f"These readings cannot tell: on {share:.0%} of the pipe length even a large leak would not show."
+        return Result(method, Verdict.CANNOT_TELL, f"{summary} {remedy} would help.", blind_pipes=blind)
+    search, held = evidence.fit.search, evidence.fit.changes
+    rivals = [search.leak_instead(held, change) for change in held if not change.onset.standing]
+    suspect, odds = max([search.further_leak(held, evidence.onset), *rivals], key=lambda each: each[1])
+    if odds > UNDECIDED:
+        summary = f"These readings cannot tell yet: a leak of about {flow_text(suspect.size * HOUR)} may be running."
+        return Result(
+            method, Verdict.CANNOT_TELL, f"{summary} Another night or two would settle it.", blind_pipes=blind
+        )
+    if evidence.changes:
+        place = suspect.hypothesis.elements[suspect.place]
+        doubt = f"A leak of {flow_text(suspect.size * HOUR)} near {place} would look much the same; it is less likely."
+        warnings = (doubt,) if rivals and max(each[1] for each in rivals) >= max(odds, _CONCEIVABLE) else ()
+        summary = f"No leak: {evidence.changes[0].text}."
+        return Result(method, Verdict.NO_LEAK, summary, blind_pipes=blind, warnings=warnings)
+    order = np.argsort(least)
+    middle = order[np.searchsorted(np.cumsum(lengths[order]), lengths.sum() / 2)]
+    summary = f"No evidence of a leak. One of {flow_text(least[middle] * HOUR * _SURE)} would have shown in most pipes"
+    summary += f"; {length_text(lengths[unseen].sum())} of pipe are blind." if unseen.any() else "."
+    return Result(method, Verdict.NO_LEAK, summary, blind_pipes=blind)
