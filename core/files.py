@@ -7,18 +7,44 @@ import hashlib
 import os
 import re
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from .errors import InputError
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_INPUTS: ContextVar[tuple[Path, ...]] = ContextVar("inputs", default=())
+
+
+class FromFile(dict):
+    """A table by its first column, which remembers its file so that a run can record and protect it."""
+
+    def __init__(self, rows: Mapping[str, object], source: str | Path | None = None) -> None:
+        super().__init__(rows)
+        self.source = source
+
+
+@contextmanager
+def protecting(inputs: Iterable[str | Path | None]) -> Iterator[None]:
+    """Within the block, and in this thread, nothing is written over these files, by whatever name or link."""
+    token = _INPUTS.set((*_INPUTS.get(), *(Path(path) for path in inputs if path and os.path.isfile(path))))
+    try:
+        yield
+    finally:
+        _INPUTS.reset(token)
+
+
+def refuse_if_input(target: Path) -> None:
+    if os.path.isfile(target) and any(path.exists() and target.samefile(path) for path in _INPUTS.get()):
+        raise InputError("is an input of this run, and would be overwritten. Choose another output folder.", target)
 
 
 @contextmanager
 def atomic_path(target: Path) -> Iterator[Path]:
     """Yield a scratch path with the target's suffix, which replaces the target only if the block succeeds."""
+    refuse_if_input(target)
     scratch = target.with_name(f".{target.stem}.{uuid.uuid4().hex[:8]}{target.suffix}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

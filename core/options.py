@@ -57,3 +57,12 @@ def _check(spec: Option, value: Any) -> None:
         raise InputError(f"'{spec.name}' must be at least {spec.minimum:g}, not {value:g}.")
     if spec.maximum is not None and value > spec.maximum:
         raise InputError(f"'{spec.name}' must be at most {spec.maximum:g}, not {value:g}.")
+
+
+def checked_options(options: Any, owner: str, settings: dict[str, Any]) -> Any:
+    """An options dataclass, or a copy of an instance, with these keywords; None leaves a setting as it is."""
+    settings = {name: value for name, value in settings.items() if value is not None}
+    known = [spec.name for spec in describe(options)]
+    if unknown := sorted(set(settings) - set(known)):
+        raise InputError(f"'{owner}' has no option '{unknown[0]}'. It has {', '.join(known)}.")
+    return options(**settings) if isinstance(options, type) else dataclasses.replace(options, **settings)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .errors import InputError
-from .files import write_csv, write_text
+from .outputs import Content, csv_files, write_run
 from .result import Change, Leak, ModelFit, NextStep, Result, Table, Verdict
 
 FORMAT = 1
@@ -16,19 +16,23 @@ FORMAT = 1
 
 def write_result(result: Result, folder: str | Path) -> Path:
     """Write the result's files, and return the path of result.json, which alone holds the whole result."""
-    folder = Path(folder)
+    write_run(folder, result_files(result), result.record)
+    return Path(folder, "result.json")
+
+
+def result_files(result: Result) -> dict[str, Content]:
     area, blind = set(result.search_area), set(result.blind_pipes)
-    pipes = [
+    pipes = tuple(
         (rank, pipe, score, int(pipe in area), int(pipe in blind))
         for rank, (pipe, score) in enumerate(result.pipe_scores.items(), 1)
-    ]
-    nodes = [(rank, node, score) for rank, (node, score) in enumerate(result.node_scores.items(), 1)]
-    write_csv(folder / "pipes.csv", ("rank", "pipe", "score", "in_search_area", "blind"), pipes)
-    write_csv(folder / "nodes.csv", ("rank", "node", "score"), nodes)
-    for name, table in result.tables.items():
-        write_csv(folder / f"{name}.csv", table.columns, table.rows)
-    write_text(folder / "result.json", json.dumps(result_to_dict(result), indent=1, ensure_ascii=False) + "\n")
-    return folder / "result.json"
+    )
+    nodes = tuple((rank, node, score) for rank, (node, score) in enumerate(result.node_scores.items(), 1))
+    return {
+        "pipes.csv": Table("Pipes", ("rank", "pipe", "score", "in_search_area", "blind"), pipes),
+        "nodes.csv": Table("Nodes", ("rank", "node", "score"), nodes),
+        **csv_files(result.tables),
+        "result.json": result_to_dict(result),
+    }
 
 
 def read_result(path: str | Path) -> Result:

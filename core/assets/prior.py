@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..files import write_csv
+from ..files import FromFile, write_csv
 from ..inference.search_area import pipe_ids
 from ..network.model import Network
 from ..options import option
@@ -87,4 +87,4 @@ def read_prior(network: Network, path: str | Path) -> dict[str, float]:
             raise table.refusal(row, f"{shown(text)} is listed twice, with different weights")
     if not any(prior.values()):
         raise InputError("has no weight above zero", path)
-    return prior
+    return FromFile(prior, path)

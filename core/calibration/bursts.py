@@ -16,8 +16,9 @@ import numpy as np
 from ..errors import InputError
 from ..inference.periods import whole_record
 from ..inputs import Data, Model, as_network, as_readings
-from ..options import Options, option
+from ..options import Options, checked_options, option
 from ..progress import Progress, silent, span
+from ..record import run_record
 from ..replay.replay import Replay
 from ..replay.steps import Steps
 from ..result import Table
@@ -25,7 +26,7 @@ from ..timing import Timing
 from ..units import HOUR
 from .baseline import choose_baseline, hourly_means, infer_unmetered
 from .nodal import PRIOR_WEIGHT, condition_labels, sensor_scales
-from .report import Report, checked_options, clock_text, run_record, write_report
+from .report import Report, clock_text, write_report
 
 _CONDITIONS = 8
 _LINEARISED = 40  # conditions at most; rarer ones borrow the commonest one's Jacobian
@@ -103,7 +104,7 @@ def detect_bursts(
         summary, {"bursts": table, "residuals": series}, baseline.warnings, record, loggers, hours, residuals
     )
     if out is not None:
-        write_report(bursts, Path(out, "bursts.json"))
+        write_report(bursts, out, "bursts.json")
     progress(1.0, "Done")
     return bursts
 

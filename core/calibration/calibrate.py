@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..files import atomic_path
 from ..inputs import Data, Model, as_network, as_readings
 from ..network.model import Network
+from ..options import checked_options
+from ..outputs import Content
 from ..progress import Progress, silent, span
+from ..record import run_record
 from ..result import Table
 from ..sensors.readings import Readings
 from ..sensors.spec import DataSpec, SensorRow
@@ -23,7 +26,7 @@ from .baseline import choose_baseline
 from .comparison import Misfit, change_tables, fit_table, misfit
 from .methods import METHODS
 from .offsets import less_offsets, reads_alike, sensor_table
-from .report import Report, checked_options, run_record, write_report
+from .report import Report, write_report
 
 MODEL_FILE, SENSOR_FILE, REPORT_FILE = "calibrated.inp", "sensors.csv", "calibration.json"
 _POOR_PATTERNS = 0.08
@@ -96,7 +99,11 @@ def calibrate(
         after,
     )
     if out is not None:
-        _write(calibration, Path(out), data.sensors_file if isinstance(data, DataSpec) else None)
+        files: dict[str, Content] = {
+            MODEL_FILE: outcome.network.text,
+            SENSOR_FILE: partial(write_sensor_table, rows=sensors),
+        }
+        write_report(calibration, out, REPORT_FILE, files)
     progress(1.0, "Done")
     return calibration
 
@@ -141,11 +148,3 @@ def _lacks_patterns(after: Misfit) -> list[str]:
         f"The model's demand patterns miss the zone meters by {share:.0%}. That does not harm the search for leaks, "
         "but before you run the calibrated model in EPANET alone, calibrate its patterns too."
     ]
-
-
-def _write(calibration: Calibration, folder: Path, sensors_file: Path | None) -> None:
-    model, sensors = folder / MODEL_FILE, folder / SENSOR_FILE
-    write_report(calibration, folder / REPORT_FILE, (model, sensors), (sensors_file,))
-    write_sensor_table(sensors, calibration.sensors)
-    with atomic_path(model) as scratch:
-        scratch.write_bytes(calibration.network.text)

@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from ..calibration.baseline import span_of
-from ..calibration.report import Report, clock_text, run_record, write_report
+from ..calibration.report import Report, clock_text, write_report
 from ..errors import InputError
 from ..inference.periods import whole_record
 from ..inputs import Data, Model, as_network, as_readings
 from ..network.model import Network
 from ..network.reader import parse_network
 from ..progress import Progress, silent, span
+from ..record import run_record
 from ..replay.channels import Channels
 from ..replay.replay import Replay
 from ..replay.steps import model_start
@@ -79,11 +80,11 @@ def classify(
             before = trained.features.filled(signal_of(timing.baseline, span(progress, 0.7, 0.8))[1])
             signal = signal - before.mean(axis=0) + trained.features.centre
     probabilities = trained.probabilities(hours, signal, span(progress, 0.8, 1.0))
-    record = run_record(network, readings, None, baseline=timing.baseline, window=window)
+    record = run_record(network, readings, None, {"classifier": source}, baseline=timing.baseline, window=window)
     record["inputs"]["classifier"] = str(source) if source else None
     classification = _answer(trained, own, hours, probabilities, tuple(warnings), record)
     if out is not None:
-        write_report(classification, Path(out, "classification.json"))
+        write_report(classification, out, "classification.json")
     progress(1.0, "Done")
     return classification
 

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..calibration.baseline import Baseline, choose_baseline
-from ..calibration.report import Report, checked_options, run_record, write_report
+from ..calibration.report import Report, write_report
 from ..errors import InputError, certain
 from ..inference.periods import whole_record
 from ..inputs import Data, Model, as_network, as_readings
+from ..options import checked_options
 from ..progress import Progress, silent, span
+from ..record import run_record
 from ..replay.replay import Replay
 from ..replay.steps import Steps
 from ..replay.unmetered import infer_commands
@@ -96,11 +98,12 @@ def train(
         warnings.insert(0, "This classifier is too weak to rely on. Try the feature 'residual', or larger leaks.")
     if unused := len(past) - len(seen) - len(unseen):
         warnings.append(f"{unused} of {len(past)} past leaks never ran alone for {MEMORY} hours of the readings.")
-    record |= run_record(network, readings, settings, baseline=baseline.period, held_out=baseline.held_out)
+    record |= run_record(
+        network, readings, settings, {"history": history}, baseline=baseline.period, held_out=baseline.held_out
+    )
     training = Training(summary, {"accuracy": table}, tuple(warnings), record, classifier)
     if out is not None:
-        write_report(training, Path(out, "training.json"), inputs=(Path(history) if history else None,))
-        write_classifier(classifier, Path(out, CLASSIFIER_FILE))
+        write_report(training, out, "training.json", {CLASSIFIER_FILE: partial(write_classifier, classifier)})
     progress(1.0, "Done")
     return training
 

@@ -14,6 +14,8 @@ from ..errors import InputError
 from ..inference.search_area import CONFIDENCE, conclusion, least_area, pipe_ids, ranked, ranked_junctions
 from ..inputs import Model
 from ..network.model import Network
+from ..options import checked_options
+from ..record import with_tables
 from ..result import Leak, Result, Table, Verdict
 from ..result_files import read_result, write_result
 from ..wording import length_text
@@ -42,15 +44,16 @@ def apply_feedback(
 
     `files` are returned GeoPackages or checklists; `clear` and `found` are pipe ids. `options` are `miss` and `doubt`.
     """
-    settings = FeedbackOptions(**options)
+    settings = checked_options(FeedbackOptions, "feedback", options)
     network, earlier = open_result(result, model)
-    history = History.of(earlier)
-    reports = [report for path in _listed(files) for report in read_reports(path)]
+    history, files = History.of(earlier), _listed(files)
+    reports = [report for path in files for report in read_reports(path)]
     reports += [Report(pipe, CLEAR, history.clear.get(pipe, 0) + 1) for pipe in _listed(clear)]
     reports += [Report(pipe, FOUND) for pipe in _listed(found)]
     history = _with_reports(network, history, reports)
     updated = _updated(network, history, settings)
-    record = {**earlier.record, "feedback": {**history.stored(), **dataclasses.asdict(settings)}}
+    record = with_tables(earlier.record, {f"report {Path(path).name}": path for path in files})
+    record = {**record, "feedback": {**history.stored(), **dataclasses.asdict(settings)}}
     updated = dataclasses.replace(updated, record=record)
     if out is not None:
         _refuse_to_replace(Path(out), earlier, updated)

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-from pathlib import Path
 from typing import Any
 
-from ..files import sha256
 from ..inference.explanations import explanations
 from ..inference.fit_readings import fit_readings
 from ..network.model import Network
 from ..progress import Progress, silent
+from ..record import run_record
 from ..sensors.readings import Clock, Readings
 from ..timing import Timing
 from .caveats import caveats
@@ -35,22 +34,11 @@ def build_evidence(
 
 
 def _record(network: Network, readings: Readings, timing: Timing) -> dict[str, Any]:
-    def described(path: Path) -> dict[str, Any]:
-        return {"path": str(path), "sha256": sha256(path) if path.is_file() else None}
-
-    periods = {
-        name: [moment.isoformat() for moment in dataclasses.astuple(period)] if period else None
-        for name, period in (("baseline", timing.baseline), ("window", timing.window))
-    }
-    if readings.clock is Clock.SNAPSHOT:
-        periods = dict.fromkeys(periods)
+    timed = readings.clock is not Clock.SNAPSHOT
     return {
-        "inputs": {
-            "model": described(network.source) if network.source else None,
-            "data": [described(path) for path in readings.sources],
-            "sensors": [{**dataclasses.asdict(s.sensor), "kind": s.sensor.kind.value} for s in readings.series],
-        },
-        **periods,
+        **run_record(
+            network, readings, baseline=timing.baseline if timed else None, window=timing.window if timed else None
+        ),
         "model_start": timing.model_start.isoformat() if timing.model_start else None,
         "at": timing.at.isoformat("minutes") if timing.at else None,
     }

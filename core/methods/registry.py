@@ -11,12 +11,12 @@ import numpy as np
 from ..errors import InputError
 from ..evidence.evidence import Evidence
 from ..inference.search_area import Prior, prior_weights
-from ..options import Options, describe, option
+from ..options import Options, checked_options, option
 from ..planning.next_step import with_next_step
 from ..planning.valves import Valves, valves_named
 from ..progress import Progress, silent, span
+from ..record import with_settings
 from ..result import Result
-from ..version import VERSION
 from .agreement import agreement
 from .bayes import BayesOptions, bayes
 from .papers.angle import angle
@@ -128,11 +128,7 @@ def method_options(name: str, **settings: Any) -> Options:
     """The method's options from keywords; None stands for the default."""
     if name not in METHODS:
         raise InputError(f"There is no method '{name}'. Choose from {', '.join(METHODS)}.")
-    settings = {key: value for key, value in settings.items() if value is not None}
-    known = [spec.name for spec in describe(METHODS[name].options)]
-    if unknown := sorted(set(settings) - set(known)):
-        raise InputError(f"The method '{name}' has no option '{unknown[0]}'. It has {', '.join(known)}.")
-    return METHODS[name].options(**settings)
+    return checked_options(METHODS[name].options, name, settings)
 
 
 def run_method(
@@ -152,8 +148,10 @@ def run_method(
     options = options or defaults
     result = METHODS[name].run(evidence, options, prior_weights(evidence.network, prior), progress)
     result = with_next_step(evidence, result, can_shut)
-    settings = dataclasses.asdict(options)
-    record = {**evidence.record, "options": settings, "seed": settings.get("seed"), "version": VERSION}
+    record = with_settings(
+        evidence.record, options, {"prior": prior, "valves": None if isinstance(valves, str) else valves}
+    )
+    record["seed"] = record["options"].get("seed")
     if prior:
         record["prior"] = {pipe: float(weight) for pipe, weight in prior.items()}
     if can_shut is not None:

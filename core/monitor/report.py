@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..files import write_csv, write_text
+from ..outputs import Content, csv_files
 from ..result import Change, ModelFit, Table
-from ..result_files import result_from_dict, result_to_dict, write_result
+from ..result_files import result_files, result_from_dict, result_to_dict
 from .events import Event
 from .faults import SensorFault
 
@@ -78,28 +78,32 @@ class MonitorReport:
         return series
 
 
-def write_report(report: MonitorReport, folder: Path) -> None:
+def report_files(report: MonitorReport) -> dict[str, Content]:
     """monitor.json alone holds the whole report; each event's folder is a result like that of `locate`."""
-    rows = [
-        [*(_plain(getattr(event, name)) for name in _EVENT_COLUMNS), round(event.volume_m3 * report.price, 2)]
+    rows = tuple(
+        (*(_plain(getattr(event, name)) for name in _EVENT_COLUMNS), round(event.volume_m3 * report.price, 2))
         for event in report.events
-    ]
-    write_csv(folder / "events.csv", (*_EVENT_COLUMNS, "cost"), rows)
+    )
     faults = [{name: _plain(value) for name, value in vars(fault).items()} for fault in report.faults]
-    columns = [each.name for each in dataclasses.fields(SensorFault)]
-    write_csv(folder / "sensor_faults.csv", columns, [list(fault.values()) for fault in faults])
-    changes = [[each.kind, each.start, " ".join(each.elements), each.text] for each in report.changes]
-    write_csv(folder / "changes.csv", ("kind", "start", "elements", "text"), changes)
-    for name, table in (("losses", report.losses), ("zones", report.zones)):
-        write_csv(folder / f"{name}.csv", table.columns, table.rows)
+    columns = tuple(each.name for each in dataclasses.fields(SensorFault))
+    changes = tuple((each.kind, each.start, " ".join(each.elements), each.text) for each in report.changes)
+    files = csv_files(
+        {
+            "events": Table("Events", (*_EVENT_COLUMNS, "cost"), rows),
+            "sensor_faults": Table("Sensor faults", columns, tuple(tuple(fault.values()) for fault in faults)),
+            "changes": Table("Changes", ("kind", "start", "elements", "text"), changes),
+            "losses": report.losses,
+            "zones": report.zones,
+        }
+    )
     events = []
     for event in report.events:
-        write_result(event.result, folder / "events" / str(event.number))
+        files |= {f"events/{event.number}/{name}": content for name, content in result_files(event.result).items()}
         events.append({**{k: _plain(v) for k, v in vars(event).items()}, "result": result_to_dict(event.result)})
     tables = {"losses": vars(report.losses), "zones": vars(report.zones)}
     stored = {**vars(report), **tables, "events": events, "faults": faults, "until": _plain(report.until)}
     stored.update(changes=list(map(vars, report.changes)), model_fit=report.model_fit and vars(report.model_fit))
-    write_text(folder / FILE, json.dumps({"format": FORMAT, **stored}, ensure_ascii=False) + "\n")
+    return {**files, FILE: {"format": FORMAT, **stored}}
 
 
 def read_report(path: str | Path) -> MonitorReport:

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import dataclasses
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, certain
-from ..files import sha256
 from ..inference.explanations import explanations
 from ..inference.fit import Question, fit, infer_unmetered
 from ..inference.model_fit import gross_misfit, model_fit, raw_errors
 from ..inputs import Data, Model, as_network, as_readings
-from ..options import describe
+from ..network.model import Network
+from ..options import checked_options
+from ..outputs import recorded_files, write_run
 from ..progress import Progress, silent, span
+from ..record import run_record
 from ..replay import steps as replay_steps
 from ..replay.channels import Channels
 from ..replay.replay import Replay
@@ -26,7 +29,6 @@ from ..result import ModelFit, Table
 from ..sensors.readings import Clock, Readings
 from ..timing import Period, Timing
 from ..units import DAY
-from ..version import VERSION
 from . import intake
 from .allowance import Allowance
 from .balance import balance_table, hourly_balance
@@ -42,7 +44,7 @@ from .migration import upgrade
 from .options import MonitorOptions
 from .reference import Reference
 from .repairs import Repairs, as_repairs
-from .report import MonitorReport, write_report
+from .report import MonitorReport, report_files
 from .state import FILE, State, read_state, write_state
 from .tracker import Tracker
 from .tracks import Track
@@ -68,7 +70,7 @@ def monitor(
     MonitorOptions.
     """
     saved = read_state(state) if state is not None else None
-    settings = _settings(saved, options)
+    settings = checked_options(saved.options if saved else MonitorOptions, "monitor", options)
     baseline = _baseline(saved, Period(*baseline) if isinstance(baseline, tuple) else baseline, model_start)
     network = as_network(model)
     reported = as_repairs(network, repairs, getattr(data, "day_first", None))
@@ -94,18 +96,12 @@ def monitor(
         _follow(replay, saved, _last_whole_day(replay, saved), span(progress, 0.12, 0.99))
         saved.tail = intake.tail_of(readings, saved.next_day)
         report = _report(replay, saved, readings, [*network.warnings, *readings.warnings, *notes])
+    report = dataclasses.replace(report, record=_record(network, readings, repairs, saved))
     if out is not None:
         progress(0.99, "Writing the report")
-        write_report(report, Path(out))
-        write_state(saved, Path(out) / FILE)
+        # The state is the one input that a run may replace: going on in place is what it is for.
+        write_run(out, {**report_files(report), FILE: partial(write_state, saved)}, report.record)
     return report
-
-
-def _settings(saved: State | None, options: dict[str, Any]) -> MonitorOptions:
-    names = [spec.name for spec in describe(MonitorOptions)]
-    if unknown := sorted(set(options) - set(names)):
-        raise InputError(f"The monitor has no option '{unknown[0]}'; it has {', '.join(names)}.")
-    return dataclasses.replace(saved.options if saved else MonitorOptions(), **options)
 
 
 def _baseline(saved: State | None, baseline: Period | None, model_start: datetime | None) -> Period:
@@ -228,7 +224,7 @@ def _report(replay: Replay, state: State, readings: Readings, notes: list[str]) 
         moment_of(state.next_day * DAY),
         state.options.price,
         tuple(notes),
-        _record(replay.network.source, readings, state),
+        {},
         tuple(changes),
         state.model_fit,
     )
@@ -253,12 +249,7 @@ def _doubts(memory: Memory) -> list[str]:
     ]
 
 
-def _record(model: Path | None, readings: Readings, state: State) -> dict[str, Any]:
-    paths = [path for path in (model, *readings.sources) if path and path.is_file()]
-    return {
-        "inputs": [{"path": str(path), "sha256": sha256(path)} for path in paths],
-        "baseline": [state.baseline.start.isoformat(), state.baseline.end.isoformat()],
-        "model_start": state.model_start.isoformat(),
-        "options": dataclasses.asdict(state.options),
-        "version": VERSION,
-    }
+def _record(network: Network, readings: Readings, repairs: Repairs | None, state: State) -> dict[str, Any]:
+    record = run_record(network, readings, state.options, {"repairs": repairs}, baseline=state.baseline)
+    # The report's format has the files as one list.
+    return {**record, "inputs": list(recorded_files(record["inputs"])), "model_start": state.model_start.isoformat()}

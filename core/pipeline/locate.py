@@ -11,10 +11,11 @@ from typing import Any, Union
 import numpy as np
 
 from ..errors import InputError
-from ..files import sha256
 from ..network.model import Network
 from ..network.reader import read_network
+from ..options import checked_options
 from ..progress import Progress, silent, span
+from ..record import run_record
 from ..result import Result
 from ..result_files import write_result
 from ..sensors.quality import without_absurd
@@ -22,7 +23,6 @@ from ..sensors.reader import read_readings
 from ..sensors.readings import Readings
 from ..sensors.spec import DataSpec
 from ..timing import Period
-from ..version import VERSION
 from . import report
 from .balance import choose_baseline, detect
 from .bank import Contest, choose_branch
@@ -56,17 +56,14 @@ def locate_on_pipeline(
     end of a leak-free period, as clock times or the files' plain seconds; it is proposed if not given. `options` are
     those of PipelineOptions. The result is also written to the folder `out`. After Navarro-Diaz et al. (2022).
     """
-    known = [field.name for field in dataclasses.fields(PipelineOptions)]
-    if unknown := [name for name in options if name not in known]:
-        raise InputError(f"'{unknown[0]}' is not an option for pipelines, which are {', '.join(known)}.")
-    settings = PipelineOptions(**options)
+    settings = checked_options(PipelineOptions, "pipeline", options)
     network = model if isinstance(model, Network) else read_network(model)
     links = choose_links(network, pipes)
     if isinstance(data, DataSpec):
         data = read_readings(network, dataclasses.replace(data, flow_at_nodes=True), span(progress, 0, 0.1))
     warnings = [*network.warnings, *data.warnings, *without_absurd(network, data)[1]]
     result = _analyse(network, links, data, _period(baseline), settings, warnings, span(progress, 0.1, 1))
-    record = {"inputs": _inputs(network, data), "options": dataclasses.asdict(settings), "version": VERSION}
+    record = run_record(network, data, settings)
     result = dataclasses.replace(result, warnings=tuple(warnings), record={**record, **result.record})
     progress(1.0, "Writing the result")
     if out is not None:
@@ -148,14 +145,3 @@ def _moment(given: Moment) -> datetime:
     if given.tzinfo is not None:
         raise ValueError("the loggers' clock has no offset")
     return given
-
-
-def _inputs(network: Network, readings: Readings) -> dict[str, Any]:
-    def described(path: Path) -> dict[str, Any]:
-        return {"path": str(path), "sha256": sha256(path) if path.is_file() else None}
-
-    return {
-        "model": described(network.source) if network.source else None,
-        "data": [described(path) for path in readings.sources],
-        "sensors": [{**dataclasses.asdict(s.sensor), "kind": s.sensor.kind.value} for s in readings.series],
-    }

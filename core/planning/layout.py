@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
+from ..files import FromFile
 from ..inference.search_area import pipe_ids
 from ..network.model import LinkKind, Network, NodeKind
 from ..result import Result
@@ -94,7 +95,7 @@ def read_candidates(network: Network, path: str | Path) -> dict[str, str]:
         if (node := junctions.find(text)) is None:
             raise table.refusal(row, f"the model has no junction {shown(text)}")
         candidates[node] = name
-    return candidates
+    return FromFile(candidates, path)
 
 
 def _indices(index: dict[str, int], ids: Iterable[str], what: str) -> np.ndarray:

@@ -11,16 +11,15 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..files import sha256
 from ..inference import priors
 from ..inference.search_area import Prior, pipe_ids, prior_weights
 from ..inputs import Model, as_network
 from ..network.model import Network
-from ..options import Options, describe, option
+from ..options import Options, checked_options, option
 from ..progress import Progress, silent, span
+from ..record import run_record
 from ..result import Result
 from ..units import HOUR
-from ..version import VERSION
 from ..wording import flow_text, length_text
 from .confusion import Confusion
 from .coverage import search_lengths, smallest_leaks
@@ -83,9 +82,7 @@ def place(
     `meters` are the links whose flow is logged, by default the pumps and the reservoirs' outlets.
     With a `result`, the places are for mobile loggers that narrow its search, and its sensors are the default ones.
     """
-    if unknown := sorted(set(options) - {spec.name for spec in describe(PlaceOptions)}):
-        raise InputError(f"Planning has no option '{unknown[0]}'.")
-    settings = PlaceOptions(**{name: value for name, value in options.items() if value is not None})
+    settings = checked_options(PlaceOptions, "place", options)
     progress(0.0, "Running the model")
     network = as_network(model)
     if result is not None:
@@ -127,7 +124,7 @@ def place(
         today=_coverage(day, confusion, today, span(progress, 0.85, 0.92)) if mapped else None,
         proposed=_coverage(day, confusion, [*today, *chosen], span(progress, 0.92, 1.0)) if mapped and count else None,
         warnings=(*network.warnings, *_caveats(result, meters is None, errors)),
-        record=_record(network, settings),
+        record=run_record(network, None, settings, {"prior": prior, "candidates": getattr(candidates, "source", None)}),
     )
     plan = dataclasses.replace(plan, summary=_summary(network, plan))
     if out is not None:
@@ -182,9 +179,3 @@ def _median(network: Network, values: list[float]) -> float:
     order = np.argsort(values)
     cumulative = np.cumsum(network.length[network.pipes][order])
     return values[order[np.searchsorted(cumulative, cumulative[-1] / 2)]]
-
-
-def _record(network: Network, settings: PlaceOptions) -> dict[str, Any]:
-    source = network.source
-    model = {"path": str(source), "sha256": sha256(source)} if source and source.is_file() else None
-    return {"inputs": {"model": model}, "options": dataclasses.asdict(settings), "version": VERSION}

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-import json
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..files import write_csv, write_text
+from ..outputs import Content, write_run
+from ..result import Table
 
 FORMAT = 1
 
@@ -44,16 +44,18 @@ class LoggerPlan:
 
 def write_plan(plan: LoggerPlan, folder: str | Path) -> Path:
     """Write places.csv, coverage.csv and plan.json, and return the path of the last."""
-    folder = Path(folder)
-    places = [(rank, *dataclasses.astuple(place)) for rank, place in enumerate(plan.places, 1)]
-    write_csv(folder / "places.csv", ("rank", "node", "name", "typical_error_m"), places)
+    places = tuple((rank, *dataclasses.astuple(place)) for rank, place in enumerate(plan.places, 1))
     columns = coverage_columns(plan)
-    rows = [(pipe, *(column[pipe] for column in columns.values())) for pipe in columns.get("search_length_m", ())]
-    write_csv(folder / "coverage.csv", ("pipe", *columns), rows)
+    rows = tuple((pipe, *(each[pipe] for each in columns.values())) for pipe in columns.get("search_length_m", ()))
     stored = {"format": FORMAT, **dataclasses.asdict(dataclasses.replace(plan, today=None, proposed=None))}
     stored = {key: value for key, value in stored.items() if key not in ("today", "proposed", "record")} | plan.record
-    write_text(folder / "plan.json", json.dumps(stored, indent=1, ensure_ascii=False) + "\n")
-    return folder / "plan.json"
+    files: dict[str, Content] = {
+        "places.csv": Table("Places", ("rank", "node", "name", "typical_error_m"), places),
+        "coverage.csv": Table("Coverage", ("pipe", *columns), rows),
+        "plan.json": stored,
+    }
+    write_run(folder, files, plan.record)
+    return Path(folder, "plan.json")
 
 
 def coverage_columns(plan: LoggerPlan) -> dict[str, dict[str, Any]]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Union
 
 from ..errors import InputError
+from ..files import FromFile
 from ..network.model import Network
 from ..result import Result
 from ..sensors.labels import Names
@@ -37,7 +38,7 @@ def read_valves(network: Network, path: str | Path) -> dict[str, str]:
         if (link := links.find(text)) is None:
             raise table.refusal(row, f"the model has no pipe or valve {shown(text)}")
         valves[link] = name
-    return valves
+    return FromFile(valves, path)
 
 
 def step_lines(result: Result) -> list[str]:

@@ -55,7 +55,7 @@ def read_readings(network: Network, spec: DataSpec, progress: Progress = silent)
     orders = {table.day_first for table in tables} - {None}
     operations = read_operations(network, spec, clock, orders.pop() if len(orders) == 1 else None)
     sources = tuple(Path(path) for path in (*(file.path for file in spec.files), spec.operations_file) if path)
-    readings = Readings(series, clock, sources, warnings, spec.flow_at_nodes, operations)
+    readings = Readings(series, clock, sources, warnings, spec.flow_at_nodes, operations, spec.sensors_file)
     if spec.operations_file and not any(entry.time <= readings.last.item() for entry in operations):
         unused = f"{sources[-1].name}: it lists no operation up to the last reading, so it changes nothing."
         return dataclasses.replace(readings, warnings=(*warnings, unused))

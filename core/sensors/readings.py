@@ -74,6 +74,7 @@ class Readings:
     warnings: tuple[str, ...] = ()
     flow_at_nodes: bool = False  # flow sensors are at inlet and outlet nodes, as on a pipeline
     operations: tuple[LogEntry, ...] = ()  # in order of time
+    sensors_file: Path | None = None  # the sensor table that they were read by
 
     def of_kind(self, kind: Kind) -> list[Series]:
         return [series for series in self.series if series.sensor.kind is kind]

@@ -221,7 +221,7 @@ def test_what_cannot_be_told(network, readings):
         ({"wave_speed": None}, "Give the wave speed"),
         ({"material": "steel"}, "both the pipe's material and its wall"),
         ({"wave_speed": 5}, "at least 50"),
-        ({"speed": 1000}, "'speed' is not an option"),
+        ({"speed": 1000}, "no option 'speed'"),
         ({"baseline": (2000, 3000)}, "0 samples in the baseline.*from 0 s to 899 s"),
         ({"baseline": (0, 897)}, "3 samples after the baseline"),
         ({"baseline": ("noon", 5)}, "must be a start and an end"),
