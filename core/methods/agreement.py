@@ -13,22 +13,23 @@ from ..network.model import Network
 from ..result import Result, Table
 
 _BESIDE = 100.0  # m; a method votes for its search area and for pipes this near its answer
-_AGREEING = 300.0  # m
+_AGREEING = 300.0  # m along pipes, within which two answers agree: the distance at which BattLeDIM counts a hit
 
 
 def agreement(network: Network, results: Sequence[Result]) -> Result:
     """The first result's leaks, with every pipe scored by the share of the methods that point to it."""
     distances, lead = Distances(network), results[0]
 
-    def reach(result: Result) -> np.ndarray:
+    def distance_from(result: Result) -> np.ndarray:
+        """Each link's distance from the nearest of its leaks, m."""
         links = [network.link_index[leak.pipe] for leak in result.leaks]
         return np.min([np.full(len(network.link_ids), np.inf), *map(distances.from_link, links)], axis=0)
 
-    votes, agreeing, from_lead = np.zeros(len(network.link_ids)), 0, reach(lead)
+    votes, agreeing, from_lead = np.zeros(len(network.link_ids)), 0, distance_from(lead)
     rows: list[tuple[object, ...]] = []
     for result in results:
         area = [network.link_index[pipe] for pipe in result.search_area]
-        votes += ((reach(result) <= _BESIDE) | np.isin(np.arange(len(votes)), area)) / len(results)
+        votes += ((distance_from(result) <= _BESIDE) | np.isin(np.arange(len(votes)), area)) / len(results)
         gaps = [float(from_lead[network.link_index[leak.pipe]]) for leak in result.leaks]
         agreeing += all(gap <= _AGREEING for gap in gaps) if gaps else result.verdict is lead.verdict and not lead.leaks
         head = result.method, result.verdict.value, round(float(network.length[area].sum()))

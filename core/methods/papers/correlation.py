@@ -10,10 +10,14 @@ from ...evidence.evidence import Evidence
 from ...options import option
 from ...progress import Progress, span
 from ...result import Result
-from .groundwork import Groundwork, PaperOptions, unit
+from .answer import Choice, Place, answer, cannot_tell, refusal
+from .frames import unit
+from .problem import PaperOptions, Problem
 
-HIGHLIGHT = 0.98  # of the best score
-_FLAT = 0.005  # spread over mean, below which the loggers all moved alike
+HIGHLIGHT = 0.98  # of the best score; the paper shows the places above it
+_FLAT = 0.005  # standard deviation over mean, below which the loggers all moved alike
+_LEAST_HEAD = 1e-9  # m; rounding
+_BATCHES = 3  # of trials in EPANET, since a confirmed score may fall behind one that is not yet confirmed
 
 
 @dataclass(frozen=True)
@@ -22,49 +26,54 @@ class OneLeakOptions(PaperOptions):
 
 
 def correlation(evidence: Evidence, options: OneLeakOptions, prior: np.ndarray, progress: Progress) -> Result:
-    ground = Groundwork(evidence, "correlation", options, 1, prior)
-    if refusal := ground.refusal() or no_correlation(ground):
-        return refusal
-    groups, matrices = evidence.window.groups, ground.by_group(centred=True)
-    weighted = unit(np.einsum("sg,sgh->sh", ground.step_residuals, matrices[groups.group_of_step]))
-    directions = np.zeros((len(groups), ground.sensors))
-    np.add.at(directions, groups.group_of_step, weighted * groups.steps.weight[:, None] / groups.steps.weight.sum())
+    """Node j scores the mean over the steps k of corr(r(k), s_j(k)), taken across the sensors (equation 4).
+
+    r is the residual and s_j the node's signature. Unless as published, both are whitened first, and the leading
+    nodes' signatures give way to the effect in EPANET of a leak of the fitted size.
+    """
+    problem = Problem.of(evidence, "correlation", options)
+    if refused := refusal(problem) or no_correlation(problem):
+        return refused
+    groups, matrices = problem.window.groups, problem.group_matrices(centred=True)
+    # A group's steps share a signature, so their unit residuals can be summed first.
+    residuals = unit(np.einsum("sg,sgh->sh", problem.step_residuals, matrices[groups.group_of_step]))
+    directions = np.zeros(matrices.shape[:2])
+    np.add.at(directions, groups.group_of_step, residuals * groups.steps.weight[:, None] / groups.steps.weight.sum())
 
     def accumulated(rows: np.ndarray) -> np.ndarray:
         by_group = rows[:, : directions.size].reshape(len(rows), *directions.shape)
         return np.sum([unit(by_group[:, g] @ matrices[g]) @ directions[g] for g in range(len(groups))], axis=0)
 
-    scores, nodes = np.full(len(evidence.network.node_ids), np.nan), correlating(ground)
-    scores[nodes] = accumulated(evidence.window.signatures[nodes])
-    if not options.as_published:
-        confirmed = np.zeros(len(scores), dtype=bool)
-        for batch in range(3):  # a confirmed score may fall behind one that is not yet confirmed
-            leading = nodes[np.argsort(-scores[nodes])[: ground.finalists // 2]]
-            if (leading := leading[~confirmed[leading]]).size:
-                effects = ground.effects([[node] for node in leading], span(progress, batch / 3, (batch + 1) / 3))
-                exact = accumulated(effects)
-                scores[leading], confirmed[leading] = np.where(np.isnan(exact), scores[leading], exact), True
+    scores, nodes = np.full(len(evidence.network.node_ids), np.nan), correlating(problem)
+    scores[nodes] = accumulated(problem.window.signatures[nodes])
+    confirmed = np.zeros(len(scores), dtype=bool)
+    for batch in range(0 if options.as_published else _BATCHES):
+        leading = nodes[np.argsort(-scores[nodes])[: problem.finalist_count // 2]]
+        if (leading := leading[~confirmed[leading]]).size:
+            report = span(progress, batch / _BATCHES, (batch + 1) / _BATCHES)
+            exact = accumulated(problem.trials(problem.least_squares, [[node] for node in leading], report)[1])
+            scores[leading], confirmed[leading] = np.where(np.isnan(exact), scores[leading], exact), True
     best = int(np.nanargmax(scores))
     if scores[best] <= 0:
-        return ground.cannot_tell("no node's signature resembles the residual")
-    at_pipes = ground.at_pipes(scores)
-    area = ground.around(np.flatnonzero(scores >= HIGHLIGHT * scores[best]), at_pipes)
-    return ground.result([(best, ground.adjoining(best, scores.__getitem__))], area, "correlation", (scores, at_pipes))
+        return cannot_tell(problem, "no node's signature resembles the residual")
+    at_pipes, place = problem.at_pipes(scores), Place(best, problem.adjoining(best, scores.__getitem__))
+    area = problem.around(np.flatnonzero(scores >= HIGHLIGHT * scores[best]), at_pipes)
+    return answer(problem, Choice([place], area, "correlation", scores, at_pipes))
 
 
-def no_correlation(ground: Groundwork) -> Result | None:
+def no_correlation(problem: Problem) -> Result | None:
     """Correlation compares how the loggers differ, so it needs some that do."""
-    if ground.loggers < 3:
-        return ground.cannot_tell("a correlation needs at least three pressure loggers")
-    if _flat(ground.mean_heads()) or not len(correlating(ground)):
-        return ground.cannot_tell("the pressure changed equally at all of them, which correlates with no place")
+    if problem.logger_count < 3:  # any two points correlate perfectly
+        return cannot_tell(problem, "a correlation needs at least three pressure loggers")
+    if _flat(problem.mean_heads(problem.window.residual)) or not len(correlating(problem)):
+        return cannot_tell(problem, "the pressure changed equally at all of them, which correlates with no place")
     return None
 
 
-def correlating(ground: Groundwork) -> np.ndarray:
+def correlating(problem: Problem) -> np.ndarray:
     """The candidate nodes whose signature is not the same at every logger."""
-    return ground.candidates[~_flat(ground.mean_heads(ground.evidence.window.signatures)[ground.candidates])]
+    return problem.candidates[~_flat(problem.mean_heads(problem.window.signatures[problem.candidates]))]
 
 
 def _flat(heads: np.ndarray) -> np.ndarray:
-    return heads.std(axis=-1) <= _FLAT * np.abs(heads.mean(axis=-1)) + 1e-9
+    return heads.std(axis=-1) <= _FLAT * np.abs(heads.mean(axis=-1)) + _LEAST_HEAD

@@ -12,13 +12,22 @@ import numpy as np
 from ...errors import MissingPackage
 from ...options import option
 from ...progress import Progress
-from .groundwork import Frame, unit
+from ...result import Table
+from .frames import Frame, unit
 from .search import SearchOptions
 
 Fitness = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """From nodes and flows, each (population, leaks), to a fitness for each member."""
 
-_NEIGHBOURS = 12
+_ALIKE = 0.03  # distance d between unit signatures that share a group: a cosine of 1 - d²/2 = 0.9995
+_AXES = 24  # principal axes of the signatures that are kept, since a k-d tree slows in many dimensions
+# The search's own settings. They bear on how fast it converges, and not on what it seeks.
+_NEIGHBOURS = 12  # most similar groups, among which a leak may step
+_PARENTS = 5  # one member in this many breeds
+_ELITE = 2  # members that pass on unchanged
+_CROSSOVER = 0.3  # chance that a leak comes from the second parent
+_JUMP, _STEP = 0.15, 0.4  # chances that a leak moves to any group, and to a neighbour
+_RESIZE = 0.2  # of the largest coefficient: the standard deviation of the boldest change of size
 _QUIET = logging.getLogger(f"{__name__}.pygad")
 _ONE_AT_A_TIME = threading.Lock()  # pygad draws on numpy's global generator
 
@@ -38,16 +47,17 @@ class SignatureGroups:
     neighbours: np.ndarray  # (groups, k) the most similar groups
 
     @classmethod
-    def find(cls, frame: Frame, nodes: np.ndarray) -> SignatureGroups:
+    def find(cls, frame: Frame, nodes: np.ndarray, *, merge: bool = True) -> SignatureGroups:
+        """Without `merge`, only identical signatures share a group."""
         from scipy.spatial import cKDTree
 
         directions = unit(frame.signatures[nodes])
-        points = directions @ np.linalg.eigh(directions.T @ directions)[1][:, -24:]
+        points = directions @ np.linalg.eigh(directions.T @ directions)[1][:, -_AXES:]
         tree, of_node = cKDTree(points), np.full(len(frame.signatures), -1)
         leaders: list[int] = []
         for index, node in enumerate(nodes):
             if of_node[node] < 0:
-                alike = nodes[tree.query_ball_point(points[index], 0.03)]  # a correlation of 0.9995
+                alike = nodes[tree.query_ball_point(points[index], _ALIKE if merge else 0.0)]
                 of_node[alike[of_node[alike] < 0]] = len(leaders)
                 leaders.append(index)
         nearest = cKDTree(points[leaders]).query(points[leaders], list(range(1, min(_NEIGHBOURS, len(leaders)) + 1)))[1]
@@ -76,7 +86,7 @@ def evolve(
     progress: Progress,
     founders: np.ndarray | None = None,
 ) -> Evolved:
-    """One run. `founders` are genes to start from, beside random ones."""
+    """One run, with flows up to `largest` (nodes,) m3/s. `founders` are genes to start from, beside random ones."""
     try:
         import pygad
     except ImportError as error:
@@ -90,17 +100,17 @@ def evolve(
     def cross(parents: np.ndarray, shape: tuple[int, int], _: Any) -> np.ndarray:
         # A node and its coefficient travel together.
         mothers, fathers = (parents[generator.integers(len(parents), size=shape[0])] for _ in range(2))
-        return np.where(np.tile(generator.random((shape[0], slots)) < 0.3, 2), fathers, mothers)
+        return np.where(np.tile(generator.random((shape[0], slots)) < _CROSSOVER, 2), fathers, mothers)
 
     def mutate(genes: np.ndarray, _: Any) -> np.ndarray:
         shape, group = (len(genes), slots), genes[:, :slots].astype(int)
         near = groups.neighbours[group, generator.integers(groups.neighbours.shape[1], size=shape)]
         dice = generator.random(shape)
         genes[:, :slots] = np.select(
-            [dice < 0.15, dice < 0.55], [generator.integers(len(groups.leaders), size=shape), near], group
+            [dice < _JUMP, dice < _JUMP + _STEP], [generator.integers(len(groups.leaders), size=shape), near], group
         )
         genes[:, slots:] = np.clip(
-            genes[:, slots:] + generator.normal(size=shape) * 0.2 * generator.random(shape) ** 2, 0.0, 1.0
+            genes[:, slots:] + generator.normal(size=shape) * _RESIZE * generator.random(shape) ** 2, 0.0, 1.0
         )
         return genes
 
@@ -112,13 +122,13 @@ def evolve(
     with _ONE_AT_A_TIME:
         search = pygad.GA(
             num_generations=options.generations,
-            num_parents_mating=max(size // 5, 2),
+            num_parents_mating=max(size // _PARENTS, 2),
             initial_population=population,
             fitness_func=lambda _, genes, __: fitness(*decode(np.atleast_2d(genes))).tolist(),
             fitness_batch_size=size,
             crossover_type=cross,
             mutation_type=mutate,
-            keep_elitism=2,
+            keep_elitism=_ELITE,
             on_generation=lambda run: progress(run.generations_completed / options.generations, "Evolving"),
             random_seed=int(generator.integers(2**31)),
             suppress_warnings=True,
@@ -131,6 +141,12 @@ def evolve(
     return Evolved(
         genes[order], *decode(genes[order]), final[order], np.array(search.best_solutions_fitness, dtype=float)
     )
+
+
+def convergence_table(curves: dict[str, np.ndarray]) -> Table:
+    """From curves over the generations, by name."""
+    rows = enumerate(np.column_stack(list(curves.values())).tolist())
+    return Table("Convergence", ("generation", *curves), tuple((index, *row) for index, row in rows), plot=True)
 
 
 _QUIET.addHandler(logging.NullHandler())

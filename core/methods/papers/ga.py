@@ -2,81 +2,77 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import linalg
 
 from ...evidence.evidence import Evidence
 from ...progress import Progress, span
 from ...replay.steps import label_rows
-from ...result import Result, Table
+from ...result import Result
 from ...units import HOUR
+from .answer import Choice, answer, refusal
 from .correlation import correlating, no_correlation
-from .evolution import Fitness, GeneticOptions, SignatureGroups, evolve
-from .groundwork import Groundwork, unit
-from .search import confirmed_places, largest_flows, superposed
+from .evolution import Fitness, GeneticOptions, SignatureGroups, convergence_table, evolve
+from .frames import Frame
+from .problem import Problem
+from .search import confirmed_places, largest_flows, leaking, slot_warnings, superposed
 
-_MOST_RUNS = 24  # a longer window is cut into this many stretches
-_REAL_SHARE = 0.1  # of a winning set's flow; a smaller slot is empty
+_MOST_RUNS = 24  # the paper's day of hourly runs; a longer window is cut into this many stretches
+_HOTSPOT = 2  # wins from which a place is in the search area; one may be chance
 
 
 def ga(evidence: Evidence, options: GeneticOptions, prior: np.ndarray, progress: Progress) -> Result:
-    ground = Groundwork(evidence, "ga", options, options.leaks, prior)
-    if refusal := ground.refusal() or no_correlation(ground):
-        return refusal
-    generator, steps = np.random.default_rng(options.seed), evidence.window.groups
-    blocks = linalg.block_diag(*ground.by_group(centred=True))
-    frame = ground.frame(np.vstack([blocks, np.zeros((len(ground.residual) - len(blocks), len(blocks)))]))
-    groups, largest = SignatureGroups.find(frame, correlating(ground)), largest_flows(ground, options)
+    """Maximise corr(r, sum of q_i s_i) over the leaks' nodes and flows q_i (equation 7), for each hour's residual r.
 
-    hours = label_rows(steps.steps.clock // HOUR)
-    runs = min(hours.max() + 1, _MOST_RUNS)
+    A node scores the share of the hours that it wins. A last run, from those winners, pools the window for the answer.
+    """
+    problem = Problem.of(evidence, "ga", options)
+    if refused := refusal(problem) or no_correlation(problem):
+        return refused
+    generator, matrices = np.random.default_rng(options.seed), problem.group_matrices(centred=True)
+    frame = Frame.of(problem.window, linalg.block_diag(*matrices))
+    groups, largest = SignatureGroups.find(frame, correlating(problem)), largest_flows(problem, options)
+
+    hours = list(_hourly_frames(problem, frame))
     wins, hourly = np.zeros(len(largest)), []
-    for run in range(runs):
-        # Where a pump switched within the hour, the regime that lasted longest stands for it.
-        members = hours * runs // (hours.max() + 1) == run
-        group = int(np.bincount(steps.group_of_step[members], steps.steps.weight[members]).argmax())
-        members &= steps.group_of_step == group
-        columns = slice(group * ground.sensors, (group + 1) * ground.sensors)
-        residual = steps.steps.weight[members] @ ground.step_residuals[members] @ blocks[columns, columns]
-        report = span(progress, 0.85 * run / runs, 0.85 * (run + 1) / runs)
-        found = evolve(
-            groups, largest, _correlation(frame.signatures[:, columns], residual), options, generator, report
-        )
-        wins[found.nodes[0][found.flows[0] >= _REAL_SHARE * found.flows[0].sum()]] += 1 / runs
+    for run, hour in enumerate(hours):
+        report = span(progress, 0.85 * run / len(hours), 0.85 * (run + 1) / len(hours))
+        found = evolve(groups, largest, _correlation(hour), options, generator, report)
+        wins[found.nodes[0][leaking(found.flows[0])]] += 1
         hourly.append(found)
 
     founders = np.array([found.genes[0] for found in hourly])
-    whole = evolve(
-        groups,
-        largest,
-        _correlation(frame.signatures, frame.data),
-        options,
-        generator,
-        span(progress, 0.85, 0.9),
-        founders,
-    )
-    places = confirmed_places(
-        ground,
-        frame,
-        whole.nodes,
-        lambda effects: unit(effects) @ unit(frame.data),
-        options.leaks,
-        span(progress, 0.9, 1),
-    )
-    at_nodes = groups.shared(wins)
-    at_pipes = ground.at_pipes(at_nodes)
-    hotspots = np.append(np.flatnonzero(at_nodes >= min(2 / runs, 1.0) - 1e-9), [node for node, _ in places])
-    curves = zip(np.mean([found.history for found in hourly], axis=0).tolist(), whole.history.tolist())
-    convergence = Table(
-        "Convergence",
-        ("generation", "correlation, mean of the hourly runs", "correlation, whole window"),
-        tuple((generation, *pair) for generation, pair in enumerate(curves)),
-        plot=True,
-    )
-    area = ground.around(hotspots, at_pipes)
-    return ground.result(places, area, "share of hourly wins", (at_nodes, at_pipes), {"convergence": convergence})
+    whole = evolve(groups, largest, _correlation(frame), options, generator, span(progress, 0.85, 0.9), founders)
+    places = confirmed_places(problem, frame, whole.nodes, frame.cosine, span(progress, 0.9, 1))
+    wins = groups.shared(wins)
+    at_nodes = wins / len(hours)
+    at_pipes = problem.at_pipes(at_nodes)
+    hotspots = np.append(np.flatnonzero(wins >= min(_HOTSPOT, len(hours))), [place.node for place in places])
+    curves = {
+        "correlation, mean of the hourly runs": np.mean([found.history for found in hourly], axis=0),
+        "correlation, whole window": whole.history,
+    }
+    area, tables = problem.around(hotspots, at_pipes), {"convergence": convergence_table(curves)}
+    warnings = slot_warnings(places, options)
+    return answer(problem, Choice(places, area, "share of hourly wins", at_nodes, at_pipes, tables, warnings))
 
 
-def _correlation(signatures: np.ndarray, residual: np.ndarray) -> Fitness:
-    direction = unit(residual)
-    return lambda nodes, flows: unit(superposed(signatures, nodes, flows)) @ direction
+def _hourly_frames(problem: Problem, whole: Frame) -> Iterator[Frame]:
+    """Each hour's own residual, with the signatures of its group."""
+    groups, sensors = problem.window.groups, problem.window.channels.sensor_count
+    hours, weight = label_rows(groups.steps.clock // HOUR), groups.steps.weight
+    runs = min(hours.max() + 1, _MOST_RUNS)
+    for run in range(runs):
+        # Where a pump switched within the hour, the regime that lasted longest stands for it.
+        members = hours * runs // (hours.max() + 1) == run
+        group = int(np.bincount(groups.group_of_step[members], weight[members]).argmax())
+        members &= groups.group_of_step == group
+        columns = slice(group * sensors, (group + 1) * sensors)
+        residual = weight[members] @ problem.step_residuals[members] @ whole.matrix[columns, columns]
+        yield Frame(whole.matrix[:, columns], whole.signatures[:, columns], residual)
+
+
+def _correlation(frame: Frame) -> Fitness:
+    return lambda nodes, flows: frame.cosine(superposed(frame.signatures, nodes, flows))

@@ -8,15 +8,21 @@ import numpy as np
 
 from ...errors import InputError
 from ...evidence.evidence import Evidence
+from ...inference.linearised import PRESSURE_RANGE
 from ...network.graph import nearest_of
 from ...options import option
 from ...progress import Progress, span
-from ...result import Result, Table
-from .evolution import GeneticOptions, SignatureGroups, evolve
-from .groundwork import Groundwork
-from .search import confirmed_places, largest_flows, squared_misfit, superposed
+from ...result import Result
+from .answer import Choice, answer, cannot_tell, refusal
+from .evolution import Fitness, GeneticOptions, SignatureGroups, convergence_table, evolve
+from .frames import Frame, head_frame
+from .problem import Problem
+from .search import confirmed_places, largest_flows, leaking, slot_warnings, superposed
 
-_RUNS = 10
+_RUNS = 10  # from different random starts, since one may end in a local minimum
+_NEAR_BEST = 0.95  # score from which a node is in the search area
+_LEAST_HEAD = 1.0  # m; errors are not taken relative to a smaller head
+_PENALTY = 1e3  # times the error with no leak, so that a set that breaks a constraint never wins
 
 
 @dataclass(frozen=True)
@@ -27,60 +33,65 @@ class HeadOptions(GeneticOptions):
 
 
 def ga_heads(evidence: Evidence, options: HeadOptions, prior: np.ndarray, progress: Progress) -> Result:
-    ground = Groundwork(evidence, "ga-heads", options, options.leaks, prior)
-    nodes = _searched(ground, options.zone)
-    if refusal := ground.refusal():
-        return refusal
+    """Minimise the mean over steps and loggers of ((H_model - H_read) / H_read)², over nodes and coefficients.
+
+    Unless as published, chi-squared takes that error's place. A node scores the least error found, over the least with
+    a leak at that node.
+    """
+    problem = Problem.of(evidence, "ga-heads", options)
+    nodes = _searched(problem, options.zone)
+    if refused := refusal(problem):
+        return refused
     if not len(nodes):
-        return ground.cannot_tell("no node to be searched has a positive pressure")
-    window, generator = evidence.window, np.random.default_rng(options.seed)
-    heads = np.nanmean(window.groups.steps.values[:, : ground.loggers], axis=0)
-    relative = 1 / np.maximum(np.abs(np.nan_to_num(heads)), 1.0) / np.sqrt(ground.loggers)
-    frame = ground.frame(ground.unweighted(relative) if options.as_published else ground.weighted())
-    groups, largest = SignatureGroups.find(frame, nodes), largest_flows(ground, options)
-    drops = ground.mean_heads(evidence.window.signatures)
-    pressures = window.root_pressure[window.channels.loggers] ** 2
-    penalty = 1e3 * frame.data @ frame.data
-
-    def fitness(nodes: np.ndarray, flows: np.ndarray) -> np.ndarray:
-        repeated = (np.diff(np.sort(nodes, axis=1), axis=1) == 0).any(axis=1)
-        drained = (pressures + superposed(drops, nodes, flows) <= 0).any(axis=1)
-        return -squared_misfit(frame, superposed(frame.signatures, nodes, flows)) - penalty * (repeated | drained)
-
+        return cannot_tell(problem, "no node to be searched has a positive pressure")
+    frame = _relative_head_frame(problem) if options.as_published else problem.least_squares
+    groups = SignatureGroups.find(frame, nodes, merge=not options.as_published)  # this paper searches every node
+    largest, fitness = largest_flows(problem, options), _fitness(problem, frame)
+    generator = np.random.default_rng(options.seed)
     runs = [
         evolve(groups, largest, fitness, options, generator, span(progress, 0.9 * run / _RUNS, 0.9 * (run + 1) / _RUNS))
         for run in range(_RUNS)
     ]
-    sets, errors = np.vstack([run.nodes for run in runs]), -np.concatenate([run.fitness for run in runs])
-    order = np.argsort(errors, kind="stable")
-    places = confirmed_places(
-        ground,
-        frame,
-        sets[order],
-        lambda effects: -squared_misfit(frame, effects),
-        options.leaks,
-        span(progress, 0.9, 1),
-    )
-    flows = np.vstack([run.flows for run in runs])
+    sets, flows = np.vstack([run.nodes for run in runs]), np.vstack([run.flows for run in runs])
+    errors = -np.concatenate([run.fitness for run in runs])
+    ranked = sets[np.argsort(errors, kind="stable")]
+    places = confirmed_places(problem, frame, ranked, lambda each: -frame.squared_error(each), span(progress, 0.9, 1))
     least = np.full(len(largest), np.inf)
-    np.minimum.at(least, sets, np.where(flows >= 0.1 * flows.sum(axis=1, keepdims=True), errors[:, None], np.inf))
-    at_nodes = groups.shared(errors.min() / np.maximum(least, 1e-300))
-    at_pipes = ground.at_pipes(at_nodes)
-    area = ground.around(np.append(np.flatnonzero(at_nodes >= 0.95), [node for node, _ in places]), at_pipes)
+    np.minimum.at(least, sets, np.where(leaking(flows), errors[:, None], np.inf))
+    at_nodes = groups.shared(errors.min() / np.maximum(least, np.finfo(float).tiny))
+    at_pipes = problem.at_pipes(at_nodes)
+    hotspots = np.append(np.flatnonzero(at_nodes >= _NEAR_BEST), [place.node for place in places])
     histories = -np.array([run.history for run in runs])
-    curves = zip(histories.min(axis=0).tolist(), np.median(histories, axis=0).tolist())
-    convergence = Table(
-        "Convergence",
-        ("generation", "error, best run", "error, median run"),
-        tuple((generation, *pair) for generation, pair in enumerate(curves)),
-        plot=True,
-    )
-    return ground.result(places, area, "least error over its own", (at_nodes, at_pipes), {"convergence": convergence})
+    curves = {"error, best run": histories.min(axis=0), "error, median run": np.median(histories, axis=0)}
+    area, tables = problem.around(hotspots, at_pipes), {"convergence": convergence_table(curves)}
+    warnings = slot_warnings(places, options)
+    choice = Choice(places, area, "least error over its own", at_nodes, at_pipes, tables, warnings)
+    return answer(problem, choice, sized_in=frame)
 
 
-def _searched(ground: Groundwork, zone: str | None) -> np.ndarray:
-    network, window = ground.evidence.network, ground.evidence.window
-    nodes = ground.candidates[window.root_pressure[ground.candidates] > 1.0]
+def _relative_head_frame(problem: Problem) -> Frame:
+    heads = np.nanmean(problem.window.groups.steps.values[:, : problem.logger_count], axis=0)
+    return head_frame(problem.window, 1 / np.fmax(np.abs(heads), _LEAST_HEAD) / np.sqrt(problem.logger_count))
+
+
+def _fitness(problem: Problem, frame: Frame) -> Fitness:
+    """Minus the error, under the paper's constraints: no node twice, and no pressure below zero."""
+    window = problem.window
+    drops, pressures = problem.mean_heads(window.signatures), window.linear.pressure[window.channels.loggers]
+    penalty = _PENALTY * frame.residual @ frame.residual
+
+    def fitness(nodes: np.ndarray, flows: np.ndarray) -> np.ndarray:
+        repeated = (np.diff(np.sort(nodes, axis=1), axis=1) == 0).any(axis=1)
+        drained = (pressures + superposed(drops, nodes, flows) <= 0).any(axis=1)
+        return -frame.squared_error(superposed(frame.signatures, nodes, flows)) - penalty * (repeated | drained)
+
+    return fitness
+
+
+def _searched(problem: Problem, zone: str | None) -> np.ndarray:
+    """The candidates that are under pressure and, if a `zone` is named, nearest to its logger."""
+    network, window = problem.evidence.network, problem.window
+    nodes = problem.candidates[window.linear.pressure[problem.candidates] > PRESSURE_RANGE[0]]
     if not zone:
         return nodes
     loggers = [network.node_ids[node] for node in window.channels.loggers]
