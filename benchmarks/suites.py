@@ -37,27 +37,32 @@ def variants(suite):
     """Each run's method and options, by label."""
     runs = {method: (method, {"leaks": 1} if suite == "battledim-2018" else {}) for method in METHODS}
     if suite == "ltown-single":
-        runs.update({f"{method} as published": (method, {"as_published": True}) for method in METHODS[1:3]})
+        runs.update({f"{method} as published": (method, {"as_published": True}) for method in METHODS[1:]})
     return runs
 
 
-def score_suite(suite):
+def score_suite(suite, part=slice(None), matching="", workers=None):
+    """The figures for a `part` of the suite's cases, of the runs whose label holds `matching`."""
     scorer, described, folder = runpy.run_path(str(SHARED / "score.py")), read_suite(suite), SHARED / "cases" / suite
     network, cases, figures = scorer["Network"](folder / described["model"]), described["cases"], {}
-    with tempfile.TemporaryDirectory() as out, ProcessPoolExecutor() as pool:
-        list(pool.map(run_case, repeat(suite), range(len(cases)), repeat(out)))
-        for label in variants(suite):
-            runs = [(case, Path(out, label, str(index))) for index, case in enumerate(cases)]
+    indices, chosen = (
+        range(len(cases))[part],
+        {label: run for label, run in variants(suite).items() if matching in label},
+    )
+    with tempfile.TemporaryDirectory() as out, ProcessPoolExecutor(workers) as pool:
+        list(pool.map(run_case, repeat(suite), indices, repeat(chosen), repeat(out)))
+        for label in chosen:
+            runs = [(cases[index], Path(out, label, str(index))) for index in indices]
             with contextlib.redirect_stderr(io.StringIO()):
                 figures[f"{suite}, {label}"] = scorer["score_locate"](lambda _: network, runs, folder)
-                if suite == "ltown-multi" and label in METHODS[3:]:  # two leaks is their default
+                if suite == "ltown-multi" and label in METHODS[3:] and part == slice(None):  # two leaks, their default
                     figures[f"{suite} 01-10, {label}"] = scorer["score_locate"](lambda _: network, runs[:10], folder)
     return figures
 
 
-def run_case(suite, index, out):
+def run_case(suite, index, runs, out):
     evidence = build_evidence(*load_case(suite, index))
-    for label, (method, options) in variants(suite).items():
+    for label, (method, options) in runs.items():
         write_result(run_method(evidence, method, method_options(method, **options)), Path(out, label, str(index)))
 
 

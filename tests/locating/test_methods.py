@@ -32,7 +32,7 @@ def metres(network, pipe, leak):
 def test_every_method_finds_one_leak_and_no_more_and_its_result_survives_saving(evidence, method, tmp_path):
     result = run(evidence[1], method)
     assert result.verdict is Verdict.LEAK
-    assert metres(evidence[1].network, "h4_4", result.leaks[0]) <= 240
+    assert metres(evidence[1].network, "h4_4", result.leaks[0]) <= 120
     assert sum(leak.flow_m3h for leak in result.leaks) == pytest.approx(8, rel=0.15)
     assert list(result.pipe_scores.values()) == sorted(result.pipe_scores.values(), reverse=True)
     assert {leak.pipe for leak in result.leaks} <= set(result.search_area)
@@ -50,7 +50,7 @@ def test_no_method_invents_a_leak(evidence, method):
 @pytest.mark.parametrize("method", ["bayes", "ga", "ga-heads", "monte-carlo"])
 def test_two_leaks_are_told_apart_and_a_seed_repeats_the_answer(evidence, method):
     result, network = run(evidence[2], method, seed=5), evidence[2].network
-    assert [metres(network, pipe, leak) <= 240 for pipe, leak in zip(("h4_1", "h1_5"), result.leaks)] == [True, True]
+    assert [metres(network, pipe, leak) <= 120 for pipe, leak in zip(("h4_1", "h1_5"), result.leaks)] == [True, True]
     assert run(evidence[2], method, seed=5).pipe_scores == pytest.approx(result.pipe_scores, abs=1e-6)
     assert any("there may be more" in warning for warning in result.warnings) == (method != "bayes")
 
@@ -101,7 +101,7 @@ def test_published_forms_work_where_the_model_is_right(lab, method):
     network, world = lab.village(), dataclasses.replace(EXACT, pressure_noise=0.002)
     readings = lab.logged(network, {"h4_4": 4}, world=world)
     result = locate(network, readings, method, lab.timing, as_published=True, leaks=1, **QUICK.get(method, {}))
-    assert metres(network, "h4_4", result.leaks[0]) <= 240
+    assert metres(network, "h4_4", result.leaks[0]) <= 120
 
 
 def test_a_zone_confines_ga_heads(evidence):
