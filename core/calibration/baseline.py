@@ -1,4 +1,4 @@
-"""What calibration, training and detection all start from: sound readings, a leak-free period, and its steps."""
+"""What calibration, training and detection all start from: screened readings, a leak-free period, and its steps."""
 
 from __future__ import annotations
 
@@ -21,6 +21,8 @@ from ..sensors.readings import Clock, Readings
 from ..sensors.screening import screened_readings
 from ..timing import Period, Timing
 from ..units import HOUR
+
+_REASONS = 3  # warnings that are quoted to say why no pressure is left
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,7 @@ def choose_baseline(network: Network, readings: Readings, timing: Timing | None,
     timing = timing or Timing()
     usable, warnings = screened_readings(network, readings)
     if pressures and not len(Channels(network, usable).loggers):
-        raise InputError(" ".join(["Pressure readings from at least one junction are needed.", *warnings[-3:]]))
+        raise InputError(" ".join(["Pressure readings from at least one junction are needed.", *warnings[-_REASONS:]]))
     start, whole, period = model_start(network, usable, timing), whole_record(usable), timing.baseline
     if period and usable.clock is Clock.SNAPSHOT:
         raise InputError("A snapshot has no times, so it takes no baseline.")

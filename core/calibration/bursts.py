@@ -8,6 +8,7 @@ hour with the day before it. So the method looks back over a record, and does no
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import Enum
 from pathlib import Path
 from typing import Any
 
@@ -28,13 +29,23 @@ from .baseline import choose_baseline, hourly_means, infer_unmetered
 from .nodal import PRIOR_WEIGHT, condition_labels, sensor_scales
 from .report import Report, clock_text, write_report
 
-_CONDITIONS = 8
+_CONDITIONS = 8  # regimes times levels of demand, each with its own Jacobian
 _LINEARISED = 40  # conditions at most; rarer ones borrow the commonest one's Jacobian
 _USUAL = 30 * 24  # hours over which the ordinary size of a step is judged
-_LEAST_SPREAD = 5e-4  # m
+_LEAST_SD = 5e-4  # m, of an ordinary step, so that readings with no noise do not make every step a burst
+_SD_PER_MEDIAN = 1.48  # a normal variable's standard deviation over its median absolute value
+_COMPLETE = 0.75  # of the hours compared must have readings
+_SHORTEST_RECORD = 3  # times the hours compared: before a step, after it, and something ordinary
 _LEAK_LIKE = 0.7  # cosine with the best leak signature
 _UNDONE = 0.7  # cosine between a repair and its burst
-_GROWTH = 0.5, 3.0  # least and most size of a repair's step over its burst's
+_GROWTH = 0.5, 3.0  # least and most size of a repair's step over its burst's, since leaks grow
+_REPAIR_FAVOURED = 0.05  # cosine by which a new leak must fit better than a running burst's repair
+
+
+class StepKind(str, Enum):
+    BURST = "burst"
+    REPAIR = "repair"  # of a leak whose start was not seen
+    OTHER = "other step"
 
 
 @dataclass(frozen=True)
@@ -54,6 +65,18 @@ class Bursts(Report):
     loggers: tuple[str, ...]
     hours: np.ndarray  # the start of each, s since 1970
     residuals: np.ndarray  # (hours, loggers) m, less the baseline's; NaN where unknown
+
+
+@dataclass
+class _Event:
+    """A row of the table `bursts`."""
+
+    logger: str
+    kind: StepKind
+    start: str | None
+    end: str | None
+    step_m: float
+    score: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +102,8 @@ def detect_bursts(
     with baseline.replay() as replay:
         baseline.steps(replay)  # refuses an empty baseline
         steps = replay.steps([baseline.period, whole_record(baseline.readings)], baseline.model_start)
-        if np.ptp(steps.clock) < 3 * settings.hours * HOUR:
-            raise InputError(f"Finding a step needs at least {3 * settings.hours} hours of readings.")
+        if np.ptp(steps.clock) < _SHORTEST_RECORD * settings.hours * HOUR:
+            raise InputError(f"Finding a step needs at least {_SHORTEST_RECORD * settings.hours} hours of readings.")
         infer_unmetered(replay, steps, span(progress, 0.1, 0.25))
         at_steps, signatures = calibration_residuals(replay, steps, span(progress, 0.25, 0.95))
         loggers = tuple(network.node_ids[node] for node in replay.channels.loggers)
@@ -88,15 +111,13 @@ def detect_bursts(
     hours = np.arange(present[0], present[-1] + 1, HOUR)
     residuals = np.full((len(hours), len(loggers)), np.nan)
     residuals[np.searchsorted(hours, present)] = means
-    rows = _events(_find_steps(residuals, settings), signatures, loggers, hours)
-    started = [row for row in rows if row[1] == "burst"]
+    events = _events(_find_steps(residuals, settings), signatures, loggers, hours)
     summary = "No burst stands out in the calibration residuals."
-    if started:
-        running = sum(row[3] is None for row in started)
-        summary = (
-            f"Bursts found: {len(started)}. Not seen to be repaired: {running}. The latest began {started[-1][2]}."
-        )
-    table = Table("Bursts", ("logger", "kind", "start", "end", "step_m", "score"), tuple(map(tuple, rows)))
+    if started := [event for event in events if event.kind is StepKind.BURST]:
+        running, latest = sum(event.end is None for event in started), started[-1].start
+        summary = f"Bursts found: {len(started)}. Not seen to be repaired: {running}. The latest began {latest}."
+    rows = tuple((each.logger, each.kind.value, each.start, each.end, each.step_m, each.score) for each in events)
+    table = Table("Bursts", ("logger", "kind", "start", "end", "step_m", "score"), rows)
     record = run_record(network, readings, settings, baseline=baseline.period)
     cells = np.where(np.isnan(means), np.array(None), means.round(4)).tolist()
     series = Table("Residuals (m)", ("time", *loggers), tuple((clock_text(h), *row) for h, row in zip(present, cells)))
@@ -146,48 +167,46 @@ def _departures(steps: Steps, labels: np.ndarray, raw: np.ndarray) -> np.ndarray
 
 
 def _find_steps(residuals: np.ndarray, options: ResidualOptions) -> list[_Step]:
+    """The hours at which the mean of `residuals` (hours, loggers) after, less the mean before, peaks and stands out."""
     import pandas as pd
     from scipy.signal import find_peaks
 
     width = options.hours
     changes = pd.DataFrame(residuals).diff(width)  # like hours are compared, so that gaps let no daily cycle in
-    sizes = changes.rolling(width, min_periods=int(np.ceil(0.75 * width))).mean().shift(1 - width)
+    sizes = changes.rolling(width, min_periods=int(np.ceil(_COMPLETE * width))).mean().shift(1 - width)
     # Bursts are rare, so the median step is an ordinary one; the noise of single hours bounds it from below.
-    ordinary = 1.48 * sizes.abs().rolling(_USUAL, min_periods=1, center=True).median().to_numpy()
-    jitter = 1.48 * pd.DataFrame(residuals).diff().abs().median().to_numpy() / np.sqrt(width)
+    ordinary = _SD_PER_MEDIAN * sizes.abs().rolling(_USUAL, min_periods=1, center=True).median().to_numpy()
+    jitter = _SD_PER_MEDIAN * pd.DataFrame(residuals).diff().abs().median().to_numpy() / np.sqrt(width)
     size = np.nan_to_num(sizes.to_numpy())
-    score = size / np.fmax(np.fmax(ordinary, jitter), _LEAST_SPREAD)
+    score = size / np.fmax(np.fmax(ordinary, jitter), _LEAST_SD)
     peaks = find_peaks(np.append(np.linalg.norm(score, axis=1), 0.0), distance=width)[0]
     return [_Step(hour, size[hour], score[hour]) for hour in peaks if np.abs(score[hour]).max() >= options.threshold]
 
 
-def _events(steps: list[_Step], signatures: np.ndarray, loggers: tuple[str, ...], hours: np.ndarray) -> list[list[Any]]:
-    """A row for each burst, with the step that undoes it as its end; and for each step that no new leak explains."""
-    rows: list[list[Any]] = []
-    running: list[tuple[_Step, list[Any]]] = []
+def _events(steps: list[_Step], signatures: np.ndarray, loggers: tuple[str, ...], hours: np.ndarray) -> list[_Event]:
+    """Each burst, with the step that undoes it as its end; and each step that no new leak explains."""
+    events: list[_Event] = []
+    running: list[tuple[_Step, _Event]] = []
     for step in steps:
         weights = np.divide(step.score, step.size, out=np.zeros(len(loggers)), where=step.size != 0)
         likeness = _cosines(signatures, step, weights)
         reversed_sizes = np.array([-burst.size for burst, _ in running]).reshape(-1, len(loggers))
         growth = np.linalg.norm(step.score) / np.maximum(np.linalg.norm(reversed_sizes * weights, axis=1), 1e-30)
         undone = _cosines(reversed_sizes, step, weights) * ((growth > _GROWTH[0]) & (growth < _GROWTH[1]))
-        if len(undone) and undone.max() > max(_UNDONE, likeness.max() - 0.05):
-            running.pop(int(undone.argmax()))[1][3] = clock_text(hours[step.hour])
+        if len(undone) and undone.max() > max(_UNDONE, likeness.max() - _REPAIR_FAVOURED):
+            running.pop(int(undone.argmax()))[1].end = clock_text(hours[step.hour])
             continue
-        kind = (
-            "other step"
-            if np.abs(likeness).max() < _LEAK_LIKE
-            else "burst"
-            if likeness.max() >= -likeness.min()
-            else "repair"
-        )
-        logger = int(step.score.argmin() if kind == "burst" else np.abs(step.score).argmax())
-        when = (None, clock_text(hours[step.hour])) if kind == "repair" else (clock_text(hours[step.hour]), None)
+        kind = StepKind.BURST if likeness.max() >= -likeness.min() else StepKind.REPAIR
+        if np.abs(likeness).max() < _LEAK_LIKE:
+            kind = StepKind.OTHER
+        logger = int(step.score.argmin() if kind is StepKind.BURST else np.abs(step.score).argmax())
+        when = clock_text(hours[step.hour])
+        start, end = (None, when) if kind is StepKind.REPAIR else (when, None)
         size, score = round(float(step.size[logger]), 4), round(float(np.abs(step.score).max()), 1)
-        rows.append([loggers[logger], kind, *when, size, score])
-        if kind != "repair":
-            running.append((step, rows[-1]))
-    return rows
+        events.append(_Event(loggers[logger], kind, start, end, size, score))
+        if kind is not StepKind.REPAIR:
+            running.append((step, events[-1]))
+    return events
 
 
 def _cosines(patterns: np.ndarray, step: _Step, weights: np.ndarray) -> np.ndarray:

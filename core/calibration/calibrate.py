@@ -29,7 +29,8 @@ from .offsets import less_offsets, reads_alike, sensor_table
 from .report import Report, write_report
 
 MODEL_FILE, SENSOR_FILE, REPORT_FILE = "calibrated.inp", "sensors.csv", "calibration.json"
-_POOR_PATTERNS = 0.08
+_POOR_PATTERNS = 0.08  # RMS error of the zones' demand over its RMS, from which the patterns deserve a warning
+_WORSE, _WORSE_BY = 1.02, 1e-4  # times the RMSE before, plus m or m3/h: more than the rounding of the saved model
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ def calibrate(
 
     tables = {"fit": fit_table(before, after), **outcome.tables, **change_tables(network, outcome.network)}
     tables["offsets"] = Table("Logger offsets", ("logger", "reads_too_high_m"), tuple(offsets.items()))
-    sentence, doubts, figures = _verdict(before, after, chosen.needs_pressures)
+    sentence, warnings, figures = _verdict(before, after, chosen.needs_pressures)
     record = {
         "method": method,
         **figures,
@@ -86,11 +87,13 @@ def calibrate(
     corrected = less_offsets(readings, offsets)
     sensors = sensor_table(data, corrected)
     if offsets and isinstance(data, DataSpec) and not reads_alike(network, data, sensors, corrected):
-        doubts.insert(0, "The new sensor table does not suit these files. Give each file's kind, and calibrate again.")
+        warnings.insert(
+            0, "The new sensor table does not suit these files. Give each file's kind, and calibrate again."
+        )
     calibration = Calibration(
         " ".join([sentence, *outcome.findings]),
         tables,
-        (*doubts, *(_lacks_patterns(after) if chosen.needs_pressures else ()), *baseline.warnings),
+        (*warnings, *(_lacks_patterns(after) if chosen.needs_pressures else ()), *baseline.warnings),
         record,
         outcome.network,
         corrected,
@@ -133,9 +136,9 @@ def _verdict(before: Misfit, after: Misfit, pressures: bool) -> tuple[str, list[
     if None not in held.values():
         sentence += f", and on the held-out days from {held['before']:.3g} to {held['after']:.3g} {unit}"
     judged = fitted if None in held.values() else held
-    worse = (judged["after"] or 0.0) > 1.02 * (judged["before"] or 0.0) + 1e-4
-    doubts = [f"The calibrated model fits the {what} worse than the original. Keep the original."] if worse else []
-    return f"{sentence}.", doubts, figures
+    worse = (judged["after"] or 0.0) > _WORSE * (judged["before"] or 0.0) + _WORSE_BY
+    warnings = [f"The calibrated model fits the {what} worse than the original. Keep the original."] if worse else []
+    return f"{sentence}.", warnings, figures
 
 
 def _lacks_patterns(after: Misfit) -> list[str]:

@@ -16,9 +16,12 @@ from ..result import Table
 from ..sensors.readings import Kind
 from ..units import DAY, FOOT, HOUR
 from .baseline import Baseline, hourly_means, infer_unmetered
+from .edit import LEAST_CHANGE
 from .friction import friction_factor
 
 _MOST_DAYS = 28  # of a period are replayed, evenly spread
+_VELOCITY = 0.5  # m/s, usual in a main, at which a change of Darcy-Weisbach friction is stated
+_MILLIMETRES = 1e3  # in a metre
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +83,11 @@ def fit_table(before: Misfit, after: Misfit) -> Table:
 def change_tables(before: Network, after: Network) -> dict[str, Table]:
     """What differs between a model and its calibrated copy. Roughness is in the model's own units."""
     metre = FOOT if before.length_unit == "ft" else 1.0
-    roughness = 1e3 / metre if before.headloss == "D-W" else 1.0
-    pairs = [(before.roughness * roughness, after.roughness * roughness), (before.diameter * 1e3, after.diameter * 1e3)]
+    roughness = _MILLIMETRES / metre if before.headloss == "D-W" else 1.0
+    pairs = [
+        (before.roughness * roughness, after.roughness * roughness),
+        (before.diameter * _MILLIMETRES, after.diameter * _MILLIMETRES),
+    ]
     closed = before.initially_open & ~after.initially_open
     friction = _friction(before, after)
     changed = (before.roughness != after.roughness) | (before.diameter != after.diameter) | closed
@@ -94,7 +100,7 @@ def change_tables(before: Network, after: Network) -> dict[str, Table]:
     demands = [
         (before.node_ids[n], _rounded(new[n] / old[n]) if old[n] else None, _rounded(old[n]), _rounded(new[n]))
         for n in np.argsort(-np.abs(new - old), kind="stable").tolist()
-        if abs(new[n] - old[n]) > 1e-4 * abs(old[n])
+        if abs(new[n] - old[n]) > LEAST_CHANGE * abs(old[n])
     ]
     heads = [
         (
@@ -135,13 +141,13 @@ def _some_days(steps: Steps) -> Steps:
 
 
 def _friction(before: Network, after: Network) -> np.ndarray:
-    """Each pipe's friction over what it was, at half a metre a second."""
+    """Each pipe's friction over what it was, (links,)."""
     pipe = before.link_kind <= LinkKind.PIPE
     roughness, diameter = (
         np.divide(new, old, out=np.ones(len(old)), where=pipe & (old > 0))
         for old, new in ((before.roughness, after.roughness), (before.diameter, after.diameter))
     )
-    return friction_factor(before, 0.5 * np.pi * before.diameter**2 / 4, roughness, diameter)
+    return friction_factor(before, _VELOCITY * np.pi * before.diameter**2 / 4, roughness, diameter)
 
 
 def _mean_demands(network: Network) -> np.ndarray:

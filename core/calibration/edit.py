@@ -15,6 +15,8 @@ from ..network.model import Network
 from ..network.reader import parse_network
 from ..units import FLOW_UNITS, HEAD_UNITS
 
+LEAST_CHANGE = 1e-4  # relative; numbers are written to five digits, so a smaller change is left out
+_SUFFIX_BYTES = len("-cal9999")
 _TOKEN = re.compile(r'"[^"]*"?|[^ \t]+')
 _MARK = "; calibrated"
 
@@ -96,7 +98,9 @@ def _edit_demands(inp: InpText, network: Network, edit: Edit) -> None:
 
 def _add_pattern(inp: InpText, names: list[str], stem: str, multipliers: np.ndarray) -> str:
     """Patterns are added, never overwritten, since a pump or a reservoir may follow the old one."""
-    stem = re.sub(r"-cal\d*$", "", stem).encode()[: MAX_ID_BYTES - 8].decode(errors="ignore").replace(" ", "_")
+    stem = (
+        re.sub(r"-cal\d*$", "", stem).encode()[: MAX_ID_BYTES - _SUFFIX_BYTES].decode(errors="ignore").replace(" ", "_")
+    )
     taken = {name.upper() for name in names}
     name = next(name for n in range(1, 9999) if (name := f"{stem}-cal{n if n > 1 else ''}").upper() not in taken)
     names.append(name)
@@ -115,7 +119,7 @@ def _append(inp: InpText, section: str, lines: list[str]) -> None:
 
 
 def _scale(row: Row, column: int, factor: float) -> None:
-    if abs(factor - 1) > 1e-4 and float(row.tokens[column]):
+    if abs(factor - 1) > LEAST_CHANGE and float(row.tokens[column]):
         _put(row, column, f"{float(f'{float(row.tokens[column]) * factor:.5g}'):.10g}")
 
 

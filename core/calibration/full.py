@@ -29,6 +29,7 @@ from .outcome import Outcome, metered_scale, usual_flows
 
 _LEAST_HEAD = 0.005  # m; a smaller change of a source's head or a valve's setting is not worth a line of the report
 _WRONG_ELEVATION = 0.5  # m; a logger's own error is smaller
+_GROSS_OFFSET, _OUTLYING = 1.0, 5.0  # m, and times the median offset; above both, it is named whatever the fit says
 _RESTRICTED = 8.0  # times the friction of other pipes; encrusted iron reaches about five
 _REGULATING = 0.7  # of the time, for which a valve must hold its pressure to show its setting
 _NO_FIT = (
@@ -75,6 +76,7 @@ def _outcome(replay: Replay, found: Fit, options: FullOptions) -> Outcome:
     roughness, diameter = roughness_and_diameter(network, flows, friction)
     demand = replay.demand_factors * metered_scale(replay, groups.steps)
     demand *= np.where(network.base_demand > 0, np.exp(values[blocks["zone"]])[replay.zones.of_node], 1.0)
+    # Minor losses were not fitted, and a change of bore would scale them by its fourth power.
     edit = Edit(roughness, diameter, diameter**4, demand=demand, closed=shut)
 
     offsets = dict(zip(channels.loggers.tolist(), values[blocks["offset"]].tolist()))
@@ -136,7 +138,7 @@ def _misplaced(found: Fit, values: np.ndarray) -> np.ndarray:
     size = np.abs(values[found.scenario.parameters.blocks["offset"]])
     named = [change.place for change in found.changes if isinstance(change.hypothesis, Logger)]
     # Among few loggers, the fit takes one large offset for a sign that all may be large.
-    stands_out = np.isin(np.arange(len(size)), named) | (size > max(2 * _WRONG_ELEVATION, 5 * np.median(size)))
+    stands_out = np.isin(np.arange(len(size)), named) | (size > max(_GROSS_OFFSET, _OUTLYING * np.median(size)))
     return stands_out & (size > _WRONG_ELEVATION)
 
 

@@ -1,4 +1,8 @@
-"""Global calibration (Liu et al., section 1.1): a genetic search for a few factors that the whole network shares."""
+"""Global calibration (Liu et al., section 1.1): a genetic search for a few factors that the whole network shares.
+
+The paper runs EPANET for every member. Here the generations are scored on a linear surrogate of it, and EPANET
+chooses among each round's finalists.
+"""
 
 from __future__ import annotations
 
@@ -20,10 +24,14 @@ from .friction import friction_factor
 from .options import CalibrationOptions
 from .outcome import Outcome, metered_scale, usual_flows
 
-_CATEGORIES = 6  # the paper has two, residential and commercial
-_CONDITIONS = 48
+_CATEGORIES = 6  # at most; the paper has two, residential and commercial
+_LEAST_CATEGORY = 0.02  # of the demand; the pressures could not show a smaller one's factor
+_CONDITIONS = 48  # steady states in one trial: every hour of the day in two regimes
 _ROUNDS = 3  # of the search, each on the model linearised at the best so far
-_NUDGE = 0.02
+_FINALISTS = 5  # of each round that EPANET runs; about the cost of the round's linearisation
+_NUDGE = 0.02  # of a log factor, for its slope: well above EPANET's rounding
+_PARENTS = 3  # one member in this many breeds, and passes on unchanged
+_CROSSOVER = 0.2  # chance that a parent is crossed; low, since good models lie along a narrow valley
 
 
 @dataclass(frozen=True)
@@ -42,7 +50,10 @@ class GlobalOptions(CalibrationOptions):
 
 
 def calibrate_globally(baseline: Baseline, options: GlobalOptions, progress: Progress) -> Outcome:
-    """The genes are a factor of roughness, one of diameter, and one of demand for each of the larger categories."""
+    """Minimise the mean over hours and loggers of (P_model - P_read)².
+
+    The genes are a factor of roughness, one of diameter, and one of demand for each of the larger categories.
+    """
     network, links = baseline.network, np.ones(len(baseline.network.link_ids))
     with baseline.replay() as replay:
         steps = baseline.steps(replay, [baseline.period])
@@ -63,10 +74,11 @@ def calibrate_globally(baseline: Baseline, options: GlobalOptions, progress: Pro
         low, high = np.full((2, 2 + len(categories)), [[1 - options.limit], [1 + options.limit]])
         high[1] = 1.0  # a pipe is never wider than it was made
         require_solution(replay, np.isfinite(errors(np.ones(len(low)))))
-        best = _search(errors, low, high, options, span(progress, 0.2, 1.0))
+        best = confirmed_search(errors, low, high, options, span(progress, 0.2, 1.0))
         scale = metered_scale(replay, adjusted(best, steps))
     factors = dict(zip(categories.tolist(), best[2:].tolist()))
-    edit = Edit(best[0] * links, best[1] * links, demand=scale, categories=factors)
+    # The search held the minor losses, which a narrower bore would raise by its fourth power.
+    edit = Edit(best[0] * links, best[1] * links, best[1] ** 4 * links, demand=scale, categories=factors)
     names = pattern_names(network)[0]
     genes = ["roughness", "diameter", *(f"demand {names[category] or '(constant)'}" for category in categories)]
     table = Table("Global factors", ("parameter", "factor"), tuple(zip(genes, best.round(4).tolist())))
@@ -87,17 +99,21 @@ def _categories(replay: Replay, steps: Steps) -> np.ndarray:
     unmetered[replay.channels.customers] = 0.0
     totals = replay.operation.base_demands.maximum(0).T @ unmetered * steps.factors.mean(axis=0)
     largest = np.argsort(-totals, kind="stable")[:_CATEGORIES]
-    return np.sort(largest[totals[largest] > 0.02 * totals.sum()])
+    return np.sort(largest[totals[largest] > _LEAST_CATEGORY * totals.sum()])
 
 
-def _search(
+def confirmed_search(
     errors: Callable[[np.ndarray], np.ndarray],
     low: np.ndarray,
     high: np.ndarray,
     options: GlobalOptions,
     progress: Progress,
 ) -> np.ndarray:
-    """The genes with the least squared `errors`. EPANET confirms each round's winner before it replaces the last."""
+    """The genes g, from `low` to `high`, with the least sum of squared `errors`, which EPANET gives as one row.
+
+    Each round evolves on e(g) = e(b) + (log g - log b) J, where b is the best so far and J its slopes by finite
+    differences. Only the true `errors` of a finalist can make it the best.
+    """
     best = np.ones(len(low))
     population = np.random.default_rng(options.seed).uniform(low, high, (options.population, len(low)))
     at_best = errors(best)
@@ -108,9 +124,12 @@ def _search(
         population[0] = best
         at_ones = np.nan_to_num(at_best) - np.log(best) @ slopes
         population = _evolve(at_ones, slopes, population, low, high, options, turn, progress)
-        trial = errors(population[0])
-        if np.isnan(trial).sum() <= np.isnan(at_best).sum() and np.nansum(trial**2) < np.nansum(at_best**2):
-            best, at_best = population[0].copy(), trial
+        distinct = np.sort(np.unique(population, axis=0, return_index=True)[1])
+        for finalist in population[distinct[:_FINALISTS]]:
+            trial = errors(finalist)
+            # A model that EPANET cannot solve leaves fewer errors to add up, and must not win by that.
+            if np.isnan(trial).sum() <= np.isnan(at_best).sum() and np.nansum(trial**2) < np.nansum(at_best**2):
+                best, at_best = finalist, trial
     return best
 
 
@@ -143,13 +162,13 @@ def _evolve(
 
     search = pygad.GA(
         num_generations=generations,
-        num_parents_mating=len(population) // 3,
+        num_parents_mating=len(population) // _PARENTS,
         initial_population=population,
         fitness_func=fitness,
         fitness_batch_size=len(population),
         crossover_type="uniform",
-        crossover_probability=0.2,
-        keep_elitism=len(population) // 3,
+        crossover_probability=_CROSSOVER,
+        keep_elitism=len(population) // _PARENTS,
         mutation_type=mutate,
         random_seed=options.seed + turn,
         suppress_warnings=True,

@@ -13,6 +13,8 @@ from ..sensors.readings import Kind, Readings
 from ..sensors.spec import DataSpec, SensorRow
 from ..sensors.spec_files import read_sensor_table
 
+_SAME = 1e-5  # m; above the rounding of the heights to six places
+
 
 def less_offsets(readings: Readings, offsets: dict[str, float]) -> Readings:
     series = list(readings.series)
@@ -56,4 +58,4 @@ def reads_alike(network: Network, data: DataSpec, sensors: tuple[SensorRow, ...]
         return False
     found = {(series.sensor.kind, series.sensor.element): series.values for series in again.series}
     pairs = [(found.get((s.sensor.kind, s.sensor.element), np.empty(0)), s.values) for s in corrected.series]
-    return all(len(new) == len(old) and np.allclose(new, old, rtol=0, atol=1e-5) for new, old in pairs)
+    return all(len(new) == len(old) and np.allclose(new, old, rtol=0, atol=_SAME) for new, old in pairs)

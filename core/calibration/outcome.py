@@ -11,7 +11,7 @@ from ..replay.replay import Replay
 from ..replay.steps import Steps
 from ..result import Table
 
-_LIMITS = 0.05, 20.0  # beyond these the meter is at fault, not the model
+_LIMITS = 0.05, 20.0  # factors of demand; beyond these the meter is at fault, not the model
 
 
 @dataclass(frozen=True, eq=False)

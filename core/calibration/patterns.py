@@ -27,9 +27,11 @@ from .options import CalibrationOptions
 from .outcome import Outcome
 
 _MAINLY = 0.75  # of a node's demand in one category, for its meter to stand for that category
-_FEWEST_METERS = 3
+_FEWEST_METERS = 3  # for a category; Liu et al. had three for their commercial one
 _LARGE = 4.0  # times the median meter
-_LONGEST_PERIOD = 14  # days
+_WEEK = 7  # days, the period of a category
+_LONGEST_PERIOD = 14  # days, of a large user; Liu et al. found up to 13
+_LONGEST_PATTERN = 28 * DAY  # at which the product of two patterns is cut
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ def calibrate_patterns(baseline: Baseline, options: PatternOptions, progress: Pr
     origin = float(to_clock(np.array(np.datetime64(baseline.model_start)))) - operation.pattern_start
     edit, fitted = Edit(), []
     for category, (record, source) in {**sampled, **corrections}.items():
-        if cycle := fit_cycle(record, origin, step, (7,)):
+        if cycle := fit_cycle(record, origin, step, (_WEEK,)):
             old = operation.patterns[category]
             # Customers' meters give a category's shape alone. The zone meters correct its shape and its level.
             new = cycle.multipliers * old.mean() if category in sampled else _corrected(old, cycle, step)
@@ -111,7 +113,7 @@ def _season(name: str, cycle: Cycle, month: int | None) -> float:
 
 def _corrected(pattern: np.ndarray, correction: Cycle, step: int) -> np.ndarray:
     """Their product, until both repeat or for four weeks."""
-    length = min(math.lcm(len(pattern), len(correction.multipliers)), int(28 * DAY // step))
+    length = min(math.lcm(len(pattern), len(correction.multipliers)), int(_LONGEST_PATTERN // step))
     return np.resize(pattern, length) * np.resize(correction.multipliers, length) * correction.mean
 
 

@@ -147,9 +147,8 @@ def test_the_genetic_search_finds_a_shared_change_of_friction(grid):
     calibration = calibrate(model, readings, "global", first(2))
     factors = dict(calibration.tables["factors"].rows)
     assert factors["roughness"] ** -1.852 * factors["diameter"] ** -4.871 == pytest.approx(0.92**-1.852, rel=0.01)
-    assert 0.9 <= factors["diameter"] <= 1 and factors["demand Homes"] == pytest.approx(
-        factors["demand Shops"], abs=0.05
-    )
+    assert 0.9 <= factors["diameter"] <= 1
+    assert calibration.record["pressure_rmse_m"]["fitted"]["after"] < 0.02
     assert calibration.network.text == calibrate(model, readings, "global", first(2)).network.text
 
 
