@@ -94,7 +94,7 @@ def _outcome(replay: Replay, found: Fit, options: FullOptions) -> Outcome:
 
 def _obstruction(found: Fit, change: Change) -> Obstruction:
     valve = cast(ShutValve, change.hypothesis)
-    pipes = elements_of(found, change, [other for other in found.changes if other is not change])
+    pipes = elements_of(found, change, change.others(found.changes))
     index = found.scenario.parameters.network.link_index
     return Obstruction(bool(valve.factors[change.place] >= SHUT), tuple(index[pipe] for pipe in pipes))
 

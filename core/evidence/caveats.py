@@ -7,6 +7,8 @@ import numpy as np
 from ..inference.fit import Fit
 from ..wording import listed
 
+_UNMETERED = 0.01  # of the demand; less cannot pass for a leak
+
 
 def caveats(fit: Fit, has_baseline: bool, overruled: list[int]) -> list[str]:
     replay, groups, steps = fit.problem.context.replay, fit.problem.states.groups, fit.steps
@@ -24,7 +26,7 @@ def caveats(fit: Fit, has_baseline: bool, overruled: list[int]) -> list[str]:
         remarks.append("There are too few readings to measure their noise, so typical figures are assumed.")
     demand = replay.zones.total(np.maximum(network.base_demand, 0.0))
     unmetered = demand[np.isnan(replay.zones.inflow(steps.values)).all(axis=0)].sum()
-    if unmetered > 0.01 * demand.sum():
+    if unmetered > _UNMETERED * demand.sum():
         remarks.append(
             f"{unmetered / demand.sum():.0%} of the demand lies in zones with no complete inflow metering. "
             "There a rise in demand is hard to tell from a leak, and sizes are less sure."

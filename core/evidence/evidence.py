@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from ..inference.changes import STANDING, Onset
-from ..inference.changes import Change as Hypothesis
+from ..inference.changes import Change as FittedChange
 from ..inference.fit import Fit
 from ..network.model import Network
 from ..replay.sampling import clock_of
@@ -33,11 +33,11 @@ class Evidence:
         return self.fit.problem.context.linear.consumption
 
     @property
-    def leaks(self) -> list[Hypothesis]:
+    def leaks(self) -> list[FittedChange]:
         return [change for change in self.fit.changes if change.kind == "leak"]
 
     @property
-    def others(self) -> list[Hypothesis]:
+    def others(self) -> list[FittedChange]:
         return [change for change in self.fit.changes if change.kind != "leak"]
 
     @cached_property

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from ..inference.changes import STANDING, Change, Onset
+from ..inference.confirmation import WORK
 from ..inference.fit import Fit
 from ..inference.kinds import Customer
 from ..inference.linearised import Linearised, condition_extent, linearise
@@ -22,15 +23,13 @@ from ..replay.channels import Channels
 from ..replay.groups import Groups
 from ..replay.replay import Replay
 
-_WORK = 200_000  # nodes times steady states
-
 
 @dataclass(frozen=True, eq=False)
 class Excess:
     """The water that each metered zone takes beyond what is expected of it."""
 
     flow: np.ndarray  # (zones,) m3/s
-    spread: np.ndarray  # m3/s, standard deviation with no leak
+    sd: np.ndarray  # m3/s, standard deviation with no leak
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +53,7 @@ class Window:
     @property
     def affordable_runs(self) -> float:
         """How many trial leaks EPANET can solve, in every condition, in about half a second."""
-        return _WORK / self.linear.shape.size
+        return WORK / self.linear.shape.size
 
     @cached_property
     def raw_residuals(self) -> np.ndarray:
@@ -83,7 +82,11 @@ class Window:
 
 
 def make_window(fit: Fit, onset: Onset, others: Sequence[Change]) -> Window:
-    """For a leak that runs from the `onset` on, beside the `others`."""
+    """For a leak that runs from the `onset` on, beside the `others`.
+
+    With A the map from a change in each sensor of each group to the data, and K⁻¹ taken beside the others:
+    covariance = (A'K⁻¹A)⁻¹ and residual = covariance A'K⁻¹y. Heads are in m and flows in m3/s.
+    """
     problem, model = fit.problem, fit.problem.model
     states, channels, given = problem.states, problem.context.replay.channels, model.given(others)
     extent = onset.extent(states.groups.steps.clock)
@@ -92,9 +95,8 @@ def make_window(fit: Fit, onset: Onset, others: Sequence[Change]) -> Window:
     groups = Groups.of(channels, states.groups.steps[inside], states.groups.known[inside], labels)
     mine = (np.unique(labels)[:, None] * channels.sensor_count + np.arange(channels.sensor_count)).ravel()
 
-    # The generalised least-squares estimate of a change in each sensor of each group, and its covariance
     columns, precision = model.on_groups(onset)
-    vectors = np.vstack([given.left, given.weighted])
+    vectors = np.vstack([given.weighted_residual, given.weighted])
     at_states = vectors[:, : problem.design.split].reshape(len(vectors), *states.observed.shape)
     score, *overlap = states.gathered(at_states * (states.averaging @ extent)[:, None])[:, columns]
     overlap_rows = np.reshape(overlap, (len(others), len(columns)))
@@ -104,9 +106,9 @@ def make_window(fit: Fit, onset: Onset, others: Sequence[Change]) -> Window:
 
     applied = problem.scenario
     leaks = [change for change in applied.changes if change.kind == "leak"]
-    sound = applied.having([change for change in applied.changes if change not in leaks])
+    leak_free = applied.having([change for change in applied.changes if change not in leaks])
     with Replay(channels) as replay:
-        linear = linearise(replay, sound, groups)
+        linear = linearise(replay, leak_free, groups)
         if leaks:  # the fit's data hold the leaks by their tangents, where the papers expect their whole effects
             shape = problem.context.linear.shape[states.groups.condition_of_step[inside]]
             shape = shape[np.unique(groups.condition_of_step, return_index=True)[1]]
@@ -123,7 +125,8 @@ def make_window(fit: Fit, onset: Onset, others: Sequence[Change]) -> Window:
     information = (weighted * shapes).sum(axis=1) - (crossed * (given.covariance @ crossed)).sum(axis=0)
     zones = np.flatnonzero(information > 0)
     excess = Excess(
-        (shapes @ given.left[problem.design.split :])[zones] / information[zones], information[zones] ** -0.5
+        (shapes @ given.weighted_residual[problem.design.split :])[zones] / information[zones],
+        information[zones] ** -0.5,
     )
 
     at_steps = np.where(groups.known, problem.residuals[inside], np.nan)
@@ -131,5 +134,13 @@ def make_window(fit: Fit, onset: Onset, others: Sequence[Change]) -> Window:
     signatures = np.hstack([linear.signatures, anywhere.loads[:, zones]])
     whole = np.append(residual, excess.flow)
     return Window(
-        channels, sound, groups, linear, whole, signatures, covariance, excess, at_steps + shift[groups.group_of_step]
+        channels,
+        leak_free,
+        groups,
+        linear,
+        whole,
+        signatures,
+        covariance,
+        excess,
+        at_steps + shift[groups.group_of_step],
     )

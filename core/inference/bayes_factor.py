@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, softmax
+
+_LOWEST_Z = -30.0  # Φ underflows a little below
 
 
 def log_factor(
@@ -21,7 +23,7 @@ def log_factor(
     precision = information + scale**-2.0
     z = (score + mean / scale**2) / np.sqrt(precision)
     # Far below zero z² and log Φ cancel to a slow logarithm, so holding z there costs nothing.
-    z = z if signed else np.maximum(z, -30.0)
+    z = z if signed else np.maximum(z, _LOWEST_Z)
     factor = (z**2 - (mean / scale) ** 2 - np.log(precision * scale**2)) / 2
     return factor if signed else factor + np.log(ndtr(z) / ndtr(mean / scale))
 
@@ -36,10 +38,11 @@ def mixed_log_factor(
 
 
 def log_sum(log_weights: np.ndarray) -> float:
+    """scipy's `logsumexp`, whose checks cost more than the sum in the search's inner loop."""
     top = log_weights.max(initial=-np.inf)
     return float(top + np.log(np.exp(log_weights - top).sum())) if np.isfinite(top) else -np.inf
 
 
 def normalised(log_weights: np.ndarray) -> np.ndarray:
-    weights = np.exp(log_weights - log_weights.max())
-    return weights / weights.sum()
+    """Probabilities that sum to one over the whole array."""
+    return softmax(log_weights)

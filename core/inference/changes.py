@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..replay.sampling import moment_of
 from ..units import DAY, HOUR
 
 if TYPE_CHECKING:
     from .kinds import Hypothesis
 
-POSITIONS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])  # of a leak along its pipe
+POSITIONS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])  # of a leak along its pipe: the middles of its fifths
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,11 @@ class Onset:
     @property
     def standing(self) -> bool:
         return self.start == -np.inf
+
+    @property
+    def moment(self) -> datetime | None:
+        """The start to the minute, if the readings show it."""
+        return None if self.standing else moment_of(np.round(self.start / 60) * 60)
 
     def extent(self, clock: np.ndarray) -> np.ndarray:
         """The share of its full size at these times."""
@@ -61,6 +68,10 @@ class Change:
     @property
     def kind(self) -> str:
         return self.hypothesis.kind
+
+    def others(self, changes: Sequence[Change]) -> list[Change]:
+        """All of the `changes` but this one."""
+        return [change for change in changes if change is not self]
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,14 +19,17 @@ from .linear_model import Design, LinearModel
 from .linearised import condition_extent
 from .scenario import Scenario
 
-_WORK = 200_000  # nodes times steady states that EPANET solves in about half a second
-_FINALISTS = (8, 24)
-_REGIMES = 4
-_KEPT = 3  # of a valve's shortlist, for later linearisations
+WORK = 200_000  # nodes times steady states that EPANET solves in about half a second
+_FINALISTS = (8, 24)  # the fewest and the most that are run, whatever that costs
+_REGIMES = 4  # states of the pumps and valves, in which a closure is checked for cutting customers off
+_KEPT = 3  # of a valve's shortlist, for later linearisations, each of which solves them again
 _SUSPECT = 0.02  # probability from which a pipe stays on the list
 _PARTLY = 0.7  # of a closure's effect; where less fits better, throttling is tried too
+_REFITTED = (0.5, 2.0)  # factors within which one linearisation may alter a throttle, whose effect is far from linear
+_LEAST_THROTTLE = 0.5  # times the pipe's friction, at which a pipe that cannot be shut is tried
 _NEGLIGIBLE = 1.0  # chi-squared; where EPANET and the linear signatures differ by less, more runs would add nothing
-_WIDER = (10.0, 3.0, 2.0)  # on the variances, for each batch of a leak's finalists
+_INFLATIONS = (10.0, 3.0, 2.0)  # on the variances, for each batch of a leak's finalists: less as more are exact
+_MARGIN = 10.0  # log odds of linearisation margin that double those
 _COVERED = 0.98  # of the probability, by the finalists
 
 
@@ -55,24 +58,22 @@ class Confirmation:
         """Give the design the signatures of the valves that the scenario has shut."""
         for change in self._scenario.changes:
             if isinstance(change.hypothesis, ShutValve):
-                self._sign(
-                    change.hypothesis, [each for each in self._scenario.changes if each is not change], change.onset
-                )
+                self._solve_shortlist(change.hypothesis, change.others(self._scenario.changes), change.onset)
 
     def shut(self, model: LinearModel, change: Change, others: Sequence[Change]) -> Change | None:
         """The likeliest of the pipes that the linear scan names, each shut in turn; None if none can be solved."""
         valve, given = cast(Valve, change.hypothesis), model.given(others)
         scan = model.scan(valve, change.onset, given)
         count = self._finalists(change.onset) // (1 + change.onset.standing)  # a standing one costs every condition
-        links = np.argsort(-scan.log_weights(priors.VALVE_WIDER), kind="stable")[:count]
+        links = np.argsort(-scan.log_weights(priors.VALVE_INFLATION), kind="stable")[:count]
         links = links[np.isfinite(valve.log_prior[links])]
-        sizes = np.maximum(scan.sizes()[0][links], 0.5)
+        sizes = np.maximum(scan.sizes()[0][links], _LEAST_THROTTLE)
         can_shut = ~self._cuts_off(links)
         log_prior = valve.log_prior[links] + np.log(np.where(can_shut, 1 - priors.THROTTLED, priors.THROTTLED**2))
         shortlist = ShutValve(valve, links, np.where(can_shut, SHUT, 1 + sizes), log_prior)
         replaced = self._replaced([other for other in others if isinstance(other.hypothesis, ShutValve)], valve.kind)
         base = [each for each in self._scenario.changes if each not in replaced]
-        rows = self._sign(shortlist, base, change.onset)
+        rows = self._solve_shortlist(shortlist, base, change.onset)
         scan = model.scan(shortlist, change.onset, given)
         needed = scan.score / np.maximum(scan.information, 1e-9)
         if (partly := np.flatnonzero(can_shut & (needed > 0) & (needed < _PARTLY))[:_KEPT]).size:
@@ -81,7 +82,7 @@ class Confirmation:
             throttled = ShutValve(
                 valve, links[partly], factors, valve.log_prior[links[partly]] + 2 * np.log(priors.THROTTLED)
             )
-            rows = np.vstack([rows, self._sign(throttled, base, change.onset)])
+            rows = np.vstack([rows, self._solve_shortlist(throttled, base, change.onset)])
             parts = ("links", "factors", "log_prior")
             shortlist = ShutValve(valve, *(np.append(getattr(shortlist, n), getattr(throttled, n)) for n in parts))
             self._design.known[shortlist] = dataclasses.replace(
@@ -99,13 +100,13 @@ class Confirmation:
         model: LinearModel,
         leak: Change,
         others: Sequence[Change],
-        doubt: float = 0.0,
+        margin: float = 0.0,
         progress: Progress = silent,
     ) -> None:
         """Correct the design's signatures where the `leak` may be, so that places differ as they do in EPANET.
 
-        It stands in for whichever of the scenario's leaks are not among the `others`. The more log odds of `doubt`
-        there are about the linear signatures, the wider the finalists are sought.
+        It stands in for whichever of the scenario's leaks are not among the `others`. The larger the `margin`
+        (log odds that the linear signatures may have lost), the more widely the finalists are sought.
         """
         design, hypothesis = self._design, leak.hypothesis
         replaced = self._replaced([other for other in others if other.kind == hypothesis.kind], hypothesis.kind)
@@ -118,11 +119,11 @@ class Confirmation:
         (columns, precision), ends = model.on_groups(leak.onset), certain(signatures.ends)
         at_node, batch = Customer(self._context.replay.network, hypothesis.unit), self._finalists(leak.onset) // 2
         rows, done = signatures.rows.copy(), ~signatures.rows.any(axis=1)
-        for turn, wider in enumerate(_WIDER):
-            progress(turn / len(_WIDER), "Confirming with EPANET")
+        for turn, inflation in enumerate(_INFLATIONS):
+            progress(turn / len(_INFLATIONS), "Confirming with EPANET")
             chance = (
                 model.scan(hypothesis, leak.onset, model.given(others))
-                .probability(wider * (1 + doubt / 10))
+                .probability(inflation * (1 + margin / _MARGIN))
                 .reshape(len(ends), -1)
                 .sum(axis=1)
             )
@@ -151,7 +152,7 @@ class Confirmation:
             left = [each for index, each in enumerate(left) if index != np.argmin(apart)]
         return left
 
-    def _sign(self, shortlist: ShutValve, base: Sequence[Change], onset: Onset) -> np.ndarray:
+    def _solve_shortlist(self, shortlist: ShutValve, base: Sequence[Change], onset: Onset) -> np.ndarray:
         trials = [Change(shortlist, place, onset) for place in range(len(shortlist.links))]
         rows = self.effects(base, trials, onset)
         rows[~np.isfinite(rows).all(axis=1)] = 0.0
@@ -173,7 +174,7 @@ class Confirmation:
 
     def _finalists(self, onset: Onset) -> int:
         work = len(self._conditions(onset)) * len(self._context.replay.network.node_ids)
-        return int(np.clip(_WORK / max(work, 1), *_FINALISTS))
+        return int(np.clip(WORK / max(work, 1), *_FINALISTS))
 
     def _cuts_off(self, links: np.ndarray) -> np.ndarray:
         """Whether shutting each pipe parts any node from every source, in any regime."""
@@ -183,9 +184,7 @@ class Confirmation:
             for each in self._scenario.changes
             if isinstance(each.hypothesis, ShutValve)
         ]
-        regimes = np.unique(
-            label_rows(conditions.commands == CLOSED, conditions.limits, conditions.period * 0), return_index=True
-        )[1]
+        regimes = np.unique(label_rows(conditions.commands == CLOSED, conditions.limits), return_index=True)[1]
         cuts = np.zeros(len(links), dtype=bool)
         for is_open in replay.commands(conditions[regimes[:_REGIMES]]) != CLOSED:
             is_open[np.setdiff1d(shut, links).astype(int)] = False
@@ -202,12 +201,12 @@ def shortened(model: LinearModel, change: Change, others: Sequence[Change], writ
     order = np.argsort(-scan.log_weights(), kind="stable")
     kept = order[: _KEPT - change.onset.standing]
     factors = shortlist.factors[kept]
-    factors = np.where(factors < SHUT, 1 + (factors - 1) * np.clip(scan.sizes()[0][kept], 0.5, 2.0), factors)
+    factors = np.where(factors < SHUT, 1 + (factors - 1) * np.clip(scan.sizes()[0][kept], *_REFITTED), factors)
     short = ShutValve(shortlist.valve, shortlist.links[kept], factors, shortlist.log_prior[kept])
     if factors[0] >= SHUT:  # from now on the discrepancy, linearised with it shut, carries the error of its effect
         short.prior = short.prior._replace(
             scales=(priors.WRITTEN_VALVE_EFFECT if writable else priors.SIGNATURE_ERROR,)
         )
-    likely = order[scan.probability(priors.GIBBS_WIDER)[order] > _SUSPECT]
+    likely = order[scan.probability(priors.MEDIAN_INFLATION)[order] > _SUSPECT]
     short.suspects = list(dict.fromkeys([*shortlist.links[[order[0], *likely]].tolist(), *shortlist.suspects]))
     return dataclasses.replace(change, hypothesis=short, place=0, size=1.0)

@@ -28,7 +28,7 @@ from .variances import inverse, marginalised, updated
 _ALWAYS = "always"
 _KERNELS = (_ALWAYS, *priors.Slow._fields)
 _FRICTION = ("resistance", "cohort friction", "regional friction")
-_MEAN_DOUBT = 0.3  # of the log of the noise of a mean, which the scatter has already measured
+_MEAN_HYPERPRIOR = 0.3  # of the log of the noise of a mean, which the scatter has already measured
 _CAUTIOUS_START = 0.1  # of a prior variance: learning raises a variance much faster than it lowers one
 
 Variances = dict[tuple[str, str], np.ndarray]  # by family and kernel, in units of the prior
@@ -38,10 +38,10 @@ Variances = dict[tuple[str, str], np.ndarray]  # by family and kernel, in units 
 class Family:
     """Errors of one kind: `rows` (members, row) if each has a variance of its own, else their `gram` (row, row)."""
 
-    spreads: dict[str, float]  # standard deviation by kernel
+    sds: dict[str, float]  # standard deviation by kernel
     rows: np.ndarray | None = None
     gram: np.ndarray | None = None
-    doubt: float = priors.DISCREPANCY_DOUBT  # of the log standard deviation of what never varies
+    hyperprior: float = priors.DISCREPANCY_HYPERPRIOR  # of the log standard deviation of what never varies
 
 
 @dataclass(eq=False)
@@ -52,20 +52,22 @@ class Covariance:
     families: dict[str, Family]
     of_means: np.ndarray  # (states, sensors, sensors)
     variances: Variances
-    likeness: np.ndarray = field(init=False)  # (states, states, kernels)
+    correlation: np.ndarray = field(init=False)  # (states, states, kernels)
 
     @classmethod
     def of(cls, context: Context, states: States, noise: Noise, effects: np.ndarray, known: Variances) -> Covariance:
         """`effects` (changes, row) are those of the changes so far. Variances start from those that are `known`."""
         replay, parameters, linear = context.replay, context.parameters, context.linear
-        families = {**_lasting(parameters, linear), **_varying(replay, states, parameters, linear, noise)}
+        families = {**_discrepancy(parameters, linear), **_varying(replay, states, parameters, linear, noise)}
         if len(effects):
             sensor = np.arange(effects.shape[1]) % states.observed.shape[1]
             gram = _gram(effects) * ((sensor[:, None] == sensor) + 1.0 * np.eye(len(sensor))) / 2
-            families["signature"] = Family({_ALWAYS: priors.SIGNATURE_ERROR}, gram=gram, doubt=priors.NOISE_DOUBT)
+            families["signature"] = Family(
+                {_ALWAYS: priors.SIGNATURE_ERROR}, gram=gram, hyperprior=priors.NOISE_HYPERPRIOR
+            )
         variances = {("mean", _ALWAYS): known.get(("mean", _ALWAYS), np.ones(1))}
         for name, family in families.items():
-            for kernel in family.spreads:
+            for kernel in family.sds:
                 count = 1 if family.rows is None else len(family.rows)
                 fresh = np.full(count, 1.0 if kernel in (_ALWAYS, "weekend") or not noise.measured else _CAUTIOUS_START)
                 earlier = known.get((name, kernel), fresh)
@@ -76,7 +78,7 @@ class Covariance:
         states, mean = self.states, self.states.averaging
         clock, scale = states.groups.steps.clock, float(np.sqrt((states.loads**2).sum(axis=1).mean()))
         habit, weekend = kernels.periodic(clock), mean * kernels.is_weekend(clock)
-        self.likeness = np.stack(
+        self.correlation = np.stack(
             [
                 np.ones((len(states), len(states))),
                 mean @ habit @ mean.T,
@@ -117,20 +119,20 @@ class Covariance:
         expected_in, by_state = self._by_kernel(precision), weights.reshape(count, sensors)
         member = 1.0 * (self.states.group == np.arange(len(self.states.groups))[:, None])
         by_group = (member[:, :, None] * by_state).transpose(1, 0, 2).reshape(count, -1)  # (states, row)
-        found_in = [by_group.T @ self.likeness[:, :, index] @ by_group for index in range(len(_KERNELS))]
+        found_in = [by_group.T @ self.correlation[:, :, index] @ by_group for index in range(len(_KERNELS))]
         gain = 0.0
         for (name, kernel), variances in self.variances.items():
             if name == "mean":
                 own = precision.reshape(count, sensors, count, sensors)[np.arange(count), :, np.arange(count)]
                 found = np.einsum("sg,sgh,sh->", by_state, self.of_means, by_state)[None]
-                expected, doubt = (own * self.of_means).sum()[None], _MEAN_DOUBT
+                expected, hyperprior = (own * self.of_means).sum()[None], _MEAN_HYPERPRIOR
             else:
                 family, index = self.families[name], _KERNELS.index(kernel)
                 found, expected = (
-                    family.spreads[kernel] ** 2 * _traces(family, part[index]) for part in (found_in, expected_in)
+                    family.sds[kernel] ** 2 * _traces(family, part[index]) for part in (found_in, expected_in)
                 )
-                doubt = family.doubt if kernel == _ALWAYS else priors.NOISE_DOUBT
-            new = updated(variances, variances * found, variances * expected, doubt)
+                hyperprior = family.hyperprior if kernel == _ALWAYS else priors.NOISE_HYPERPRIOR
+            new = updated(variances, variances * found, variances * expected, hyperprior)
             new = np.maximum(new, 1.0) if name == "mean" else new
             if "friction" in restrained and name in _FRICTION:
                 new = np.minimum(new, 1.0)
@@ -142,11 +144,11 @@ class Covariance:
 
     def deviations(self, replay: Replay, kernel: str) -> np.ndarray:
         """Each disturbance's standard deviation in one of the slow respects, in its own unit."""
-        family, spread = sources.families(replay), sources.typical(replay, self.states.groups.steps)
+        family, sd = sources.families(replay), sources.typical(replay, self.states.groups.steps)
         for name in priors.HOURLY:
             variances = self.variances.get((f"{name} noise", kernel), np.ones(1))
-            spread[family == name] *= getattr(priors.SLOW[name], kernel) * np.sqrt(variances)
-        return spread
+            sd[family == name] *= getattr(priors.SLOW[name], kernel) * np.sqrt(variances)
+        return sd
 
     def _matrix(self, without: tuple[str, ...]) -> np.ndarray:
         (count, sensors), groups = self.states.observed.shape, len(self.states.groups)
@@ -154,8 +156,8 @@ class Covariance:
         for index, kernel in enumerate(_KERNELS):
             rows = [effects[index, :0]]
             for name, family in self.families.items():
-                if kernel in family.spreads and name not in without:
-                    variances = self.variances[name, kernel] * family.spreads[kernel] ** 2
+                if kernel in family.sds and name not in without:
+                    variances = self.variances[name, kernel] * family.sds[kernel] ** 2
                     if family.rows is None:
                         effects[index] += variances[0] * family.gram
                     else:
@@ -164,7 +166,7 @@ class Covariance:
         by_group = effects.reshape(len(_KERNELS), groups, sensors, groups, sensors)
         matrix = np.empty((count, sensors, count, sensors))
         for (first, one), (second, other) in combinations_with_replacement(enumerate(self._members()), 2):
-            block = np.tensordot(self.likeness[one, other], by_group[:, first, :, second], 1)
+            block = np.tensordot(self.correlation[one, other], by_group[:, first, :, second], 1)
             matrix[one, :, other], matrix[other, :, one] = block.transpose(0, 2, 1, 3), block.transpose(1, 3, 0, 2)
         matrix[np.arange(count), :, np.arange(count)] += self.variances["mean", _ALWAYS] * self.of_means
         return matrix.reshape(count * sensors, -1)
@@ -175,7 +177,7 @@ class Covariance:
         by_state = matrix.reshape(count, sensors, count, sensors)
         totals = np.empty((len(_KERNELS), groups, sensors, groups, sensors))
         for (first, one), (second, other) in combinations_with_replacement(enumerate(self._members()), 2):
-            block = np.tensordot(self.likeness[one, other], by_state[one, :, other], ((0, 1), (0, 2)))
+            block = np.tensordot(self.correlation[one, other], by_state[one, :, other], ((0, 1), (0, 2)))
             totals[:, first, :, second], totals[:, second, :, first] = block, block.transpose(0, 2, 1)
         return totals.reshape(len(_KERNELS), groups * sensors, -1)
 
@@ -184,7 +186,7 @@ class Covariance:
         return [slice(start, end) for start, end in zip(edges, edges[1:])]
 
 
-def _lasting(parameters: Parameters, linear: Linearised) -> dict[str, Family]:
+def _discrepancy(parameters: Parameters, linear: Linearised) -> dict[str, Family]:
     families = {
         name: Family({_ALWAYS: 1.0}, gram=_gram(part.rows(linear.jacobian[parameters.blocks[part.block]])))
         for name, part in parameters.parts.items()

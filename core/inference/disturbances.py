@@ -63,11 +63,11 @@ def typical(replay: Replay, steps: Steps) -> np.ndarray:
     unit[family == "meter"], unit[family == "customer"] = size[channels.meter_flows], size[channels.customer_demands]
     unit[family == "tank"] = [np.ptp(tank.volumes) / max(np.ptp(tank.levels), 1e-6) / HOUR for tank in tanks]
     unit[family == "flow"] = size[channels.flows]
-    spread = np.array([priors.HOURLY[name] for name in family]) * unit
-    spread[np.isin(family, ("meter", "customer", "flow"))] += priors.FLOW_FLOOR
-    spread[channels.tank_inflows] += priors.HOURLY["meter"] * size[channels.tank_inflows]
-    spread[channels.source_heads] += unknown_level_range(replay) / 10
-    return spread
+    sd = np.array([priors.HOURLY[name] for name in family]) * unit
+    sd[np.isin(family, ("meter", "customer", "flow"))] += priors.FLOW_FLOOR
+    sd[channels.tank_inflows] += priors.HOURLY["meter"] * size[channels.tank_inflows]
+    sd[channels.source_heads] += unknown_level_range(replay) * priors.UNSEEN_LEVEL[1]
+    return sd
 
 
 def _root(covariance: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from ..replay.sampling import clock_of, moment_of
+from ..replay.sampling import clock_of
 from ..result import Change
 from ..units import DAY, HOUR
 from . import kinds
@@ -14,10 +14,11 @@ from .changes import Change as Fitted
 from .fit import Fit
 from .wording import sensor_text, sentence
 
-_ELEMENTS = 10
+_ELEMENTS = 10  # listed at most; nobody checks more valves
 _SUPPORTED = 1.0  # log odds from which a change is reported; a weaker one is still allowed for
 _AS_LOGGED = 6 * HOUR  # within which a change is taken for an entry of the log
-_LIKELY = 0.02  # probability from which an element is listed
+_LIKELY, _INFLATION = 0.02, 2.0  # probability from which an element is listed, with the variances so many times larger
+_UNDONE = 1 / 3  # of the swing between two opposite changes; where less is left, they were a passing event
 _ERRATIC = (0.25, 8.0)  # m of noise in an hour, and times the usual logger's: beyond both a logger is named
 
 
@@ -26,7 +27,7 @@ def explanations(fit: Fit) -> tuple[tuple[Change, ...], list[str]]:
     found = []
     for change in fit.changes:
         if change.kind != "leak" and abs(change.size) >= change.hypothesis.prior.least:
-            others = [other for other in fit.changes if other is not change]
+            others = change.others(fit.changes)
             odds = fit.search.rivals(change, fit.problem.model.given(others), [change.hypothesis])[0][1]
             if odds > _SUPPORTED and not _logged(fit, change) and not any(_undoes(change, other) for other in others):
                 found.append((odds, change, elements_of(fit, change, others)))
@@ -35,7 +36,7 @@ def explanations(fit: Fit) -> tuple[tuple[Change, ...], list[str]]:
         if (key := (change.kind, elements[0])) in named and key[0] == "logger":
             continue
         named.add(key)
-        start = None if change.onset.standing else moment_of(np.round(change.onset.start / 60) * 60)
+        start = change.onset.moment
         text = _sentence(fit, change, elements[0], start)
         warnings += [f"{text[0].upper()}{text[1:]}. That is allowed for."]
         if start:
@@ -60,13 +61,13 @@ def _undoes(one: Fitted, other: Fitted) -> bool:
         and not (one.onset.standing or other.onset.standing)
     )
     brief = same and abs(one.onset.start - other.onset.start) < DAY
-    return brief and abs(one.size + other.size) < abs(one.size - other.size) / 3
+    return brief and abs(one.size + other.size) < _UNDONE * abs(one.size - other.size)
 
 
 def elements_of(fit: Fit, change: Fitted, others: list[Fitted]) -> list[str]:
     """Where the change may be, likeliest first."""
     hypothesis, model = change.hypothesis, fit.problem.model
-    chance = model.scan(hypothesis, change.onset, model.given(others)).probability(2.0)
+    chance = model.scan(hypothesis, change.onset, model.given(others)).probability(_INFLATION)
     order = [change.place, *(place for place in np.argsort(-chance)[:_ELEMENTS].tolist() if chance[place] > _LIKELY)]
     elements = [hypothesis.elements[place] for place in order]
     if isinstance(hypothesis, kinds.ShutValve):
@@ -90,10 +91,10 @@ def _erratic(fit: Fit, named: set[str]) -> list[str]:
     if len(loggers) < 3 or not fit.problem.noise.measured:
         return []
     slow = [fit.problem.covariance.deviations(replay, kernel)[loggers] for kernel in ("day", "drift")]
-    spread = np.linalg.norm([fit.problem.noise.hourly[loggers], *slow], axis=0)
+    sd = np.linalg.norm([fit.problem.noise.hourly[loggers], *slow], axis=0)
     return [
         f"T{sensor_text(replay, logger)[1:]} is erratic, by about {each:.2g} m, so it counts for little."
-        for logger, each in zip(loggers.tolist(), spread)
-        if each > max(_ERRATIC[0], _ERRATIC[1] * np.median(spread))
+        for logger, each in zip(loggers.tolist(), sd)
+        if each > max(_ERRATIC[0], _ERRATIC[1] * np.median(sd))
         and replay.network.node_ids[replay.channels.loggers[logger]] not in named
     ]

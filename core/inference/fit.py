@@ -33,12 +33,12 @@ from .weighing import Question, Weighing, same_effect, same_onsets, weighty
 
 __all__ = ["Fit", "Question", "fit", "infer_unmetered"]
 
-_ROUGH_ROUNDS, _ROUNDS = 6, 6
-_ROUGH_DAYS = 3
-_MOST_SENSORS = 0.7  # of those read on the best day
+_ROUGH_ROUNDS, _ROUNDS = 6, 6  # linearisations at most; most fits settle in two or three
+_ROUGH_DAYS = 3  # enough to show the day cycle, and few enough to be unlikely to hold a change
+_MOST_SENSORS = 0.7  # of those read on the best day: from then on the loggers count as deployed
 _SHORTEST = 3 * HOUR  # fewer readings after a change get no groups of their own
-_LINEAR_ENOUGH = 6.0  # chi-squared between EPANET and the linear model, over all the states together
-_DOUBTED = 0.3  # weights of steps above this are not worth applying
+_LINEAR_ENOUGH = 6.0  # chi-squared between EPANET and the linear model, over all the states: within the noise
+_DOWNWEIGHTED = 0.3  # unless some step's weight falls below this, the noise is not worth measuring again
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +73,16 @@ def infer_unmetered(
 
 
 def fit(replay: Replay, steps: Steps, question: Question, progress: Progress) -> Fit:
-    """Fit to these steps, in order of time, and leave the replay with the fitted friction, demands and settings."""
+    """Fit to these steps, in order of time, and leave the replay with the fitted friction, demands and settings.
+
+    Each round linearises about what is known so far, seeks the changes in that linear model, and takes one Gauss-Newton
+    step on the discrepancy. Last, EPANET corrects the signatures of the places where each leak may be.
+    """
     fitting = _Fitting(replay, steps, question)
     fitting.calibrate_roughly(span(progress, 0.0, 0.2))
     regroup, converged = True, False
     for turn in range(_ROUNDS):
+        # Only a change that is new, or has moved in time, needs every step solved and grouped again.
         report = span(progress, 0.9 - 0.7 * 0.6**turn, 0.9 - 0.7 * 0.6 ** (turn + 1))
         problem = fitting.replay_steps(span(report, 0.0, 0.5)) if regroup else fitting.relinearise(span(report, 0, 0.5))
         search, changes = fitting.weighing.explain(problem, not turn, span(report, 0.5, 0.9))
@@ -85,13 +90,13 @@ def fit(replay: Replay, steps: Steps, question: Question, progress: Progress) ->
         regroup = not same_onsets(weighty(problem, changes), weighty(problem, problem.scenario.changes))
         converged = not regroup and step.curvature < _LINEAR_ENOUGH and same_effect(search, changes)
         fitting.advance(problem, step.coefficients, changes)
-        fitting.foresee(problem, changes, step.curvature < _LINEAR_ENOUGH)
+        fitting.predict_residuals(problem, changes, step.curvature < _LINEAR_ENOUGH)
         if converged:
             break
     leaks = [change for change in changes if change.kind == "leak" and change.size > 0]
     for number, leak in enumerate(leaks):
         report = span(progress, 0.9 + 0.1 * number / len(leaks), 1.0)
-        problem.confirmation.correct_leak(problem.model, leak, [c for c in changes if c is not leak], progress=report)
+        problem.confirmation.correct_leak(problem.model, leak, leak.others(changes), progress=report)
     changes = search.settled(changes, keep_kinds=True, moved=leaks).changes if leaks else changes
     fitting.scenario.adjust(replay, fitting.scenario.standing_values())
     return Fit(problem, search, changes, fitting.scenario, converged or step.curvature < len(problem.data))
@@ -115,7 +120,7 @@ class _Fitting:
         self.noise: Noise | None = None
         self._shape = np.ones((1, len(replay.network.node_ids)))  # of a leak, in each of the last conditions
         self._condition = np.zeros(len(steps), dtype=int)  # of each step, among those
-        self._foreseen = np.full(self.read.shape, np.nan)  # residuals that need not be solved again
+        self._predicted = np.full(self.read.shape, np.nan)  # residuals that need not be solved again
 
     def calibrate_roughly(self, progress: Progress) -> None:
         """Fit the discrepancy and the gross errors to each group's mean alone, which needs few solutions."""
@@ -166,10 +171,10 @@ class _Fitting:
         breaks = [change.onset.start for change in new]
         shapes = [self._shape[condition] for condition in self._condition]
         order = np.lexsort((self.loads.sum(axis=1), self._condition))
-        foreseen = np.isfinite(self._foreseen).any(axis=1)
-        order = order[~foreseen[order]]
+        predicted = np.isfinite(self._predicted).any(axis=1)
+        order = order[~predicted[order]]
         residuals = scenario.residuals(replay, steps, scenario.extent(steps), shapes, order, span(progress, 0.0, 0.7))
-        residuals[foreseen] = self._foreseen[foreseen]
+        residuals[predicted] = self._predicted[predicted]
         self._require_solution(residuals)
         states = States.of(replay, steps, np.isfinite(residuals), self.loads, cuts, breaks)
         self._condition = self._condition[np.unique(states.groups.condition_of_step, return_index=True)[1]]
@@ -182,12 +187,12 @@ class _Fitting:
             return measure_noise(replay, states.groups, linear.disturbances, scatter, self.noise)
 
         self.noise, groups = measured(states), states.groups
-        spikes, trust = outliers(
+        spikes, weights = outliers(
             replay, groups, states.of_step, self.noise.precisions(groups, linear.disturbances), residuals
         )
-        if spikes.any() or trust.min() < _DOUBTED:
+        if spikes.any() or weights.min() < _DOWNWEIGHTED:
             # The conditions stay as they were solved; they are only where the linearisation was taken.
-            weighed = dataclasses.replace(steps, weight=steps.weight * trust)
+            weighed = dataclasses.replace(steps, weight=steps.weight * weights)
             states = dataclasses.replace(
                 states, groups=dataclasses.replace(groups, steps=weighed, known=groups.known & ~spikes)
             )
@@ -207,9 +212,7 @@ class _Fitting:
     def advance(self, problem: Problem, coefficients: Coefficients, changes: Sequence[Change]) -> None:
         """Move the scenario to what this linearisation found."""
         kept = [
-            shortened(
-                problem.model, change, [other for other in changes if other is not change], self.question.writable
-            )
+            shortened(problem.model, change, change.others(changes), self.question.writable)
             if isinstance(change.hypothesis, ShutValve)
             else change
             for change in changes
@@ -219,7 +222,7 @@ class _Fitting:
         self._last, self._shape = (problem.states, problem.noise), problem.context.linear.shape
         self._condition = problem.states.groups.condition_of_step
 
-    def foresee(self, problem: Problem, changes: Sequence[Change], linear: bool) -> None:
+    def predict_residuals(self, problem: Problem, changes: Sequence[Change], linear: bool) -> None:
         """Keep the new scenario's residuals for the steps that it moves only a little, if that much was `linear`."""
         moving = [change for change in (*changes, *problem.scenario.changes) if change.hypothesis.moves_water]
         standing = [
@@ -235,7 +238,7 @@ class _Fitting:
         usable = (
             linear and standing[0] == standing[1] and not any(c.onset.standing and c.kind == "leak" for c in moving)
         )
-        self._foreseen = np.where(self.read & (intact & usable)[:, None], left, np.nan)
+        self._predicted = np.where(self.read & (intact & usable)[:, None], left, np.nan)
 
     def _problem(self, states: States, linear: Linearised, noise: Noise, variances: Variances) -> Problem:
         context = Context(self.replay, self.parameters, states.groups, linear, self.series)

@@ -8,18 +8,20 @@ from ..units import DAY, HOUR
 from . import priors
 
 _SATURDAY = 2  # days after Thursday 1 January 1970
+_LOAD_LENGTH = 1.5  # times the flows' own variation, so that a function of them bends about once over their range
+_NOTHING = 50.0  # exp(-50); smaller numbers become denormal in products, which is slow
 
 
 def periodic(clock: np.ndarray, hours: float = priors.HABIT_HOURS) -> np.ndarray:
-    """Alike at the same time of day, give or take so many `hours`."""
+    """Alike at the same time of day, give or take so many `hours`: exp((cos Δφ - 1) / w²), both as angles."""
     phase = 2 * np.pi * (clock % DAY) / DAY
     cosine = np.outer(np.cos(phase), np.cos(phase)) + np.outer(np.sin(phase), np.sin(phase))
-    return np.exp(np.maximum((cosine - 1) / (2 * np.pi * hours * HOUR / DAY) ** 2, -50.0))
+    return np.exp(np.maximum((cosine - 1) / (2 * np.pi * hours * HOUR / DAY) ** 2, -_NOTHING))
 
 
 def fading(clock: np.ndarray, seconds: float) -> np.ndarray:
-    """An Ornstein-Uhlenbeck process that forgets in so many `seconds`."""
-    return np.exp(-np.minimum(np.abs(clock[:, None] - clock) / seconds, 50.0))
+    """An Ornstein-Uhlenbeck process that forgets in so many `seconds`: exp(-|Δt| / seconds)."""
+    return np.exp(-np.minimum(np.abs(clock[:, None] - clock) / seconds, _NOTHING))
 
 
 def drifting(clock: np.ndarray) -> np.ndarray:
@@ -36,4 +38,4 @@ def is_weekend(clock: np.ndarray) -> np.ndarray:
 def alike_in_load(points: np.ndarray, scale: float) -> np.ndarray:
     """A smooth function of the flows, which are given as `points` (times, axes) that vary by `scale`."""
     apart = ((points[:, None] - points) ** 2).sum(axis=2)
-    return np.exp(-apart / (2 * (1.5 * scale) ** 2 + 1e-30))
+    return np.exp(-apart / (2 * (_LOAD_LENGTH * scale) ** 2 + 1e-30))

@@ -13,13 +13,14 @@ from ..replay.replay import Replay
 from . import priors
 from .changes import POSITIONS, Change, Inputs, Signatures
 from .parameters import Parameters, length_shares
+from .search_area import prior_weights
 from .series import Series
 
 if TYPE_CHECKING:
     from .linearised import Linearised
 
-SHUT = 1e7  # times a pipe's friction
-_ANY_FLOW = 1e3  # m3/s
+SHUT = 1e7  # times a pipe's friction: no flow to speak of, with the network still in one piece
+_ANY_FLOW = 1e3  # m3/s; no meter bounds an old leak there
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,13 +68,15 @@ class Hypothesis:
 
     @property
     def rival(self) -> Hypothesis:
-        """Stands for all hypotheses that are one hypothesis."""
+        """The hypothesis for which this one stands in the search: a shortlist of valves stands for all valves."""
         return self
 
     def signatures(self, context: Context) -> Signatures:
+        """What a unit of size would do to the readings, for every candidate."""
         raise NotImplementedError
 
     def apply(self, inputs: Inputs, change: Change, share: float) -> None:
+        """Put this `share` of the change into one step's inputs to EPANET."""
         raise NotImplementedError
 
     def applied(self, change: Change) -> float:
@@ -87,7 +90,7 @@ class Leak(Hypothesis):
     kind, prior = "leak", priors.LEAK
 
     def __init__(self, network: Network, consumption: float, risk: np.ndarray | None = None) -> None:
-        risk = np.maximum(network.length[network.pipes], 1e-3) if risk is None else risk
+        risk = prior_weights(network, None) if risk is None else risk
         self.unit, self.ends = consumption, leaking_ends(network)
         self.elements = [network.link_ids[link] for link in network.pipes.tolist() for _ in POSITIONS]
         self.log_prior = _log_shares(np.repeat(risk, len(POSITIONS)))
@@ -279,7 +282,7 @@ class Meter(Hypothesis):
         shapes = np.zeros((len(flows), len(context.series), flows.shape[1]))
         for index, zone in enumerate(zones):
             # A reading holds the zone's own noise, which a gain would otherwise be credited with explaining.
-            expected = context.series.without_surprise(index, flows)
+            expected = context.series.without_anomaly(index, flows)
             shapes[:, index] = context.replay.zones.incidence[meters, zone, None] * expected
         return Signatures(context.block("gain")[: len(flows)], np.eye(len(flows)), shapes)
 

@@ -16,9 +16,9 @@ from .changes import POSITIONS, Change, Onset, Signatures
 from .kinds import Context, Hypothesis
 from .states import States
 
-_QUADRATIC = np.array([(1 - POSITIONS) ** 2, 2 * POSITIONS * (1 - POSITIONS), POSITIONS**2])
-_IMPOSSIBLE = -1e9
-_FAR_BEHIND = 25.0  # log weight
+_QUADRATIC = np.array([(1 - POSITIONS) ** 2, 2 * POSITIONS * (1 - POSITIONS), POSITIONS**2])  # of ((1 - x) a + x b)²
+IMPOSSIBLE = -1e9  # log weight; finite, so that such candidates can still be ranked
+_FAR_BEHIND = 25.0  # log weight; a candidate so far behind the best is not worth its exact Bayes factor
 
 
 class Design:
@@ -44,7 +44,7 @@ class Design:
         vectors = np.empty((len(changes), self.split + self.series.values.size))
         for vector, change in zip(vectors, changes):
             (row, shapes), extent = self.effect(change), change.onset.extent(self.clock)
-            vector[: self.split] = (self.states.spread(row) * (self.states.averaging @ extent)[:, None]).ravel()
+            vector[: self.split] = (self.states.expanded(row) * (self.states.averaging @ extent)[:, None]).ravel()
             vector[self.split :] = (shapes * extent @ self.series.averaging.T).ravel()
         return vectors
 
@@ -73,7 +73,7 @@ class Given:
     covariance: np.ndarray  # (changes, changes) of the sizes
     sizes: np.ndarray
     log_fit: float  # the rise in log likelihood times prior, at those sizes
-    left: np.ndarray  # (vector,) the precision times what they leave of the data
+    weighted_residual: np.ndarray  # (vector,) the precision times what they leave of the data
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,13 +82,13 @@ class Scan:
 
     hypothesis: Hypothesis
     onset: Onset
-    score: np.ndarray
-    information: np.ndarray
+    score: np.ndarray  # per unit of size
+    information: np.ndarray  # per unit of size, squared
     log_prior: np.ndarray
 
-    def log_weights(self, wider: float = 1.0) -> np.ndarray:
-        """Prior times Bayes factor, with every error's variance so many times `wider`."""
-        hypothesis, score, information = self.hypothesis, self.score / wider, self.information / wider
+    def log_weights(self, inflation: float = 1.0) -> np.ndarray:
+        """Prior times Bayes factor, with every error's variance multiplied by `inflation`."""
+        hypothesis, score, information = self.hypothesis, self.score / inflation, self.information / inflation
         weights = (
             self.log_prior
             + (score if hypothesis.signed else np.maximum(score, 0.0)) ** 2
@@ -103,14 +103,15 @@ class Scan:
         weights[near] = exact
         return weights
 
-    def sizes(self, wider: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
-        """Each candidate's best size, and its standard deviation."""
+    def sizes(self, inflation: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+        """Each candidate's best size, (score + P m) / (information + P), and its standard deviation."""
         prior = self.hypothesis.scales[-1] ** -2.0
-        precision = self.information / wider + prior
-        return (self.score / wider + self.hypothesis.mean * prior) / precision, precision**-0.5
+        precision = self.information / inflation + prior
+        return (self.score / inflation + self.hypothesis.mean * prior) / precision, precision**-0.5
 
-    def probability(self, wider: float = 1.0) -> np.ndarray:
-        return normalised(self.log_weights(wider))
+    def probability(self, inflation: float = 1.0) -> np.ndarray:
+        """The posterior over the candidates, given that there is such a change."""
+        return normalised(self.log_weights(inflation))
 
     def best(self) -> tuple[int, float]:
         """The likeliest candidate, and the log Bayes factor of all together."""
@@ -139,6 +140,10 @@ class LinearModel:
         return np.hstack([parts[:, :0], *each])
 
     def given(self, changes: Sequence[Change]) -> Given:
+        """Generalised least squares for the sizes, with their priors N(m, P⁻¹) and the changes' vectors S as rows.
+
+        covariance = (S K⁻¹S' + P)⁻¹, and sizes = covariance (S K⁻¹y + P m).
+        """
         pairs = [self._weighed(change) for change in changes]
         vectors, weighted = np.reshape(pairs, (len(changes), 2, len(self.data))).transpose(1, 0, 2)
         prior, mean = size_priors(changes)
@@ -156,7 +161,12 @@ class LinearModel:
         return self._vectors[key]
 
     def scan(self, hypothesis: Hypothesis, onset: Onset, given: Given) -> Scan:
-        """One more change anywhere, with the sizes of those `given` fitted again for each candidate."""
+        """One more change anywhere, with the sizes of those `given` fitted again for each candidate.
+
+        For a candidate's vector s, with c = S K⁻¹s its overlap with the given changes:
+
+            score = s'K⁻¹y - c' sizes        information = s'K⁻¹s - c' covariance c
+        """
         signatures = self.design.known[hypothesis]
         products = hypothesis.sign * self._products(signatures, onset, given)
         score, displaced = products[0] - given.sizes @ products[1:], given.covariance @ products[1:]
@@ -171,7 +181,7 @@ class LinearModel:
         if unsigned.any():
             sizes = scan.sizes()[0] if hypothesis.signed else np.maximum(scan.sizes()[0], 0.0)
             floor = np.maximum(given.sizes, 0.0) + np.sqrt(np.diag(given.covariance))
-            scan.log_prior[(displaced[unsigned] * sizes > floor[unsigned, None]).any(axis=0)] += _IMPOSSIBLE
+            scan.log_prior[(displaced[unsigned] * sizes > floor[unsigned, None]).any(axis=0)] += IMPOSSIBLE
         return scan
 
     def _products(self, signatures: Signatures, onset: Onset, given: Given) -> np.ndarray:

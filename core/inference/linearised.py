@@ -12,6 +12,7 @@ from ..replay.replay import Replay, Solution
 from . import disturbances as sources
 from .scenario import Scenario
 
+_LEAST_CONSUMPTION = 1e-4  # m3/s; a model with no demand still needs a scale for its leaks
 PRESSURE_RANGE = (1.0, 1e3)  # m, within which a leak's flow follows the root of the pressure
 
 
@@ -42,7 +43,11 @@ def linearise(
     shape: np.ndarray | None = None,
     progress: Progress = silent,
 ) -> Linearised:
-    """Leaks are solved with this `shape`, and stated at this `pressure`; by default the mean while they run."""
+    """Leaks are solved with this `shape`, and stated at this `pressure`; by default the mean while they run.
+
+    A group's row is the mean, by hours, of its conditions' derivatives. A leak is an orifice: in a condition with the
+    pressure p, its flow is √(p / pressure) times its mean, and that factor is in its signature.
+    """
     channels, blocks, conditions = replay.channels, scenario.parameters.blocks, groups.conditions
     extent, used = condition_extent(scenario, groups), np.flatnonzero(groups.hours.any(axis=1)).tolist()
     solved = {c: scenario.solve(replay, conditions, c, extent[c], 1.0 if shape is None else shape[c]) for c in used}
@@ -81,7 +86,9 @@ def linearise(
         disturbances[index] = sources.rows(replay, response, conditions.unread[index], demand)
     metered = np.nan_to_num(conditions.values[:, channels.customer_demands]).sum(axis=1)
     consumption = sum(weight[c] * (_drawn(solution) + metered[c]) for c, (solution, _) in solved.items())
-    return Linearised(residuals, jacobian, signatures, disturbances, shape, pressure, max(float(consumption), 1e-4))
+    return Linearised(
+        residuals, jacobian, signatures, disturbances, shape, pressure, max(float(consumption), _LEAST_CONSUMPTION)
+    )
 
 
 def _drawn(solution: Solution) -> float:

@@ -12,10 +12,10 @@ from ..result import ModelFit
 from ..wording import listed
 from .fit import Fit
 
-_SAMPLE = 16  # steps
+_SAMPLE = 16  # steps; enough for a median
 _GROSS = 8.0  # m; an uncalibrated model of the right network is closer than this
 _WIDESPREAD = 0.4  # of the loggers; fewer may be the loggers' own faults
-_AS_HEAD = 0.15  # of a logger's elevation
+_AS_HEAD = 0.15  # of a logger's elevation, within which an error of that size means that a head was logged
 
 
 def raw_errors(replay: Replay, steps: Steps) -> np.ndarray:

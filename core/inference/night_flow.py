@@ -18,8 +18,8 @@ from . import priors
 from .linear_model import LinearModel
 from .series import Series
 
-_NIGHT_ENDS = 6  # hour
-_WHOLE_DAY = 18  # hours of the day that must have been read
+_NIGHT_ENDS = 6  # hour at which the morning's use begins
+_WHOLE_DAY = 18  # hours of the day that must have been read for their mean to be the day's
 _WHOLE_ZONE = 0.95  # of its customers, who must be supplied
 _HAS_CYCLE = 0.9  # of its mean; use that is higher at night has no day cycle
 
@@ -44,13 +44,17 @@ class NightFlow:
 def night_flows(
     replay: Replay, steps: Steps, series: Series, night_use: float | None = None, background: float | None = None
 ) -> list[NightFlow]:
-    """For each metered zone that was read at night. The shares that are not given are typical ones."""
+    """For each metered zone that was read at night. The shares that are not given are typical ones.
+
+    A leak runs day and night alike, so the customers' mean use is (mean flow - night flow) / (1 - night_use). Then
+    excess = night flow - (night_use + background) * use. Without a whole day, the use is the model's.
+    """
     operation, found = replay.operation, []
     demand = np.maximum(operation.base_demands @ np.array([pattern.mean() for pattern in operation.patterns]), 0.0)
     demand[replay.channels.customers] = 0.0
     means = replay.zones.total(demand)
-    doubts = [
-        prior[1] * (1.0 if given is None else priors.STATED_DOUBT)
+    sds = [
+        prior[1] * (1.0 if given is None else priors.STATED_SD_FACTOR)
         for prior, given in ((priors.NIGHT_CUSTOMERS, night_use), (priors.NIGHT_BACKGROUND, background))
     ]
     seeping = priors.NIGHT_BACKGROUND[0] if background is None else background
@@ -71,9 +75,9 @@ def night_flows(
             share = at_night / means[zone] if has_cycle else priors.NIGHT_CUSTOMERS[0]
         if len(hours) >= _WHOLE_DAY:  # only customers make the day differ from the night
             use = (usual.mean() - flow) / (1 - share)
-            errors = [doubts[0] * (1 + seeping) / (1 - share), doubts[1]]
+            errors = [sds[0] * (1 + seeping) / (1 - share), sds[1]]
         else:
-            use, errors = means[zone], [*doubts, priors.DISCREPANCY["demand"] * (share + seeping)]
+            use, errors = means[zone], [*sds, priors.DISCREPANCY["demand"] * (share + seeping)]
         if use > 0 and flow > 0:
             deviation = np.hypot(use * np.linalg.norm(errors), priors.DISCREPANCY["gain"] * flow)
             found.append(

@@ -15,9 +15,13 @@ from . import priors
 from .variances import updated
 
 _LEAST_FREEDOM = 4  # steps' worth of scatter from which anything is learnt
-_AMPLE_STEPS = 60
-_ITERATIONS = 8
+_SMALL_SAMPLE, _AMPLE_STEPS = 10, 60  # n steps widen the variances by 10 / n, less what 60 would
+_ITERATIONS, _SETTLED = 8, 0.1  # at most, and the change of a log variance that ends them
 _ALONE = 0.7  # of a step's misfit; where one sensor has more, that sensor is at fault and not the step
+_LEAST_MISFIT = 0.5  # chi-squared a sensor: very quiet readings must not make ordinary steps outliers
+_OUTLYING = (3.0, 10.0)  # times the usual chi-squared, plus this: beyond it a whole step loses weight
+_SELDOM_MISSING = 0.8  # of the steps, in which a sensor must be read to be part of a pattern
+_EDGE_MARGIN = 1.3  # on the Marchenko-Pastur edge, which holds exactly only for many sensors and Gaussian noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +68,12 @@ class Noise:
 def measure_noise(
     replay: Replay, groups: Groups, disturbances: np.ndarray, scatter: Scatter, start: Noise | None = None
 ) -> Noise:
-    """Learn the noise from the `scatter` of the residuals."""
+    """Learn the noise from the `scatter` of the residuals.
+
+    An hour's covariance is D' diag(hourly²) D + patterns' patterns + diag(floor), where D is its condition's
+    `disturbances` (conditions, disturbances, sensors). With a lag-one autocorrelation r,
+    the variance of a mean of hours is 1 + 2 r times that of independent ones.
+    """
     prior, freedom = Noise.assumed(replay, groups), scatter.freedom
     if freedom.sum() < _LEAST_FREEDOM:
         return prior
@@ -85,12 +94,14 @@ def measure_noise(
     weighted = np.einsum("sgh,sh->sg", noise.precisions(groups, disturbances), scatter.deviations)
     sizes = (weighted * scatter.deviations).sum(axis=1)
     alike = np.diff(groups.condition_of_step) == 0
-    memory = (weighted[1:] * scatter.deviations[:-1])[alike].sum() / max(
+    autocorrelation = (weighted[1:] * scatter.deviations[:-1])[alike].sum() / max(
         (sizes[1:] + sizes[:-1])[alike].sum() / 2, 1e-30
     )
-    # Variances from few steps favour whichever sensors were quiet by luck.
-    luck = max(1.0, 1 + 10 / freedom.sum() - 10 / _AMPLE_STEPS)
-    return Noise(noise.hourly, noise.patterns, prior.floor, luck * (1 + 2 * float(np.clip(memory, 0, 1))), True)
+    # Variances from few steps favour whichever sensors were quiet by small_sample.
+    small_sample = max(1.0, 1 + _SMALL_SAMPLE / freedom.sum() - _SMALL_SAMPLE / _AMPLE_STEPS)
+    return Noise(
+        noise.hourly, noise.patterns, prior.floor, small_sample * (1 + 2 * float(np.clip(autocorrelation, 0, 1))), True
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +123,7 @@ def outliers(
 ) -> tuple[np.ndarray, np.ndarray]:
     """What like steps contradict: a mask of single readings (steps, sensors), and a weight up to 1 for each step.
 
-    One logger's spike costs only that reading. A whole step is doubted where many are off, as when a pump switched.
+    One logger's spike costs only that reading. A whole step loses weight where many are off, as when a pump switched.
     """
     centred, classes = np.zeros_like(residuals), _classes(replay, groups, labels)
     for label in np.flatnonzero(np.bincount(classes) > 2):
@@ -122,13 +133,15 @@ def outliers(
     weighted = np.einsum("sgh,sh->sg", precisions, centred)
     size, own = (weighted * centred).sum(axis=1), weighted**2 / np.maximum(np.einsum("sgg->sg", precisions), 1e-30)
     sensors = groups.known.sum(axis=1)
-    usual = max(float(np.median((size / np.maximum(sensors, 1))[size > 0])) if size.any() else 0.0, 0.5) * sensors
+    usual = (
+        max(float(np.median((size / np.maximum(sensors, 1))[size > 0])) if size.any() else 0.0, _LEAST_MISFIT) * sensors
+    )
     spikes = (
         (own > 2 * priors.OUTLIER**2) & (own > _ALONE * (size - usual)[:, None]) & (own == own.max(axis=1)[:, None])
     )
     spikes[:, replay.channels.flows] = False  # a meter's reading has also scaled the demands
     size -= (own * spikes).sum(axis=1)
-    return spikes, np.minimum(1.0, (3 * usual + 10) / np.maximum(size, 1e-30)) ** 2
+    return spikes, np.minimum(1.0, (_OUTLYING[0] * usual + _OUTLYING[1]) / np.maximum(size, 1e-30)) ** 2
 
 
 def _cases(groups: Groups) -> tuple[np.ndarray, np.ndarray]:
@@ -163,23 +176,26 @@ def _fit(
             parts = [part[members] for part in (variances, found, expected)]
             if name == "demand":  # these rows are only a root of one covariance
                 parts = [parts[0][:1], parts[1].sum(keepdims=True), parts[2].sum(keepdims=True)]
-            variances[members] = updated(parts[0], parts[1], parts[2], priors.NOISE_DOUBT)
-        if np.abs(np.log(variances / before) * np.minimum(expected, 1)).max() < 0.1:
+            variances[members] = updated(parts[0], parts[1], parts[2], priors.NOISE_HYPERPRIOR)
+        if np.abs(np.log(variances / before) * np.minimum(expected, 1)).max() < _SETTLED:
             break
     return variances
 
 
 def _unexplained(covariances: np.ndarray, scaled: np.ndarray, known: np.ndarray, freedom: np.ndarray) -> np.ndarray:
-    """Directions in which the residuals vary more than chance allows (beyond the Marchenko-Pastur edge)."""
+    """Directions in which the residuals vary more than chance allows (patterns, sensors).
+
+    Whitened, n samples of p sensors have eigenvalues up to the Marchenko-Pastur edge, (1 + √(p / n))².
+    """
     # A gap would pass for a pattern, so only sensors that are seldom missing count, in steps that have them all.
-    sensors = known[freedom > 0].mean(axis=0) > 0.8
+    sensors = known[freedom > 0].mean(axis=0) > _SELDOM_MISSING
     steps = (freedom > 0) & known[:, sensors].all(axis=1)
     if not sensors.any() or freedom[steps].sum() < _LEAST_FREEDOM:
         return np.zeros((0, len(sensors)))
     factor = np.linalg.cholesky(covariances[steps].mean(axis=0)[np.ix_(sensors, sensors)])
     white = linalg.solve_triangular(factor, scaled[np.ix_(steps, sensors)].T, lower=True)
     values, vectors = np.linalg.eigh(white @ white.T / freedom[steps].sum())
-    large = values > 1.3 * (1 + np.sqrt(len(factor) / freedom[steps].sum())) ** 2
+    large = values > _EDGE_MARGIN * (1 + np.sqrt(len(factor) / freedom[steps].sum())) ** 2
     patterns = np.zeros((large.sum(), len(sensors)))
     patterns[:, sensors] = (factor @ vectors[:, large] * np.sqrt(values[large] - 1)).T
     return patterns

@@ -13,7 +13,8 @@ from .bayes_factor import log_sum, mixed_log_factor
 from .changes import Change, Onset, extents_of
 from .linear_model import Given, LinearModel
 
-_RAMP_STARTS, _MOST_RAMP_STARTS = 6 * HOUR, 80  # how far apart, and how many
+_RAMP_STARTS, _MOST_RAMP_STARTS = 6 * HOUR, 80  # how far apart, and how many; a ramp's start is never sharper
+_DAY_BEGINS, _DAY_ENDS = range(5, 12), range(14, 24)  # hours at which a customer's working day may
 _HOURS_APART = 4.0  # times its variance: within a state, habits and drift count as noise
 _LEAST_HOURS = 5.0  # of readings after a start; less is a spike
 _LEAST_BEFORE = 22.0  # hours of readings before it; without a whole day, habits would pass for changes
@@ -61,7 +62,11 @@ class Dating:
         self._precisions, self._residuals = precisions / _HOURS_APART, residuals
 
     def dated(self, change: Change, others: Given) -> Change:
-        """The change with its likeliest onset, given its place and the others."""
+        """The change with its likeliest onset, given its place and the others.
+
+        An onset with the extents e (steps,) has the score e'g and the information e'H e, for the g and H of `_by_step`.
+        Sudden and gradual onsets compete by their prior times their Bayes factor, summed over starts.
+        """
         if change.onset.standing or change.onset.first or not self.starts.prior.any():
             return change
         score, information = self._by_step(change, others)
@@ -74,15 +79,19 @@ class Dating:
 
         hours = change.onset.hours
         if hours:
-            spans = [dataclasses.replace(change.onset, hours=(on, off)) for on in range(5, 12) for off in range(14, 24)]
+            spans = [dataclasses.replace(change.onset, hours=(on, off)) for on in _DAY_BEGINS for off in _DAY_ENDS]
             hours = spans[int(log_factors(spans).argmax())].hours
         # A sudden change is there from one step on, so its score and information are sums from the end.
         possible, gradual = np.flatnonzero(starts.prior), hypothesis.prior.gradual
         acts = Onset(-np.inf, hours=hours).extent(clock)
         later = np.diag(np.cumsum(np.cumsum((information * np.outer(acts, acts))[::-1, ::-1], axis=0), axis=1))[::-1]
-        pull = np.cumsum((score * acts)[::-1])[::-1]
+        later_score = np.cumsum((score * acts)[::-1])[::-1]
         factors = mixed_log_factor(
-            pull[possible], np.maximum(later[possible], 0.0), hypothesis.scales, hypothesis.mean, hypothesis.signed
+            later_score[possible],
+            np.maximum(later[possible], 0.0),
+            hypothesis.scales,
+            hypothesis.mean,
+            hypothesis.signed,
         )
         weights = factors + np.log(starts.prior[possible] * (1 - gradual))
         total, best = log_sum(weights), int(weights.argmax())
@@ -105,8 +114,8 @@ class Dating:
         """The score (steps,) and information (steps, steps) of the change's being there in each step."""
         model, design = self.model, self.model.design
         states, series, (row, shapes) = design.states, design.series, design.effect(change)
-        at_states, (count, sensors) = states.spread(row), states.observed.shape
-        vectors = np.vstack([others.left, others.weighted])
+        at_states, (count, sensors) = states.expanded(row), states.observed.shape
+        vectors = np.vstack([others.weighted_residual, others.weighted])
         products = (vectors[:, : design.split].reshape(-1, count, sensors) * at_states).sum(axis=2) @ states.averaging
         half = np.einsum("sg,sgx->sx", at_states, model.precision.reshape(count, sensors, -1))
         between = (half.reshape(count, count, sensors) * at_states).sum(axis=2)
@@ -122,7 +131,7 @@ class Dating:
         for other, size in zip(others.changes, others.sizes):
             left -= (
                 size
-                * states.spread(design.effect(other)[0])[states.of_step]
+                * states.expanded(design.effect(other)[0])[states.of_step]
                 * other.onset.extent(design.clock)[:, None]
             )
         left = np.where(states.groups.known, left - states.means(left)[states.of_step], 0.0)

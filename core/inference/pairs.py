@@ -11,7 +11,7 @@ from .changes import POSITIONS, Onset
 from .kinds import Leak
 from .linear_model import Given, LinearModel
 
-_NODES = 350  # that fit best alone; all their pairs are weighed
+_NODES = 350  # that fit best alone; all their pairs are weighed, in a few milliseconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +24,17 @@ class Pairs:
     sizes: np.ndarray  # m3/s, of the first
 
 
-def pairs(model: LinearModel, leak: Leak, onset: Onset, given: Given, wider: float = 1.0, least: float = 0.0) -> Pairs:
-    """With all variances so many times `wider`, and each leak at `least` this share of both."""
+def pairs(
+    model: LinearModel, leak: Leak, onset: Onset, given: Given, inflation: float = 1.0, least: float = 0.0
+) -> Pairs:
+    """With all variances multiplied by `inflation`, and each leak at `least` this share of both.
+
+    For nodes i and j with the scores g (2,) and the information H (2, 2), and a half-normal prior of scale τ on each:
+
+        sizes = (H + I / τ²)⁻¹ g        log factor = (g' sizes - log det(τ² H + I)) / 2 + log(4 P(both are positive))
+    """
     signatures, count = model.design.known[leak], len(POSITIONS)
-    products = model.design.products(signatures, onset, np.vstack([given.left, given.weighted]))
+    products = model.design.products(signatures, onset, np.vstack([given.weighted_residual, given.weighted]))
     at_ends = np.exp(leak.log_prior).reshape(-1, count).sum(axis=1) / 2
     prior = np.bincount(leak.ends.ravel(), np.repeat(at_ends, 2), len(products))
     scan = model.scan(leak, onset, given)
@@ -38,8 +45,8 @@ def pairs(model: LinearModel, leak: Leak, onset: Onset, given: Given, wider: flo
     nodes = np.argsort(-fit, kind="stable")[: min(_NODES, np.count_nonzero(prior))]
     plain, weighted = model.elements(signatures, onset, nodes)
     overlap = products[nodes, 1:]
-    information = (plain @ weighted.T - overlap @ given.covariance @ overlap.T) / wider
-    score, scale = products[nodes, 0] / wider, leak.scales[1]
+    information = (plain @ weighted.T - overlap @ given.covariance @ overlap.T) / inflation
+    score, scale = products[nodes, 0] / inflation, leak.scales[1]
     own = np.maximum(np.diag(information), 0.0) + scale**-2.0
     determinant = np.maximum(np.outer(own, own) - information**2, scale**-4.0)
     sizes = (own * score[:, None] - information * score) / determinant

@@ -13,7 +13,7 @@ from ..replay.replay import Replay
 from ..replay.steps import label_rows
 from . import priors
 
-_COHORTS = 12  # the commonest kinds of pipe
+_COHORTS = 12  # the commonest kinds of pipe; rarer ones have too little length to be told from their own pipes
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Part:
 
 
 class Parameters:
-    """`blocks` names the slices of the vector, and `spread` is each parameter's own standard deviation.
+    """`blocks` names the slices of the vector, and `sd` is each parameter's own standard deviation.
 
     With `writable`, what an .inp cannot hold stays as it is: meters' gains and pumps' heads.
     """
@@ -55,12 +55,12 @@ class Parameters:
         edges = np.cumsum([0, *sizes.values()]).tolist()
         self.network, self.count = network, edges[-1]
         self.blocks = {name: slice(start, end) for name, start, end in zip(sizes, edges, edges[1:])}
-        self.spread = np.concatenate([np.full(size, priors.DISCREPANCY[name]) for name, size in sizes.items()])
-        self.spread[self.blocks["resistance"]] *= network.link_kind <= LinkKind.PIPE
-        self.spread[self.blocks["source"]] += unknown_level_range(replay) / 3
+        self.sd = np.concatenate([np.full(size, priors.DISCREPANCY[name]) for name, size in sizes.items()])
+        self.sd[self.blocks["resistance"]] *= network.link_kind <= LinkKind.PIPE
+        self.sd[self.blocks["source"]] += unknown_level_range(replay) * priors.UNSEEN_LEVEL[0]
         holds_pressure = np.isin(network.link_kind[devices], (LinkKind.PRV, LinkKind.PSV))
-        self.spread[self.blocks["setting"]] *= holds_pressure if writable else np.isin(devices, replay.controls)
-        self.spread[self.blocks["gain"]] *= not writable
+        self.sd[self.blocks["setting"]] *= holds_pressure if writable else np.isin(devices, replay.controls)
+        self.sd[self.blocks["gain"]] *= not writable
         self.solved = np.ones(self.count, dtype=bool)  # given to EPANET; the others act linearly
         self.solved[self.blocks["setting"]] = holds_pressure
         self.solved[self.blocks["source"]] = ~np.isin(channels.sources, channels.tanks)  # or a full tank would open
@@ -77,7 +77,7 @@ class Parameters:
         commonest = np.argsort(-np.bincount(cohort, network.length))[:_COHORTS]
         cohorts = np.vstack([cohort == commonest[:, None], is_pipe]) * is_pipe
         return {
-            **{name: Part(name, self.spread[block]) for name, block in self.blocks.items()},
+            **{name: Part(name, self.sd[block]) for name, block in self.blocks.items()},
             "cohort friction": Part("resistance", priors.COHORT_FRICTION * cohorts),
             "regional friction": Part("resistance", priors.REGIONAL_FRICTION * regions[:, network.start] * is_pipe),
             "regional demand": Part("demand", priors.REGIONAL_DEMAND * regions),

@@ -19,7 +19,8 @@ from .changes import Change
 _SEARCHED = 42  # days with readings; the monitor is the tool for longer records
 _OLDER_SPELL, _ENOUGH_DAYS = 7, 4  # after a gap of so many days, a spell of so many stands alone
 _HISTORY = timedelta(days=28)  # of readings before a window that has no baseline
-_LONGEST_BASELINE = timedelta(days=14)
+_LONGEST_BASELINE = timedelta(days=14)  # two of each weekday; older readings are of another season
+_LAST_DAYS = 7  # of each period, which thinning keeps whole
 SHORTEST_RECORD = 30  # hours; within one day a change cannot be told from the day's own cycle
 
 
@@ -58,7 +59,7 @@ def thinned(steps: Steps) -> Steps:
     day = label_rows(steps.period, steps.clock // DAY)
     if day.max() < _SEARCHED + 2:
         return steps
-    last = np.concatenate([np.unique(day[steps.period == period])[-7:] for period in np.unique(steps.period)])
+    last = np.concatenate([np.unique(day[steps.period == period])[-_LAST_DAYS:] for period in np.unique(steps.period)])
     rest = np.setdiff1d(day, last)
     return steps[np.isin(day, [*last, *rest[np.linspace(0, len(rest) - 1, _SEARCHED - len(last)).astype(int)]])]
 

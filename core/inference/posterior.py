@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import expit, ndtr
 
 from . import priors
 from .bayes_factor import log_sum, normalised
@@ -17,9 +17,10 @@ from .kinds import Leak
 from .linear_model import LinearModel
 from .pairs import pairs
 
-_SWEEPS = 12
-_NEGLIGIBLE = -7.0  # log odds
-_DRAWS = 300  # by which a mixture of sizes is summed
+_SWEEPS = 12  # few are enough, since each adds whole conditional distributions and not one draw
+_NEGLIGIBLE = -7.0  # log odds; one chance in a thousand moves no search area
+_UNLIKELY = 1e-3  # of the best place's probability; the sizes at less likely ones are left out
+_DRAWS, _GRID = 300, 200  # components and flows by which a mixture of sizes is summed, to within 1% of its range
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +44,13 @@ def leak_posteriors(
     changes: Sequence[Change],
     generator: np.random.Generator,
     twins: bool = True,
-    widths: Mapping[float, float] = priors.WIDER,
+    inflations: Mapping[float, float] = priors.INFLATION,
 ) -> list[LeakPosterior]:
-    """By Gibbs sampling over the places of all the changes; largest first. With `twins`, each leak may be two."""
+    """By Gibbs sampling over the places of all the changes; largest first. With `twins`, each leak may be two.
+
+    P(place) = Σ w_f * mean over sweeps of P(place | the others' places, variances times f), for the `inflations` f
+    with their chances w_f. The chances are not updated by the data, which cannot show the errors they stand for.
+    """
     state, leaks = list(changes), [slot for slot, change in enumerate(changes) if change.kind == "leak"]
     if not leaks:
         return []
@@ -56,11 +61,14 @@ def leak_posteriors(
         for slot in sorted(range(len(state)), key=lambda slot: slot not in leaks):
             change = state[slot]
             scan = model.scan(change.hypothesis, change.onset, model.given([*state[:slot], *state[slot + 1 :]]))
-            for wider, share in widths.items() if slot in leaks else ():
-                chance, (flow, deviation) = scan.probability(wider), scan.sizes(min(wider, priors.GIBBS_WIDER))
+            for inflation, share in inflations.items() if slot in leaks else ():
+                chance, (flow, deviation) = (
+                    scan.probability(inflation),
+                    scan.sizes(min(inflation, priors.MEDIAN_INFLATION)),
+                )
                 probability[slot] += share * chance / sweeps
-                sizes[slot].append(np.array([share * chance, flow, deviation])[:, chance > 1e-3 * chance.max()])
-            chance = scan.probability(priors.GIBBS_WIDER)
+                sizes[slot].append(np.array([share * chance, flow, deviation])[:, chance > _UNLIKELY * chance.max()])
+            chance = scan.probability(priors.MEDIAN_INFLATION)
             state[slot] = dataclasses.replace(change, place=int(generator.choice(len(chance), p=chance)))
     posteriors = []
     for slot in leaks:
@@ -81,8 +89,8 @@ def leak_posteriors(
 def _as_two(model: LinearModel, change: Change, others: Sequence[Change]) -> tuple[float, np.ndarray]:
     """The chance that two leaks began in this one's stead, and the probability of each pipe for one of them."""
     leak, given = cast(Leak, change.hypothesis), model.given(others)
-    two = pairs(model, leak, change.onset, given, priors.GIBBS_WIDER, priors.TWIN_SHARE)
-    one = log_sum(model.scan(leak, change.onset, given).log_weights(priors.GIBBS_WIDER))
+    two = pairs(model, leak, change.onset, given, priors.MEDIAN_INFLATION, priors.TWIN_SHARE)
+    one = log_sum(model.scan(leak, change.onset, given).log_weights(priors.MEDIAN_INFLATION))
     odds = log_sum(two.log_weights) - one + np.log(priors.TWIN_LEAK)
     if odds < _NEGLIGIBLE:
         return 0.0, np.zeros(len(leak.ends))
@@ -90,13 +98,13 @@ def _as_two(model: LinearModel, change: Change, others: Sequence[Change]) -> tup
     at_nodes = np.bincount(two.nodes, chance.sum(axis=1), leak.ends.max() + 1)
     prior = np.exp(leak.log_prior).reshape(len(leak.ends), -1).sum(axis=1)
     around = np.bincount(leak.ends.ravel(), np.repeat(prior, 2), len(at_nodes))
-    return float(1 / (1 + np.exp(-odds))), prior * (at_nodes / np.maximum(around, 1e-300))[leak.ends].sum(axis=1)
+    return float(expit(odds)), prior * (at_nodes / np.maximum(around, 1e-300))[leak.ends].sum(axis=1)
 
 
 def _quantiles(weights: np.ndarray, flows: np.ndarray, deviations: np.ndarray) -> list[float]:
     """The 5%, 50% and 95% points of a mixture of normals cut off at zero."""
     picks = np.searchsorted(np.cumsum(weights), (np.arange(_DRAWS) + 0.5) / _DRAWS * weights.sum())
     flows, deviations = flows[picks], deviations[picks]
-    grid = np.linspace(max((flows - 3 * deviations).min(), 0.0), (np.maximum(flows, 0.0) + 3 * deviations).max(), 200)
+    grid = np.linspace(max((flows - 3 * deviations).min(), 0.0), (np.maximum(flows, 0.0) + 3 * deviations).max(), _GRID)
     above = ndtr((flows - grid[:, None]) / deviations) / np.maximum(ndtr(flows / deviations), 1e-300)
     return np.interp([0.05, 0.5, 0.95], 1 - above.mean(axis=1), grid).tolist()

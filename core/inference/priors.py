@@ -1,4 +1,8 @@
-"""What is assumed before any reading is seen. Standard deviations are starting points: the readings rescale them."""
+"""What is assumed before any reading is seen.
+
+A number is a standard deviation unless its name or comment says otherwise, and "of" marks a share. They are engineering
+judgements, wide enough for a model that nobody has calibrated, and the readings rescale them (`variances.py`).
+"""
 
 from __future__ import annotations
 
@@ -17,7 +21,8 @@ DISCREPANCY = {
 COHORT_FRICTION = 0.2  # log friction shared by pipes of one size and roughness, which age alike; and by all pipes
 REGIONAL_FRICTION = 0.15  # log friction shared by a neighbourhood
 REGIONAL_DEMAND = 0.15  # log demand shared by a neighbourhood
-BACKGROUND_LEAKAGE = 0.15  # of the consumption; it is spread by length of pipe, where the model spreads it by customer
+BACKGROUND_LEAKAGE = 0.15  # of the consumption; it is spread by length of pipe, where the model sds it by customer
+UNSEEN_LEVEL = (1 / 3, 0.1)  # of the range of a tank with no logger: for good, and from hour to hour
 REGIONS = 12  # neighbourhoods in a network
 
 # Noise in one hour's mean, by the family of the disturbance.
@@ -26,7 +31,7 @@ HOURLY = {
     "meter": 0.01,  # of its typical flow
     "tank": 0.005,  # m of level in an hour, read as a flow
     "customer": 0.02,  # of a metered customer's typical demand
-    "source": 0.02,  # m, of a head that nothing measures; a tank's adds a tenth of its range
+    "source": 0.02,  # m, of a head that nothing measures
     "unread": 0.5,  # m, of a measured head while its logger is silent
     "setting": 0.05,  # m, of a control valve or pump with no logger
     "zone": 0.1,  # of the demand of a zone that cannot be balanced
@@ -61,14 +66,14 @@ SLOW = {
     "pattern": Slow(0.7, 0.5, 1.0, 0.3, 0.15),  # noise that the readings show and no disturbance explains
 }
 SEEPAGE_DRIFT = 0.003  # of the consumption, in a day: leaks too small to count come and go
-HABIT_HOURS = 3.0  # over which a habit stays alike
-DAY_HOURS = 12.0
+HABIT_HOURS = 3.0  # over which a habit stays alike: about the width of a morning peak
+DAY_HOURS = 12.0  # correlation time of the errors called `day`
 DRIFT_DAYS = 100.0  # after which drift stops growing: seasons come round, and loggers are recalibrated
 
 # A metered zone's consumption, as shares of its usual value.
 CONSUMPTION = {
     "irregular": 0.5,  # of how the model's pattern differs from day to day, which may well be no guide
-    "weekend": 0.15,
+    "weekend": 0.15,  # use above the night's, at weekends
     "lie-in": 0.7,  # hours by which a weekend's mornings and evenings are later
     "weekday": 0.03,  # a habit of one day of the week
     "shift": 0.2,  # hours by which any one day's are, as on a holiday
@@ -77,7 +82,7 @@ CONSUMPTION = {
     "daytime": 0.04,  # use above the night's, likewise
     "shape": 0.04,  # use at one time of day, likewise
     "spell": 0.03,  # use for an hour or two
-    "noise": 0.03,
+    "noise": 0.03,  # households, in one hour of average use
     "meter": 0.01,  # noise that is the same by night and day
     "switch": 0.1,  # in the minutes beside a switch, for which a tank's change of level is a poor meter
     "season": 0.007,  # all use, gained in a day
@@ -89,19 +94,23 @@ SECTION_USE = 0.25  # of a section's expected use: at night a few customers and 
 UNSEEN_HOUR = 0.15  # of the use at an hour of the day that was read only during a test
 DRAW_ERROR = 0.1  # of a hydrant's logged flow, as read from a standpipe's meter
 STEP_TESTED = 0.3  # odds of a standing leak in a district that staff thought worth a step test
-STEP_TEST_WIDER = {1.0: 0.8, 3.0: 0.2}  # in place of WIDER where no pressure counts, so the hydraulics cannot mislead
-# The night flow, with no history to compare it with. Both are shares of the customers' mean use, with their doubts.
+STEP_TEST_INFLATION = {
+    1.0: 0.8,
+    3.0: 0.2,
+}  # for INFLATION where no pressure counts, and so none can mislead
+# The night flow, with no history to compare it with: (mean, standard deviation), as shares of the customers' mean use.
 NIGHT_CUSTOMERS = (0.25, 0.08)  # in the quietest hour, where the model has no day cycle to say
 NIGHT_BACKGROUND = (BACKGROUND_LEAKAGE, 0.08)
-STATED_DOUBT = 0.3  # on those doubts, for a figure that the user gives
+STATED_SD_FACTOR = 0.3  # on those standard deviations, for a figure that the user gives
 LEAK_OVER_NIGHT_FLOW = 1.2  # the most, since meters err and a modulated valve lowers the pressure at night
 LEAK_SLACK = 0.02  # of the mean consumption, on top: a balance of several meters is no more exact
-# A head that is logged at a source or a valve's outlet, m.
+# A head that is logged at a source or a valve's outlet, m, by the kernels of `series.py`.
 BOUNDARY = {"habit": 0.3, "hour": 0.05, "weekend": 0.05, "droop": 0.3, "day": 0.05, "noise": 0.02, "drift": 0.02}
 
-# How far the readings may move a standard deviation from its prior, as that of its logarithm.
-DISCREPANCY_DOUBT, NOISE_DOUBT = 0.4, 1.0
-TAIL = 3.0  # degrees of freedom by which one instrument is held to its family; few, so that a bad one stands alone
+# Hyperpriors: the standard deviation of the logarithm of a standard deviation. One sample of the discrepancy says less
+# about its size than many hours say about the noise, so it is held closer.
+DISCREPANCY_HYPERPRIOR, NOISE_HYPERPRIOR = 0.4, 1.0
+FAMILY_FREEDOM = 3.0  # degrees of freedom that hold an instrument to its family; few, so a bad one stands alone
 OUTLIER = 4.0  # standard deviations beyond which a reading loses weight
 SIGNATURE_ERROR = 0.03  # of a change's effect on each sensor, which even a calibrated model gets wrong
 
@@ -118,13 +127,13 @@ class ChangePrior(NamedTuple):
 LEAK = ChangePrior(0.01, 0.01, (0.03, 0.1, 0.3), gradual=0.15)  # sizes in shares of the consumption
 FURTHER_LEAK = 0.3  # on the odds of each leak after the first
 LEAP = 0.1  # chance that a new leak grows in one more leap
-REPAIR = ChangePrior(0.002, 0.0, (0.03, 0.1))
-CUSTOMER = ChangePrior(0.005, 0.0, (0.03, 0.1, 0.3))
+REPAIR = ChangePrior(0.002, 0.0, (0.03, 0.1))  # likewise; rare, because the user would know of it
+CUSTOMER = ChangePrior(0.005, 0.0, (0.03, 0.1, 0.3))  # likewise; below a leak, so that a tie raises the alarm
 CUSTOMER_HOURS = (8, 18)  # of a working day; its start and end are then fitted
 DEMAND = ChangePrior(0.03, 0.0, (0.15, 0.4), least=0.03, gradual=0.2)  # in shares of daytime use
 VALVE = ChangePrior(0.01, 0.1, (5.0, 40.0, 300.0))  # in multiples of the pipe's friction, as linearised
 THROTTLED = 0.1  # chance that a valve was only partly shut
-VALVE_WIDER = 3.0  # on the variances when finalists are chosen, since a linear signature is rough for a closure
+VALVE_INFLATION = 3.0  # on the variances when finalists are chosen, since a linear signature is rough for a closure
 VALVE_EFFECT = 0.25  # error of the effect that EPANET gives a shut valve, as a share of it
 WRITTEN_VALVE_EFFECT = 1e-3  # likewise in a calibration: an .inp holds a shut pipe's effect whole, so friction must fit
 SETTING = ChangePrior(0.02, 0.05, (1.0, 5.0), least=0.25)  # m
@@ -134,9 +143,10 @@ GROWTH_DAYS = (0.5, 1.0, 2.0, 3.0, 4.0, 5.0, 7.0, 10.0, 14.0)  # over which a gr
 # With periods given, the chances that a change begins in the baseline, as the window opens, and inside the window.
 ONSET = (0.03, 0.57, 0.4)
 
-# A real network has errors that no baseline shows. These are the chances that all variances are so many times wider.
-WIDER = {1.0: 0.3, 3.0: 0.45, 12.0: 0.25}
-GIBBS_WIDER = 3.0  # their median: for sizes, for twin leaks, and for where the other changes may be
+# A real network has errors that no baseline shows. These are the chances that all variances are multiplied so.
+# They were chosen so that 90% areas hold about nine leaks in ten on physical and field data.
+INFLATION = {1.0: 0.3, 3.0: 0.45, 12.0: 0.25}
+MEDIAN_INFLATION = 3.0  # their median: for sizes, for twin leaks, and for where the other changes may be
 TWIN_SHARE = 0.2  # of both, that the smaller of two such leaks has at least
 TWIN_LEAK = 0.2  # odds that a leak has a second beside it, which began within the same hours
 

@@ -20,8 +20,10 @@ from .states import States
 from .variances import marginalised
 
 Coefficients = dict[str, np.ndarray]  # of the parameters' parts
-_HALVINGS = 4
+_TRIALS, _BACKTRACK = 5, 2.5  # of the line search, and the factor by which each shortens the step
+_TOLERANCE = 1.0  # chi-squared by which a step may raise the cost; so little is the solver's rounding
 _LEARNT = 1.5  # log likelihood; a step that gains less is the last
+_METERED = 3.0  # standard deviations, by which the meters must show a size for it to stand alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,8 @@ class Step:
 
 
 class Problem:
+    """After `observe`, `model` holds the data y and their precision K⁻¹, and `residuals` is (steps, sensors)."""
+
     def __init__(
         self,
         context: Context,
@@ -73,11 +77,15 @@ class Problem:
         return np.nan_to_num(own) + self._undone(extent)
 
     def observe(self, beyond: np.ndarray) -> None:
-        """Take in the residuals, as they would be with no change and no discrepancy if all were linear."""
+        """Take in the residuals, as they would be with no change and no discrepancy if all were linear.
+
+        y = (measured - EPANET at the scenario) + the scenario's changes and discrepancy by their tangents, so that
+        the linear model is exact at the scenario. `beyond` is as `beyond_conditions` gives it.
+        """
         groups, linear, scenario = self.states.groups, self.context.linear, self.scenario
         extent = condition_extent(scenario, groups)[groups.condition_of_step]
         self.residuals = beyond + np.nan_to_num(linear.residuals)[groups.condition_of_step] + self._undone(extent)
-        fitted = self.states.spread((scenario.values * scenario.parameters.solved) @ linear.jacobian)
+        fitted = self.states.expanded((scenario.values * scenario.parameters.solved) @ linear.jacobian)
         self.data = np.append(self.states.means(self.residuals) + fitted, self.context.series.values)
         self.model = LinearModel(self.design, self.covariance.precision(), self.data)
 
@@ -119,14 +127,18 @@ class Problem:
         weighted = self.model.weigh_series(vectors)
         covariance = np.linalg.inv(weighted @ vectors.T + np.diag(size_priors(changes)[0]))
         size = float(covariance[-1] @ weighted @ self.data[split:])
-        return size if size > 3 * np.sqrt(covariance[-1, -1]) else None
+        return size if size > _METERED * np.sqrt(covariance[-1, -1]) else None
 
     def step(self, start: Coefficients, changes: Sequence[Change]) -> Step:
-        """Towards the posterior mean of the discrepancy, as far as EPANET confirms that the fit improves."""
+        """Towards the posterior mean of the discrepancy, as far as EPANET confirms that the fit improves.
+
+        The coefficients c have the prior N(0, v), and move the residuals by J c. With r what the changes leave of the
+        data, their mean is v J'K⁻¹r. The line search is on r(c)'K₀⁻¹r(c) + c'c / v, where K₀ is K without them.
+        """
         context, states, split = self.context, self.states, self.design.split
         parameters, linear, groups = context.parameters, context.linear, states.groups
         given = self.model.given(changes)
-        weights = linear.jacobian @ states.gathered(given.left[:split].reshape(states.observed.shape))
+        weights = linear.jacobian @ states.gathered(given.weighted_residual[:split].reshape(states.observed.shape))
         scales = {name: self.covariance.variances[name, "always"][0] for name in parameters.parts}
         goal = {
             name: scales[name] * part.coefficients(weights[parameters.blocks[part.block]])
@@ -138,23 +150,23 @@ class Problem:
         left = (self.data - given.sizes @ vectors)[:split]
 
         def linear_residual(values: np.ndarray) -> np.ndarray:
-            return left - states.spread(values @ linear.jacobian).ravel()
+            return left - states.expanded(values @ linear.jacobian).ravel()
 
         def cost(coefficients: Coefficients, residual: np.ndarray) -> float:
             return residual @ precision @ residual + sum(each @ each / scales[n] for n, each in coefficients.items())
 
         now, share = cost(start, linear_residual(self.scenario.values)), 1.0
         extent, used = condition_extent(self.scenario, groups), np.flatnonzero(groups.hours.any(axis=1))
-        for _ in range(_HALVINGS + 1):
+        for _ in range(_TRIALS):
             trial = {name: start.get(name, 0.0) + share * (each - start.get(name, 0.0)) for name, each in goal.items()}
             moved = Scenario(parameters, parameters.values(trial), self.scenario.changes)
             change = moved.residuals(context.replay, groups.conditions, extent, linear.shape, used) - linear.residuals
             lost = np.isnan(change) & np.isfinite(linear.residuals) & (groups.hours > 0)
-            foreseen = states.spread(((moved.values - self.scenario.values) * parameters.solved) @ linear.jacobian)
-            error = (states.spread(groups.means(change)) + foreseen).ravel()
-            if not lost.any() and cost(trial, linear_residual(moved.values) + error) < now + 1.0:
+            predicted = states.expanded(((moved.values - self.scenario.values) * parameters.solved) @ linear.jacobian)
+            error = (states.expanded(groups.means(change)) + predicted).ravel()
+            if not lost.any() and cost(trial, linear_residual(moved.values) + error) < now + _TOLERANCE:
                 return Step(trial, float(error @ self.model.precision @ error) / share**2, False)
-            share /= 2.5
+            share /= _BACKTRACK
         return Step(start, 0.0, True)
 
     def _undone(self, extent: np.ndarray) -> np.ndarray:

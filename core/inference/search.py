@@ -14,19 +14,21 @@ from ..units import DAY
 from . import priors
 from .changes import STANDING, Change, Onset
 from .kinds import Hypothesis, Leak, Repair
-from .linear_model import Given
+from .linear_model import IMPOSSIBLE, Given
 from .onsets import Dating
 from .pairs import pairs
 
-MOST_CHANGES = 8
+MOST_CHANGES = 8  # in one record; more would be the model's own misfit, and the work grows with their square
 _WORTH_A_TRIAL = -5.0  # log odds; dating a change, and learning the variances beside it, may add this much
-_WORTH_DATING = -12.0
-_RULED_OUT = -1e9
-_LONG_GAP = 3 * DAY
-_SWEEPS = 4
+_WORTH_DATING = -12.0  # log odds; from a start that is hours off, a change may lose this much
+_WORTH_KEEPING = 0.5  # log odds that a further change must add, so that the search cannot circle among ties
+_WORTH_SPLITTING = 3.0  # log likelihood that two leaks must gain on one, before their places are paid for
+_ROUGH_START = DAY / 4  # to either side: the starts for which a proposal's own stands
+_LONG_GAP = 3 * DAY  # without readings, in which both a repair and a new leak may well have happened
+_SWEEPS = 4  # at most; kinds and onsets move only in the first two, so that it ends
 _OVERLAP = 0.1  # cosine between two effects, below which one's moving leaves the other where it is
-_PLAINLY_NEEDED = 40.0  # log likelihood
-_ENTANGLED = 1.5  # factor by which the other changes inflate the variance of a size
+_PLAINLY_NEEDED = 40.0  # log likelihood, which the others cannot make up by moving
+_ENTANGLED = 1.5  # factor by which the other changes inflate the variance of a size; beyond it they may make up any
 _STANDING_VALVE = 5.0  # log odds; one that is less clear is not worth its runs, since friction takes it up
 _LINEAR_ERROR = 0.2  # of an effect; what this could leave over is no reason for a further change
 
@@ -38,6 +40,8 @@ class Explanation:
 
 
 class Search:
+    """A greedy search over sets of changes: add the best, let each move, and drop those that are not needed."""
+
     def __init__(
         self,
         dating: Dating,
@@ -60,7 +64,7 @@ class Search:
         apart = (np.array([change.size for change in moving]) @ design.vectors(moving) - self._applied)[: design.split]
         return float(apart @ self.model.precision @ apart)
 
-    def doubt(self, changes: Sequence[Change]) -> float:
+    def linearisation_margin(self, changes: Sequence[Change]) -> float:
         """The log odds that the changes may lose merely because their signatures are linear."""
         return _LINEAR_ERROR**2 * self.unconfirmed(changes) / 2
 
@@ -79,10 +83,10 @@ class Search:
             trials = [self.settled([*best.changes, change], moved=[change]) for change in self._proposals(best.changes)]
             trials += [self.settled(changes, moved=changes[-2:]) for changes in self._paired(best.changes)]
             trial = max(trials, key=lambda each: each.log_odds, default=best)
-            if trial.log_odds <= best.log_odds + 0.5 + self.doubt(best.changes):
+            if trial.log_odds <= best.log_odds + _WORTH_KEEPING + self.linearisation_margin(best.changes):
                 close = [each for each in trials if len(each.changes) > len(best.changes)]
                 runner_up = max(close, key=lambda each: each.log_odds, default=None)
-                worth = runner_up is not None and _WORTH_A_TRIAL < runner_up.log_odds - best.log_odds < 0.5
+                worth = runner_up is not None and _WORTH_A_TRIAL < runner_up.log_odds - best.log_odds < _WORTH_KEEPING
                 return best, runner_up.changes[-1] if runner_up and worth else None
             best = self.pruned(trial)
         return best, None
@@ -90,19 +94,19 @@ class Search:
     def further_leak(self, held: Sequence[Change], onset: Onset) -> tuple[Change, float]:
         """The likeliest leak beside those `held`, from this `onset` or a better one, and its log odds."""
         given, starts = self.model.given(held), self._dating.starts
-        blank = Change(self.leak, 0, onset, log_onset=0.0 if onset.standing else starts.log_near(onset.start, DAY / 4))
+        blank = Change(
+            self.leak, 0, onset, log_onset=0.0 if onset.standing else starts.log_near(onset.start, _ROUGH_START)
+        )
         leak = self._dating.dated(self.rivals(blank, given, [self.leak])[0][0], given)
         leak, odds = self.rivals(leak, given, [self.leak])[0]
         return dataclasses.replace(leak, size=float(self.model.given([*held, leak]).sizes[-1])), odds
 
     def leak_instead(self, held: Sequence[Change], change: Change) -> tuple[Change, float]:
         """The likeliest leak in place of one of the changes `held`, and its log odds against that change."""
-        others = [other for other in held if other is not change]
+        others = change.others(held)
         given = self.model.given(others)
-        (leak, odds), own = (
-            self.rivals(change, given, [self.leak])[0],
-            self.rivals(change, given, [change.hypothesis])[0][1],
-        )
+        leak, odds = self.rivals(change, given, [self.leak])[0]
+        own = self.rivals(change, given, [change.hypothesis])[0][1]
         return dataclasses.replace(leak, size=float(self.model.given([*others, leak]).sizes[-1])), odds - own
 
     def with_leaks(self, held: Sequence[Change], count: int, onset: Onset) -> Explanation:
@@ -128,7 +132,7 @@ class Search:
         If the changes were settled before some were added or dropped, give those as `moved`.
         """
         changes = tuple(changes)
-        due = set(range(len(changes))) if moved is None else self._swayed(changes, moved)
+        due = set(range(len(changes))) if moved is None else self._overlapping(changes, moved)
         for sweep in range(_SWEEPS):
             for slot in reversed(range(len(changes))):
                 if slot not in due:
@@ -138,12 +142,12 @@ class Search:
                 new = self._dating.dated(new, others) if sweep < 2 else new
                 changes = (*changes[:slot], new, *changes[slot + 1 :])
                 if (new.hypothesis, new.place, new.onset) != (old.hypothesis, old.place, old.onset):
-                    due |= self._swayed(changes, [new])
+                    due |= self._overlapping(changes, [new])
                 if new.onset == old.onset:
                     due.discard(slot)
         return self.assessed(changes)
 
-    def _swayed(self, changes: Sequence[Change], by: Sequence[Change]) -> set[int]:
+    def _overlapping(self, changes: Sequence[Change], by: Sequence[Change]) -> set[int]:
         """The slots of the changes whose effect overlaps that of any of the others."""
         every = self.model.given([*changes, *by])
         products = every.weighted @ self.model.design.vectors(every.changes).T
@@ -154,7 +158,12 @@ class Search:
         }
 
     def assessed(self, changes: Sequence[Change]) -> Explanation:
-        """The fit at the best places and sizes, less what each change pays for having been free to choose them."""
+        """The fit at the best places and sizes, less what each change pays for having been free to choose them.
+
+        That is Laplace's approximation to the log posterior odds. Each change's Occam factor is its log odds beside
+        the others, summed over places and sizes, less its gain in fit. Half the log determinant of the sizes'
+        correlation matrix is added.
+        """
         together = self.model.given(changes)
         log_odds = together.log_fit
         for slot, change in enumerate(changes):
@@ -190,7 +199,7 @@ class Search:
             if hypothesis is self.leak and any(other.hypothesis is hypothesis for other in others.changes):
                 odds *= priors.FURTHER_LEAK
             if any(self._hides_water(hypothesis, onset, other) for other in others.changes):
-                factor = _RULED_OUT
+                factor = IMPOSSIBLE
             found.append(
                 (
                     Change(hypothesis, place, onset, change.size, change.log_onset),
@@ -244,7 +253,7 @@ class Search:
             growth = late.onset.start + late.onset.growth / 2 - early.onset.start
             onset = Onset(early.onset.start, growth, first=early.size / (early.size + late.size))
             one = Change(self.leak, late.place, onset, log_onset=early.log_onset + late.log_onset + np.log(priors.LEAP))
-            rest = [change for change in best.changes if change is not early and change is not late]
+            rest = late.others(early.others(best.changes))
             if (trial := self.settled([*rest, one], True, [one])).log_odds > best.log_odds:
                 return self._as_one_that_grew(trial)
         return best
@@ -259,14 +268,11 @@ class Search:
         new = []
         for moment in sorted(moments) if hypotheses else ():
             moment = float(starts.clock[min(np.searchsorted(self.model.design.clock, moment), len(starts.clock) - 1)])
-            blank = Change(self.leak, 0, Onset(moment), log_onset=starts.log_near(moment, DAY / 4))
+            blank = Change(self.leak, 0, Onset(moment), log_onset=starts.log_near(moment, _ROUGH_START))
             new += self.rivals(blank, given, hypotheses)
         # Whatever draws by day alone shows first as a leak or as demand, so it is sought only from their best starts.
-        for kind in (
-            ("leak", "demand")
-            if (by_day := [hypothesis for hypothesis in self._hypotheses if hypothesis.hours])
-            else ()
-        ):
+        by_day = [hypothesis for hypothesis in self._hypotheses if hypothesis.hours]
+        for kind in ("leak", "demand") if by_day else ():
             hints = sorted((each for each in new if each[0].kind == kind), key=lambda each: -each[1])
             new += self.rivals(hints[0][0], given, by_day) if hints else []
         proposals = []
@@ -291,7 +297,8 @@ class Search:
             found = pairs(self.model, self.leak, first.onset, given)
             best = np.unravel_index(found.log_weights.argmax(), found.log_weights.shape)
             trial = (*rest, *(dataclasses.replace(first, place=int(found.places[node])) for node in best))
-            if splits_only or self.model.given(trial).log_fit > self.model.given(held).log_fit + 3 * (len(slots) == 1):
+            needed = _WORTH_SPLITTING if len(slots) == 1 else 0.0
+            if splits_only or self.model.given(trial).log_fit > self.model.given(held).log_fit + needed:
                 trials.append(trial)
         return trials
 

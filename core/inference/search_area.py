@@ -11,16 +11,19 @@ from ..network.model import Network
 from ..result import Leak, Verdict
 from ..wording import flow_text, length_text
 
-CONFIDENCE = 0.9
+CONFIDENCE = 0.9  # that a search area holds its leak
 
 _HOPELESS = 0.4  # of the pipe length; a search area so large points nowhere
+_FEW_PIPES = 3  # which can be searched however small the network
+_SHORTEST = 1e-3  # m; a pipe of no length can still leak
+_LEAST_RISK = 0.01  # of the median weight: no record of age or bursts can prove a pipe leak-free
 
 Prior = Mapping[str, float]
 
 
 def prior_weights(network: Network, prior: Prior | None) -> np.ndarray:
     """Each pipe's length times its relative weight; a pipe that `prior` omits gets the median weight."""
-    lengths = np.maximum(network.length[network.pipes], 1e-3)
+    lengths = np.maximum(network.length[network.pipes], _SHORTEST)
     if not prior:
         return lengths
     pipes = pipe_ids(network)
@@ -30,8 +33,7 @@ def prior_weights(network: Network, prior: Prior | None) -> np.ndarray:
     if not (np.isfinite(given).all() and given.min() >= 0 and given.max() > 0):
         raise InputError("The prior's weights must be numbers of zero or more, and not all zero.")
     usual = float(np.median(given[given > 0]))
-    # No record of age or bursts can prove a pipe sound.
-    return lengths * np.maximum([prior.get(pipe, usual) for pipe in pipes], 0.01 * usual)
+    return lengths * np.maximum([prior.get(pipe, usual) for pipe in pipes], _LEAST_RISK * usual)
 
 
 def pipe_ids(network: Network, which: Sequence[int] | np.ndarray | None = None) -> tuple[str, ...]:
@@ -51,8 +53,11 @@ def ranked_junctions(network: Network, scores: np.ndarray) -> dict[str, float]:
 
 
 def least_area(probability: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The pipes, most promising first, that hold a leak with 90% probability in the least length."""
-    order = np.argsort(-probability / np.maximum(lengths, 1e-3), kind="stable")
+    """The pipes, most promising first, that hold a leak with 90% probability in the least length.
+
+    They are taken in order of probability per metre. Both arrays are (pipes,).
+    """
+    order = np.argsort(-probability / np.maximum(lengths, _SHORTEST), kind="stable")
     return order[: np.searchsorted(np.cumsum(probability[order]), CONFIDENCE * probability.sum()) + 1]
 
 
@@ -65,7 +70,7 @@ def conclusion(network: Network, leaks: Sequence[Leak], area: Sequence[str], whe
         if len(sizes) == 1
         else f"{len(sizes)} leaks of about {', '.join(sizes[:-1])} and {sizes[-1]}"
     )
-    if length > _HOPELESS * network.length.sum() and len(area) > 3:
+    if length > _HOPELESS * network.length.sum() and len(area) > _FEW_PIPES:
         zones = " and ".join(dict.fromkeys(leak.zone for leak in leaks if leak.zone))
         return Verdict.CANNOT_TELL, (
             f"{size}{f' in the zone fed by {zones}' if zones else ''}, but these readings cannot tell where: "

@@ -13,7 +13,7 @@ from ..replay.steps import Steps, label_rows
 from . import priors
 from .parameters import length_shares
 
-_LEAST_PART = 0.03  # of a zone's use, on each side of the valves of a step
+_LEAST_PART = 0.03  # of a zone's use, on each side of the valves of a step; less is a repair's shut-off
 _SEEPING_AT_NIGHT = 0.5  # of the lowest flow, the most that is taken to be background leakage
 
 
@@ -42,7 +42,7 @@ class Sections:
         demand, length = (each / zones.total(each)[zones.of_node] for each in (demand, length))
         self.use, self._length = np.bincount(self.of_node, demand), np.bincount(self.of_node, length)  # of its zone's
         scattered = priors.DISCREPANCY["demand"] ** 2 * np.bincount(self.of_node, demand**2)
-        self._doubt = np.sqrt(scattered + (priors.SECTION_USE * np.maximum(self.use, self._length / 2)) ** 2)
+        self._use_sd = np.sqrt(scattered + (priors.SECTION_USE * np.maximum(self.use, self._length / 2)) ** 2)
 
         kept = np.array([self.kept(zone) for zone in np.flatnonzero(zones.metered)]).reshape(-1, len(steps))
         divided = self.tested & (np.minimum(kept, 1 - kept) > _LEAST_PART).any(axis=0)
@@ -64,12 +64,12 @@ class Sections:
         """What is left in each step of the whole zone's `usual` consumption, if none of it is a leak."""
         return usual * self.kept(zone) + self._seeping(zone, usual)
 
-    def doubts(self, zone: int, usual: np.ndarray) -> list[np.ndarray]:
+    def errors(self, zone: int, usual: np.ndarray) -> list[np.ndarray]:
         """Independent errors of that, each (steps,) m3/s for one standard deviation."""
         own, kept = np.flatnonzero(self.zone == zone), self.kept(zone)
         if len(own) == 1:
             return []
-        return [self._seeping(zone, usual), *(self._doubt[s] * usual * (self.supplied[s] - kept) for s in own)]
+        return [self._seeping(zone, usual), *(self._use_sd[s] * usual * (self.supplied[s] - kept) for s in own)]
 
     def drawn(self, zone: int) -> np.ndarray:
         """What hydrants take from the zone in each step, m3/s."""

@@ -22,20 +22,22 @@ from .changes import Onset
 from .sections import Sections
 from .variances import inverse, marginalised, updated
 
-_ROWS, _LONGEST_ROW = 200, 4  # rows in a series, and hours in a row
-_WEATHER = 1.5 * DAY
-_SPELL = 2 * HOUR
+_ROWS, _LONGEST_ROW = 200, 4  # rows in a series, whose cube is the work; and hours in a row, so that nights stay apart
+_WEATHER = 1.5 * DAY  # correlation time of what the weather does to use
+_SPELL = 2 * HOUR  # correlation time of a passing draw, such as a filling pool
+_PEAK_HOURS = 2.0  # over which a change in the shape of the day stays alike
 _CYCLE = 0.2  # standard deviation over mean, from which use plainly follows the day
-_STANDS_OUT = 3.5  # standard deviations
-_ANY_USE = 3.0  # times the mean
-_FEW_STEPS = 12  # from which nothing is regressed
+_STANDS_OUT = 3.5  # standard deviations, which the best of some hundred steps seldom reaches by chance
+_LEARNT = 0.5  # log likelihood; a step that gains less is the last
+_ANY_USE, _ANY_HEAD = 3.0, 30.0  # times the mean use, and m: priors so wide that they leave a level free
+_FEW_STEPS = 12  # from which nothing is regressed, since three coefficients would fit their noise
+_WHOLE_ROW = 0.6  # of its hours; with fewer, a row's mean is of another time of day
 _LEAST_NOISE = 0.1  # of its variance, which is left when nearly all is cut off
-_ANY_HEAD = 30.0  # m
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """Adds prior² * variance * outer(scale, scale) * kernel to the covariance."""
+    """One way in which a series varies: how alike it is at two times, and how large at each."""
 
     kernel: str
     scale: np.ndarray  # (rows,) with the prior in it
@@ -44,6 +46,8 @@ class Term:
 
 @dataclass(eq=False)
 class Process:
+    """values ~ N(0, K), with K = Σ variance * outer(scale, scale) * kernel over the terms, + diag(outlying)."""
+
     values: np.ndarray  # (rows,) NaN where unknown
     terms: list[Term]
     steps: list[np.ndarray]  # (rows,) each: the shapes in which it may change for good
@@ -53,30 +57,35 @@ class Process:
     def __post_init__(self) -> None:
         self.variances, self.outlying = np.ones(len(self.terms)), np.zeros(len(self.values))
 
-    def precision(self, likeness: dict[str, np.ndarray]) -> np.ndarray:
+    @property
+    def kernels(self) -> list[str]:
+        """In a fixed order: a set's differs from process to process, and so would the rounding of their sum."""
+        return sorted({term.kernel for term in self.terms})
+
+    def precision(self, correlation: dict[str, np.ndarray]) -> np.ndarray:
         matrix = np.diag(self.outlying)
-        for kernel in {term.kernel for term in self.terms}:
+        for kernel in self.kernels:
             scales = np.array([t.scale * v**0.5 for t, v in zip(self.terms, self.variances) if t.kernel == kernel])
-            matrix += scales.T @ scales * likeness[kernel]
+            matrix += scales.T @ scales * correlation[kernel]
         precision, known = np.zeros_like(matrix), np.ix_(*[np.isfinite(self.values)] * 2)
         if np.isfinite(self.values).any():
             precision[known] = inverse(matrix[known])
         return precision
 
-    def learn(self, likeness: dict[str, np.ndarray], precision: np.ndarray, effects: np.ndarray) -> float:
+    def learn(self, correlation: dict[str, np.ndarray], precision: np.ndarray, effects: np.ndarray) -> float:
         """One step towards the likeliest variances, beside changes with these `effects` (k, rows) of any size."""
         precision = _beside(precision, effects)
         precision = _beside(precision, self._clearest_step(precision))
         weights, gain = precision @ np.nan_to_num(self.values), 0.0
-        weighted = {kernel: precision * likeness[kernel] for kernel in {term.kernel for term in self.terms}}
+        weighted = {kernel: precision * correlation[kernel] for kernel in self.kernels}
         for index, term in enumerate(self.terms):
             if term.learnt:
                 old, scaled = self.variances[index : index + 1].copy(), term.scale * weights
                 found, expected = (
-                    scaled @ likeness[term.kernel] @ scaled,
+                    scaled @ correlation[term.kernel] @ scaled,
                     term.scale @ weighted[term.kernel] @ term.scale,
                 )
-                self.variances[index] = updated(old, old * found, old * expected, priors.NOISE_DOUBT)[0]
+                self.variances[index] = updated(old, old * found, old * expected, priors.NOISE_HYPERPRIOR)[0]
                 gain += abs(old[0] * (found - expected) * np.log(self.variances[index] / old[0])) / 4
         own = np.maximum(np.diag(precision), 1e-30)
         error, usual = weights / own, np.maximum(1 / own - self.outlying, 0.0)
@@ -111,18 +120,18 @@ class Series:
         self._tested = self.averaging @ sections.tested > 0.5
         self._with_tanks = replay.zones.of_node[channels.tanks]
         slot, self._unseen = _slots(clock % DAY // (width * HOUR), self._tested, 24 // width)
-        self._likeness = {
+        self._correlation = {
             "always": np.ones((len(clock), len(clock))),
             "never": np.eye(len(clock)),
             "layout": 1.0 * (layout[:, None] == layout),
             "habit": kernels.periodic(clock),
             "hour": 1.0 * (slot[:, None] == slot),
-            "weekend": kernels.periodic(clock, 2.0) * np.outer(*[kernels.is_weekend(clock)] * 2),
-            "weekday": kernels.periodic(clock, 2.0) * (clock[:, None] // DAY % 7 == clock // DAY % 7),
+            "weekend": kernels.periodic(clock, _PEAK_HOURS) * np.outer(*[kernels.is_weekend(clock)] * 2),
+            "weekday": kernels.periodic(clock, _PEAK_HOURS) * (clock[:, None] // DAY % 7 == clock // DAY % 7),
             "date": 1.0 * (clock[:, None] // DAY == clock // DAY),
-            "morning": kernels.periodic(clock, 3.0) * (clock[:, None] // DAY == clock // DAY),
+            "morning": kernels.periodic(clock) * (clock[:, None] // DAY == clock // DAY),
             "weather": kernels.fading(clock, _WEATHER),
-            "shape": kernels.fading(clock, _WEATHER) * kernels.periodic(clock, 2.0),
+            "shape": kernels.fading(clock, _WEATHER) * kernels.periodic(clock, _PEAK_HOURS),
             "spell": kernels.fading(clock, _SPELL),
             "drift": kernels.drifting(clock),
         }
@@ -139,11 +148,9 @@ class Series:
         cyclic = np.minimum(
             usual.std(axis=1, keepdims=True) / (_CYCLE * np.abs(usual).mean(axis=1, keepdims=True) + 1e-12), 1.0
         )
-        self.daytime = (
-            usual - (1 - priors.CUSTOMERS_AT_NIGHT * cyclic) * lowest
-        )  # (zones, steps) m3/s, the use that weather moves
-        self.surprise = np.nan_to_num(self.measured.T[self.zones] - self.expected)  # (zones, steps) m3/s
-        self.surprise -= self.surprise[:, ~sections.tested].mean(axis=1, keepdims=True)
+        self.daytime = usual - (1 - priors.CUSTOMERS_AT_NIGHT * cyclic) * lowest  # the use that weather moves
+        self.anomaly = np.nan_to_num(self.measured.T[self.zones] - self.expected)  # (zones, steps) m3/s
+        self.anomaly -= self.anomaly[:, ~sections.tested].mean(axis=1, keepdims=True)
         self.processes = [self._consumption(*each) for each in zip(self.zones.tolist(), usual, self.daytime)]
 
         heads = steps.values.copy()
@@ -154,7 +161,7 @@ class Series:
         self.heads = [column for column in columns if np.isfinite(heads[:, column]).any()]
         supplied = np.where(np.isfinite(self.measured), self.measured, self.modelled * steps.guess).sum(axis=1)
         self.processes += [self._head(heads[:, column], supplied) for column in self.heads]
-        self.precisions = [process.precision(self._likeness) for process in self.processes]
+        self.precisions = [process.precision(self._correlation) for process in self.processes]
 
     def __len__(self) -> int:
         return len(self.processes)
@@ -169,29 +176,29 @@ class Series:
         tests = np.eye(len(self.clock))[self._tested]  # what a step test shows must not be learnt as noise
         for index, process in enumerate(self.processes):
             for _ in range(most):
-                gain = process.learn(self._likeness, self.precisions[index], np.vstack([effects[:, index], tests]))
-                self.precisions[index] = process.precision(self._likeness)
-                if gain < 0.5:
+                gain = process.learn(self._correlation, self.precisions[index], np.vstack([effects[:, index], tests]))
+                self.precisions[index] = process.precision(self._correlation)
+                if gain < _LEARNT:
                     break
 
-    def without_surprise(self, index: int, flows: np.ndarray) -> np.ndarray:
+    def without_anomaly(self, index: int, flows: np.ndarray) -> np.ndarray:
         """The meters' `flows` (meters, steps) had this series' zone consumed just what was expected."""
-        surprise, flows = self.surprise[index], flows.copy()
+        anomaly, flows = self.anomaly[index], flows.copy()
         for steps in (self._layout == each for each in np.unique(self._layout)):
-            basis = np.column_stack([np.ones(len(surprise)), self.expected[index], surprise])[steps]
+            basis = np.column_stack([np.ones(len(anomaly)), self.expected[index], anomaly])[steps]
             if len(basis) > _FEW_STEPS:
                 slopes = np.linalg.lstsq(basis, flows[:, steps].T, rcond=1e-9)[0][-1][:, None]
             else:  # each meter is taken to carry its share
-                consumed = np.maximum(self.expected[index] + surprise, priors.FLOW_FLOOR)
+                consumed = np.maximum(self.expected[index] + anomaly, priors.FLOW_FLOOR)
                 slopes = np.clip(flows / consumed, -1.0, 1.0)[:, steps]
-            flows[:, steps] -= slopes * surprise[steps]
+            flows[:, steps] -= slopes * anomaly[steps]
         return flows
 
     def _rows(self, at_steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's mean, and its noise over that of an hour. A row that lacks half its steps is unknown."""
+        """Each row's mean, and its noise over that of an hour. NaN for a row that lacks many steps."""
         weight = self._steps.weight * np.isfinite(at_steps)
         hours, means = sums(weight, self._row), sums(shares(weight, self._row) * np.nan_to_num(at_steps), self._row)
-        whole = hours > 0.6 * sums(self._steps.weight, self._row)
+        whole = hours > _WHOLE_ROW * sums(self._steps.weight, self._row)
         return np.where(whole, means, np.nan), np.maximum(hours, 1e-3) ** -0.5
 
     def _consumption(self, zone: int, usual: np.ndarray, daytime: np.ndarray) -> Process:
@@ -230,14 +237,14 @@ class Series:
         return Process(values, self._as_operated(zone, usual, terms), [steady, daytime, working])
 
     def _as_operated(self, zone: int, usual: np.ndarray, terms: list[Term]) -> list[Term]:
-        """A whole zone's terms, shrunk to what is supplied, with the doubts about what staff cut off and drew."""
+        """A whole zone's terms, shrunk to what is supplied, with the errors in what staff cut off and drew."""
         if not self._steps.stage.any():
             return terms
         sections, kept = self.sections, self.averaging @ self.sections.kept(zone)
         noise = np.sqrt(np.maximum(kept, _LEAST_NOISE))
         return [
             *(Term(t.kernel, t.scale * (noise if t.kernel == "never" else kept), t.learnt) for t in terms),
-            *(Term("always", self.averaging @ doubt, learnt=False) for doubt in sections.doubts(zone, usual)),
+            *(Term("always", self.averaging @ error, learnt=False) for error in sections.errors(zone, usual)),
             Term("spell", priors.UNSEEN_HOUR * self._unseen * kept * (self.averaging @ usual), learnt=False),
             Term("layout", priors.DRAW_ERROR * self.averaging @ sections.drawn(zone), learnt=False),
         ]

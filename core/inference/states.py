@@ -17,6 +17,7 @@ from ..units import DAY
 OBSERVATIONS = 1000  # states times sensors, roughly; the work grows with its cube
 _CLUSTERS = (3, 8)  # fewer blur night and day; more add time and no accuracy
 _BRIEF = (6.0, 0.1)  # hours, and share of its segment: an outage that is shorter than either is left out
+_CLUSTER_SHARE = 0.8  # of the root of the states that can be afforded; the rest go to spans of time
 _LAYOUTS = 3  # lasting ones, up to which each has the full count of clusters
 _NEAR = 2 * DAY  # spans are narrow this close to a cut or to the end, and widen with the distance
 
@@ -53,7 +54,7 @@ class States:
         known[:, replay.pins.columns] &= ~pinned
         read = known.any(axis=1)
         sensors = max(float(known[read].sum(axis=1).mean()), 1.0) if read.any() else 1.0
-        count = int(np.clip(0.8 * np.sqrt(OBSERVATIONS / sensors), *_CLUSTERS))
+        count = int(np.clip(_CLUSTER_SHARE * np.sqrt(OBSERVATIONS / sensors), *_CLUSTERS))
         labels = label_rows(segment, outage, *_by_layout(channels.log, steps, loads, count))
         groups = Groups.of(channels, steps, known, labels)
         budget = int(OBSERVATIONS / sensors / count)
@@ -92,12 +93,12 @@ class States:
         parts = shares(self.groups.steps.weight[:, None] * self.groups.known, self.of_step)
         return sums(parts * np.nan_to_num(at_steps), self.of_step)
 
-    def spread(self, rows: np.ndarray) -> np.ndarray:
+    def expanded(self, rows: np.ndarray) -> np.ndarray:
         """(..., row) of the groups to (..., states, sensors)."""
         return rows.reshape(*rows.shape[:-1], len(self.groups), -1)[..., self.group, :] * self.observed
 
     def gathered(self, at_states: np.ndarray) -> np.ndarray:
-        """The transpose of `spread`."""
+        """The transpose of `expanded`."""
         member = 1.0 * (self.group == np.arange(len(self.groups))[:, None])
         return (member @ (at_states * self.observed)).reshape(*at_states.shape[:-2], -1)
 

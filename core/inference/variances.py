@@ -7,23 +7,24 @@ from scipy import linalg
 
 from . import priors
 
-_STEPS = np.arange(-16.0, 16.0, 0.05)  # log variance over its prior
+_STEPS = np.arange(-16.0, 16.0, 0.05)  # log variance over its prior: the grid on which the level is sought
 
 
-def updated(variances: np.ndarray, found: np.ndarray, expected: np.ndarray, doubt: float) -> np.ndarray:
+def updated(variances: np.ndarray, found: np.ndarray, expected: np.ndarray, hyperprior: float) -> np.ndarray:
     """The next variances of one family, each (members,) and in units of its prior variance.
 
     For a member that adds v C to the covariance K of the data y, `expected` is v tr(K⁻¹ C), the degrees of freedom
     that the data give it, and `found` is v y'K⁻¹ C K⁻¹y. They are equal at the maximum of the likelihood.
-    The family's level has a log-normal prior, and each member an inverse-gamma prior about that level.
+    The family's level has a log-normal prior, and each member an inverse-gamma prior about that level. The
+    `hyperprior` is the standard deviation of the log of the level's root.
     """
     expected = np.maximum(expected, 0.0)
     squares, level = np.maximum(found, 0.0) * variances, np.exp(_STEPS)
-    cost = expected.sum() * _STEPS + (_STEPS / doubt) ** 2 / 4
+    cost = expected.sum() * _STEPS + (_STEPS / hyperprior) ** 2 / 4
     if len(variances) == 1:
         return level[[np.argmin(cost + squares / level)]]
-    cost += np.log1p(squares / level[:, None] / priors.TAIL) @ (expected + priors.TAIL)
-    return (squares + priors.TAIL * level[cost.argmin()]) / (expected + priors.TAIL)
+    cost += np.log1p(squares / level[:, None] / priors.FAMILY_FREEDOM) @ (expected + priors.FAMILY_FREEDOM)
+    return (squares + priors.FAMILY_FREEDOM * level[cost.argmin()]) / (expected + priors.FAMILY_FREEDOM)
 
 
 def inverse(covariance: np.ndarray) -> np.ndarray:
@@ -41,7 +42,10 @@ def inverse(covariance: np.ndarray) -> np.ndarray:
 
 
 def marginalised(precision: np.ndarray, vectors: np.ndarray, prior_precision: np.ndarray) -> np.ndarray:
-    """The precision once the `vectors` (k, n) are added in unknown amounts of this (k, k) precision (Woodbury)."""
+    """The precision once the `vectors` (k, n) are added in unknown amounts of this (k, k) precision.
+
+    By Woodbury, (K + V'P⁻¹V)⁻¹ = K⁻¹ - K⁻¹V' (V K⁻¹V' + P)⁻¹ V K⁻¹.
+    """
     if not len(vectors):
         return precision
     weighted = vectors @ precision

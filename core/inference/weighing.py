@@ -16,10 +16,10 @@ from .onsets import Dating, Starts
 from .problem import Problem
 from .search import Search
 
-_TURNS = 3
+_TURNS = 3  # of learning and searching, at one linearisation; the next goes on from there
 _PATIENCE = 3  # refuted valves, after which no more are tried
 _TOGETHER = 12 * HOUR  # changes that begin closer may be one burst
-_SAME_START = 3 * HOUR
+_SAME_START = 3 * HOUR  # within which a start may move without the steps being solved again; four times it for a fault
 _SAME_EFFECT = 0.2  # of a leak's effect, by which the one found may differ from the one in EPANET
 _SLIGHT = 25.0  # chi-squared; the error of a linear signature for so small an effect is nothing
 _GROSS = 200.0  # chi-squared, of a change that would spoil the measurement of the noise
@@ -117,9 +117,11 @@ class Weighing:
             return changes
         before, tangents = search.assessed(changes), problem.design.known[burst.hypothesis]
         burst = dataclasses.replace(burst, size=problem.metered_size(burst, others) or size)
-        problem.confirmation.correct_leak(problem.model, burst, others, doubt=search.doubt([*others, burst]))
+        problem.confirmation.correct_leak(
+            problem.model, burst, others, margin=search.linearisation_margin([*others, burst])
+        )
         alone = search.settled([*others, burst], keep_kinds=True)
-        if alone.log_odds + search.doubt(alone.changes) > before.log_odds:
+        if alone.log_odds + search.linearisation_margin(alone.changes) > before.log_odds:
             return alone.changes
         problem.design.known[burst.hypothesis] = tangents
         return changes

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import dataclasses
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 import numpy as np
 
@@ -19,7 +19,6 @@ from ..network.graph import Distances
 from ..network.model import Network, NodeKind
 from ..options import Options, option
 from ..progress import Progress
-from ..replay.sampling import moment_of
 from ..replay.zones import zone_names
 from ..result import Leak, Result
 from ..units import HOUR
@@ -28,9 +27,12 @@ from .detectability import blind_pipes, no_leak
 from .old_leaks import OldLeaks
 from .step_test import by_meter_alone, with_step_test
 
-_SLACK = timedelta(hours=3)  # in dating a leak
-_NIGHT = (1, 2, 3, 4)  # hours of the day
+_SLACK = timedelta(hours=3)  # in dating a leak: one that seems to begin so near the window began with it
+_NIGHT = (1, 2, 3, 4)  # hours of the day in which hardly a customer draws
 _PERHAPS_TWO = 0.2  # probability from which the user is told
+_WALK = 4.0  # median pipe lengths; a crew that is so near still finds the leak
+_CENTRES = 40  # the likeliest pipes, among which the pin is chosen
+_LISTED = 1e-7  # probability from which a pipe is stored; far below what feedback from crews could raise
 
 
 @dataclass(frozen=True)
@@ -77,8 +79,10 @@ def _located(evidence: Evidence, old: OldLeaks, options: BayesOptions, prior: np
         changes = fit.search.with_leaks(changes, options.leaks, leaks[0].onset).changes
     progress(0.5, "Weighing the leaks")
     generator, model = np.random.default_rng(options.seed), old.model
-    twins, widths = (False, priors.STEP_TEST_WIDER) if by_meter_alone(evidence) else (not options.leaks, priors.WIDER)
-    posteriors = leak_posteriors(model, _at_risk(evidence, changes, prior), generator, twins, widths)
+    twins, inflations = (
+        (False, priors.STEP_TEST_INFLATION) if by_meter_alone(evidence) else (not options.leaks, priors.INFLATION)
+    )
+    posteriors = leak_posteriors(model, _at_risk(evidence, changes, prior), generator, twins, inflations)
     warnings = [
         f"The leak of {flow_text(each.flow * HOUR)} may be two neighbours; the area allows for both."
         for each in posteriors
@@ -93,7 +97,7 @@ def _located(evidence: Evidence, old: OldLeaks, options: BayesOptions, prior: np
         )
     baseline = evidence.timing.baseline
     if baseline and any(
-        (start := _start(each.change)) and baseline.start < start < baseline.end - _SLACK for each in posteriors
+        (start := each.change.onset.moment) and baseline.start < start < baseline.end - _SLACK for each in posteriors
     ):
         warnings.append("A leak seems to have begun within the baseline, which is allowed for.")
     return _result(evidence, posteriors, tuple(warnings))
@@ -141,7 +145,7 @@ def _leak(evidence: Evidence, posterior: LeakPosterior) -> Leak:
     link, along = network.pipes[best], posterior.probability[best]
     ends = [network.start[link], network.end[link]][:: -1 if along @ POSITIONS > along.sum() / 2 else 1]
     node = min(ends, key=lambda end: network.node_kind[end] != NodeKind.JUNCTION)
-    likely, start = np.flatnonzero(probability > 1e-7), _start(posterior.change)
+    likely, start = np.flatnonzero(probability > _LISTED), posterior.change.onset.moment
     return Leak(
         pipe=network.link_ids[link],
         node=network.node_ids[node],
@@ -154,14 +158,10 @@ def _leak(evidence: Evidence, posterior: LeakPosterior) -> Leak:
     )
 
 
-def _start(change: Change) -> datetime | None:
-    return None if change.onset.standing else moment_of(np.round(change.onset.start / 60) * 60)
-
-
 def _central(network: Network, probability: np.ndarray, area: np.ndarray) -> int:
-    """The pipe of the area from which the leak is likeliest to be a short walk away."""
-    distances, reach = Distances(network), 4 * float(np.median(network.length[network.pipes]))
-    finalists = area[np.argsort(-probability[area], kind="stable")[:40]]
+    """The pipe of the area that is likeliest to be a short walk from the leak: most Σ p exp(-distance / reach)."""
+    distances, reach = Distances(network), _WALK * float(np.median(network.length[network.pipes]))
+    finalists = area[np.argsort(-probability[area], kind="stable")[:_CENTRES]]
     nearness = [
         probability @ np.exp(-distances.from_link(network.pipes[pipe], 6 * reach)[network.pipes] / reach)
         for pipe in finalists

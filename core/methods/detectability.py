@@ -16,17 +16,19 @@ from ..wording import flow_text, length_text
 _BLIND = 0.25  # a pipe is blind where a leak of this share of the consumption would go unnoticed
 UNDECIDED = -1.0  # log odds of a leak, from which "no leak" would be a guess
 _CONCEIVABLE = -5.0  # log odds of a leak against what is blamed instead, from which the user is told
+_DETECTABLE = 3.0  # standard deviations, the usual limit of detection
+_MOSTLY_BLIND = 0.5  # of the pipe length, beyond which "no leak" says too little
 _SURE = 1.7  # times a leak that is just detectable: one that raises a sure alarm
 
 
 def detectable(evidence: Evidence, by_pressure: bool = False) -> np.ndarray:
-    """For each pipe, the leak (m3/s) that stands out by three standard deviations; if asked, `by_pressure` alone."""
+    """The least detectable leak at the middle of each pipe, 3 / √(s'K⁻¹s), m3/s; if asked, `by_pressure` alone."""
     model, leak = evidence.fit.problem.model, evidence.fit.search.leak
     signatures = model.design.known[leak]
     if by_pressure:
         signatures = dataclasses.replace(signatures, loads=np.zeros_like(signatures.loads))
     information = model.information(signatures, evidence.onset).reshape(-1, len(POSITIONS))[:, len(POSITIONS) // 2]
-    return 3 / np.sqrt(np.maximum(information, 1e-12))
+    return _DETECTABLE / np.sqrt(np.maximum(information, 1e-12))
 
 
 def blind_pipes(evidence: Evidence) -> tuple[str, ...]:
@@ -38,7 +40,7 @@ def no_leak(evidence: Evidence, method: str) -> Result:
     """The answer where no leak stands out: what changed instead, or the size that this rules out."""
     network, least, blind = evidence.network, detectable(evidence), blind_pipes(evidence)
     lengths, unseen = network.length[network.pipes], least > _BLIND * evidence.consumption
-    if (share := lengths[unseen].sum() / lengths.sum()) > 0.5:
+    if (share := lengths[unseen].sum() / lengths.sum()) > _MOSTLY_BLIND:
         remedy = (
             "Readings from before the leak" if evidence.onset.standing else "A meter on every inlet, or more loggers,"
         )
@@ -54,8 +56,8 @@ def no_leak(evidence: Evidence, method: str) -> Result:
         )
     if evidence.changes:
         place = suspect.hypothesis.elements[suspect.place]
-        doubt = f"A leak of {flow_text(suspect.size * HOUR)} near {place} would look much the same; it is less likely."
-        warnings = (doubt,) if rivals and max(each[1] for each in rivals) >= max(odds, _CONCEIVABLE) else ()
+        rival = f"A leak of {flow_text(suspect.size * HOUR)} near {place} would look much the same; it is less likely."
+        warnings = (rival,) if rivals and max(each[1] for each in rivals) >= max(odds, _CONCEIVABLE) else ()
         summary = f"No leak: {evidence.changes[0].text}."
         return Result(method, Verdict.NO_LEAK, summary, blind_pipes=blind, warnings=warnings)
     order = np.argsort(least)

@@ -11,14 +11,14 @@ from ..evidence.evidence import Evidence
 from ..inference.changes import POSITIONS, STANDING, Change
 from ..inference.linear_model import LinearModel
 from ..inference.night_flow import NightFlow, informed, night_flows
-from ..inference.priors import GIBBS_WIDER
+from ..inference.priors import MEDIAN_INFLATION
 from ..inference.search_area import least_area, pipe_ids
 from ..replay.zones import zone_names
 from ..result import Result, Table, Verdict
 from ..units import HOUR
 from ..wording import flow_text
 
-_NINETY = 1.645  # standard deviations
+_NINETY = 1.645  # standard deviations to each side that hold 90% of a normal distribution
 _PLAIN = 2.5  # standard deviations, from which an excess is worth a word even beside a baseline
 _PLACED = 0.5  # of the zone's pipe; a larger area says nothing
 _COLUMNS = (
@@ -96,7 +96,7 @@ class OldLeaks:
         leak, model = fit.search.leak, self._informed
         of_node = fit.problem.context.replay.zones.of_node
         inside = (of_node[network.start[network.pipes]] == zone) | (of_node[network.end[network.pipes]] == zone)
-        weights = model.scan(leak, STANDING, model.given(self._evidence.others)).log_weights(GIBBS_WIDER)
+        weights = model.scan(leak, STANDING, model.given(self._evidence.others)).log_weights(MEDIAN_INFLATION)
         weights = weights.reshape(-1, len(POSITIONS))[inside]
         chance, lengths = np.exp(weights - weights.max()).sum(axis=1), network.length[network.pipes][inside]
         area = least_area(chance, lengths)

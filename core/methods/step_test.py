@@ -17,6 +17,8 @@ from .detectability import UNDECIDED
 
 _AROUND = HOUR  # of readings before and after the test, which the plot shows too
 _SURE = 4.0  # standard deviations, by which a leak must stand out to be reported
+_ANOTHER_NIGHT = 6 * HOUR  # between two steps
+_NEVER_CERTAIN = 0.99  # the most that is claimed, since a valve may have let by
 
 
 def by_meter_alone(evidence: Evidence) -> bool:
@@ -63,7 +65,7 @@ class _StepTest:
         sizes = " and ".join(flow_text(leak.flow_m3h) for leak in leaks)
         sure = self._chances(leaks[0])[sections[0]]
         summary = (
-            f"The step test puts about {sizes} in {where} ({min(sure, 0.99):.0%} likely); "
+            f"The step test puts about {sizes} in {where} ({min(sure, _NEVER_CERTAIN):.0%} likely); "
             f"search these {length} of pipe."
         )
         if also := next((change for change in self._evidence.changes if change.kind != "demand"), None):
@@ -93,7 +95,7 @@ class _StepTest:
         """The tested zones' consumption through the last night of testing, with two rows for each step."""
         steps, series, sections = self._steps, self._series, self._sections
         clock = steps.clock[sections.tested]
-        clock = clock[np.flatnonzero(np.diff(clock, prepend=-np.inf) > 6 * HOUR)[-1] :]
+        clock = clock[np.flatnonzero(np.diff(clock, prepend=-np.inf) > _ANOTHER_NIGHT)[-1] :]
         measured = series.measured[:, series.zones[self._tested]].sum(axis=1)
         near = (steps.clock >= clock[0] - _AROUND) & (steps.clock <= clock[-1] + _AROUND) & np.isfinite(measured)
         curves = {"measured_m3h": measured, "expected_m3h": series.expected[self._tested].sum(axis=0)}

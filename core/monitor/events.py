@@ -118,7 +118,7 @@ class Hindsight:
             )
             area = pipe_ids(network, np.flatnonzero(inside[network.pipes]))
             return Result("monitor", Verdict.CANNOT_TELL, summary, search_area=area, tables=tables)
-        pipes, probability = track.where.of_pipes(priors.WIDER)
+        pipes, probability = track.where.of_pipes(priors.INFLATION)
         area = pipe_ids(network, pipes[least_area(probability, network.length[network.pipes[pipes]])])
         area = tuple(dict.fromkeys((*area, network.link_ids[link])))
         scores = ranked(pipe_ids(network, pipes), np.where(probability > 1e-6, probability, np.nan))

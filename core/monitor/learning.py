@@ -70,6 +70,6 @@ class Learning:
             freedom[:] = kept * freedom + variances * expected
             for family in np.unique(kind.family[felt]) if due else ():
                 members = np.unique(kind.member[kind.family == family])
-                new = updated(np.ones(len(members)), squares[members], freedom[members], priors.NOISE_DOUBT)
+                new = updated(np.ones(len(members)), squares[members], freedom[members], priors.NOISE_HYPERPRIOR)
                 variances[members] = np.clip(new, _LEAST, 1.0)
         return due

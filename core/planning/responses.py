@@ -135,7 +135,7 @@ def _noise(
     contrast = np.array([[-1.0], [1.0]]) * np.ones(replay.channels.sensor_count)
     if mobile is not None:
         new = np.searchsorted(replay.channels.loggers, mobile.nodes)
-        parameters.spread[parameters.blocks["offset"]][new], contrast[0, new] = mobile.offset, 0.0
+        parameters.sd[parameters.blocks["offset"]][new], contrast[0, new] = mobile.offset, 0.0
     scenario, together = Scenario(parameters, np.zeros(parameters.count)), np.zeros(len(steps), dtype=int)
     covariance = error_covariance(replay, scenario, steps, together, 1, logger_noise)[0, :, :, 0]
     return np.einsum("sg,sgth,th->gh", contrast, covariance, contrast)

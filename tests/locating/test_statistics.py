@@ -60,10 +60,10 @@ def test_the_covariance_is_the_sum_that_it_states(evidence):
             continue
         family, likeness = (
             covariance.families[name],
-            covariance.likeness[:, :, ("always", *priors.Slow._fields).index(kernel)],
+            covariance.correlation[:, :, ("always", *priors.Slow._fields).index(kernel)],
         )
         effect = variances[0] * family.gram if family.rows is None else family.rows.T * variances @ family.rows
-        dense += family.spreads[kernel] ** 2 * effect[np.ix_(columns, columns)] * likeness[np.ix_(state, state)]
+        dense += family.sds[kernel] ** 2 * effect[np.ix_(columns, columns)] * likeness[np.ix_(state, state)]
     seen, scale = np.ix_(*[states.observed.ravel()] * 2), np.sqrt(np.diag(dense))[states.observed.ravel()]
     product = covariance.precision()[seen] @ dense[seen] * scale[:, None] / scale
     assert product == pytest.approx(np.eye(len(scale)), abs=1e-3)

@@ -112,7 +112,7 @@ class Groundwork:
 
     def weighted(self, loggers: np.ndarray | None = None) -> np.ndarray:
         """A matrix in which misfit is chi-squared: of all the evidence, or of these loggers and the excess inflow."""
-        size, spread = len(self.covariance), self.evidence.window.excess.spread
+        size, spread = len(self.covariance), self.evidence.window.excess.sd
         columns = (
             np.arange(size) if loggers is None else np.flatnonzero(np.isin(np.arange(size) % self.sensors, loggers))
         )
@@ -129,7 +129,7 @@ class Groundwork:
     def total_flow(self) -> tuple[float, float]:
         """The range, m3/s, of all the leaks together: from the excess inflow where that shows it."""
         excess = self.evidence.window.excess
-        total, spread = excess.flow.sum(), float(np.linalg.norm(excess.spread))
+        total, spread = excess.flow.sum(), float(np.linalg.norm(excess.sd))
         score, information = self._signatures @ self._data, (self._signatures**2).sum(axis=1) + 1e-12
         best = int((score / np.sqrt(information)).argmax())
         fitted = max(sum(leak.size for leak in self.evidence.leaks) or score[best] / information[best], 1e-6)
