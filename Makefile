@@ -2,7 +2,7 @@ BIN := .venv/bin
 PYTHON := $(BIN)/python
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: help setup run test test-install test-newer-qgis test-windows test-old-stack test-qt6 lint zip wheel bench
+.PHONY: help setup run test test-install test-newer-qgis test-windows test-old-stack test-qt6 mutate lint zip wheel bench
 
 help: ## List the targets
 	@sed -n 's/^\([a-z0-9-]*\):.*## /\1\t/p' Makefile | expand -t 18
@@ -40,6 +40,18 @@ test-old-stack: ## Run them on the Mac builds' Python 3.9, numpy 1.20, scipy 1.5
 
 test-qt6: ## Run the dock and the dialogs under PyQt6, on a stand-in for QGIS
 	scripts/platforms/qt6.sh $(ARGS)
+
+# The mutation tool has an environment of its own, so that it changes nothing in .venv.
+COSMIC_RAY := 8.9.0
+MUTATOR := build/cosmic-ray-$(COSMIC_RAY)
+
+$(MUTATOR)/ready: | .venv/ready
+	$(PYTHON) -m venv $(MUTATOR)
+	$(MUTATOR)/bin/python -m pip install -qq cosmic-ray==$(COSMIC_RAY)
+	touch $@
+
+mutate: $(MUTATOR)/ready ## List sampled faults that the tests miss; ARGS="core/pipeline --sample 25 --seed 1"
+	$(MUTATOR)/bin/python scripts/mutate.py $(ARGS)
 
 # The product is checked as it is shipped, in a folder that has the package's name.
 lint: .venv/ready ## Check style, types, imports, QGIS 4 rules and the plugin repository's security scans
