@@ -57,7 +57,7 @@ def chi_squared_frame(window: Window, loggers: np.ndarray | None = None) -> Fram
         columns = columns[np.isin(columns % window.channels.sensor_count, loggers)]
     matrix = np.zeros((len(window.covariance), len(columns)))
     matrix[columns] = whitener(window.covariance[np.ix_(columns, columns)])
-    return Frame.of(window, linalg.block_diag(matrix, np.diag(1 / window.excess.spread)))
+    return Frame.of(window, linalg.block_diag(matrix, np.diag(1 / window.excess.sd)))
 
 
 def head_frame(window: Window, scale: np.ndarray | float = 1.0) -> Frame:

@@ -43,7 +43,7 @@ class SearchOptions(PaperOptions):
 def total_flow(problem: Problem) -> tuple[float, float]:
     """The range, m3/s, of all the leaks together: from the excess inflow where that shows it."""
     excess, frame = problem.window.excess, problem.least_squares
-    total, sd = excess.flow.sum(), float(np.linalg.norm(excess.spread))
+    total, sd = excess.flow.sum(), float(np.linalg.norm(excess.sd))
     found = 0.0 if problem.as_published else sum(leak.size for leak in problem.evidence.leaks)
     fitted = max(found or frame.sizes([int(frame.cosine(frame.signatures).argmax())])[0], _LEAST_FLOW)
     if total > _CLEAR_EXCESS * sd and fitted < _HEADROOM * total:
