@@ -12,11 +12,14 @@ from scipy import optimize
 
 from leaklocator.core.evidence.build import build_evidence
 from leaklocator.core.example.simulate import EXACT, Imperfections, sensors_at, simulate
+from leaklocator.core.methods.agreement import agreement
 from leaklocator.core.methods.papers.evolution import GeneticOptions, SignatureGroups, evolve
 from leaklocator.core.methods.papers.frames import Frame
+from leaklocator.core.methods.papers.monte_carlo import _Draws, _keep
 from leaklocator.core.methods.papers.problem import PaperOptions, Problem
 from leaklocator.core.methods.papers.search import SearchOptions, confirmed_places, largest_flows, total_flow
 from leaklocator.core.methods.registry import method_options, run_method
+from leaklocator.core.result import Leak, Result, Verdict
 from leaklocator.core.units import DAY, HOUR
 
 CYCLE = "0.6 1.4 1.4"  # two loads of unequal duration, so three hours of EPANET stand for a day
@@ -350,3 +353,45 @@ def test_nodes_share_a_group_only_where_their_signatures_are_all_but_parallel():
     shared = SignatureGroups.find(frame, nodes).shared(np.arange(5.0))
     assert shared == pytest.approx([0, 0, 2, 3, np.nan], nan_ok=True)
     assert SignatureGroups.find(frame, nodes, merge=False).leaders.tolist() == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("method", QUICK)
+def test_progress_only_moves_forward(case, method):
+    seen, options = [], method_options(method, as_published=method == "angle", **QUICK[method])
+    run_method(case().evidence, method, options, lambda fraction, _: seen.append(fraction))
+    assert len(seen) > 3 and seen[0] >= 0 and seen[-1] == 1 and np.all(np.diff(seen) > -1e-9)
+
+
+def test_monte_carlos_default_tolerance_is_three_standard_deviations_of_chi_squared(evidence):
+    problem = Problem.of(evidence[1], "monte-carlo", PaperOptions())
+    size = len(problem.window.covariance)
+    limit = size + 3 * np.sqrt(2 * size)
+    # With no residual and signatures of unit length, a draw's error is its flow squared.
+    frame = Frame(problem.least_squares.matrix, np.ones((1, 1)), np.zeros(1))
+
+    def kept(*errors):
+        draws = _Draws(np.zeros((len(errors), 1), dtype=int), np.sqrt(errors)[:, None])
+        return _keep(problem, frame, draws, None, lambda *_: None)[0].tolist()
+
+    assert kept(1.01 * limit, 0.99 * limit, 1.01 * size) == [2, 1]
+    assert kept(0.51 * limit, 0.49 * limit, 0.5 * size) == [2, 1]  # cleaner readings than assumed
+
+
+def test_monte_carlo_counts_the_two_leaks_as_its_commonest_pair(evidence):
+    result = run(evidence[2], "monte-carlo", draws=50_000)
+    one, other, _, frequency = result.tables["pairs"].rows[0]
+    assert one in ("n1_5", "n2_5") and other in ("n4_1", "n5_1")
+    pairs_of_one = sum(row[3] for row in result.tables["pairs"].rows if one in row[:2])
+    assert 0 < frequency <= pairs_of_one <= result.node_scores[one] + 1e-6
+
+
+def test_methods_vote_for_their_areas_and_agree_within_300_m_along_the_pipes(lab):
+    def answer(method, pipe, *area):
+        return Result(method, Verdict.LEAK, "", (Leak(pipe, "", 5.0),), (pipe, *area))
+
+    silent = Result("d", Verdict.NO_LEAK, "")
+    result = agreement(lab.village(), [answer("a", "h0_0"), answer("b", "h2_0", "h0_0"), answer("c", "h3_0"), silent])
+    assert result.summary.startswith("2 of 4 methods agree to within 300 m")
+    assert [row[-1] for row in result.tables["methods"].rows] == [0, 240, 360, ""]
+    voted = {pipe: score for pipe, score in result.pipe_scores.items() if score}
+    assert voted == {"h0_0": 0.5, "h2_0": 0.25, "h3_0": 0.25}
