@@ -30,7 +30,7 @@ _NUMBERS = {
 _UNREAD_SECTIONS = ("TITLE", "LABELS", "BACKDROP")
 _LONGEST_ITEM = 100  # bytes
 _LONG_CLOCK = re.compile(r":*(?:[-+.\deE]+:+){3}[^:]")
-_LARGEST = 1e15
+_LARGEST = 1e15  # no quantity of a real model comes near it
 _QUALITY_OPTIONS = ("QUAL", "DIFF", "TOLER", "SEGM")
 
 

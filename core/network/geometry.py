@@ -16,7 +16,10 @@ from .model import Network
 
 Points = dict[str, list[tuple[float, float]]]
 
-_PIVOTS = 30
+_PIVOTS = 30  # nodes from which a sketch measures its distances; its time grows in step
+_BETWEEN_PARTS = 100.0  # m left between a sketched part and the rest of the map
+_FAR_ORIGIN = 10.0  # times the map's diagonal; an origin farther from every node is no real place
+_WEIGHED_LENGTHS = 1.0, 1e5  # m, to which lengths are clipped as weights, since pumps and valves have none
 _GOLDEN_ANGLE = 2.399963  # rad; successive multiples never point the same way
 
 
@@ -57,9 +60,9 @@ def with_every_node_placed(network: Network, inp: InpText) -> Network:
         nodes = np.flatnonzero(parts == part)
         sketch = _sketch(distances, nodes)
         corner = [np.nanmax(xy[:, 0]), np.nanmin(xy[:, 1])] if np.isfinite(xy).any() else [0.0, 0.0]
-        xy[nodes] = corner + (sketch - sketch.min(axis=0) + 100.0) * scale
+        xy[nodes] = corner + (sketch - sketch.min(axis=0) + _BETWEEN_PARTS) * scale
     _interpolate(network, xy)
-    _spread_out(network, xy, missing, scale)
+    _move_dead_ends_out(network, xy, missing, scale)
     return replace(network, xy=xy, vertices=vertices)
 
 
@@ -69,7 +72,7 @@ def _parked_at_origin(xy: np.ndarray) -> np.ndarray:
     others = xy[~at_origin & ~np.isnan(xy[:, 0])]
     if len(others) < 3:
         return at_origin & (not len(others) and at_origin.sum() > 1)
-    far = np.hypot(*others.T).min() > 10 * np.hypot(*np.ptp(others, axis=0))
+    far = np.hypot(*others.T).min() > _FAR_ORIGIN * np.hypot(*np.ptp(others, axis=0))
     return at_origin & far
 
 
@@ -94,18 +97,18 @@ def _sketch(distances: Distances, nodes: np.ndarray) -> np.ndarray:
 
 
 def _interpolate(network: Network, xy: np.ndarray) -> None:
-    """Put each node that is still NaN at the mean of its neighbours, nearer those on shorter pipes."""
+    """Put each node that is still NaN at the mean of its neighbours weighted by 1 / length: solve L xy = 0 there."""
     from scipy.sparse.linalg import splu
 
     missing = np.isnan(xy[:, 0])
     if missing.any():
-        pull = 1 / np.clip(network.length, 1.0, 1e5)
-        graph = sparse.coo_matrix((pull, (network.start, network.end)), shape=(len(xy), len(xy)))
+        weight = 1 / np.clip(network.length, *_WEIGHED_LENGTHS)
+        graph = sparse.coo_matrix((weight, (network.start, network.end)), shape=(len(xy), len(xy)))
         rows = sparse.csr_matrix(csgraph.laplacian(graph + graph.T))[missing]
         xy[missing] = splu(rows[:, missing].tocsc()).solve(-(rows[:, ~missing] @ xy[~missing]))
 
 
-def _spread_out(network: Network, xy: np.ndarray, filled: np.ndarray, scale: float) -> None:
+def _move_dead_ends_out(network: Network, xy: np.ndarray, filled: np.ndarray, scale: float) -> None:
     """A filled dead end lands on the node that feeds it; move it out by its pipe's length so that the pipe shows."""
     neighbours: dict[int, list[tuple[int, float]]] = defaultdict(list)
     for start, end, length in zip(network.start.tolist(), network.end.tolist(), network.length.tolist()):

@@ -6,7 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .model import Network
+from .model import LinkKind, Network
+
+ONE_WAY = (LinkKind.CHECK_PIPE, LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV)  # no water passes from end to start
 
 
 def components(network: Network, passable: np.ndarray) -> np.ndarray:
@@ -15,6 +17,15 @@ def components(network: Network, passable: np.ndarray) -> np.ndarray:
     ends = network.start[passable], network.end[passable]
     graph = sparse.coo_matrix((np.ones(len(ends[0])), ends), shape=(size, size))
     return csgraph.connected_components(graph, directed=False)[1]
+
+
+def reachable(network: Network, sources: np.ndarray, forward: np.ndarray, backward: np.ndarray) -> np.ndarray:
+    """A mask of the nodes reached from `sources`, by links passable `forward` (start to end) or `backward` (masks)."""
+    root = len(network.node_ids)  # one more node, which leads to every source
+    tails = np.concatenate([network.start[forward], network.end[backward], np.full(len(sources), root)])
+    heads = np.concatenate([network.end[forward], network.start[backward], sources])
+    graph = sparse.csr_matrix((np.ones(len(tails)), (tails, heads)), shape=(root + 1, root + 1))
+    return np.isin(np.arange(root), csgraph.breadth_first_order(graph, root, return_predecessors=False))
 
 
 class Distances:

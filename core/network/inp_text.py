@@ -24,6 +24,8 @@ _OTHER_SECTIONS = ("TITLE", "TAGS", "ENERGY", "QUALITY", "SOURCES", "REACTIONS",
 _SECTIONS = (*HYDRAULIC_SECTIONS, *MAP_SECTIONS, *_OTHER_SECTIONS)
 _FILE_COMMANDS = {"OPTIONS": ("HYDR", "MAP"), "REPORT": ("FILE",)}  # these would have EPANET open other files
 
+_MISSPELT = 0.85  # similarity from which an unknown heading is taken for a slip
+
 # EPANET's own limits.
 _MAX_TOKENS = 40
 _MAX_LINE_BYTES = 1000
@@ -143,7 +145,7 @@ class InpText:
             return name
         if not heading and any(known.startswith(name) for known in _SECTIONS):
             raise InputError(f"the heading '{data[:40]}' is cut off", self.source, number)
-        if meant := difflib.get_close_matches(name, HYDRAULIC_SECTIONS, 1, 0.85):
+        if meant := difflib.get_close_matches(name, HYDRAULIC_SECTIONS, 1, _MISSPELT):
             raise InputError(f"[{name}] is not a section; [{meant[0]}] may be meant", self.source, number)
         self.warn(f"ignored the section [{name}], which EPANET does not know", number)
         return None

@@ -7,17 +7,15 @@ gives its setting, and a meter on a pump or valve gives its flow wherever someth
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
 from ..hydraulics.operation import CLOSED, OPEN
-from ..network.graph import components
+from ..network.graph import ONE_WAY, components, reachable
 from ..network.model import LinkKind, Network, NodeKind
 from ..units import HEAD_UNITS
 from .channels import Channels
 
-_MODULATION = 12.0  # m, or half the setting if that is more; a logger that is further off is likelier dead
-_ONE_WAY = (LinkKind.CHECK_PIPE, LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV, LinkKind.FCV)
+# A logger gives a valve's setting only this near the model's own. One that is further off is likelier dead.
+_MODULATION_M, _MODULATION_SHARE = 12.0, 0.5  # m, or this share of the setting if that is more
 
 
 def control_links(channels: Channels, operated: np.ndarray, metered: bool = True) -> np.ndarray:
@@ -28,8 +26,11 @@ def control_links(channels: Channels, operated: np.ndarray, metered: bool = True
     return np.flatnonzero((network.link_kind > LinkKind.PIPE) & ~fitting)
 
 
-class Pins:
-    """The pressure valves that have a logger at the node whose pressure they hold."""
+class LoggedValves:
+    """The pressure valves that have a logger at the node whose pressure they hold.
+
+    Such a valve is pinned in a step where it takes its setting from that logger. `columns` are the loggers' channels.
+    """
 
     def __init__(self, channels: Channels) -> None:
         network = channels.network
@@ -40,18 +41,25 @@ class Pins:
         self._elevation, self._unit = network.elevation[held[self.links]], HEAD_UNITS[network.pressure_unit]
 
     def settings(self, values: np.ndarray, commands: np.ndarray) -> np.ndarray:
-        """Each valve's setting by its logger, in the model's units; NaN where it is not regulating or not read."""
+        """Each valve's setting by its logger, (..., valves) in the model's units; NaN unless regulating and read.
+
+        `values` is (..., channels) and `commands` (..., links).
+        """
         read, own = values[..., self.columns] - self._elevation, commands[..., self.links] * self._unit
         regulating = (commands[..., self.links] != OPEN) & (commands[..., self.links] != CLOSED)
-        credible = np.abs(read - own) <= np.maximum(_MODULATION, own / 2)
+        credible = np.abs(read - own) <= np.maximum(_MODULATION_M, _MODULATION_SHARE * own)
         return np.where(regulating & credible, read / self._unit, np.nan)
 
 
 def imposable(channels: Channels, commands: np.ndarray, limits: np.ndarray, candidates: np.ndarray) -> np.ndarray:
-    """Of the `candidates`, a mask of the meters, those whose flow can stand in for their pump or valve."""
+    """Of the `candidates`, a mask of the meters, those whose flow can stand in for their pump or valve.
+
+    The link is then shut, and its flow drawn at one end and fed in at the other, so a source must still fix the heads
+    on both sides. `commands` is (links,), and `limits` is (tanks,) as in `Steps`.
+    """
     network, kind = channels.network, channels.network.link_kind[channels.meters]
     candidates = candidates & (commands[channels.meters] != CLOSED)
-    imposed = _pumps(channels, commands, limits, candidates & (kind == LinkKind.PUMP))
+    imposed = _imposable_pumps(channels, commands, limits, candidates & (kind == LinkKind.PUMP))
     anchors = np.setdiff1d(channels.sources, channels.tanks[limits != 0])
     is_open = commands != CLOSED
     is_open[channels.meters[imposed]] = False
@@ -60,12 +68,12 @@ def imposable(channels: Channels, commands: np.ndarray, limits: np.ndarray, cand
     for meter in valves[np.argsort(kind[valves] == LinkKind.PRV, kind="stable")].tolist():
         link = channels.meters[meter]
         is_open[link] = False
-        imposed[meter] = _reached(network, is_open, anchors)[[network.start[link], network.end[link]]].all()
+        imposed[meter] = _heads_fixed(network, is_open, anchors)[[network.start[link], network.end[link]]].all()
         is_open[link] = not imposed[meter]
     return imposed
 
 
-def _pumps(channels: Channels, commands: np.ndarray, limits: np.ndarray, running: np.ndarray) -> np.ndarray:
+def _imposable_pumps(channels: Channels, commands: np.ndarray, limits: np.ndarray, running: np.ndarray) -> np.ndarray:
     """A running pump's flow replaces its curve where a source on each side still fixes the heads."""
     network, kind = channels.network, channels.network.link_kind
     if not running.any():
@@ -79,11 +87,7 @@ def _pumps(channels: Channels, commands: np.ndarray, limits: np.ndarray, running
     return running & fed & np.isin(ahead[network.end[channels.meters]], ahead[can_take])
 
 
-def _reached(network: Network, is_open: np.ndarray, sources: np.ndarray) -> np.ndarray:
+def _heads_fixed(network: Network, is_open: np.ndarray, sources: np.ndarray) -> np.ndarray:
     """The nodes whose head the `sources` fix, through open links in the directions that those allow."""
     forward = is_open & ~np.isin(network.link_kind, (LinkKind.PSV, LinkKind.FCV))
-    back, size = is_open & ~np.isin(network.link_kind, _ONE_WAY), len(network.node_ids)
-    tails = np.concatenate([network.start[forward], network.end[back], np.full(len(sources), size)])
-    heads = np.concatenate([network.end[forward], network.start[back], sources])
-    graph = sparse.csr_matrix((np.ones(len(tails)), (tails, heads)), shape=(size + 1, size + 1))
-    return np.isin(np.arange(size), csgraph.breadth_first_order(graph, size, return_predecessors=False))
+    return reachable(network, sources, forward, is_open & ~np.isin(network.link_kind, (*ONE_WAY, LinkKind.FCV)))

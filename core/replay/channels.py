@@ -12,7 +12,17 @@ from .log import Log
 
 
 class Channels:
-    """Columns run: logger heads, meter flows, tank inflows (the sensors), every source's head, customers' demands."""
+    """The columns of every row of values, as slices, and the model's elements that they belong to, as indices.
+
+        slice               elements     unit
+        logger_heads        loggers      m      sensors: the first `sensor_count` columns, which have residuals
+        meter_flows         meters       m3/s
+        tank_inflows        tanks        m3/s   (from the change of level; only tanks whose level is logged)
+        source_heads        sources      m      boundaries (every tank and reservoir, logged or not)
+        customer_demands    customers    m3/s
+
+    `flows` spans the meters and the tanks. `series` holds each column's readings, or None.
+    """
 
     def __init__(self, network: Network, readings: Readings) -> None:
         self.network, self.log = network, Log(network, readings.operations)
@@ -53,9 +63,11 @@ class Channels:
         self.sensor_matrix = self._sensor_matrix()
 
     def head_column(self, source: int) -> int:
+        """The channel of a source node's head."""
         return self.source_heads.start + int(np.searchsorted(self.sources, source))
 
     def _sensor_matrix(self) -> SensorMatrix:
+        """Each sensor as a linear function of the heads and flows."""
         network, links = self.network, len(self.network.link_ids)
         heads = sparse.lil_matrix((self.sensor_count, len(network.node_ids)))
         flows = sparse.lil_matrix((self.sensor_count, links))

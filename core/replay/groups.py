@@ -16,16 +16,17 @@ from scipy import sparse
 from .channels import Channels
 from .steps import Steps, label_rows
 
-_GRAIN = 0.1  # of a flow
+_GRAIN = 0.1  # of a usual flow, to which flows are rounded; well above a meter's noise
+_LEAST_GRAIN, _LEAST_FLOW = 1e-6, 1e-4  # m3/s, added so that a meter that stands still divides nothing by zero
 
 
 @dataclass(frozen=True, eq=False)
 class Groups:
     steps: Steps
     known: np.ndarray  # (steps, sensors) whether the residual exists
-    condition_of_step: np.ndarray
-    conditions: Steps
-    group_of_condition: np.ndarray
+    condition_of_step: np.ndarray  # (steps,)
+    conditions: Steps  # the weighted mean of each one's steps
+    group_of_condition: np.ndarray  # (conditions,)
 
     @classmethod
     def of(cls, channels: Channels, steps: Steps, known: np.ndarray, labels: np.ndarray) -> Groups:
@@ -75,27 +76,33 @@ class Groups:
 
 
 def loads(channels: Channels, steps: Steps, demands: np.ndarray) -> np.ndarray:
-    """Each step as a point, (steps, axes), by its measured flows and its zones' `demands` (steps, zones).
+    """Each step as a point, (steps, axes), by its measured flows and its zones' `demands` (steps, zones) m3/s.
+
+        x = round(q - mean q) / sqrt(mean |q|), centred; a missing flow counts as its mean
 
     Flows are rounded first: groups that followed the meters' noise would turn it into a bias. Dividing by the root of
     a usual flow keeps the trunk mains from deciding alone.
     """
     flows = np.ma.masked_invalid(np.hstack([steps.values[:, channels.flows], demands]))
     usual, middle = np.abs(flows).mean(axis=0).filled(0.0), flows.mean(axis=0).filled(0.0)
-    grain = _GRAIN * usual + 1e-6
-    points = grain * np.round((flows - middle).filled(0.0) / grain) / np.sqrt(usual + 1e-4)
+    grain = _GRAIN * usual + _LEAST_GRAIN
+    points = grain * np.round((flows - middle).filled(0.0) / grain) / np.sqrt(usual + _LEAST_FLOW)
     return points - points.mean(axis=0)
 
 
 def cluster(points: np.ndarray, weight: np.ndarray, count: int) -> np.ndarray:
-    """A label for each point, by halving the most varied cluster along its main axis until there are `count`."""
+    """A label for each of `points` (points, axes), in at most `count` clusters, by principal-direction splitting.
+
+    The cluster with the largest sum of weight * |x - mean|^2 is cut in two by the plane through its weighted mean that
+    is normal to its first principal axis. Unlike k-means this needs no random start.
+    """
     labels = np.zeros(len(points), dtype=int)
     for label in range(1, count):
         centred = points - sums(points * shares(weight[:, None], labels), labels)[labels]
-        spread = np.bincount(labels, weight * (centred**2).sum(axis=1))
-        members = np.flatnonzero(labels == spread.argmax())
+        sum_of_squares = np.bincount(labels, weight * (centred**2).sum(axis=1))
+        members = np.flatnonzero(labels == sum_of_squares.argmax())
         side = centred[members] @ np.linalg.eigh(centred[members].T @ centred[members])[1][:, -1] > 0
-        if spread.max() < 1e-12 or side.all() or not side.any():
+        if sum_of_squares.max() < 1e-12 or side.all() or not side.any():
             break
         labels[members[side]] = label
     return labels

@@ -11,11 +11,14 @@ from ..network.model import LinkKind, Network
 from ..sensors.readings import TIME, Action, LogEntry
 from ..units import FLOW_UNITS, HEAD_UNITS
 
-BRIEF = 12.0  # hours in all; a layout that lasts less is a test or a repair, and has no day cycle of its own
+_BRIEF_HOURS = 12.0  # hours in all; a layout that lasts less is a test or a repair, and has no day cycle of its own
 
 
 class Log:
-    """Stages in which the network is the same share a layout. Layout 0 is the model's own."""
+    """Stages in which the network is the same share a layout. Layout 0 is the model's own.
+
+    `commands` is (stages, links) for the `links` that the log names, and `draws` is (stages, hydrants).
+    """
 
     def __init__(self, network: Network, entries: Sequence[LogEntry]) -> None:
         self.entries = tuple(entries)
@@ -46,13 +49,13 @@ class Log:
         self.layout = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in rows])  # (stages,)
 
     def stage(self, clock: np.ndarray) -> np.ndarray:
-        """An entry holds from its own moment."""
+        """The stage at each of these times. An entry holds from its own moment."""
         return np.searchsorted(self.moments, clock, side="right")
 
     def brief(self, stage: np.ndarray, hours: np.ndarray) -> np.ndarray:
         """Which of the steps, in these stages and of so many `hours`, have a layout that staff soon undid."""
         layout = self.layout[stage]
-        return (layout > 0) & (np.bincount(layout, hours)[layout] < BRIEF)
+        return (layout > 0) & (np.bincount(layout, hours)[layout] < _BRIEF_HOURS)
 
     def overrule(self, link: int, clock: np.ndarray, planned: np.ndarray, running: float) -> np.ndarray:
         """The link's `planned` commands at these times, as staff left them. Opened from shut, it gets `running`."""
@@ -79,6 +82,7 @@ class Log:
 
 
 def _setting_unit(network: Network, link: int) -> float:
+    """The SI value of one unit of a link's setting in the model."""
     kind = network.link_kind[link]
     if kind in (LinkKind.PRV, LinkKind.PSV, LinkKind.PBV):
         return HEAD_UNITS[network.pressure_unit]

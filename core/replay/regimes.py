@@ -11,7 +11,12 @@ from ..units import HOUR
 from .channels import Channels
 from .sampling import Samples
 
-_AT_LIMIT = 0.005  # of a tank's range
+_AT_LIMIT = 0.005  # of a tank's range, within which it is full or empty; a level's reading is no more exact
+# A metered pump or valve is running where its flow exceeds all of these.
+_RUNNING_SHARE = 0.03  # of its largest flow so far; above a meter's zero error
+_RUNNING_FLOW = 1e-5  # m3/s; below any meter's range
+_RUNNING_JITTERS = 2.0  # times a pump's largest backward flow, which can only be its meter's noise
+_JITTER_SAMPLES = 2016  # in which that is sought: a week at five minutes. Later readings must change nothing
 
 
 def operated_links(channels: Channels, operation: Operation) -> np.ndarray:
@@ -31,7 +36,7 @@ def sample_commands(channels: Channels, operation: Operation, samples: Samples, 
     links = operated_links(channels, operation)
     commands = np.empty((len(seconds), len(links)))
     for column, link in enumerate(links.tolist()):
-        planned = _planned(channels, operation, samples, seconds, link)
+        planned = _by_controls(channels, operation, samples, seconds, link)
         if link in channels.meters:
             flow = samples.values[:, channels.meter_flows.start + int(np.searchsorted(channels.meters, link))]
             planned = _as_metered(channels, operation, link, flow, planned)
@@ -53,6 +58,7 @@ def tank_limits(channels: Channels, samples: Samples) -> np.ndarray:
 
 
 def tank_level(channels: Channels, samples: Samples, node: int) -> np.ndarray:
+    """(samples,) m above the tank's floor."""
     return samples.values[:, channels.head_column(node)] - channels.network.elevation[node]
 
 
@@ -65,7 +71,10 @@ def timed_events(operation: Operation, until: float) -> np.ndarray:
     return np.unique(np.concatenate(events))
 
 
-def _planned(channels: Channels, operation: Operation, samples: Samples, seconds: np.ndarray, link: int) -> np.ndarray:
+def _by_controls(
+    channels: Channels, operation: Operation, samples: Samples, seconds: np.ndarray, link: int
+) -> np.ndarray:
+    """The link's command at each sample, by its speed pattern or else its latest timed or level control."""
     if link in operation.speed_patterns:
         speed = operation.factors(seconds)[:, operation.speed_patterns[link]]
         return np.where(speed > 0, speed, CLOSED)
@@ -76,9 +85,9 @@ def _planned(channels: Channels, operation: Operation, samples: Samples, seconds
         if switch.link == link and switch.kind <= Control.HIGH_LEVEL and switch.node in channels.tanks:
             level = tank_level(channels, samples, switch.node)
             # A threshold is crossed between samples, and the level turns back before the next one shows it.
-            heading = np.concatenate([level[:2], 2 * level[1:-1] - level[:-2]])
+            extrapolated = np.concatenate([level[:2], 2 * level[1:-1] - level[:-2]])
             sign = 1.0 if switch.kind == Control.HIGH_LEVEL else -1.0
-            tripped = np.fmax(sign * level, sign * heading) >= sign * switch.threshold
+            tripped = np.fmax(sign * level, sign * extrapolated) >= sign * switch.threshold
             last = np.maximum.accumulate(np.where(tripped, seconds, -np.inf))
             planned, since = np.where(last > since, switch.command, planned), np.maximum(last, since)
     return planned
@@ -87,6 +96,7 @@ def _planned(channels: Channels, operation: Operation, samples: Samples, seconds
 def _as_metered(
     channels: Channels, operation: Operation, link: int, flow: np.ndarray, planned: np.ndarray
 ) -> np.ndarray:
+    """The `planned` commands, set to running or closed wherever the link's meter has a `flow`."""
     known = np.isfinite(flow)
     if not known.any():
         return planned
@@ -94,8 +104,8 @@ def _as_metered(
     choices = [*operation.reactive.get(link, ()), *np.unique(planned), 1.0 if is_pump else OPEN]
     running = np.where(planned == CLOSED, next(command for command in choices if command != CLOSED), planned)
     # The largest flow so far sets the scale, so that later readings change nothing. A stopped meter may jitter.
-    jitter = -np.nan_to_num(flow[:2016]).min(initial=0.0) if is_pump else 0.0
-    least = np.maximum(0.03 * np.fmax.accumulate(np.abs(flow)), max(2 * jitter, 1e-5))
+    jitter = -np.nan_to_num(flow[:_JITTER_SAMPLES]).min(initial=0.0) if is_pump else 0.0
+    least = np.maximum(_RUNNING_SHARE * np.fmax.accumulate(np.abs(flow)), max(_RUNNING_JITTERS * jitter, _RUNNING_FLOW))
     moving = (flow if is_pump else np.abs(flow)) > least
     can_close = is_pump or CLOSED in choices
     return np.where(known, np.where(moving, running, CLOSED if can_close else planned), planned)

@@ -1,32 +1,38 @@
-"""Solving and linearising a step, with the demands of each metered zone scaled so that it balances."""
+"""Solving and linearising a step, with the demands of each metered zone scaled so that it balances.
+
+A zone's meters say how much water it takes, and the model says only where. So a leak in such a zone adds no inflow:
+it moves water from all the customers to one place, and shows in the pressures alone.
+"""
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
 from ..epanet.codes import Status
 from ..hydraulics.operation import CLOSED, OPEN
-from ..hydraulics.sensitivity import Lineariser
+from ..hydraulics.sensitivity import Lineariser, Sensitivity
 from ..hydraulics.solver import Solver, State
 from ..network.model import LinkKind, NodeKind
 from ..progress import Progress, silent
 from ..timing import Period
 from ..units import HEAD_UNITS
-from .boundaries import Pins, control_links, imposable
+from .boundaries import LoggedValves, control_links, imposable
 from .channels import Channels
 from .regimes import automatic_links, operated_links
 from .steps import Steps, make_steps
 from .zones import find_zones
 
 _LEAST_SHARE = 0.01  # of a zone's through-flow; smaller demands cannot take up its meters' errors
-_NOTABLE = 0.05  # of a zone's demand
-_BALANCED = 1e-7  # m3/s
-_ABSURD = 3000.0  # m of pressure
+_NOTABLE = 0.05  # of a zone's demand; with less cut off, its consumption is within its day-to-day range
+_BALANCED = 1e-7  # m3/s by which a balance may be out; far below any meter's resolution
+_BALANCE_ROUNDS = 8  # a limit on the solutions spent on that
+_ABSURD = 3000.0  # m of pressure, which no main holds
+_SET_FLOW_UNIT = 0.05  # of a flow-control valve's flow; it counts as one metre of another valve's setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +51,22 @@ class Response:
 
     leak: np.ndarray  # (nodes,) per m3/s
     resistance: np.ndarray  # (links,) per unit of log friction
-    settings: np.ndarray  # (devices,) per metre of a pump's or valve's head, or per 5% of a set flow
+    settings: np.ndarray  # (devices,) per metre of a pump's or valve's head, or per _SET_FLOW_UNIT of a set flow
     misreading: np.ndarray  # (channels,) per unit by which the channel reads too high
     guess: np.ndarray  # (zones,) per unit of relative demand in a zone that was not balanced
 
 
+class _Boundaries(NamedTuple):
+    """How one step is put to EPANET."""
+
+    commands: np.ndarray  # (links,)
+    imposed: np.ndarray  # as in Solution
+    pinned: np.ndarray
+    supplied: np.ndarray  # (nodes,) whether open links lead to a source
+
+
 class Replay:
-    """Use it from one thread, inside `with`."""
+    """A network under the boundaries of its `channels`. Use it from one thread, inside `with`."""
 
     def __init__(self, channels: Channels) -> None:
         self.channels, self.network = channels, channels.network
@@ -63,13 +78,13 @@ class Replay:
         self.lineariser = Lineariser(self.solver, channels.sensor_matrix)
         self.demand_factors = np.ones(len(self.network.node_ids))
         self.settings = np.zeros(len(self.network.link_ids))  # m, added to those of pressure valves
-        self.pins, self.controls = Pins(channels), control_links(channels, automatic)
+        self.pins, self.controls = LoggedValves(channels), control_links(channels, automatic)
         self._regulated = np.intersect1d(control_links(channels, automatic, metered=False), channels.meters)
         self._holds_pressure = np.flatnonzero(np.isin(self.network.link_kind, (LinkKind.PRV, LinkKind.PSV)))
         self._sensor_of_meter = channels.sensor_matrix.flows[:, channels.meters].toarray().T
-        self._draws = self.network.node_kind == NodeKind.JUNCTION  # EPANET draws nothing at a tank or reservoir
+        self._can_draw = self.network.node_kind == NodeKind.JUNCTION  # EPANET draws nothing at a tank or reservoir
         self._can_be_open = self.network.initially_open | np.isin(np.arange(len(self.settings)), automatic)
-        self._plans: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
+        self._by_regime: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}  # the meters imposed, and the nodes supplied
 
     def __enter__(self) -> Replay:
         return self
@@ -95,11 +110,20 @@ class Replay:
         return residuals
 
     def solve(self, steps: Steps, index: int, leaks: np.ndarray | None = None) -> Solution:
-        """Solve one step. `leaks` is (nodes,) m3/s; in a metered zone it is taken out of the other demands."""
+        """Solve one step. `leaks` is (nodes,) m3/s; in a metered zone it is taken out of the other demands.
+
+        Each zone's unmetered demands are multiplied by
+
+            scale = (metered consumption - fixed demands - leaks - surplus) / (the model's unmetered demands)
+
+        or by `steps.guess` where the zone cannot be balanced. The surplus is what emitters and pressure-driven demand
+        draw beyond what was asked for, and is found by fixed-point iteration.
+        """
         network, channels, values = self.network, self.channels, steps.values[index]
-        commands, imposed, pinned, supplied = self._plan(steps, index)
+        commands, imposed, pinned, supplied = self._boundaries(steps, index)
         scalable, fixed = self.model_demands(steps, index)
-        scalable, fixed = scalable * supplied, (fixed if leaks is None else fixed + leaks * self._draws) * supplied
+        scalable, fixed = scalable * supplied, (fixed if leaks is None else fixed + leaks * self._can_draw) * supplied
+        # An imposed flow is drawn at its link's start and fed in at its end.
         pumps, pumped = channels.meters[imposed], values[channels.meter_flows][imposed]
         transfer = np.bincount(
             np.append(network.start[pumps], network.end[pumps]), np.append(pumped, -pumped), len(fixed)
@@ -111,7 +135,7 @@ class Replay:
         through = np.fmax(np.abs(values[: channels.sensor_count]), 0.0) @ np.abs(self.zones.incidence) / 2
         balanced = np.isfinite(wanted) & (nominal > _LEAST_SHARE * through) & (nominal > 0)
         surplus = np.zeros(len(nominal))
-        for _ in range(8):  # emitters and pressure-driven demand draw more or less than they are asked for
+        for _ in range(_BALANCE_ROUNDS):
             scale = np.where(balanced, (wanted - surplus) / np.where(balanced, nominal, 1.0), steps.guess[index])
             demand = scalable * scale[self.zones.of_node]
             state = self.solver.solve(demand + fixed + transfer, heads, commands)
@@ -121,6 +145,11 @@ class Replay:
             if np.all(np.abs(surplus - assumed)[balanced] < _BALANCED):
                 break
         state.flow[pumps] = pumped
+        return Solution(state, self._read(state, values, pinned, supplied), demand, balanced, imposed, pinned)
+
+    def _read(self, state: State, values: np.ndarray, pinned: np.ndarray, supplied: np.ndarray) -> np.ndarray:
+        """The sensors as modelled; NaN for a logger that is cut off, and for all where the state is no solution."""
+        network, channels = self.network, self.channels
         sensors = channels.sensor_matrix.read(state)
         # EPANET meets a demand that nothing can supply, as behind an empty tank, with an absurd head.
         pressures = (state.head - network.elevation)[channels.loggers[supplied[channels.loggers]]]
@@ -129,7 +158,7 @@ class Replay:
         else:  # a logger that gave a setting has nothing more to say
             sensors[self.pins.columns[pinned]] = values[self.pins.columns[pinned]]
         sensors[channels.logger_heads][~supplied[channels.loggers]] = np.nan
-        return Solution(state, sensors, demand, balanced, imposed, pinned)
+        return sensors
 
     def model_demands(self, steps: Steps, index: int) -> tuple[np.ndarray, np.ndarray]:
         """The model's demands before scaling, and the fixed ones (metered, drawn, or inflows); each (nodes,) m3/s."""
@@ -154,48 +183,71 @@ class Replay:
         """A mask of the steps in which staff had cut off a notable part of any zone's demand."""
         demand = np.maximum(self.network.base_demand, 0.0)
         least, (stages, of_step) = _NOTABLE * self.zones.total(demand), np.unique(steps.stage, return_inverse=True)
-        return np.array([s and (self.zones.total(demand * self.cut_off(s)) > least).any() for s in stages], bool)[
-            of_step
-        ]
+        notable = [stage and (self.zones.total(demand * self.cut_off(stage)) > least).any() for stage in stages]
+        return np.array(notable, dtype=bool)[of_step]
 
     def linearise(self, solution: Solution) -> Response:
-        network, channels, state = self.network, self.channels, solution.state
-        found = self.lineariser.at(state)
-        leak, sources = found.demand, len(channels.sources)
-        drawing = np.flatnonzero(
-            np.bincount(self.zones.of_node, solution.demand != 0, len(self.zones)) + solution.balanced
+        """The derivatives of the residuals at a solution, with the boundaries and zone balances held as measured."""
+        sensitivity = self.lineariser.at(solution.state)
+        response = Response(
+            leak=sensitivity.demand,
+            resistance=sensitivity.resistance,
+            settings=self._per_setting(solution.state, sensitivity),
+            misreading=self._per_misreading(solution, sensitivity),
+            guess=self._per_zone_demand(solution, sensitivity),
         )
-        shares = np.zeros((len(drawing), len(leak)))
-        shares[:] = np.where(self.zones.of_node == drawing[:, None], solution.demand, 0.0)
-        guess = np.zeros((len(self.zones), channels.sensor_count))
-        guess[drawing] = shares @ leak
-
-        misreading = np.eye(channels.count, channels.sensor_count)
-        misreading[channels.source_heads] = -found.boundary[:sources]
-        misreading[channels.customer_demands] = -leak[channels.customers]
-        pumps = channels.meters[solution.imposed]
-        pumping = leak[network.start[pumps]] - leak[network.end[pumps]] + self._sensor_of_meter[solution.imposed]
-        misreading[channels.meter_flows][solution.imposed] -= pumping
-
-        devices = self.lineariser.devices
-        holds_flow = (network.link_kind[devices] == LinkKind.FCV) & (state.status[devices] == Status.ACTIVE)
-        unit = np.where(holds_flow, 0.05 * state.flow[devices], state.status[devices] > Status.CLOSED)
-        settings = found.boundary[sources:] * (unit * np.isin(devices, self.controls))[:, None]
-        held, loggers = np.searchsorted(devices, self.pins.links[solution.pinned]), self.pins.columns[solution.pinned]
-        misreading[loggers] -= settings[held]
-        settings[held] = 0.0
-        response = Response(leak, found.resistance, settings, misreading, guess)
-        for field in dataclasses.fields(response):
-            getattr(response, field.name)[:, loggers] = 0.0
-        if solution.balanced.any():
-            # Whatever would upset a zone's balance is taken up by the scale of its demands.
-            incidence, scaling = self.zones.incidence[:, solution.balanced], guess[solution.balanced]
-            uptake = np.linalg.pinv(scaling @ incidence, rcond=1e-12) @ scaling
-            for field in dataclasses.fields(response):
-                rows = getattr(response, field.name)
-                rows -= (rows @ incidence) @ uptake
-            guess[solution.balanced] = 0.0
+        self._allow_for_pins(response, solution.pinned)
+        self._allow_for_balance(response, solution.balanced)
         return response
+
+    def _per_setting(self, state: State, sensitivity: Sensitivity) -> np.ndarray:
+        devices = self.lineariser.devices
+        holds_flow = (self.network.link_kind[devices] == LinkKind.FCV) & (state.status[devices] == Status.ACTIVE)
+        unit = np.where(holds_flow, _SET_FLOW_UNIT * state.flow[devices], state.status[devices] > Status.CLOSED)
+        return sensitivity.boundary[len(self.channels.sources) :] * (unit * np.isin(devices, self.controls))[:, None]
+
+    def _per_misreading(self, solution: Solution, sensitivity: Sensitivity) -> np.ndarray:
+        """A sensor's error is in its own residual. An error in what is imposed moves the model, and so all of them."""
+        network, channels, per_demand = self.network, self.channels, sensitivity.demand
+        misreading = np.eye(channels.count, channels.sensor_count)
+        misreading[channels.source_heads] = -sensitivity.boundary[: len(channels.sources)]
+        misreading[channels.customer_demands] = -per_demand[channels.customers]
+        links = channels.meters[solution.imposed]
+        transfer = per_demand[network.start[links]] - per_demand[network.end[links]]
+        misreading[channels.meter_flows][solution.imposed] -= transfer + self._sensor_of_meter[solution.imposed]
+        return misreading
+
+    def _per_zone_demand(self, solution: Solution, sensitivity: Sensitivity) -> np.ndarray:
+        """The sum over a zone's nodes of demand times sensitivity, (zones, sensors)."""
+        zones = self.zones
+        drawing = np.flatnonzero(zones.total(solution.demand != 0) + solution.balanced)
+        per_zone = np.zeros((len(zones), self.channels.sensor_count))
+        per_zone[drawing] = np.where(zones.of_node == drawing[:, None], solution.demand, 0.0) @ sensitivity.demand
+        return per_zone
+
+    def _allow_for_pins(self, response: Response, pinned: np.ndarray) -> None:
+        """A pinned valve's setting is wrong by its logger's error alone, and that logger has no residual."""
+        valves, loggers = np.searchsorted(self.lineariser.devices, self.pins.links[pinned]), self.pins.columns[pinned]
+        response.misreading[loggers] -= response.settings[valves]
+        response.settings[valves] = 0.0
+        for rows in vars(response).values():
+            rows[:, loggers] = 0.0
+
+    def _allow_for_balance(self, response: Response, balanced: np.ndarray) -> None:
+        """Whatever would unbalance a zone is taken up by the scale of its demands. Each row r becomes
+
+            r - r B (G B)^+ G
+
+        where B (sensors, zones) is the incidence of the `balanced` zones, and G (zones, sensors) the response to their
+        scales. Then r B = 0: no balance has a residual.
+        """
+        if not balanced.any():
+            return
+        incidence, per_scale = self.zones.incidence[:, balanced], response.guess[balanced]
+        uptake = np.linalg.pinv(per_scale @ incidence, rcond=1e-12) @ per_scale
+        for rows in vars(response).values():
+            rows -= (rows @ incidence) @ uptake
+        response.guess[balanced] = 0.0
 
     def commands(self, steps: Steps) -> np.ndarray:
         """Every link's command in these steps, (steps, links)."""
@@ -207,23 +259,23 @@ class Replay:
         """Whether each valve of `pins` takes its setting from its logger, (steps, pins)."""
         return np.isfinite(self.pins.settings(steps.values, self.commands(steps)))
 
-    def _plan(self, steps: Steps, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The step's commands, the meters whose flow is imposed, the valves that are pinned, and the nodes supplied."""
+    def _boundaries(self, steps: Steps, index: int) -> _Boundaries:
+        """The step's commands, with logged settings put in and the links whose flow is imposed shut."""
         channels, commands = self.channels, self.operation.initial_commands.copy()
         commands[self.operated] = steps.commands[index]
         settings = self.pins.settings(steps.values[index], commands)
         pinned = np.isfinite(settings)
         known = np.isfinite(steps.values[index, channels.meter_flows])
         key = b"".join(part.tobytes() for part in (steps.commands[index], steps.limits[index], known, pinned))
-        if key not in self._plans:
+        if key not in self._by_regime:
             free = (
                 known & np.isin(channels.meters, self._regulated) & ~np.isin(channels.meters, self.pins.links[pinned])
             )
             imposed = imposable(channels, commands, steps.limits[index], free)
-            self._plans[key] = imposed, self.lineariser.supplied(commands != CLOSED)
-        imposed, supplied = self._plans[key]
-        shifted = self._holds_pressure[np.abs(commands[self._holds_pressure]) < OPEN]
+            self._by_regime[key] = imposed, self.lineariser.supplied(commands != CLOSED)
+        imposed, supplied = self._by_regime[key]
+        shifted = self._holds_pressure[np.abs(commands[self._holds_pressure]) < OPEN]  # those that regulate
         commands[shifted] += self.settings[shifted] / HEAD_UNITS[self.network.pressure_unit]
         commands[self.pins.links[pinned]] = settings[pinned]
         commands[channels.meters[imposed]] = CLOSED
-        return commands, imposed, pinned, supplied
+        return _Boundaries(commands, imposed, pinned, supplied)

@@ -17,9 +17,11 @@ from ..timing import Period, Timing
 from ..units import DAY, HOUR
 from .channels import Channels
 from .regimes import sample_commands, tank_level, tank_limits, timed_events
-from .sampling import Samples, sample, to_clock, to_times
+from .sampling import EARLY, Samples, sample, to_clock, to_times
 
-_FIRST_MONDAY = 4 * DAY  # 5 January 1970
+FIRST_MONDAY = 4 * DAY  # 5 January 1970
+_ADJACENT = 1.5  # intervals; samples that are farther apart have one missing between them
+_STEADY_DEMAND = HOUR / 2  # within which demand changes too little to matter to a tank's inflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +80,7 @@ class Steps:
 
 def label_rows(*columns: np.ndarray) -> np.ndarray:
     """A label from zero for each distinct row of the columns side by side, in order of first appearance."""
-    rows = np.column_stack(columns).astype(float) + 0.0
+    rows = np.column_stack(columns).astype(float) + 0.0  # which turns -0.0 into 0.0, as their bytes differ
     changed = np.concatenate([[True], (rows[1:] != rows[:-1]).any(axis=1)])
     seen: dict[bytes, int] = {}
     labels = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in rows[changed]])
@@ -86,7 +88,7 @@ def label_rows(*columns: np.ndarray) -> np.ndarray:
 
 
 def model_start(network: Network, readings: Readings, timing: Timing) -> datetime:
-    """The moment of model time zero."""
+    """The moment of model time zero. For dated readings it is by default the Monday of their first week."""
     first = float(to_clock(np.array(readings.first)))
     if readings.clock is Clock.SNAPSHOT:
         of_day = timing.at.hour * HOUR + timing.at.minute * 60 if timing.at else network.start_clock
@@ -96,7 +98,7 @@ def model_start(network: Network, readings: Readings, timing: Timing) -> datetim
     elif readings.clock is Clock.SECONDS:
         start = 0.0
     else:
-        start = first - (first - _FIRST_MONDAY) % (7 * DAY) + network.start_clock
+        start = first - (first - FIRST_MONDAY) % (7 * DAY) + network.start_clock
     return to_times(np.array(start)).item()
 
 
@@ -118,27 +120,36 @@ def make_steps(
     _add_tank_inflows(channels, samples, steady)
     unread = np.isnan(samples.values[:, channels.source_heads])
     _complete_heads(channels, operation, samples, factors, limits)
-    times = to_times(samples.clock + 0.02 * samples.interval)
+    times = to_times(samples.clock + EARLY * samples.interval)
     period = np.argmax([period.holds(times) for period in periods], axis=0)
-    weight = np.full(count, min(samples.interval / HOUR, 1.0) if count > 1 else 1.0)
-    cut_short = np.flatnonzero((np.diff(stage) > 0) | np.isin(samples.clock[:-1], channels.log.moments))
-    weight[cut_short] = np.minimum(weight[cut_short], np.diff(samples.clock)[cut_short] / HOUR)
+    weight = _weights(samples, stage, channels.log.moments)
     guess = np.ones((count, zones))
     single = Steps(samples.clock, period, weight, samples.values, factors, commands, limits, guess, unread, stage)
     unknown_flows = np.isnan(samples.values[:, channels.flows])
     return single.averaged(label_rows(samples.clock // HOUR, period, commands, limits, unknown_flows, stage))
 
 
+def _weights(samples: Samples, stage: np.ndarray, operations: np.ndarray) -> np.ndarray:
+    """The hours that each sample stands for: its interval, less where an operation cuts it short, and at most one."""
+    weight = np.full(len(stage), min(samples.interval / HOUR, 1.0) if len(stage) > 1 else 1.0)
+    cut_short = np.flatnonzero((np.diff(stage) > 0) | np.isin(samples.clock[:-1], operations))
+    weight[cut_short] = np.minimum(weight[cut_short], np.diff(samples.clock)[cut_short] / HOUR)
+    return weight
+
+
 def _add_tank_inflows(channels: Channels, samples: Samples, steady: np.ndarray) -> None:
-    """A tank's change of level is a flow meter, over an interval in which nothing switched."""
+    """A tank's change of level is a flow meter: Q = (V(next level) - V(level)) / dt, in m3/s, written in place.
+
+    `steady` (samples - 1,) marks the intervals in which nothing switched; no other gives a flow.
+    """
     gaps = np.diff(samples.clock)
-    usable = steady & (gaps < 1.5 * samples.interval)
+    usable = steady & (gaps < _ADJACENT * samples.interval)
     for column, node in enumerate(channels.tanks.tolist(), channels.tank_inflows.start):
         volume = channels.network.tanks[node].volume(tank_level(channels, samples, node))
         inflow = np.where(usable, np.diff(volume) / gaps, np.nan)
         ahead, behind = np.append(inflow, np.nan), np.append(np.nan, inflow)
         # The interval before stands in only where it is too short for demand to have moved on.
-        samples.values[:, column] = np.where(np.isnan(ahead) & (samples.interval < HOUR / 2), behind, ahead)
+        samples.values[:, column] = np.where(np.isnan(ahead) & (samples.interval < _STEADY_DEMAND), behind, ahead)
 
 
 def _complete_heads(

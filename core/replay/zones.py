@@ -20,17 +20,22 @@ class Zones:
         return len(self.metered)
 
     def inflow(self, values: np.ndarray) -> np.ndarray:
-        """Each zone's consumption by its meters, (..., zones) m3/s, from rows of channels; NaN where it is unknown."""
+        """Each zone's consumption by its meters, (..., zones) m3/s, from rows of channels; NaN where it is unknown.
+
+        consumption = flows in - flows out - flows into tanks = sensors @ incidence
+        """
         sensors = values[..., : len(self.incidence)]
         missing = np.isnan(sensors)
         unknown = missing @ np.abs(self.incidence) > 0
         return np.where(unknown | ~self.metered, np.nan, np.where(missing, 0.0, sensors) @ self.incidence)
 
     def total(self, at_nodes: np.ndarray) -> np.ndarray:
+        """(nodes,) summed to (zones,)."""
         return np.bincount(self.of_node, at_nodes, minlength=len(self))
 
 
 def find_zones(channels: Channels, operated: np.ndarray) -> Zones:
+    """The parts left when every meter is cut. `operated` are the links that may open, though shut in the model."""
     network = channels.network
     passable = network.initially_open.copy()
     passable[operated] = True
