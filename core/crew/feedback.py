@@ -19,15 +19,18 @@ from ..record import with_tables
 from ..result import Leak, Result, Table, Verdict
 from ..result_files import read_result, write_result
 from ..wording import length_text
-from .belief import Belief, beliefs_of, neighbourhood, stretches_of
 from .history import History
 from .options import FeedbackOptions
+from .posterior import LeakPosterior, neighbourhood, posteriors_of, stretches_of
 from .reports import CLEAR, FOUND, Report, read_reports
 from .source import open_result
 
-_EXPECTED = 0.99  # a find is the leak sought if it lies in the area that holds this much of the probability,
-_UNRELATED = 0.1  # and was at least this share as likely as a blind guess
-_SURPRISE = 0.05  # so much silence is this unlikely if the leak is there at all
+# A find is the leak sought if both of these hold. Otherwise it is another, and the search goes on.
+_EXPECTED = 0.99  # it lies in the area that holds this much of the probability
+_UNRELATED = 0.1  # a metre there was at least this share as likely as under a uniform prior
+_SURPRISE = 0.05  # chance of the reports, were the result right, below which the user is warned
+_STILL_NAMED = 0.5  # of its probability; with less left, the leak's named pipe gives way to the likeliest
+_NEGLIGIBLE = 1e-7  # probability below which a pipe is not listed, to keep result.json small
 
 
 def apply_feedback(
@@ -91,39 +94,45 @@ def _with_reports(network: Network, history: History, reports: Sequence[Report])
 
 
 def _updated(network: Network, history: History, options: FeedbackOptions) -> Result:
-    before, beliefs = history.before, beliefs_of(network, history.before)
-    if not beliefs:
+    """Each leak's posterior from the method is the prior here. Over the pipes i,
+
+        posterior_i ~ ((1 - doubt) * prior_i + doubt * neighbourhood_i) * miss^(quiet visits to i)
+
+    unless a find explains the leak, which puts all of it on that pipe.
+    """
+    before, priors = history.before, posteriors_of(network, history.before)
+    if not priors:
         raise InputError("The result holds no leak, so there is no search to update.")
     stretches = stretches_of(before)
-    silence = np.ones(len(network.link_ids))  # the chance of what was heard, were the leak on each pipe
+    likelihood = np.ones(len(network.link_ids))  # the chance of what was heard, were the leak on each pipe
     for pipe, visits in history.clear.items():
         # The first visit covers only the pipe's stretch, if it has one.
         first = 1 - (1 - options.miss) * (CONFIDENCE if stretches.pop(pipe, None) else 1.0)
-        silence[network.link_index[pipe]] = first * options.miss ** (visits - 1)
-    weights = [(1 - options.doubt) * b.weight + options.doubt * neighbourhood(network, b.weight) for b in beliefs]
+        likelihood[network.link_index[pipe]] = first * options.miss ** (visits - 1)
+    weights = [(1 - options.doubt) * p.weight + options.doubt * neighbourhood(network, p.weight) for p in priors]
     found = [network.link_index[pipe] for pipe in history.found]
-    silence[found] = 1.0  # an earlier miss there is beside the point
-    finds = _explained_by_finds(network, [weight * silence for weight in weights], history.found)
+    likelihood[found] = 1.0  # an earlier miss there is beside the point
+    finds = _explained_by_finds(network, [weight * likelihood for weight in weights], history.found)
     warnings = [
         f"The leak found on {pipe} does not explain the readings, so it changes no search."
         for pipe in history.found
         if pipe not in finds.values()
     ]
-    silence[found] = 0.0  # a find is no place to search again
+    likelihood[found] = 0.0  # a find is no place to search again
     leaks, posteriors = [], []
-    for index, (belief, weight) in enumerate(zip(beliefs, weights)):
+    for index, (prior, weight) in enumerate(zip(priors, weights)):
         if index in finds:
             posteriors.append(np.eye(1, len(weight), network.link_index[finds[index]])[0])
-            leaks.append(_moved(network, belief, posteriors[-1], network.link_index[finds[index]], (), stretches))
+            leaks.append(_moved(network, prior, posteriors[-1], network.link_index[finds[index]], (), stretches))
             continue
-        if weight @ silence <= 0:
+        if weight @ likelihood <= 0:
             raise InputError(f"These reports leave no pipe on which leak {index + 1} could be.")
-        if weight @ silence < _SURPRISE:
+        if weight @ likelihood < _SURPRISE:
             warnings.append(f"Leak {index + 1} should have been heard by now. Check the loggers, valves and model.")
-        posteriors.append(weight * silence / (weight @ silence))
-        leaks.append(_still_sought(network, belief, posteriors[-1], stretches))
+        posteriors.append(weight * likelihood / (weight @ likelihood))
+        leaks.append(_still_sought(network, prior, posteriors[-1], stretches))
     area = tuple(dict.fromkeys(pipe for leak in leaks for pipe in leak.search_area))
-    known = all(belief.is_probability for belief in beliefs)
+    known = all(prior.is_probability for prior in priors)
     verdict, summary = _conclusion(network, history, leaks, area, known)
     scores = 1 - np.prod(1 - np.array(posteriors), axis=0)
     at_nodes = np.bincount(np.append(network.start, network.end), np.tile(scores / 2, 2), len(network.node_ids))
@@ -160,26 +169,31 @@ def _explained_by_finds(network: Network, weights: list[np.ndarray], found: Sequ
     return {int(leak): found[find] for leak, find in pairs if support[leak][find] > 0}
 
 
-def _still_sought(network: Network, belief: Belief, posterior: np.ndarray, stretches: dict[str, Any]) -> Leak:
+def _still_sought(network: Network, prior: LeakPosterior, posterior: np.ndarray, stretches: dict[str, Any]) -> Leak:
     places = least_area(posterior[network.pipes], network.length[network.pipes])
-    area, best = network.pipes[places], network.link_index[belief.leak.pipe]
-    if best not in area or posterior[best] < 0.5 * belief.weight[best]:
+    area, best = network.pipes[places], network.link_index[prior.leak.pipe]
+    if best not in area or posterior[best] < _STILL_NAMED * prior.weight[best]:
         best = int(area[posterior[area].argmax()])
-    return _moved(network, belief, posterior, best, pipe_ids(network, places), stretches)
+    return _moved(network, prior, posterior, best, pipe_ids(network, places), stretches)
 
 
 def _moved(
-    network: Network, belief: Belief, posterior: np.ndarray, link: int, area: tuple[str, ...], stretches: dict[str, Any]
+    network: Network,
+    prior: LeakPosterior,
+    posterior: np.ndarray,
+    link: int,
+    area: tuple[str, ...],
+    stretches: dict[str, Any],
 ) -> Leak:
     """The leak on this link. Its size stands, since silence says nothing of it."""
-    leak, pipe, likely = belief.leak, network.link_ids[link], np.flatnonzero(posterior > 1e-7)
+    leak, pipe, likely = prior.leak, network.link_ids[link], np.flatnonzero(posterior > _NEGLIGIBLE)
     if pipe != leak.pipe:
         node = min(network.start[link], network.end[link], key=lambda end: network.node_kind[end])
         leak = dataclasses.replace(leak, pipe=pipe, node=network.node_ids[node])
-    if pipe != belief.leak.pipe or pipe not in stretches:
+    if pipe != prior.leak.pipe or pipe not in stretches:
         leak = dataclasses.replace(leak, position_m=None, position_interval_m=None)
     chances = ranked([network.link_ids[index] for index in likely], posterior[likely])
-    return dataclasses.replace(leak, search_area=area, pipe_probability=chances if belief.is_probability else {})
+    return dataclasses.replace(leak, search_area=area, pipe_probability=chances if prior.is_probability else {})
 
 
 def _conclusion(
@@ -195,7 +209,7 @@ def _conclusion(
     if sought and math.isnan(sought[0].flow_m3h):
         sentences.append(f"Search these {len(area)} pipes next.")
     elif sought:
-        where = ("each " if len(sought) > 1 else "") + "90% likely within" if known else "next search"
+        where = ("each " if len(sought) > 1 else "") + f"{CONFIDENCE:.0%} likely within" if known else "next search"
         verdict, sentence = conclusion(network, sought, area, where)
         sentences.append(sentence)
     return verdict, " ".join(sentences)

@@ -12,17 +12,18 @@ from ..inputs import Model
 from ..network.model import Network
 from ..progress import Progress, silent, span
 from ..result import Result
-from .belief import Belief, beliefs_of, neighbourhood, stretches_of
 from .history import History
 from .hotspots import cut, hotspot_name
 from .options import FeedbackOptions, PackOptions
 from .plan import Hotspot, Plan, Stop, Walk
+from .posterior import LeakPosterior, neighbourhood, posteriors_of, stretches_of
 from .route import Search, best_route
 from .source import open_result
 from .streets import Streets, part_of
 
-WALKING = 0.25  # the time to walk a metre over the time to listen along one
-_RESERVE = 4  # pipes
+WALKING = 0.25  # the time to walk a metre over the time to listen along one; an assumption, not a measurement
+_RESERVE = 4  # pipes to try next if the area is quiet; a line on the sheet
+_PRIORITIES = (0.5, 0.75)  # shares of a leak's chance at which priorities 1 and 2 end
 
 
 def plan_search(
@@ -38,45 +39,47 @@ def plan_search(
     """
     PackOptions(max_pipes=max_pipes)
     network, result = open_result(result, model)
-    history, beliefs = History.of(result), beliefs_of(network, result)
-    sought = [belief for belief in beliefs if not history.is_found(belief.leak)]
+    history, posteriors = History.of(result), posteriors_of(network, result)
+    sought = [posterior for posterior in posteriors if not history.is_found(posterior.leak)]
     planner = _Planner(network, Streets(network, aspect), stretches_of(result), history.clear)
-    shares, in_any_area = _share_out(sought), {link for belief in sought for link in belief.area}
+    shares, in_any_area = _share_out(sought), {link for posterior in sought for link in posterior.area}
     walks, warnings = [], list(result.warnings)
-    for number, belief in enumerate(beliefs, 1):
-        links = planner.best_first(belief, shares.get(belief, []))
+    for number, posterior in enumerate(posteriors, 1):
+        links = planner.best_first(posterior, shares.get(posterior, []))
         if len(links) > max_pipes:
             warnings.append(f"Leak {number}: only the best {max_pipes} of {len(links)} pipes to search are listed.")
-        if belief in sought and len(links) < len(belief.area):
+        if posterior in sought and len(links) < len(posterior.area):
             warnings.append(f"Leak {number} may also be on pipes that are listed under another leak.")
-        report = span(progress, (number - 1) / len(beliefs), number / len(beliefs))
-        hotspots = planner.hotspots(number, belief, links[:max_pipes], report) if links else ()
-        reserve = _reserve(network, belief, in_any_area) if links and not planner.stretches else ()
-        place = _most_likely_point(network, belief, aspect)
-        walks.append(Walk(number, belief.leak, place, belief not in sought, belief.is_probability, hotspots, reserve))
+        report = span(progress, (number - 1) / len(posteriors), number / len(posteriors))
+        hotspots = planner.hotspots(number, posterior, links[:max_pipes], report) if links else ()
+        reserve = _reserve(network, posterior, in_any_area) if links and not planner.stretches else ()
+        place = _most_likely_point(network, posterior, aspect)
+        walks.append(
+            Walk(number, posterior.leak, place, posterior not in sought, posterior.is_probability, hotspots, reserve)
+        )
     warnings += [warning for warning in network.warnings if "coordinates" in warning]
     return Plan(network, result, tuple(walks), history.clear, tuple(dict.fromkeys(warnings)))
 
 
-def _share_out(beliefs: list[Belief]) -> dict[Belief, list[int]]:
+def _share_out(posteriors: list[LeakPosterior]) -> dict[LeakPosterior, list[int]]:
     """A pipe in several areas goes to the leak that is likeliest to be on it."""
-    owners: dict[int, Belief] = {}
-    for belief in beliefs:
-        for link in belief.area:
-            if link not in owners or belief.weight[link] > owners[link].weight[link]:
-                owners[link] = belief
-    return {belief: [link for link in belief.area if owners[link] is belief] for belief in beliefs}
+    owners: dict[int, LeakPosterior] = {}
+    for posterior in posteriors:
+        for link in posterior.area:
+            if link not in owners or posterior.weight[link] > owners[link].weight[link]:
+                owners[link] = posterior
+    return {posterior: [link for link in posterior.area if owners[link] is posterior] for posterior in posteriors}
 
 
-def _reserve(network: Network, belief: Belief, taken: set[int]) -> tuple[str, ...]:
-    weight = belief.weight + FeedbackOptions.doubt * neighbourhood(network, belief.weight)
+def _reserve(network: Network, posterior: LeakPosterior, taken: set[int]) -> tuple[str, ...]:
+    weight = posterior.weight + FeedbackOptions.doubt * neighbourhood(network, posterior.weight)
     weight[list(taken)] = 0.0
     best = np.argsort(-weight, kind="stable")[:_RESERVE]
     return tuple(network.link_ids[link] for link in best if weight[link] > 0)
 
 
-def _most_likely_point(network: Network, belief: Belief, aspect: float) -> np.ndarray:
-    link, position = network.link_index[belief.leak.pipe], belief.leak.position_m
+def _most_likely_point(network: Network, posterior: LeakPosterior, aspect: float) -> np.ndarray:
+    link, position = network.link_index[posterior.leak.pipe], posterior.leak.position_m
     along = 0.5 if position is None else position / network.length[link]
     return part_of(network.path(link), along, along, aspect)[0]
 
@@ -92,12 +95,14 @@ class _Planner:
     stops_so_far: int = 0
     hotspots_so_far: int = 0
 
-    def best_first(self, belief: Belief, links: list[int]) -> list[int]:
-        return sorted(links, key=lambda link: -belief.weight[link] / max(np.ptp(self._stretch(link)), 1e-3))
+    def best_first(self, posterior: LeakPosterior, links: list[int]) -> list[int]:
+        return sorted(links, key=lambda link: -posterior.weight[link] / max(np.ptp(self._stretch(link)), 1e-3))
 
-    def hotspots(self, leak: int, belief: Belief, links: list[int], progress: Progress) -> tuple[Hotspot, ...]:
+    def hotspots(
+        self, leak: int, posterior: LeakPosterior, links: list[int], progress: Progress
+    ) -> tuple[Hotspot, ...]:
         """`links` come best first."""
-        network, weight = self.network, belief.weight[links]
+        network, weight = self.network, posterior.weight[links]
         if self.stretches:  # the weights are those of whole pipes, and their stretches hold less
             weight = weight * CONFIDENCE / max(weight.sum(), CONFIDENCE)
         nodes = np.column_stack([network.start[links], network.end[links]]).ravel()
@@ -108,7 +113,7 @@ class _Planner:
         route = best_route(Search(weight, np.maximum(length, 1e-3), WALKING * metres), span(progress, 0.4, 1.0))
         pipes = route // 2
         lines = [self._line(links[entry // 2])[:: -1 if entry % 2 else 1] for entry in route]
-        priority = 1 + np.searchsorted([0.5, 0.75], (np.cumsum(weight) - weight) / max(weight.sum(), 1e-300))
+        priority = 1 + np.searchsorted(_PRIORITIES, (np.cumsum(weight) - weight) / max(weight.sum(), 1e-300))
         searched, covered = np.cumsum(length[pipes]), np.cumsum(weight[pipes])
         walks = np.append(0.0, metres[route[:-1] ^ 1, route[1:]])
 
@@ -128,7 +133,7 @@ class _Planner:
                 length=float(length[pipe]),
                 diameter=float(network.diameter[links[pipe]]),
                 stretch=(float(inset[entry]), float(inset[entry] + length[pipe])) if name in self.stretches else None,
-                probability=float(weight[pipe]) if belief.is_probability else None,
+                probability=float(weight[pipe]) if posterior.is_probability else None,
                 priority=int(priority[pipe]),
                 visit=self.visits.get(name, 0) + 1,
                 searched=float(searched[place]),

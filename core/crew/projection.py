@@ -12,6 +12,7 @@ from ..network.model import Network
 from .streets import drawing_scale
 
 _MARGIN = 3.0  # degrees; a grid is often used somewhat beyond its official area
+_SCALE_SLACK = 2.0  # by which drawn and stated lengths may differ; feet taken for metres differ by 3.3
 _RADIUS, _ECCENTRICITY_SQUARED = 6378137.0, 0.00669438  # WGS84
 
 
@@ -45,7 +46,7 @@ class Projection:
         ratio = (
             metres_between(*degrees) / (diagonal * drawing_scale(network, self.aspect(network))[0]) if diagonal else 1.0
         )
-        if 0.5 < ratio < 2.0:
+        if 1 / _SCALE_SLACK < ratio < _SCALE_SLACK:
             return []
         return [
             f"In {self.name} the pipes are drawn {ratio:.3g} times as long as the model says. "
@@ -60,7 +61,10 @@ class Projection:
 
 
 def metres_between(first: np.ndarray, second: np.ndarray) -> float:
-    """On the ellipsoid, for two places in one town, each a longitude and a latitude."""
+    """On the ellipsoid, for two places in one town, each a longitude and a latitude in degrees.
+
+    hypot(N cos(lat) dlon, M dlat),  N = a / sqrt(w),  M = a (1 - e^2) / w^1.5,  w = 1 - e^2 sin^2(lat)
+    """
     latitude = np.radians((first[1] + second[1]) / 2)
     squeeze = 1 - _ECCENTRICITY_SQUARED * np.sin(latitude) ** 2
     east = ((second[0] - first[0] + 180) % 360 - 180) * np.cos(latitude) / np.sqrt(squeeze)

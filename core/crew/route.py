@@ -2,7 +2,8 @@
 
 This is the travelling repairman problem on arcs. Greedy starts are improved by reversing and moving runs of pipes,
 each move priced in constant time by joining summaries of runs (Silva, Subramanian, Vidal and Ochi, 2012).
-Pipe `k` has the ends `2k` and `2k + 1`, and a route is the end at which each pipe is entered.
+Pipe `k` has the ends `2k` and `2k + 1` (so `end ^ 1` is the other one), and a route is the end at which
+each pipe is entered.
 """
 
 from __future__ import annotations
@@ -14,9 +15,11 @@ import numpy as np
 
 from ..progress import Progress, silent
 
-_STARTS = 12
-_PASSES = 8
-_LONGEST_MOVE = 3  # pipes
+# Limits on the effort. On small cases they still find the best of all routes.
+_STARTS = 12  # greedy routes, from either end of the most promising pipes
+_PIPES_IMPROVED = 100  # in all the starts that are improved together, so a long route has only its best start improved
+_PASSES = 8  # over a route
+_LONGEST_MOVE = 3  # pipes in a run that is moved
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,7 @@ class Search:
     walking: np.ndarray  # (ends, ends) time to walk between them; symmetric
 
     def expected_time(self, route: np.ndarray) -> float:
+        """The sum of chance * (time to the pipe's middle), plus the whole time if the leak is on none of them."""
         pipes = route // 2
         done = np.cumsum(self.listening[pipes] + np.append(0.0, self.walking[route[:-1] ^ 1, route[1:]]))
         in_vain = max(1 - self.chance.sum(), 0.0)
@@ -35,7 +39,7 @@ class Search:
 def best_route(search: Search, progress: Progress = silent) -> np.ndarray:
     promising = np.argsort(-search.chance / search.listening, kind="stable")[: _STARTS // 2]
     starts = sorted((_greedy(search, 2 * pipe + end) for pipe in promising for end in (0, 1)), key=search.expected_time)
-    starts = starts[: max(1, 100 // len(search.chance))]
+    starts = starts[: max(1, _PIPES_IMPROVED // len(search.chance))]
     routes = []
     for number, route in enumerate(starts):
         routes.append(_improved(search, route, lambda done, n=number: progress((n + done) / len(starts), "Routing")))
@@ -82,6 +86,7 @@ class _Runs:
         return _Run(self._route[first], self._route[last] ^ 1, self._end[last] - start, chance, waiting)
 
     def cost(self, *runs: _Run) -> Any:
+        """The expected time of these runs in turn: each adds its own waiting, and its chance times its start."""
         time, waiting = runs[0].time, runs[0].waiting
         for before, run in zip(runs, runs[1:]):
             time = time + self._walking[before.exit, run.entry]

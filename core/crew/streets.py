@@ -11,7 +11,9 @@ from ..network.model import Network
 from ..progress import Progress, silent
 
 _ON_FOOT = 3000.0  # m; farther along the pipes, or where none connect, the crew finds its own way
-_DETOUR = 1.4  # of that way, over the straight line
+_DETOUR = 1.4  # of that way, over the straight line; about that of a street grid's diagonal
+_SCALE_SAMPLE = 500  # pipes, enough for a median
+_AGREES = 0.25  # share by which a pipe's scale may differ from the usual one, as where bends are not drawn
 
 
 class Streets:
@@ -52,13 +54,13 @@ class Streets:
 
 def drawing_scale(network: Network, aspect: float = 1.0) -> tuple[float, bool]:
     """Metres in a map unit by the pipes' stated lengths, and whether most pipes agree with that."""
-    sample = network.pipes[:: max(len(network.pipes) // 500, 1)]
+    sample = network.pipes[:: max(len(network.pipes) // _SCALE_SAMPLE, 1)]
     drawn = np.array([chainage(network.path(link), aspect)[-1] for link in sample])
     ratios = network.length[sample][drawn > 0] / drawn[drawn > 0]
     if not ratios.size:
         return 1.0, False
     usual = float(np.median(ratios))
-    return usual, bool(np.mean(np.abs(ratios / usual - 1) < 0.25) > 0.5)
+    return usual, bool(np.mean(np.abs(ratios / usual - 1) < _AGREES) > 0.5)
 
 
 def chainage(line: np.ndarray, aspect: float = 1.0) -> np.ndarray:

@@ -10,6 +10,8 @@ from ..units import DAY, FLOW_UNITS, FOOT, HOUR
 from ..wording import length_text
 from .plan import Stop
 
+_MILE = 5280 * FOOT  # m
+
 
 class Wording:
     def __init__(self, network: Network) -> None:
@@ -22,7 +24,7 @@ class Wording:
     def rough_length(self, metres: float) -> str:
         if not self._us:
             return length_text(metres)
-        return f"{metres / FOOT / 5280:.1f} mi" if metres > 5280 * FOOT else f"{_rounded(metres / FOOT)} ft"
+        return f"{metres / _MILE:.1f} mi" if metres > _MILE else f"{_rounded(metres / FOOT)} ft"
 
     def diameter(self, metres: float) -> str:
         return f"{metres / FOOT * 12:.3g} in" if self._us else f"{metres * 1000:.0f} mm"

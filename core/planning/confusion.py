@@ -15,8 +15,8 @@ from scipy import linalg
 from .responses import Responses
 from .trials import Trial
 
-_NEAR = 20.0  # m; errors well below this are all as good
-_LINKS = 300  # whose friction matters most to one leak
+_NEAR = 20.0  # m added to distances before their logarithm, since errors well below this are all as good
+_LINKS = 300  # whose friction matters most to one leak; the rest are left out to save time
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,26 +24,27 @@ class Errors:
     """The covariance of the sensors' errors when one leak runs."""
 
     noise: np.ndarray  # (sensors, sensors)
-    links: np.ndarray
-    spread: np.ndarray  # (links,) m, each one's own error in the loss that the leak adds
+    links: np.ndarray  # those whose friction counts
+    loss_sd: np.ndarray  # (links,) m, each one's own error in the loss that the leak adds
     shared: np.ndarray  # (fields, sensors) the effect of the errors that cohorts and regions share
-    per_loss: np.ndarray
+    per_loss: np.ndarray  # as in Responses
 
     def friction(self, sensors: np.ndarray) -> np.ndarray:
         """Rows whose squares sum to friction's part of the covariance, (any, sensors)."""
-        own = self.per_loss[self.links].take(sensors, axis=1) * self.spread[:, None]
+        own = self.per_loss[self.links].take(sensors, axis=1) * self.loss_sd[:, None]
         return np.vstack([own, self.shared.take(sensors, axis=1)])
 
     def factor(self, sensors: np.ndarray) -> np.ndarray:
+        """The lower Cholesky factor of the covariance of these sensors."""
         rows = self.friction(sensors)
         covariance = self.noise[np.ix_(sensors, sensors)] + rows.T @ rows
         return np.linalg.cholesky(covariance + 1e-10 * np.diag(np.diag(covariance)))
 
 
-class Outlook(NamedTuple):
+class ExpectedSearch(NamedTuple):
     """Means over the trial leaks, each (1 + candidates,)."""
 
-    walk: np.ndarray  # the share of all pipe, by prior weight, that outranks the leaking one
+    searched: np.ndarray  # the share of all pipe, by prior weight, that outranks the leaking one
     error: np.ndarray  # m, the geometric mean distance to the rivals, each weighted by its chance of winning
 
 
@@ -55,12 +56,13 @@ class Confusion:
         self._meters = np.arange(len(responses.nodes), len(responses.noise))
         # The last column holds the fitted size loosely to the true one, so that a blind pipe cannot fit every leak.
         self._sizes = np.column_stack([responses.excess * flow, np.ones(len(responses.excess))])
-        reach = np.linalg.norm(responses.per_loss / np.sqrt(np.diag(responses.noise)), axis=1)
+        # (links,) how plainly a metre of extra loss in each would show
+        visibility = np.linalg.norm(responses.per_loss / np.sqrt(np.diag(responses.noise)), axis=1)
         own = np.linalg.norm([part.root for part in responses.friction if part.root.ndim == 1], axis=0)
         fields = np.vstack([part.root for part in responses.friction if part.root.ndim == 2])
         self.errors = []
         for trial in trials:
-            links = np.argsort(-np.abs(trial.added_loss) * reach, kind="stable")[:_LINKS]
+            links = np.argsort(-np.abs(trial.added_loss) * visibility, kind="stable")[:_LINKS]
             loss = trial.added_loss[links].astype(float)
             shared = (fields[:, links] * loss) @ responses.per_loss[links]
             self.errors.append(Errors(responses.noise, links, own[links] * loss, shared, responses.per_loss))
@@ -74,12 +76,17 @@ class Confusion:
         seen = whiten(errors.factor(sensors), self.responses.signatures[pipes].take(sensors, axis=1) * self.flow)
         return np.hstack([seen, self._sizes[pipes]])
 
-    def scan(self, layout: np.ndarray, candidates: np.ndarray, known: np.ndarray | None = None) -> Outlook:
+    def scan(self, layout: np.ndarray, candidates: np.ndarray, known: np.ndarray | None = None) -> ExpectedSearch:
         """How well this layout would do, and then how well with each candidate added.
 
-        `known` is a layout whose evidence the trials' weights already hold.
+        A candidate c adds one coordinate to each pipe's whitened effect, so that no covariance is factorised again:
+
+            innovation = (e_c - C_cs C_ss^-1 e_s) / sqrt(C_cc - C_cs C_ss^-1 C_sc)
+
+        with e the effect, C the covariance and s the layout's sensors. `known` is a layout whose evidence the trials'
+        weights already hold.
         """
-        sensors, (total, walk) = self.sensors(layout), np.zeros((2, 1 + len(candidates)))
+        sensors, (total, searched) = self.sensors(layout), np.zeros((2, 1 + len(candidates)))
         cross_noise, own_noise = (
             self.responses.noise[np.ix_(candidates, sensors)],
             np.diag(self.responses.noise)[candidates],
@@ -92,27 +99,35 @@ class Confusion:
             gain = whiten(factor, cross_noise + rows.T @ errors.friction(sensors))
             variance = own_noise + np.einsum("lc,lc->c", rows, rows)
             left = np.maximum(variance - np.einsum("cg,cg->c", gain, gain), 1e-9 * variance)
-            news = np.zeros((len(pipes), len(total)))
-            news[:, 1:] = (signatures.take(candidates, axis=1) - seen @ gain.T) / np.sqrt(left)
+            innovation = np.zeros((len(pipes), len(total)))
+            innovation[:, 1:] = (signatures.take(candidates, axis=1) - seen @ gain.T) / np.sqrt(left)
             effects = np.hstack([seen, self._sizes[pipes]])
-            squares = news**2 + np.einsum("pg,pg->p", effects, effects)[:, None]
-            misses = squared_miss(squares[0], news[1:] * news[0] + (effects[1:] @ effects[0])[:, None], squares[1:])
+            squares = innovation**2 + np.einsum("pg,pg->p", effects, effects)[:, None]
+            misses = squared_miss(
+                squares[0], innovation[1:] * innovation[0] + (effects[1:] @ effects[0])[:, None], squares[1:]
+            )
             if known is not None:
                 before = self.effects(errors, known, pipes)
                 misses -= squared_misses(before[:1], before[1:]).T
             chance = outranks(misses)
             weight = trial.rivals.weight
             total += trial.share * ((weight * np.log(trial.distance + _NEAR)) @ chance) / (weight @ chance)
-            walk += trial.share * (weight @ chance) / weight.sum()
-        return Outlook(walk, np.exp(total) - _NEAR)
+            searched += trial.share * (weight @ chance) / weight.sum()
+        return ExpectedSearch(searched, np.exp(total) - _NEAR)
 
 
 def whiten(factor: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """L^-1 x for each row x, where L is the lower Cholesky `factor` of their covariance."""
     return linalg.solve_triangular(factor, rows.T, lower=True, check_finite=False).T if rows.size else rows
 
 
 def squared_miss(true_square: np.ndarray, product: np.ndarray, rival_square: np.ndarray) -> np.ndarray:
-    """Chi squared, from the inner products of the two effects. A rival cannot take water in."""
+    """Chi squared between whitened effects t (true) and r (rival), from their inner products.
+
+        min over a >= 0 of |t - a r|^2 = t.t - max(t.r, 0)^2 / r.r
+
+    The size a is not negative, since a rival cannot take water in.
+    """
     return true_square - np.maximum(product, 0.0) ** 2 / rival_square
 
 
@@ -122,6 +137,9 @@ def squared_misses(true: np.ndarray, rivals: np.ndarray) -> np.ndarray:
 
 
 def outranks(misses: np.ndarray) -> np.ndarray:
-    """Q(chi / 2) from chi squared, within 0.01 and several times faster than the error function (Lin, 1989)."""
+    """The normal tail Q(chi / 2) from chi squared, by Q(z) = exp(-0.717 z - 0.416 z^2) / 2 (Lin, 1989).
+
+    That is within 0.01, and several times faster than the error function. The clip keeps float32 from underflowing.
+    """
     squares = np.clip(misses.astype(np.float32), 0.0, 400.0)
     return 0.5 * np.exp(-0.3585 * np.sqrt(squares) - 0.104 * squares)

@@ -10,23 +10,24 @@ from ..progress import Progress
 from .confusion import Confusion, outranks, squared_misses, whiten
 from .trials import distances_from, sample_rivals
 
-_ALARM = 5.0  # standard deviations, as `bayes` needs before it reports a leak
-_RIVALS = 600
-_BLOCK = 256
+_ALARM = 5.0  # standard deviations, about what `bayes` needs before it reports a leak
+_RIVALS = 600  # pipes that stand for all those outside a block; more than a trial's, as no mean smooths this map
+_BLOCK = 256  # pipes that share their rivals, and are compared with each other in full
 
 
 def smallest_leaks(confusion: Confusion, layout: np.ndarray) -> np.ndarray:
-    """For each pipe, the least leak (m3/s) that the sensors show within a day."""
+    """For each pipe, the least leak (m3/s) that shows within a day: _ALARM / sqrt(s' C^-1 s), for signature s."""
     responses, sensors = confusion.responses, confusion.sensors(layout)
     factor = np.linalg.cholesky(responses.noise[np.ix_(sensors, sensors)])
-    effect = np.linalg.norm(whiten(factor, responses.slight[:, sensors]), axis=1)
+    effect = np.linalg.norm(whiten(factor, responses.tangent[:, sensors]), axis=1)
     return _ALARM / np.maximum(effect, 1e-12)
 
 
 def search_lengths(network: Network, confusion: Confusion, layout: np.ndarray, progress: Progress) -> np.ndarray:
     """For each pipe, the metres that a crew expects to search, likeliest pipes first, before it finds a leak there.
 
-    A pipe takes the covariance of its errors from the nearest trial leak.
+    That is the sum over all pipes of length * Q(chi / 2), in which its own counts half. A pipe takes the covariance of
+    its errors from the nearest trial leak.
     """
     distances, generator, length = Distances(network), np.random.default_rng(0), network.length[network.pipes]
     starts = network.start[network.pipes]

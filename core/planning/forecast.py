@@ -17,12 +17,11 @@ from ..inference.variances import inverse
 from ..network.model import Network
 from ..replay.groups import Groups
 from ..replay.replay import Replay, Solution
-from ..replay.steps import Steps
+from ..replay.steps import FIRST_MONDAY, Steps
 from ..units import DAY, HOUR
 
-_BASELINE_DAYS = 7
-_MONDAY = 4 * DAY  # the first of 1970
-_STIRRED = 0.3  # of a leak's flow: about what each pipe on its ways to the leak carries, halfway to its full size
+_BASELINE_DAYS = 7  # a week, which holds every day's pattern once
+_LEAK_FLOW_SHARE = 0.3  # about what each pipe on the ways to a leak carries of it, halfway to its full size
 
 
 def error_covariance(
@@ -34,7 +33,7 @@ def error_covariance(
     """
     day, which = np.divmod(np.arange((_BASELINE_DAYS + days) * len(hours)), len(hours))
     hours = dataclasses.replace(hours, weight=np.full(len(hours), DAY / HOUR / len(hours)))
-    steps = dataclasses.replace(hours[which], clock=_MONDAY + day * DAY + hours.clock[which] % DAY)
+    steps = dataclasses.replace(hours[which], clock=FIRST_MONDAY + day * DAY + hours.clock[which] % DAY)
     sensors = replay.channels.sensor_count
     groups = Groups(steps, np.ones((len(steps), sensors), dtype=bool), which, hours, group)
     demand = np.array([replay.model_demands(hours, index)[0].sum() for index in range(len(hours))])
@@ -48,8 +47,11 @@ def error_covariance(
     return inverse(covariance.precision()).reshape(2 * (len(groups), 2, sensors))
 
 
-def stirred(network: Network, solution: Solution, flow: float) -> Solution:
-    """Friction grows as the square of the flow, so a quiet street resists a leak far more than its tangent says."""
+def with_leak_flow(network: Network, solution: Solution, flow: float) -> Solution:
+    """The solution at which to linearise for a leak of `flow` m3/s: each pipe carries sqrt(q^2 + (share * flow)^2).
+
+    Friction grows as the square of the flow, so a quiet street resists a leak far more than its tangent says.
+    """
     flows = solution.state.flow.copy()
-    flows[network.pipes] = np.hypot(flows[network.pipes], _STIRRED * flow)
+    flows[network.pipes] = np.hypot(flows[network.pipes], _LEAK_FLOW_SHARE * flow)
     return dataclasses.replace(solution, state=dataclasses.replace(solution.state, flow=flows))

@@ -20,6 +20,8 @@ from ..sensors.spec import SensorRow
 from ..sensors.spec_files import read_sensor_table
 from ..sensors.user_tables import read_table
 
+_NEGLIGIBLE = 1e-4  # of the likeliest pipe's chance; a pipe with less is not planned for
+
 
 def junctions_named(network: Network, ids: Iterable[str]) -> np.ndarray:
     """Node indices, sorted and without repeats."""
@@ -84,7 +86,7 @@ def live_search(network: Network, result: Result) -> tuple[np.ndarray, float]:
         weight[position[pipe]] = leak.pipe_probability.get(pipe, network.length[network.link_index[pipe]])
     if not weight.any():
         raise InputError("The result leaves no pipe to search.")
-    return weight * (weight > 1e-4 * weight.max()), leak.flow_m3h
+    return weight * (weight > _NEGLIGIBLE * weight.max()), leak.flow_m3h
 
 
 def read_candidates(network: Network, path: str | Path) -> dict[str, str]:

@@ -20,13 +20,13 @@ from ..replay.channels import Channels
 from ..replay.replay import Replay
 from ..replay.steps import Steps
 from ..sensors.readings import TIME, Kind, Readings, Sensor, Series
-from .belief import Belief
 from .confusion import whiten
-from .forecast import error_covariance, stirred
+from .forecast import error_covariance, with_leak_flow
+from .posterior import SampledPosterior
 from .trials import spread_evenly
 
-DAYS = 2  # for which it logs
-_SITES = 12  # that are tried
+DAYS = 2  # for which it logs, so that it sees night and day twice
+_SITES = 12  # that are tried; each costs a column in every covariance
 _NEAREST = 12  # of today's loggers; those farther off say little of the errors at a site
 
 
@@ -37,7 +37,9 @@ class LoggerMove:
     share_left: float  # of the search area
 
 
-def best_move(evidence: Evidence, belief: Belief, area: np.ndarray, hours: Steps, flow: float) -> LoggerMove | None:
+def best_move(
+    evidence: Evidence, posterior: SampledPosterior, area: np.ndarray, hours: Steps, flow: float
+) -> LoggerMove | None:
     """`area` indexes `network.pipes`, `hours` are a few steps from night to peak, and `flow` is the leak's m3/s."""
     network, today = evidence.network, evidence.fit.problem.context.replay
     channels, links = today.channels, network.pipes[area]
@@ -58,19 +60,23 @@ def best_move(evidence: Evidence, belief: Belief, area: np.ndarray, hours: Steps
         scenario, hours = _as_fitted(evidence, replay), _for_replay(today, replay, hours)
         covariance = error_covariance(replay, scenario, hours, np.arange(len(hours)), DAYS)
         solutions = (scenario.solve(replay, hours, index, np.zeros(0))[0] for index in range(len(hours)))
-        at_nodes = np.stack([replay.linearise(stirred(network, each, flow)).leak for each in solutions], axis=1)
-    sampled = network.pipes[belief.pipes]
+        at_nodes = np.stack([replay.linearise(with_leak_flow(network, each, flow)).leak for each in solutions], axis=1)
+    sampled = network.pipes[posterior.pipes]
     effects = flow * (at_nodes[network.start[sampled]] + at_nodes[network.end[sampled]]) / 2
     columns = np.searchsorted(replay.channels.loggers, sites)
-    left = _shares_left(belief, effects, covariance, columns, evidence.has_baseline)
+    left = _shares_left(posterior, effects, covariance, columns, evidence.has_baseline)
     spare = int(movable[-1]) if len(movable) > 1 else None
     return LoggerMove(spare, int(sites[np.argmin(left)]), min(left))
 
 
 def _shares_left(
-    belief: Belief, effects: np.ndarray, covariance: np.ndarray, sites: np.ndarray, has_baseline: bool
+    posterior: SampledPosterior, effects: np.ndarray, covariance: np.ndarray, sites: np.ndarray, has_baseline: bool
 ) -> list[float]:
-    """For a logger at each of the sensors `sites`. `effects` is (pipes, hours, sensors)."""
+    """The share of the search area left by a logger at each of the sensors `sites`.
+
+    `effects` is (pipes, hours, sensors), and `covariance` is that of `error_covariance`. A site's readings after the
+    leak began are conditioned on all those of today's sensors, as in `Confusion.scan`.
+    """
     index = np.arange(int(np.prod(covariance.shape[:3]))).reshape(covariance.shape[:3])
     covariance = covariance.reshape(index.size, -1)
     effects = np.stack([np.zeros_like(effects), effects], axis=2).reshape(len(effects), -1)
@@ -80,12 +86,12 @@ def _shares_left(
     for new in index[:, 1, sites].T:
         # What a site adds is the part of its readings that the other sensors do not predict.
         gain = whiten(factor, covariance[np.ix_(new, known)])
-        news = effects[:, new] - seen @ gain.T
-        news -= belief.shares @ news
+        innovation = effects[:, new] - seen @ gain.T
+        innovation -= posterior.shares @ innovation
         # The leak's effect is only as sure as the friction of the pipes that carry it.
-        friction = priors.DISCREPANCY["resistance"] ** 2 * (news.T * belief.shares) @ news
+        friction = priors.DISCREPANCY["resistance"] ** 2 * (innovation.T * posterior.shares) @ innovation
         own = np.linalg.cholesky(covariance[np.ix_(new, new)] - gain @ gain.T + friction)
-        left.append(belief.share_left(whiten(own, news)))
+        left.append(posterior.share_left(whiten(own, innovation)))
     return left
 
 

@@ -15,16 +15,17 @@ from ..result import NextStep, Result
 from ..units import DAY, HOUR
 from ..wording import flow_text, length_text
 from . import logger_move
-from .belief import Belief
 from .layout import live_search
+from .posterior import SampledPosterior
 from .step_test import StepTest, best_step_test, step_table
 from .valves import TABLE
 
-_SHIFT = 1000.0  # m of pipe; a crew has listened along so much before any test could be arranged
+_ONE_SHIFT = 1000.0  # m of pipe; a crew has listened along so much before any test could be arranged
 _WORTHWHILE = 0.8  # share of the area left, above which a test is not worth its wait
 _DISRUPTION = 1.5  # a step test takes a night shift and people's water, so a logger may leave this much more
 _LOADS = (0.1, 0.5, 0.9)  # quantiles of demand that stand for night, day and peak
-_RECENT = 3 * DAY
+_RECENT = 3 * DAY  # from which those are taken, so that the network is as it will be for the test
+_SUREST = 0.99  # the highest chance that is stated, since the model may be wrong
 
 
 def with_next_step(evidence: Evidence, result: Result, valves: Mapping[int, str] | None = None) -> Result:
@@ -32,23 +33,23 @@ def with_next_step(evidence: Evidence, result: Result, valves: Mapping[int, str]
     if not result.leaks:
         return result
     network, (weight, m3h) = evidence.network, live_search(evidence.network, result)
-    belief, leak = Belief(weight, network.length[network.pipes]), result.leaks[0]
+    posterior, leak = SampledPosterior(weight, network.length[network.pipes]), result.leaks[0]
     links = [network.link_index[pipe] for pipe in leak.search_area or result.search_area or (leak.pipe,)]
     area, metres = np.searchsorted(network.pipes, links), float(network.length[links].sum())
     move = test = None
-    if metres > _SHIFT and m3h > 0:
+    if metres > _ONE_SHIFT and m3h > 0:
         hours, flow = _typical_hours(evidence), m3h / HOUR
         if not evidence.model_fit.gross:
-            move = logger_move.best_move(evidence, belief, area, hours, flow)
-        test = best_step_test(evidence, belief, area, hours, flow, valves, _SHIFT / 2)
+            move = logger_move.best_move(evidence, posterior, area, hours, flow)
+        test = best_step_test(evidence, posterior, area, hours, flow, valves, _ONE_SHIFT / 2)
     by_logger, by_valves = (each.share_left if each else 1.0 for each in (move, test))
     tables = dict(result.tables)
-    if move and by_logger < _WORTHWHILE and by_logger <= max(_DISRUPTION * by_valves, _SHIFT / metres):
+    if move and by_logger < _WORTHWHILE and by_logger <= max(_DISRUPTION * by_valves, _ONE_SHIFT / metres):
         step = _move_logger(network, move, metres)
     elif test and by_valves < _WORTHWHILE:
-        step, tables[TABLE] = _shut_valves(network, test, metres, valves), step_table(network, test, belief, valves)
+        step, tables[TABLE] = _shut_valves(network, test, metres, valves), step_table(network, test, posterior, valves)
     else:
-        step = _listen(network, belief, area, metres, bool(leak.pipe_probability))
+        step = _listen(network, posterior, area, metres, bool(leak.pipe_probability))
     if len(result.leaks) > 1:
         step = dataclasses.replace(step, text=f"For the largest leak: {step.text[0].lower()}{step.text[1:]}")
     return dataclasses.replace(result, next_step=step, tables=tables)
@@ -67,15 +68,18 @@ def _typical_hours(evidence: Evidence) -> Steps:
     return steps[order[np.searchsorted(hours, np.array(_LOADS) * hours[-1])]]
 
 
-def _listen(network: Network, belief: Belief, area: np.ndarray, metres: float, has_odds: bool) -> NextStep:
-    first = area if metres <= _SHIFT else area[: np.searchsorted(np.cumsum(belief.lengths[area]), _SHIFT) + 1]
-    rest = belief.probability.copy()
+def _listen(network: Network, posterior: SampledPosterior, area: np.ndarray, metres: float, has_odds: bool) -> NextStep:
+    """The first shift's pipes. What is expected to be left is the chance of a miss times the area after one."""
+    first = (
+        area if metres <= _ONE_SHIFT else area[: np.searchsorted(np.cumsum(posterior.lengths[area]), _ONE_SHIFT) + 1]
+    )
+    rest = posterior.probability.copy()
     rest[first] = 0.0
     missed, pipes = float(rest.sum()), pipe_ids(network, first)
-    after = float(belief.lengths[least_area(rest, belief.lengths)].sum()) if missed else 0.0
-    text = f"Listen along {length_text(belief.lengths[first].sum())} of pipe, starting at {pipes[0]}"
-    text += f": {min(1 - missed, 0.99):.0%} likely to find it." if has_odds else "."
-    if metres > _SHIFT:
+    after = float(posterior.lengths[least_area(rest, posterior.lengths)].sum()) if missed else 0.0
+    text = f"Listen along {length_text(posterior.lengths[first].sum())} of pipe, starting at {pipes[0]}"
+    text += f": {min(1 - missed, _SUREST):.0%} likely to find it." if has_odds else "."
+    if metres > _ONE_SHIFT:
         text += " Neither a moved logger nor a step test would narrow the area much."
     return NextStep("listen", pipes, text, round(metres), round(min(missed * after, metres)))
 

@@ -29,9 +29,14 @@ from .responses import ModelDay
 from .selection import Problem, choose
 from .trials import make_trials
 
+# The leak that is planned for by default: one that loads a street as its peak use might, and hides in the inflow.
 _LEAK_SPEED = 0.5  # m/s in the median pipe
 _LEAK_SHARE = 0.1  # of the consumption, at most
-_WORTHWHILE, _USELESS = 0.95, 0.995  # of today's error
+_LARGEST_MAPPED = 10.0  # times the planned leak, or the consumption if more; beyond it a linear figure means nothing
+_SURVEYED_OFFSET = 0.1  # m, sd; below the prior on a logger's offset, since a mobile one's height is to be surveyed
+# Shares of today's typical error that new loggers leave.
+_WORTHWHILE = 0.95  # above this the plan warns that they help little
+_USELESS = 0.995  # above this a live search gets no place at all
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,7 @@ class PlaceOptions(Options):
     )
     offset_m: float = option(
         float,
-        0.1,
+        _SURVEYED_OFFSET,
         "Mobile logger's offset (m)",
         "The error of its height and zero. It counts in a live search, where a new logger has no baseline.",
         minimum=0.0,
@@ -140,7 +145,7 @@ def _usual_leak(day: ModelDay) -> float:
 
 
 def _coverage(day: ModelDay, confusion: Confusion, nodes: Any, progress: Progress) -> Coverage:
-    network, largest = day.network, max(day.consumption, 10 * confusion.flow)  # beyond it, a figure means nothing
+    network, largest = day.network, max(day.consumption, _LARGEST_MAPPED * confusion.flow)
     layout, pipes = np.searchsorted(confusion.responses.nodes, nodes), pipe_ids(network)
     smallest = [float(f"{flow * HOUR:.3g}") if flow <= largest else None for flow in smallest_leaks(confusion, layout)]
     lengths = search_lengths(network, confusion, layout, progress).round(1).tolist()

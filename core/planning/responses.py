@@ -19,18 +19,18 @@ from ..replay.steps import Steps
 from ..sensors.readings import Readings, Series
 from ..timing import Period
 from ..units import DAY
-from .forecast import error_covariance, stirred
+from .forecast import error_covariance, with_leak_flow
 
-_CONDITIONS = 6  # times of day at which the network is linearised
+_CONDITIONS = 6  # times of day at which the network is linearised: one in every four hours
 
 
 @dataclass(frozen=True, eq=False)
 class Responses:
     """Sensors (last axis) are the heads at `nodes`, and then the meters' flows and the tanks' inflows."""
 
-    nodes: np.ndarray
+    nodes: np.ndarray  # that have a logger, or are candidates for one
     signatures: np.ndarray  # (pipes, sensors) per m3/s of a leak of the planned size in the middle of the pipe
-    slight: np.ndarray  # the same for a very small leak
+    tangent: np.ndarray  # the same for a very small leak
     noise: np.ndarray  # (sensors, sensors) covariance of a day's mean against the baseline
     per_loss: np.ndarray  # (links, sensors) per metre of head lost in the link
     friction: list[Part]  # the ways in which the links' log friction may be wrong
@@ -67,24 +67,24 @@ class ModelDay:
             steps, sensors, parameters = self._steps(replay), replay.channels.sensor_count, Parameters(replay)
             noise = _noise(replay, parameters, steps, logger_noise, mobile)
             leak, per_loss = np.zeros((len(network.node_ids), sensors)), np.zeros((len(network.link_ids), sensors))
-            slight = np.zeros_like(leak)
+            tangent = np.zeros_like(leak)
             drawn, balanced = np.zeros(len(replay.zones)), np.zeros(len(replay.zones), dtype=bool)
             for index in range(len(steps)):
                 progress(index / len(steps), "Computing leak signatures")
                 solution = replay.solve(steps, index)
-                leaking = stirred(network, solution, flow)
+                leaking = with_leak_flow(network, solution, flow)
                 finite, loss = replay.linearise(leaking), _friction_loss(replay, leaking)
                 leak += finite.leak / len(steps)
-                slight += replay.linearise(solution).leak / len(steps)
+                tangent += replay.linearise(solution).leak / len(steps)
                 per_loss += finite.resistance / (np.where(loss == 0, np.inf, loss) * len(steps))[:, None]
                 drawn += replay.zones.total(solution.demand) / len(steps)
                 balanced |= solution.balanced
             zones = np.flatnonzero(balanced & (drawn > 0))
             excess = (replay.zones.of_node[:, None] == zones) / (priors.DAILY_USE * drawn[zones] + priors.FLOW_FLOOR)
             start, end = network.start[pipes], network.end[pipes]
-            signatures, slight, excess = ((rows[start] + rows[end]) / 2 for rows in (leak, slight, excess))
+            signatures, tangent, excess = ((rows[start] + rows[end]) / 2 for rows in (leak, tangent, excess))
             friction = [part for part in parameters.parts.values() if part.block == "resistance"]
-            return Responses(replay.channels.loggers, signatures, slight, noise, per_loss, friction, excess)
+            return Responses(replay.channels.loggers, signatures, tangent, noise, per_loss, friction, excess)
 
     def added_losses(self, pipes: np.ndarray, flow: float, progress: Progress) -> np.ndarray:
         """The head that a leak of `flow` m3/s on each of these pipes adds to every link's loss, (pipes, links) m."""
@@ -92,7 +92,7 @@ class ModelDay:
         added = np.zeros((len(pipes), len(network.link_ids)), dtype=np.float32)
         with self._replay(network.junctions[:1]) as replay:
             steps = self._steps(replay)
-            sound = _friction_loss(replay, replay.solve(steps, self._typical))
+            leak_free = _friction_loss(replay, replay.solve(steps, self._typical))
             for row, link in enumerate(network.pipes[pipes]):
                 progress(row / len(pipes), "Trying leaks")
                 leaks = np.zeros(len(network.node_ids))
@@ -100,7 +100,7 @@ class ModelDay:
                 leaks[replay.channels.sources] = 0.0
                 solution = replay.solve(steps, self._typical, leaks)
                 if solution.state.converged:
-                    added[row] = _friction_loss(replay, solution) - sound
+                    added[row] = _friction_loss(replay, solution) - leak_free
         return added
 
     def _replay(self, nodes: np.ndarray) -> Replay:
@@ -125,6 +125,7 @@ class ModelDay:
 
 
 def _friction_loss(replay: Replay, solution: Solution) -> np.ndarray:
+    """(links,) m."""
     return replay.solver.headloss.pipes(solution.state.flow, replay.solver.resistance)[0]
 
 

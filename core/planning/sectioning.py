@@ -12,13 +12,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..network.graph import Distances, components
-from ..network.model import LinkKind, Network
+from ..network.graph import ONE_WAY, Distances, components, reachable
+from ..network.model import Network
 from .trials import spread_evenly
 
 _STEPS, _VALVES = 8, 16  # what two people can shut and open again between one and five in the morning
-_VALVES_A_STEP = 6
-_SWEEPS = 12
+_VALVES_A_STEP = 6  # with more, one that lets water by is likely, and it spoils the step
+_SWEEPS = 12  # places from which one grows; more give more cuts to choose from, and take longer
 _WORTH_A_VALVE = 0.01  # of the area; a step must save this much for each valve that it needs
 
 
@@ -35,14 +35,10 @@ class Supply:
 
     def reached(self, shut: list[int]) -> np.ndarray:
         """The nodes that still get water. It passes pumps, check valves and regulating valves one way only."""
-        network, passable, size = self.network, self.is_open.copy(), len(self.feeds)
+        passable = self.is_open.copy()
         passable[shut] = False
-        one_way = np.isin(network.link_kind, (LinkKind.CHECK_PIPE, LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV))
-        back, sources = passable & ~one_way, np.flatnonzero(self.feeds)
-        tails = np.concatenate([network.start[passable], network.end[back], np.full(len(sources), size)])
-        heads = np.concatenate([network.end[passable], network.start[back], sources])
-        graph = sparse.csr_matrix((np.ones(len(tails)), (tails, heads)), shape=(size + 1, size + 1))
-        return np.isin(np.arange(size), csgraph.breadth_first_order(graph, size, return_predecessors=False))
+        both_ways = passable & ~np.isin(self.network.link_kind, ONE_WAY)
+        return reachable(self.network, np.flatnonzero(self.feeds), passable, both_ways)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +58,13 @@ class _Sweep:
 
 
 def divide(supply: Supply, probability: np.ndarray, area: np.ndarray, most_demand: float, enough: float) -> Sections:
-    """`area` indexes the pipes. No step cuts off over `most_demand` m3/s, or is added for less than `enough` metres."""
+    """Add steps greedily, each time the one that saves most for each valve, to lower the expected length to search:
+
+        sum over sections of (probability of the section) * (length of the area in it)
+
+    `probability` is (pipes,) and `area` indexes them. No step cuts off over `most_demand` m3/s, and none is added once
+    that length is below `enough` metres.
+    """
     network, likely = supply.network, np.flatnonzero(probability)
     links, lengths = network.pipes[area], np.zeros(len(probability))
     lengths[area] = network.length[links]
@@ -73,8 +75,8 @@ def divide(supply: Supply, probability: np.ndarray, area: np.ndarray, most_deman
     for _ in range(_STEPS):
         spare, section = _VALVES - sum(map(len, sections.valves)), sections.of_pipe[likely]
         options = [_best_stage(sweep, section, len(sections.valves), weights, spare) for sweep in sweeps]
-        now = np.prod([np.bincount(section, each) for each in weights], axis=0).sum()
-        if not options or now < enough or max(options)[0] < _WORTH_A_VALVE * lengths.sum():
+        expected_length = np.prod([np.bincount(section, each) for each in weights], axis=0).sum()
+        if not options or expected_length < enough or max(options)[0] < _WORTH_A_VALVE * lengths.sum():
             break
         best = options.index(max(options))
         _, stage, before = options[best]
@@ -115,13 +117,16 @@ def _sweeps(supply: Supply, seeds: np.ndarray, likely: np.ndarray, most_demand: 
         away = np.full(count, np.inf)
         np.minimum.at(away, segment, distances.from_nodes([seed]))
         rank = np.append(count, np.argsort(np.argsort(away[1:], kind="stable")))
-        lost = _last_supplied(rank, pairs)
-        first, last = np.sort(lost[ends], axis=0)
+        cut_at = _last_supplied(rank, pairs)
+        # A valve is on the boundary from when its first end is cut off until its last is.
+        first, last = np.sort(cut_at[ends], axis=0)
         valves = np.cumsum(np.bincount(first, minlength=count + 1) - np.bincount(last, minlength=count + 1))
-        demand = np.cumsum(np.bincount(lost[segment], supply.demand, count + 1))
-        stages = np.unique(lost[(valves[lost] > 0) & (valves[lost] <= _VALVES_A_STEP) & (demand[lost] <= most_demand)])
+        demand = np.cumsum(np.bincount(cut_at[segment], supply.demand, count + 1))
+        stages = np.unique(
+            cut_at[(valves[cut_at] > 0) & (valves[cut_at] <= _VALVES_A_STEP) & (demand[cut_at] <= most_demand)]
+        )
         if len(stages):
-            of_node = np.searchsorted(stages, lost[segment])
+            of_node = np.searchsorted(stages, cut_at[segment])
             of_pipe = np.minimum(of_node[network.start[pipes]], of_node[network.end[pipes]])
             sweeps.append(_Sweep(of_node, of_pipe, valves[stages]))
     return sweeps
@@ -130,15 +135,15 @@ def _sweeps(supply: Supply, seeds: np.ndarray, likely: np.ndarray, most_demand: 
 def _last_supplied(rank: np.ndarray, pairs: np.ndarray) -> np.ndarray:
     """Take segments away in order of `rank`: the rank at which each loses its last way to segment 0.
 
-    That is the least rank on its path through a maximum spanning tree. One that has no way at all is never lost.
+    That is the least rank on its path through a maximum spanning tree. One that has no way at all is never cut off.
     """
     count = len(rank)
     graph = sparse.csr_matrix((count + 1.0 - rank[pairs].min(axis=0), tuple(pairs)), shape=(count, count))
     parent = csgraph.breadth_first_order(csgraph.minimum_spanning_tree(graph), 0, directed=False)[1]
-    lost, parent = np.where(parent < 0, count, rank), np.maximum(parent, 0)
-    while parent.any():
-        lost, parent = np.minimum(lost, lost[parent]), parent[parent]
-    return lost
+    cut_at, parent = np.where(parent < 0, count, rank), np.maximum(parent, 0)
+    while parent.any():  # each round doubles the part of the path that has been looked at
+        cut_at, parent = np.minimum(cut_at, cut_at[parent]), parent[parent]
+    return cut_at
 
 
 def _best_stage(

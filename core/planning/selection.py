@@ -8,16 +8,20 @@ import numpy as np
 
 from ..network.graph import Distances
 from ..progress import Progress, span
-from .confusion import Confusion, Outlook
+from .confusion import Confusion, ExpectedSearch
 from .responses import Mobile, ModelDay
 from .trials import Trial, spread_evenly
 
-_POOL = 200  # candidates linearised at once
+_POOL = 200  # candidates linearised at once; memory grows as the network times this
+_LEAST_NEIGHBOURS = 3  # of the pool, that each winner gets when it is refined
 _EXCHANGES = 20  # scans that a round may spend; with many loggers, exchanges gain little
+_TURNS = 3  # that one logger gets in a round, at most
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """What every layout is scored on."""
+
     day: ModelDay
     trials: list[Trial]
     flow: float  # m3/s
@@ -32,7 +36,7 @@ class Problem:
         responses = self.day.responses(measured, self.flow, self.logger_noise, mobile, progress)
         return Confusion(responses, self.trials, self.flow)
 
-    def scan(self, confusion: Confusion, chosen: list[int], candidates: np.ndarray) -> Outlook:
+    def scan(self, confusion: Confusion, chosen: list[int], candidates: np.ndarray) -> ExpectedSearch:
         """`Confusion.scan` for today's loggers and the `chosen`, all given as nodes."""
         today, layout, others = (
             np.searchsorted(confusion.responses.nodes, nodes)
@@ -45,14 +49,14 @@ def choose(problem: Problem, allowed: np.ndarray, count: int, progress: Progress
     """The best `count` of the `allowed` nodes, and a Confusion that has sensors at them."""
     pool = _first_pool(problem, allowed, max(_POOL, 2 * count))
     confusion = problem.confusion(pool, span(progress, 0.0, 0.1))
-    chosen = _one_at_a_time(problem, confusion, pool, count, span(progress, 0.1, 0.35))
+    chosen = _greedy(problem, confusion, pool, count, span(progress, 0.1, 0.35))
     if count > 1:
         chosen = _exchange(problem, confusion, pool, chosen, span(progress, 0.35, 0.65))
     if len(pool) < len(allowed):
         pool = _around(problem, allowed, chosen)
         confusion = problem.confusion(pool, span(progress, 0.65, 0.75))
         chosen = _exchange(problem, confusion, pool, chosen, span(progress, 0.75, 0.95))
-    return _one_at_a_time(problem, confusion, np.array(chosen), count, span(progress, 0.95, 1.0)), confusion
+    return _greedy(problem, confusion, np.array(chosen), count, span(progress, 0.95, 1.0)), confusion
 
 
 def _first_pool(problem: Problem, allowed: np.ndarray, size: int) -> np.ndarray:
@@ -67,19 +71,19 @@ def _first_pool(problem: Problem, allowed: np.ndarray, size: int) -> np.ndarray:
 
 
 def _around(problem: Problem, allowed: np.ndarray, chosen: list[int]) -> np.ndarray:
-    distances, each = Distances(problem.day.network), max(_POOL // len(chosen), 3)
+    """The `chosen` and the `allowed` nodes nearest to each."""
+    distances, each = Distances(problem.day.network), max(_POOL // len(chosen), _LEAST_NEIGHBOURS)
     nearest = [allowed[np.argsort(distances.from_nodes([node])[allowed], kind="stable")[:each]] for node in chosen]
     return np.union1d(chosen, np.concatenate(nearest))
 
 
 def _best(problem: Problem, confusion: Confusion, pool: np.ndarray, others: list[int]) -> int:
+    """The node of the pool that, added to the `others`, leaves the least pipe to search."""
     free = np.setdiff1d(pool, others)
-    return int(free[problem.scan(confusion, others, free).walk[1:].argmin()])
+    return int(free[problem.scan(confusion, others, free).searched[1:].argmin()])
 
 
-def _one_at_a_time(
-    problem: Problem, confusion: Confusion, pool: np.ndarray, count: int, progress: Progress
-) -> list[int]:
+def _greedy(problem: Problem, confusion: Confusion, pool: np.ndarray, count: int, progress: Progress) -> list[int]:
     chosen: list[int] = []
     for number in range(count):
         progress(number / count, "Choosing places")
@@ -91,7 +95,7 @@ def _exchange(
     problem: Problem, confusion: Confusion, pool: np.ndarray, chosen: list[int], progress: Progress
 ) -> list[int]:
     """Move each logger in turn to its best place given the others, until none moves."""
-    turns, settled = min(3 * len(chosen), max(_EXCHANGES, len(chosen))), 0
+    turns, settled = min(_TURNS * len(chosen), max(_EXCHANGES, len(chosen))), 0
     for turn in range(turns):
         progress(turn / turns, "Improving the places")
         best = _best(problem, confusion, pool, chosen[1:])

@@ -14,10 +14,10 @@ from ..network.model import LinkKind, Network, NodeKind
 from ..replay.steps import Steps
 from ..result import Table
 from ..units import HOUR
-from .belief import Belief
+from .posterior import SampledPosterior
 from .sectioning import Sections, Supply, divide
 
-_STEP = 600.0  # s for which the meter is read after each step
+_READING_TIME = 600.0  # s for which the meter is read after each step; a night holds all the steps at this pace
 _MOST_CUT_OFF = 10.0  # times the leak; in more night use than this it is lost, and too many people go without water
 
 
@@ -30,31 +30,41 @@ class StepTest:
 
 def best_step_test(
     evidence: Evidence,
-    belief: Belief,
+    posterior: SampledPosterior,
     area: np.ndarray,
     hours: Steps,
     flow: float,
     valves: Mapping[int, str] | None,
     enough: float,
 ) -> StepTest | None:
-    """`hours` begin with the night, `valves` are links, and sections need be no shorter than `enough` metres."""
-    supply = _supply(evidence, hours, flow, belief, valves)
-    sections = divide(supply, belief.probability, area, _MOST_CUT_OFF * flow, enough)
+    """`hours` begin with the night, `valves` are links, and sections need be no shorter than `enough` metres.
+
+    The meter falls by a section's night use, and by `flow` m3/s more if the leak is in it. That fall has the variance
+
+        (SECTION_USE * sum d)^2 + (sd of a node's demand)^2 * sum d^2 + 2 * (hourly variance) * HOUR / _READING_TIME
+
+    over the section's demands d. The last term is that of the difference of two brief means.
+    """
+    supply = _supply(evidence, hours, flow, posterior, valves)
+    sections = divide(supply, posterior.probability, area, _MOST_CUT_OFF * flow, enough)
     if not (steps := len(sections.valves)):
         return None
     demand, squares = (np.bincount(sections.of_node, supply.demand**power, steps + 1)[:steps] for power in (1, 2))
     zones = evidence.fit.problem.context.replay.zones.of_node[[np.argmax(sections.of_node == n) for n in range(steps)]]
-    # A step's fall is the difference of two brief means.
     variance = (priors.SECTION_USE * demand) ** 2 + priors.DISCREPANCY["demand"] ** 2 * squares
-    variance += 2 * HOUR / _STEP * _hourly_variance(evidence, supply)[zones]
-    effects = (sections.of_pipe[belief.pipes, None] == np.arange(steps)) * flow / np.sqrt(variance)
-    return StepTest(sections, demand, belief.share_left(effects))
+    variance += 2 * HOUR / _READING_TIME * _hourly_variance(evidence, supply)[zones]
+    effects = (sections.of_pipe[posterior.pipes, None] == np.arange(steps)) * flow / np.sqrt(variance)
+    return StepTest(sections, demand, posterior.share_left(effects))
 
 
-def step_table(network: Network, test: StepTest, belief: Belief, valves: Mapping[int, str] | None) -> Table:
+def step_table(
+    network: Network, test: StepTest, posterior: SampledPosterior, valves: Mapping[int, str] | None
+) -> Table:
     """A row for each valve, in the order of shutting. A step's figures stand with its last valve."""
     steps, rows = len(test.demand), list[tuple]()
-    metres, chance = (np.bincount(test.sections.of_pipe, each, steps) for each in (belief.lengths, belief.probability))
+    metres, chance = (
+        np.bincount(test.sections.of_pipe, each, steps) for each in (posterior.lengths, posterior.probability)
+    )
     for step, links in enumerate(test.sections.valves):
         figures = (round(float(test.demand[step]) * HOUR, 2), round(metres[step]), round(float(chance[step]), 3))
         for link in links:
@@ -64,12 +74,14 @@ def step_table(network: Network, test: StepTest, belief: Belief, valves: Mapping
     return Table("Step test: valves in the order of shutting", columns, tuple(rows))
 
 
-def _supply(evidence: Evidence, hours: Steps, flow: float, belief: Belief, valves: Mapping[int, str] | None) -> Supply:
+def _supply(
+    evidence: Evidence, hours: Steps, flow: float, posterior: SampledPosterior, valves: Mapping[int, str] | None
+) -> Supply:
     network, replay = evidence.network, evidence.fit.problem.context.replay
     zones, (scalable, fixed) = replay.zones, replay.model_demands(hours, 0)
     fixed = np.maximum(fixed, 0.0)
     # The meters say what the zone draws at night, the leak included.
-    leaking = np.bincount(zones.of_node[network.start[network.pipes]], flow * belief.probability, len(zones))
+    leaking = np.bincount(zones.of_node[network.start[network.pipes]], flow * posterior.probability, len(zones))
     drawn = (zones.inflow(hours.values[0]) - leaking - zones.total(fixed)) / np.maximum(zones.total(scalable), 1e-12)
     scale = np.where(drawn > 0, drawn, hours.guess[0])
     can_shut = np.isin(network.link_kind, (LinkKind.PIPE, LinkKind.TCV))

@@ -1,4 +1,4 @@
-"""The sample of leaks on which layouts are judged, each with a sample of the pipes it might be mistaken for."""
+"""The sample of leaks on which layouts are scored, each with a sample of the pipes it might be mistaken for."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ from ..network.model import Network
 from ..progress import Progress
 from .responses import ModelDay
 
+# Sample sizes. The time of a scan grows as their product.
 _LEAKS = 200
-_RIVALS = 200
+_RIVALS = 200  # for each leak
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +34,9 @@ class Trial:
 
 
 def make_trials(day: ModelDay, weight: np.ndarray, flow: float, seed: int, progress: Progress) -> list[Trial]:
-    """Leaks of `flow` m3/s, drawn evenly over the network in proportion to each pipe's `weight`."""
+    """Leaks of `flow` m3/s, by stratified sampling over the map in proportion to each pipe's `weight`."""
     network, generator = day.network, np.random.default_rng(seed)
-    order = _walk(network)
+    order = _map_order(network)
     cumulative = np.cumsum(weight[order])
     marks = (np.arange(_LEAKS) + generator.random(_LEAKS)) / _LEAKS * cumulative[-1]
     pipes, counts = np.unique(order[np.searchsorted(cumulative, marks)], return_counts=True)
@@ -82,7 +83,7 @@ def spread_evenly(network: Network, among: np.ndarray, count: int) -> np.ndarray
     return np.array(chosen)
 
 
-def _walk(network: Network) -> np.ndarray:
+def _map_order(network: Network) -> np.ndarray:
     """The pipes in an order that keeps neighbours on the map together."""
     from scipy.spatial import cKDTree
 

@@ -15,8 +15,8 @@ from leaklocator.core.example.simulate import MONDAY, Imperfections, SimulatedLe
 from leaklocator.core.methods.registry import run_method
 from leaklocator.core.network.model import NodeKind
 from leaklocator.core.network.reader import parse_network
-from leaklocator.core.planning.belief import Belief
 from leaklocator.core.planning.next_step import with_next_step
+from leaklocator.core.planning.posterior import SampledPosterior
 from leaklocator.core.planning.sectioning import Supply, divide
 from leaklocator.core.planning.valves import TABLE, read_valves
 from leaklocator.core.result import Leak, Result, Verdict
@@ -140,10 +140,10 @@ def test_in_a_grid_each_step_shuts_its_whole_boundary_and_nothing_more():
 
 @pytest.mark.parametrize("count", [40, 4000])
 def test_a_sure_test_of_four_equal_sections_leaves_a_quarter_and_a_blind_one_all(count):
-    belief = Belief(np.ones(count), np.full(count, 50.0))
-    sections = 1.0 * (belief.pipes[:, None] * 4 // count == np.arange(4))
-    assert belief.share_left(20 * sections) == pytest.approx(0.25, abs=0.03) and len(belief.pipes) <= 201
-    assert 0.4 < belief.share_left(1.5 * sections) < 0.8 and belief.share_left(0 * sections) == 1
+    posterior = SampledPosterior(np.ones(count), np.full(count, 50.0))
+    sections = 1.0 * (posterior.pipes[:, None] * 4 // count == np.arange(4))
+    assert posterior.share_left(20 * sections) == pytest.approx(0.25, abs=0.03) and len(posterior.pipes) <= 201
+    assert 0.4 < posterior.share_left(1.5 * sections) < 0.8 and posterior.share_left(0 * sections) == 1
 
 
 def test_the_step_is_stored_and_feedback_withdraws_it(wide, tmp_path):

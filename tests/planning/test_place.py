@@ -83,11 +83,11 @@ def test_the_smallest_leak_moves_a_lone_logger_by_five_deviations():
     text = "[JUNCTIONS]\nJ 0 100\nK 0 0\n[RESERVOIRS]\nR 50\n[PIPES]\na R J 1000 200 120\nb J K 10 200 120\n"
     network = parse_network(f"{text}[OPTIONS]\nUnits CMH\n[END]\n".encode())
     noisy, quiet = (place(network, ["J"], meters=[], noise_m=m).today.smallest_leak_m3h["b"] for m in (5.0, 0.0))
-    sound, leaking = (
+    leak_free, leaking = (
         simulate(network, sensors_at(["J"]), 3600, leaks).series[0].values[0]
         for leaks in ([], [SimulatedLeak("b", 1 / 3600)])
     )
-    per_m3h = sound - leaking
+    per_m3h = leak_free - leaking
     assert np.sqrt(noisy**2 - quiet**2) * per_m3h == pytest.approx(5 * 5.0 * np.sqrt(1 / 24 + 1 / 168), rel=0.02)
 
 
@@ -113,7 +113,7 @@ def test_a_pipe_behind_a_closed_valve_shows_no_leak():
     assert smallest["pB4"] is None and smallest["pA4"] > 0
 
 
-def test_a_mobile_logger_goes_where_it_splits_the_remaining_doubt(network):
+def test_a_mobile_logger_goes_where_it_splits_the_search_area(network):
     for arm in "BC":
         plan = place(network, result=result_on({f"p{arm}{n}": 0.2 for n in range(1, 6)}))
         assert plan.places[0].node[0] == arm and plan.loggers == ("A5",) and plan.leak_m3h == 15
@@ -136,8 +136,8 @@ def test_scanning_a_candidate_equals_adding_it(network):
     problem = selection.Problem(day, trials, 0.003, np.array([3]), 0.02, None)
     candidates = np.array([5, 9, 14])
     confusion = problem.confusion(candidates, silent)
-    added = [problem.scan(confusion, [node], candidates[:0]).walk[0] for node in candidates]
-    assert problem.scan(confusion, [], candidates).walk[1:] == pytest.approx(added, rel=1e-3)
+    added = [problem.scan(confusion, [node], candidates[:0]).searched[0] for node in candidates]
+    assert problem.scan(confusion, [], candidates).searched[1:] == pytest.approx(added, rel=1e-3)
 
 
 def test_the_quick_tail_is_the_normal_one():
