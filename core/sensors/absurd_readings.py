@@ -13,17 +13,19 @@ from .unit_names import HEADS, units_of
 _VACUUM_M = -HEADS["atm"]
 _MOST_PRESSURE = 3.0, 20.0  # times the model's highest, and m more: room for a wrong valve or pump
 _ANY_NETWORK_M = 600.0  # where the model cannot say; the strongest mains are rated for 60 bar
-_MOST_LEVEL = 1.5  # times the tank's depth
+_MOST_LEVEL = 1.5  # times the tank's depth; room for a depth that the model has wrong
 _MOST_FLOW = 20.0  # times all that the network draws or the link carries, which no burst reaches
 _FASTEST = 15.0  # m/s; a pipe that has broken right off runs at about 10
+_OVER_MODELLED = 3.0  # times the model's flow, always allowed, as its pipe may be a stand-in of no true diameter
 _LEAST_COUNT = 6  # readings that must rise by exactly one to be row numbers
+_COUNTING = 0.9  # share of the steps that must; the rest may be gaps
 
 
 def find_absurd(series: Series, expectation: Expectation, clock: Clock) -> Finding | None:
     """A sensor that counts its rows, or whose readings, or some of them, lie beyond what is possible."""
     sensor, values = series.sensor, series.values
     steps = np.diff(values) / units_of(sensor.kind)[unit_of(series)]
-    if len(values) >= _LEAST_COUNT and np.mean(np.abs(steps - 1) < 1e-9) > 0.9:
+    if len(values) >= _LEAST_COUNT and np.mean(np.abs(steps - 1) < 1e-9) > _COUNTING:
         message = f"{title(sensor)} rises by exactly 1 with each reading; check that its column is not a row number."
         return Finding(sensor, Fault.IMPLAUSIBLE, message)
     low, high = _possible(series, expectation)
@@ -69,5 +71,5 @@ def _possible(series: Series, expectation: Expectation) -> tuple[float, float]:
     if sensor.kind is Kind.FLOW and not expectation.flow_at_nodes:
         link = network.link_index[sensor.element]
         if network.link_kind[link] <= LinkKind.PIPE:
-            most = min(most, max(_FASTEST * np.pi / 4 * float(network.diameter[link]) ** 2, 3 * expected))
+            most = min(most, max(_FASTEST * np.pi / 4 * float(network.diameter[link]) ** 2, _OVER_MODELLED * expected))
     return -most, most

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-HOUR = 3_600_000_000
+HOUR = 3_600_000_000  # microseconds, in which times are counted here
 _DAY = 24 * HOUR
-_SHORTEST_SEASON = 20 * _DAY
+_SHORTEST_SEASON = 20 * _DAY  # an offset that changes more often is not summer time
+_SUNDAY = 3  # days since 1970, modulo 7; the first was a Thursday
+_FORWARD_MONTHS = (3, 4, 9, 10)  # in which clocks go forward, north or south
+_LATEST_CHANGE = 5 * HOUR  # after midnight, by which any country has changed its clocks
+_ABOUT_AN_HOUR = 60  # s by which a skipped hour may be off, for uneven stamps
 
 
 class LocalClock:
@@ -80,8 +84,8 @@ def spans_a_change(starts: np.ndarray, seconds: np.ndarray, usual: np.ndarray) -
     """Which steps between readings are an hour longer than usual on a night when clocks may go forward."""
     ends = starts.view(np.int64) + (seconds * 1e6).astype(np.int64)
     month = starts.astype("datetime64[M]").astype(np.int64) % 12 + 1
-    early_on_sunday = (ends // _DAY % 7 == 3) & (ends % _DAY <= 5 * HOUR)
-    return (np.abs(seconds - usual - HOUR / 1e6) < 60) & early_on_sunday & np.isin(month, (3, 4, 9, 10))
+    early_on_sunday = (ends // _DAY % 7 == _SUNDAY) & (ends % _DAY <= _LATEST_CHANGE)
+    return (np.abs(seconds - usual - HOUR / 1e6) < _ABOUT_AN_HOUR) & early_on_sunday & np.isin(month, _FORWARD_MONTHS)
 
 
 def _repeated_hour(rows: np.ndarray, times: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -97,7 +101,7 @@ def _repeated_hour(rows: np.ndarray, times: np.ndarray, values: np.ndarray) -> n
 def _may_repeat(times: np.ndarray) -> np.ndarray:
     """Clocks go back early on a Sunday: in October or November, or at the start of April in the south."""
     days = (times + HOUR) // _DAY
-    rows = np.flatnonzero((days % 7 == 3) & ((times + HOUR) % _DAY <= 6 * HOUR))
+    rows = np.flatnonzero((days % 7 == _SUNDAY) & ((times + HOUR) % _DAY <= _LATEST_CHANGE + HOUR))
     dates = days[rows].astype("datetime64[D]")
     month = dates.astype("datetime64[M]").astype(np.int64) % 12 + 1
     day = (dates - dates.astype("datetime64[M]")).astype(np.int64) + 1

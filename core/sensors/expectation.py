@@ -14,7 +14,9 @@ from ..units import DAY, HOUR
 from .readings import Kind, Sensor
 
 _QUIETEST, _BUSIEST = 0.5, 1.3  # of the mean demand, at least, since a model may lack a day cycle
+_LEAST_DEMAND = 0.1  # of the mean; a pattern that falls to zero would leave no flow to compare with
 _FAIR_SHARE = 0.1  # of all demand, which a pipe that is idle in the model may carry in fact
+BY_DEMAND = 3  # the states that differ in demand alone, which come first
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,7 @@ class Expectation:
 
 
 def expect(network: Network, flow_at_nodes: bool) -> Expectation:
+    """Solve the model in each of the states, with its tanks half full."""
     heads, flows, mean = [], [], network.base_demand
     try:
         with Solver(network) as solver:
@@ -72,7 +75,7 @@ def expect(network: Network, flow_at_nodes: bool) -> Expectation:
             is_off = (network.link_kind == LinkKind.PUMP) & (switched_on == CLOSED)
             cases = [
                 (scale, operation.initial_commands)
-                for scale in (np.clip(quiet, 0.1, _QUIETEST), 1, max(busy, _BUSIEST))
+                for scale in (np.clip(quiet, _LEAST_DEMAND, _QUIETEST), 1, max(busy, _BUSIEST))
             ]
             for scale, commands in [*cases, (1, np.where(is_off, 1.0, switched_on))]:
                 state = solver.solve(mean * scale, sources, commands)
@@ -82,7 +85,7 @@ def expect(network: Network, flow_at_nodes: bool) -> Expectation:
                 flows.append(state.flow)
     except EpanetError:
         heads, flows = [], []
-    states = len(heads) if len(heads) >= 3 else 0
+    states = len(heads) if len(heads) >= BY_DEMAND else 0
     shaped = (
         np.reshape(heads[:states], (states, len(mean))),
         np.reshape(flows[:states], (states, len(network.link_ids))),

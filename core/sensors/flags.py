@@ -36,7 +36,8 @@ _CODE = re.compile(r"(-?\d{1,10})(?:[.,]0+)?|(0x[0-9a-f]{1,8})")
 _OPC_GOOD = 0xC0  # OPC DA's two quality bits
 _OPC_SIGNS = frozenset({192, 193, 194, 216})  # good; at a low or high limit; overridden
 _UA_UNCERTAIN = 1 << 30  # OPC UA's status codes are good below this
-_PERCENT_GOOD = 100
+_PERCENT_GOOD = 100  # where quality is a percentage
+_UNDERSTOOD = 0.8  # share of an untitled column's cells that must be known flags
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ def bad_rows(columns: Mapping[Flag, FlagCells], sheet: Sheet) -> dict[Flag, np.n
     counts: dict[tuple[str, ...], Counter[str]] = {}
     for flag, cells in columns.items():
         counts.setdefault(flag.title, Counter()).update(dict(zip(cells.numbers, np.bincount(cells.rows).tolist())))
-    verdicts = {title: _judge(title, found) for title, found in counts.items()}
+    verdicts = {title: _verdicts(title, found) for title, found in counts.items()}
     for verdict in verdicts.values():
         if verdict.guess:
             sheet.warn(f"{verdict.guess}; to settle it, write the flags as Good and Bad")
@@ -141,7 +142,7 @@ def flags_of(flags: Sequence[Flag], headings: Mapping[int, Heading]) -> dict[int
     return found
 
 
-def _judge(title: Sequence[str], counts: Counter[str]) -> Verdicts:
+def _verdicts(title: Sequence[str], counts: Counter[str]) -> Verdicts:
     """Which flags are bad, given how often each occurs under this title."""
     codes = {text: _code(text) for text in counts}
     numbers = {code for code in codes.values() if code is not None}
@@ -214,7 +215,7 @@ def _speak_for_themselves(header: str, cells: Sequence[str], matcher: Matcher) -
     if not any(words.fold(text) in _GOOD or text == "G" for text in texts) or all(map(matcher.knows, texts)):
         return False
     understood = sum(count for text, count in texts.items() if _meaning(text) is not None)
-    return understood >= 0.8 * sum(texts.values()) and not words.has_word(header, words.DEVICE | words.ELEMENT)
+    return understood >= _UNDERSTOOD * sum(texts.values()) and not words.has_word(header, words.DEVICE | words.ELEMENT)
 
 
 def _without(header: str, title: Sequence[str]) -> str:

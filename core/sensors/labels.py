@@ -27,7 +27,7 @@ _LETTERS = {  # as in P_J2, and the instrument codes of process diagrams
 }
 _DESCRIBING = words.FILLER | words.ELEMENT | words.DEVICE | words.ABSOLUTE | words.REGISTER | words.VOLUME
 _SERIAL = re.compile(r"(?i)[\w ]*\b(?:s/n|serial)\b.*?(?:,? *lbl: *|, *|$)")  # as in (LGR S/N: 123, LBL: J2)
-_LONGEST = 200
+_LONGEST = 200  # characters of a label that are read
 
 
 @dataclass(frozen=True)

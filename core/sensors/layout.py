@@ -21,7 +21,7 @@ from .sheets import Row, Sheet, shown
 from .time_columns import find_times, is_date
 from .unit_names import unit_named
 
-_HEADER_ROWS = 6
+_HEADER_ROWS = 6  # above the data, among which the header is sought
 
 
 @dataclass(frozen=True)
@@ -160,13 +160,13 @@ def _split_header(above: list[Row], data: list[Row], matcher: Matcher, timed: se
 def _heading(column: int, header: Row, qualifiers: list[Row], timed: set[int]) -> Heading:
     """A merged cell leaves its text in the first column only, so an upper row's text runs on to the right."""
 
-    def spread(row: Row) -> str:
+    def run_on(row: Row) -> str:
         return next((row.cell(left) for left in range(column, -1, -1) if row.cell(left) and left not in timed), "")
 
     below = [row.cell(column) for row in qualifiers if row.line > header.line]
-    upper = [spread(row) for row in qualifiers if row.line < header.line]
+    upper = [run_on(row) for row in qualifiers if row.line < header.line]
     name = header.cell(column) or (
-        spread(header) if any(cell and read_qualifier(cell).generic for cell in below) else ""
+        run_on(header) if any(cell and read_qualifier(cell).generic for cell in below) else ""
     )
     unit = next((row.cell(column) for row in qualifiers if _is_unit_row(row, header)), "")
     described = [cell for cell in below + upper if cell and (read_qualifier(cell).generic or read_label(cell).unit)]

@@ -118,7 +118,7 @@ class Matcher:
         else:
             element = self._elements[kind].first(label.names)
             column = Column(heading.name, kind, element, unit, stated)
-            column = replace(column, note=self._doubt(column, label))
+            column = replace(column, note=self._caveat(column, label))
         is_absolute = heading.absolute or (words.has_word(wording, words.ABSOLUTE) and bool(said or stated))
         return self._as_measured(replace(column, totalises=totalises), is_absolute and Kind.PRESSURE in (kind, said))
 
@@ -129,7 +129,7 @@ class Matcher:
         cause = f"{tie}, which is not a {self._nouns.get(row.kind, 'node')} of the model"
         raise InputError(cause, self.spec.sensors_file or file.path)
 
-    def _doubt(self, column: Column, label: Label) -> str:
+    def _caveat(self, column: Column, label: Label) -> str:
         kind = certain(column.kind)
         noun = self._nouns.get(kind, "node")
         if not column.element:

@@ -17,11 +17,13 @@ _NUMBER = re.compile(r"([-+]?) ?([.,]?\d(?:[\d.,' ]*\d)?[.,]?)([eE][-+]?\d+)?(-?
 _EITHER = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")  # a decimal mark or a thousands mark
 _GROUPED = re.compile(r"\d{1,3}(?:([.,' ])\d{2,3})*?([.,' ])\d{3}")
 _TYPESET = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u2019": "'"})
-_LONGEST = 60
+_LONGEST = 60  # characters; a longer cell is no number, and is kept from the patterns
 _EVIDENCE = 2000  # cells of a column that are enough to show its decimal mark
+_VOTES = 9  # of those, that each show one; odd, so that there is no tie
 
 _ALWAYS_MARKERS = (-9999, -99999, -999999, -9999999, -999.9, -999.99, -9999.9, -9999.99, -999.25, -32768, -32767)
 _MARKERS_IF_APART = (-999, -99.9, -99.99, -99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 32767, 65535)
+_APART = 1.5  # times the extremes of the other readings, beyond which one of those is a marker
 _LARGEST = 2e9  # the extremes of 32-bit integers and floats are markers too
 
 
@@ -38,7 +40,7 @@ def decimal_mark(columns: Iterable[Sequence[str]]) -> str | None:
     return max(".,", key=votes.count) if votes else None
 
 
-def doubtful_cell(cells: Sequence[str]) -> int | None:
+def ambiguous_cell(cells: Sequence[str]) -> int | None:
     """The row of a cell such as 1,250 among whole numbers such as 980, where its mark may group thousands."""
     bare = [cell.strip(" -") for cell in cells[:_EVIDENCE]]
     if any(len(cell) == 3 and cell.isdigit() for cell in bare):
@@ -108,7 +110,7 @@ def are_readings(values: np.ndarray) -> np.ndarray:
     suspect = np.isin(values, _MARKERS_IF_APART)
     others = values[real & ~suspect]
     low, high = (others.min(), others.max()) if len(others) else (-100.0, 0.0)
-    return real & ~(suspect & ((values < min(1.5 * low, 0)) | (values > max(1.5 * high, 0))))
+    return real & ~(suspect & ((values < min(_APART * low, 0)) | (values > max(_APART * high, 0))))
 
 
 def _own_mark(digits: str) -> str | None:
@@ -127,6 +129,6 @@ def _shown_mark(cells: Sequence[str]) -> str | None:
         match = _NUMBER.fullmatch(cell.strip()[:_LONGEST]) if "," in cell or "." in cell else None
         if match and (mark := _own_mark(match[2])) and is_number(cell):
             marks.append(mark)
-            if len(marks) == 9:
+            if len(marks) == _VOTES:
                 break
     return max(".,", key=marks.count) if marks else None

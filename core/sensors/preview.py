@@ -29,7 +29,7 @@ class Preview:
 
 
 def preview_file(network: Network, file: DataFile, spec: DataSpec) -> Preview:
-    """How `file` would be read under `spec`, judged from its start. Unmatched loggers are listed, not refused."""
+    """How `file` would be read under `spec`, going by its start. Unmatched loggers are listed, not refused."""
     needs_day_order = False
     with open_sheets(Path(file.path)) as sheets:
         tables = tables_in(sheets, file, Matcher(network, spec))

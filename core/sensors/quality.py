@@ -13,13 +13,17 @@ from .absurd_readings import find_absurd
 from .clock_faults import find_out_of_step
 from .expectation import Expectation, expect
 from .findings import Fault, Finding
+from .flow_faults import find_demand_units, find_flow_units, find_reversed
+from .gaps import find_gaps
+from .head_faults import find_head_faults
 from .readings import Clock, Kind, Readings, Series
-from .scale_faults import find_demand_units, find_flow_units, find_head_faults, find_reversed
-from .signal_faults import find_gaps, find_spikes, find_stuck
+from .spikes import find_spikes
+from .stuck import find_stuck
 
 __all__ = ["Fault", "Finding", "check_quality", "without_absurd", "without_faults"]
 
-_DISTURBED = np.timedelta64(4, "h")
+_DISTURBED = np.timedelta64(4, "h")  # after an operation: about the length of a step test
+_SHOWN_CAUSES = 3
 
 
 def check_quality(network: Network, readings: Readings) -> list[Finding]:
@@ -34,12 +38,12 @@ def check_quality(network: Network, readings: Readings) -> list[Finding]:
     findings = [] if readings.clock is Clock.SNAPSHOT else find_gaps(readings)
     findings += filter(None, (find_stuck(s, readings.clock, expectation, readings.operated) for s in readings.series))
     findings += find_spikes(_without(readings, findings))
-    sound = _undisturbed(_without(readings, findings))
-    findings += find_head_faults(sound, expectation, Kind.PRESSURE) + find_head_faults(sound, expectation, Kind.LEVEL)
-    findings += find_flow_units(sound, expectation) + find_demand_units(sound, expectation)
-    findings += filter(None, (find_reversed(series, expectation) for series in sound.of_kind(Kind.FLOW)))
+    usable = _undisturbed(_without(readings, findings))
+    findings += find_head_faults(usable, expectation, Kind.PRESSURE) + find_head_faults(usable, expectation, Kind.LEVEL)
+    findings += find_flow_units(usable, expectation) + find_demand_units(usable, expectation)
+    findings += filter(None, (find_reversed(series, expectation) for series in usable.of_kind(Kind.FLOW)))
     findings += filter(None, (find_absurd(s, expectation, readings.clock) for s in _without(readings, findings).series))
-    return findings + find_out_of_step(sound)
+    return findings + find_out_of_step(usable)
 
 
 def without_faults(readings: Readings, findings: Iterable[Finding]) -> Readings:
@@ -48,11 +52,11 @@ def without_faults(readings: Readings, findings: Iterable[Finding]) -> Readings:
     Raises InputError if nothing is left.
     """
     findings = list(findings)
-    sound = _without(readings, findings)
-    if readings.series and not sound.series:
+    usable = _without(readings, findings)
+    if readings.series and not usable.series:
         causes = dict.fromkeys(finding.message for finding in findings if finding.fault is not Fault.GAP)
-        raise InputError(f"No logger can be used. {' '.join(list(causes)[:3])}")
-    return sound
+        raise InputError(f"No logger can be used. {' '.join(list(causes)[:_SHOWN_CAUSES])}")
+    return usable
 
 
 def without_absurd(network: Network, readings: Readings) -> tuple[Readings, list[str]]:

@@ -19,7 +19,7 @@ from .sources import open_sheets
 from .spec import DataFile, DataSpec
 from .table import Table
 
-MAX_READINGS = 50_000_000
+MAX_READINGS = 50_000_000  # which take 0.8 GB as times and values alone
 
 _OFFER = (
     "A sensor table (--sensors) ties loggers to the model's ids. "
@@ -128,8 +128,8 @@ def _pieces(tables: list[Table], day_first: bool | None) -> list[Piece]:
     for table in tables:
         try:
             pieces[table] = table.pieces(day_first)
-        except DayOrderNeeded as doubt:
-            undecided[table] = doubt
+        except DayOrderNeeded as question:
+            undecided[table] = question
     proven = {table.day_first for table in pieces} - {None}
     for table, unsettled in undecided.items():
         if len(proven) != 1:

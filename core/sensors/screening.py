@@ -6,6 +6,8 @@ from ..network.model import Network
 from .quality import Fault, check_quality, without_faults
 from .readings import Kind, Readings
 
+_ALL_STILL = 0.9  # of the pressure readings; loggers do not all stick at once, so with more these are steady states
+
 
 def screened_readings(network: Network, readings: Readings) -> tuple[Readings, list[str]]:
     """The readings less their faults, and every warning so far."""
@@ -17,7 +19,7 @@ def screened_readings(network: Network, readings: Readings) -> tuple[Readings, l
         for series in readings.of_kind(Kind.PRESSURE)
         if series.sensor in stuck
     )
-    if total and still > 0.9 * total:
+    if total and still > _ALL_STILL * total:
         findings = [finding for finding in findings if finding.fault is not Fault.STUCK]
         warnings.append(
             "No pressure varies, so the readings are taken as steady states. Check that they are not frozen."

@@ -27,8 +27,10 @@ STAMP = np.dtype(
 READ, HAS_CLOCK, HAS_OFFSET, IS_UTC, OPEN_ORDER, DOTTED, SHORT_YEAR, NUMERIC = (1 << bit for bit in range(8))
 SECOND, DAY = 1_000_000, 86_400_000_000  # microseconds
 
-_LONGEST = 64
-_EXCEL_1970 = 25569
+_LONGEST = 64  # characters; a longer cell is no time
+_EXCEL_1970 = 25569  # Excel's serial number of 1 January 1970
+_SERIALS = 29000, 73000  # about 1980 to 2100; a number outside them is no date
+_CENTURY_TURN = 70  # two-digit years below this are of the 2000s
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "west": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2}
 _ZONES |= {"eet": 2, "eest": 3, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 
@@ -138,7 +140,8 @@ def _read_shape(match: re.Match[str], characters: np.ndarray) -> np.ndarray:
             near = np.round(seconds / step) * step
             rounded = np.where(np.abs(seconds - near) <= max(slack, 0.005), near, rounded)
         stamps["date"], stamps["clock"] = date_numbers(fields["serial"] - _EXCEL_1970), np.round(rounded * SECOND)
-        stamps["flags"] = np.where((fields["serial"] > 29000) & (fields["serial"] < 73000), READ | NUMERIC, 0)
+        is_date = (fields["serial"] > _SERIALS[0]) & (fields["serial"] < _SERIALS[1])
+        stamps["flags"] = np.where(is_date, READ | NUMERIC, 0)
     elif "epoch" in fields.text:
         days, seconds = np.divmod(fields["epoch"], 86400)
         stamps["date"], stamps["clock"] = date_numbers(days), np.round((seconds + fields.fraction()) * SECOND)
@@ -155,7 +158,7 @@ def _read_date(fields: _Fields, stamps: np.ndarray) -> int:
         return 0
     year, short = fields["year"], len(fields.text["year"]) == 2
     if short:
-        year += np.where(year < 70, 2000, 1900)
+        year += np.where(year < _CENTURY_TURN, 2000, 1900)
     if "first" in fields.text:
         stamps["date"] = year * 10000 + fields["first"] * 100 + fields["then"]
         return OPEN_ORDER | (DOTTED if fields.text["mark"] == "." else 0) | (SHORT_YEAR if short else 0)

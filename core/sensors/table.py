@@ -16,7 +16,7 @@ from .flags import FlagCells, bad_rows
 from .joining import Piece, Timeline
 from .layout import Layout
 from .matching import Column, Heading, Matcher
-from .number_cells import Numbers, are_readings, decimal_mark, doubtful_cell, is_number, parse_numbers
+from .number_cells import Numbers, ambiguous_cell, are_readings, decimal_mark, is_number, parse_numbers
 from .readings import TIME, Clock, Kind
 from .sheets import MAX_COLUMNS, Block, Sheet, distinct, shown
 from .spec import DataFile
@@ -189,7 +189,7 @@ class Table:
         if mark := decimal_mark(block.columns[column] for column in numeric):
             return mark
         for column in numeric:
-            if (row := doubtful_cell(block.columns[column])) is not None:
+            if (row := ambiguous_cell(block.columns[column])) is not None:
                 cell = block.columns[column][row]
                 self.sheet.warn(f"read the mark in {shown(cell)} as grouping thousands", int(block.lines[row]))
                 return "," if "." in cell else "."

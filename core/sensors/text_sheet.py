@@ -21,8 +21,9 @@ from .sheets import HEAD_ROWS, MAX_COLUMNS, Block, Row, Sheet, Source, block_of,
 BLOCK_CHARACTERS = 2_000_000
 MAX_LINE_CHARACTERS = 1_000_000
 
+_NEARLY_AS_EVEN = 0.6  # of the best separator's score; the first in order that has so much is taken
 _SAMPLE_BYTES = 1 << 18
-_HEAD_CELLS = 50_000
+_HEAD_CELLS = 50_000  # beyond which a wide table's head is cut short
 _SEPARATORS = "\t;|,"  # the comma last, because it may be a decimal mark
 _LINES_IN_A_CELL = 50
 _LAST_LINE = "\x1a"  # cannot occur in cleaned text
@@ -176,7 +177,7 @@ def _is_one_column_with_commas(lines: list[str]) -> bool:
 
 
 def _separator(lines: list[str]) -> str:
-    """The character that splits the most rows evenly, judged below any title."""
+    """The character that splits the most rows evenly, counted below any title."""
     sample = [re.sub(r'"[^"]*"', "", line) for line in list(islice(filter(str.strip, lines), HEAD_ROWS))[-30:]]
     sample = [line.strip(" ") for line in sample if not line.startswith("#")]
     if _is_one_column_with_commas(lines[:HEAD_ROWS]):
@@ -189,4 +190,4 @@ def _separator(lines: list[str]) -> str:
     spaced = sum(bool(re.search(r"\S +[-+]?\d+([.,]\d+)?$", line)) and ", " not in line for line in sample)
     if spaced > max(best, len(sample) / 2) or (not best and len(sample) == 2 and spaced):
         return " "
-    return next(separator for separator in _SEPARATORS if even[separator] >= 0.6 * best) if best else ","
+    return next(separator for separator in _SEPARATORS if even[separator] >= _NEARLY_AS_EVEN * best) if best else ","

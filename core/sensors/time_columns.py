@@ -18,8 +18,9 @@ from .stamps import DAY, HAS_CLOCK, HAS_OFFSET, IS_UTC, NUMERIC, READ, SECOND, S
 from .unit_names import TIME_UNITS
 
 _PARTS = ("year", "month", "day", "hour", "minute", "second")
-_SAMPLE_ROWS = 40
-_LONGEST_S = 1e11
+_SAMPLE_ROWS = 40  # from which a column's form is told
+_LONGEST_S = 1e11  # of elapsed time; far more would overflow a count of microseconds
+_NEARLY_AS_MANY = 0.8  # of the fullest column's stamps; the leftmost column that has so many is the main one
 _OF_THE_EXPORT = words.vocabulary("received inserted ingested created modified updated exported export installed")
 _MAY_BE_STAMP = re.compile(r"\d\s?[:/年년]|\d[-. ]+\w+[-., ]+\d|\d[A-Za-z]+\d|\d{8}[ _-]\d")
 
@@ -98,7 +99,7 @@ def _written_times(head: list[Row]) -> tuple[int, list[TimeColumns]] | None:
     counts = Counter(column for row in sample for column, cell in enumerate(row.cells) if _parts(cell))
     if not counts:
         return None
-    main = min(counts, key=lambda column: (counts[column] < 0.8 * max(counts.values()), column))
+    main = min(counts, key=lambda column: (counts[column] < _NEARLY_AS_MANY * max(counts.values()), column))
     timed = [bool(_parts(row.cell(main))) for row in head]
     numeric = [index for index, row in enumerate(head) if timed[index] and any(map(is_number, row.cells))]
     start = next(iter(numeric), timed.index(True))

@@ -17,11 +17,13 @@ from .unit_names import RATES, VOLUMES, units_of
 _RISING = 0.8  # share of a register's changes that are rises; one that is reset daily and read hourly has 0.96
 _TELLING = 8  # changes; fewer may all be rises by chance
 _FAR = 5.0  # times the model's flow: too much to be a flow
-_ABSURD = 20.0  # times the model's flow
+_ABSURD = 20.0  # times the model's flow: too much to be an interval's volume
+_LARGE_QUANTILE = 0.9  # of a meter's flows, that counts as large; a few jumps do not move it
 _LARGEST_STEP = 3.0  # times the meter's large flows, for the step over a rollover or a step backwards
 _JUMP = 100.0  # times those, which only a new meter or a misread register gives
 _SHORTEST_TURN = 3 * DAY  # s between rollovers; a daily total that ends near 1,000 is reset, and has not rolled over
 _NEIGHBOURS = 9  # intervals whose median is the logger's interval at that time
+_ON_TIME = 0.1  # share within which an interval is that one; a logger with half of them so is regular
 
 
 def as_flows(
@@ -66,7 +68,7 @@ def _from_unmarked_register(
 
 def _outgrows_a_flow(series: Series, rises: int, modelled: Callable[[Sensor], float]) -> bool:
     """A real flow also rises for hours, each morning, but not to many times the model's or by so small a share."""
-    large, step = np.quantile(series.values, 0.9), np.median(np.abs(np.diff(series.values)))
+    large, step = np.quantile(series.values, _LARGE_QUANTILE), np.median(np.abs(np.diff(series.values)))
     if series.values.min() < 0 or rises < (2 if large > _JUMP * step else _TELLING):
         return False
     return large > _FAR * modelled(series.sensor) > 0
@@ -79,7 +81,7 @@ def _from_register(series: Series) -> tuple[Series, str]:
     seconds = np.where(timed, seconds, np.nan)
     flows = (after - before) / seconds
     rising = timed & (after > before)
-    large = np.sort(flows[rising])[int(0.9 * (rising.sum() - 1))] if rising.any() else np.inf
+    large = np.sort(flows[rising])[int(_LARGE_QUANTILE * (rising.sum() - 1))] if rising.any() else np.inf
     with np.errstate(invalid="ignore"):
         dropped = timed & (after < before) & ((after < before / 2) | (flows < -_LARGEST_STEP * large))
         lost = flows > _JUMP * large
@@ -125,7 +127,7 @@ def _usual(series: Series) -> np.ndarray:
         usual = np.full(len(seconds), np.sort(seconds)[(len(seconds) - 1) // 2])
     else:
         usual = median_filter(seconds, _NEIGHBOURS, mode="reflect")
-    is_regular = np.mean(np.abs(seconds - usual) < 0.1 * usual) >= 0.5
+    is_regular = np.mean(np.abs(seconds - usual) < _ON_TIME * usual) >= 0.5
     return np.maximum(usual if is_regular else seconds, 1e-6)
 
 

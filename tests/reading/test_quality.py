@@ -15,7 +15,7 @@ from leaklocator.core.sensors.spec import DataFile, DataSpec
 STEPS = 3 * 96
 TIMES = (np.datetime64("2024-03-11T00:00") + 15 * np.arange(STEPS)).astype(TIME)
 HOUR = np.timedelta64(1, "h")
-SOUND_SUITES = (  # the physical and field suites have real faults
+FAULTLESS_SUITES = (  # the physical and field suites have real faults
     *("battledim-2018", "c-town", "ky4", "ltown-multi", "ltown-single", "ltown-sparse", "modena"),
     *("pipeline-pilot", "pipeline-trunk"),
 )
@@ -37,7 +37,7 @@ def simulate(network, burst=slice(0)):
 
 
 @pytest.fixture(scope="module")
-def sound(network):
+def faultless(network):
     return simulate(network)
 
 
@@ -86,10 +86,10 @@ def with_rows(values, rows, value):
         (4, lambda v: {"times": TIMES - HOUR}, Fault.OUT_OF_STEP, "an hour behind", 0),
     ],
 )
-def test_each_fault_is_found_and_removed(network, sound, index, change, fault, said, left):
-    readings = changed(sound, index, change)
+def test_each_fault_is_found_and_removed(network, faultless, index, change, fault, said, left):
+    readings = changed(faultless, index, change)
     (finding,) = check_quality(network, readings)
-    assert (finding.sensor, finding.fault) == (sound.series[index].sensor, fault)
+    assert (finding.sensor, finding.fault) == (faultless.series[index].sensor, fault)
     assert said in finding.message
     assert sum(len(series.values) for series in without_faults(readings, [finding]).series) == 4 * STEPS + left
 
@@ -107,23 +107,23 @@ def test_a_pressure_behind_a_reducing_valve_is_not_stuck(model):
     assert check_quality(network, readings) == []
 
 
-def test_a_full_tank_is_not_stuck_but_a_frozen_level_is(network, sound):
+def test_a_full_tank_is_not_stuck_but_a_frozen_level_is(network, faultless):
     swing = 3 + 2 * np.sin(np.arange(STEPS) * np.pi / 48)
     full, frozen = np.minimum(swing + 2, 6), with_rows(swing, np.s_[40:70], swing[40])["values"]
     for levels, faults in ((full, []), (frozen, [Fault.STUCK]), (swing + 70, [Fault.HEAD_AS_PRESSURE])):
-        readings = Readings((*sound.series, Series(Sensor("T", "T", Kind.LEVEL), TIMES, levels.round(2), "m")))
+        readings = Readings((*faultless.series, Series(Sensor("T", "T", Kind.LEVEL), TIMES, levels.round(2), "m")))
         assert [finding.fault for finding in check_quality(network, readings)] == faults
 
 
 @pytest.mark.parametrize(("element", "kind"), [("P3", Kind.FLOW), ("B", Kind.DEMAND)])
-def test_a_small_meter_cannot_pass_more_than_the_network(network, sound, element, kind):
-    meter = Series(Sensor(element, element, kind), TIMES, 7 + sound.series[4].values, "L/s")
-    readings = Readings((*sound.series, meter))
-    assert without_faults(readings, check_quality(network, readings)).series == sound.series
+def test_a_small_meter_cannot_pass_more_than_the_network(network, faultless, element, kind):
+    meter = Series(Sensor(element, element, kind), TIMES, 7 + faultless.series[4].values, "L/s")
+    readings = Readings((*faultless.series, meter))
+    assert without_faults(readings, check_quality(network, readings)).series == faultless.series
 
 
-def test_readings_that_are_all_in_the_wrong_unit_are_refused(network, sound):
-    readings = Readings(tuple(replace(series, values=series.values * 1.422) for series in sound.series[:4]))
+def test_readings_that_are_all_in_the_wrong_unit_are_refused(network, faultless):
+    readings = Readings(tuple(replace(series, values=series.values * 1.422) for series in faultless.series[:4]))
     with pytest.raises(InputError, match=r"No logger can be used.*psi"):
         without_faults(readings, check_quality(network, readings))
 
@@ -144,7 +144,7 @@ def test_any_readings_can_be_checked(network):
             assert "nan" not in finding.message
 
 
-@pytest.mark.parametrize("name", SOUND_SUITES)
+@pytest.mark.parametrize("name", FAULTLESS_SUITES)
 def test_the_reference_suites_raise_no_cry(shared, name):
     suite = shared / "cases" / name
     about = json.loads((suite / "suite.json").read_text())
