@@ -24,6 +24,9 @@ from .gaps import NEAR_MISS, Gap, gap_at, islands, near_misses
 from .lines import path_length
 from .topology import Topology, join
 
+_SHORTEST = 0.01  # m; EPANET refuses a pipe of no length
+_SUFFIX_BYTES = 7  # of an id, kept free for an underscore and a number
+
 
 @dataclass(frozen=True)
 class BuildOptions(Options):
@@ -128,7 +131,7 @@ def assemble(
             model.add_reservoir(node_ids[node], heads[node], coordinates=place)
         else:
             model.add_junction(node_ids[node], float(demand[node]), elevation=float(elevation[node]), coordinates=place)
-    lengths = np.maximum([path_length(path) for path in topology.paths], 0.01)
+    lengths = np.maximum([path_length(path) for path in topology.paths], _SHORTEST)
     whole, kept = np.bincount(pipe_of_link, lengths), np.flatnonzero(fed[topology.ends[:, 0]])
     for count, link in enumerate(kept.tolist()):
         if count % 500 == 0:
@@ -148,16 +151,19 @@ def assemble(
         f"Built {len(kept)} pipes ({length_text(lengths[kept].sum())} drawn), {len(junctions)} junctions and "
         f"{_counted(len(heads), 'source')}. {f'Gaps: {found}.' if gaps else 'No gaps.'}"
     )
-    notes = {
-        f"{guessed} junctions have no elevation, and take that of the nearest along the pipes.": guessed,
-        f"{demand[~fed].sum() / (demand.sum() or 1):.1%} of the demand is on islands, and was left out.": demand[
-            ~fed
-        ].any(),
-        "No node has a demand, so no water flows in this model.": not demand[fed].any(),
-        "Some junctions lie above every source's head. Check the heads and the unit.": elevation[junctions].max()
-        > max(heads.values()),
-    }
-    return Built(model, summary, tuple(gaps), tuple(note for note, applies in notes.items() if applies))
+    is_too_high = bool(elevation[junctions].max() > max(heads.values()))
+    return Built(model, summary, tuple(gaps), tuple(_caveats(guessed, demand, fed, is_too_high)))
+
+
+def _caveats(guessed: int, demand: np.ndarray, fed: np.ndarray, is_too_high: bool) -> Iterable[str]:
+    if guessed:
+        yield f"{guessed} junctions have no elevation, and take that of the nearest along the pipes."
+    if demand[~fed].any():
+        yield f"{demand[~fed].sum() / (demand.sum() or 1):.1%} of the demand is on islands, and was left out."
+    if not demand[fed].any():
+        yield "No node has a demand, so no water flows in this model."
+    if is_too_high:
+        yield "Some junctions lie above every source's head. Check the heads and the unit."
 
 
 def _counted(count: int, noun: str) -> str:
@@ -205,7 +211,7 @@ def _ids(names: Iterable[str], prefix: str) -> list[str]:
         if stem in fit:
             fit.remove(stem)
         else:
-            short = stem.encode()[: MAX_ID_BYTES - 7].decode(errors="ignore") + "_" if stem else prefix
+            short = stem.encode()[: MAX_ID_BYTES - _SUFFIX_BYTES].decode(errors="ignore") + "_" if stem else prefix
             counts[short] = counts[short] or int(stem in taken)
             while name == stem or name in taken:
                 counts[short] += 1

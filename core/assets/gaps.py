@@ -6,13 +6,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
 from ..wording import length_text
-from .lines import Lines, least_of_each, path_length
+from .lines import LONG_STEP, SHORT_STEP, Lines, least_of_each, path_length
 from .topology import Topology
 
-NEAR_MISS = 5.0  # m
+NEAR_MISS = 5.0  # m; about half a street's width, so an end this near a pipe was likely meant to join it
+_SHORT_WAY = 4.0  # times that reach along the pipes, within which the two are joined well enough already
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ def islands(topology: Topology, parts: np.ndarray, fed: np.ndarray, names: Seque
     if not len(dry):
         return
     wet_links = fed[topology.ends[:, 0]]
-    wet = Lines([path for path, is_wet in zip(topology.paths, wet_links) if is_wet], 2.0)
+    wet = Lines([path for path, is_wet in zip(topology.paths, wet_links) if is_wet], SHORT_STEP)
     _, piece = cKDTree(wet.middle).query(topology.xy[dry])
     apart = topology.xy[dry] - wet.middle[piece]
     ahead = np.clip((apart * wet.direction[piece]).sum(axis=1), -wet.size[piece] / 2, wet.size[piece] / 2)
@@ -48,22 +50,20 @@ def islands(topology: Topology, parts: np.ndarray, fed: np.ndarray, names: Seque
 
 def near_misses(topology: Topology, fed: np.ndarray, names: Sequence[str], reach: float) -> Iterator[Gap]:
     """Dead ends that stop just short of a pipe to which they have no short way."""
-    from scipy.sparse import csgraph
-
     tips = np.flatnonzero((np.bincount(topology.ends.ravel()) == 1) & fed)
-    lines, graph, link_at = Lines(topology.paths, 10.0), topology.graph(), _link_at(topology)
+    lines, graph, link_at = Lines(topology.paths, LONG_STEP), topology.graph(), _link_at(topology)
     near = lines.near(topology.xy[tips], reach)
     near = near[near.line != link_at[tips[near.point]]]
     detour = np.zeros(len(near.point))
     for point in np.unique(near.point):
         rows = np.flatnonzero(near.point == point)
-        way = csgraph.dijkstra(graph, directed=False, indices=tips[point], limit=4 * reach)[
+        way = csgraph.dijkstra(graph, directed=False, indices=tips[point], limit=_SHORT_WAY * reach)[
             topology.ends[near.line[rows]]
         ]
         detour[rows] = np.minimum(
             way[:, 0] + near.along[rows], way[:, 1] + lines.lengths[near.line[rows]] - near.along[rows]
         )
-    near = near[(detour > 4 * reach) & fed[topology.ends[near.line]].any(axis=1)].nearest()
+    near = near[(detour > _SHORT_WAY * reach) & fed[topology.ends[near.line]].any(axis=1)].nearest()
     for node, line, distance in zip(tips[near.point], near.line, near.distance):
         yield gap_at(
             "near miss", names[link_at[node]], topology.xy[node], distance, f"ends short of {names[line]}; not joined"

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-_MOST_PIECES = 2_000_000
+_MOST_PIECES = 2_000_000  # which bounds the memory; beyond it pieces grow longer
+SHORT_STEP, LONG_STEP = 2.0, 10.0  # m; short pieces cost memory, and long ones more pairs to check
+_AT_END = 1e-4  # m from a line's end, for rounding
 _BLOCK = 20_000  # points looked up at once
 
 
@@ -32,7 +35,10 @@ class Near:
 
 
 class Lines:
-    """`paths` are (points, 2) arrays, which are cut into pieces no longer than `step`."""
+    """`paths` are (points, 2) arrays, which are cut into pieces no longer than `step`.
+
+    `lengths` is by path. `line`, `size`, `direction` and `middle` are by piece.
+    """
 
     def __init__(self, paths: Sequence[np.ndarray], step: float) -> None:
         points = np.vstack([np.empty((0, 2)), *paths])
@@ -50,6 +56,10 @@ class Lines:
         self._reached = np.cumsum(self.size) - self.size / 2  # at each middle, through all the lines in turn
         self._start = np.cumsum(self.lengths) - self.lengths
 
+    @cached_property
+    def _tree(self) -> cKDTree:
+        return cKDTree(self.middle, balanced_tree=False)
+
     def at(self, line: np.ndarray, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The places this far along these lines, which must have some length, and their directions there."""
         reached = self._start[line] + along
@@ -60,8 +70,6 @@ class Lines:
 
     def near(self, points: np.ndarray, reach: float) -> Near:
         """Every line within `reach` of each of `points`, (points, 2)."""
-        if not hasattr(self, "_tree"):
-            self._tree = cKDTree(self.middle, balanced_tree=False)
         blocks = [self._near(points, first, reach) for first in range(0, max(len(points), 1), _BLOCK)]
         return Near(*map(np.concatenate, zip(*(vars(block).values() for block in blocks))))
 
@@ -75,7 +83,7 @@ class Lines:
         inside = np.clip(ahead, -self.size[piece] / 2, self.size[piece] / 2)
         offset, line = apart + direction * inside[:, None], self.line[piece]
         along = self._reached[piece] - self._start[line] + inside
-        at_end = (along < 1e-4) | (along > self.lengths[line] - 1e-4)
+        at_end = (along < _AT_END) | (along > self.lengths[line] - _AT_END)
         found = Near(point, line, np.hypot(*offset.T), along + at_end * (ahead - inside), offset, direction)
         found = found[found.distance <= reach]
         return found[least_of_each(found.point.astype(np.int64) * len(self.lengths) + found.line, found.distance)]

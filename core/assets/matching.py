@@ -15,13 +15,16 @@ from ..options import Options, option
 from ..progress import Progress, silent
 from ..sensors.labels import Names
 from ..wording import length_text
-from .lines import Lines, path_length
+from .lines import SHORT_STEP, Lines, path_length
 from .overlap import overlaps
 
 Shape = Sequence[np.ndarray]  # an asset's parts, each (points, 2)
 
 MATCHED = 0.5  # of its length; with less, a pipe or an asset is reported as unmatched
-_ELSEWHERE = 100.0  # m between a pipe and the asset that has its id
+# The user is warned from these on.
+_ELSEWHERE = 100.0  # m between a pipe and the asset that has its id: more than a schematic drawing moves it
+_NOTABLE_SHIFT = 0.5  # m between the maps; less is the drawing's own error
+_NOTABLE_TWINS = 0.002  # of the pipe length, on assets that coincide; less comes from lines that meet at a joint
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,7 @@ def match_by_geometry(
 ) -> Matching:
     """`shapes` are in the model's coordinates, and `scale` is the metres in a unit of x and of y."""
     pipes = Lines([network.path(link) * scale for link in network.pipes], np.inf)
-    parts = Lines([part * scale for shape in shapes for part in shape], max(tolerance, 2.0))
+    parts = Lines([part * scale for shape in shapes for part in shape], max(tolerance, SHORT_STEP))
     owner = np.repeat(np.arange(len(shapes)), [len(shape) for shape in shapes])
     asset_lengths = np.bincount(owner, parts.lengths, len(shapes))
     found = overlaps(pipes, parts, tolerance, progress)
@@ -95,9 +98,9 @@ def match_by_geometry(
     of_pipe = np.bincount(pair, found.own_length) / pipes.lengths[pipe]
     of_asset = np.minimum(np.bincount(pair, found.length) / asset_lengths[asset], 1.0)
     warnings = []
-    if (shift := np.hypot(*found.shift)) >= 0.5:
+    if (shift := np.hypot(*found.shift)) >= _NOTABLE_SHIFT:
         warnings.append(f"The assets lie about {shift:.1f} m to one side of the model, which was allowed for.")
-    if (shared := (found.length - found.own_length).sum()) > 0.002 * pipes.lengths.sum():
+    if (shared := (found.length - found.own_length).sum()) > _NOTABLE_TWINS * pipes.lengths.sum():
         warnings.append(
             f"About {length_text(shared)} of assets are drawn on top of others, and share their pipes. "
             "An id field would tell them apart."

@@ -10,12 +10,19 @@ from ..progress import Progress
 from .lines import Lines, Near, counting, least_of_each
 
 _SPACING = 1.0  # m between samples, unless that would make too many
-_MOST_SAMPLES = 1_000_000
-_FEWEST_SAMPLES = 5  # on one pipe
-_LEAST_COSINE = 0.6  # of the angle between a pipe and its asset
+_MOST_SAMPLES = 1_000_000  # which bounds the memory
+_FEWEST_SAMPLES = 5  # on one pipe, so that a short one is not decided by a single point
+_LEAST_COSINE = 0.6  # of the angle between a pipe and its asset, 53 degrees; a side street or service is steeper
 _OVERSHOOT = 0.3  # of the tolerance, by which a pipe may run on past its asset's end
 _SAME = 0.02  # m; lines so close are drawn on top of each other
 _SLIVER = 0.3  # of the pipe and of the line: a short overlap below both comes from their ends being out of step
+
+# Finding the shift between the maps
+_SHIFT_SAMPLES, _FEWEST_PAIRS = 4000, 20  # about so many are used, and with fewer pairs none is sought
+_SHIFT_ROUNDS, _SETTLED = 15, 0.005  # at most, or until it changes by less than this many metres
+_DRAWING_ERROR = 0.05  # m added to the median distance, so that exact copies do not divide by zero
+_RIDGE = 1e-3  # for each pair; it holds the shift still along a single straight main, where nothing decides it
+_FARTHEST_SHIFT = 2.0  # tolerances; a larger one has slid on to the next street
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +44,7 @@ def overlaps(pipes: Lines, lines: Lines, tolerance: float, progress: Progress) -
     size = pipes.lengths[pipe] / counts[pipe]
     points, heading = pipes.at(pipe, (counting(counts) + 0.5) * size)
     progress(0.1, "Aligning the maps")
-    every = max(len(points) // 4000, 1)
+    every = max(len(points) // _SHIFT_SAMPLES, 1)
     shift = _shift(lines, points[::every], heading[::every], tolerance)
 
     progress(0.3, "Matching pipes to assets")
@@ -56,7 +63,10 @@ def overlaps(pipes: Lines, lines: Lines, tolerance: float, progress: Progress) -
 
 
 def _fits(lines: Lines, points: np.ndarray, heading: np.ndarray, tolerance: float) -> tuple[Near, np.ndarray]:
-    """The lines that each point could lie on, and the cost of each in metres."""
+    """The lines that each point could lie on, and the cost of each in metres.
+
+    cost = distance + overshoot beyond the line's end + tolerance * (1 - |cos(angle)|)
+    """
     near = lines.near(points, tolerance)
     cosine = np.abs(np.einsum("pi,pi->p", heading[near.point], near.direction))
     beyond = np.maximum(np.maximum(-near.along, near.along - lines.lengths[near.line]), 0.0)
@@ -65,25 +75,29 @@ def _fits(lines: Lines, points: np.ndarray, heading: np.ndarray, tolerance: floa
 
 
 def _wins(point: np.ndarray, cost: np.ndarray) -> np.ndarray:
+    """A mask of the pairs that have their point's least cost, or as good as."""
     least, best = np.zeros(point.max(initial=0) + 1), least_of_each(point, cost)
     least[point[best]] = cost[best]
     return cost <= least[point] + _SAME
 
 
 def _shift(lines: Lines, points: np.ndarray, heading: np.ndarray, tolerance: float) -> np.ndarray:
-    """The one offset, such as a datum's, that best lays the points on the lines: robust point-to-line ICP."""
+    """The one offset (2,), such as a datum's, that best lays the points on the lines: robust point-to-line ICP.
+
+    Each round solves (sum w n n' + ridge) step = sum w n d, where d is a point's distance along its line's normal n,
+    and w = 1 / (1 + (d / median |d|)^2) is a Cauchy weight.
+    """
     shift = np.zeros(2)
-    for _ in range(15):
+    for _ in range(_SHIFT_ROUNDS):
         near, cost = _fits(lines, points + shift, heading, tolerance)
-        if len(cost) < 20:
+        if len(cost) < _FEWEST_PAIRS:
             break
         near = near[least_of_each(near.point, cost)]
         normal = near.direction[:, ::-1] * [1, -1]
         across = np.einsum("pi,pi->p", near.offset, normal)
-        weighted = normal.T / (1 + (across / (np.median(np.abs(across)) + 0.05)) ** 2)
-        # The ridge holds the shift still along a single straight main, where nothing decides it.
-        step = np.linalg.solve(weighted @ normal + 1e-3 * len(across) * np.eye(2), weighted @ across)
+        weighted = normal.T / (1 + (across / (np.median(np.abs(across)) + _DRAWING_ERROR)) ** 2)
+        step = np.linalg.solve(weighted @ normal + _RIDGE * len(across) * np.eye(2), weighted @ across)
         shift += step
-        if np.hypot(*step) < 0.005:
+        if np.hypot(*step) < _SETTLED:
             break
-    return shift if np.hypot(*shift) <= 2 * tolerance else np.zeros(2)
+    return shift if np.hypot(*shift) <= _FARTHEST_SHIFT * tolerance else np.zeros(2)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from enum import Enum
 from pathlib import Path
 
 import numpy as np
@@ -20,41 +21,58 @@ from ..sensors.user_tables import read_table
 from .matching import Matching, MatchOptions
 
 _OLDEST = 1750  # registers write 0, 1 or 9999 for a year that they do not know
-_YOUTH = 10  # years added to an age, since new pipes leak too
+_YOUTH = 10  # years added to an age, since new pipes leak too; an assumption, not a fitted rate
+_LOOKS_LIKE_A_YEAR = 1850  # a median from here to the present is no age or count
+
+
+class Meaning(str, Enum):
+    """What an asset's value is."""
+
+    RISK = "risk"
+    AGE = "age"
+    YEAR = "year"
+    BURSTS = "bursts"
 
 
 @dataclass(frozen=True)
 class PriorOptions(MatchOptions):
     meaning: str = option(
         str,
-        "risk",
+        Meaning.RISK.value,
         "The values are",
         "risk: relative risk per metre. age: years in the ground. year: the year or date of laying. "
         "bursts: the number of past bursts.",
-        choices=("risk", "age", "year", "bursts"),
+        choices=tuple(meaning.value for meaning in Meaning),
     )
 
 
 def asset_risks(values: np.ndarray, lengths: np.ndarray, meaning: str) -> np.ndarray:
-    """Relative risk per metre from each asset's value, where NaN is unknown. `lengths` are metres."""
+    """Relative risk per metre from each asset's value, where NaN is unknown. `lengths` are metres.
+
+        from an age    age + _YOUTH
+        from bursts    (bursts + 1) / (bursts expected on that length at the network's rate + 1)
+
+    The second is the posterior mean of a Poisson rate under a gamma prior worth one burst. It draws the rate of a short
+    asset to that of the network, which is 1.
+    """
     this_year = date.today().year
-    if meaning == "year":
+    if meaning == Meaning.YEAR:
         values = np.where((values >= _OLDEST) & (values <= this_year + 1), np.maximum(this_year - values, 0), np.nan)
     known = np.isfinite(values)
     if not known.any():
-        raise InputError(f"No asset has a usable {'year' if meaning == 'year' else 'value'}.")
+        raise InputError(f"No asset has a usable {'year' if meaning == Meaning.YEAR else 'value'}.")
     if values[known].min() < 0:
         raise InputError(f"The values must be zero or more, but one is {values[known].min():g}.")
-    if meaning != "year" and 1850 < np.median(values[known]) <= this_year and values[known].max() <= this_year:
+    look_like_years = np.median(values[known]) > _LOOKS_LIKE_A_YEAR and values[known].max() <= this_year
+    if meaning != Meaning.YEAR and look_like_years:
         raise InputError(
             "The values look like years, and would put the newest pipes first. Set their meaning to 'year'."
         )
-    if meaning in ("age", "year"):
+    if meaning in (Meaning.AGE, Meaning.YEAR):
         return values + _YOUTH
     if not values[known].any():
         raise InputError("Every asset's value is zero, which favours no pipe.")
-    if meaning == "bursts":
-        # A gamma prior worth one burst draws the rate of a short asset to that of the network, which is 1.
+    if meaning == Meaning.BURSTS:
         return (values + 1) / (lengths * values[known].sum() / max(lengths[known].sum(), 1e-9) + 1)
     return values
 

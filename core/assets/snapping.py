@@ -13,9 +13,10 @@ from ..options import Options, option
 from ..sensors.readings import Kind
 from ..sensors.spec import DataSpec, SensorRow
 from ..sensors.spec_files import read_sensor_table
-from .lines import Lines, least_of_each
+from .lines import SHORT_STEP, Lines, least_of_each
 
-_ODD_HEIGHT = 10.0  # m between a logger and its node
+_ODD_HEIGHT = 10.0  # m between a logger and its node; more than any chamber's depth
+_LISTED = 8  # names in a warning
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def snap(network: Network, points: np.ndarray, scale: np.ndarray, reach: float) 
 
     It is the nearer end of the nearest pipe: the nearest node may be in the next street, or in another pressure zone.
     """
-    lines = Lines([network.path(link) * scale for link in network.pipes], max(reach, 2.0))
+    lines = Lines([network.path(link) * scale for link in network.pipes], max(reach, SHORT_STEP))
     placed = np.flatnonzero(np.isfinite(points).all(axis=1))
     near = lines.near(points[placed] * scale, reach).nearest()
     ends = np.column_stack([network.start, network.end])[network.pipes[near.line]]
@@ -59,7 +60,7 @@ def snap_to_links(network: Network, points: np.ndarray, scale: np.ndarray, reach
     """Each point's nearest pipe or valve, or -1."""
     links = np.flatnonzero(network.link_kind != LinkKind.PUMP)
     placed, found = np.flatnonzero(np.isfinite(points).all(axis=1)), np.full(len(points), -1)
-    lines = Lines([network.path(link) * scale for link in links], max(reach, 2.0))
+    lines = Lines([network.path(link) * scale for link in links], max(reach, SHORT_STEP))
     near = lines.near(points[placed] * scale, reach).nearest()
     if not len(near.point):
         raise _out_of_reach(reach)
@@ -89,13 +90,12 @@ def snap_loggers(
     nodes, distances = snap(network, points, scale, reach)
     kept = np.isin(np.arange(len(nodes)), nearest_to_each(nodes, distances))
     heights = np.where(kept, np.nan_to_num(elevations - network.elevation[nodes]), 0.0).round(3)
-    doubts = {
+    lacks_elevation = np.isnan(elevations) & np.isfinite(elevations).any()
+    warnings = {
         f"Left out, as no pipe is within {reach:g} m": nodes < 0,
         "Left out, as a nearer logger has the same junction": (nodes >= 0) & ~kept,
         f"Over {_ODD_HEIGHT:g} m above or below the junction; check the unit and datum": np.abs(heights) > _ODD_HEIGHT,
-        "Taken as level with the junction, for want of an elevation": kept
-        & np.isnan(elevations)
-        & np.isfinite(elevations).any(),
+        "Taken as level with the junction, for want of an elevation": kept & lacks_elevation,
     }
     rows = (
         SensorRow(name, network.node_ids[node] if keep else "", Kind.PRESSURE, height_m=height)
@@ -104,7 +104,7 @@ def snap_loggers(
     return SnappedLoggers(
         tuple(rows),
         tuple(round(distance, 1) if keep else None for distance, keep in zip(distances.tolist(), kept)),
-        tuple(f"{doubt}: {_listed(names, which)}." for doubt, which in doubts.items() if which.any()),
+        tuple(f"{warning}: {_listed(names, which)}." for warning, which in warnings.items() if which.any()),
     )
 
 
@@ -121,4 +121,4 @@ def with_loggers(spec: DataSpec, loggers: SnappedLoggers) -> DataSpec:
 
 def _listed(names: Sequence[str], which: np.ndarray) -> str:
     chosen = [names[index] for index in np.flatnonzero(which)]
-    return ", ".join(chosen[:8]) + (f" and {len(chosen) - 8} more" if chosen[8:] else "")
+    return ", ".join(chosen[:_LISTED]) + (f" and {len(chosen) - _LISTED} more" if chosen[_LISTED:] else "")

@@ -10,7 +10,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
-from .lines import Lines, least_of_each, path_length
+from .lines import LONG_STEP, Lines, least_of_each, path_length
+
+_STUB = 4.0  # tolerances; a line no longer, with both ends in one node, is a slip of the drawing and no ring
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,7 @@ def join(paths: Sequence[np.ndarray], points: np.ndarray, tolerance: float) -> T
     node_of_spot = _cluster(spots, tolerance)
     xy = spots[np.unique(node_of_spot, return_index=True)[1]]
     tips = node_of_spot[len(points) :].reshape(-1, 2)
-    lines = Lines(paths, max(10.0, tolerance))
+    lines = Lines(paths, max(LONG_STEP, tolerance))
     near = lines.near(spots, tolerance)
     near = near[(node_of_spot[near.point][:, None] != tips[near.line]).all(axis=1)]
     near = near[least_of_each(near.line.astype(np.int64) * len(xy) + node_of_spot[near.point], near.distance)]
@@ -48,7 +50,7 @@ def join(paths: Sequence[np.ndarray], points: np.ndarray, tolerance: float) -> T
         cuts = slice(first[line], first[line + 1])
         nodes = [tips[line, 0], *node_of_spot[near.point[cuts]], tips[line, 1]]
         marks = [0.0, *np.clip(near.along[cuts], 0.0, length), length]
-        if nodes[0] == nodes[1] and length <= 4 * tolerance:  # a stub within one node
+        if nodes[0] == nodes[1] and length <= _STUB * tolerance:
             continue
         if nodes[0] == nodes[1]:  # a ring: EPANET wants two different ends
             places.append(lines.at(np.array([line]), np.array([length / 2]))[0][0])
@@ -70,6 +72,7 @@ def join(paths: Sequence[np.ndarray], points: np.ndarray, tolerance: float) -> T
 
 
 def _cluster(spots: np.ndarray, tolerance: float) -> np.ndarray:
+    """A label for each spot, shared by those that a chain of gaps within `tolerance` connects."""
     pairs = cKDTree(spots).query_pairs(tolerance, output_type="ndarray")
     graph = sparse.coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(spots),) * 2)
     return csgraph.connected_components(graph, directed=False)[1].astype(np.int64)

@@ -15,9 +15,8 @@ from ..sensors.readings import Kind
 from ..sensors.spec import DataFile, DataSpec
 from ..units import FLOW_UNITS
 
-_Node = tuple[
-    str, float, float, float, float
-]  # id, x, y, elevation (m), demand (L/s); a source's elevation is its head
+# id, x, y, elevation (m), demand (L/s); a source's elevation is its head
+_Node = tuple[str, float, float, float, float]
 _Pipe = tuple[str, str, str, float]  # id, start, end, diameter (mm)
 
 _WEST, _SOUTH = 500_000.0, 5_200_000.0  # of the map
@@ -96,7 +95,7 @@ def generated_pipeline(branches: int, seed: int = 0, inlets: int = 1, size: floa
         flow[parents[branch]] += flow[branch + 1]
     diameter = np.sqrt(np.maximum(np.abs(flow[1:]), 0.2 * demand.max()) / 1e3 / generator.uniform(0.7, 1.1, branches))
     head = np.full(len(xy), 160.0)
-    for branch, parent in enumerate(parents):  # roughly, which is enough to give the other inlets a fitting head
+    for branch, parent in enumerate(parents):  # by Darcy-Weisbach, roughly, to give the other inlets a fitting head
         speed = flow[branch + 1] / 1e3 / (np.pi / 4 * diameter[branch] ** 2)
         length = np.linalg.norm(xy[branch + 1] - xy[parent])
         head[branch + 1] = head[parent] - 0.018 * length / diameter[branch] * speed * abs(speed) / 19.6

@@ -27,7 +27,11 @@ from .staff import Staff
 
 MONDAY = datetime(2024, 3, 4)
 _REPORT_START = 6  # EPANET's code
-_FRESH_FLOWS = 10
+_FRESH_FLOWS = 10  # EPANET's flag to start from new flows, and save no results
+_ACCURACY = 1e-5  # of the flows; EPANET's usual 1e-3 would hide a small leak's effect
+_EXTRA_TRIALS = 10.0  # with statuses held, after which a run goes on though unbalanced
+_ROOT_PRESSURE = 7.0  # the root of a usual 50 m, for a first guess at an emitter's coefficient
+_SIZING_ROUNDS, _SIZED = 20, 0.01  # at most, or until a leak's flow is within this share of the one wanted
 _WRITTEN_UNITS = {Kind.PRESSURE: "m", Kind.FLOW: "m3/h", Kind.LEVEL: "m", Kind.DEMAND: "m3/h"}
 
 
@@ -55,11 +59,11 @@ class Imperfections:
 
     model_error: float = 0.0  # each diameter, length, roughness and base demand is off by up to this share
     closed_pipes: tuple[str, ...] = ()  # shut without the model knowing
-    demand_noise: float = 0.0  # relative deviation of each junction's first demand category, new at each reading
-    daily_demand_noise: float = 0.0  # relative deviation of all demand together, new each day
-    pressure_noise: float = 0.0  # m, deviation of each pressure and level reading
-    pressure_offset: float = 0.0  # m, deviation of each pressure logger's fixed error
-    flow_noise: float = 0.0  # relative deviation of each flow and demand reading
+    demand_noise: float = 0.0  # relative sd of each junction's first demand category, new at each reading
+    daily_demand_noise: float = 0.0  # relative sd of all demand together, new each day
+    pressure_noise: float = 0.0  # m, sd of each pressure and level reading
+    pressure_offset: float = 0.0  # m, sd of each pressure logger's fixed error
+    flow_noise: float = 0.0  # relative sd of each flow and demand reading
 
 
 EXACT = Imperfections()
@@ -99,8 +103,8 @@ def simulate(
         _disturb(project, network, imperfections, model_random)
         holes = _split_pipes(project, network, leaks)
         read = _Loggers(project, network, sensors, len(leaks))
-        project.call("setoption", Setting.ACCURACY, 1e-5)
-        project.call("setoption", Setting.UNBALANCED, 10.0)
+        project.call("setoption", Setting.ACCURACY, _ACCURACY)
+        project.call("setoption", Setting.UNBALANCED, _EXTRA_TRIALS)
         full = np.array([_emitter(project, network, leak, hole) for leak, hole in zip(leaks, holes)])
         demands = project.values("node", Node.BASE_DEMAND)[network.junctions]
         multiplier = project.get("option", Setting.DEMAND_MULTIPLIER)
@@ -237,14 +241,14 @@ def _ground(network: Network, link: int, position: float) -> float:
 def _emitter(project: Project, network: Network, leak: SimulatedLeak, hole: int) -> float:
     """The emitter coefficient that loses the leak's flow on average over the first day, found by running that day."""
     wanted = leak.flow / FLOW_UNITS[network.flow_unit]
-    coefficient, own_step = wanted / 7, project.time(Time.HYDRAULIC_STEP)
-    for _ in range(20 if wanted else 0):
+    coefficient, own_step = wanted / _ROOT_PRESSURE, project.time(Time.HYDRAULIC_STEP)
+    for _ in range(_SIZING_ROUNDS if wanted else 0):
         project.call("setnodevalue", hole + 1, Node.EMITTER, coefficient)
         lost = np.mean([project.get("nodevalue", hole + 1, Node.DEMAND) for _ in _solutions(project, 24, int(HOUR))])
         if lost <= 0:
             raise InputError(f"Pipe '{leak.pipe}' has no pressure to leak with.")
         coefficient *= float(wanted / lost)
-        if abs(lost / wanted - 1) < 0.01:
+        if abs(lost / wanted - 1) < _SIZED:
             break
     project.call("setnodevalue", hole + 1, Node.EMITTER, 0.0)
     project.call("settimeparam", Time.HYDRAULIC_STEP, c_long(own_step))
@@ -264,9 +268,9 @@ def _logged(
     )
 
 
-def _factors(generator: np.random.Generator, deviation: float, count: int) -> np.ndarray:
-    """Positive factors with a mean of one."""
-    return generator.lognormal(-(deviation**2) / 2, deviation, count)
+def _factors(generator: np.random.Generator, sd: float, count: int) -> np.ndarray:
+    """Log-normal factors with a mean of one: exp(N(-sd^2 / 2, sd^2))."""
+    return generator.lognormal(-(sd**2) / 2, sd, count)
 
 
 def _node_number(network: Network, node: int, added_nodes: int) -> int:

@@ -15,6 +15,7 @@ from ..sensors.readings import Action, LogEntry
 from ..units import FLOW_UNITS, HEAD_UNITS
 
 _PRESSURE_DRIVEN = 1  # EPANET's code
+_DEMAND_LAW = 0.0, 0.5, 0.5  # least and required pressure, and exponent: whoever has any pressure draws in full
 _STEADY = b"~steady"
 _REGULATING = (LinkKind.PRV, LinkKind.PSV, LinkKind.PBV, LinkKind.FCV, LinkKind.TCV)
 
@@ -32,7 +33,7 @@ class Staff:
                 raise InputError(f"{cause}.")
         if entries and not project.get("demandmodel", returns=(c_int, *[c_double] * 3))[0]:
             # EPANET would otherwise force the demand of a part that is cut off through the shut valve.
-            project.call("setdemandmodel", _PRESSURE_DRIVEN, 0.0, 0.5, 0.5)
+            project.call("setdemandmodel", _PRESSURE_DRIVEN, *_DEMAND_LAW)
         if hydrants := sorted({entry.element for entry in entries if entry.action is Action.DRAW}):
             project.call("addpattern", _STEADY)
             for hydrant in hydrants:

@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 
 _BLOCK = 105.0  # m between crossings
 _REACH = 12  # blocks from the centre that are considered
-_HILLS = ((920.0, 1120.0, 400.0, 54.0), (-650.0, 520.0, 380.0, 16.0), (250.0, -700.0, 450.0, 9.0))  # x, y, spread, rise
+_HILLS = ((920.0, 1120.0, 400.0, 54.0), (-650.0, 520.0, 380.0, 16.0), (250.0, -700.0, 450.0, 9.0))  # x, y, width, rise
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,7 @@ _WORLD = Imperfections(
     pressure_offset=0.15,
     flow_noise=0.005,
 )
-# Shares of a day's use, as (hour, spread in hours, height) above a steady night flow.
+# Shares of a day's use, as (hour, width in hours, height) above a steady night flow.
 _HOMES_WEEKDAY = ((7.3, 1.3, 1.5), (13.0, 3.5, 0.8), (19.3, 2.0, 1.15))
 _HOMES_WEEKEND = ((9.5, 1.8, 1.35), (14.0, 3.0, 0.8), (19.3, 2.0, 1.05))
 _TRADE_WEEKDAY = ((10.0, 2.2, 1.6), (15.0, 2.2, 1.5))
@@ -58,7 +58,7 @@ def write_example(folder: str | Path, progress: Progress = silent) -> Example:
     network = read_network(model)
     middles = (network.xy[network.start] + network.xy[network.end]) / 2 - _CENTRE
     pipe = network.link_ids[np.hypot(*(middles - _LEAK_NEAR).T).argmin()]
-    sensors = sensors_at(pressure=_spread_loggers(network), flow=["Trunk", "Riser"], level=["Hilltop"])
+    sensors = sensors_at(pressure=_logger_places(network), flow=["Trunk", "Riser"], level=["Hilltop"])
     leak = SimulatedLeak(pipe, LEAK_FLOW, start=_BASELINE_DAYS * DAY)
     duration = (_BASELINE_DAYS + _LEAK_DAYS) * DAY
     readings = simulate(network, sensors, duration, [leak], _WORLD, step=HOUR / 4, progress=progress)
@@ -129,7 +129,7 @@ def _week(name: str, weekday: tuple[tuple[float, ...], ...], weekend: tuple[tupl
     hours = np.arange(48) / 2
     days = [
         sum(
-            (height * np.exp(-(((hours - hour) / spread) ** 2) / 2) for hour, spread, height in peaks),
+            (height * np.exp(-(((hours - hour) / width) ** 2) / 2) for hour, width, height in peaks),
             np.full(48, 0.25),
         )
         for peaks in [weekday] * 5 + [weekend] * 2
@@ -143,7 +143,7 @@ def _point(name: str, xy: np.ndarray) -> str:
     return f"{name} {x:.1f} {y:.1f}"
 
 
-def _spread_loggers(network: Network) -> list[str]:
+def _logger_places(network: Network) -> list[str]:
     """Each logger goes on the crossing farthest, along the pipes, from the inlet and the loggers before it."""
     distances = Distances(network)
     crossings = np.flatnonzero(np.bincount(np.concatenate([network.start, network.end])) >= 3)
