@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..inference.search_area import pipe_ids
+from ..network.graph import SHORTEST_PIPE
 from ..network.model import Network
 from ..options import Options, option
 from ..progress import Progress, silent
@@ -118,9 +119,9 @@ def match_by_id(network: Network, ids: Sequence[str], shapes: Sequence[Shape], s
         raise InputError(f"The id field names no pipe: it {example}, where the model has '{next(iter(position))}'.")
     pipe, asset = np.array(pairs).T
     asset_lengths = np.array([sum(path_length(part * scale) for part in shape) for shape in shapes], dtype=float)
-    length = np.maximum(network.length[network.pipes][pipe], 1e-3)
+    length = np.maximum(network.length[network.pipes][pipe], SHORTEST_PIPE)
     of_asset = length / np.bincount(asset, length)[asset]
-    claimed = np.maximum(asset_lengths[asset], 1e-3) * of_asset
+    claimed = np.maximum(asset_lengths[asset], SHORTEST_PIPE) * of_asset
     of_pipe = claimed / np.bincount(pipe, claimed)[pipe]
     far = sum(_gap(network.path(network.pipes[p]), shapes[a], scale) > _ELSEWHERE for p, a in pairs)
     warning = (

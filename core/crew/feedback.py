@@ -13,6 +13,7 @@ import numpy as np
 from ..errors import InputError
 from ..inference.search_area import CONFIDENCE, conclusion, least_area, pipe_ids, ranked, ranked_junctions
 from ..inputs import Model
+from ..network.graph import SHORTEST_PIPE
 from ..network.model import Network
 from ..options import checked_options
 from ..record import with_tables
@@ -160,7 +161,7 @@ def _explained_by_finds(network: Network, weights: list[np.ndarray], found: Sequ
 
     links, support = [network.link_index[pipe] for pipe in found], []
     for weight in weights:
-        density = weight / max(weight.sum(), 1e-300) / np.maximum(network.length, 1e-3)
+        density = weight / max(weight.sum(), 1e-300) / np.maximum(network.length, SHORTEST_PIPE)
         order = np.argsort(-density)
         at_edge = density[order[np.searchsorted(np.cumsum(weight[order]), _EXPECTED * weight.sum())]]
         least = max(at_edge, _UNRELATED / network.length.sum())

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..inference.search_area import CONFIDENCE
 from ..inputs import Model
+from ..network.graph import SHORTEST_PIPE
 from ..network.model import Network
 from ..progress import Progress, silent, span
 from ..result import Result
@@ -96,7 +97,7 @@ class _Planner:
     hotspots_so_far: int = 0
 
     def best_first(self, posterior: LeakPosterior, links: list[int]) -> list[int]:
-        return sorted(links, key=lambda link: -posterior.weight[link] / max(np.ptp(self._stretch(link)), 1e-3))
+        return sorted(links, key=lambda link: -posterior.weight[link] / max(np.ptp(self._stretch(link)), SHORTEST_PIPE))
 
     def hotspots(
         self, leak: int, posterior: LeakPosterior, links: list[int], progress: Progress
@@ -110,7 +111,9 @@ class _Planner:
         length = stretch[:, 1] - stretch[:, 0]
         inset = np.column_stack([stretch[:, 0], network.length[links] - stretch[:, 1]]).ravel()  # node to stretch
         metres = self.streets.between(nodes, span(progress, 0.0, 0.4)) + inset + inset[:, None]
-        route = best_route(Search(weight, np.maximum(length, 1e-3), WALKING * metres), span(progress, 0.4, 1.0))
+        route = best_route(
+            Search(weight, np.maximum(length, SHORTEST_PIPE), WALKING * metres), span(progress, 0.4, 1.0)
+        )
         pipes = route // 2
         lines = [self._line(links[entry // 2])[:: -1 if entry % 2 else 1] for entry in route]
         priority = 1 + np.searchsorted(_PRIORITIES, (np.cumsum(weight) - weight) / max(weight.sum(), 1e-300))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..network.graph import Distances
+from ..network.graph import SHORTEST_PIPE, Distances
 from ..network.model import Network
 from ..result import Leak, Result
 
@@ -83,5 +83,5 @@ def _by_rank(network: Network, area: list[int], scores: dict[str, float]) -> np.
     """Scores have no common scale, so only their order counts: weight per metre falls geometrically with rank."""
     ranked = sorted(area, key=lambda link: -scores.get(network.link_ids[link], -math.inf))
     weight = np.zeros(len(network.link_ids))
-    weight[ranked] = np.maximum(network.length[ranked], 1e-3) * np.geomspace(_BEST_OVER_LAST, 1, len(ranked))
+    weight[ranked] = np.maximum(network.length[ranked], SHORTEST_PIPE) * np.geomspace(_BEST_OVER_LAST, 1, len(ranked))
     return weight / weight.sum()

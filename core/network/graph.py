@@ -8,6 +8,7 @@ from scipy.sparse import csgraph
 
 from .model import LinkKind, Network
 
+SHORTEST_PIPE = 1e-3  # m that a pipe counts for at least, wherever its length weighs or divides
 ONE_WAY = (LinkKind.CHECK_PIPE, LinkKind.PUMP, LinkKind.PRV, LinkKind.PSV)  # no water passes from end to start
 
 

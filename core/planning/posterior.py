@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..inference.search_area import CONFIDENCE
+from ..network.graph import SHORTEST_PIPE
 
 # Sample sizes, which trade the forecast's precision for its time.
 _PIPES = 200  # that stand for all the others
@@ -19,7 +20,7 @@ class SampledPosterior:
     """
 
     def __init__(self, weight: np.ndarray, lengths: np.ndarray) -> None:
-        self.probability, self.lengths = weight / weight.sum(), np.maximum(lengths, 1e-3)
+        self.probability, self.lengths = weight / weight.sum(), np.maximum(lengths, SHORTEST_PIPE)
         # A likely pipe always stands for itself, and an unlikely one for many.
         wanted = np.sqrt(self.probability * self.lengths)
         chance = 1.0 * (wanted > 0) if np.count_nonzero(wanted) <= _PIPES else _PIPES * wanted / wanted.sum()

@@ -18,7 +18,7 @@ _DECISIVE, _DECISIVE_SHARE = 2.0, 0.2  # the least fall, and share of the misfit
 _WORSENED = 1.3  # times the misfit of the steps before, plus _DECISIVE, from which other commands are tried
 _NO_SOLUTION = 10.0  # for a sensor that was read and that the model cannot give; as a residual of 150 tolerances
 
-# Fitting a day cycle to pressures. It is only the start from which the inference fits its own.
+# Fitting a day cycle to pressures. These too are working values; the inference allows for what they leave.
 _RESIDUAL_SD = 0.2  # tolerances, about the sensor's offset
 _OFFSET_SD = 2.0  # tolerances, of a logger; wide, so that only the shape of its day counts
 _MULTIPLIER_SD = 0.5  # of a log multiplier; night and peak use lie within two of these of the mean

@@ -60,6 +60,19 @@ def test_lengths_are_shared_and_the_unmatched_reported(recut):
     assert recut.summary.startswith("75% ")
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_shares_are_the_overlaps_of_the_intervals_whatever_the_shift(street, seed):
+    random = np.random.default_rng(seed)
+    cuts, shift = np.array([0, *(random.uniform(20, 80, 3) + np.arange(3) * 100), 300]), random.uniform(3, 5, 2)
+    lines = [[(a, 0), (b, 0)] for a, b in zip(cuts, cuts[1:])] + [[(200, 0), (200, 100)]]
+    found = shares(match_by_geometry(street, shapes(*(np.array(lines) + shift)), METRES, 10))
+    expected = {("side", 4): 1.0}
+    for pipe, asset in np.ndindex(3, 4):
+        if (metres := min(cuts[asset + 1], 100 * pipe + 100) - max(cuts[asset], 100 * pipe)) > 0:
+            expected[str(pipe + 1), asset] = metres / 100
+    assert found == pytest.approx(expected, abs=0.011)
+
+
 def test_a_missing_asset_is_not_made_up_from_its_neighbours(street):
     matching = match_by_geometry(street, shapes([(0, 0), (100, 0)], [(200, 0), (300, 0)]), METRES, 10)
     assert set(shares(matching)) == {("1", 0), ("3", 1)}

@@ -1,6 +1,7 @@
 import dataclasses
 import json
 
+import numpy as np
 import pytest
 
 from leaklocator.cli import main
@@ -8,6 +9,7 @@ from leaklocator.core.crew.feedback import apply_feedback
 from leaklocator.core.crew.planning import plan_search
 from leaklocator.core.crew.source import pipes_in
 from leaklocator.core.errors import InputError
+from leaklocator.core.network.reader import parse_network
 from leaklocator.core.result import Leak, Result, Verdict
 from leaklocator.core.result_files import read_result
 
@@ -24,6 +26,23 @@ def test_silence_follows_bayes_rule(town):
     second = apply_feedback(first, clear="P10", model=town, miss=0.2, doubt=0)
     assert second.leaks[0].pipe_probability["P10"] == pytest.approx(0.024 / 0.424)
     assert "P10" not in second.search_area
+
+
+def test_the_models_share_of_the_chance_fades_along_the_main_before_the_update():
+    rows = ["[JUNCTIONS]", *(f"J{n} 0 1" for n in range(1, 6)), "[RESERVOIRS]", "J0 50", "[PIPES]"]
+    rows += [*(f"P{n} J{n} J{n + 1} 100 100 120" for n in range(5)), "[OPTIONS]", "Units CMH", "[END]"]
+    near = np.exp(-np.array([0, 0, 100, 200, 300]) / 300)
+    expected = (0.7 * np.eye(5)[0] + 0.3 * near / near.sum()) * [0.2, 1, 0.2, 1, 1]
+    model = parse_network("\n".join(rows).encode())
+    leak = apply_feedback(one_leak({"P0": 1.0}), clear=["P0", "P2"], model=model, miss=0.2, doubt=0.3).leaks[0]
+    assert [leak.pipe_probability[f"P{n}"] for n in range(5)] == pytest.approx(expected / expected.sum())
+
+
+def test_two_finds_are_paired_with_two_leaks_in_the_likeliest_way(town):
+    # P10 is the likeliest pipe of both, but only the first leak can be on P11.
+    leaks = one_leak({"P10": 0.6, "P11": 0.4}).leaks + one_leak({"P10": 0.5, "P12": 0.5}).leaks
+    updated = apply_feedback(Result("bayes", Verdict.LEAK, "", leaks), found=["P10", "P11"], model=town, doubt=0)
+    assert [(leak.pipe, leak.search_area) for leak in updated.leaks] == [("P11", ()), ("P10", ())]
 
 
 def test_a_sure_result_that_is_wrong_moves_next_door(town):

@@ -4,7 +4,7 @@ import itertools
 import numpy as np
 import pytest
 
-from leaklocator.core.crew.hotspots import MOST_PIPES, hotspot_name
+from leaklocator.core.crew.hotspots import MOST_PIPES, cut, hotspot_name
 from leaklocator.core.crew.planning import plan_search
 from leaklocator.core.crew.route import Search, _greedy, best_route
 from leaklocator.core.crew.streets import chainage
@@ -97,6 +97,11 @@ def test_another_model_or_a_changed_one_is_refused(result, town):
     with pytest.raises(InputError, match="has changed since"):
         plan_search(changed)
     assert "is not the file" in plan_search(changed, town.source).warnings[0]
+
+
+def test_sheets_are_cut_at_the_gap_and_not_where_the_first_is_full():
+    starts = [*range(0, 400, 100), *range(900, 1500, 100)]  # the fifth pipe would still fit the first sheet
+    assert cut([np.array([[x, 0.0], [x + 100, 0.0]]) for x in starts]) == [slice(0, 4), slice(4, 10)]
 
 
 def test_hotspot_names_go_on_after_z():

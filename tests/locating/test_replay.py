@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 
 from leaklocator.core.example.simulate import EXACT, MONDAY
+from leaklocator.core.network.graph import reachable
 from leaklocator.core.progress import silent
 from leaklocator.core.replay.channels import Channels
+from leaklocator.core.replay.groups import Groups, cluster
 from leaklocator.core.replay.replay import Replay
 from leaklocator.core.replay.steps import model_start
 from leaklocator.core.replay.unmetered import infer_commands, infer_demands
@@ -99,3 +101,119 @@ def test_the_part_of_a_leak_put_at_a_tank_does_not_upset_the_balance(lab):
         assert replay.solve(steps, 1, 0.002 * at_tank).sensors == pytest.approx(
             replay.solve(steps, 1).sensors, abs=1e-4
         )
+
+
+REDUCED = """[JUNCTIONS]
+S 0 0
+[RESERVOIRS]
+R 90
+[PIPES]
+inlet R S 200 200 {roughness}
+[VALVES]
+prv S n0_0 200 PRV SETTING
+"""
+
+
+def with_values(readings, element, change):
+    series = [
+        dataclasses.replace(each, values=change(each.values)) if each.sensor.element == element else each
+        for each in readings.series
+    ]
+    return dataclasses.replace(readings, series=tuple(series))
+
+
+def test_a_step_is_the_mean_of_its_hours_readings_as_a_head(lab):
+    network = lab.village()
+    readings = lab.logged(network, pressure=["n2_5"])
+    with Replay(Channels(network, readings)) as replay:
+        steps = replay.steps([lab.days(0, 2)], MONDAY)
+    pressure, flow = (each.values[:192].reshape(48, 4).mean(axis=1) for each in readings.series)
+    assert steps.values == pytest.approx(np.column_stack([pressure + 7, flow, np.full(48, 60)]))
+    assert steps.weight == pytest.approx(1) and steps.hour.tolist() == 2 * list(range(24))
+
+
+def test_a_zone_consumes_its_inflow_less_its_outflow_and_what_its_tank_stores(lab):
+    # With v6_5 shut, the meter on h3_6 alone feeds three nodes of 1 m3/h each.
+    network = lab.village(BY_LEVEL, cycle="1", extra="[STATUS]\nv6_5 Closed")
+    readings = lab.logged(network, flow=["pump", "h3_6"], level=["T"], world=EXACT)
+    with Replay(Channels(network, readings)) as replay:
+        consumed = replay.zones.inflow(replay.steps([lab.days(0, 1)], MONDAY).values) * 3600
+        main, street, suction = (replay.zones.of_node[network.node_index[node]] for node in ("n0_0", "n6_6", "S"))
+    assert consumed[:, street] == pytest.approx(3, abs=0.01)
+    assert np.nanmedian(consumed[:, main]) == pytest.approx(network.base_demand.sum() * 3600 - 3, rel=0.01)
+    assert np.isnan(consumed[:, suction]).all()  # its reservoir has no meter
+
+
+@pytest.mark.parametrize(("element", "error"), [("pump", 1e-4), ("T", 0.02), ("n3_3", 0.02)])
+def test_the_response_to_a_misreading_is_what_misread_files_give(lab, element, error):
+    network = lab.village(BY_CLOCK)
+    readings = lab.logged(network, flow=["pump"], level=["T"], world=EXACT)
+
+    def first_step(readings):
+        with Replay(Channels(network, readings)) as replay:
+            steps = replay.steps([lab.days(0, 1)], MONDAY)[:1]
+            column = [each and each.sensor.element for each in replay.channels.series].index(element)
+            return replay.residuals(steps)[0], replay.linearise(replay.solve(steps, 0)).misreading[column]
+
+    high, low = (first_step(with_values(readings, element, lambda v, e=e: v + e))[0] for e in (error, -error))
+    assert first_step(readings)[1] == pytest.approx((high - low) / (2 * error), rel=0.02, abs=0.01)
+
+
+def test_a_logger_at_a_valves_outlet_gives_its_setting_and_its_error_moves_all_the_others(lab):
+    model, real = (lab.village(REDUCED.replace("SETTING", setting)) for setting in ("55", "50"))
+    readings = lab.logged(real, world=EXACT, pressure=["n0_0", "n3_3", "n6_6"])
+    with Replay(Channels(model, readings)) as replay:
+        steps = replay.steps([lab.days(0, 1)], MONDAY)
+        assert np.abs(replay.residuals(steps)).max() < 0.002
+        assert replay.linearise(replay.solve(steps, 12)).misreading[0] == pytest.approx([0, -1, -1, 0], abs=1e-3)
+
+
+def test_a_pump_that_ran_against_its_controls_is_inferred_from_the_pressures(lab):
+    model = lab.village(BY_LEVEL.replace("BELOW 1", "BELOW 0.1").replace("ABOVE 3.5", "ABOVE 9"))  # never switches
+    _, steps = head_errors(lab, model, lab.logged(lab.village(BY_CLOCK), flow=[], level=["T"], world=EXACT))
+    free = steps.limits[:, 0] == 0
+    assert ((steps.commands[free, 0] < 0) == np.isin(steps.hour[free], (1, 2, 3))).all()
+
+
+def test_the_day_cycle_of_a_zone_with_no_meter_is_found_from_its_pressures(lab):
+    readings, cycle = (
+        lab.logged(lab.village(), flow=[], world=EXACT),
+        1 - 0.6 * np.cos(np.pi * (np.arange(24) - 3) / 12),
+    )
+    with Replay(Channels(lab.village(cycle="1"), readings)) as replay:
+        steps = replay.steps([lab.days(0, 1)], MONDAY)
+        found = infer_demands(replay, steps, np.ones(24, dtype=bool), fit=True)[:, 0]
+    assert found == pytest.approx(cycle, abs=0.2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_clusters_are_the_planted_ones_and_no_more(seed):
+    random = np.random.default_rng(seed)
+    planted, rotation = random.integers(4, size=200), np.linalg.qr(random.normal(size=(3, 3)))[0]
+    centres = np.array([[-10, -2, 0], [-10, 2, 0], [10, 0, -3], [10, 0, 3]]) @ rotation
+    for noise, count in ((0.1, 4), (0.0, 9)):
+        labels = cluster(centres[planted] + random.normal(0, noise, (200, 3)), np.ones(200), count)
+        assert len(set(labels)) == len(set(zip(labels, planted))) == 4
+
+
+def test_a_groups_mean_is_the_weighted_mean_of_the_steps_that_were_read(lab):
+    network, random = lab.village(BY_LEVEL), np.random.default_rng(0)
+    with Replay(Channels(network, lab.logged(network, flow=["pump"], level=["T"]))) as replay:
+        steps, sensors = replay.steps([lab.days(0, 3)], MONDAY), replay.channels.sensor_count
+    known, labels = random.random((len(steps), sensors)) < 0.7, steps.hour // 8
+    values, trust = np.where(known, random.normal(size=known.shape), np.nan), random.random(len(steps))
+    groups = Groups.of(replay.channels, steps, known, labels).reweighted(trust)
+    masked, weight = np.ma.masked_invalid(values), steps.weight * trust
+    expected = [np.ma.average(masked[labels == each], axis=0, weights=weight[labels == each]) for each in range(3)]
+    assert groups.means(groups.condition_means(values)) == pytest.approx(np.ravel(expected))
+    assert (groups.conditions.commands[groups.condition_of_step] == steps.commands).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_nodes_reached_are_those_that_a_flood_reaches(lab, seed):
+    network, wet = lab.village(), {0, 30}
+    forward, backward = np.random.default_rng(seed).random((2, len(network.link_ids))) < 0.7
+    ways = [*zip(network.start[forward], network.end[forward]), *zip(network.end[backward], network.start[backward])]
+    for _ in network.node_ids:
+        wet |= {head for tail, head in ways if tail in wet}
+    assert set(np.flatnonzero(reachable(network, np.array([0, 30]), forward, backward))) == wet

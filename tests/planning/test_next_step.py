@@ -6,6 +6,7 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 from leaklocator.cli import main
 from leaklocator.core.crew.feedback import apply_feedback
@@ -15,6 +16,7 @@ from leaklocator.core.example.simulate import MONDAY, Imperfections, SimulatedLe
 from leaklocator.core.methods.registry import run_method
 from leaklocator.core.network.model import NodeKind
 from leaklocator.core.network.reader import parse_network
+from leaklocator.core.planning import sectioning
 from leaklocator.core.planning.next_step import with_next_step
 from leaklocator.core.planning.posterior import SampledPosterior
 from leaklocator.core.planning.sectioning import Supply, divide
@@ -84,7 +86,7 @@ def test_a_short_area_is_listened_on_and_no_leak_has_no_step(narrow):
 
 
 @pytest.mark.parametrize("arm", "BD")
-def test_a_logger_is_moved_to_the_far_part_of_the_street_in_doubt(narrow, arm):
+def test_a_logger_is_moved_to_the_far_part_of_the_suspected_street(narrow, arm):
     step = with_next_step(narrow, on(street(arm)), valves={}).next_step
     assert (step.kind, step.logger) == ("logger", "A6") and step.elements[0] in (f"{arm}5", f"{arm}6")
     assert step.expected_m < 0.6 * step.area_m
@@ -136,6 +138,33 @@ def test_in_a_grid_each_step_shuts_its_whole_boundary_and_nothing_more():
             ends = np.sort(sections.of_node[np.array([network.start, network.end])], axis=0)
             assert valves == np.flatnonzero((ends[0] == step) & (ends[1] > step)).tolist()
     assert np.bincount(sections.of_pipe).max() < count / 3
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_first_valve_of_a_tree_is_the_best_of_all(seed, monkeypatch):
+    monkeypatch.setattr(sectioning, "_STEPS", 1)
+    random, count = np.random.default_rng(seed), 11
+    parents = [random.integers(max(node - 3, 0), node) for node in range(1, count)]
+    pipes = [f"p{n} n{parent} n{n} {random.integers(50, 400)} 100 120" for n, parent in enumerate(parents, 1)]
+    network = parse_network(model({f"n{n}": (n, n % 3) for n in range(count)}, pipes).encode())
+    every, feeds = np.ones(count, dtype=bool), network.node_kind != NodeKind.JUNCTION
+    probability = random.dirichlet(np.ones(count))
+    behind = np.eye(count, dtype=bool)  # pipe n leads to node n
+    for node, parent in reversed(list(enumerate(parents, 1))):
+        behind[parent] |= behind[node]
+    left = [sum(probability[part].sum() * network.length[part].sum() for part in (cut, ~cut)) for cut in behind]
+    supply = Supply(network, every, every, feeds, feeds, 1.0 * ~feeds)
+    sections = divide(supply, probability, np.arange(count), np.inf, 0.0)
+    assert sections.valves == [[np.argmin(left)]] and ((sections.of_pipe == 0) == behind[np.argmin(left)]).all()
+
+
+@pytest.mark.parametrize("apart", [1.0, 2.0, 3.0])
+def test_the_share_left_of_two_pipes_is_the_closed_form(apart, monkeypatch):
+    # The log odds of the true pipe are normal, and one pipe is enough once they pass log 9 either way.
+    monkeypatch.setattr("leaklocator.core.planning.posterior._DRAWS", 20_000)
+    decided = ndtr(apart / 2 - np.log(9) / apart) + ndtr(-apart / 2 - np.log(9) / apart)
+    left = SampledPosterior(np.ones(2), np.full(2, 50.0)).share_left(np.array([[0.0], [apart]]))
+    assert left == pytest.approx(1 - decided / 2, abs=0.005)
 
 
 @pytest.mark.parametrize("count", [40, 4000])

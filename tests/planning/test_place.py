@@ -1,9 +1,12 @@
 import csv
+import itertools
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.optimize import nnls
 from scipy.special import ndtr
 
 from leaklocator.cli import main
@@ -12,7 +15,7 @@ from leaklocator.core.example.simulate import SimulatedLeak, sensors_at, simulat
 from leaklocator.core.inference import priors
 from leaklocator.core.network.reader import parse_network
 from leaklocator.core.planning import selection
-from leaklocator.core.planning.confusion import outranks
+from leaklocator.core.planning.confusion import outranks, squared_misses
 from leaklocator.core.planning.layout import meters_named
 from leaklocator.core.planning.place import place
 from leaklocator.core.planning.responses import ModelDay
@@ -138,6 +141,60 @@ def test_scanning_a_candidate_equals_adding_it(network):
     confusion = problem.confusion(candidates, silent)
     added = [problem.scan(confusion, [node], candidates[:0]).searched[0] for node in candidates]
     assert problem.scan(confusion, [], candidates).searched[1:] == pytest.approx(added, rel=1e-3)
+
+
+@pytest.fixture(scope="module")
+def problem(network):
+    day = ModelDay(network, meters_named(network, None))
+    trials = make_trials(day, network.length[network.pipes], 0.003, 0, silent)
+    return selection.Problem(day, trials, 0.003, np.array([], dtype=int), 0.02, None)
+
+
+def test_a_rivals_miss_is_the_residual_of_its_best_size():
+    true, rivals = np.random.default_rng(0).normal(size=(2, 6, 4))
+    expected = [[nnls(rival[:, None], each)[1] ** 2 for rival in rivals] for each in true]
+    assert squared_misses(true, rivals) == pytest.approx(np.array(expected))
+
+
+def test_the_share_searched_is_how_often_a_rival_fits_noisy_readings_better(problem):
+    nodes, random, share = np.array([4, 9]), np.random.default_rng(0), 0.0
+    confusion = problem.confusion(nodes, silent)
+    responses, sensors = confusion.responses, confusion.sensors(np.arange(2))
+    effects = np.column_stack([responses.signatures, responses.excess]) * problem.flow
+    effects = np.column_stack([effects, np.ones(len(effects))])  # the last is the prior on the size
+    for trial, errors in zip(problem.trials, confusion.errors):
+        covariance, friction = np.eye(effects.shape[1]), errors.friction(sensors)
+        covariance[: len(sensors), : len(sensors)] = responses.noise + friction.T @ friction
+        precision, true = np.linalg.inv(covariance), effects[trial.pipe]
+        read = true + random.normal(size=(2000, len(true))) @ np.linalg.cholesky(covariance).T
+        for rival, weight in zip(effects[trial.rivals.pipes], trial.rivals.weight / trial.rivals.weight.sum()):
+            fitted = rival * max(rival @ precision @ true, 0) / (rival @ precision @ rival)
+            own, other = (np.einsum("di,ij,dj->d", read - each, precision, read - each) for each in (true, fitted))
+            share += trial.share * weight * np.mean(np.where(np.isclose(own, other, atol=1e-9), 0.5, other < own))
+    assert problem.scan(confusion, list(nodes), nodes[:0]).searched[0] == pytest.approx(share, abs=0.005)
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_the_places_chosen_are_the_best_of_all_sets(problem, count):
+    allowed = np.array([0, 2, 3, 5, 8, 10, 12, 15])
+    chosen, confusion = selection.choose(problem, allowed, count, silent)
+
+    def searched(nodes):
+        return problem.scan(confusion, list(nodes), allowed[:0]).searched[0]
+
+    assert searched(chosen) == pytest.approx(min(map(searched, itertools.combinations(allowed, count))), rel=1e-4)
+
+
+def test_exchanges_mend_a_greedy_choice():
+    # Node 0 sees most, but nodes 1 and 2 between them see everything.
+    sees = [{2, 3, 4, 5}, {1, 2, 3}, {4, 5, 6}]
+
+    def scan(_, chosen, candidates):
+        seen = set().union(*(sees[node] for node in chosen))
+        return SimpleNamespace(searched=np.array([0, *(-len(seen | sees[node]) for node in candidates)]))
+
+    covering = SimpleNamespace(scan=scan, confusion=lambda *_: None, day=SimpleNamespace(network=None))
+    assert sorted(selection.choose(covering, np.arange(3), 2, silent)[0]) == [1, 2]
 
 
 def test_the_quick_tail_is_the_normal_one():

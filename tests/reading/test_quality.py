@@ -1,3 +1,4 @@
+import itertools
 import json
 from dataclasses import replace
 
@@ -97,6 +98,19 @@ def test_each_fault_is_found_and_removed(network, faultless, index, change, faul
 @pytest.mark.parametrize("burst", [np.s_[:0], np.s_[150:], np.s_[-1:], np.s_[150:152]])
 def test_a_burst_or_a_hydrant_is_no_fault(network, burst):
     assert check_quality(network, simulate(network, burst)) == []
+
+
+def test_a_coarse_logger_is_not_stuck_where_it_repeats_by_chance(network, faultless):
+    coarse = changed(faultless, 1, lambda v: {"values": np.round(v / np.ptp(v) * 3) * np.ptp(v) / 3})
+    assert max(len(list(run)) for _, run in itertools.groupby(coarse.series[1].values)) > 12  # three hours
+    assert check_quality(network, coarse) == []
+
+
+@pytest.mark.parametrize(("missing", "faults"), [(4, []), (5, [Fault.GAP])])
+def test_the_hour_that_clocks_skip_is_no_gap_but_a_reading_more_is(network, faultless, missing, faults):
+    rows = np.s_[40 : 40 + missing]
+    readings = changed(faultless, 1, lambda v: {"values": np.delete(v, rows), "times": np.delete(TIMES, rows)})
+    assert [finding.fault for finding in check_quality(network, readings)] == faults
 
 
 def test_a_pressure_behind_a_reducing_valve_is_not_stuck(model):
