@@ -111,9 +111,8 @@ class _Planner:
         length = stretch[:, 1] - stretch[:, 0]
         inset = np.column_stack([stretch[:, 0], network.length[links] - stretch[:, 1]]).ravel()  # node to stretch
         metres = self.streets.between(nodes, span(progress, 0.0, 0.4)) + inset + inset[:, None]
-        route = best_route(
-            Search(weight, np.maximum(length, SHORTEST_PIPE), WALKING * metres), span(progress, 0.4, 1.0)
-        )
+        search = Search(weight, np.maximum(length, SHORTEST_PIPE), WALKING * metres)
+        route = best_route(search, span(progress, 0.4, 1.0))
         pipes = route // 2
         lines = [self._line(links[entry // 2])[:: -1 if entry % 2 else 1] for entry in route]
         priority = 1 + np.searchsorted(_PRIORITIES, (np.cumsum(weight) - weight) / max(weight.sum(), 1e-300))

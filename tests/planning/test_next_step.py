@@ -140,11 +140,12 @@ def test_in_a_grid_each_step_shuts_its_whole_boundary_and_nothing_more():
     assert np.bincount(sections.of_pipe).max() < count / 3
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_the_first_valve_of_a_tree_is_the_best_of_all(seed, monkeypatch):
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("count", "branching"), [(11, 3), (60, 1)])
+def test_the_first_valve_of_a_tree_is_the_best_of_all(count, branching, seed, monkeypatch):
     monkeypatch.setattr(sectioning, "_STEPS", 1)
-    random, count = np.random.default_rng(seed), 11
-    parents = [random.integers(max(node - 3, 0), node) for node in range(1, count)]
+    random = np.random.default_rng(seed)
+    parents = [random.integers(max(node - branching, 0), node) for node in range(1, count)]
     pipes = [f"p{n} n{parent} n{n} {random.integers(50, 400)} 100 120" for n, parent in enumerate(parents, 1)]
     network = parse_network(model({f"n{n}": (n, n % 3) for n in range(count)}, pipes).encode())
     every, feeds = np.ones(count, dtype=bool), network.node_kind != NodeKind.JUNCTION
