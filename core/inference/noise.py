@@ -97,7 +97,7 @@ def measure_noise(
     autocorrelation = (weighted[1:] * scatter.deviations[:-1])[alike].sum() / max(
         (sizes[1:] + sizes[:-1])[alike].sum() / 2, 1e-30
     )
-    # Variances from few steps favour whichever sensors were quiet by small_sample.
+    # Variances from few steps favour whichever sensors were quiet by luck.
     small_sample = max(1.0, 1 + _SMALL_SAMPLE / freedom.sum() - _SMALL_SAMPLE / _AMPLE_STEPS)
     return Noise(
         noise.hourly, noise.patterns, prior.floor, small_sample * (1 + 2 * float(np.clip(autocorrelation, 0, 1))), True

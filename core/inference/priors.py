@@ -21,7 +21,7 @@ DISCREPANCY = {
 COHORT_FRICTION = 0.2  # log friction shared by pipes of one size and roughness, which age alike; and by all pipes
 REGIONAL_FRICTION = 0.15  # log friction shared by a neighbourhood
 REGIONAL_DEMAND = 0.15  # log demand shared by a neighbourhood
-BACKGROUND_LEAKAGE = 0.15  # of the consumption; it is spread by length of pipe, where the model sds it by customer
+BACKGROUND_LEAKAGE = 0.15  # of the consumption; it is spread by length of pipe, where the model spreads it by customer
 UNSEEN_LEVEL = (1 / 3, 0.1)  # of the range of a tank with no logger: for good, and from hour to hour
 REGIONS = 12  # neighbourhoods in a network
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..errors import InputError
+from ..network.graph import SHORTEST_PIPE
 from ..network.model import Network
 from ..result import Leak, Verdict
 from ..wording import flow_text, length_text
@@ -15,7 +16,6 @@ CONFIDENCE = 0.9  # that a search area holds its leak
 
 _HOPELESS = 0.4  # of the pipe length; a search area so large points nowhere
 _FEW_PIPES = 3  # which can be searched however small the network
-_SHORTEST = 1e-3  # m; a pipe of no length can still leak
 _LEAST_RISK = 0.01  # of the median weight: no record of age or bursts can prove a pipe leak-free
 
 Prior = Mapping[str, float]
@@ -23,7 +23,7 @@ Prior = Mapping[str, float]
 
 def prior_weights(network: Network, prior: Prior | None) -> np.ndarray:
     """Each pipe's length times its relative weight; a pipe that `prior` omits gets the median weight."""
-    lengths = np.maximum(network.length[network.pipes], _SHORTEST)
+    lengths = np.maximum(network.length[network.pipes], SHORTEST_PIPE)
     if not prior:
         return lengths
     pipes = pipe_ids(network)
@@ -57,7 +57,7 @@ def least_area(probability: np.ndarray, lengths: np.ndarray) -> np.ndarray:
 
     They are taken in order of probability per metre. Both arrays are (pipes,).
     """
-    order = np.argsort(-probability / np.maximum(lengths, _SHORTEST), kind="stable")
+    order = np.argsort(-probability / np.maximum(lengths, SHORTEST_PIPE), kind="stable")
     return order[: np.searchsorted(np.cumsum(probability[order]), CONFIDENCE * probability.sum()) + 1]
 
 

@@ -110,7 +110,7 @@ def _likely_unit(series: Series, ratio: float) -> str | None:
 def find_demand_units(readings: Readings, expectation: Expectation) -> list[Finding]:
     """Customers differ from the model one by one, so they are compared together, and only for a gross factor."""
     findings = []
-    for unit in {unit_of(series) for series in readings.of_kind(Kind.DEMAND)}:
+    for unit in dict.fromkeys(map(unit_of, readings.of_kind(Kind.DEMAND))):
         meters = [series for series in readings.of_kind(Kind.DEMAND) if unit_of(series) == unit]
         expected = sum(expectation.demand[expectation.network.node_index[series.sensor.element]] for series in meters)
         measured = sum(float(np.mean(series.values)) for series in meters)
