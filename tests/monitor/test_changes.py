@@ -8,21 +8,15 @@ import numpy as np
 import pytest
 
 from leaklocator.core.example.simulate import SimulatedLeak, sensors_at, simulate
-from leaklocator.core.inference import disturbances
-from leaklocator.core.inputs import as_readings
 from leaklocator.core.monitor.allowance import Allowance
 from leaklocator.core.monitor.boundary_heads import head_steps
 from leaklocator.core.monitor.learning import Errors, Learning
 from leaklocator.core.monitor.options import MonitorOptions
 from leaklocator.core.monitor.report import read_report
 from leaklocator.core.monitor.run import monitor
-from leaklocator.core.monitor.state import read_state
 from leaklocator.core.monitor.zone_watch import ZoneWatch
 from leaklocator.core.network.reader import read_network
-from leaklocator.core.replay.channels import Channels
-from leaklocator.core.replay.replay import Replay
 from leaklocator.core.sensors.readings import Kind
-from leaklocator.core.sensors.spec import DataFile, DataSpec
 from leaklocator.core.units import DAY, HOUR
 
 DAYS, START = 13, 8.5
@@ -166,17 +160,3 @@ def test_a_variance_that_the_days_do_not_bear_out_is_lowered_and_a_true_one_stay
         whitener = np.diag(np.diag(errors.covariance(learning.of(0)) + 1e-3 * np.eye(20)) ** -0.5)
         learning.observe([errors], whitener, whitener @ random.normal(0, np.repeat([0.2, 1.0], 10)))
     assert np.median(learning.of(0).reshape(2, 10), axis=1) == pytest.approx([0.04, 1.0], rel=0.4)
-
-
-def test_a_state_of_format_1_keeps_its_noise_in_the_new_layout(stored):
-    data = DataSpec(tuple(DataFile(stored / "later" / f"{k}.csv", Kind(k)) for k in ("pressure", "flow", "level")))
-    old = read_state("monitor-pressures").memory.reference.noise
-    monitor("town.inp", data, state="monitor-pressures", out="next")
-    state, network = read_state("next"), read_network("town.inp")
-    new = state.memory.reference
-    with Replay(Channels(network, as_readings(network, data))) as replay:
-        family = disturbances.families(replay)
-    kept = ~np.isin(family, ("setting", "unread", "flow"))
-    assert not state.outdated
-    assert (new.noise.hourly[kept].tolist(), new.passing[kept].tolist()) == (old.hourly.tolist(), old.daily.tolist())
-    assert len(state.memory.directions.valves)

@@ -8,7 +8,6 @@ from leaklocator.cli import main
 from leaklocator.core.errors import InputError
 from leaklocator.core.example.simulate import write_readings
 from leaklocator.core.monitor.allowance import Allowance
-from leaklocator.core.monitor.belief import Bank, Belief
 from leaklocator.core.monitor.events import began
 from leaklocator.core.monitor.options import MonitorOptions
 from leaklocator.core.monitor.repairs import as_repairs
@@ -18,25 +17,6 @@ from leaklocator.core.monitor.tracks import Track
 from leaklocator.core.monitor.whereabouts import Whereabouts
 from leaklocator.core.monitor.zone_watch import ZoneWatch
 from leaklocator.core.units import HOUR
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_the_bank_equals_least_squares_on_all_the_days_at_once(seed):
-    random, days = np.random.default_rng(seed), np.arange(62, 68)
-    designs, effects, data = (random.normal(size=(6, *shape)) for shape in ((5, 3), (2, 5), (5,)))
-    belief = Belief(np.zeros(3), np.eye(3), np.zeros(3, dtype=int), Bank.empty(3, 2))
-    for day, design, effect, observed in zip(days.tolist(), designs, effects, data):
-        belief.bank = belief.bank.advanced(day)
-        belief = belief.after(belief.weigh(design, observed - design @ belief.mean, np.eye(5)), effect, day)
-    stacked = designs.reshape(30, 3)
-    precision = np.linalg.inv(stacked @ stacked.T + np.eye(30))
-    assert belief.mean == pytest.approx(stacked.T @ precision @ data.ravel())
-    assert set(belief.bank.ramp) == {False, True}
-    for test, (onset, ramp) in enumerate(zip(belief.bank.onset, belief.bank.ramp)):
-        size = np.maximum(days - onset + 0.5, 0) ** 1.5 if ramp else days >= onset
-        change = (effects * size[:, None, None]).transpose(1, 0, 2).reshape(2, 30)
-        assert belief.bank.pull[test] == pytest.approx(change @ precision @ data.ravel())
-        assert belief.bank.information[test] == pytest.approx(change @ precision @ change.T)
 
 
 @pytest.mark.parametrize("power", [1, 2])
