@@ -1,4 +1,4 @@
-"""The zone classifiers, beside a rule that needs no learner: on simulated leaks, and on the suites' independent ones."""
+"""The zone classifiers, beside a rule that needs no learner: on simulated leaks, and on the suites' own."""
 
 import time
 from dataclasses import dataclass

@@ -22,8 +22,9 @@ from .features import Features, latest_windows
 from .options import PACKAGES
 
 FORMAT = 1
-_MAX_BYTES = 1_000_000_000
-_CHUNK = 4000  # hours labelled at once
+CLASSIFIER_FILE = "classifier.npz"
+_MAX_BYTES = 1_000_000_000  # far more than any classifier, so that a wrong file cannot fill the memory
+_CHUNK = 4000  # hours labelled at once, to bound the memory
 _ARRAYS = ("resistance", "demand", "multipliers")
 
 
@@ -31,8 +32,8 @@ _ARRAYS = ("resistance", "demand", "multipliers")
 class Classifier:
     """It carries the model that it learnt from, so that later changes to the user's copy do not pass for leaks."""
 
-    learner: str
-    feature: str
+    learner: str  # the value of a `Learner`
+    feature: str  # and of a `Feature`
     loggers: tuple[str, ...]  # node ids; the zone of each is a class, after NO_LEAK
     sensors: tuple[Sensor, ...]  # all that it was trained with
     model: bytes  # the .inp
@@ -74,7 +75,7 @@ def write_classifier(classifier: Classifier, target: Path) -> None:
 
 def read_classifier(path: str | Path) -> Classifier:
     """Read a classifier.npz, or the folder that holds one."""
-    path = Path(path) / "classifier.npz" if Path(path).is_dir() else Path(path)
+    path = Path(path) / CLASSIFIER_FILE if Path(path).is_dir() else Path(path)
     checked_size(path, _MAX_BYTES)
     try:
         with zipfile.ZipFile(path) as archive:

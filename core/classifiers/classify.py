@@ -28,12 +28,13 @@ from ..units import HOUR
 from ..wording import listed
 from . import learners
 from .classifier import Classifier, read_classifier
+from .options import Feature
 from .train import later_signal
 from .zones import NO_LEAK, adjoining
 
-_LATEST = 24  # hours on which the answer rests
-_SPELL = 6  # hours for which a label must hold to be listed
-_UNSURE = 0.5
+_LATEST = 24  # hours on which the answer rests: one whole cycle of demand
+_SPELL = 6  # hours for which a label must hold to be listed, and the longest break within a spell
+_MAJORITY = 0.5  # of the vote
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +77,7 @@ def classify(
             return hours, signal
 
         hours, signal = signal_of(window, span(progress, 0.1, 0.7))
-        if timing.baseline and trained.feature == "residual":
+        if timing.baseline and trained.feature == Feature.RESIDUAL:
             before = trained.features.filled(signal_of(timing.baseline, span(progress, 0.7, 0.8))[1])
             signal = signal - before.mean(axis=0) + trained.features.centre
     probabilities = trained.probabilities(hours, signal, span(progress, 0.8, 1.0))
@@ -108,7 +109,7 @@ def _as_trained(classifier: Classifier, readings: Readings, warnings: list[str])
             kept.append(dataclasses.replace(series, sensor=sensor, values=series.values + lift))
         elif sensor.element in classifier.loggers and sensor.kind is Kind.PRESSURE:
             lost.append(sensor)
-        elif classifier.feature == "residual" and sensor.kind is not Kind.DEMAND:
+        elif classifier.feature == Feature.RESIDUAL and sensor.kind is not Kind.DEMAND:
             what = f"{sensor.kind.value} at {sensor.element}"
             raise InputError(f"The classifier was trained with the {what}, of which there are no usable readings.")
     names = listed("logger", (sensor.element for sensor in lost))
@@ -131,7 +132,7 @@ def _answer(
 ) -> Classification:
     names, labels = ("", *classifier.loggers), probabilities.argmax(axis=1)
     latest = probabilities[hours > hours[-1] - _LATEST * HOUR].mean(axis=0)
-    best = NO_LEAK if latest[NO_LEAK] >= 0.5 else 1 + int(latest[1:].argmax())
+    best = NO_LEAK if latest[NO_LEAK] >= _MAJORITY else 1 + int(latest[1:].argmax())
     near = adjoining(network, np.array([network.node_index[logger] for logger in classifier.loggers]))[best]
     until = clock_text(hours[-1] + HOUR)
     if best == NO_LEAK:
@@ -141,9 +142,9 @@ def _answer(
             f"In the day up to {until} the classifier sees a leak in the zone of logger {names[best]} "
             f"({latest[best]:.0%} of its vote; {latest[near].sum():.0%} with the adjoining zones)."
         )
-        if latest[near].sum() < _UNSURE:
+        if latest[near].sum() < _MAJORITY:
             summary = f"For the day up to {until} the classifier cannot tell. It leans to a leak near {names[best]}."
-        if latest[best] < _UNSURE:
+        if latest[best] < _MAJORITY:
             warnings = ("The vote is split, so a search within this zone alone may miss the leak.", *warnings)
     ranked = [label for label in np.argsort(-latest, kind="stable").tolist() if label != NO_LEAK]
     shares = {names[label]: round(float(latest[label]), 4) for label in ranked}

@@ -13,10 +13,11 @@ from ..replay.sampling import to_times
 from ..sensors.user_tables import read_table
 from ..timing import Period
 from .examples import Examples
-from .features import MEMORY, latest_windows
+from .features import WINDOW_HOURS, latest_windows
+from .leaks import TEST_SHARE
 
-_TEST_EVERY = 5
-_WINDOWS_A_LEAK = 60
+_TEST_EVERY = round(1 / TEST_SHARE)
+_WINDOWS_A_LEAK = 60  # more than a simulated leak gets, since real ones are few
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def past_examples(
     for leak, own in zip(leaks, running):
         alone = own & (running.sum(axis=0) == 1)
         windows, places = latest_windows(hours[alone], signal[alone])
-        if len(whole := np.flatnonzero(places == MEMORY - 1)) and zones[leak.pipe] >= 0:
+        if len(whole := np.flatnonzero(places == WINDOW_HOURS - 1)) and zones[leak.pipe] >= 0:
             chosen = whole[np.linspace(0, len(whole) - 1, _WINDOWS_A_LEAK).round().astype(int)]
             found.append(Examples(windows[chosen], places[chosen], np.full(len(chosen), zones[leak.pipe] + 1)))
     tested = found[_TEST_EVERY - 1 :: _TEST_EVERY]

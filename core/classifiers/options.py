@@ -3,24 +3,36 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import Enum
 
 from ..errors import InputError
 from ..options import Options, option
 
-PACKAGES = {"lightgbm": "lightgbm", "lstm": "torch"}  # that each learner needs
+
+class Learner(str, Enum):
+    LIGHTGBM = "lightgbm"
+    LSTM = "lstm"
+
+
+class Feature(str, Enum):
+    RESIDUAL = "residual"
+    DEFICIT = "deficit"
+
+
+PACKAGES = {Learner.LIGHTGBM.value: "lightgbm", Learner.LSTM.value: "torch"}  # that each learner needs
 
 
 @dataclass(frozen=True)
 class TrainingOptions(Options):
     learner: str = option(
-        str, "lightgbm", "Learner", "Boosted trees, or a recurrent neural network.", choices=("lightgbm", "lstm")
+        str, Learner.LIGHTGBM.value, "Learner", "Boosted trees, or a recurrent neural network.", choices=tuple(PACKAGES)
     )
     feature: str = option(
         str,
-        "residual",
+        Feature.RESIDUAL.value,
         "Feature",
         "residual: how the readings depart from the calibrated model. deficit: the paper's hourly pressure deficit.",
-        choices=("residual", "deficit"),
+        choices=tuple(feature.value for feature in Feature),
     )
     simulations: int | None = option(
         int,

@@ -25,17 +25,18 @@ from ..sensors.spec import DataSpec
 from ..timing import Timing
 from ..units import DAY
 from . import learners
-from .classifier import Classifier, write_classifier
+from .classifier import CLASSIFIER_FILE, Classifier, write_classifier
 from .examples import Examples
-from .features import MEMORY, hourly_signal
+from .features import WINDOW_HOURS, hourly_signal
 from .history import past_examples, read_history
-from .options import TrainingOptions
+from .options import Feature, TrainingOptions
 from .scoring import score
 from .simulation import simulate_examples
 from .zones import adjoining, pipe_zones
 
-CLASSIFIER_FILE = "classifier.npz"
-_FALSE_ALARMS, _USEFUL = 0.2, 0.7  # shares of the test's hours
+_TEST_DAYS = 2 / 7  # of the baseline: two days of a week
+_LEAST_DAYS = 1.9  # two, less a logging interval
+_FALSE_ALARMS, _USEFUL = 0.2, 0.7  # shares of the test's hours, beyond which the user is warned; a judgement
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,7 @@ def train(
     if figures["false_alarms"] > _FALSE_ALARMS or figures["true_or_adjoining"] < _USEFUL:
         warnings.insert(0, "This classifier is too weak to rely on. Try the feature 'residual', or larger leaks.")
     if unused := len(past) - len(seen) - len(unseen):
-        warnings.append(f"{unused} of {len(past)} past leaks never ran alone for {MEMORY} hours of the readings.")
+        warnings.append(f"{unused} of {len(past)} past leaks never ran alone for {WINDOW_HOURS} hours of the readings.")
     record |= run_record(
         network, readings, settings, {"history": history}, baseline=baseline.period, held_out=baseline.held_out
     )
@@ -112,7 +113,7 @@ def later_signal(
     classifier: Classifier, replay: Replay, steps: Steps, progress: Progress
 ) -> tuple[np.ndarray, np.ndarray]:
     """The hours and signal of steps from outside the baseline, on a replay that is adjusted as the classifier's was."""
-    if classifier.feature == "residual":
+    if classifier.feature == Feature.RESIDUAL:
         steps.guess[:] = classifier.multipliers[steps.hour]
         infer_commands(replay, steps, span(progress, 0.0, 0.3))
     return hourly_signal(replay, steps, classifier.feature, span(progress, 0.3, 1.0))
@@ -121,12 +122,12 @@ def later_signal(
 def _split_by_day(baseline: Baseline) -> Baseline:
     whole = whole_record(baseline.readings)
     days = (min(baseline.period.end, whole.end) - max(baseline.period.start, whole.start)).total_seconds() / DAY
-    if days < 1.9:
+    if days < _LEAST_DAYS:
         raise InputError(
             f"Training needs two days of leak-free readings, one to learn from and one for the test. "
             f"The baseline is {baseline.period}, and the readings run from {whole}."
         )
-    return baseline.holding_out(max(1, round(2 * days / 7)))
+    return baseline.holding_out(max(1, round(_TEST_DAYS * days)))
 
 
 def _learn(classifier: Classifier, examples: Examples, options: TrainingOptions, progress: Progress) -> Classifier:

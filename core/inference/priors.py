@@ -151,6 +151,11 @@ NIGHT_USE = 0.1  # of a zone's demand: how far the steady part of its consumptio
 CUSTOMERS_AT_NIGHT = 0.3  # of the lowest flow; the rest of it is leakage, which the weather does not move
 SEASON = 0.01  # of a zone's demand, gained in a day; a week's baseline cannot show it
 STEADY_USE_DRIFT = 0.002  # likewise, for the steady part
+SIZE_DRIFT = 0.002  # of a change's size, gained in a day; small, so that more water lost beside a leak is a new one
+GROWTH_DRIFT = 0.1  # of an old leak's rate of growth, gained in a day; a young one's gains 1 / age more
+CUSTOMER_DRIFT = 0.3  # of a new customer's draw, gained in a day
+LEAK_COORDINATE = 1.5  # along each mode of a leak's location; the candidate points themselves have an sd of 1
+ZONE_LEAK = 0.1  # of the consumption: the scale of a leak's size in a zone that has only its meters
 # A zone that has only its meters, as shares of its use: a day's level, an hour's difference between the days of the
 # week, and what its level and each hour of its weekly shape gain in a day.
 ZONE_USE = {"day": 0.025, "weekday": 0.15, "level": 0.006, "shape": 0.002}

@@ -10,8 +10,8 @@ from ..replay.steps import Steps
 from ..result import Table
 from ..units import DAY, HOUR
 
-_NIGHT = slice(0, 6)  # hours
-_LEAST_HOURS = 18  # for a day's volume
+_NIGHT = slice(0, 6)  # hours in which the minimum night flow is sought
+_LEAST_HOURS = 18  # from which a day's volume is scaled up; fewer would leave out too much of the daily cycle
 
 
 def hourly_balance(replay: Replay, steps: Steps | None) -> np.ndarray:

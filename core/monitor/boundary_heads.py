@@ -13,8 +13,9 @@ from ..network.model import NodeKind
 from ..replay.replay import Replay
 from ..replay.steps import Steps
 
-_BEFORE, _AFTER, _LEAST = 7, 3, 3  # days that are compared, and the fewest before
-_ACCEPTED = 3.0  # log odds
+_BEFORE, _AFTER = 7, 3  # days that are compared: a whole week, and enough to show that a step lasts
+_LEAST_BEFORE = 3  # days, which give an sd
+_ACCEPTED = 3.0  # log odds, about 20 to 1
 
 
 class HeadStep(NamedTuple):
@@ -45,20 +46,24 @@ def hourly_heads(replay: Replay, steps: Steps | None) -> np.ndarray:
 
 
 def head_steps(heads: np.ndarray, watched_from: int) -> Iterator[HeadStep]:
-    """The lasting steps in one boundary's heads (days, 24), from the day `watched_from` on."""
+    """The lasting steps in one boundary's heads (days, 24) m, from the day `watched_from` on.
+
+    A step is a day's mean departure from the week before, with twice the variance of that week's daily means. It
+    begins at the hour from which the sum of (departure / step - 1/2) is largest, which is the least-squares hour.
+    """
     known, since = np.ma.masked_invalid(heads), 0
     for day in range(watched_from, len(heads)):
         before = known[max(since, day - 1 - _BEFORE) : day - 1]  # the step may have come yesterday evening
-        if np.count_nonzero(before.count(axis=1)) < _LEAST or not known[day].count():
+        if np.count_nonzero(before.count(axis=1)) < _LEAST_BEFORE or not known[day].count():
             continue
         usual = np.ma.median(before, axis=0)
-        wander = np.hypot((before - usual).mean(axis=1).std(ddof=1), priors.BOUNDARY["day"])
+        daily_sd = np.hypot((before - usual).mean(axis=1).std(ddof=1), priors.BOUNDARY["day"])
         after = (known[day : day + _AFTER] - usual).mean(axis=1)
         if after.mask.any() or not after.min() * after.max() > 0:
             continue
         # The first day may be only a part of one, but the step must last.
         size = float(np.median(after.data[min(1, len(after) - 1) :]))
-        information = np.array(wander**-2.0 / 2)
+        information = np.array(daily_sd**-2.0 / 2)
         odds = float(mixed_log_factor(size * information, information, priors.SETTING.scales, signed=True))
         odds += float(np.log(priors.SETTING.odds * priors.ONE_TEST))
         if odds > _ACCEPTED and abs(size) > priors.SETTING.least and abs(after[0]) > abs(size) / 2:

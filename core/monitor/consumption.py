@@ -9,18 +9,24 @@ from ..inference.series import Series
 from ..inference.variances import inverse
 from ..units import HOUR
 
-_APART = 2  # days, after which the weather is another
-_LEAST_HOURS = 6  # of the day, in which there are readings to compare
+_APART = 2  # days between those that are compared, after which the weather is another
+_LEAST_HOURS = 6  # of the day, in which there are readings to compare; the others copy their nearest
 
 
 def assumed(usual: np.ndarray, scatter: float, daily: float) -> np.ndarray:
-    """A day's covariance (24, 24), from its `usual` flows, an hour's `scatter` and a share that lasts the day."""
-    wander = daily * usual
-    return np.outer(wander, wander) * 2 + np.diag(wander**2 + scatter**2 + priors.FLOW_FLOOR**2) * 2
+    """A day's covariance (24, 24), from its `usual` flows (24,) and an hour's `scatter`, m3/s, and a `daily` share.
+
+    With w = daily usual, it is 2 (w w' + diag(w² + scatter²)): generous, since it stands in for a measured one.
+    """
+    daily_sd = daily * usual
+    return np.outer(daily_sd, daily_sd) * 2 + np.diag(daily_sd**2 + scatter**2 + priors.FLOW_FLOOR**2) * 2
 
 
 def learnt(series: Series, zone: int) -> np.ndarray | None:
-    """Half the covariance of the difference between two days, (24, 24); None if the baseline has no two to compare."""
+    """Half the covariance of the difference between two days, (24, 24) (m3/s)²; None if there are no two to compare.
+
+    For the hours a of one day and b of another it is (C[a, a] + C[b, b] - C[a, b] - C[b, a]) / 2, as a mean over pairs.
+    """
     if zone not in series.zones:
         return None
     index = series.zones.tolist().index(zone)

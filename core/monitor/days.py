@@ -19,14 +19,19 @@ from ..sensors.readings import Kind, Series
 from ..timing import Period
 from ..units import DAY, HOUR
 
-_LEAST_STUCK = {Kind.PRESSURE: 3 * HOUR, Kind.FLOW: 3 * HOUR, Kind.LEVEL: 12 * HOUR}
-_BRIEF = 0.2  # of a whole step
-_AT_LIMIT = 0.02  # of a tank's range
-_LEAST_COVER = 0.5  # of a day's usual readings
+# A sensor is stuck once its value has stood still for the longest of these three.
+_LEAST_STUCK = {Kind.PRESSURE: 3 * HOUR, Kind.FLOW: 3 * HOUR, Kind.LEVEL: 12 * HOUR}  # s; a level moves slowly
+_STUCK_OVER_BASELINE = 3  # times its longest standstill in the baseline
+_STUCK_INTERVALS = 4  # between its readings
+_SURELY_STUCK = 1.5 * DAY  # s, the most that is asked, since only yesterday and today are looked at
+_LEAST_COVER = 0.5  # of a day's usual readings, below which a sensor is silent
+_BRIEF = 0.2  # of a whole step; a shorter one is the minutes beside a switch
+_AT_LIMIT = 0.02  # of a tank's range, within which it counts as full or empty
+_LEAST_KEPT = 0.25  # of a day; if fewer steps are dependable, all are used
 
 
 @dataclass(frozen=True)
-class Habit:
+class SensorBehaviour:
     """How a sensor behaved in the baseline."""
 
     interval: float  # s between readings
@@ -59,27 +64,31 @@ def in_order(series: Series) -> Series:
     return dataclasses.replace(series, times=series.times[order], values=series.values[order])
 
 
-def habit_of(network: Network, series: Series) -> Habit:
+def behaviour_of(network: Network, series: Series) -> SensorBehaviour:
     rests = [-np.inf, np.inf]
     if series.sensor.kind is Kind.LEVEL and (tank := network.tanks.get(network.node_index[series.sensor.element])):
         margin = _AT_LIMIT * (tank.max_level - tank.min_level)
         rests = [tank.min_level + margin, tank.max_level - margin]
-    return Habit(usual_interval(series) or HOUR, float(_standstill(series, rests).max(initial=0.0)), rests)
+    return SensorBehaviour(usual_interval(series) or HOUR, float(_standstill(series, rests).max(initial=0.0)), rests)
 
 
-def cut_day(record: Sequence[Series | None], habits: Sequence[Habit | None], number: int) -> Day:
+def cut_day(record: Sequence[Series | None], behaviours: Sequence[SensorBehaviour | None], number: int) -> Day:
     day = Day(number, [None] * len(record), [], [])
     bounds = to_times(np.array([number - 1, number, number + 1]) * DAY)
-    for channel, (whole, habit) in enumerate(zip(record, habits)):
-        if whole is None or habit is None:
+    for channel, (whole, behaviour) in enumerate(zip(record, behaviours)):
+        if whole is None or behaviour is None:
             continue
         series = _between(whole, bounds[1:])
-        if len(series.times) < int(_LEAST_COVER * DAY / habit.interval):
+        if len(series.times) < int(_LEAST_COVER * DAY / behaviour.interval):
             day.silent.append(channel)
-        limit = max(3 * habit.longest_still, _LEAST_STUCK.get(series.sensor.kind, np.inf), 4 * habit.interval)
+        limit = max(
+            _STUCK_OVER_BASELINE * behaviour.longest_still,
+            _LEAST_STUCK.get(series.sensor.kind, np.inf),
+            _STUCK_INTERVALS * behaviour.interval,
+        )
         recent = _between(whole, bounds[::2])
-        if len(series.times) and limit < 2 * DAY and _longest_repeat(recent) >= min(limit, 1.5 * DAY):
-            moving = _standstill(recent, habit.rests)[-len(series.times) :] < min(limit, 1.5 * DAY)
+        if len(series.times) and limit < 2 * DAY and _longest_repeat(recent) >= min(limit, _SURELY_STUCK):
+            moving = _standstill(recent, behaviour.rests)[-len(series.times) :] < min(limit, _SURELY_STUCK)
             if not moving.all():
                 day.stuck.append(channel)
                 series = dataclasses.replace(series, times=series.times[moving], values=series.values[moving])
@@ -125,7 +134,7 @@ def dependable(channels: Channels, steps: Steps) -> Steps:
         )
         resting = (limit > 0) & (limit == np.roll(limit, 1)) & (limit == np.roll(limit, -1))
         kept &= ~near | resting
-    return steps[kept] if steps.weight[kept].sum() > steps.weight.sum() / 4 else steps
+    return steps[kept] if steps.weight[kept].sum() > _LEAST_KEPT * steps.weight.sum() else steps
 
 
 def _longest_repeat(series: Series) -> float:

@@ -11,23 +11,36 @@ from ..inference import priors
 from ..network.graph import Distances
 from ..replay.replay import Replay
 from ..units import HOUR
-from .belief import Belief
+from .kalman import KalmanFilter
 from .options import MonitorOptions
 from .reference import Reference
 from .repairs import Repair
 from .tracks import CERTAIN, Track
 
+# To raise an alarm.
+_ALARM_SDS, _CUSTOMER_SDS = 5, 2.5  # of its size; fewer for a customer, whose draw differs from day to day
+_PROVING_DAYS = 2  # after it was found, unless its log odds were `CERTAIN`
 _MASKED = 0.1  # of the leaks' effect on an instrument: a smaller fault may be the error of that effect
 _SMALLER = 3.0  # most times by which a zone's smallest alarm is below the network's
-_DOUBTS = 6  # days
-_OLD = 60  # days after settling, when no more is learnt of a leak's place
+# To end a track.
+_FADED_SDS, _FADING_DAYS = 2, 3  # a size within so many sds of zero, so many days after it was found
+_LEAK_GONE, _VALVE_OPEN = 0.1, 0.5  # of a change's largest size, and of a shut valve's effect
+_AT_REPAIR = 0.1  # probability within the radius of a reported repair, from which that may have ended a leak
+# To send a crew. Sizes are multiples of the smallest alarm.
+_DISPATCH_SIZE = 2
+_SURE_DAYS = {10: 1, 4: 2, 0: 4}  # for which a leak above each size must have been placed
+_CLEAR_SDS = 4.0  # of a size, from which its place is about as good as it will get
 _PATIENCE = 4  # days on which a leak's place becomes no surer, over which the confidence asked falls to the least
 _LEAST_CONFIDENCE = 0.4
 _SURER = 0.1  # rise in the probability that counts as progress
-_CLEAR = 4.0  # standard deviations of a size from which its place is about as good as it will get
+_EDGE_DISCOUNT = 0.1  # on the probability at the edge of the radius, so that of equal centres the nearest wins
+_FINAL_DAYS = 60  # after settling, when no more is learnt of a leak's place and its coordinates leave the filter
+# To split a leak in two.
+_SPLIT_DAYS = 6  # in a row on which two places have fitted far better than one
+_SPLIT_SIZE = 4  # of the smaller part
 
 
-class Decider:
+class DecisionRules:
     def __init__(self, replay: Replay, distances: Distances, reference: Reference, options: MonitorOptions) -> None:
         self._network, self._zones, self._distances, self._options = replay.network, replay.zones, distances, options
         # A small zone's leak is worth an alarm though it would be lost in the whole network's consumption.
@@ -43,84 +56,89 @@ class Decider:
         for repair in repairs:
             reach = self._distances.from_link(repair.link, 2 * self._options.radius)[self._network.pipes]
             for track in tracks:
-                if track.where and track.where.probability @ (reach[track.where.pipes] <= self._options.radius) > 0.1:
+                if (
+                    track.location
+                    and track.location.probability @ (reach[track.location.pipes] <= self._options.radius) > _AT_REPAIR
+                ):
                     near.add(track.number)
         return near
 
-    def review(self, track: Track, belief: Belief, day: int) -> bool:
+    def review(self, track: Track, kalman: KalmanFilter, day: int) -> bool:
         """Record the day's estimate and act on it. Returns whether the track goes on."""
-        states = belief.of(track.number)
-        size, spread = track.record(belief, day)
-        strength = abs(size) if not track.where else -size if track.older else size
+        states = kalman.of(track.number)
+        size, sd = track.record(kalman, day)
+        strength = abs(size) if not track.location else -size if track.older else size
         faded = (
-            strength < 2 * spread and day - track.found >= 3 and (track.alarm is None or strength < track.peak() / 2)
+            strength < _FADED_SDS * sd
+            and day - track.found >= _FADING_DAYS
+            and (track.alarm is None or strength < track.peak() / 2)
         )
-        if faded or strength < (0.5 if track.shut else 0.1 * track.peak()):
+        if faded or strength < (_VALVE_OPEN if track.shut else _LEAK_GONE * track.peak()):
             return False
-        track.settle_if_steady(belief, day)
-        sure = 5 if track.node is None else 2.5  # a customer's draw differs from day to day
-        proven = strength > sure * spread and (day - track.found >= 2 or track.evidence > CERTAIN)
-        if not track.where:
-            if track.alarm is None and proven and strength > _MASKED * track.masked:
+        track.settle_if_steady(kalman, day)
+        sure = _ALARM_SDS if track.node is None else _CUSTOMER_SDS
+        proven = strength > sure * sd and (day - track.found >= _PROVING_DAYS or track.log_odds > CERTAIN)
+        if not track.location:
+            if track.alarm is None and proven and strength > _MASKED * track.leak_effect:
                 track.alarm = day
             return True
         if track.remainder is None:
             if len(states) > 2:
-                track.where.locate(belief.mean[states[2:]], belief.covariance[np.ix_(states[2:], states[2:])])
-            if track.settled is not None and day - track.settled > _OLD:
-                track.remainder = (belief.mean[states[2:]] - track.where.centre) @ track.where.modes
-                belief.fix(states[2:])
-            track.sightings.append([day, *self._best_centre(track)])
-        flow, least = size * track.where.flow_per_size, self._least_for(track)
+                track.location.locate(kalman.mean[states[2:]], kalman.covariance[np.ix_(states[2:], states[2:])])
+            if track.settled is not None and day - track.settled > _FINAL_DAYS:
+                track.remainder = (kalman.mean[states[2:]] - track.location.centre) @ track.location.modes
+                kalman.fix(states[2:])
+            track.best_pipes.append([day, *self._best_centre(track)])
+        flow, least = size * track.location.flow_per_size, self._least_for(track)
         if track.alarm is None and proven and flow >= least:
             track.alarm = day
         if track.alarm is not None and track.dispatch is None and self._is_placed(track, flow, least):
-            track.dispatch, track.dispatch_pipe = day, int(track.sightings[-1][1])
+            track.dispatch, track.dispatch_pipe = day, int(track.best_pipes[-1][1])
         return True
 
     def is_double(self, track: Track) -> bool:
         """Whether it has for days looked like two leaks, too far apart for one crew."""
-        where, double = track.where, False
+        location, double = track.location, False
         if (
-            where
-            and where.pair
+            location
+            and location.pair
             and track.remainder is None
-            and track.size * (0.5 - abs(where.pair[2] - 0.5)) > 4 * self._least_for(track)
+            and track.size * (0.5 - abs(location.pair[2] - 0.5)) > _SPLIT_SIZE * self._least_for(track)
         ):
-            first, second = self._network.pipes[where.pipes[[int(point) for point in where.pair[:2]]]].tolist()
+            first, second = self._network.pipes[location.pipes[[int(point) for point in location.pair[:2]]]].tolist()
             double = self._distances.from_link(first, self._options.radius)[second] > self._options.radius
-        track.doubts = track.doubts + 1 if double else 0
-        return track.doubts >= _DOUBTS
+        track.days_as_two = track.days_as_two + 1 if double else 0
+        return track.days_as_two >= _SPLIT_DAYS
 
     def _least_for(self, track: Track) -> float:
-        return float(self._least[certain(track.where).zone(self._zones.of_node)])
+        return float(self._least[certain(track.location).zone(self._zones.of_node)])
 
     def _best_centre(self, track: Track) -> tuple[int, float]:
         """The pipe from which a crew would most likely, and soonest, reach the leak, and the chance that it would."""
-        pipes, probability = certain(track.where).of_pipes()
+        pipes, probability = certain(track.location).of_pipes()
         if (key := pipes.tobytes()) not in self._apart:
             links, radius = self._network.pipes[pipes], self._options.radius
             self._apart[key] = np.array([self._distances.from_link(k, radius)[links] for k in links.tolist()])
         apart = self._apart[key] / self._options.radius
-        best = int((np.where(apart <= 1, 1 - apart / 10, 0.0) @ probability).argmax())
-        return int(pipes[best]), float((apart[best] <= 1) @ probability) * certain(track.where).covered
+        best = int((np.where(apart <= 1, 1 - _EDGE_DISCOUNT * apart, 0.0) @ probability).argmax())
+        return int(pipes[best]), float((apart[best] <= 1) @ probability) * certain(track.location).covered
 
     def _is_placed(self, track: Track, flow: float, least: float) -> bool:
         """Waiting costs water, so it lasts only while it makes the place surer.
 
         A small leak loses little and is soon placed better, so it must be sure for longer.
         """
-        clear = {when for when, size, spread in track.history if size > _CLEAR * spread and size > 2 * least}
+        clear = {when for when, size, sd in track.history if size > _CLEAR_SDS * sd and size > _DISPATCH_SIZE * least}
         best, stale = 0.0, 0
-        for when, _, near in track.sightings:
+        for when, _, near in track.best_pipes:
             best, stale = (near, 0) if near > best + _SURER else (best, stale + (when in clear))
         confidence = self._options.confidence
         confidence -= max(confidence - _LEAST_CONFIDENCE, 0.0) * min(stale / _PATIENCE, 1.0)
-        days = 1 if flow > 10 * least else 2 if flow > 4 * least else 4
-        recent = track.sightings[-days:]
+        days = next((days for size, days in _SURE_DAYS.items() if flow > size * least), _SURE_DAYS[0])
+        recent = track.best_pipes[-days:]
         return (
-            flow >= 2 * least
-            and not track.doubts
+            flow >= _DISPATCH_SIZE * least
+            and not track.days_as_two
             and len(recent) == days
             and min(near for *_, near in recent) >= confidence
         )

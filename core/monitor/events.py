@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from enum import Enum
 
 import numpy as np
 
@@ -19,12 +20,28 @@ from ..result import Leak, Result, Table, Verdict
 from ..units import DAY, HOUR
 from ..wording import flow_text
 from .repairs import Repair
-from .tracks import CERTAIN, Track
+from .tracks import CERTAIN, UNSEEN_DAYS, Track
 
 _REPAIR_DAYS = 2.0  # between a leak's end and the repair that is taken to have ended it
-_EARLIEST = {True: 4.0, False: 20.0}  # days before its first sign, abrupt or not, that a leak may have begun
-_NINETY = 1.645
+_NINETY = 1.645  # sds either side of a normal mean that hold 90%
 _COVERED = 0.7  # chance that a leak is among the pipes that are followed, below which its zone is the answer
+_FULL = 0.9  # of the largest size that was sure (less two sds), from which a day counts as at full size
+_GROWING = 0.6  # of its largest size, below which a leak was still growing
+# An alarm is withdrawn if it ended with no dispatch in fewer days than these: more for a faint leak.
+_FAINT_SDS, _FAINT_DAYS, _CLEAR_DAYS = 8, 14, 3
+# Dating a growing leak.
+_LEAST_GROWING_DAYS = 3  # to which a curve is fitted; with fewer, it began at most so long before it was found
+_STARTS = np.geomspace(0.5, 120, 60)  # days before its first size, that are tried
+_CURVE_ERROR = 0.03  # of a size, since no leak follows a curve exactly
+_START_CHI_SQUARE = 9  # above the best start's, within which a start is allowed: three sds
+_EARLIEST_ABRUPT = 4.0  # days before its onset, for one that was found as a step
+
+
+class Status(str, Enum):
+    RUNNING = "running"
+    STOPPED = "stopped"
+    REPAIRED = "repaired"  # a listed repair matches its end
+    WITHDRAWN = "withdrawn"  # later readings did not bear the alarm out
 
 
 @dataclass(frozen=True)
@@ -33,7 +50,7 @@ class Event:
 
     number: int  # from 1, in order of alarm
     zone: str
-    status: str  # "running", "stopped", "repaired", or "withdrawn" where later readings did not bear the alarm out
+    status: str  # the value of a `Status`
     alarm_time: datetime
     dispatch_time: datetime | None
     dispatch_pipe: str | None
@@ -46,7 +63,7 @@ class Event:
 
 
 @dataclass(frozen=True, eq=False)
-class Hindsight:
+class EventEstimator:
     replay: Replay
     zone_names: Sequence[str]
     repairs: Sequence[Repair]
@@ -56,24 +73,25 @@ class Hindsight:
     def event(self, number: int, track: Track, zone: int | None) -> tuple[Event, np.ndarray]:
         """The event, and its mean flow on each of the days in m3/h. `zone` is given for an alarm without pressures."""
         alarm = certain(track.alarm)
-        network, where = self.replay.network, track.where
-        history = np.array(track.history) * np.array([1, *[HOUR * (where.flow_per_size if where else 1.0)] * 2])
+        network, location = self.replay.network, track.location
+        history = np.array(track.history) * np.array([1, *[HOUR * (location.flow_per_size if location else 1.0)] * 2])
         start, repair = began(track), self._repair_of(track, zone)
         end = repair.time if repair else track.ended
-        link = repair.link if repair else int(network.pipes[int(track.sightings[-1][1])]) if where else None
+        link = repair.link if repair else int(network.pipes[int(track.best_pipes[-1][1])]) if location else None
         if zone is None:
             zone = int(self.replay.zones.of_node[network.start[link]])
         flows = self._daily_flows(track, history, start, end)
         # The largest of many estimates is too large, so the full size is the largest that was sure.
-        full = history[history[:, 1] >= min(0.9 * (history[:, 1] - 2 * history[:, 2]).max(), history[:, 1].max())]
-        flow, spread = float(np.median(full[:, 1])), float(np.median(full[:, 2]))
-        unproven = track.dispatch is None and len(history) < (14 if flow < 8 * spread else 3)
-        status = "running" if end is None else "repaired" if repair else "withdrawn" if unproven else "stopped"
-        stands = status != "withdrawn"
+        full = history[history[:, 1] >= min(_FULL * (history[:, 1] - 2 * history[:, 2]).max(), history[:, 1].max())]
+        flow, sd = float(np.median(full[:, 1])), float(np.median(full[:, 2]))
+        unproven = track.dispatch is None and len(history) < (_FAINT_DAYS if flow < _FAINT_SDS * sd else _CLEAR_DAYS)
+        ending = Status.REPAIRED if repair else Status.WITHDRAWN if unproven else Status.STOPPED
+        status = Status.RUNNING if end is None else ending
+        stands = status is not Status.WITHDRAWN
         event = Event(
             number,
             self.zone_names[zone],
-            status,
+            status.value,
             moment_of((alarm + 1) * DAY),
             None if track.dispatch is None else moment_of((track.dispatch + 1) * DAY),
             None if track.dispatch_pipe is None else pipe_ids(network, [track.dispatch_pipe])[0],
@@ -82,7 +100,7 @@ class Hindsight:
             network.link_ids[link] if link is not None and stands else None,
             round(flow, 2),
             round(float(flows.sum() * 24 * stands), 1),
-            self._result(track, history, zone, link, flow, spread),
+            self._result(track, history, zone, link, flow, sd),
         )
         return event, flows * stands
 
@@ -92,7 +110,7 @@ class Hindsight:
         if not timely or ended is None:
             return None
         if zone is None:
-            reach = Distances(network).from_link(int(network.pipes[int(track.sightings[-1][1])]))
+            reach = Distances(network).from_link(int(network.pipes[int(track.best_pipes[-1][1])]))
             near = [each for each in timely if reach[each.link] <= 2 * self.radius]
         else:
             near = [each for each in timely if self.replay.zones.of_node[network.start[each.link]] == zone]
@@ -100,30 +118,28 @@ class Hindsight:
 
     def _daily_flows(self, track: Track, history: np.ndarray, start: float, end: float | None) -> np.ndarray:
         days, sizes = history[:, 0] + 0.5, np.maximum(history[:, 1], 0.0)
-        if start < days[0] and sizes[0] < 0.6 * sizes.max():
+        if start < days[0] and sizes[0] < _GROWING * sizes.max():
             days, sizes = np.append(start, days), np.append(0.0, sizes)
         running = np.minimum(self.days + 1, np.inf if end is None else end) - np.maximum(self.days, start)
         return np.interp(self.days + 0.5, days, sizes) * np.clip(running, 0.0, 1.0)
 
-    def _result(
-        self, track: Track, history: np.ndarray, zone: int, link: int | None, flow: float, spread: float
-    ) -> Result:
+    def _result(self, track: Track, history: np.ndarray, zone: int, link: int | None, flow: float, sd: float) -> Result:
         network, tables = self.replay.network, self._evidence(track, history)
-        if not track.where or link is None or track.where.covered < _COVERED:
+        if not track.location or link is None or track.location.covered < _COVERED:
             zone_of = self.replay.zones.of_node
             inside = (zone_of[network.start] == zone) & (zone_of[network.end] == zone)
-            more = "more " * bool(track.where)
+            more = "more " * bool(track.location)
             summary = (
                 f"About {flow_text(flow)} in zone {self.zone_names[zone]}; placing it needs {more}pressure loggers."
             )
             area = pipe_ids(network, np.flatnonzero(inside[network.pipes]))
             return Result("monitor", Verdict.CANNOT_TELL, summary, search_area=area, tables=tables)
-        pipes, probability = track.where.of_pipes(priors.WIDER)
+        pipes, probability = track.location.of_pipes(priors.WIDER)
         area = pipe_ids(network, pipes[least_area(probability, network.length[network.pipes[pipes]])])
         area = tuple(dict.fromkeys((*area, network.link_ids[link])))
         scores = ranked(pipe_ids(network, pipes), np.where(probability > 1e-6, probability, np.nan))
-        node = max(network.start[link], network.end[link], key=track.where.field().__getitem__)
-        interval = max(flow - _NINETY * spread, 0.0), flow + _NINETY * spread
+        node = max(network.start[link], network.end[link], key=track.location.field().__getitem__)
+        interval = max(flow - _NINETY * sd, 0.0), flow + _NINETY * sd
         leak = Leak(
             network.link_ids[link],
             network.node_ids[node],
@@ -155,18 +171,22 @@ class Hindsight:
 
 
 def began(track: Track) -> float:
-    """When the leak began, in days since 1970. For a growing one, the latest start that its early sizes allow."""
-    days, sizes, spreads = np.array(track.history).T
-    early = int(np.argmax(sizes > 0.6 * sizes.max()))
-    if early < 3 or (track.abrupt and track.evidence > CERTAIN):  # it was large when it was found
-        return track.onset if track.abrupt else max(track.onset, track.found - 3.0)
-    days, sizes, spreads = days[:early] + 0.5, sizes[:early], np.hypot(spreads[:early], 0.03 * sizes[:early])
-    starts, misfits = days[0] - np.geomspace(0.5, 120, 60), []
+    """When the leak began, in days since 1970. For a growing one, the latest start that its early sizes allow.
+
+    Those are fitted with size = a (day - start)^p, for p of 1 and 2, by weighted least squares.
+    """
+    days, sizes, sds = np.array(track.history).T
+    early = int(np.argmax(sizes > _GROWING * sizes.max()))
+    if early < _LEAST_GROWING_DAYS or (track.abrupt and track.log_odds > CERTAIN):  # it was large when it was found
+        return track.onset if track.abrupt else max(track.onset, float(track.found - _LEAST_GROWING_DAYS))
+    days, sizes, sds = days[:early] + 0.5, sizes[:early], np.hypot(sds[:early], _CURVE_ERROR * sizes[:early])
+    starts, misfits = days[0] - _STARTS, []
     for power in (1, 2):  # the area of the hole grows evenly, or its diameter does
-        curves = (days - starts[:, None]) ** power / spreads
-        misfits.append(-((curves @ (sizes / spreads)) ** 2) / (curves**2).sum(axis=1))
+        curves = (days - starts[:, None]) ** power / sds
+        misfits.append(-((curves @ (sizes / sds)) ** 2) / (curves**2).sum(axis=1))
     misfit = np.min(misfits, axis=0)
-    return max(float(starts[misfit < misfit.min() + 9].max()), track.onset - _EARLIEST[track.abrupt])
+    earliest = track.onset - (_EARLIEST_ABRUPT if track.abrupt else UNSEEN_DAYS)
+    return max(float(starts[misfit < misfit.min() + _START_CHI_SQUARE].max()), earliest)
 
 
 def _logger_ids(network: Network, loggers: np.ndarray) -> list[str]:

@@ -19,7 +19,9 @@ from ..units import DAY
 from .days import between, in_order
 from .state import State
 
-_NEVER = 2e11  # s since 1970
+_NEVER = 2e11  # s since 1970, later than any reading
+_LEAST_BASELINE = 0.9 * DAY  # s from its first reading to its last: a day, less a logging interval
+_WEEK_BASELINE = 6 * DAY  # s, from which it reaches into every day of the week
 
 
 def model_hash(network: Network) -> str:
@@ -32,12 +34,12 @@ def clocks_of(period: Period) -> tuple[float, float]:
 
 
 def first_readings(network: Network, readings: Readings, baseline: Period) -> tuple[Readings, list[str]]:
-    """The readings from the baseline on, of the sensors that were sound in it, and the warnings about the others."""
+    """The readings from the baseline on, of the sensors that worked in it, and the warnings about the others."""
     start, end = clocks_of(baseline)
     whole = {series.sensor: in_order(series) for series in readings.series if series.sensor.weight > 0}
     early = [part for series in whole.values() if len((part := between(series, start, end)).times)]
     longest = max((np.ptp(to_clock(part.times)) for part in early), default=0.0)
-    if longest < 0.9 * DAY:
+    if longest < _LEAST_BASELINE:
         first, last = (moment_of(float(to_clock(np.array(time)))) for time in (readings.first, readings.last))
         raise InputError(
             f"The baseline, {baseline}, must hold at least a day of readings, and best a week. "
@@ -45,15 +47,15 @@ def first_readings(network: Network, readings: Readings, baseline: Period) -> tu
         )
     inside = dataclasses.replace(readings, series=tuple(early))
     findings = check_quality(network, inside)
-    sound = without_faults(inside, findings).series
+    working = without_faults(inside, findings).series
     warnings = [finding.message for finding in findings]
-    unused = set(whole) - {series.sensor for series in sound}
+    unused = set(whole) - {series.sensor for series in working}
     warnings += [f"{title(s)} has no usable readings in the baseline, and is left out." for s in whole if s in unused]
-    if longest < 6 * DAY:
+    if longest < _WEEK_BASELINE:
         warnings.append("The baseline is shorter than a week, so another weekday's demand may pass for a leak.")
-    later = tuple(between(whole[series.sensor], end, _NEVER) for series in sound)
+    later = tuple(between(whole[series.sensor], end, _NEVER) for series in working)
     possible, absurd = without_absurd(network, dataclasses.replace(readings, series=later))
-    return dataclasses.replace(readings, series=tuple(map(_joined, sound, possible.series))), warnings + absurd
+    return dataclasses.replace(readings, series=tuple(map(_joined, working, possible.series))), warnings + absurd
 
 
 def continued_readings(network: Network, readings: Readings, state: State) -> tuple[Readings, list[str]]:

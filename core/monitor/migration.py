@@ -12,12 +12,11 @@ from ..inference.noise import Noise
 from ..replay.replay import Replay
 from .consumption import assumed, shapes
 from .days import cut_day, steps_of
-from .frames import Observer
-from .memory import choose_directions
+from .discrepancy import REOPENED
+from .observation import ObservationModel
 from .reference import Reference
 from .state import State
-
-_REOPENED = 0.3  # of the prior's spread
+from .tracker_state import choose_directions
 
 
 def upgrade(replay: Replay, state: State, last: int) -> None:
@@ -26,20 +25,24 @@ def upgrade(replay: Replay, state: State, last: int) -> None:
     `last` is the last whole day of the readings.
     """
     state.outdated = False
-    for watch in state.watches:
-        watch.forget_tests()
-    memory = state.memory
-    if memory is None:
+    for zone_tracker in state.zone_trackers:
+        zone_tracker.forget_tests()
+    tracker_state = state.tracker_state
+    if tracker_state is None:
         return
-    memory.reference = _reference(replay, state, memory.reference, memory.errors.drift * memory.errors.spread)
-    days = (cut_day(replay.channels.series, state.habits, day) for day in range(state.next_day - 1, last + 1))
+    tracker_state.reference = _reference(
+        replay, state, tracker_state.reference, tracker_state.discrepancy.drift * tracker_state.discrepancy.sd
+    )
+    days = (cut_day(replay.channels.series, state.behaviours, day) for day in range(state.next_day - 1, last + 1))
     steps = next(filter(None, (steps_of(replay, day, state.model_start) for day in days)), None)
     if steps is None:
         raise InputError("The saved state is from an earlier version, and needs a whole day of readings to go on.")
-    memory.directions = choose_directions(Observer(replay, memory.reference, memory.learning), [steps])
-    memory.forget_tests()
+    tracker_state.directions = choose_directions(
+        ObservationModel(replay, tracker_state.reference, tracker_state.components), [steps]
+    )
+    tracker_state.forget_tests()
     if len(replay.pins.links):  # a logger now gives its valve's setting, which the calibration had to make up for
-        memory.errors.reopen(memory.belief, _REOPENED)
+        tracker_state.discrepancy.reopen(tracker_state.kalman, REOPENED)
 
 
 def _reference(replay: Replay, state: State, old: Any, drift: np.ndarray) -> Reference:
@@ -52,7 +55,7 @@ def _reference(replay: Replay, state: State, old: Any, drift: np.ndarray) -> Ref
     use = np.ma.masked_invalid(week[:, 0] - week[:, 1]).mean(axis=0)
     return Reference(
         old.values,
-        old.spread,
+        old.sd,
         drift,
         Noise(hourly, noise.patterns, noise.floor, noise.persistence, noise.measured),
         daily,

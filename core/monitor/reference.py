@@ -21,11 +21,11 @@ class Reference:
     """The parameters are those of the fit, and then each zone's steady consumption."""
 
     values: np.ndarray  # (parameters,) with the standing faults among them
-    spread: np.ndarray  # (parameters,) prior standard deviations
+    sd: np.ndarray  # (parameters,) the prior's
     drift: np.ndarray  # (parameters,) standard deviations gained in a day
     noise: Noise
-    passing: np.ndarray  # (disturbances,) standard deviation of what lasts a day
-    habitual: np.ndarray  # (disturbances,) and of what differs between the hours of a day, yet does not average out
+    daily_sd: np.ndarray  # (disturbances,) standard deviation of what lasts a day
+    habit_sd: np.ndarray  # (disturbances,) and of what differs between the hours of a day, yet does not average out
     multipliers: np.ndarray  # (24, zones) of the model's demands, by hour of the day
     shapes: np.ndarray  # (zones, errors, 24) m3/s: the independent ways in which a day's consumption differs from that
     lowest: np.ndarray  # (zones,) m3/s, its consumption in the quietest hour
@@ -43,11 +43,12 @@ class Reference:
         irregular = np.array([_irregular(context.series, zone, usual) for zone, usual in enumerate(hourly)])
         scatter = np.sqrt(np.abs(np.einsum("zhh->z", irregular)) / 24)
         # Where use has a day cycle, the night tells a change of season from a leak, so a generous drift costs little.
+        # `process_noise` is each zone's share of the priors' drift: none for a use that never varies.
         daily = np.sqrt(np.abs(irregular.mean(axis=(1, 2)))) / priors.DAILY_USE
-        restless = np.minimum(np.maximum(daily, hourly.std(axis=1)) / (demand + 1e-9), 1.0)
+        process_noise = np.minimum(np.maximum(daily, hourly.std(axis=1)) / (demand + 1e-9), 1.0)
         slow = {kernel: covariance.deviations(replay, kernel) for kernel in priors.Slow._fields}
         drift = _drift(replay, parameters, steps, slow["drift"])
-        drift[parameters.blocks["zone"]] = priors.SEASON * restless
+        drift[parameters.blocks["zone"]] = priors.SEASON * process_noise
         variance = np.zeros(parameters.count)
         for name, part in parameters.parts.items():
             scale = 1.0 if name == "zone" else covariance.variances[name, "always"][0]
@@ -55,7 +56,7 @@ class Reference:
         return cls(
             np.append(fit.scenario.standing_values(), np.zeros(len(demand))),
             np.append(np.sqrt(variance), priors.NIGHT_USE * demand + scatter + 1e-6),
-            np.append(drift, priors.STEADY_USE_DRIFT * (demand + scatter / priors.NIGHT_USE) * restless),
+            np.append(drift, priors.STEADY_USE_DRIFT * (demand + scatter / priors.NIGHT_USE) * process_noise),
             fit.problem.noise,
             slow["day"],
             np.linalg.norm([slow["habit"], slow["load"], slow["weekend"]], axis=0),

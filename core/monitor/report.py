@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..outputs import Content, csv_files
 from ..result import Change, ModelFit, Table
 from ..result_files import result_files, result_from_dict, result_to_dict
-from .events import Event
+from .events import Event, Status
 from .faults import SensorFault
 
 FORMAT = 1
@@ -41,13 +41,13 @@ class MonitorReport:
 
     @property
     def summary(self) -> str:
-        leaks, others = [event for event in self.events if event.status != "withdrawn"], len(self.changes) - 1
+        leaks, others = [event for event in self.events if event.status != Status.WITHDRAWN], len(self.changes) - 1
         changed = (
             self.changes[0].text + f" ({others} more in the list of changes)" * bool(others) if self.changes else ""
         )
         if not leaks:
             return f"No leak found up to {self.until:%Y-%m-%d}{': ' * bool(changed)}{changed}."
-        running, volume = [e for e in leaks if e.status == "running"], sum(e.volume_m3 for e in leaks)
+        running, volume = [e for e in leaks if e.status == Status.RUNNING], sum(e.volume_m3 for e in leaks)
         found = f"{len(leaks)} leak{'s' * (len(leaks) > 1)} up to {self.until:%Y-%m-%d}"
         now = f"{len(running)} still running, at {sum(e.flow_m3h for e in running):.1f} m3/h"
         lost = f"Lost: {volume:,.0f} m3, costing {volume * self.price:,.0f}."

@@ -30,25 +30,27 @@ from ..sensors.readings import Clock, Readings
 from ..timing import Period, Timing
 from ..units import DAY
 from . import intake
-from .allowance import Allowance
 from .balance import balance_table, hourly_balance
 from .boundary_heads import hourly_heads
 from .changes import reported_changes
-from .days import between, cut_day, dependable, habit_of, steps_of
-from .events import Hindsight
+from .days import behaviour_of, between, cut_day, dependable, steps_of
+from .events import EventEstimator
 from .faults import note_outages, sensor_faults
-from .frames import Observer
-from .learning import Learning
-from .memory import Memory
 from .migration import upgrade
+from .night_flow_bound import NightFlowBound
+from .observation import ObservationModel
 from .options import MonitorOptions
 from .reference import Reference
 from .repairs import Repairs, as_repairs
 from .report import MonitorReport, report_files
 from .state import FILE, State, read_state, write_state
 from .tracker import Tracker
+from .tracker_state import TrackerState
 from .tracks import Track
-from .zone_watch import ZoneWatch
+from .variance_components import VarianceComponents
+from .zone_tracker import ZoneTracker
+
+_SAME_STRETCH = 7  # days between two of poor fit, within which one warning covers both
 
 
 def monitor(
@@ -95,7 +97,7 @@ def monitor(
         saved.options, saved.repairs = settings, sorted({*saved.repairs, *reported})
         _follow(replay, saved, _last_whole_day(replay, saved), span(progress, 0.12, 0.99))
         saved.tail = intake.tail_of(readings, saved.next_day)
-        report = _report(replay, saved, readings, [*network.warnings, *readings.warnings, *notes])
+        report = _report(replay, saved, [*network.warnings, *readings.warnings, *notes])
     report = dataclasses.replace(report, record=_record(network, readings, repairs, saved))
     if out is not None:
         progress(0.99, "Writing the report")
@@ -115,18 +117,14 @@ def _baseline(saved: State | None, baseline: Period | None, model_start: datetim
 
 
 def _begin(replay: Replay, baseline: Period, model_start: datetime, notes: list[str], progress: Progress) -> State:
-    channels, (start, end), names = (
-        replay.channels,
-        intake.clocks_of(baseline),
-        zone_names(replay.channels, replay.zones),
-    )
-    habits = [habit_of(replay.network, between(each, start, end)) if each else None for each in channels.series]
+    channels, (start, end) = replay.channels, intake.clocks_of(baseline)
+    behaviours = [behaviour_of(replay.network, between(each, start, end)) if each else None for each in channels.series]
     first, model = int(start // DAY), intake.model_hash(replay.network)
-    state = State(model, baseline, model_start, MonitorOptions(), [], habits, notes, first, first)
+    state = State(model, baseline, model_start, MonitorOptions(), [], behaviours, notes, first, first)
     if _last_whole_day(replay, state) + 1 < _watched_from(state):
         raise InputError(f"The readings end before the baseline, {baseline}, does; there is nothing to monitor.")
     days = [
-        steps_of(replay, cut_day(channels.series, habits, day), model_start)
+        steps_of(replay, cut_day(channels.series, behaviours, day), model_start)
         for day in range(first, _watched_from(state))
     ]
     gross = None
@@ -140,13 +138,14 @@ def _begin(replay: Replay, baseline: Period, model_start: datetime, notes: list[
         state.model_fit = model_fit(errors, found, bool(gross))
         if not gross:
             state.warnings = [*explanations(found)[1], *notes]
-            observer = Observer(replay, Reference.of(found, multipliers), Learning())
-            state.memory = Memory.begin(observer, [steps for steps in days if steps])
+            observation_model = ObservationModel(replay, Reference.of(found, multipliers), VarianceComponents())
+            state.tracker_state = TrackerState.begin(observation_model, [steps for steps in days if steps])
             return state
     hourly = np.array([hourly_balance(replay, steps) for steps in days])
-    watches = (ZoneWatch.begin(z, hourly[:, 0, :, z] - hourly[:, 1, :, z]) for z, name in enumerate(names) if name)
-    state.watches = [watch for watch in watches if watch]
-    if not state.watches:
+    use, names = hourly[:, 0] - hourly[:, 1], zone_names(channels, replay.zones)
+    begun = (ZoneTracker.begin(zone, use[:, :, zone]) for zone, name in enumerate(names) if name)
+    state.zone_trackers = [each for each in begun if each]
+    if not state.zone_trackers:
         needs = "a zone whose every inlet and outlet has a flow meter and whose every tank has a level"
         raise InputError(f"{gross} That needs {needs}." if gross else f"Monitoring needs pressures, or {needs}.")
     if gross:
@@ -164,47 +163,49 @@ def _watched_from(state: State) -> int:
 
 def _last_whole_day(replay: Replay, state: State) -> int:
     """The last day to whose end the readings reach."""
-    pairs = [(series, habit) for series, habit in zip(replay.channels.series, state.habits) if series and habit]
+    pairs = [(series, usual) for series, usual in zip(replay.channels.series, state.behaviours) if series and usual]
     latest = max((float(to_clock(series.times[-1])) for series, _ in pairs if len(series.times)), default=0.0)
-    return int((latest + min(habit.interval for _, habit in pairs)) // DAY) - 1
+    return int((latest + min(usual.interval for _, usual in pairs)) // DAY) - 1
 
 
 def _follow(replay: Replay, state: State, last: int, progress: Progress) -> None:
-    memory, first, watched_from = state.memory, state.next_day, _watched_from(state)
-    follower = Tracker(Observer(replay, memory.reference, memory.learning), memory, state.options) if memory else None
+    first, watched_from, tracker = state.next_day, _watched_from(state), None
+    if tracked := state.tracker_state:
+        tracker = Tracker(ObservationModel(replay, tracked.reference, tracked.components), tracked, state.options)
     metered = np.flatnonzero(replay.zones.metered).tolist()
     use = np.empty((max(last + 1, first) - state.first_day, 24, len(replay.zones)))
     for index, (inflow, demand) in enumerate(state.hourly):
         use[index] = inflow - demand
     for number in range(first, last + 1):
         progress((number - first) / (last + 1 - first), f"Monitoring {moment_of(number * DAY):%B %Y}")
-        day = cut_day(replay.channels.series, state.habits, number)
+        day = cut_day(replay.channels.series, state.behaviours, number)
         steps, watching = steps_of(replay, day, state.model_start), number >= watched_from
         repairs = [repair for repair in state.repairs if number - 1 <= repair.time < number + 1]
         state.hourly.append(hourly_balance(replay, steps))
         state.heads.append(hourly_heads(replay, steps))
         use[number - state.first_day] = state.hourly[-1][0] - state.hourly[-1][1]
-        meters = {zone: Allowance.of(use[: len(state.hourly), :, zone], number) for zone in metered}
+        meters = {zone: NightFlowBound.of(use[: len(state.hourly), :, zone], number) for zone in metered}
         unread = day.stuck + day.silent
-        erratic = follower.follow(number, steps, unread, repairs, meters if watching else None) if follower else []
+        erratic = tracker.follow(number, steps, unread, repairs, meters if watching else None) if tracker else []
         repaired = {replay.zones.of_node[replay.network.start[repair.link]] for repair in repairs}
-        for watch in state.watches:
-            today, allowance = use[number - state.first_day, :, watch.zone], meters[watch.zone] if watching else None
-            watch.follow(number, today, allowance, watch.zone in repaired, state.options)
+        for zone_tracker in state.zone_trackers:
+            today = use[number - state.first_day, :, zone_tracker.zone]
+            bound = meters[zone_tracker.zone] if watching else None
+            zone_tracker.follow(number, today, bound, zone_tracker.zone in repaired, state.options)
         if number > state.first_day:  # the baseline may begin late in its first day
             note_outages(state.outages, day, erratic)
         state.next_day = number + 1
 
 
-def _report(replay: Replay, state: State, readings: Readings, notes: list[str]) -> MonitorReport:
+def _report(replay: Replay, state: State, notes: list[str]) -> MonitorReport:
     names, days = zone_names(replay.channels, replay.zones), np.arange(state.first_day, state.next_day)
-    followed = [*state.memory.tracks, *state.memory.closed] if state.memory else []
-    leaks: list[tuple[Track, int | None]] = [(track, None) for track in followed if track.where]
-    leaks += [(track, watch.zone) for watch in state.watches for track in (*watch.tracks, *watch.closed)]
+    followed = [*state.tracker_state.tracks, *state.tracker_state.closed] if state.tracker_state else []
+    leaks: list[tuple[Track, int | None]] = [(track, None) for track in followed if track.location]
+    leaks += [(track, each.zone) for each in state.zone_trackers for track in (*each.tracks, *each.closed)]
     leaks = sorted((leak for leak in leaks if leak[0].alarm is not None), key=lambda k: (k[0].alarm, k[1], k[0].number))
     known = [repair for repair in state.repairs if repair.time < state.next_day]
-    hindsight = Hindsight(replay, names, known, state.options.radius, days)
-    found = [hindsight.event(number, *leak) for number, leak in enumerate(leaks, 1)]
+    estimator = EventEstimator(replay, names, known, state.options.radius, days)
+    found = [estimator.event(number, *leak) for number, leak in enumerate(leaks, 1)]
     flows = np.array([daily for _, daily in found]).reshape(-1, len(days))
     rows = zip(
         [moment_of(day * DAY).date().isoformat() for day in days.tolist()],
@@ -213,7 +214,12 @@ def _report(replay: Replay, state: State, readings: Readings, notes: list[str]) 
     losses = Table("Lost water", ("date", "total_m3h", *(f"leak_{e.number}_m3h" for e, _ in found)), tuple(rows))
     baseline_days = _watched_from(state) - state.first_day
     gross = int(bool(state.model_fit and state.model_fit.gross))  # that warning comes first
-    notes = [*state.warnings[:gross], *notes, *state.warnings[gross:], *(_doubts(state.memory) if state.memory else ())]
+    notes = [
+        *state.warnings[:gross],
+        *notes,
+        *state.warnings[gross:],
+        *(_fit_warnings(state.tracker_state) if state.tracker_state else ()),
+    ]
     changes, faults = reported_changes(replay, state, _watched_from(state))
     faults += sensor_faults(replay, state.outages, state.next_day)
     return MonitorReport(
@@ -230,22 +236,22 @@ def _report(replay: Replay, state: State, readings: Readings, notes: list[str]) 
     )
 
 
-def _doubts(memory: Memory) -> list[str]:
+def _fit_warnings(tracker_state: TrackerState) -> list[str]:
     """Warnings about stretches in which leaks may have been missed."""
 
     def stretches(days: list[int]) -> list[tuple[datetime, datetime]]:
-        runs = np.split(np.array(days), np.flatnonzero(np.diff(days) > 7) + 1) if days else []
+        runs = np.split(np.array(days), np.flatnonzero(np.diff(days) > _SAME_STRETCH) + 1) if days else []
         return [(moment_of(run[0] * DAY), moment_of(run[-1] * DAY)) for run in runs]
 
-    upsets = [
+    recalibrations = [
         f"Around {first:%Y-%m-%d} the readings changed in a way that no one leak, valve or sensor explains. The model "
         "was fitted again, and a leak that began then may have been missed."
-        for first, _ in stretches(memory.upsets)
+        for first, _ in stretches(tracker_state.recalibrated_days)
     ]
-    return upsets + [
+    return recalibrations + [
         f"From {first:%Y-%m-%d} to {last:%Y-%m-%d} the model fitted the readings far worse than in the baseline, so "
         "leaks and repairs may have gone unseen. Check for dry tanks and changed valves, and take a later baseline."
-        for first, last in stretches(memory.clouded)
+        for first, last in stretches(tracker_state.poor_fit_days)
     ]
 
 

@@ -20,23 +20,60 @@ from ..inference.noise import Noise
 from ..result import ModelFit
 from ..sensors.readings import Action, Kind, LogEntry, Sensor, Series
 from ..timing import Period
-from .belief import Bank, Belief
-from .days import Habit
-from .directions import Blends, Directions
+from .days import SensorBehaviour
+from .directions import Directions, ReducedBasis
+from .discrepancy import Discrepancy
 from .faults import Outage
-from .learning import Learning
-from .memory import Memory
-from .model_errors import ModelErrors
+from .kalman import Bank, KalmanFilter
+from .location import LocationPosterior
 from .options import MonitorOptions
 from .reference import Reference
 from .repairs import Repair
+from .tracker_state import TrackerState
 from .tracks import Track
-from .whereabouts import Whereabouts
-from .zone_watch import ZoneWatch
+from .variance_components import VarianceComponents
+from .zone_tracker import ZoneTracker
 
-FORMAT = 2
+FORMAT = 3
 FILE = "state.npz"
 _SUPERSEDED = {1: ("Reference", "Noise", "Directions")}  # by format: classes that `migration` must restate
+_DAILY_SD_BEFORE_3 = 0.025  # of a zone's use, which formats 1 and 2 assumed and did not store
+# The names that formats 1 and 2 store, and today's.
+_CLASSES_BEFORE_3 = {
+    "Belief": "KalmanFilter",
+    "Blends": "ReducedBasis",
+    "Habit": "SensorBehaviour",
+    "Learning": "VarianceComponents",
+    "Memory": "TrackerState",
+    "ModelErrors": "Discrepancy",
+    "Whereabouts": "LocationPosterior",
+    "ZoneWatch": "ZoneTracker",
+}
+_FIELDS_BEFORE_3 = {
+    "Bank": {"pull": "score"},
+    "Blends": {"fields": "vectors", "parts": "coefficients"},
+    "Memory": {
+        "errors": "discrepancy",
+        "belief": "kalman",
+        "changes": "sudden_times",
+        "upsets": "recalibrated_days",
+        "clouded": "poor_fit_days",
+        "learning": "components",
+    },
+    "ModelErrors": {"spread": "sd"},
+    "Reference": {"spread": "sd", "passing": "daily_sd", "habitual": "habit_sd"},
+    "State": {"habits": "behaviours", "memory": "tracker_state", "watches": "zone_trackers"},
+    "Track": {
+        "evidence": "log_odds",
+        "where": "location",
+        "suspects": "places",
+        "wander": "process_sd",
+        "masked": "leak_effect",
+        "doubts": "days_as_two",
+        "sightings": "best_pipes",
+    },
+    "ZoneWatch": {"belief": "kalman", "surprises": "innovations"},
+}
 
 
 @dataclass(eq=False)
@@ -48,24 +85,36 @@ class State:
     model_start: datetime
     options: MonitorOptions
     tail: list[Series]  # of every sensor in use: the last whole day's readings, and those since
-    habits: list[Habit | None]  # by channel
+    behaviours: list[SensorBehaviour | None]  # by channel
     warnings: list[str]
     first_day: int
     next_day: int
-    memory: Memory | None = None  # with pressures
-    watches: list[ZoneWatch] = field(default_factory=list)  # without
+    tracker_state: TrackerState | None = None  # with pressures
+    zone_trackers: list[ZoneTracker] = field(default_factory=list)  # without
     hourly: list[np.ndarray] = field(default_factory=list)  # each day's balance
     outages: list[Outage] = field(default_factory=list)
     repairs: list[Repair] = field(default_factory=list)
     operations: list[LogEntry] = field(default_factory=list)
     heads: list[np.ndarray] = field(default_factory=list)  # each day's, at the boundaries
     model_fit: ModelFit | None = None  # in the baseline
-    outdated: bool = False  # it is of an earlier format, until `migration.upgrade` has seen it
+    outdated: bool = False  # it is of format 1, until `migration.upgrade` has seen it
 
 
 _STORED = (
-    *(State, Period, MonitorOptions, Series, Sensor, Habit, Outage, Repair, ZoneWatch, ModelFit, LogEntry),
-    *(Memory, Reference, Noise, Learning, Blends, Directions, ModelErrors, Belief, Bank, Track, Whereabouts),
+    *(State, Period, MonitorOptions, Series, Sensor, SensorBehaviour, Outage, Repair, ZoneTracker, ModelFit, LogEntry),
+    *(
+        TrackerState,
+        Reference,
+        Noise,
+        VarianceComponents,
+        ReducedBasis,
+        Directions,
+        Discrepancy,
+        KalmanFilter,
+        Bank,
+        Track,
+        LocationPosterior,
+    ),
 )
 
 
@@ -84,9 +133,9 @@ def read_state(path: str | Path) -> State:
         with open(path, "rb") as file, np.lib.npyio.NpzFile(file) as arrays:  # type: ignore[arg-type]
             stored = json.loads(arrays["contents"].tobytes())
             if stored["format"] <= FORMAT:
-                state: State = _decoded(stored["state"], arrays, _SUPERSEDED.get(stored["format"], ()))
+                state: State = _decoded(stored["state"], arrays, stored["format"])
                 state.hourly, state.heads = list(state.hourly), list(state.heads)
-                state.outdated = stored["format"] < FORMAT
+                state.outdated = stored["format"] in _SUPERSEDED
                 return state
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror or error}", path) from error
@@ -114,9 +163,9 @@ def _encoded(value: Any, arrays: dict[str, np.ndarray]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _decoded(value: Any, arrays: Any, superseded: tuple[str, ...]) -> Any:
+def _decoded(value: Any, arrays: Any, version: int) -> Any:
     if isinstance(value, list):
-        return [_decoded(each, arrays, superseded) for each in value]
+        return [_decoded(each, arrays, version) for each in value]
     if not isinstance(value, dict):
         return value
     if "array" in value:
@@ -127,5 +176,15 @@ def _decoded(value: Any, arrays: Any, superseded: tuple[str, ...]) -> Any:
         return Kind(value["kind"])
     if "action" in value:
         return Action(value["action"])
-    stored = SimpleNamespace if value["class"] in superseded else {c.__name__: c for c in _STORED}[value["class"]]
-    return stored(**{name: _decoded(each, arrays, superseded) for name, each in value["fields"].items()})
+    name, fields = value["class"], {key: _decoded(each, arrays, version) for key, each in value["fields"].items()}
+    if version < 3:
+        name, fields = _in_format_3(name, fields)
+    stored = SimpleNamespace if name in _SUPERSEDED.get(version, ()) else {c.__name__: c for c in _STORED}[name]
+    return stored(**fields)
+
+
+def _in_format_3(name: str, fields: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    renamed = {_FIELDS_BEFORE_3.get(name, {}).get(key, key): value for key, value in fields.items()}
+    if name == "ZoneWatch":
+        renamed["daily_sd"] = _DAILY_SD_BEFORE_3
+    return _CLASSES_BEFORE_3.get(name, name), renamed

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..inference import priors
 from ..replay.steps import Steps
-from .learning import Errors
 from .reference import Reference
+from .variance_components import ErrorTerms
 
 _PARTS = (2, 5, 8, 13, 18, 22)  # hours at which one part of the day gives way to the next
 _SPELL = 2.0  # on the variance of a day's consumption, since weather and weekends last about two
@@ -45,13 +45,13 @@ class ZoneRows:
         """The part of the `usual` flows (rows,) that the weather moves."""
         return np.maximum(usual - (1 - priors.CUSTOMERS_AT_NIGHT) * reference.lowest[self.zone], 0.0)
 
-    def errors(self, reference: Reference, before: int) -> Errors:
+    def errors(self, reference: Reference, before: int) -> ErrorTerms:
         """For rows that come after so many others."""
         zones = np.arange(len(reference.shapes))
         rows = np.einsum("zkh,rh->zkr", reference.shapes, self.in_hours) * (zones[:, None] == self.zone)[:, None]
         member = (zones[:, None] * (_SHAPES + 1) + np.minimum(np.arange(24), _SHAPES)).ravel()
         rows = np.pad(rows.reshape(len(member), len(self)) * np.sqrt(_SPELL), ((0, 0), (before, 0)))
-        return Errors(rows, np.repeat(zones, 24), member)
+        return ErrorTerms(rows, np.repeat(zones, 24), member)
 
     def floor(self, reference: Reference) -> np.ndarray:
         """(rows,) variances"""

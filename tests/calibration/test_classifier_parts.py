@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 from leaklocator.core.classifiers import learners
 from leaklocator.core.classifiers.examples import Background, Examples, training_examples
-from leaklocator.core.classifiers.features import MEMORY, Features, latest_windows, matched_filters
+from leaklocator.core.classifiers.features import WINDOW_HOURS, Features, latest_windows, matched_filters
 from leaklocator.core.classifiers.leaks import Leaks, with_effects
 from leaklocator.core.classifiers.scoring import score
 from leaklocator.core.classifiers.zones import adjoining, pipe_zones
@@ -25,11 +25,11 @@ COVARIANCE = np.array([[2.0, 1.2, 0.4], [1.2, 1.5, 0.6], [0.4, 0.6, 1.0]])
 def test_a_zones_feature_is_the_chi_square_by_which_its_best_leak_falls_short():
     random = np.random.default_rng(0)
     signatures, zones = random.normal(size=(6, 3)) + 2, np.array([0, 0, 0, 1, 1, 1])
-    window = 3 * signatures[4] + random.normal(size=(MEMORY, 3))
+    window = 3 * signatures[4] + random.normal(size=(WINDOW_HOURS, 3))
     filters = matched_filters(signatures, zones, 2, COVARIANCE)
     features = Features(np.zeros(3), COVARIANCE, np.zeros(3), filters, np.zeros(0), np.zeros(0)).unscaled(window[None])
-    whitener = np.linalg.inv(np.linalg.cholesky(COVARIANCE * MEMORY))  # of one hour
-    for hours in (1, MEMORY):
+    whitener = np.linalg.inv(np.linalg.cholesky(COVARIANCE * WINDOW_HOURS))  # of one hour
+    for hours in (1, WINDOW_HOURS):
         data = (window[:hours] @ whitener.T).ravel()
         left = np.array([np.linalg.lstsq(np.tile(whitener @ s, hours)[:, None], data, None)[1][0] for s in signatures])
         shortfall, best = np.array([left[:3].min(), left[3:].min()]) - left.min(), np.sqrt(data @ data - left.min())

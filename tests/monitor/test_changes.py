@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from leaklocator.core.example.simulate import SimulatedLeak, sensors_at, simulate
-from leaklocator.core.monitor.allowance import Allowance
 from leaklocator.core.monitor.boundary_heads import head_steps
-from leaklocator.core.monitor.learning import Errors, Learning
+from leaklocator.core.monitor.night_flow_bound import NightFlowBound
 from leaklocator.core.monitor.options import MonitorOptions
 from leaklocator.core.monitor.report import read_report
 from leaklocator.core.monitor.run import monitor
-from leaklocator.core.monitor.zone_watch import ZoneWatch
+from leaklocator.core.monitor.variance_components import ErrorTerms, VarianceComponents
+from leaklocator.core.monitor.zone_tracker import ZoneTracker
 from leaklocator.core.network.reader import read_network
 from leaklocator.core.sensors.readings import Kind
 from leaklocator.core.units import DAY, HOUR
@@ -120,10 +120,12 @@ def test_pressures_cannot_make_a_leak_larger_than_the_meters_allow(town):
 
 def watched(use):
     use = use.reshape(-1, 24) / HOUR
-    watch = ZoneWatch.begin(0, use[:7])
+    zone_tracker = ZoneTracker.begin(0, use[:7])
     for day, today in enumerate(use):
-        watch.follow(day, today, Allowance.of(use[: day + 1], day) if day >= 7 else None, False, MonitorOptions())
-    return watch
+        zone_tracker.follow(
+            day, today, NightFlowBound.of(use[: day + 1], day) if day >= 7 else None, False, MonitorOptions()
+        )
+    return zone_tracker
 
 
 def usual_use(days):
@@ -133,16 +135,16 @@ def usual_use(days):
 
 def test_a_zones_leak_ends_when_the_night_flow_has_sunk_back_however_slowly():
     days, daytime, steady = usual_use(200)
-    watch = watched(daytime + steady + np.interp(days, [20, 20.01, 40, 180], [0, 15, 15, 0]))
-    assert (len(watch.closed), watch.tracks) == (1, [])
-    assert watch.closed[0].ended > 120
+    zone_tracker = watched(daytime + steady + np.interp(days, [20, 20.01, 40, 180], [0, 15, 15, 0]))
+    assert (len(zone_tracker.closed), zone_tracker.tracks) == (1, [])
+    assert zone_tracker.closed[0].ended > 120
 
 
 def test_a_hot_spell_in_a_zone_is_a_change_of_demand():
     days, daytime, steady = usual_use(30)
-    watch = watched(daytime * np.where(days < 20, 1, 1.4) + steady)
-    assert (watch.closed, watch.tracks) == ([], [])
-    assert watch.demands[0][:2] == [pytest.approx(20, abs=1), pytest.approx(0.4, abs=0.15)]
+    zone_tracker = watched(daytime * np.where(days < 20, 1, 1.4) + steady)
+    assert (zone_tracker.closed, zone_tracker.tracks) == ([], [])
+    assert zone_tracker.demands[0][:2] == [pytest.approx(20, abs=1), pytest.approx(0.4, abs=0.15)]
 
 
 def test_a_logged_head_that_steps_is_dated_and_one_that_wanders_is_not_named():
@@ -154,9 +156,9 @@ def test_a_logged_head_that_steps_is_dated_and_one_that_wanders_is_not_named():
 
 
 def test_a_variance_that_the_days_do_not_bear_out_is_lowered_and_a_true_one_stays():
-    random, learning = np.random.default_rng(0), Learning()
-    errors = Errors(np.eye(20), np.arange(20) // 10, np.arange(20))
+    random, components = np.random.default_rng(0), VarianceComponents()
+    errors = ErrorTerms(np.eye(20), np.arange(20) // 10, np.arange(20))
     for _ in range(30):
-        whitener = np.diag(np.diag(errors.covariance(learning.of(0)) + 1e-3 * np.eye(20)) ** -0.5)
-        learning.observe([errors], whitener, whitener @ random.normal(0, np.repeat([0.2, 1.0], 10)))
-    assert np.median(learning.of(0).reshape(2, 10), axis=1) == pytest.approx([0.04, 1.0], rel=0.4)
+        whitener = np.diag(np.diag(errors.covariance(components.of(0)) + 1e-3 * np.eye(20)) ** -0.5)
+        components.observe([errors], whitener, whitener @ random.normal(0, np.repeat([0.2, 1.0], 10)))
+    assert np.median(components.of(0).reshape(2, 10), axis=1) == pytest.approx([0.04, 1.0], rel=0.4)

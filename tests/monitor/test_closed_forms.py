@@ -6,21 +6,22 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from leaklocator.core.inference import priors
 from leaklocator.core.monitor import consumption
-from leaklocator.core.monitor.allowance import Allowance
-from leaklocator.core.monitor.belief import Bank, Belief
-from leaklocator.core.monitor.causes import _Scores, _strongest
-from leaklocator.core.monitor.decisions import Decider
-from leaklocator.core.monitor.directions import Blends
+from leaklocator.core.monitor.decisions import DecisionRules
+from leaklocator.core.monitor.directions import ReducedBasis
+from leaklocator.core.monitor.kalman import Bank, KalmanFilter
+from leaklocator.core.monitor.likelihood_ratio import _Scores, _strongest
+from leaklocator.core.monitor.location import LocationPosterior
+from leaklocator.core.monitor.night_flow_bound import NightFlowBound
 from leaklocator.core.monitor.options import MonitorOptions
 from leaklocator.core.monitor.tracks import Track
-from leaklocator.core.monitor.whereabouts import SPREAD, Whereabouts
 from leaklocator.core.units import HOUR
 
 
 @pytest.fixture
 def step():
-    """Three candidates, their effects on 12 rows of unit noise, rows in which the second has a size of 2, and scores."""
+    """Three candidates' effects on 12 rows of unit noise, rows in which the second has a size of 2, and the scores."""
     random = np.random.default_rng(0)
     directions, vectors = random.normal(size=(4, 12)), random.normal(size=(3, 4)) / 3
     effects = vectors @ directions
@@ -40,9 +41,9 @@ def test_a_changes_odds_are_its_likelihood_ratio_integrated_over_size_and_place(
     factors = [integrate.quad(integrand, 0, 20, (effect,), points=[2])[0] for effect in effects]
     odds, test, each = scores.best([1.0, 3.0], np.log(prior), np.array([0]))
     assert (odds, *each) == pytest.approx(np.log([prior @ factors, *factors]), abs=1e-5)
-    found = scores.cause(odds, test, 1)
+    found = scores.detection(odds, test, 1)
     assert found.size == pytest.approx(np.linalg.lstsq(effects[1][:, None], data, None)[0][0])
-    assert found.spread == pytest.approx(1 / np.linalg.norm(effects[1]))
+    assert found.sd == pytest.approx(1 / np.linalg.norm(effects[1]))
 
 
 def test_a_size_that_the_meters_rule_out_loses_the_likelihood_between_the_two(step):
@@ -59,11 +60,11 @@ def test_the_chi_square_of_all_directions_is_that_of_the_projection_on_them():
     assert _strongest(directions @ data, directions @ directions.T, 5) == (pytest.approx(projected @ projected), 3)
 
 
-def test_a_few_blends_give_back_every_signature_of_that_rank():
+def test_a_reduced_basis_gives_back_every_signature_of_that_rank():
     random = np.random.default_rng(0)
     signatures = np.geomspace(0.1, 10, 40)[:, None] * random.normal(size=(40, 4)) @ random.normal(size=(4, 9))
-    blends = Blends.spanning(signatures, 4)
-    assert blends.parts @ blends.fields @ signatures == pytest.approx(signatures)
+    basis = ReducedBasis.spanning(signatures, 4)
+    assert basis.coefficients @ basis.vectors @ signatures == pytest.approx(signatures)
 
 
 def points_at(coordinates, prior, mismatch=0.0):
@@ -71,11 +72,11 @@ def points_at(coordinates, prior, mismatch=0.0):
     count, modes = coordinates.shape
     nodes = np.zeros((count, 2), dtype=int), np.full((count, 2), 0.5)
     rest = np.zeros((modes, 1)), np.full(modes, mismatch), prior
-    return Whereabouts(np.arange(count), *nodes, np.log(prior), coordinates, *rest)
+    return LocationPosterior(np.arange(count), *nodes, np.log(prior), coordinates, *rest)
 
 
 def observe(points, observed, noise):
-    covariance = np.linalg.inv(np.linalg.inv(noise) + np.eye(len(noise)) / SPREAD**2)
+    covariance = np.linalg.inv(np.linalg.inv(noise) + np.eye(len(noise)) / priors.LEAK_COORDINATE**2)
     points.locate(covariance @ np.linalg.solve(noise, observed), covariance)
 
 
@@ -103,30 +104,30 @@ def test_a_crew_is_sent_where_most_of_the_probability_is_in_reach(town):
     points = points_at(np.zeros((4, 1)), np.array([0.4, 0.2, 0.2, 0.2]))
     points.pipes = np.searchsorted(network.pipes, [network.link_index[pipe] for pipe in ("P8", *near)])
     replay, use = SimpleNamespace(network=network, zones=None), SimpleNamespace(consumption=1.0, usual=np.ones(1))
-    decider = Decider(replay, town.distances, use, MonitorOptions())
-    pipe, chance = decider._best_centre(Track(1, 0.0, True, 0, 9.0, points))
+    rules = DecisionRules(replay, town.distances, use, MonitorOptions())
+    pipe, chance = rules._best_centre(Track(1, 0.0, True, 0, 9.0, points))
     assert (network.link_ids[network.pipes[pipe]] in near, chance) == (True, pytest.approx(0.6))
 
     # The confidence asked is 0.95, 0.81, 0.68 and 0.54 on days that make the place no surer.
     track, sent = Track(1, 0.0, True, 0, 9.0, points), []
     for day in range(4):
         track.history.append([day, 20.0, 1.0])
-        track.sightings.append([day, pipe, chance])
-        sent.append(decider._is_placed(track, 20.0, 1.0))
+        track.best_pipes.append([day, pipe, chance])
+        sent.append(rules._is_placed(track, 20.0, 1.0))
     assert sent == [False, False, False, True]
 
 
 @pytest.mark.parametrize(("growth", "settled"), [(0.0, 9), (1.0, None)])
 def test_only_a_size_that_has_stopped_growing_is_held(growth, settled):
     track = Track(1, 0.0, False, 3, 9.0, history=[[day, 10 + growth * (day - 9), 0.2] for day in range(3, 10)])
-    ours = Belief(np.array([10.0, 0.3]), np.eye(2), np.ones(2, dtype=int), Bank.empty(2, 1))
+    ours = KalmanFilter(np.array([10.0, 0.3]), np.eye(2), np.ones(2, dtype=int), Bank.empty(2, 1))
     track.settle_if_steady(ours, 9)
     assert (track.settled, ours.mean[1]) == (settled, 0.0 if settled else 0.3)
 
 
 def fortnight(added):
     """A zone that draws 50 by night and 100 from 06:00, with these hourly flows added from its tenth day on."""
-    return Allowance.of(np.where(np.arange(24) < 6, 50.0, 100.0) + np.outer(np.arange(14) >= 9, added), 13)
+    return NightFlowBound.of(np.where(np.arange(24) < 6, 50.0, 100.0) + np.outer(np.arange(14) >= 9, added), 13)
 
 
 def test_the_night_flow_bounds_a_zones_leaks_and_counts_one_that_stopped():
@@ -146,8 +147,8 @@ def test_a_customers_draw_is_read_from_the_working_hours():
 
 def test_a_days_covariance_keeps_its_noise_and_level_and_drops_its_habits():
     hours = np.arange(4 * 24)
-    habit, level = hours[:, None] % 24 == hours % 24, hours[:, None] // 24 == hours // 24
-    precision = np.linalg.inv(9.0 * habit + 0.5 * level + 0.1 * np.eye(len(hours)))
+    behaviour, level = hours[:, None] % 24 == hours % 24, hours[:, None] // 24 == hours // 24
+    precision = np.linalg.inv(9.0 * behaviour + 0.5 * level + 0.1 * np.eye(len(hours)))
     process = SimpleNamespace(terms=[], variances=[])
     series = SimpleNamespace(zones=np.array([3]), precisions=[precision], processes=[process], clock=hours * HOUR)
     day = consumption.learnt(series, 3)

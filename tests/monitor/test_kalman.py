@@ -5,10 +5,10 @@ import pytest
 from filterpy.kalman import ExtendedKalmanFilter, predict, update
 
 from leaklocator.core.inference import priors
-from leaklocator.core.monitor.belief import Bank, Belief
+from leaklocator.core.monitor.kalman import Bank, KalmanFilter
 from leaklocator.core.monitor.options import MonitorOptions
 from leaklocator.core.monitor.tracks import Track
-from leaklocator.core.monitor.zone_watch import ZoneWatch
+from leaklocator.core.monitor.zone_tracker import ZoneTracker
 
 DAYS = np.arange(62, 68)
 
@@ -24,7 +24,9 @@ def some_covariance(random, count):
 
 
 def filter_of(mean, covariance, directions=1):
-    return Belief(mean.copy(), covariance.copy(), np.ones(len(mean), dtype=int), Bank.empty(len(mean), directions))
+    return KalmanFilter(
+        mean.copy(), covariance.copy(), np.ones(len(mean), dtype=int), Bank.empty(len(mean), directions)
+    )
 
 
 def test_the_filter_follows_a_growing_state_as_filterpy_does(random):
@@ -85,7 +87,7 @@ def test_the_bank_equals_least_squares_on_all_the_days_at_once(week):
     assert ours.mean == pytest.approx(design.T @ precision @ data)
     assert set(ours.bank.ramp) == {False, True}
     for test, change in enumerate(changes):
-        assert ours.bank.pull[test] == pytest.approx(change @ precision @ data)
+        assert ours.bank.score[test] == pytest.approx(change @ precision @ data)
         assert ours.bank.information[test] == pytest.approx(change @ precision @ change.T)
 
 
@@ -126,9 +128,9 @@ def test_a_growing_leak_is_predicted_as_filterpy_does_and_a_settled_one_stays():
 
 def test_a_zones_weekly_shape_and_level_follow_filterpys_extended_filter(random):
     usual = 1 - 0.5 * np.cos(np.arange(24) * np.pi / 12)
-    watch = ZoneWatch.begin(0, usual * random.normal(1, 0.05, (7, 24)))
+    zone_tracker = ZoneTracker.begin(0, usual * random.normal(1, 0.05, (7, 24)))
     theirs = ExtendedKalmanFilter(170, 24)
-    theirs.x, theirs.P = watch.belief.mean.copy(), watch.belief.covariance.copy()
+    theirs.x, theirs.P = zone_tracker.kalman.mean.copy(), zone_tracker.kalman.covariance.copy()
     for day in range(3):
         today, use = np.eye(170)[24 * day : 24 * day + 24], usual * random.normal(1.02, 0.005, 24)
 
@@ -139,11 +141,11 @@ def test_a_zones_weekly_shape_and_level_follow_filterpys_extended_filter(random)
             return np.array([modelled(x + step) - modelled(x - step) for step in np.eye(170) / 2]).T
 
         drift = *priors.ZONE_USE["shape"] * theirs.x[:168], priors.ZONE_USE["level"]
-        theirs.Q = np.diag(np.square([*drift, priors.STEADY_USE_DRIFT * watch.consumption]))
+        theirs.Q = np.diag(np.square([*drift, priors.STEADY_USE_DRIFT * zone_tracker.consumption]))
         theirs.predict()
         shape = today @ theirs.x
-        hourly = watch.scatter * (theirs.x[168] * shape + watch.consumption) / 2
-        theirs.update(use, slopes, modelled, np.diag(hourly**2) + priors.ZONE_USE["day"] ** 2 * np.outer(shape, shape))
-        watch.follow(day, use, None, False, MonitorOptions())
-        assert watch.belief.mean == pytest.approx(theirs.x, abs=1e-9)
-        assert watch.belief.covariance == pytest.approx(theirs.P, abs=1e-9)
+        hourly = zone_tracker.scatter * (theirs.x[168] * shape + zone_tracker.consumption) / 2
+        theirs.update(use, slopes, modelled, np.diag(hourly**2) + zone_tracker.daily_sd**2 * np.outer(shape, shape))
+        zone_tracker.follow(day, use, None, False, MonitorOptions())
+        assert zone_tracker.kalman.mean == pytest.approx(theirs.x, abs=1e-9)
+        assert zone_tracker.kalman.covariance == pytest.approx(theirs.P, abs=1e-9)

@@ -7,15 +7,15 @@ import pytest
 from leaklocator.cli import main
 from leaklocator.core.errors import InputError
 from leaklocator.core.example.simulate import write_readings
-from leaklocator.core.monitor.allowance import Allowance
 from leaklocator.core.monitor.events import began
+from leaklocator.core.monitor.location import LocationPosterior
+from leaklocator.core.monitor.night_flow_bound import NightFlowBound
 from leaklocator.core.monitor.options import MonitorOptions
 from leaklocator.core.monitor.repairs import as_repairs
 from leaklocator.core.monitor.report import read_report
 from leaklocator.core.monitor.state import read_state
 from leaklocator.core.monitor.tracks import Track
-from leaklocator.core.monitor.whereabouts import Whereabouts
-from leaklocator.core.monitor.zone_watch import ZoneWatch
+from leaklocator.core.monitor.zone_tracker import ZoneTracker
 from leaklocator.core.units import HOUR
 
 
@@ -32,10 +32,12 @@ def watch_a_year(seed, leak):
     use = 100 * (1 - 0.7 * np.cos((hours - 3) * np.pi / 12)) * (1 + 0.15 * np.sin(hours * 2 * np.pi / len(hours)))
     use *= np.where(hours // 24 % 7 > 4, 0.93, 1) * random.normal(1, 0.02, 365).repeat(24)
     use = ((use * random.normal(1, 0.02, len(hours)) + leak(hours / 24)) / HOUR).reshape(365, 24)
-    watch = ZoneWatch.begin(0, use[:7])
+    zone_tracker = ZoneTracker.begin(0, use[:7])
     for day in range(365):
-        watch.follow(day, use[day], Allowance.of(use[: day + 1], day) if day >= 7 else None, False, MonitorOptions())
-    return [track for track in (*watch.closed, *watch.tracks) if track.alarm is not None]
+        zone_tracker.follow(
+            day, use[day], NightFlowBound.of(use[: day + 1], day) if day >= 7 else None, False, MonitorOptions()
+        )
+    return [track for track in (*zone_tracker.closed, *zone_tracker.tracks) if track.alarm is not None]
 
 
 def test_seasons_and_weekends_raise_no_zone_alarm():
@@ -85,8 +87,8 @@ def test_the_command_goes_on_from_saved_state(town, month, tmp_path, capsys):
 
 def test_no_share_of_a_leak_is_put_on_a_tank_where_epanet_would_not_draw_it(town):
     network = town.network
-    where = Whereabouts.around(
+    location = LocationPosterior.around(
         network, 1.0 * (network.length[network.pipes] > 400), np.ones((len(network.node_ids), 2))
     )
-    assert network.link_index["Riser"] in network.pipes[where.pipes]
-    assert where.field()[network.junctions].sum() == pytest.approx(1)
+    assert network.link_index["Riser"] in network.pipes[location.pipes]
+    assert location.field()[network.junctions].sum() == pytest.approx(1)

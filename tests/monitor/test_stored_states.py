@@ -64,14 +64,14 @@ class TestFormat1:
         assert last_flows(report) == pytest.approx(np.array(flows), abs=0.01)
 
     def test_it_keeps_its_noise_in_the_new_layout(self, stored):
-        data, old = later(stored, "pressures"), read_state("monitor-pressures").memory.reference.noise
+        data, old = later(stored, "pressures"), read_state("monitor-pressures").tracker_state.reference.noise
         monitor("town.inp", data, state="monitor-pressures", out="next")
         state, network = read_state("next"), read_network("town.inp")
-        new = state.memory.reference
+        new = state.tracker_state.reference
         with Replay(Channels(network, as_readings(network, data))) as replay:
             family = disturbances.families(replay)
         kept = ~np.isin(family, ("setting", "unread", "flow"))
         assert not state.outdated
         assert new.noise.hourly[kept].tolist() == old.hourly.tolist()
-        assert new.passing[kept].tolist() == old.daily.tolist()
-        assert len(state.memory.directions.valves)
+        assert new.daily_sd[kept].tolist() == old.daily.tolist()
+        assert len(state.tracker_state.directions.valves)

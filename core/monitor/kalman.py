@@ -11,17 +11,21 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-_GROWTH_POWER = 1.5  # between an area and a diameter that grows evenly
-_CONTRADICTED = 4.0  # times the typical group's chi-square
-_OLDEST = {False: 12, True: 72}  # days, of a step and of a ramp
+_GROWTH_POWER = 1.5  # of time, in a ramp: between a hole whose area grows evenly (1) and one whose diameter does (2)
+_OLDEST_STEP, _OLDEST_RAMP = 12, 72  # days for which a test is kept; a ramp needs longer to show
+_STEP_LIFE, _RAMP_LIFE = 2, 3  # times the largest power of two that divides its day, for which a test is kept
+_CONTRADICTED = 4.0  # times the median group's chi-square a row, from which a group of rows loses weight
+_LEFT_CHI_SQUARE = 4  # that such a group is left with, once its noise is widened
 
 
 @dataclass(eq=False)
 class Bank:
+    """The tests. For a change of amplitude a, the log likelihood ratio is a'score - a'information a / 2."""
+
     onset: np.ndarray  # (tests,) day numbers
     ramp: np.ndarray  # (tests,) whether the change grows, or comes at once
-    absorbed: np.ndarray  # (states, tests, directions)
-    pull: np.ndarray  # (tests, directions)
+    absorbed: np.ndarray  # (states, tests, directions) how far a unit of each change would have moved the mean
+    score: np.ndarray  # (tests, directions)
     information: np.ndarray  # (tests, directions, directions)
 
     @classmethod
@@ -40,9 +44,9 @@ class Bank:
 
     def advanced(self, day: int) -> Bank:
         """With tests that begin today, and older ones thinned to about one of each kind in an octave of age."""
-        roundness = self.onset & -self.onset
-        oldest = np.where(self.ramp, _OLDEST[True], _OLDEST[False])
-        kept = day - self.onset < np.minimum(np.where(self.ramp, 3, 2) * roundness, oldest)
+        power_of_two = self.onset & -self.onset  # the largest power of two that divides it
+        oldest = np.where(self.ramp, _OLDEST_RAMP, _OLDEST_STEP)
+        kept = day - self.onset < np.minimum(np.where(self.ramp, _RAMP_LIFE, _STEP_LIFE) * power_of_two, oldest)
         ramp = np.array([False] if day % 2 else [False, True])
 
         def extended(array: np.ndarray, axis: int) -> np.ndarray:
@@ -50,7 +54,7 @@ class Bank:
             return np.concatenate([array.compress(kept, axis=axis), fresh], axis=axis)
 
         onset = np.append(self.onset[kept], np.full(len(ramp), day))
-        arrays = extended(self.absorbed, 1), extended(self.pull, 0), extended(self.information, 0)
+        arrays = extended(self.absorbed, 1), extended(self.score, 0), extended(self.information, 0)
         return Bank(onset, np.append(self.ramp[kept], ramp), *arrays)
 
 
@@ -66,7 +70,9 @@ class Update:
 
 
 @dataclass(eq=False)
-class Belief:
+class KalmanFilter:
+    """The states' mean x and covariance P, and the bank of tests on the innovations."""
+
     mean: np.ndarray
     covariance: np.ndarray
     owner: np.ndarray  # (states,) the number of the track that each belongs to
@@ -75,9 +81,9 @@ class Belief:
     def of(self, owner: int) -> np.ndarray:
         return np.flatnonzero(self.owner == owner)
 
-    def add(self, owner: int, mean: np.ndarray, spread: np.ndarray) -> None:
+    def add(self, owner: int, mean: np.ndarray, sd: np.ndarray) -> None:
         self.mean, self.owner = np.append(self.mean, mean), np.append(self.owner, np.full(len(mean), owner))
-        self.covariance = linalg.block_diag(self.covariance, np.diag(spread**2))
+        self.covariance = linalg.block_diag(self.covariance, np.diag(sd**2))
         self.bank.absorbed = np.pad(self.bank.absorbed, ((0, len(mean)), (0, 0), (0, 0)))
 
     def drop(self, states: np.ndarray) -> None:
@@ -85,8 +91,12 @@ class Belief:
         self.mean, self.owner, self.covariance = self.mean[kept], self.owner[kept], self.covariance[np.ix_(kept, kept)]
         self.bank.absorbed = self.bank.absorbed[kept]
 
+    def restart_tests(self, day: int) -> None:
+        """Drop every test, and begin today's."""
+        self.bank = Bank.empty(len(self.mean), self.bank.score.shape[1]).advanced(day)
+
     def fix(self, states: np.ndarray) -> None:
-        """Take these states as known, at their means, and drop them."""
+        """Take the states f as known, at their means, and drop them: P ← P - P[:, f] P[f, f]⁻¹ P[f, :]."""
         cross = self.covariance[states]
         own = cross[:, states]
         share = np.linalg.solve(own + 1e-9 * np.diag(np.diag(own)), cross).T
@@ -103,17 +113,26 @@ class Belief:
         """Set a state to exactly zero from now on."""
         self.mean[state] = self.covariance[state] = self.covariance[:, state] = self.bank.absorbed[state] = 0.0
 
-    def restore(self, absorbed: np.ndarray, size: float, spread: float) -> None:
-        """Give back what the states have `absorbed` of each unit of a change, now that its size is known."""
+    def restore(self, absorbed: np.ndarray, size: float, sd: float) -> None:
+        """Give back what the states have `absorbed` (states,) of a unit of a change, once its size is estimated.
+
+        x ← x - size absorbed,    P ← P + sd² absorbed absorbed'
+        """
         self.mean = self.mean - size * absorbed
-        self.covariance = self.covariance + spread**2 * np.outer(absorbed, absorbed)
+        self.covariance = self.covariance + sd**2 * np.outer(absorbed, absorbed)
 
     def impose(self, vector: np.ndarray, value: float) -> None:
-        """Move the mean, by as little as the covariance allows, until this sum of the states has this value."""
+        """Observe v'x = `value` without noise, for the `vector` v; P is kept: x ← x + P v (value - v'x) / v'P v."""
         cross = self.covariance @ vector
         self.mean = self.mean + cross * (value - vector @ self.mean) / (vector @ cross + 1e-30)
 
     def weigh(self, design: np.ndarray, innovation: np.ndarray, noise: np.ndarray) -> Update:
+        """The Kalman update for the `design` H (row, states), `innovation` e = y - H x and `noise` R (row, row).
+
+        With the whitener W, for which W'W = (H P H' + R)⁻¹, and the gain G = W H P:
+
+            x ← x + G'W e,    P ← P - G'G
+        """
         cross = design @ self.covariance
         factor = np.linalg.cholesky(cross @ design.T + noise)
         whitener = linalg.lapack.dtrtri(factor, lower=True)[0]
@@ -126,15 +145,15 @@ class Belief:
         """Likewise, but with less weight on a group of rows that the others contradict."""
         update, members = self.weigh(design, innovation, noise), [group == each for each in np.unique(group)]
         for _ in range(len(members) // 2):
-            pull, misfits = update.innovation @ update.whitener, []
+            score, misfits = update.innovation @ update.whitener, []
             for rows in members:
                 columns = update.whitener[:, rows]
-                misfits.append(pull[rows] @ np.linalg.solve(columns.T @ columns, pull[rows]) / rows.sum())
+                misfits.append(score[rows] @ np.linalg.solve(columns.T @ columns, score[rows]) / rows.sum())
             worst = int(np.argmax(misfits))
             if misfits[worst] < _CONTRADICTED * max(float(np.median(misfits)), 1.0):
                 break
             rows, noise = members[worst], noise.copy()
-            noise[np.ix_(rows, rows)] *= misfits[worst] * rows.sum() / 4
+            noise[np.ix_(rows, rows)] *= misfits[worst] * rows.sum() / _LEFT_CHI_SQUARE
             update = self.weigh(design, innovation, noise)
         return update
 
@@ -142,8 +161,13 @@ class Belief:
         gain = update.gain[:, states]
         return self.covariance[np.ix_(states, states)] - gain.T @ gain
 
-    def after(self, update: Update, directions: np.ndarray, day: int) -> Belief:
-        """The belief with the update accepted. `directions` is (directions, row), the effect of each change."""
+    def after(self, update: Update, directions: np.ndarray, day: int) -> KalmanFilter:
+        """The filter with the update accepted. `directions` D (directions, row) is the effect of each unit change.
+
+        A test's change shows in the whitened innovation as E = W (size D' - H absorbed), and then
+
+            absorbed ← absorbed + G'E,    score ← score + E'W e,    information ← information + E'E
+        """
         bank, rows = self.bank, len(update.innovation)
         absorbed = bank.absorbed.reshape(len(self.mean), -1)
         effects = (update.whitener @ directions.T)[:, None, :] * bank.size(day)[:, None]
@@ -153,8 +177,8 @@ class Belief:
             bank.onset,
             bank.ramp,
             (absorbed + update.gain.T @ flat).reshape(bank.absorbed.shape),
-            bank.pull + (update.innovation @ flat).reshape(bank.pull.shape),
+            bank.score + (update.innovation @ flat).reshape(bank.score.shape),
             bank.information + np.array([each.T @ each for each in effects.transpose(1, 0, 2).copy()]),
         )
         covariance = self.covariance - update.gain.T @ update.gain
-        return Belief(update.mean, (covariance + covariance.T) / 2, self.owner, tested)
+        return KalmanFilter(update.mean, (covariance + covariance.T) / 2, self.owner, tested)

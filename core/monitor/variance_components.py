@@ -13,13 +13,15 @@ import numpy as np
 from ..inference import priors
 from ..inference.variances import updated
 
-_MEMORY = 0.94  # of what earlier days showed, kept each time
-_EAGER = 14  # days that are all learnt from; after those, every other one is
-_LEAST = 0.005  # of the baseline's variance
+_MOST_KEPT = 0.94  # of what earlier days showed, at each new one; about the last 16 count
+_HALF_KEPT_DAYS = 4  # after which half is kept; the first days, with the filter still settling, are soon forgotten
+_FIRST_DAYS = 14  # that are all learnt from; after those, every other one is, for speed
+_UPDATE_EVERY = 3  # of those later days, likewise
+_LEAST = 0.005  # of the baseline's variance, so that no error is ruled out for good
 
 
 @dataclass(frozen=True, eq=False)
-class Errors:
+class ErrorTerms:
     """Errors of one kind, each with a variance of its own."""
 
     rows: np.ndarray  # (errors, row) the effect of one standard deviation, as the baseline had it
@@ -33,7 +35,7 @@ class Errors:
 
 
 @dataclass(eq=False)
-class Learning:
+class VarianceComponents:
     """Each list has an array for each kind of error. Variances are shares of the baseline's, and never more.
 
     Larger errors are left to the tests, since they may be a leak.
@@ -48,17 +50,22 @@ class Learning:
         return self.variances[kind] if self.variances else None
 
     def wants(self, day: int) -> bool:
-        return self.days < _EAGER or day % 2 == 0
+        return self.days < _FIRST_DAYS or day % 2 == 0
 
-    def observe(self, kinds: Sequence[Errors], whitener: np.ndarray, innovation: np.ndarray) -> bool:
-        """Take in a day's whitened innovation. Returns whether the variances have changed."""
+    def observe(self, kinds: Sequence[ErrorTerms], whitener: np.ndarray, innovation: np.ndarray) -> bool:
+        """Take in a day's whitened `innovation` (row,) and its `whitener`. Returns whether the variances have changed.
+
+        For an innovation e of covariance S, an error of effect r and variance v adds (v r'S⁻¹e)² to its squares and
+        v r'S⁻¹r to its degrees of freedom. Their ratio, held to its family's, is the new variance.
+        """
         if not self.variances:
             self.variances, self.squares, self.freedom = (
                 [np.full(kind.member.max() + 1, start) for kind in kinds] for start in (1.0, 0.0, 0.0)
             )
         self.days += 1
         precision, weights = whitener.T @ whitener, innovation @ whitener
-        kept, due = min(self.days / (self.days + 4), _MEMORY), self.days <= _EAGER or self.days % 3 == 0
+        kept = min(self.days / (self.days + _HALF_KEPT_DAYS), _MOST_KEPT)
+        due = self.days <= _FIRST_DAYS or self.days % _UPDATE_EVERY == 0
         for kind, variances, squares, freedom in zip(kinds, self.variances, self.squares, self.freedom):
             felt = kind.rows.any(axis=1)
             rows, member = kind.rows[felt], kind.member[felt]

@@ -22,33 +22,40 @@ from ..replay.replay import Replay, Solution
 from ..replay.steps import Steps, label_rows
 from ..replay.unmetered import infer_commands, zone_demands
 from ..units import DAY
-from .hours import Hours
-from .learning import Errors, Learning
+from .hourly_residuals import HourlyResiduals
+from .hypothesis_rows import HypothesisRows
 from .reference import Reference
-from .suspects import Suspects
+from .variance_components import ErrorTerms, VarianceComponents
 from .zone_rows import ZoneRows
 
-_ROWS = 160  # sensors times groups in a day
-_ALIKE = 0.16  # of the usual flow: hours that differ less are solved as one
-_WANDERS = 3.0  # an erratic logger's error over a day, over that of an hour
+_ROWS = 160  # sensors times groups of like hours in a day; the filter's cost grows with its cube
+_GROUPS = (2, 5)  # fewest and most
+_ALIKE = 0.16  # of the usual flow: hours that differ less are merged and solved as one, for speed
+_SMALL_FLOW = 0.1  # of the largest usual flow, added to each so that a trickle does not keep hours apart
+_UNREAD_HEAD = 1.0  # m, sd of a reservoir's head on a day when its logger is silent; a tank's is its range
+_ERRATIC_DAILY = 3.0  # an erratic logger's error over a day, over that of an hour
 _WORKING = Onset(-np.inf, hours=priors.CUSTOMER_HOURS)
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
-    """A row holds every group's sensors in turn, then each balanced zone's consumption in each part of the day."""
+class Observation:
+    """residual = jacobian'(change of the parameters) + signatures'(further leaks) + an error of this covariance.
+
+    The rows hold every group's sensors in turn (m or m3/s), then each balanced zone's consumption in each part of the
+    day (m3/s).
+    """
 
     residual: np.ndarray  # (row,)
     covariance: np.ndarray  # (row, row)
-    errors: tuple[Errors, ...]  # the part of the covariance whose variances are still being learnt
-    jacobian: np.ndarray  # (parameters and zones, row), as `Suspects` lists them
+    errors: tuple[ErrorTerms, ...]  # the part of the covariance whose variances are still being learnt
+    jacobian: np.ndarray  # (parameters and zones, row), as `HypothesisRows` lists them
     signatures: np.ndarray  # (nodes, row) per m3/s
     time: np.ndarray  # (row,) days after noon
     working: np.ndarray  # (row,) its share of working hours
     group: np.ndarray  # (row,) the zones' rows are one more
     sensor: np.ndarray  # (row,) which; -1 for a zone, or where the sensor is missing
     groups: Groups
-    hours: Hours
+    hours: HourlyResiduals
     closures: dict[int, np.ndarray]  # (row,) the effect of each link that is shut
 
     def widened(self, sensors: float, zones: float) -> np.ndarray:
@@ -64,16 +71,16 @@ class Frame:
         return linalg.solve_triangular(np.linalg.cholesky(self.covariance), rows.T, lower=True).T
 
 
-class Observer:
-    """Makes frames with the replay, about the parameters that it was last given."""
+class ObservationModel:
+    """Makes observations with the replay, about the parameters that it was last given."""
 
-    def __init__(self, replay: Replay, reference: Reference, learning: Learning) -> None:
-        self.learning, self._families = learning, np.unique(disturbances.families(replay), return_inverse=True)[1]
+    def __init__(self, replay: Replay, reference: Reference, components: VarianceComponents) -> None:
+        self.components, self._families = components, np.unique(disturbances.families(replay), return_inverse=True)[1]
         self.replay, self.reference, self.parameters = replay, reference, Parameters(replay)
-        self.suspects = Suspects(replay, self.parameters)
-        self._values, self._noise, self._unknown = reference.values, reference.noise, np.zeros(len(reference.passing))
+        self.hypotheses = HypothesisRows(replay, self.parameters)
+        self._values, self._noise, self._unknown = reference.values, reference.noise, np.zeros(len(reference.daily_sd))
         self._solved: dict[tuple[bytes, bytes, tuple[int, ...]], tuple[Solution, np.ndarray]] = {}
-        self._twin: dict[float, int] = {}  # by a step's clock
+        self._merged: dict[float, int] = {}  # the label of the hours that are solved as one, by a step's clock
         self._in_zone = replay.zones.of_node[:, None] == np.arange(len(replay.zones))
         self._in_zone[replay.channels.sources] = False
 
@@ -85,34 +92,34 @@ class Observer:
         self._scenario(None).adjust(replay, values)
         steps.guess[:] = self.reference.multipliers[steps.hour]
         infer_commands(replay, dataclasses.replace(steps, guess=steps.guess * self._season), silent)
-        twins = _twins(steps, np.hstack([steps.values[:, channels.flows], self._consumption(steps)[1]]))
-        self._twin = dict(zip(steps.clock.tolist(), twins.tolist()))
+        merged = _merged_labels(steps, np.hstack([steps.values[:, channels.flows], self._consumption(steps)[1]]))
+        self._merged = dict(zip(steps.clock.tolist(), merged.tolist()))
         unknown = np.zeros(len(self.reference.noise.hourly))
         for node in channels.sources.tolist():
             if (column := channels.head_column(node)) in unread:
                 tank = replay.network.tanks.get(node)
-                unknown[column] = tank.max_level - tank.min_level if tank else 1.0
+                unknown[column] = tank.max_level - tank.min_level if tank else _UNREAD_HEAD
         for column, node in enumerate(channels.customers.tolist(), channels.customer_demands.start):
             unknown[column] = abs(replay.network.base_demand[node]) * (column in unread)
         self._noise = dataclasses.replace(self.reference.noise, hourly=self.reference.noise.hourly + unknown)
         self._unknown = unknown
 
-    def distrust(self, erratic: np.ndarray) -> None:
+    def add_logger_noise(self, erratic: np.ndarray) -> None:
         """For the rest of the day, add this noise (loggers,) m."""
         added = np.pad(erratic, (0, len(self._unknown) - len(erratic)))
         self._noise = dataclasses.replace(self._noise, hourly=self._noise.hourly + added)
-        self._unknown = self._unknown + _WANDERS * added
+        self._unknown = self._unknown + _ERRATIC_DAILY * added
 
-    def frame(self, hours: Steps, leaks: np.ndarray, shut: Sequence[int] = ()) -> Frame | None:
+    def observe(self, hours: Steps, leaks: np.ndarray, shut: Sequence[int] = ()) -> Observation | None:
         """Some or all of the day's steps, with `leaks` (nodes,) m3/s at their usual pressure, and some links `shut`.
 
         None if no step solves.
         """
         replay, channels = self.replay, self.replay.channels
-        twin = label_rows(np.array([self._twin[clock] for clock in hours.clock.tolist()]))
-        steps = hours.averaged(twin)
+        merged = label_rows(np.array([self._merged[clock] for clock in hours.clock.tolist()]))
+        steps = hours.averaged(merged)
         expected = self._consumption(steps)[1]
-        count = int(np.clip(_ROWS // channels.sensor_count, 2, 5))
+        count = int(np.clip(_ROWS // channels.sensor_count, *_GROUPS))
         labels = cluster(loads(channels, steps, expected), steps.weight, count)
         solutions, residuals = self._solutions(steps, leaks, shut, np.lexsort((expected.sum(axis=1), steps.alike())))
         pins = replay.pins.columns
@@ -130,16 +137,16 @@ class Observer:
         unsolved = leaks * (1 - 1 / _means(at_steps, steps, groups.group_of_step))  # the steps held leaks steady
         predicted += np.einsum("gn,ngk->gk", unsolved, linear.signatures.reshape(len(leaks), len(groups), -1)).ravel()
         left = residuals - predicted.reshape(len(groups), -1)[groups.group_of_step]
-        # An hour's own residual is its twins', and the first-order effect of how its readings differ from theirs.
-        condition = groups.condition_of_step[twin]
+        # An hour's own residual is the merged step's, and the first-order effect of how their readings differ.
+        condition = groups.condition_of_step[merged]
         measured, usual = self._consumption(hours)
-        busier = usual / np.where(expected > 0, expected, np.nan)[twin]
-        apart = np.nan_to_num(np.hstack([hours.values - steps.values[twin], 1 - busier]))
-        left = left[twin] + np.einsum("hd,hdg->hg", apart, linear.disturbances[condition, : apart.shape[1]])
-        known = groups.known[twin] & np.isfinite(hours.values[:, : channels.sensor_count])
+        busier = usual / np.where(expected > 0, expected, np.nan)[merged]
+        apart = np.nan_to_num(np.hstack([hours.values - steps.values[merged], 1 - busier]))
+        left = left[merged] + np.einsum("hd,hdg->hg", apart, linear.disturbances[condition, : apart.shape[1]])
+        known = groups.known[merged] & np.isfinite(hours.values[:, : channels.sensor_count])
         hourly = dataclasses.replace(groups, steps=hours, known=known, condition_of_step=condition)
-        balanced = np.array([solution.balanced for solution in solutions])[twin]
-        excess = np.where(balanced, measured - usual - ((at_steps * leaks) @ self._in_zone)[twin], np.nan)
+        balanced = np.array([solution.balanced for solution in solutions])[merged]
+        excess = np.where(balanced, measured - usual - ((at_steps * leaks) @ self._in_zone)[merged], np.nan)
         zones = ZoneRows.of(hours, np.isfinite(excess))
         on_zones, steady = self._on_zones(zones, hours, zones.means(usual))
 
@@ -147,31 +154,33 @@ class Observer:
             of_groups = _means(at_hours[:, None], hours, hourly.group_of_step)[:, 0]
             return np.append(np.repeat(of_groups, channels.sensor_count), zones.weights @ at_hours)
 
-        daytime = self.suspects.demand.zones @ jacobian[self.parameters.blocks["zone"]]
+        daytime = self.hypotheses.demand.zones @ jacobian[self.parameters.blocks["zone"]]
         observed = np.vstack([jacobian, np.zeros((len(replay.zones), len(predicted))), daytime])
         seen = sums(groups.hours, groups.group_of_condition).ravel() > 0
         sensor = np.where(seen, np.arange(len(seen)) % channels.sensor_count, -1)
-        frame = Frame(
+        observation = Observation(
             np.append(groups.means(groups.condition_means(residuals)) - predicted, zones.means(excess) - steady),
             *self._errors(groups, linear, zones),
             np.hstack([observed, on_zones]),
-            np.hstack([linear.signatures, (zones.weights @ at_steps[twin]).T * self._in_zone[:, zones.zone]]),
+            np.hstack([linear.signatures, (zones.weights @ at_steps[merged]).T * self._in_zone[:, zones.zone]]),
             by_row(hours.clock % DAY / DAY - 0.5),
             by_row(_WORKING.extent(hours.clock)),
             np.append(np.arange(len(seen)) // channels.sensor_count, np.full(len(zones), len(groups))),
             np.append(sensor, np.full(len(zones), -1)),
             groups,
-            Hours(replay, hourly, linear, self._noise, left),
+            HourlyResiduals(replay, hourly, linear, self._noise, left),
             {},
         )
         for link in shut:
             others = [other for other in shut if other != link]
-            frame.closures[link] = np.nan_to_num(self.closing(frame, leaks, others, [link])[0])
-        return frame
+            observation.closures[link] = np.nan_to_num(self.closing(observation, leaks, others, [link])[0])
+        return observation
 
-    def closing(self, frame: Frame, leaks: np.ndarray, shut: Sequence[int], links: Sequence[int]) -> np.ndarray:
+    def closing(
+        self, observation: Observation, leaks: np.ndarray, shut: Sequence[int], links: Sequence[int]
+    ) -> np.ndarray:
         """What shutting each of the `links` does beside those `shut`, (links, row); NaN if it has no solution."""
-        groups, effects = frame.groups, np.zeros((len(links), len(frame.residual)))
+        groups, effects = observation.groups, np.zeros((len(links), len(observation.residual)))
 
         def residuals(closed: Sequence[int]) -> np.ndarray:
             extent = np.zeros((len(groups.conditions), 0))
@@ -181,7 +190,7 @@ class Observer:
         for effect, link in zip(effects, links):
             after = residuals([*shut, link])
             lost = (np.isnan(after) & np.isfinite(before)).any()
-            effect[~frame.of_zones] = np.nan if lost else groups.means(before - after)
+            effect[~observation.of_zones] = np.nan if lost else groups.means(before - after)
         return effects
 
     @property
@@ -193,7 +202,7 @@ class Observer:
         values[self.parameters.blocks["resistance"]][list(shut)] = np.log(SHUT)
         return Scenario(self.parameters, values, outflow=leaks)
 
-    def _errors(self, groups: Groups, linear: Linearised, zones: ZoneRows) -> tuple[np.ndarray, tuple[Errors, ...]]:
+    def _errors(self, groups: Groups, linear: Linearised, zones: ZoneRows) -> tuple[np.ndarray, tuple[ErrorTerms, ...]]:
         """The covariance, and its parts beside the noise: what lasts the day, each group's habits, and consumption."""
         sensors, reference = self.replay.channels.sensor_count, self.reference
         # The last disturbances are a root of the demands' covariance in one condition, so the Jacobian stands in.
@@ -206,14 +215,14 @@ class Observer:
         member = np.minimum(np.arange(len(effects)), len(self._families) - sensors)
         group, family = np.arange(effects.shape[1]) // sensors, self._families[member]
         errors = (
-            Errors(effects * reference.passing[member, None], family, member),
-            Errors(effects * reference.habitual[member, None], family, member, group[:, None] == group),
+            ErrorTerms(effects * reference.daily_sd[member, None], family, member),
+            ErrorTerms(effects * reference.habit_sd[member, None], family, member, group[:, None] == group),
             zones.errors(reference, len(gram)),
         )
         of_means = self._noise.of_means(groups, linear.disturbances, groups.group_of_step)
         unknown = (effects * self._unknown[member, None])[self._unknown[member] > 0]
         covariance = linalg.block_diag(*of_means, np.diag(zones.floor(reference))) + unknown.T @ unknown
-        return covariance + sum(each.covariance(self.learning.of(kind)) for kind, each in enumerate(errors)), errors
+        return covariance + sum(each.covariance(self.components.of(kind)) for kind, each in enumerate(errors)), errors
 
     def _consumption(self, steps: Steps) -> tuple[np.ndarray, np.ndarray]:
         """Each zone's unmetered consumption as measured and as expected, (steps, zones) m3/s."""
@@ -246,7 +255,7 @@ class Observer:
     def _on_zones(self, zones: ZoneRows, steps: Steps, usual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The Jacobian of the zones' rows, and what the meters' gains and the steady consumption put into them."""
         channels, blocks, rows = self.replay.channels, self.parameters.blocks, np.arange(len(zones))
-        demand, first = self.suspects.demand.zones, self.suspects.first_demand
+        demand, first = self.hypotheses.demand.zones, self.hypotheses.first_demand
         jacobian = np.zeros((first + len(demand), len(zones)))
         flows = zones.weights @ np.nan_to_num(steps.values[:, channels.flows])
         jacobian[blocks["gain"]] = flows.T * self.replay.zones.incidence[channels.flows][:, zones.zone]
@@ -262,11 +271,11 @@ def _means(rows: np.ndarray, steps: Steps, labels: np.ndarray) -> np.ndarray:
     return weights @ rows / weights.sum(axis=1, keepdims=True)
 
 
-def _twins(steps: Steps, flows: np.ndarray) -> np.ndarray:
+def _merged_labels(steps: Steps, flows: np.ndarray) -> np.ndarray:
     """A label shared by steps of one regime whose `flows` (steps, columns) are all so close that one solve will do."""
     flows = np.nan_to_num(flows)
     usual = np.abs(flows).mean(axis=0)
-    apart = np.abs(flows[:, None] - flows) / (usual + 0.1 * usual.max(initial=0.0) + 1e-9)
+    apart = np.abs(flows[:, None] - flows) / (usual + _SMALL_FLOW * usual.max(initial=0.0) + 1e-9)
     alike = steps.alike()
     close = (apart.max(axis=2) < _ALIKE) & (alike[:, None] == alike)
     labels = np.arange(len(steps))

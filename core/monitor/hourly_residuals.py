@@ -13,13 +13,13 @@ from ..inference.noise import Noise, outliers
 from ..replay.groups import Groups
 from ..replay.replay import Replay
 
-_PLACES = 400  # nodes at which a sudden leak is tried
+_PLACES = 400  # most nodes at which a sudden leak is tried, for speed; neighbours date it alike
 _ERRATIC = 5.0  # times both the noise that was foreseen, and the other loggers' excess over theirs
-_LEAST_HOURS = 8
+_LEAST_HOURS, _LEAST_LOGGERS = 8, 3  # for a median jump, and for a majority to compare it with
 
 
 @dataclass(frozen=True, eq=False)
-class Hours:
+class HourlyResiduals:
     replay: Replay
     groups: Groups  # whose steps are the hours
     linear: Linearised
@@ -39,7 +39,7 @@ class Hours:
         loggers, found = self.replay.channels.logger_heads, np.zeros(len(self.replay.channels.loggers))
         known = self.groups.known[:, loggers]
         read = np.flatnonzero(known.sum(axis=0) >= _LEAST_HOURS)
-        if len(read) < 3:
+        if len(read) < _LEAST_LOGGERS:
             return found
         # Each reading less what the other sensors make of it. A step, unlike noise, makes only one jump.
         own = np.maximum(np.einsum("sgg->sg", self._precisions), 1e-30)
@@ -55,7 +55,10 @@ class Hours:
         return found
 
     def onsets(self) -> np.ndarray:
-        """(steps,) the chi-square explained by a leak or a logger that changes at the step and stays so."""
+        """(steps,) the chi-square explained by a leak or a logger that changes at the step and stays so.
+
+        It is the largest (Σ s'C⁻¹r)² / Σ s'C⁻¹s over the signatures s, for the residuals r from that step on.
+        """
         groups, signatures, loggers = self.groups, self.linear.signatures, self.replay.channels.logger_heads
         count, signatures = loggers.stop, signatures[:: len(signatures) // _PLACES + 1]
         known = groups.hours[:, loggers] > 0
@@ -64,13 +67,13 @@ class Hours:
             np.linalg.cholesky(np.where(known[:, :, None] & known[:, None, :], covariances, np.eye(count)))
         )
         residuals = np.where(groups.known, self.residuals, 0.0)[:, loggers]
-        pull, information = np.zeros((2, len(residuals), len(signatures) + count))
+        score, information = np.zeros((2, len(residuals), len(signatures) + count))
         for condition, whitener in enumerate(whiteners):
             members = groups.condition_of_step == condition
             effects = np.vstack([signatures[:, groups.columns(condition)][:, loggers], np.eye(count)])
             white = (effects * known[condition]) @ whitener.T
-            pull[members] = residuals[members] @ whitener.T @ white.T
+            score[members] = residuals[members] @ whitener.T @ white.T
             information[members] = (white**2).sum(axis=1)
         weight = groups.steps.weight[:, None]
-        pull, information = (np.cumsum((part * weight)[::-1], axis=0)[::-1] for part in (pull, information))
-        return (pull**2 / (information + 1e-30)).max(axis=1)
+        score, information = (np.cumsum((part * weight)[::-1], axis=0)[::-1] for part in (score, information))
+        return (score**2 / (information + 1e-30)).max(axis=1)
