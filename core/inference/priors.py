@@ -146,7 +146,7 @@ YOUNG_LEAK = 0.01  # of the consumption: one more scale of size, since a growing
 LEAK_ALTERS = 0.02  # odds, in one test, that a known leak leaps or stops
 LEAK_REPAIRED = 7.0  # the same for stopping, where a repair has just been reported near it
 OLDER_REPAIRED = 3e-7  # the same for a leak that the baseline held; so low, because any fall of demand resembles it
-DAILY_USE = 0.03  # of a zone's demand, from one day to the next, where the baseline is too short to show it
+DAILY_USE = 0.03  # of a zone's demand, from one day to the next, wherever no fit has measured it
 NIGHT_USE = 0.1  # of a zone's demand: how far the steady part of its consumption may be off
 CUSTOMERS_AT_NIGHT = 0.3  # of the lowest flow; the rest of it is leakage, which the weather does not move
 SEASON = 0.01  # of a zone's demand, gained in a day; a week's baseline cannot show it
@@ -156,8 +156,8 @@ GROWTH_DRIFT = 0.1  # of an old leak's rate of growth, gained in a day; a young 
 CUSTOMER_DRIFT = 0.3  # of a new customer's draw, gained in a day
 LEAK_COORDINATE = 1.5  # along each mode of a leak's location; the candidate points themselves have an sd of 1
 ZONE_LEAK = 0.1  # of the consumption: the scale of a leak's size in a zone that has only its meters
-# A zone that has only its meters, as shares of its use: a day's level, an hour's difference between the days of the
-# week, and what its level and each hour of its weekly shape gain in a day.
-ZONE_USE = {"day": 0.025, "weekday": 0.15, "level": 0.006, "shape": 0.002}
+# A zone that has only its meters, as shares of its use: an hour's difference between the days of the week, and
+# what its level and each hour of its weekly shape gain in a day.
+ZONE_USE = {"weekday": 0.15, "level": 0.006, "shape": 0.002}
 LEAST_IN_NETWORK, LEAST_IN_ZONE = 0.005, 0.02  # of the consumption: a smaller leak is not worth an alarm
 LEAST_THROTTLE = 2.0  # times a pipe's friction; less is the model's own error, which a leak's new flows bring to light

@@ -77,7 +77,7 @@ class ZoneTracker:
         )
         mean = np.append(np.tile(usual, 7), [1.0, 0.0])
         kalman = KalmanFilter(mean, covariance, np.full(len(mean), MODEL), Bank.empty(len(mean), _DIRECTIONS))
-        return cls(zone, consumption, max(scatter, _LEAST_FIRST_SCATTER), kalman, priors.ZONE_USE["day"])
+        return cls(zone, consumption, max(scatter, _LEAST_FIRST_SCATTER), kalman, priors.DAILY_USE)
 
     def follow(
         self, day: int, use: np.ndarray, meters: NightFlowBound | None, repaired: bool, options: MonitorOptions

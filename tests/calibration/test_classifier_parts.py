@@ -91,7 +91,7 @@ def test_a_learner_nears_the_bayes_posterior_of_the_hours_that_it_sees(learner, 
     weights = learners.fit(learner, windows[:2000], labels[:2000], 3, 0, silent)
     given = learners.predict(learner, weights, windows[2000:], np.full(500, 3))
     exact = softmax(-((windows[2000:, -hours_seen:, None] - means) ** 2).sum(axis=(1, 3)) / 2, axis=1)
-    assert np.abs(given - exact).mean() < 0.07  # an even guess is off by 0.15 and 0.27
+    assert np.abs(given - exact).mean() < 0.07  # no trees are off by 0.17, and no memory by 0.22
 
 
 def test_every_class_counts_alike_in_the_score():

@@ -50,6 +50,12 @@ def test_a_state_of_format_2_goes_on_with_the_same_results(tmp_path, state, flow
     assert monitor(tmp_path / "grid.inp", later(tmp_path, state), state=tmp_path / "next").events == report.events
 
 
+def test_a_zone_of_format_2_keeps_the_daily_noise_that_it_was_followed_with(tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name("format-2.tar.xz"), tmp_path)
+    monitor(tmp_path / "grid.inp", later(tmp_path, "meters"), state=tmp_path / "meters.npz", out=tmp_path / "next")
+    assert [zone.daily_sd for zone in read_state(tmp_path / "next").zone_trackers] == [0.025]
+
+
 @pytest.mark.parametrize("release", [Path(__file__).parents[1] / "compatibility" / "0.1.0"], ids=["0.1.0"])
 class TestFormat1:
     @pytest.mark.parametrize(
