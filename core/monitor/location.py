@@ -123,11 +123,13 @@ class LocationPosterior:
         better = 2 * (blends.max() - fit.max()) > max(_PAIR_CHI_SQUARE, _PAIR_EXPLAINS * misfit)
         return [int(first), int(second), float(share[first, second])] if better else None
 
-    def of_pipes(self, wider: dict[float, float] | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """The pipes, and the probability of each, given the chances that the variances are so many times `wider`."""
+    def of_pipes(self, inflation: dict[float, float] | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The pipes, and the probability of each, given the chances that the variances are inflated by each factor."""
         probability = self.probability
-        if wider:
+        if inflation:
             fit = np.log(np.maximum(probability, 1e-300)) - self.log_prior
-            probability = np.sum([share * normalised(fit / w + self.log_prior) for w, share in wider.items()], axis=0)
+            probability = np.sum(
+                [share * normalised(fit / w + self.log_prior) for w, share in inflation.items()], axis=0
+            )
         pipes, which = np.unique(self.pipes, return_inverse=True)
         return pipes, np.bincount(which, probability)
