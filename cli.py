@@ -1,19 +1,19 @@
-"""The `leaklocator` command: picks a module of `commands`, runs it, and turns its errors into exit statuses."""
+"""The `leaklocator` command: picks a feature, runs it, and turns its errors into exit statuses."""
 
 from __future__ import annotations
 
 import argparse
-import importlib
 import io
 import os
-import pkgutil
 import sys
 from collections.abc import Sequence
+from functools import partial
 from typing import NoReturn
 
 from . import commands
 from .core.errors import Cancelled, InputError, MissingPackage
 from .core.version import VERSION
+from .features import all_features
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
 
@@ -46,22 +46,21 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def command_names() -> list[str]:
-    return sorted(module.name for module in pkgutil.iter_modules(commands.__path__) if module.name[0] != "_")
+    return sorted(name for name, feature in all_features().items() if feature.command)
 
 
 def _parser(chosen: str) -> argparse.ArgumentParser:
-    """The parser of the chosen command alone, so that no other's code is imported; of all, if none is chosen."""
+    """Only the chosen command gets its flags, so that no other's code is imported."""
     parser = _Parser(prog="leaklocator", description="Find leaks in a water network.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"%(prog)s {VERSION}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    names = command_names()
-    for name in [chosen] if chosen in names else names:
-        module = importlib.import_module(f".{name}", commands.__name__)
-        summary = (module.__doc__ or name).splitlines()[0]
-        subparser = subparsers.add_parser(name, help=summary, description=module.__doc__, allow_abbrev=False)
+    features = all_features()
+    for name in command_names():
+        feature = features[name]
+        subparser = subparsers.add_parser(name, help=feature.summary, description=feature.about, allow_abbrev=False)
         if name == chosen:
-            module.add_arguments(subparser)
-            subparser.set_defaults(run=module.run)
+            commands.add_arguments(subparser, feature)
+            subparser.set_defaults(run=partial(commands.run, feature))
     return parser
 
 

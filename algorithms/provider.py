@@ -1,4 +1,4 @@
-"""The provider, which finds the algorithms in this package."""
+"""The provider, which lists the algorithms."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from pathlib import Path
 from qgis.core import QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
-from ..gis.discovery import subclasses_in
-from .base import Algorithm
+from ..features import all_features
+from .algorithm import Algorithm
 
 _ICON = Path(__file__).resolve().parents[1] / "resources" / "icons" / "leaklocator.svg"
 
@@ -32,6 +32,6 @@ class Provider(QgsProcessingProvider):
         return str(_ICON)
 
     def loadAlgorithms(self) -> None:
-        for algorithm in subclasses_in(__name__.rpartition(".")[0], Algorithm):
-            if getattr(algorithm, "key", ""):
-                self.addAlgorithm(algorithm(listed_only=self._listed_only))
+        for feature in all_features().values():
+            if feature.algorithm:
+                self.addAlgorithm(Algorithm(feature, listed_only=self._listed_only))

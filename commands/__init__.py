@@ -1,6 +1,29 @@
-"""The command line, one module a command.
+"""The command of any feature. `_flags` declares and reads each kind of input, and `_console` shows progress."""
 
-A module's name is the command and its docstring the help. It defines `add_arguments(parser)` and `run(arguments)`,
-and refuses bad input by raising InputError. Modules whose names start with an underscore are what commands share:
-`_flags` declares and reads flags, and `_console` shows progress and results.
-"""
+from __future__ import annotations
+
+import sys
+from argparse import ArgumentParser, Namespace
+
+from ..features.declaration.feature import Feature
+from ._console import show_progress
+
+
+def add_arguments(parser: ArgumentParser, feature: Feature) -> None:
+    from ._flags import add_input  # it imports numpy, which listing the commands does not need
+
+    for each in feature.inputs():
+        add_input(parser, each)
+
+
+def run(feature: Feature, arguments: Namespace) -> None:
+    """Results go to standard output, and progress and warnings to standard error."""
+    from ._flags import read_inputs
+
+    work = feature.prepare(read_inputs(arguments, feature.inputs()), draw=False)
+    with show_progress() as progress:
+        outcome = work(progress)
+    for warning in outcome.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    closing = f"Written to {outcome.out}" if outcome.closing is None and outcome.out else outcome.closing
+    print("\n".join(filter(None, (outcome.summary, *outcome.details, closing))))

@@ -1,31 +1,83 @@
-"""Flags that commands share. Each `add_...` declares some, and the matching `read_...` gives their meaning."""
+"""The flags of each kind of input. Each `add_...` declares some, and the matching `read_...` gives their meaning."""
 
 from __future__ import annotations
 
 import re
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
-from collections.abc import Mapping
+from collections.abc import Sequence
 from datetime import datetime, time, timedelta
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
-from ..core.options import Option, describe
+from ..core.options import Option
 from ..core.sensors.readings import Kind
 from ..core.sensors.spec import DataFile, DataSpec
 from ..core.timing import Period, Timing
+from ..features.declaration import inputs as kinds
+from ..gis.headless import has_qgis
 
 _COLUMNS = {Kind.PRESSURE: "nodes", Kind.FLOW: "links", Kind.LEVEL: "tanks", Kind.DEMAND: "nodes"}
 _OPTION = "option:"  # keeps an option's name apart from a command's own flags
+_LAYER = "A file, 'FILE|layername=NAME', or a PostGIS URI as QGIS writes it."
 
 
-def add_model(parser: ArgumentParser) -> None:
-    parser.add_argument("model", type=Path, metavar="MODEL.inp", help="the EPANET model")
+def add_input(parser: ArgumentParser, each: kinds.Input) -> None:
+    if isinstance(each, kinds.Readings):
+        add_data(parser, operations=not each.pipeline)
+    elif isinstance(each, kinds.Periods):
+        add_timing(parser, each.window)
+    elif isinstance(each, kinds.Settings):
+        add_options(parser, each)
+    elif not (isinstance(each, kinds.Crs) and each.only_to_draw):
+        how = _argument(each)
+        how["help"] = " ".join(filter(None, (f"{each.label}.", each.help, how.get("help")))).replace("%", "%%")
+        if each.positional:
+            parser.add_argument(each.name, **{**how, "metavar": each.name.upper()})
+        else:
+            flag = _flag(each.name.removesuffix("s") if how.get("action") == "append" else each.name)  # one at a time
+            parser.add_argument(flag, dest=each.name, required=each.required, **how)
 
 
-def add_out(parser: ArgumentParser) -> None:
-    parser.add_argument("--out", type=output_folder, required=True, metavar="DIR", help="the folder to write to")
+def _argument(each: kinds.Input) -> dict[str, Any]:
+    """The keywords of `add_argument` for an input of one flag. `help` is what the command line adds to its own."""
+    if isinstance(each, kinds.File):
+        folder = f"Give {each.in_folder} or its folder." if each.in_folder else ""
+        many = {"nargs": "+", "action": "extend"} if each.many else {}
+        return {"type": Path, "metavar": "DIR" if each.in_folder else "FILE", "help": folder, **many}
+    if isinstance(each, kinds.Layer):
+        return {"metavar": "LAYER", "help": f"{each.geometry.capitalize()}s. {_LAYER}"}
+    if isinstance(each, kinds.Field):
+        return {"metavar": "FIELD", "help": f"A field or QGIS expression of the {each.layer.replace('_', ' ')}."}
+    if isinstance(each, kinds.BaseLayers):
+        about = "A vector or raster file, or a QGIS project; give any number."
+        return {"action": "append", "metavar": "FILE", "help": about}
+    if isinstance(each, kinds.Ids):
+        return {"nargs": "*" if each.may_be_empty else "+", "action": "extend", "metavar": "ID"}
+    if isinstance(each, kinds.Baseline):
+        return _period()
+    if isinstance(each, kinds.Out):
+        return {"type": output_folder, "metavar": "DIR"}
+    return {}
+
+
+def read_inputs(arguments: Namespace, inputs: Sequence[kinds.Input]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for each in inputs:
+        value = getattr(arguments, each.name, None)
+        if isinstance(each, kinds.Readings):
+            value = read_data(arguments, each.pipeline) if each.required or arguments.data_files else None
+        elif isinstance(each, kinds.Periods):
+            value = read_timing(arguments)
+        elif isinstance(each, kinds.Settings):
+            value = read_options(arguments, each)
+        elif isinstance(each, kinds.Layer) and value and not has_qgis():
+            raise InputError("Reading a layer needs QGIS, which this Python lacks. Run the command with QGIS's Python.")
+        values[each.name] = value
+        if isinstance(each, kinds.Methods):
+            values["method"] = arguments.method
+    return values
 
 
 def output_folder(text: str) -> Path:
@@ -64,7 +116,6 @@ def add_data(parser: ArgumentParser, operations: bool = True) -> None:
 
 
 def read_data(arguments: Namespace, flow_at_nodes: bool = False) -> DataSpec:
-    """The data flags' meaning. Refuses a command line with no file: test `arguments.data_files` if that is allowed."""
     if not arguments.data_files:
         raise InputError("No readings are given: add --pressure FILE, or --flow, --level, --demand or --data.")
     return DataSpec(
@@ -80,14 +131,13 @@ def read_data(arguments: Namespace, flow_at_nodes: bool = False) -> DataSpec:
     )
 
 
-def add_timing(parser: ArgumentParser, window: bool = True, baseline_required: bool = False) -> None:
+def add_timing(parser: ArgumentParser, window: bool = True) -> None:
     group = parser.add_argument_group(
         "periods", "Times are as 2024-03-13T06:00, or plain seconds. A period includes START and excludes END."
     )
-    period: dict[str, Any] = {"nargs": 2, "type": moment, "metavar": ("START", "END")}
-    group.add_argument("--baseline", required=baseline_required, help="a stretch before the leak", **period)
+    group.add_argument("--baseline", help="a stretch before the leak", **_period())
     if window:
-        group.add_argument("--window", help="the stretch in which to seek the leak", **period)
+        group.add_argument("--window", help="the stretch in which to seek the leak", **_period())
         group.add_argument("--at", type=_time_of_day, metavar="HH:MM", help="the time of day of a snapshot")
     group.add_argument(
         "--model-start",
@@ -116,42 +166,28 @@ def moment(text: str) -> datetime:
     return parsed
 
 
-def add_options(parser: ArgumentParser, options: Any, title: str = "options of the analysis") -> None:
-    """One flag for each field of an Options dataclass."""
-    group = parser.add_argument_group(title)
-    for spec in describe(options):
-        _add_option(group, spec, _help(spec))
-
-
-def read_options(arguments: Namespace) -> dict[str, Any]:
-    """The options that were given, by field name; the dataclass supplies and checks the rest."""
-    return {name[len(_OPTION) :]: value for name, value in vars(arguments).items() if name.startswith(_OPTION)}
-
-
-def add_method_options(parser: ArgumentParser, methods: Mapping[str, Any]) -> None:
-    """One flag for each field of any of several Options dataclasses, which are keyed by their method's name."""
-    group = parser.add_argument_group("options of the methods")
-    declared: dict[str, dict[str, Option]] = {}
-    for method, options in methods.items():
-        for spec in describe(options):
-            declared.setdefault(spec.name, {})[method] = spec
-    for specs in declared.values():
+def add_options(parser: ArgumentParser, settings: kinds.Settings) -> None:
+    """One flag for each option of any method, and --method if there is a choice."""
+    group, count = parser.add_argument_group("options"), len(settings.by_method())
+    if isinstance(settings, kinds.Methods):
+        about = " ".join(f"[{name}] {method.when}" for name, method in settings.methods.items()).replace("%", "%%")
+        choices, default = list(settings.methods), settings.default
+        group.add_argument("--method", choices=choices, default=default, help=f"{about} (default: {default})")
+    for specs in settings.by_option().values():
         users: dict[str, list[str]] = {}
         for method, spec in specs.items():
             users.setdefault(_help(spec), []).append(method)
-        about = " ".join(
-            text if len(names) == len(methods) else f"[{', '.join(names)}] {text}" for text, names in users.items()
-        )
-        _add_option(group, next(iter(specs.values())), about)
+        texts = (text if len(names) == count else f"[{', '.join(names)}] {text}" for text, names in users.items())
+        _add_option(group, next(iter(specs.values())), " ".join(texts))
 
 
-def read_method_options(arguments: Namespace, methods: Mapping[str, Any], chosen: str) -> dict[str, Any]:
-    """The options that were given, refusing any that the chosen method lacks."""
-    given = read_options(arguments)
+def read_options(arguments: Namespace, settings: kinds.Settings) -> dict[str, Any]:
+    """The options that were given, refusing any that the chosen method lacks. The dataclass supplies the rest."""
+    given = {name.removeprefix(_OPTION): value for name, value in vars(arguments).items() if name.startswith(_OPTION)}
+    chosen, owners = getattr(arguments, "method", ""), settings.by_option()
     for name in given:
-        owners = [method for method, options in methods.items() if any(spec.name == name for spec in describe(options))]
-        if chosen not in owners:
-            raise InputError(f"{_flag(name)} is not an option of '{chosen}'; it belongs to {', '.join(owners)}.")
+        if chosen not in owners[name]:
+            raise InputError(f"{_flag(name)} is not an option of '{chosen}'; it belongs to {', '.join(owners[name])}.")
     return given
 
 
@@ -170,6 +206,10 @@ def _help(spec: Option) -> str:
 
 def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def _period() -> dict[str, Any]:
+    return {"nargs": 2, "type": moment, "metavar": ("START", "END")}
 
 
 def _data_file(kind: Kind | None, text: str) -> DataFile:

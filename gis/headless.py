@@ -1,10 +1,15 @@
-"""Setting Qt up to draw with no window, as the command line does."""
+"""Working with no window, as the command line does, and perhaps with no QGIS."""
 
 from __future__ import annotations
 
+import importlib.util
 import os
 import sys
 from pathlib import Path
+
+
+def has_qgis() -> bool:
+    return importlib.util.find_spec("qgis") is not None
 
 
 def prepare_qt() -> None:

@@ -179,6 +179,10 @@ class Session(QObject):
             self._saved.pages[page] = copy.deepcopy(state)
             self._store()
 
+    def update_state(self, page: str, **values: Any) -> None:
+        """Like `set_state`, keeping the rest of it."""
+        self.set_state(page, {**self.state(page), **values})
+
     def require_network(self) -> Network:
         if self.network is None:
             raise InputError(tr("Import a model first."))

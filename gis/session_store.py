@@ -18,9 +18,30 @@ from ..core.sensors.spec import DataFile, DataSpec, SensorRow
 from ..core.timing import Period, Timing
 from .text import tr
 
-FORMAT = 1
+FORMAT = 2
 ENTRY = ("leaklocator", "session")
 _RECORDS: dict[str, type] = {kind.__name__: kind for kind in (DataFile, DataSpec, SensorRow, Period, Timing)}
+# Format 1 kept a form under a name of its page's choosing: the old key, the new one, and the entries' new names.
+_MOVED_FORMS: tuple[tuple[str, str, dict[str, str]], ...] = (
+    ("assets", "prior/assets", {"id": "id_field"}),
+    ("assets/matching", "match/options", {}),
+    ("assets/prior", "prior/options", {}),
+    ("bursts", "bursts/options", {}),
+    ("calibration", "calibrate", {}),
+    *((f"calibration/{method}", f"calibrate/{method}", {}) for method in ("full", "patterns", "global", "nodal")),
+    ("classifier", "classify", {"file": "classifier"}),
+    ("classifier", "train", {}),
+    ("classifier/training", "train/options", {}),
+    ("crew", "map/options", {}),
+    ("feedback", "feedback/options", {}),
+    ("locate/valves/layer", "locate/valve_layer", {"name": "valve_name"}),
+    ("logger-layer", "loggers/loggers", {}),
+    ("logger-layer/options", "loggers/options", {}),
+    ("pipeline-options", "pipeline/options", {}),
+    ("planning", "place", {}),
+    ("planning/hydrants", "place/hydrants", {"name": "hydrant_name"}),
+    ("planning/options", "place/options", {}),
+)
 
 
 @dataclass
@@ -52,10 +73,23 @@ def load(project: QgsProject) -> Saved:
     try:
         if json.loads(text)["format"] <= FORMAT:
             stored = json.loads(text, object_hook=lambda item: _decode(item, home))
+            if stored["format"] == 1:
+                stored["pages"] = _by_feature(stored.get("pages", {}))
             return Saved(**{name: stored[name] for name in vars(Saved()) if name in stored})
-    except (ValueError, KeyError, TypeError) as error:
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(tr("The Leak Locator settings in this project are damaged.")) from error
     raise InputError(tr("This project was saved by a newer Leak Locator; update the plugin to open its analysis."))
+
+
+def _by_feature(pages: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    """The pages' states of format 1, under the keys of format 2."""
+    moved = {
+        new: {names.get(name, name): value for name, value in pages[old].items()}
+        for old, new, names in _MOVED_FORMS
+        if old in pages
+    }
+    gone = {old for old, _, _ in _MOVED_FORMS}
+    return {**{key: state for key, state in pages.items() if key not in gone}, **moved}
 
 
 def _home(project: QgsProject) -> Path | None:

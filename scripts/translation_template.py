@@ -16,7 +16,10 @@ from xml.etree import ElementTree
 
 ROOT = Path(__file__).resolve().parents[1]
 # Which arguments of which calls are labels. The core cannot import Qt, so the forms translate its options and methods.
-LABEL_ARGUMENTS = {"tr": (0,), "option": (2, 3), "Method": (1, 2)}
+LABEL_ARGUMENTS = {"tr": (0,), "option": (2, 3), "Method": (1, 2), "Feature": (1, 3), "Output": (1,)}
+INPUTS = ("BaseLayers", "Baseline", "Crs", "Field", "File", "Ids", "Layer", "Out")  # of a feature
+LABEL_ARGUMENTS.update(dict.fromkeys(INPUTS, (1, 2)))
+LABEL_KEYWORDS = ("label", "help", "short", "empty", "filter")
 
 
 def labels_in(node: ast.AST, owner: str = "") -> Iterator[tuple[str, str]]:
@@ -26,6 +29,9 @@ def labels_in(node: ast.AST, owner: str = "") -> Iterator[tuple[str, str]]:
         for index in LABEL_ARGUMENTS.get("tr" if method else getattr(node.func, "id", ""), ()):
             if index < len(node.args) and isinstance(node.args[index], ast.Constant):
                 yield owner if method else "@default", node.args[index].value
+        for keyword in node.keywords if getattr(node.func, "id", "") in (*INPUTS, "replace") else ():
+            if keyword.arg in LABEL_KEYWORDS and isinstance(keyword.value, ast.Constant):
+                yield "@default", keyword.value.value
     for child in ast.iter_child_nodes(node):
         yield from labels_in(child, node.name if isinstance(node, ast.ClassDef) else owner)
 
@@ -34,7 +40,7 @@ def update(target: Path, language: str) -> None:
     """Translations already in the file are kept."""
     sources = [
         ROOT / "plugin.py",
-        *(p for part in ("core", "gis", "ui", "algorithms") for p in (ROOT / part).rglob("*.py")),
+        *(p for part in ("core", "gis", "features", "ui", "algorithms") for p in (ROOT / part).rglob("*.py")),
     ]
     labels = {label for source in sources for label in labels_in(ast.parse(source.read_text(encoding="utf-8")))}
     known = {

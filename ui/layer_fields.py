@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 from qgis.core import QgsMapLayerProxyModel, QgsProject, QgsVectorLayer
 from qgis.gui import QgsFieldExpressionWidget, QgsMapLayerComboBox
@@ -12,11 +12,9 @@ from qgis.PyQt.QtWidgets import QComboBox, QWidget
 from ..core.errors import InputError
 from ..gis.assets.source import Source, as_source
 from ..gis.layers import table_of
+from ..gis.session import Session
 from ..gis.text import tr
 from .widgets import form
-
-if TYPE_CHECKING:
-    from ..gis.session import Session
 
 
 class LayerFields(QWidget):
@@ -25,7 +23,7 @@ class LayerFields(QWidget):
     changed = pyqtSignal()
 
     def __init__(
-        self, session: Session, key: str, label: str, kind: str, fields: dict[str, str], *, empty: str = ""
+        self, session: Session, key: str, label: str, kind: str, fields: dict[str, str], empty: str = ""
     ) -> None:
         """`fields` are labels by name; the page lays out any that has none. `empty` is the text for no layer."""
         super().__init__()
@@ -39,7 +37,7 @@ class LayerFields(QWidget):
         self.setLayout(
             form((label, self.layers), *((fields[name], field) for name, field in self.fields.items() if fields[name]))
         )
-        self.hide_own_layers()
+        self._hide_own_layers()
         stored = session.state(key)
         self.layers.setLayer(session.project.mapLayer(stored.get("layer", "")))
         for name, field in self.fields.items():
@@ -50,6 +48,7 @@ class LayerFields(QWidget):
             field.setEnabled(self.layer is not None)
             field.fieldChanged[str].connect(self._store)
         self.layers.layerChanged.connect(self._follow_layer)
+        session.changed.connect(self._hide_own_layers)
 
     @property
     def layer(self) -> QgsVectorLayer | None:
@@ -63,7 +62,11 @@ class LayerFields(QWidget):
     def text(self, name: str) -> str:
         return self.fields[name].currentText().strip()
 
-    def hide_own_layers(self) -> None:
+    def showEvent(self, event: Any) -> None:
+        self._hide_own_layers()
+        super().showEvent(event)
+
+    def _hide_own_layers(self) -> None:
         self.layers.setExceptedLayerList(
             [each for each in QgsProject.instance().mapLayers().values() if table_of(each)]
         )

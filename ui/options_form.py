@@ -13,15 +13,15 @@ from ..core.options import Option, describe
 from ..gis.text import tr
 from .widgets import Choice, form, tooltip
 
+Ticks = dict[str, dict[str, str]]  # by option, the label of each of its words
+
 
 class OptionsForm(QWidget):
     """A field for each option but those in `omit`. An option named in `ticks` is a comma-separated set of those."""
 
     changed = pyqtSignal()
 
-    def __init__(
-        self, options: type, omit: Collection[str] = (), ticks: dict[str, dict[str, str]] | None = None
-    ) -> None:
+    def __init__(self, options: type, omit: Collection[str] = (), ticks: Ticks | None = None) -> None:
         super().__init__()
         self._options = options
         self._specs = [spec for spec in describe(options) if spec.name not in omit]

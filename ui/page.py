@@ -2,16 +2,33 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Callable
+from typing import Any, Callable, Protocol
 
 from qgis.PyQt.QtWidgets import QLayout, QPushButton, QVBoxLayout, QWidget
 
+from ..features.declaration.feature import Outcome
+from ..gis import layers
+from ..gis.session import Session
 from ..gis.tasks import explain
+from .feature_form import FeatureForm
+from .map_view import MapView
 from .widgets import emphasise
 
-if TYPE_CHECKING:
-    from .dock import Dock
-    from .options_form import OptionsForm
+
+class Host(Protocol):
+    """What a page may use of the dock that holds it."""
+
+    iface: Any
+    session: Session
+    map: MapView
+    current: str  # the name of the page in view
+    example_wanted: Any  # a signal
+
+    def page(self, name: str) -> Any: ...
+
+    def show_page(self, name: str) -> None: ...
+
+    def notify(self, text: str, tone: str = "info") -> None: ...
 
 
 class Page(QWidget):
@@ -21,7 +38,7 @@ class Page(QWidget):
     needs = ""  # "model", "readings" or "result"
     icon = "leaklocator"  # in resources/icons; shown for steps
 
-    def __init__(self, dock: Dock) -> None:
+    def __init__(self, dock: Host) -> None:
         super().__init__()
         self.dock, self.session = dock, dock.session
         self.column = QVBoxLayout(self)
@@ -62,7 +79,25 @@ class Page(QWidget):
 
         return slot
 
-    def remember(self, key: str, form: OptionsForm) -> None:
-        """Fill the form from the project, and keep its changes there, as the session's state `key`."""
-        form.set_values(self.session.state(key))
-        form.changed.connect(lambda: self.session.set_state(key, form.values()))
+    def run_feature(
+        self, form: FeatureForm, title: str, done: Callable[[Outcome], Any], folder: str = "", **others: Any
+    ) -> None:
+        """Run the form's feature in a task, with `others` in place of the form's and the session's values.
+
+        `folder` names a new folder for its files and layers; without one, it writes and draws nothing.
+        """
+        values = form.values(**others)
+        out = self.session.new_folder(folder) if folder else None
+        work = form.feature.prepare({**values, "out": out}, draw=out is not None)
+        self.session.tasks.run(title, work, done, output=out)
+
+    def run_for_result(
+        self, form: FeatureForm, name: str, then: Callable[[], None] | None = None, **others: Any
+    ) -> None:
+        """Like `run_feature`, for one whose value is a Result: the session writes it and puts it on the map."""
+        work = form.feature.prepare(form.values(**others), draw=False)
+        self.session.produce_result(name, lambda progress: work(progress).value, then)
+
+    def show_layers(self, outcome: Outcome, key: str, title: str) -> Any:
+        """Put a run's layers in a group, in place of any with this key, and return the group."""
+        return layers.show_group(self.session.project, key, title, outcome.layers.open(), outcome.layers.hidden)

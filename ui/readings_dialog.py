@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Callable
+from typing import Any, Callable
 
 from qgis.core import QgsPointXY
 from qgis.PyQt.QtCore import Qt
@@ -21,11 +21,9 @@ from ..gis.tasks import explain
 from ..gis.text import tr
 from .column_table import ColumnTable
 from .file_table import FileTable
+from .page import Host
 from .tables import RowsTable
 from .widgets import Choice, Heading, Note, PathEdit, emphasise, follow_layout_with_tab, form, row
-
-if TYPE_CHECKING:
-    from .dock import Dock
 
 _PREVIEW, _LOAD = "preview", "readings"  # keys of the tasks
 
@@ -38,7 +36,7 @@ class ReadingsDialog(QDialog):
 
     def __init__(
         self,
-        dock: Dock,
+        dock: Host,
         parent: QWidget,
         spec: DataSpec | None = None,
         use: Callable[[DataSpec], None] | None = None,

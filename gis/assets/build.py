@@ -12,9 +12,10 @@ from qgis.core import QgsCategorizedSymbolRenderer, QgsCoordinateReferenceSystem
 
 from ...core.assets.building import BuildOptions, Built, DrawnNode, DrawnPipe, assemble
 from ...core.assets.fields import FIELDS, complete_fields
-from ...core.files import atomic_path, write_csv
+from ...core.files import atomic_path, protecting, write_csv
 from ...core.network.reader import parse_network
 from ...core.network.wntr_bridge import import_wntr, inp_of
+from ...core.options import checked_options
 from ...core.progress import Progress, silent, span
 from ...core.units import FLOW_UNITS, FOOT, HEAD_UNITS
 from ..geopackage import LayerData, write_geopackage
@@ -47,15 +48,13 @@ def build_model(
     `fields` maps keys of `FIELDS`, such as "diameter", to a field, an expression or a constant. One that is not
     given is sought among the layer's fields by its usual names.
     """
-    settings = BuildOptions(**options)
+    settings = checked_options(BuildOptions, "build", options)
     import_wntr()
     layers = {
         "pipes": as_source(pipes, "line"),
         "nodes": as_source(nodes, "point"),
         "sources": as_source(sources, "point"),
     }
-    for layer in layers.values():
-        layer.refuse_overwriting(out, "gaps.gpkg", "gaps.csv")
     mapping, guessed = complete_fields(fields or {}, {role: layer.fields.names() for role, layer in layers.items()})
     crs, read = layers["pipes"].crs, {}
     for number, (role, layer) in enumerate(layers.items()):
@@ -85,10 +84,11 @@ def build_model(
     if out is not None:
         rows = [dataclasses.astuple(gap) for gap in built.gaps]
         placed = [(None if gap.x is None else (gap.x, gap.y), *row) for gap, row in zip(built.gaps, rows)]
-        write_geopackage(Path(out, "gaps.gpkg"), [LayerData("gaps", "Point", _GAP_FIELDS, placed)], crs)
-        write_csv(Path(out, "gaps.csv"), tuple(_GAP_FIELDS), rows)
-        with atomic_path(Path(out, "model.inp")) as scratch:
-            scratch.write_bytes(text)
+        with protecting(layer.file for layer in layers.values()):
+            write_geopackage(Path(out, "gaps.gpkg"), [LayerData("gaps", "Point", _GAP_FIELDS, placed)], crs)
+            write_csv(Path(out, "gaps.csv"), tuple(_GAP_FIELDS), rows)
+            with atomic_path(Path(out, "model.inp")) as scratch:
+                scratch.write_bytes(text)
     return built
 
 

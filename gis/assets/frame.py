@@ -14,9 +14,8 @@ from qgis.core import (
 )
 
 from ...core.assets.lines import path_length
-from ...core.errors import InputError
 from ...core.network.model import Network
-from ..picture import start_qgis
+from ..crs import as_crs
 from ..text import tr
 from .source import Source
 
@@ -26,14 +25,6 @@ class Frame:
     crs: QgsCoordinateReferenceSystem  # invalid for a local grid
     scale: np.ndarray  # (2,) m in a unit of x and of y
     warnings: tuple[str, ...] = ()
-
-
-def as_crs(crs: QgsCoordinateReferenceSystem | str | None) -> QgsCoordinateReferenceSystem:
-    start_qgis()
-    found = QgsCoordinateReferenceSystem(crs) if crs else QgsCoordinateReferenceSystem()
-    if crs and isinstance(crs, str) and not found.isValid():
-        raise InputError(tr("'{text}' is not a CRS that QGIS knows.").format(text=crs))
-    return found
 
 
 def frame_for(network: Network, model_crs: QgsCoordinateReferenceSystem | str | None, source: Source) -> Frame:

@@ -13,10 +13,11 @@ from ...core.assets.matching import Matching, MatchOptions, match_by_geometry, m
 from ...core.assets.prior import PriorOptions, asset_risks, pipe_prior, write_prior
 from ...core.assets.scores import score_assets
 from ...core.errors import InputError
-from ...core.files import write_csv
+from ...core.files import protecting, write_csv
 from ...core.inference.search_area import pipe_ids
 from ...core.inputs import Model, as_network
 from ...core.network.model import Network
+from ...core.options import checked_options
 from ...core.progress import Progress, silent, span
 from ...core.result import Result
 from ...core.result_files import read_result
@@ -61,8 +62,8 @@ def match_assets(
 
     `crs` is the model's. The folder `out` gets matched.gpkg, with a copy of the assets, and matches.csv.
     """
-    settings, network, assets = MatchOptions(**options), as_network(model), as_source(assets, "line")
-    assets.refuse_overwriting(out, "matched.gpkg", "matches.csv")
+    settings = checked_options(MatchOptions, "match", options)
+    network, assets = as_network(model), as_source(assets, "line")
     result = read_result(result) if isinstance(result, (str, Path)) else result
     matching, features, frame = _match(network, assets, crs, {"id": id_field}, settings, span(progress, 0.0, 0.7))
     scored = score_assets(matching, result) if result else None
@@ -77,10 +78,11 @@ def match_assets(
         (*(scored.warnings if scored else ()), *frame.warnings, *matching.warnings),
     )
     if out is not None:
-        write_match_layers(matching, scored, features, frame, Path(out, "matched.gpkg"), span(progress, 0.7, 1.0))
         paired = {pipe for pipe, _, _ in found.matches}
         lone = [(pipe, None, 0.0) for pipe in pipes if pipe not in paired]
-        write_csv(Path(out, "matches.csv"), ("pipe", "asset_fid", "share_of_pipe"), [*found.matches, *lone])
+        with protecting([assets.file]):
+            write_match_layers(matching, scored, features, frame, Path(out, "matched.gpkg"), span(progress, 0.7, 1.0))
+            write_csv(Path(out, "matches.csv"), ("pipe", "asset_fid", "share_of_pipe"), [*found.matches, *lone])
     return found
 
 
@@ -95,15 +97,16 @@ def prior_from_assets(
     **options: Any,
 ) -> AssetPrior:
     """Each pipe's relative risk per metre, from the field or expression `value`. The folder `out` gets prior.csv."""
-    settings, network, assets = PriorOptions(**options), as_network(model), as_source(assets, "line")
-    assets.refuse_overwriting(out, "prior.csv")
+    settings = checked_options(PriorOptions, "prior", options)
+    network, assets = as_network(model), as_source(assets, "line")
     if not value:
         raise InputError(tr("Choose the field or expression that the prior comes from."))
     matching, features, frame = _match(network, assets, crs, {"id": id_field, "value": value}, settings, progress)
     values = features.numbers("value", years=settings.meaning == "year")
     weights = pipe_prior(matching, asset_risks(values, matching.asset_lengths, settings.meaning))
     if out is not None:
-        write_prior(Path(out, "prior.csv"), weights)
+        with protecting([assets.file]):
+            write_prior(Path(out, "prior.csv"), weights)
     summary = tr("{count} of {total} pipes have a weight, from {low:.3g} to {high:.3g}.").format(
         count=len(weights), total=len(network.pipes), low=min(weights.values()), high=max(weights.values())
     )

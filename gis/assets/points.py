@@ -9,8 +9,10 @@ from qgis.core import QgsCoordinateReferenceSystem
 
 from ...core.assets.snapping import SnapOptions, SnappedLoggers, nearest_to_each, snap, snap_loggers, snap_to_links
 from ...core.errors import InputError
+from ...core.files import protecting
 from ...core.inputs import Model, as_network
 from ...core.network.model import Network
+from ...core.options import checked_options
 from ...core.progress import Progress, silent
 from ...core.sensors.spec_files import write_sensor_table
 from ...core.units import HEAD_UNITS
@@ -37,8 +39,8 @@ def loggers_from_layer(
     `name` is the field or expression that gives its column in the readings, and `elevation` the one that gives
     its height above the model's datum.
     """
-    settings, network, source = SnapOptions(**options), as_network(model), as_source(loggers, "point")
-    source.refuse_overwriting(out, "sensors.csv")
+    settings = checked_options(SnapOptions, "loggers", options)
+    network, source = as_network(model), as_source(loggers, "point")
     if not name:
         raise InputError(tr("Choose the field that names each logger as the readings do."))
     frame = frame_for(network, crs, source)
@@ -46,7 +48,8 @@ def loggers_from_layer(
     elevations = features.numbers("elevation") * HEAD_UNITS[settings.elevation_unit]
     found = snap_loggers(network, features.texts("name"), features.points, elevations, frame.scale, settings.reach_m)
     if out is not None:
-        write_sensor_table(Path(out, "sensors.csv"), found.rows)
+        with protecting([source.file]):
+            write_sensor_table(Path(out, "sensors.csv"), found.rows)
     return SnappedLoggers(found.rows, found.distances_m, (*frame.warnings, *found.warnings))
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from pathlib import Path
 from typing import Any, Union
@@ -38,7 +37,7 @@ class Source:
         self.crs = QgsCoordinateReferenceSystem(layer.sourceCrs())
         self.wkb_type = layer.wkbType()
         self.count = max(layer.featureCount(), 1)
-        self._file = (layer.source() if context is None else uri).partition("|")[0]
+        self.file = (layer.source() if context is None else uri).partition("|")[0]
         self._layer = layer  # one that we opened must outlive its reader
         if context is None:
             self.features = QgsVectorLayerFeatureSource(layer)
@@ -49,12 +48,6 @@ class Source:
             self.expressions = QgsExpressionContext(context.expressionContext())
             self.expressions.appendScope(layer.createExpressionContextScope())
         self.expressions.setFields(self.fields)
-
-    def refuse_overwriting(self, out: str | Path | None, *names: str) -> None:
-        """Stop before any of these files in the folder `out` replaces the layer's own."""
-        for target in (Path(out, name) for name in names) if out is not None else ():
-            if target.exists() and os.path.exists(self._file) and target.samefile(self._file):
-                raise InputError(tr("is an input, and would be replaced. Choose another output folder."), target)
 
     def refusal(self, cause: str, feature: int | None = None) -> InputError:
         place = tr("Layer '{name}'") if feature is None else tr("Layer '{name}', feature {feature}")

@@ -13,7 +13,6 @@ from qgis.core import (
 
 from ...core.crew.projection import Projection, metres_between
 from ...core.crew.streets import drawing_scale
-from ...core.errors import InputError
 from ...core.network.model import Network
 from ..text import tr
 
@@ -63,11 +62,3 @@ class Grid:
         except QgsCsException:
             return np.full(points.shape, np.nan)
         return np.array([(point.x(), point.y()) for point in moved]).reshape(-1, 2)
-
-
-def as_crs(crs: QgsCoordinateReferenceSystem | str | None) -> QgsCoordinateReferenceSystem:
-    """From a CRS or a name such as "EPSG:27700"; None is a local grid."""
-    found = QgsCoordinateReferenceSystem(crs or "")
-    if crs and isinstance(crs, str) and not found.isValid():
-        raise InputError(tr("'{name}' is not a known CRS. Give one such as EPSG:27700.").format(name=crs))
-    return found

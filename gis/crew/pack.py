@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.util
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,8 +17,10 @@ from ...core.crew.source import open_result
 from ...core.errors import InputError
 from ...core.inputs import Model
 from ...core.network.model import Network
+from ...core.options import checked_options
 from ...core.progress import Progress, silent, span
 from ...core.result import Result
+from ..headless import has_qgis
 
 if TYPE_CHECKING:
     from .grid import Grid
@@ -51,12 +52,11 @@ def write_crew_pack(
     first. `options` are those of PackOptions. Of the usual formats, those that cannot be made are left out with a
     warning; a format that was asked for by name is refused instead.
     """
-    settings, out = PackOptions(**options), Path(out).absolute()
-    has_qgis = importlib.util.find_spec("qgis") is not None
+    settings, out = checked_options(PackOptions, "map", options), Path(out).absolute()
     network, result = open_result(result, model)
-    grid = _grid(network, crs, progress) if has_qgis else None
+    grid = _grid(network, crs, progress) if has_qgis() else None
     projection, warnings = (grid.projection, list(grid.warnings)) if grid else _without_qgis(network, crs)
-    formats = _possible(settings, has_qgis, projection, warnings)
+    formats = _possible(settings, projection, warnings)
     geopackage = out / "crew.gpkg"
     files: list[Path] = []
     for path, kinds in ((geopackage, NEED_QGIS), (out / "crew.csv", {"csv"})):
@@ -90,16 +90,16 @@ def write_crew_pack(
 def _grid(network: Network, crs: Any, progress: Progress) -> Grid:
     from qgis.core import QgsProject
 
-    from ..picture import start_qgis
-    from .grid import Grid, as_crs
+    from ..crs import as_crs
+    from .grid import Grid
     from .main_thread import on_main_thread
 
-    start_qgis()
+    crs = as_crs(crs)  # which also starts QGIS
     # The user's choice of datum shifts.
     context = on_main_thread(
         lambda: QgsProject.instance().transformContext(), lambda: progress(0.0, "Reading the result")
     )
-    return Grid(network, as_crs(crs), context)
+    return Grid(network, crs, context)
 
 
 def _without_qgis(network: Network, crs: str | None) -> tuple[Projection | None, list[str]]:
@@ -107,9 +107,9 @@ def _without_qgis(network: Network, crs: str | None) -> tuple[Projection | None,
     return projection, projection.check(network) if projection else []
 
 
-def _possible(settings: PackOptions, has_qgis: bool, projection: Projection | None, warnings: list[str]) -> set[str]:
+def _possible(settings: PackOptions, projection: Projection | None, warnings: list[str]) -> set[str]:
     obstacles = []
-    if not has_qgis:
+    if not has_qgis():
         obstacles.append((NEED_QGIS, "PDF, PNG and GeoPackage need QGIS, which this Python lacks. Use QGIS's Python."))
     if projection is None:
         obstacles.append(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Callable, TypeVar
 
@@ -21,7 +21,8 @@ from qgis.PyQt.QtGui import QImage, QPageSize, QPainter, QPdfWriter
 
 from ...core.crew.options import PackOptions
 from ...core.crew.plan import Plan
-from ...core.files import atomic_path
+from ...core.errors import InputError
+from ...core.files import atomic_path, refuse_if_input
 from ...core.progress import Progress
 from ..text import tr
 from . import backdrops, project_file
@@ -146,7 +147,9 @@ class _Press:
             self.report(0.8 + 0.17 * page / len(pages), tr("Drawing the sheets"))
             backdrops.save_image(self.step(self._picture, page), target)
         for stale in set(folder.glob(f"{stem}-[0-9][0-9].png")) - set(targets):  # pages of a longer, earlier pack
-            stale.unlink()
+            with suppress(InputError):  # one that is a base layer of this pack stays
+                refuse_if_input(stale)
+                stale.unlink()
         return targets
 
     def write_project(self, pages: range) -> Path:

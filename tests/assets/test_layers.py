@@ -24,7 +24,7 @@ from qgis.core import (
 
 from leaklocator.benchmarks.assets import MODEL_CRS, disguise, rightly_matched, write_layer
 from leaklocator.cli import main
-from leaklocator.commands import _layers
+from leaklocator.commands import _flags
 from leaklocator.core.errors import InputError
 from leaklocator.core.example.simulate import sensors_at, simulate
 from leaklocator.core.files import sha256
@@ -195,7 +195,7 @@ def test_priors_from_an_expression_and_from_dates(street, model, register, tmp_p
         ({"value": "1 +"}, "neither a field nor an expression"),
         ({"value": "material * 2"}, "feature 1: material \\* 2"),
         ({"value": "1", "crs": "EPSG:32631"}, "Check the CRS"),
-        ({"value": "1", "crs": "EPSG:0"}, "not a CRS"),
+        ({"value": "1", "crs": "EPSG:0"}, "not a known CRS"),
     ],
 )
 def test_bad_choices_are_refused(street, register, arguments, message):
@@ -230,7 +230,7 @@ def test_an_output_never_replaces_the_layer(street, register, tmp_path):
 
 
 def test_a_command_says_that_it_needs_qgis(model, register, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(_layers, "has_qgis", lambda: False)
+    monkeypatch.setattr(_flags, "has_qgis", lambda: False)
     assert main(["match", model, str(register), "--out", str(tmp_path)]) == 2
     assert "needs QGIS" in capsys.readouterr().err
 

@@ -73,10 +73,10 @@ def test_bad_input_gets_one_message_and_status_2(town, tmp_path, capsys, words, 
     ("error", "advice"), [(MissingPackage("epyt", "Solving"), "pip install epyt"), (KeyboardInterrupt(), "cancelled")]
 )
 def test_other_failures_get_status_1(monkeypatch, capsys, error, advice):
-    def run(arguments):
+    def run(*arguments):
         raise error
 
-    monkeypatch.setattr("leaklocator.commands.inspect.run", run)
+    monkeypatch.setattr("leaklocator.core.inspection.inspect", run)
     assert main(["inspect", "model.inp"]) == 1
     assert advice in capsys.readouterr().err
 
@@ -88,16 +88,15 @@ def test_the_demo_draws_a_map_where_there_is_qgis(tmp_path):
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_threads_are_limited_before_numpy_loads_and_only_the_chosen_command_is_imported():
+def test_threads_are_limited_before_numpy_loads_and_listing_the_commands_imports_nothing_heavy():
     code = """
-import os, sys
+import contextlib, io, os, sys
 from leaklocator.cli import main
-early = "numpy" in sys.modules
-main(["inspect"])
-others = [name for name in sys.modules if name.startswith("leaklocator.commands.") and "._" not in name]
-print(early, others, os.environ["OPENBLAS_NUM_THREADS"], os.environ["OMP_NUM_THREADS"])
+with contextlib.suppress(SystemExit), contextlib.redirect_stdout(io.StringIO()):
+    main(["--help"])
+print({"numpy", "scipy", "qgis"} & set(sys.modules), os.environ["OPENBLAS_NUM_THREADS"], os.environ["OMP_NUM_THREADS"])
 """
-    assert python(code, OMP_NUM_THREADS="3") == "False ['leaklocator.commands.inspect'] 1 3"
+    assert python(code, OMP_NUM_THREADS="3") == "set() 1 3"
 
 
 def test_the_package_and_its_installer_import_nothing_heavy():

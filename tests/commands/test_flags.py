@@ -2,6 +2,7 @@ from argparse import ArgumentParser, ArgumentTypeError
 from dataclasses import dataclass
 from datetime import datetime, time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -12,6 +13,7 @@ from leaklocator.core.options import Options, option
 from leaklocator.core.sensors.readings import Kind
 from leaklocator.core.sensors.spec import DataFile, DataSpec
 from leaklocator.core.timing import Period, Timing
+from leaklocator.features.declaration.inputs import Methods, Settings
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,10 @@ class Search(Plain):
     start: str = option(str, "near", "Start", "Where to begin.", choices=("near", "far"))
 
 
-METHODS = {"plain": Plain, "search": Search}
+METHODS = Methods(
+    methods={"plain": SimpleNamespace(when="", options=Plain), "search": SimpleNamespace(when="", options=Search)},
+    default="plain",
+)
 
 
 def parse(add, words, *extra):
@@ -65,15 +70,19 @@ def test_a_doubtful_time_is_refused(text):
 
 
 def test_only_the_options_given_are_passed_on():
-    arguments = parse(_flags.add_options, "--max-flow 2.5 --no-hourly --start far", Search)
-    assert _flags.read_options(arguments) == {"max_flow": 2.5, "hourly": False, "start": "far"}
+    arguments = parse(_flags.add_options, "--max-flow 2.5 --no-hourly --start far", Settings(options=Search))
+    assert _flags.read_options(arguments, Settings(options=Search)) == {
+        "max_flow": 2.5,
+        "hourly": False,
+        "start": "far",
+    }
 
 
 def test_a_flag_of_another_method_is_refused():
-    arguments = parse(_flags.add_method_options, "--seed 3 --max-flow 2", METHODS)
-    assert _flags.read_method_options(arguments, METHODS, "search") == {"seed": 3, "max_flow": 2.0}
+    arguments = parse(_flags.add_options, "--method search --seed 3 --max-flow 2", METHODS)
+    assert _flags.read_options(arguments, METHODS) == {"seed": 3, "max_flow": 2.0}
     with pytest.raises(InputError, match="--max-flow is not an option of 'plain'; it belongs to search"):
-        _flags.read_method_options(arguments, METHODS, "plain")
+        _flags.read_options(parse(_flags.add_options, "--max-flow 2", METHODS), METHODS)
 
 
 def test_a_log_gets_a_few_lines_of_progress(capsys):

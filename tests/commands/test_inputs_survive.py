@@ -8,6 +8,7 @@ import pytest
 
 from leaklocator.cli import main
 from leaklocator.core.example.town import write_example
+from leaklocator.core.monitor.state import read_state
 
 PERIODS = ["--baseline", "2024-03-04", "2024-03-11"]
 
@@ -63,3 +64,9 @@ def test_the_record_has_the_hash_of_every_file_read(town, tmp_path):
     files = [recorded["model"], *recorded["data"], *recorded["tables"].values()]
     read = [town.model, *(file.path for file in town.data.files), prior]
     assert [file["sha256"] for file in files] == [hashlib.sha256(path.read_bytes()).hexdigest() for path in read]
+
+
+def test_the_monitor_goes_on_in_place(town, tmp_path):
+    assert main(["monitor", *inputs(town), *PERIODS, "--out", str(tmp_path)]) == 0
+    assert main(["monitor", *inputs(town), "--state", str(tmp_path), "--price", "7", "--out", str(tmp_path)]) == 0
+    assert read_state(tmp_path).options.price == 7

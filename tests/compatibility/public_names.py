@@ -3,12 +3,12 @@
 import argparse
 import dataclasses
 import enum
-import importlib
 import inspect
 
 from leaklocator import api, cli, commands
 from leaklocator.core.methods.registry import METHODS
 from leaklocator.core.options import describe
+from leaklocator.features import all_features
 
 _BY_PLACE = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 
@@ -26,7 +26,7 @@ def in_python_with_qgis():
 def on_the_command_line():
     for name in cli.command_names():
         parser = argparse.ArgumentParser(add_help=False)
-        importlib.import_module(f".{name}", commands.__name__).add_arguments(parser)
+        commands.add_arguments(parser, all_features()[name])
         yield name
         for place, action in enumerate(action for action in parser._actions if not action.option_strings):
             yield from _with_default(f"{name} argument {place + 1}", not action.required)

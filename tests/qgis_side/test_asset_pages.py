@@ -81,7 +81,7 @@ def test_a_result_goes_on_the_assets_and_they_become_the_prior(modelled, settle,
     page.assets.fields["value"].setExpression('"age" + 1')
     page.use_prior()
     assert settle() == "" and len(set(session.prior.values())) > 100
-    assert session.state("assets") == {"layer": mains.id(), "id": "", "value": '"age" + 1'}
+    assert session.state("prior/assets") == {"layer": mains.id(), "id_field": "", "value": '"age" + 1'}
     page.clear_button.click()
     assert session.prior is None
 
@@ -89,9 +89,9 @@ def test_a_result_goes_on_the_assets_and_they_become_the_prior(modelled, settle,
 def test_loggers_from_a_layer_correct_the_readings(loaded, settle, files):
     first = loaded.session.readings.series[0]
     page = opened(loaded, "logger_layer")
-    page.loggers.layers.setLayer(added(files["nodes"]))
-    page.loggers.fields["name"].setField("name")
-    page.loggers.fields["elevation"].setExpression("elevation + 1.5")
+    page.inputs.fields["loggers"].layers.setLayer(added(files["nodes"]))
+    page.inputs.fields["name"].setField("name")
+    page.inputs.fields["elevation"].setExpression("elevation + 1.5")
     page.run()
     assert settle() == ""
     assert loaded.session.readings.series[0].values == pytest.approx(first.values + 1.5)
@@ -114,8 +114,8 @@ def test_a_plan_needs_no_readings_and_a_search_can_be_narrowed(modelled, settle,
     page = opened(modelled, "planning")
     assert not page.mobile_button.isEnabled()
     page.loggers.setText("J1, J90")
-    page.hydrants.layers.setLayer(added(files["hydrants"]))
-    page.hydrants.fields["name"].setField("tag")
+    page.inputs.fields["hydrants"].layers.setLayer(added(files["hydrants"]))
+    page.inputs.fields["hydrant_name"].setField("tag")
     page.form.set_values({"count": 1})
     page.run()
     assert settle() == "" and page.table.rows[1][1].startswith("H-J")

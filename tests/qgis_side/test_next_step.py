@@ -61,7 +61,7 @@ def test_the_dock_shows_the_valves_to_shut_on_the_page_and_the_map(dock, settle,
     page = dock.page("locate")
     page.valves.wanted.click()
     page.valves.layer.layers.setLayer(lane.layer)
-    page.valves.layer.fields["name"].setField("tag")
+    page.valves.layer.fields["valve_name"].setField("tag")
     page.run_button.click()
     assert settle() == "" and "step test" in dock.page("result").next_step.text()
     marks = layers_of(session.project, result_group("bayes"))["next_step"].getFeatures()

@@ -92,7 +92,7 @@ def test_the_provider_loads_with_no_interface_as_in_qgis_process():
         ({"PRESSURE": ["missing.csv"]}, "missing.csv"),
         ({"BASELINE_START": "2024-03-04T00:00"}, "Give both"),
         ({"AT": "noon"}, "not a time of day"),
-        ({"CRS": "EPSG:0"}, "not a CRS"),
+        ({"CRS": "EPSG:0"}, "not a known CRS"),
         ({"LEAKS": -1}, "at least"),
     ],
 )

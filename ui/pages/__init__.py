@@ -7,18 +7,19 @@
         needs = "readings"  # or "model", "result" or ""; until then the dock says what to do first
 
         def build(self) -> None:  # called when the page is first shown, and again for another project
-            self.form = OptionsForm(NightFlowOptions)
-            self.remember("night-flow", self.form)  # its values are saved with the project
+            self.inputs = FeatureForm(self.session, night_flow.FEATURE)  # its values are saved with the project
             self.table = RowsTable()
-            self.add(self.form, self.button(tr("Run"), self.run, primary=True), self.table)
+            self.add(self.inputs.rows(), self.button(tr("Run"), self.run, primary=True), self.table)
 
         def refresh(self) -> None:  # optional: called after `build`, and whenever the session has changed
             ...
 
         def run(self) -> None:  # an InputError raised here or in the task becomes one message in the dock
-            readings, options = self.session.require_readings(), self.form.options()
-            work = lambda progress: night_flow(readings, options, progress)
-            self.session.tasks.run(tr("Night flow"), work, self.table.show_table)
+            self.run_feature(self.inputs, tr("Night flow"), self.show_outcome, folder="night-flow")
+
+        def show_outcome(self, outcome: Outcome) -> None:
+            self.show_layers(outcome, "night-flow", self.title)
+            self.table.show_table(outcome.value.tables["zones"])
 
 The dock is about 380 pixels wide, and scrolls a page that is too tall. What a page can use:
 
@@ -26,7 +27,7 @@ The dock is about 380 pixels wide, and scrolls a page that is too tall. What a p
   `state` and `set_state` to keep more in the project; `new_folder` for outputs; `import_model` to replace the model;
   `produce_result` to put any Result on the map and the Result page; `tasks.run` for other long work.
 - `self.dock`: `notify`, `show_page`, `page`, `iface`, and `map` to zoom to or pick elements (ui/map_view.py).
-- ui/widgets.py, ui/tables.py, ui/options_form.py, ui/period_edit.py, ui/plots.py and ui/readings_dialog.py.
+- ui/widgets.py, ui/tables.py, ui/feature_form.py, ui/period_edit.py, ui/plots.py and ui/readings_dialog.py.
 - gis/geopackage.py to write layers inside a task, then gis/layers.py and gis/symbols.py to show them.
 - ui/installer_dialog.py `ensure_packages(self, feature)` before work that needs an optional package.
 

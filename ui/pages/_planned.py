@@ -23,7 +23,7 @@ class PlannedPage(Page):
     def refresh(self) -> None:
         session, key = self.session, f"plan/{self.title}"
         network, result = session.require_network(), session.result
-        typed = session.state("crew").get("max_pipes", 0)
+        typed = session.state("map/options").get("max_pipes", 0)
         most = int(typed) if typed in range(1, MOST_LISTED + 1) else PackOptions.max_pipes
         same = self._planned[0] is result and self._planned[1] == most
         if result is None or (same and (self.plan or session.tasks.is_running(key))):

@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
-from ...core.assets.matching import MatchOptions
-from ...core.assets.prior import PriorOptions
-from ...gis import layers
-from ...gis.assets.match import AssetMatch, AssetPrior, match_assets, prior_from_assets
-from ...gis.assets.match_layers import open_match_layers
+from ...features import match, prior
+from ...features.declaration.feature import Outcome
 from ...gis.text import tr
-from ..layer_fields import LayerFields
-from ..options_form import OptionsForm
+from ..feature_form import FeatureForm
 from ..page import Page
 from ..tables import RowsTable
-from ..widgets import Heading, Note, Notes, form, row
+from ..widgets import Heading, Note, Notes, row
 
 
 class AssetsPage(Page):
@@ -26,63 +21,47 @@ class AssetsPage(Page):
     needs = "model"
 
     def build(self) -> None:
-        fields = {"id": tr("Model id, if any"), "value": ""}
-        self.assets = LayerFields(self.session, "assets", tr("Assets"), "line", fields)
-        self.matching, self.weighing = OptionsForm(MatchOptions), OptionsForm(PriorOptions, omit=["tolerance_m"])
-        self.remember("assets/matching", self.matching)
-        self.remember("assets/prior", self.weighing)
+        self.matching = FeatureForm(self.session, match.FEATURE)
+        # The two features share the layer and the tolerance, so each is asked for once.
+        self.weighing = FeatureForm(self.session, prior.FEATURE, omit=["tolerance_m"], apart=["value"])
         self.match_button = self.button("", self.match, primary=True)
         self.summary, self.warnings, self.table, self.prior = Note(tone="info"), Notes(), RowsTable(), Note()
         self.table.chosen.connect(self._zoom_to_row)
         self.clear_button = self.button(tr("Remove prior"), lambda: setattr(self.session, "prior", None))
-        self.add(self.assets, self.matching, self.match_button, self.summary, self.warnings, self.table)
-        self.add(Heading(tr("Prior")), form((tr("Weigh by"), self.assets.fields["value"])), self.weighing)
+        self.add(self.weighing.rows("assets"), self.matching.rows("options"))
+        self.assets = self.weighing.fields["assets"]
+        self.add(self.match_button, self.summary, self.warnings, self.table)
+        self.add(Heading(tr("Prior")), self.weighing.rows("value", "options"))
         self.add(row(self.button(tr("Use as prior"), self.use_prior), self.clear_button), self.prior)
         self._report("", ())
 
     def refresh(self) -> None:
-        prior = self.session.prior
-        self.assets.hide_own_layers()
+        weights = self.session.prior
         self.match_button.setText(
             tr("Put the result on the assets") if self.session.result else tr("Match to the model")
         )
-        self.clear_button.setEnabled(bool(prior))
+        self.clear_button.setEnabled(bool(weights))
         weighed = tr("{count} pipes are weighed in every search from now on.")
-        self.prior.say(weighed.format(count=len(prior)) if prior else tr("Every metre of pipe is equally suspect."))
+        self.prior.say(weighed.format(count=len(weights)) if weights else tr("Every metre of pipe is equally suspect."))
 
     def match(self) -> None:
-        session, source, folder = self.session, self.assets.source(), self.session.new_folder("assets")
-        result, options = session.result, asdict(self.matching.options())
-        given = session.require_network(), source, result, session.crs, self.assets.text("id"), folder
+        source, result = self.assets.source(), self.session.result
 
-        def done(found: AssetMatch) -> None:
-            crs = source.crs if source.crs.isValid() else session.crs
-            drawn = open_match_layers(folder / "matched.gpkg", found.scores, result, crs)
+        def done(outcome: Outcome) -> None:
             title = f"{source.name} ({result.method})" if result else tr("{name} (matched)").format(name=source.name)
-            layers.show_group(session.project, "assets", title, drawn)
-            self._report(found.summary, found.warnings, found.unmatched_pipes)
+            self.show_layers(outcome, "assets", title)
+            self._report(outcome.summary, outcome.warnings, outcome.value.unmatched_pipes)
 
-        session.tasks.run(
-            tr("Matching assets"), lambda progress: match_assets(*given, progress, **options), done, output=folder
-        )
+        shared = {"assets": source, "id_field": self.assets.text("id_field")}
+        self.run_feature(self.matching, tr("Matching assets"), done, "assets", **shared)
 
     def use_prior(self) -> None:
-        session, options = self.session, asdict(self.weighing.options(**asdict(self.matching.options())))
-        given = (
-            session.require_network(),
-            self.assets.source(),
-            self.assets.text("value"),
-            session.crs,
-            self.assets.text("id"),
-        )
+        def done(outcome: Outcome) -> None:
+            self.session.prior = outcome.value.weights
+            self._report(outcome.summary, outcome.warnings)
 
-        def done(prior: AssetPrior) -> None:
-            session.prior = prior.weights
-            self._report(prior.summary, prior.warnings)
-
-        session.tasks.run(
-            tr("Weighing pipes"), lambda progress: prior_from_assets(*given, None, progress, **options), done
-        )
+        options = {**self.weighing.entered()["options"], **self.matching.entered()["options"]}
+        self.run_feature(self.weighing, tr("Weighing pipes"), done, options=options)
 
     def _report(self, summary: str, warnings: Sequence[str], unmatched: Sequence[str] = ()) -> None:
         self.summary.say(summary)

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from functools import partial
 from typing import Any
 
 from qgis.core import QgsPointXY
 
-from ...core.assets.building import BuildOptions, Built
-from ...core.assets.fields import FIELDS, usual_field
+from ...core.assets.fields import usual_field
+from ...features import build
+from ...features.declaration.feature import Outcome
 from ...gis import layers
-from ...gis.assets.build import build_model, open_gaps
 from ...gis.geometry import nearest_node
 from ...gis.text import tr
+from ..feature_form import FeatureForm
 from ..installer_dialog import ensure_packages
 from ..layer_fields import LayerFields
-from ..options_form import OptionsForm
 from ..page import Page
 from ..tables import RowsTable
 from ..widgets import Heading, Note, Notes
@@ -29,41 +28,28 @@ class BuildPage(Page):
     order = 124
 
     def build(self) -> None:
+        self.inputs = FeatureForm(self.session, build.FEATURE)
         self.layers: dict[str, LayerFields] = {}
-        for role, label in {"pipes": tr("Pipes"), "nodes": tr("Nodes"), "sources": tr("Sources")}.items():
-            fields = {key: tr(field.label) for key, field in FIELDS.items() if field.layer == role}
-            self.layers[role] = LayerFields(
-                self.session, f"build/{role}", label, "line" if role == "pipes" else "point", fields
-            )
-            self.layers[role].changed.connect(partial(self._offer_fields, role))
-            self.add(self.layers[role])
+        for role in ("pipes", "nodes", "sources"):
+            self.add(self.inputs.rows(role))
             self.column.addSpacing(8)
-        self.form = OptionsForm(BuildOptions)
-        self.remember("build/options", self.form)
+            self.layers[role] = self.inputs.fields[role]
+            self.layers[role].changed.connect(partial(self._offer_fields, role))
         self.summary, self.warnings, self.table = Note(tone="info"), Notes(), RowsTable()
         self.table.chosen.connect(self._zoom_to_row)
-        self.add(
-            Heading(tr("Snapping and units")), self.form, self.button(tr("Build and import"), self.run, primary=True)
-        )
+        self.add(Heading(tr("Snapping and units")), self.inputs.rows("options"))
+        self.add(self.button(tr("Build and import"), self.run, primary=True))
         self.add(self.summary, self.warnings, self.table)
         self.warnings.show_notes(())
         self.table.hide()
 
-    def refresh(self) -> None:
-        for chooser in self.layers.values():
-            chooser.hide_own_layers()
-
     def run(self) -> None:
-        session, options = self.session, asdict(self.form.options())
-        pipes, nodes, sources = (chooser.source() for chooser in self.layers.values())
-        fields = {key: self.layers[field.layer].text(key) for key, field in FIELDS.items()}
-        if not ensure_packages(self, "wntr"):
-            return
-        folder = session.new_folder("built")
+        session, pipes = self.session, self.inputs.entered()["pipes"]
 
-        def show(built: Built) -> None:
+        def show(outcome: Outcome) -> None:
+            built = outcome.value
             layers.remove_group(session.project, "gaps")
-            if drawn := open_gaps(folder / "gaps.gpkg", pipes.crs):
+            if drawn := outcome.layers.open():
                 layers.show_group(session.project, "gaps", tr("Gaps in {name}").format(name=pipes.name), drawn)
             self.summary.say(built.summary, "warning" if built.gaps else "success")
             self.warnings.show_notes(built.warnings)
@@ -72,12 +58,11 @@ class BuildPage(Page):
             self.table.setVisible(bool(rows))
             self.dock.map.zoom_to_network()
 
-        session.tasks.run(
-            tr("Building the model"),
-            lambda progress: build_model(pipes, nodes, sources, fields, folder, progress, **options),
-            lambda built: session.import_model(folder / "model.inp", pipes.crs, lambda: show(built)),
-            output=folder,
-        )
+        def done(outcome: Outcome) -> None:
+            session.import_model(outcome.out / "model.inp", pipes.crs, lambda: show(outcome))
+
+        if ensure_packages(self, "wntr"):
+            self.run_feature(self.inputs, tr("Building the model"), done, "built")
 
     def _offer_fields(self, role: str) -> None:
         chooser = self.layers[role]

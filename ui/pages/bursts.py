@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from ...core.calibration.bursts import Bursts, ResidualOptions, detect_bursts
-from ...core.progress import Progress, span
-from ...gis import detection_layers, layers
+from ...core.calibration.bursts import Bursts
+from ...features.bursts import FEATURE
+from ...features.declaration.feature import Outcome
 from ...gis.text import tr
-from ..options_form import OptionsForm
+from ..feature_form import FeatureForm
 from ..page import Page
 from ..plots import COLOURS, Plot, to_seconds
 from ..tables import RowsTable
@@ -26,15 +25,14 @@ class BurstsPage(Page):
     needs = "readings"
 
     def build(self) -> None:
-        self.form = OptionsForm(ResidualOptions)
-        self.remember("bursts", self.form)
+        self.inputs = FeatureForm(self.session, FEATURE)
         self.run_button = self.button(tr("Find bursts"), self.run, primary=True)
         self.summary, self.warnings, self.table = Note(tone="info"), Notes(), RowsTable()
         self.logger, self.plot = Choice(), Plot(y_label=tr("Residual (m)"), dates=True)
         self.logger.setAccessibleName(tr("Logger"))
         self.logger.currentIndexChanged.connect(self.guarded(self._draw))
         self.table.chosen.connect(self._show_row)
-        self.add(self.form, self.run_button, self.summary, self.warnings)
+        self.add(self.inputs.rows(), self.run_button, self.summary, self.warnings)
         self.add(self.table, stretch=1)
         self.add(self.logger)
         self.add(self.plot, stretch=2)
@@ -44,27 +42,11 @@ class BurstsPage(Page):
             widget.hide()
 
     def run(self) -> None:
-        session, options = self.session, dataclasses.asdict(self.form.options())
-        network, readings, timing, crs = (
-            session.require_network(),
-            session.require_readings(),
-            session.timing,
-            session.crs,
-        )
-        folder = session.new_folder("bursts")
+        self.run_feature(self.inputs, tr("Finding bursts"), self._show, "bursts")
 
-        def work(progress: Progress) -> Bursts:
-            bursts = detect_bursts(network, readings, timing, folder, span(progress, 0.0, 0.95), **options)
-            detection_layers.write_bursts(network, bursts.tables["bursts"], crs, folder)
-            return bursts
-
-        def done(bursts: Bursts) -> None:
-            layers.show_group(session.project, GROUP, self.title, detection_layers.open_bursts(folder, crs))
-            self._show(bursts)
-
-        session.tasks.run(tr("Finding bursts"), work, done, output=folder)
-
-    def _show(self, bursts: Bursts) -> None:
+    def _show(self, outcome: Outcome) -> None:
+        self.show_layers(outcome, GROUP, self.title)
+        bursts = outcome.value
         self.bursts, table = bursts, bursts.tables["bursts"]
         self.summary.say(bursts.summary)
         self.warnings.show_notes(bursts.warnings)

@@ -10,18 +10,19 @@ from typing import Any
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 
-from ...core.calibration.calibrate import MODEL_FILE, Calibration, calibrate
+from ...core.calibration.calibrate import MODEL_FILE, Calibration
 from ...core.calibration.methods import METHODS
-from ...core.progress import Progress, span
 from ...core.sensors.readings import Kind
 from ...core.timing import Timing
-from ...gis import calibration_layers, layers
+from ...features import calibrate
+from ...features.declaration.feature import Outcome
+from ...gis import layers
 from ...gis.text import tr
-from ..options_form import OptionsForm
+from ..feature_form import FeatureForm
 from ..page import Page
 from ..plots import COLOURS, Plot, to_seconds
 from ..tables import RowsTable
-from ..widgets import Choice, Note, Notes, form, row
+from ..widgets import Choice, Note, Notes, row
 
 GROUP = "calibration"
 
@@ -33,13 +34,12 @@ class CalibrationPage(Page):
     needs = "readings"
 
     def build(self) -> None:
-        self.method = Choice({name: tr(method.label) for name, method in METHODS.items()})
-        self.method.set_value(self.session.state("calibration").get("method"))
-        self.method.currentIndexChanged.connect(self.guarded(self._choose))
-        self.when, self.period, self.summary, self.warnings = Note(), Note(), Note(tone="info"), Notes()
-        self.forms = {name: OptionsForm(method.options) for name, method in METHODS.items()}
-        for name, options in self.forms.items():
-            self.remember(f"calibration/{name}", options)
+        self.inputs = FeatureForm(self.session, calibrate.FEATURE)
+        self.add(self.inputs.rows())
+        chooser = self.inputs.fields["options"]
+        chooser.changed.connect(self.guarded(self.refresh))
+        self.method, self.forms = chooser.method, chooser.forms
+        self.period, self.summary, self.warnings = Note(), Note(tone="info"), Notes()
         self.run_button = self.button(tr("Calibrate"), self.run, primary=True)
         self.use_button = self.button(tr("Use the calibrated model"), self.use)
         self.files_button = self.button(tr("Files"), self._open_files)
@@ -48,19 +48,16 @@ class CalibrationPage(Page):
         self.views.setAccessibleName(tr("Table"))
         self.views.currentIndexChanged.connect(self.guarded(self._show_view))
         self.table.chosen.connect(self._show_row)
-        self.add(form((tr("Method"), self.method)), self.when, *self.forms.values(), self.period, self.run_button)
+        self.add(self.period, self.run_button)
         self.add(self.summary, self.warnings, row(self.use_button, self.files_button), self.views)
         self.add(self.table, self.errors, self.curves, stretch=1)
         self.column.addStretch(0)
         self.calibration: Calibration | None = None
         self._folder = Path()
-        self._inputs: tuple[object, object] = None, None
+        self._fitted: tuple[object, object] = None, None
 
     def refresh(self) -> None:
         session, name, calibration = self.session, self.method.value(), self.calibration
-        self.when.say(tr(METHODS[name].when))
-        for other, options in self.forms.items():
-            options.setVisible(other == name)
         period = self._timing().baseline
         self.period.say(
             tr("Fitted to {period}.").format(period=period) if period else tr("Fitted to all the readings.")
@@ -72,33 +69,23 @@ class CalibrationPage(Page):
         for widget in (self.use_button, self.files_button, self.views):
             widget.setVisible(calibration is not None)
         # The offsets and changes suit only the model and readings that were fitted.
-        self.use_button.setEnabled(self._inputs == (session.network, session.readings))
+        self.use_button.setEnabled(self._fitted == (session.network, session.readings))
         in_use = session.model_path == self._folder / MODEL_FILE
         self.use_button.setText(tr("The calibrated model is in use") if in_use else tr("Use the calibrated model"))
         self._show_view()
 
     def run(self) -> None:
-        session, name, timing = self.session, self.method.value(), self._timing()
-        network, readings, spec, crs = session.require_network(), session.require_readings(), session.spec, session.crs
-        options, folder = dataclasses.asdict(self.forms[name].options()), session.new_folder("calibration")
+        session, name = self.session, self.method.value()
+        fitted = session.require_network(), session.require_readings()
 
-        def work(progress: Progress) -> Calibration:
-            # The files are read again, so that the sensor table keeps the user's own rows.
-            calibration = calibrate(
-                network, spec or readings, name, timing, folder, span(progress, 0.0, 0.95), **options
-            )
-            calibration_layers.write_calibration_layers(calibration, crs, folder)
-            return calibration
-
-        def done(calibration: Calibration) -> None:
-            drawn = calibration_layers.open_calibration_layers(folder, crs)
-            hidden = calibration_layers.hidden_tables(calibration)
-            layers.show_group(session.project, GROUP, tr("Calibration ({name})").format(name=name), drawn, hidden)
-            self.calibration, self._folder, self._inputs = calibration, folder, (network, readings)
-            self.views.set_choices({key: tr(table.title) for key, table in calibration.tables.items() if table.rows})
+        def done(outcome: Outcome) -> None:
+            self.show_layers(outcome, GROUP, tr("Calibration ({name})").format(name=name))
+            self.calibration, self._folder, self._fitted = outcome.value, outcome.out, fitted
+            self.views.set_choices({key: tr(table.title) for key, table in outcome.value.tables.items() if table.rows})
             self.refresh()
 
-        session.tasks.run(tr("Calibrating"), work, done, output=folder)
+        data = session.spec or session.readings  # read again, so that the sensor table keeps the user's own rows
+        self.run_feature(self.inputs, tr("Calibrating"), done, "calibration", data=data, timing=self._timing())
 
     def use(self) -> None:
         """Make the calibrated model the session's, and take the offsets out of its readings."""
@@ -119,10 +106,6 @@ class CalibrationPage(Page):
         timing, readings = self.session.timing, self.session.readings
         metered = readings is not None and readings.of_kind(Kind.DEMAND)
         return dataclasses.replace(timing, baseline=None) if self.method.value() == "patterns" and metered else timing
-
-    def _choose(self) -> None:
-        self.session.set_state("calibration", {"method": self.method.value()})
-        self.refresh()
 
     def _show_view(self) -> None:
         key = self.views.value()

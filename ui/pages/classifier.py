@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
 from ...core.classifiers.classifier import read_classifier
-from ...core.classifiers.classify import Classification, classify
-from ...core.classifiers.options import PACKAGES, TrainingOptions
-from ...core.classifiers.train import CLASSIFIER_FILE, Training, train
+from ...core.classifiers.classify import Classification
+from ...core.classifiers.options import PACKAGES
+from ...core.classifiers.train import CLASSIFIER_FILE, Training
 from ...core.errors import InputError
-from ...core.progress import Progress, span
 from ...core.result import Table
+from ...features import classify, train
+from ...features.declaration.feature import Outcome
 from ...gis import detection_layers, layers
 from ...gis.text import tr
+from ..feature_form import FeatureForm
 from ..installer_dialog import ensure_packages
-from ..options_form import OptionsForm
 from ..page import Page
 from ..tables import RowsTable
-from ..widgets import Choice, Heading, Note, Notes, PathEdit, form, tooltip
+from ..widgets import Choice, Heading, Note, Notes
 
 GROUP = "classifier"
 _SEARCH = "ga-heads"
@@ -32,15 +32,7 @@ class ClassifierPage(Page):
     needs = "readings"
 
     def build(self) -> None:
-        self.form = OptionsForm(TrainingOptions)
-        self.remember("classifier/training", self.form)
-        self.history = PathEdit(tr("Past leaks"), tr("Tables (*.csv *.xlsx);;All files (*)"))
-        self.history.setToolTip(tooltip(tr("Optional: a table with the columns pipe, start and end.")))
-        self.file = PathEdit(tr("Classifier"), tr("Classifiers (*.npz)"))
-        kept = self.session.state("classifier")
-        for name, field in (("history", self.history), ("file", self.file)):
-            field.set_path(kept.get(name))
-            field.fileChanged.connect(self.guarded(self._keep_paths))
+        self.training, self.classifying = (FeatureForm(self.session, each.FEATURE) for each in (train, classify))
         self.train_button = self.button(tr("Train"), self.train)
         self.classify_button = self.button(tr("Classify"), self.classify, primary=True)
         self.search_button = self.button("", self.search_zone)
@@ -48,8 +40,9 @@ class ClassifierPage(Page):
         self.views.setAccessibleName(tr("Table"))
         self.views.currentIndexChanged.connect(self.guarded(self._show_view))
         self.table.chosen.connect(self._zoom_to_row)
-        self.add(Heading(tr("Train on the baseline")), self.form, form((tr("Past leaks"), self.history)))
-        self.add(self.train_button, Heading(tr("Classify the leak period")), form((tr("Classifier"), self.file)))
+        self.add(Heading(tr("Train on the baseline")), self.training.rows())
+        self.add(self.train_button, Heading(tr("Classify the leak period")), self.classifying.rows())
+        self.form, self.file = self.training.fields["options"], self.classifying.fields["classifier"]
         self.add(self.classify_button, self.summary, self.warnings, self.search_button, self.views)
         self.add(self.table, stretch=1)
         self.column.addStretch(0)
@@ -57,48 +50,23 @@ class ClassifierPage(Page):
         self._show(None)
 
     def train(self) -> None:
-        session, options, history = self.session, self.form.options(), self.history.path()
-        if not ensure_packages(self, PACKAGES[options.learner]):
-            return
-        inputs = session.require_network(), session.require_readings(), session.timing
-        folder = session.new_folder("classifier")
+        def done(outcome: Outcome) -> None:
+            self.file.set_path(outcome.out / CLASSIFIER_FILE)
+            self._show(outcome.value)
 
-        def work(progress: Progress) -> Training:
-            return train(*inputs, history, folder, progress, **dataclasses.asdict(options))
-
-        def done(training: Training) -> None:
-            self.file.set_path(folder / CLASSIFIER_FILE)
-            self._show(training)
-
-        session.tasks.run(tr("Training the classifier"), work, done, output=folder)
+        if ensure_packages(self, PACKAGES[self.form.options().learner]):
+            self.run_feature(self.training, tr("Training the classifier"), done, "classifier")
 
     def classify(self) -> None:
-        session, path = self.session, self.file.path()
-        if path is None:
+        def done(outcome: Outcome) -> None:
+            hidden = () if outcome.value.zone else ("zones",)
+            layers.show_group(self.session.project, GROUP, tr("Classifier"), outcome.layers.open(), hidden)
+            self._show(outcome.value)
+
+        if (path := self.file.path()) is None:
             raise InputError(tr("Train a classifier first, or choose one."))
-        if not ensure_packages(self, PACKAGES[read_classifier(path).learner]):
-            return
-        network, readings, timing, crs = (
-            session.require_network(),
-            session.require_readings(),
-            session.timing,
-            session.crs,
-        )
-        folder = session.new_folder("zones")
-
-        def work(progress: Progress) -> Classification:
-            found = classify(network, readings, path, timing, folder, span(progress, 0.0, 0.95))
-            detection_layers.write_zones(network, found.shares, crs, folder)
-            return found
-
-        def done(found: Classification) -> None:
-            hidden = () if found.zone else ("zones",)
-            layers.show_group(
-                session.project, GROUP, tr("Classifier"), detection_layers.open_zones(folder, crs), hidden
-            )
-            self._show(found)
-
-        session.tasks.run(tr("Classifying"), work, done, output=folder)
+        if ensure_packages(self, PACKAGES[read_classifier(path).learner]):
+            self.run_feature(self.classifying, tr("Classifying"), done, "zones")
 
     def search_zone(self) -> None:
         """Go to the Locate page, set for the genetic search within the zone."""
@@ -136,6 +104,3 @@ class ClassifierPage(Page):
         if all(logger in network.node_index for logger in loggers):
             zones = detection_layers.pipes_by_zone(network, loggers)
             self.dock.map.zoom_to(zones.get(values[table.columns.index("zone")], ()))
-
-    def _keep_paths(self) -> None:
-        self.session.set_state("classifier", {"history": self.history.path(), "file": self.file.path()})

@@ -9,13 +9,14 @@ from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QCheckBox
 
-from ...core.crew.options import PackOptions
 from ...core.crew.wording import Wording
+from ...features import crew_pack
+from ...features.declaration.feature import Outcome
 from ...gis.crew.backdrops import visible_base_layers
 from ...gis.crew.editing import add_layout
-from ...gis.crew.pack import NEED_CRS, Pack, write_crew_pack
+from ...gis.crew.pack import NEED_CRS, Pack
 from ...gis.text import tr
-from ..options_form import OptionsForm
+from ..feature_form import FeatureForm
 from ..plots import Plot
 from ..widgets import Note, Notes, row
 from ._planned import PlannedPage
@@ -35,8 +36,7 @@ class CrewPage(PlannedPage):
             "kml": tr("KML for a phone's map"),
             "csv": tr("CSV checklist"),
         }
-        self.form = OptionsForm(PackOptions, ticks={"formats": formats})
-        self.remember("crew", self.form)
+        self.inputs = FeatureForm(self.session, crew_pack.FEATURE, ticks={"formats": formats})
         self.with_base = QCheckBox(tr("Draw the project's visible layers under the pipes"))
         self.with_base.setChecked(True)
         self.no_crs, self.warnings, self.plot = Note(tone="info"), Notes(), Plot()
@@ -48,7 +48,8 @@ class CrewPage(PlannedPage):
             tr("&Files"), lambda: self._open(self.pack.files[0].parent if self.pack else None)
         )
         self.add(self.export_button, row(self.open_pdf, self.edit, self.open_files), self.warnings, self.plot)
-        self.add(self.no_crs, self.form, self.with_base)
+        self.add(self.no_crs, self.inputs.rows(), self.with_base)
+        self.form = self.inputs.fields["options"]
         self.add(self.button(tr("Next: crew feedback"), lambda: self.dock.show_page("feedback")))
         self.pack: Pack | None = None
         self._packed: Any = None
@@ -81,31 +82,20 @@ class CrewPage(PlannedPage):
         self.plot.getAxis("left").setTicks([[(share, str(share)) for share in (0, 50, 100)]])
 
     def export(self) -> None:
-        session = self.session
-        network, result, crs, folder = (
-            session.require_network(),
-            session.result,
-            session.crs,
-            session.new_folder("crew"),
-        )
-        formats = self.form.options().wanted - (set() if crs.isValid() else NEED_CRS)
-        options, under = vars(self.form.options(formats=",".join(sorted(formats)))), self._base_layers()
-        if result is None:
-            return
+        result = self.session.result
+        formats = self.form.options().wanted - (set() if self.session.crs.isValid() else NEED_CRS)
+        others = {
+            "options": vars(self.form.options(formats=",".join(sorted(formats)))),
+            "base_layers": self._base_layers(),
+        }
 
-        def done(pack: Pack) -> None:
-            self.pack, self._packed = pack, result
+        def done(outcome: Outcome) -> None:
+            self.pack, self._packed = outcome.value, result
             self.refresh()
-            self.dock.notify(tr("The crew pack is in {folder}").format(folder=folder), "success")
+            self.dock.notify(tr("The crew pack is in {folder}").format(folder=outcome.out), "success")
 
-        session.tasks.run(
-            tr("Making the crew pack"),
-            lambda progress: write_crew_pack(
-                result, folder, model=network, crs=crs, base_layers=under, progress=progress, **options
-            ),
-            done,
-            output=folder,
-        )
+        if result is not None:
+            self.run_feature(self.inputs, tr("Making the crew pack"), done, "crew", **others)
 
     def edit_layout(self) -> None:
         session, geopackage = self.session, self._file(".gpkg")

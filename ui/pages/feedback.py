@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 from qgis.PyQt.QtWidgets import QFileDialog
 
-from ...core.crew.feedback import apply_feedback
-from ...core.crew.options import FeedbackOptions
 from ...core.crew.wording import Wording, chance
 from ...core.errors import InputError
+from ...features import feedback
 from ...gis.crew.selection import selected_pipes
 from ...gis.text import tr
-from ..options_form import OptionsForm
+from ..feature_form import FeatureForm
 from ..tables import RowsTable
 from ..widgets import Choice, Heading, Notes, row
 from ._planned import PlannedPage
@@ -32,12 +32,11 @@ class FeedbackPage(PlannedPage):
         self.source.setAccessibleName(tr("Pipes to mark"))
         self.clear = self.button(tr("Mark &clear"), lambda: self.update_result(clear=self._chosen()))
         self.found = self.button(tr("Leak &found"), lambda: self.update_result(found=self._chosen()))
-        self.form = OptionsForm(FeedbackOptions)
-        self.remember("feedback", self.form)
+        self.inputs = FeatureForm(self.session, feedback.FEATURE)
         self.add(self.summary, self.warnings)
         self.add(self.table, stretch=1)
         self.add(row(self.source, self.clear, self.found))
-        self.add(self.button(tr("&Read returned files…"), self._read_files, primary=True), self.form)
+        self.add(self.button(tr("&Read returned files…"), self._read_files, primary=True), self.inputs.rows("options"))
 
     def show_plan(self) -> None:
         words, result = Wording(self.session.require_network()), self.session.result
@@ -50,14 +49,13 @@ class FeedbackPage(PlannedPage):
         self.table.show_rows(("#", tr("Pipe"), tr("Hotspot"), tr("Length"), tr("Chance"), tr("Visit")), rows)
 
     def update_result(self, **reports: Any) -> None:
-        """`reports` are the `files`, `clear` and `found` of `apply_feedback`."""
+        """`reports` are the feature's inputs `returned`, `clear` and `found`."""
         session = self.session
-        network, result, options = session.require_network(), session.result, vars(self.form.options())
-        if result is not None:
+        if session.result is not None:
             name = session.result_name.removesuffix(_SUFFIX) + _SUFFIX
             if session.tasks.is_running(f"result/{name}"):  # a second task would cancel the first, and lose its marks
                 raise InputError(tr("The last marks are still being applied. Try again in a moment."))
-            session.produce_result(name, lambda _progress: apply_feedback(result, model=network, **reports, **options))
+            self.run_for_result(self.inputs, name, **reports)
 
     def _chosen(self) -> list[str]:
         in_list = [values[1] for values in self.table.selected_rows()]
@@ -69,4 +67,4 @@ class FeedbackPage(PlannedPage):
     def _read_files(self) -> None:
         kinds = tr("Returned files (*.gpkg *.csv *.xlsx);;All files (*)")
         if files := QFileDialog.getOpenFileNames(self, tr("Returned files"), str(self.session.folder), kinds)[0]:
-            self.update_result(files=files)
+            self.update_result(returned=[Path(file) for file in files])

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from qgis.PyQt.QtWidgets import QVBoxLayout
-
 from ...core.methods.registry import METHODS
-from ...core.options import describe
 from ...core.timing import Timing
+from ...features import locate
 from ...gis.text import tr
-from ..options_form import OptionsForm
+from ..feature_form import FeatureForm
 from ..page import Page
 from ..valve_choice import ValveChoice
-from ..widgets import Choice, Heading, Note, Notes, follow_layout_with_tab, form
+from ..widgets import Heading, Note, Notes
 
 
 class LocatePage(Page):
@@ -21,21 +19,22 @@ class LocatePage(Page):
     icon = "locate"
 
     def build(self) -> None:
-        self.method = Choice({name: tr(method.label) for name, method in METHODS.items()})
-        self.method.set_value(self.session.state("locate").get("method"))
-        self.method.currentIndexChanged.connect(self.guarded(self._choose))
-        self.when, self.periods, self.clean, self.quality = Note(tone="info"), Note(), Note(), Notes()
+        # A method with the option `methods` runs any of the others.
+        single = {name: tr(method.label) for name, method in METHODS.items() if not hasattr(method.options, "methods")}
+        inputs = FeatureForm(self.session, locate.FEATURE, ticks={"methods": single})
+        self.add(inputs.rows("options"))
+        chooser = inputs.fields["options"]
+        chooser.changed.connect(self.guarded(self.refresh))
+        self.method, self.when, self.forms = chooser.method, chooser.when, chooser.forms
+        self.when.say(self.when.text(), "info")
+        self.periods, self.clean, self.quality = Note(), Note(), Notes()
         self.run_button = self.button(tr("Locate leaks"), self.run, primary=True)
-        self.forms: dict[str, OptionsForm] = {}
-        self._form_area = QVBoxLayout()
-        self.valves = ValveChoice(self.session)
-        self.add(form((tr("Method"), self.method)), self.when, self._form_area, self.valves, self.run_button)
+        self.valves = ValveChoice(self.session, inputs)
+        self.add(self.valves, self.run_button)
         self.add(Heading(tr("Periods")), self.periods, Heading(tr("Quality of the readings")), self.clean, self.quality)
-        self._show_method()
 
     def refresh(self) -> None:
         findings = self.session.findings
-        self.valves.layer.hide_own_layers()
         self.periods.say(_periods(self.session.timing))
         if self.session.prior and METHODS[self.method.value()].uses_prior:
             self.periods.say(f"{self.periods.text()}\n{tr('Pipes are weighted by the prior from your assets.')}")
@@ -43,6 +42,7 @@ class LocatePage(Page):
         self.quality.show_notes([finding.message for finding in findings])
 
     def run(self) -> None:
+        """Through the session, which keeps the evidence from one method to the next."""
         name = self.method.value()
         self.session.locate(name, self.forms[name].options(), self._show_result, self.valves.reader())
 
@@ -51,25 +51,6 @@ class LocatePage(Page):
             self.dock.show_page("result")
         else:
             self.dock.notify(self.session.result.summary if self.session.result else "", "success")
-
-    def _choose(self) -> None:
-        self.session.set_state("locate", {"method": self.method.value()})
-        self._show_method()
-        self.refresh()
-
-    def _show_method(self) -> None:
-        name = self.method.value()
-        method = METHODS[name]
-        if name not in self.forms:
-            runs_others = any(spec.name == "methods" for spec in describe(method.options))
-            others = {other: tr(METHODS[other].label) for other in METHODS if other != name}
-            self.forms[name] = OptionsForm(method.options, ticks={"methods": others} if runs_others else None)
-            self.remember(f"locate/{name}", self.forms[name])
-            self._form_area.addWidget(self.forms[name])
-            follow_layout_with_tab(self.dock.widget())
-        for other, options_form in self.forms.items():
-            options_form.setVisible(other == name)
-        self.when.say(tr(method.when))
 
 
 def _periods(timing: Timing) -> str:

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
-from ...core.assets.snapping import SnapOptions, SnappedLoggers, with_loggers
+from ...core.assets.snapping import with_loggers
 from ...core.sensors.spec import DataSpec
-from ...gis.assets.points import loggers_from_layer
+from ...features import loggers
+from ...features.declaration.feature import Outcome
 from ...gis.text import tr
-from ..layer_fields import LayerFields
-from ..options_form import OptionsForm
+from ..feature_form import FeatureForm
 from ..page import Page
 from ..readings_dialog import ReadingsDialog
 from ..tables import RowsTable
@@ -25,28 +24,21 @@ class LoggerLayerPage(Page):
     needs = "model"
 
     def build(self) -> None:
-        fields = {"name": tr("Name in the readings"), "elevation": tr("Elevation, if known")}
-        self.loggers = LayerFields(self.session, "logger-layer", tr("Loggers"), "point", fields)
-        self.form = OptionsForm(SnapOptions)
-        self.remember("logger-layer/options", self.form)
+        self.inputs = FeatureForm(self.session, loggers.FEATURE)
         self.summary, self.warnings, self.table = Note(tone="info"), Notes(), RowsTable()
         self.table.chosen.connect(self._zoom_to_row)
-        self.add(self.loggers, self.form, self.button(tr("Use these loggers"), self.run, primary=True))
+        self.add(self.inputs.rows(), self.button(tr("Use these loggers"), self.run, primary=True))
         self.load_button = self.button(tr("Load their readings…"), self.load_readings)
         self.add(self.summary, self.warnings, self.load_button)
         self.load_button.hide()
         self.add(self.table, stretch=1)
         self.warnings.show_notes(())
 
-    def refresh(self) -> None:
-        self.loggers.hide_own_layers()
-
     def run(self) -> None:
-        session, options, folder = self.session, asdict(self.form.options()), self.session.new_folder("sensors")
-        texts = self.loggers.text("name"), self.loggers.text("elevation")
-        given = session.require_network(), self.loggers.source(), *texts, session.crs, folder
+        session = self.session
 
-        def done(found: SnappedLoggers) -> None:
+        def done(outcome: Outcome) -> None:
+            found = outcome.value
             rows = [(row.name, row.element, far, row.height_m) for row, far in zip(found.rows, found.distances_m)]
             self.table.show_rows([tr("Logger"), tr("Junction"), tr("Away (m)"), tr("Above (m)")], rows)
             self.warnings.show_notes(found.warnings)
@@ -58,9 +50,7 @@ class LoggerLayerPage(Page):
                 applied = tr("{summary} The readings were loaded again with them.").format(summary=found.summary)
                 session.load_readings(with_loggers(session.spec, found), lambda: self.summary.say(applied))
 
-        session.tasks.run(
-            tr("Tying loggers"), lambda progress: loggers_from_layer(*given, progress, **options), done, output=folder
-        )
+        self.run_feature(self.inputs, tr("Tying loggers"), done, "sensors")
 
     def load_readings(self) -> None:
         self.dialog = ReadingsDialog(self.dock, self, with_loggers(self.session.spec or DataSpec(()), self._found))

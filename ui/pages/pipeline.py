@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any
 
 from qgis.PyQt.QtWidgets import QLineEdit, QTabWidget, QVBoxLayout, QWidget
 
 from ...core.errors import InputError
-from ...core.pipeline.options import PipelineOptions
-from ...core.progress import Progress
 from ...core.result import Result, Verdict
 from ...core.sensors.readings import Clock
 from ...core.sensors.spec import DataSpec
+from ...features import pipeline
 from ...gis.pipeline_layers import selected_links, show_stretches
 from ...gis.text import tr
-from ..options_form import OptionsForm
+from ..feature_form import FeatureForm
 from ..page import Page
 from ..pipeline_plots import PipelinePlots
 from ..readings_dialog import ReadingsDialog
@@ -42,11 +40,11 @@ class PipelinePage(Page):
     def _build_input(self) -> QWidget:
         state = self.session.state(NAME)
         self.extent, self.records = Note(), Note()
-        self.form = OptionsForm(PipelineOptions)
+        self.inputs = FeatureForm(self.session, pipeline.FEATURE)
+        options, self.form = self.inputs.rows("options"), self.inputs.fields["options"]
         self.form.fields["wave_speed"].setPlaceholderText(tr("From material and wall"))
         self.form.fields["material"].setItemText(0, tr("Not given"))
         self.form.fields["wall_mm"].setPlaceholderText(tr("Not given"))
-        self.remember(f"{NAME}-options", self.form)
         self.baseline = [QLineEdit(text) for text in state.get("baseline", ("", ""))]
         for field in self.baseline:
             field.textChanged.connect(lambda: self._keep(baseline=[edit.text().strip() for edit in self.baseline]))
@@ -60,7 +58,7 @@ class PipelinePage(Page):
         column.addWidget(self.records)
         column.addWidget(self.button(tr("&Load records…"), self.open_dialog))
         column.addLayout(form((tr("Leak-free from"), self.baseline[0]), (tr("Leak-free until"), self.baseline[1])))
-        column.addWidget(self.form)
+        column.addLayout(options)
         column.addWidget(self.button(tr("Locate the lea&k"), self.run, primary=True))
         column.addStretch(1)
         return panel
@@ -113,21 +111,14 @@ class PipelinePage(Page):
         self.dialog.show()
 
     def run(self) -> None:
-        from ...core.pipeline.locate import locate_on_pipeline
-
-        network, readings, spec = self.session.require_network(), self.session.readings, self.session.spec
+        readings, spec = self.session.readings, self.session.spec
         if readings is None or spec is None or not spec.flow_at_nodes:
             raise InputError(tr("Load the pipeline's records on this page first."))
         baseline = [field.text().strip() for field in self.baseline]
         if any(baseline) and not all(baseline):
             raise InputError(tr("Give both ends of the leak-free period, or neither."))
-        pipes, options = self._pipes(), dataclasses.asdict(self.form.options())
-
-        def work(progress: Progress) -> Result:
-            period = baseline if all(baseline) else None
-            return locate_on_pipeline(network, readings, pipes=pipes, baseline=period, progress=progress, **options)
-
-        self.session.produce_result(NAME, work, self.guarded(lambda: show_stretches(self.session)))
+        then = self.guarded(lambda: show_stretches(self.session))
+        self.run_for_result(self.inputs, NAME, then, pipes=self._pipes(), baseline=baseline if all(baseline) else None)
 
     def zoom_to_leak(self) -> None:
         if self._shown:
@@ -139,7 +130,7 @@ class PipelinePage(Page):
         return pipes if pipes and all(pipe in known for pipe in pipes) else None
 
     def _keep(self, **values: Any) -> None:
-        self.session.set_state(NAME, {**self.session.state(NAME), **values})
+        self.session.update_state(NAME, **values)
         self.refresh()
 
     def _show(self, result: Result) -> None:

@@ -3,25 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
 from typing import Any
 
-from qgis.PyQt.QtWidgets import QLineEdit
-
-from ...core.planning.layout import ids_in, loggers_and_meters
-from ...core.planning.place import PlaceOptions, place
-from ...core.planning.plan import LoggerPlan, write_plan
-from ...core.progress import Progress, span
+from ...core.planning.layout import loggers_and_meters
 from ...core.result import Result
-from ...gis import layers
-from ...gis.assets.points import junctions_at
-from ...gis.plan_layers import hidden_plan_tables, open_plan_layers, write_plan_layers
+from ...features import place
+from ...features.declaration.feature import Outcome
 from ...gis.text import tr
-from ..layer_fields import LayerFields
-from ..options_form import OptionsForm
+from ..feature_form import FeatureForm
 from ..page import Page
 from ..tables import RowsTable
-from ..widgets import Note, Notes, form, row, tooltip
+from ..widgets import Note, Notes, row, tooltip
 
 
 class PlanningPage(Page):
@@ -31,23 +23,14 @@ class PlanningPage(Page):
     needs = "model"
 
     def build(self) -> None:
-        self.loggers, self.meters = QLineEdit(), QLineEdit()
-        for name, edit in (("loggers", self.loggers), ("meters", self.meters)):
-            edit.setText(self.session.state("planning").get(name, ""))
-            edit.setToolTip(tooltip(tr("The model's ids, separated by commas.")))
-            edit.textChanged.connect(self._store)
-        named = {"name": tr("Named by")}
-        self.hydrants = LayerFields(
-            self.session, "planning/hydrants", tr("Choose among"), "point", named, empty=tr("All junctions")
-        )
-        self.form = OptionsForm(PlaceOptions, omit=["seed"])
+        self.inputs = FeatureForm(self.session, place.FEATURE, omit=["seed"])
+        self.add(self.inputs.rows("loggers", "meters", "hydrants", "options"))
+        self.loggers, self.meters, self.form = (self.inputs.fields[name] for name in ("loggers", "meters", "options"))
         self.form.fields["count"].setPlaceholderText(tr("0, or 1 to narrow"))
-        self.remember("planning/options", self.form)
         self.mobile_button = self.button(tr("Narrow this search"), lambda: self.run(self.session.result))
         self.mobile_button.setToolTip(tooltip(tr("Where a mobile logger would best narrow the result on the map.")))
         self.summary, self.warnings, self.table = Note(tone="info"), Notes(), RowsTable()
         self.table.chosen.connect(self._zoom_to_row)
-        self.add(form((tr("Loggers today"), self.loggers), (tr("Flow meters"), self.meters)), self.hydrants, self.form)
         self.add(
             row(self.button(tr("Plan"), self.run, primary=True), self.mobile_button),
             self.summary,
@@ -63,28 +46,10 @@ class PlanningPage(Page):
             tr("Pumps and reservoirs") if meters is None else ", ".join(meters) or tr("None")
         )
         self.mobile_button.setEnabled(bool(self.session.result and self.session.result.leaks))
-        self.hydrants.hide_own_layers()
 
     def run(self, result: Result | None = None) -> None:
-        session, options, name = self.session, asdict(self.form.options()), self.hydrants.text("name")
-        network, crs, prior, folder = session.require_network(), session.crs, session.prior, session.new_folder("plan")
-        known_loggers, known_meters = (None, None) if result else self._known()
-        loggers, meters = ids_in(self.loggers.text()) or known_loggers, ids_in(self.meters.text()) or known_meters
-        hydrants = None if self.hydrants.layer is None else self.hydrants.source()
-
-        def work(progress: Progress) -> LoggerPlan:
-            candidates, warnings = junctions_at(network, hydrants, name, crs) if hydrants else (None, [])
-            plan = place(
-                network, loggers, candidates, meters, result, None, span(progress, 0.0, 0.95), prior, **options
-            )
-            plan = replace(plan, warnings=(*warnings, *plan.warnings))
-            write_plan_layers(network, plan, crs, folder / "plan.gpkg", span(progress, 0.95, 1.0))
-            write_plan(plan, folder)
-            return plan
-
-        def done(plan: LoggerPlan) -> None:
-            drawn = open_plan_layers(folder / "plan.gpkg", plan, crs)
-            group = layers.show_group(session.project, "plan", tr("Logger plan"), drawn, hidden_plan_tables(plan))
+        def done(outcome: Outcome) -> None:
+            plan, group = outcome.value, self.show_layers(outcome, "plan", tr("Logger plan"))
             for node in group.children():
                 node.setExpanded(node.itemVisibilityChecked())
             self.summary.say(plan.summary)
@@ -96,7 +61,9 @@ class PlanningPage(Page):
             today = [("", tr("Today"), round(plan.typical_error_m), None)]
             self.table.show_rows([tr("Rank"), tr("Place"), tr("Typical error (m)")], [*today, *rows])
 
-        session.tasks.run(tr("Planning loggers"), work, done, output=folder)
+        typed, known = self.inputs.entered(), (None, None) if result else self._known()
+        sensors = {name: typed[name] or ids for name, ids in zip(("loggers", "meters"), known)}
+        self.run_feature(self.inputs, tr("Planning loggers"), done, "plan", result=result, **sensors)
 
     def _known(self) -> tuple[list[str], list[str] | None]:
         """The loggers and meters of the readings, or else the loggers that were taken from a layer."""
@@ -104,9 +71,6 @@ class PlanningPage(Page):
         if session.readings is None or session.readings.flow_at_nodes:
             return session.state("logger-layer/tied").get("nodes", []), None
         return loggers_and_meters(session.require_network(), [series.sensor for series in session.readings.series])
-
-    def _store(self) -> None:
-        self.session.set_state("planning", {"loggers": self.loggers.text(), "meters": self.meters.text()})
 
     def _zoom_to_row(self, values: Sequence[Any]) -> None:
         if values[-1] is not None:

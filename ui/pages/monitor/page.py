@@ -12,16 +12,16 @@ from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QToolButton, QVBoxLayout, QWidget
 
 from ....core.errors import InputError
-from ....core.monitor.options import MonitorOptions
-from ....core.progress import Progress, span
-from ....core.timing import Period
+from ....core.timing import Period, Timing
+from ....features import monitor
+from ....features.declaration.feature import Outcome
 from ....gis import layers
 from ....gis.text import tr
-from ...options_form import OptionsForm
+from ...feature_form import FeatureForm
 from ...page import Page
 from ...period_edit import PeriodEdit
 from ...tables import RowsTable
-from ...widgets import Choice, Heading, Note, Notes, PathEdit, form, row
+from ...widgets import Choice, Heading, Note, Notes, row
 from .timeline import Timeline
 
 if TYPE_CHECKING:
@@ -48,11 +48,8 @@ class MonitorPage(Page):
         self._opened: tuple[object, object] = None, None
 
     def _build_settings(self) -> None:
-        self.baseline, self.options = PeriodEdit(), OptionsForm(MonitorOptions)
-        self.repairs = PathEdit(tr("List of repairs"), tr("Tables (*.csv *.txt *.xlsx)"))
-        self.repairs.setToolTip(tr("Optional. Columns: pipe, repaired."))
-        self.repairs.set_path(self.session.state(GROUP).get("repairs"))
-        self.remember("monitor/options", self.options)
+        self.baseline, self.inputs = PeriodEdit(), FeatureForm(self.session, monitor.FEATURE)
+        fields, self.options = self.inputs.rows("repairs", "options"), self.inputs.fields["options"]
         self.options.changed.connect(self.guarded(self._show_report))
         self.resume = self.button(tr("Go on from last run"), lambda: self.run(resume=True))
         self.settings, self.toggle = QWidget(), QToolButton()
@@ -63,8 +60,7 @@ class MonitorPage(Page):
         column = _column(self.settings)
         column.addWidget(Note(tr("Baseline, best a week in which no leak began:")))
         column.addWidget(self.baseline)
-        column.addLayout(form((tr("Repairs"), self.repairs)))
-        column.addWidget(self.options)
+        column.addLayout(fields)
         column.addLayout(row(self.button(tr("Monitor"), self.run, primary=True), self.resume))
 
     def _build_findings(self) -> None:
@@ -108,29 +104,18 @@ class MonitorPage(Page):
                 self._reopen(folder)
 
     def run(self, resume: bool = False) -> None:
-        from ....core.monitor.run import monitor
-        from ....gis.monitor_layers import FILE, open_monitor_layers, write_monitor_layers
+        session, network = self.session, self.session.require_network()
+        state = session.state(GROUP).get("folder") if resume else None
+        timing = Timing() if resume else Timing(self.baseline.period(), model_start=session.timing.model_start)
 
-        session, repairs, options = self.session, self.repairs.path(), dataclasses.asdict(self.options.options())
-        network, readings, crs = session.require_network(), session.require_readings(), session.crs
-        state, folder = session.state(GROUP).get("folder") if resume else None, session.new_folder(GROUP)
-        baseline, start = (None, None) if resume else (self.baseline.period(), session.timing.model_start)
+        def done(outcome: Outcome) -> None:
+            self.show_layers(outcome, GROUP, tr("Monitor"))
+            baseline = {"baseline": timing.baseline} if timing.baseline else {}
+            session.update_state(GROUP, folder=outcome.out, model=session.model_path, **baseline)
+            self._opened = outcome.out, network
+            self._adopt(outcome.value)
 
-        def work(progress: Progress) -> MonitorReport:
-            given = {"model_start": start, "repairs": repairs, "state": state, "out": folder, **options}
-            report = monitor(network, readings, baseline, progress=span(progress, 0.0, 0.97), **given)
-            write_monitor_layers(network, report, crs, folder / FILE, span(progress, 0.97, 1.0))
-            return report
-
-        def done(report: MonitorReport) -> None:
-            drawn = open_monitor_layers(folder / FILE, report, crs)
-            layers.show_group(session.project, GROUP, tr("Monitor"), drawn)
-            kept = {"folder": folder, "model": session.model_path, "repairs": repairs}
-            session.set_state(GROUP, {**session.state(GROUP), **kept, **({"baseline": baseline} if baseline else {})})
-            self._opened = folder, network
-            self._adopt(report)
-
-        session.tasks.run(tr("Monitoring"), work, done, key=GROUP, output=folder)
+        self.run_feature(self.inputs, tr("Monitoring"), done, GROUP, timing=timing, state=state)
 
     def choose(self, number: int) -> None:
         """Show this leak's search area on the map, and what is known of it."""
