@@ -168,7 +168,7 @@ def moment(text: str) -> datetime:
 
 def add_options(parser: ArgumentParser, settings: kinds.Settings) -> None:
     """One flag for each option of any method, and --method if there is a choice."""
-    group, count = parser.add_argument_group("options"), len(settings.by_method())
+    group, count = parser.add_argument_group("options of the analysis"), len(settings.by_method())
     if isinstance(settings, kinds.Methods):
         about = " ".join(f"[{name}] {method.when}" for name, method in settings.methods.items()).replace("%", "%%")
         choices, default = list(settings.methods), settings.default

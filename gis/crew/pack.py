@@ -15,6 +15,7 @@ from ...core.crew.projection import Projection, pyproj_projection
 from ...core.crew.reports import refuse_if_marked
 from ...core.crew.source import open_result
 from ...core.errors import InputError
+from ...core.files import protecting
 from ...core.inputs import Model
 from ...core.network.model import Network
 from ...core.options import checked_options
@@ -62,19 +63,23 @@ def write_crew_pack(
     for path, kinds in ((geopackage, NEED_QGIS), (out / "crew.csv", {"csv"})):
         if formats & kinds:
             refuse_if_marked(path)
-    for source in base_layers:
-        if isinstance(source, (str, Path)) and not Path(str(source).split("|")[0]).exists():
-            raise InputError("there is no such file.", source)
+    base_files = [str(source).partition("|")[0] for source in base_layers if isinstance(source, (str, Path))]
+    for file in base_files:
+        if not Path(file).exists():
+            raise InputError("there is no such file.", file)
     aspect = projection.aspect(network) if projection else 1.0
     plan = plan_search(result, network, settings.max_pipes, span(progress, 0.0, 0.2), aspect)
     if grid and formats & NEED_QGIS:  # the sheets are drawn from the GeoPackage
         from .printing import print_sheets
         from .tables import write_crew_geopackage
 
-        write_crew_geopackage(plan, grid.crs, geopackage, span(progress, 0.2, 0.3))
-        if formats & {"pdf", "png"}:
-            files, more = print_sheets(plan, grid, geopackage, base_layers, settings, formats, span(progress, 0.3, 1.0))
-            warnings += more
+        with protecting(base_files):
+            write_crew_geopackage(plan, grid.crs, geopackage, span(progress, 0.2, 0.3))
+            if formats & {"pdf", "png"}:
+                files, more = print_sheets(
+                    plan, grid, geopackage, base_layers, settings, formats, span(progress, 0.3, 1.0)
+                )
+                warnings += more
         files.append(geopackage)
     for kind, write in (("gpx", exports.write_gpx), ("kml", exports.write_kml)):
         if projection and kind in formats:

@@ -10,6 +10,7 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtGui import QImage
 
 from leaklocator import cli
 from leaklocator.algorithms import provider
@@ -17,6 +18,8 @@ from leaklocator.benchmarks.assets import write_layer
 from leaklocator.core.files import write_text
 from leaklocator.core.network.reader import read_network
 from leaklocator.core.options import Options, option
+from leaklocator.core.result import Result, Verdict
+from leaklocator.core.result_files import write_result
 from leaklocator.features import all_features
 from leaklocator.features.declaration import inputs as kinds
 from leaklocator.features.declaration.feature import Feature, Layers, Outcome, Output
@@ -164,3 +167,16 @@ def test_no_two_inputs_or_outputs_share_a_name_and_every_field_has_its_layer(fea
     assert not {each.parameter or each.name.upper() for each in inputs} & {each.name for each in feature.outputs}
     layers = {each.name for each in inputs if isinstance(each, kinds.Layer)}
     assert {each.layer for each in inputs if isinstance(each, kinds.Field)} <= layers
+
+
+def test_a_crew_pack_neither_replaces_nor_tidies_away_a_picture_that_it_draws_on(qgis_app, example, tmp_path, capsys):
+    result = write_result(Result("bayes", Verdict.NO_LEAK, "None."), tmp_path / "result")
+    picture = QImage(4, 4, QImage.Format.Format_RGB32)
+    picture.fill(0)
+    for name, status in (("crew-01.png", 2), ("crew-07.png", 0)):  # the only sheet's name, and a stale sheet's
+        picture.save(str(tmp_path / name))
+        before = (tmp_path / name).read_bytes()
+        words = [result, "--model", example.model, "--formats", "png", "--base-layer", tmp_path / name]
+        assert cli.main(["map", *map(str, words), "--out", str(tmp_path)]) == status
+        assert (tmp_path / name).read_bytes() == before
+    assert "crew-01.png: is an input" in capsys.readouterr().err
