@@ -25,7 +25,7 @@ from .core.network.wntr_bridge import to_wntr
 from .core.pipeline.locate import locate_on_pipeline
 from .core.planning.place import place
 from .core.planning.valves import read_valves
-from .core.result import Change, Leak, ModelFit, NextStep, Result, Table, Verdict
+from .core.result import Change, Leak, ModelFit, NextStep, Result, RunnerUp, Table, Verdict
 from .core.result_files import read_result, write_result
 from .core.sensors.reader import read_readings
 from .core.sensors.readings import Kind
@@ -46,6 +46,7 @@ __all__ = [
     "NextStep",
     "Period",
     "Result",
+    "RunnerUp",
     "SensorRow",
     "Table",
     "Timing",

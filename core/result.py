@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from enum import Enum
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .why import Why
 
 
 class Verdict(str, Enum):
@@ -77,6 +80,16 @@ class NextStep:
 
 
 @dataclass(frozen=True)
+class RunnerUp:
+    """The next best explanation of the readings."""
+
+    kind: str  # "leak", "nothing", or the kind of a Change
+    element: str | None
+    odds: float  # against it, up to 1,000
+    text: str
+
+
+@dataclass(frozen=True)
 class Result:
     method: str
     verdict: Verdict
@@ -93,3 +106,5 @@ class Result:
     changes: tuple[Change, ...] = ()  # best supported first
     model_fit: ModelFit | None = None
     next_step: NextStep | None = None
+    runner_up: RunnerUp | None = None
+    why: Why | None = field(default=None, compare=False, repr=False)  # kept in why.npz, beside result.json

@@ -27,7 +27,7 @@ def build_evidence(
         notes.append(f"No periods were given; the data suggest {baseline}the window {timing.window}.")
     changes, allowed = explanations(fitted.fit)
     record = _record(network, readings, timing)
-    evidence = Evidence(network, timing, fitted.fit, changes, fitted.model_fit, (), record)
+    evidence = Evidence(network, timing, fitted.fit, changes, fitted.model_fit, (), record, fitted.clock)
     remarks = caveats(fitted.fit, evidence.has_baseline or bool(gross), fitted.overruled)
     warnings = (*filter(None, [gross]), *allowed, *notes, *remarks, *fitted.faults)
     return dataclasses.replace(evidence, warnings=warnings)

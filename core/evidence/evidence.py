@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ..inference.changes import STANDING, Onset
 from ..inference.changes import Change as FittedChange
 from ..inference.fit import Fit
@@ -26,6 +28,7 @@ class Evidence:
     model_fit: ModelFit
     warnings: tuple[str, ...]
     record: dict[str, Any]  # inputs with their hashes, and the periods
+    clock: np.ndarray  # (steps,) s since 1970, at which the fit's steps were really read
 
     @property
     def consumption(self) -> float:

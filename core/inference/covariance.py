@@ -150,6 +150,12 @@ class Covariance:
             sd[family == name] *= getattr(priors.SLOW[name], kernel) * np.sqrt(variances)
         return sd
 
+    def sd_of(self, weights: np.ndarray) -> np.ndarray:
+        """For each of the first sensors, the standard deviation of a sum over the states with `weights` (states, k)."""
+        count, sensors = self.states.observed.shape
+        own = np.einsum("sgtg->gst", self._matrix(()).reshape(count, sensors, count, sensors))[: weights.shape[1]]
+        return np.sqrt(np.maximum(np.einsum("sg,gst,tg->g", weights, own, weights), 0.0))
+
     def _matrix(self, without: tuple[str, ...]) -> np.ndarray:
         (count, sensors), groups = self.states.observed.shape, len(self.states.groups)
         effects = np.zeros((len(_KERNELS), groups * sensors, groups * sensors))

@@ -35,6 +35,7 @@ class FittedReadings:
     gross_misfit: str  # why the pressures were left out; empty if they were not
     overruled: list[int]  # links whose state the readings contradict
     faults: list[str]  # of the model and the readings
+    clock: np.ndarray  # (steps,) s since 1970, at which the fit's steps were really read
 
 
 def fit_readings(network: Network, readings: Readings, timing: Timing, progress: Progress = silent) -> FittedReadings:
@@ -46,6 +47,9 @@ def fit_readings(network: Network, readings: Readings, timing: Timing, progress:
     fitted = periods.fitted_periods(usable, timing)
     with Replay(Channels(network, usable)) as replay:
         steps = _steps(replay, fitted, timing, readings, faults)
+        moved = _baseline_moved(steps, timing)
+        steps = dataclasses.replace(steps, clock=steps.clock - moved * (steps.period == 1))
+        steps = periods.thinned(steps[np.argsort(steps.clock, kind="stable")] if moved else steps)
         reference = steps.period == len(fitted) - 1 if timing.baseline else np.ones(len(steps), dtype=bool)
         overruled = infer_unmetered(
             replay, steps, reference, span(progress, 0.02, 0.1), timing.baseline is not None or timing.window is None
@@ -58,7 +62,8 @@ def fit_readings(network: Network, readings: Readings, timing: Timing, progress:
     if suggested := timing.window is None:
         timing = periods.suggested(timing, fitted[0], steps, found.changes)
     quality = model_fit(errors, found, bool(gross))
-    return FittedReadings(found, timing, suggested, quality, gross or "", overruled, faults)
+    clock = steps.clock + moved * (steps.period == 1)
+    return FittedReadings(found, timing, suggested, quality, gross or "", overruled, faults, clock)
 
 
 def propose_periods(
@@ -89,12 +94,13 @@ def _steps(replay: Replay, fitted: list[Period], timing: Timing, readings: Readi
                 f"The {name}, {period}, holds no usable {what} readings. "
                 f"The readings run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}."
             )
-    if timing.baseline and timing.window and timing.baseline.start > timing.window.start:
-        # A baseline after a repair serves as well as one before the leak, at the same time of the week.
-        weeks = np.ceil((steps.clock.max() - steps.clock.min()) / _WEEK)
-        steps = dataclasses.replace(steps, clock=steps.clock - weeks * _WEEK * (steps.period == 1))
-        steps = steps[np.argsort(steps.clock, kind="stable")]
-    return periods.thinned(steps)
+    return steps
+
+
+def _baseline_moved(steps: Steps, timing: Timing) -> float:
+    """Seconds by which it is put back: one after a repair serves like one before, at the same time of week."""
+    late = timing.baseline and timing.window and timing.baseline.start > timing.window.start
+    return float(np.ceil(np.ptp(steps.clock) / _WEEK) * _WEEK) if late else 0.0
 
 
 def _question(steps: Steps, timing: Timing) -> Question:

@@ -14,11 +14,13 @@ import numpy as np
 
 from ..replay.replay import Replay
 from ..replay.steps import Steps
+from ..units import DAY, HOUR
 from . import priors
 from .linear_model import LinearModel
 from .series import Series
 
 _NIGHT_ENDS = 6  # hour at which the morning's use begins
+_LEAST_NIGHT = 3  # hours that must have been read, or the quietest may well be among the others
 _WHOLE_DAY = 18  # hours of the day that must have been read for their mean to be the day's
 _WHOLE_ZONE = 0.95  # of its customers, who must be supplied
 _HAS_CYCLE = 0.9  # of its mean; use that is higher at night has no day cycle
@@ -84,6 +86,22 @@ def night_flows(
                 NightFlow(index, int(hours[quietest]), flow, float(use), float(share), seeping, float(deviation))
             )
     return found
+
+
+def nightly_minima(clock: np.ndarray, hours: np.ndarray, flows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each night's lowest hourly mean of `flows` (steps, ...), whose steps are at `clock` and so many `hours` long.
+
+    Returns the nights, at 03:00 in s since 1970, and (nights, ...) with NaN where too few of its hours were read.
+    """
+    at_night, shape = clock % DAY < _NIGHT_ENDS * HOUR, flows.shape[1:]
+    days, night = np.unique(clock[at_night] // DAY, return_inverse=True)
+    slot = (night, (clock[at_night] % DAY // HOUR).astype(int))
+    weights = np.isfinite(flows[at_night]) * hours[at_night].reshape(-1, *[1] * len(shape))
+    totals, read = np.zeros((2, len(days), _NIGHT_ENDS, *shape))
+    np.add.at(totals, slot, weights * np.nan_to_num(flows[at_night]))
+    np.add.at(read, slot, weights)
+    lowest = np.where(read > 0, totals / np.maximum(read, 1e-30), np.inf).min(axis=1)
+    return days * DAY + _NIGHT_ENDS * HOUR / 2, np.where((read > 0).sum(axis=1) >= _LEAST_NIGHT, lowest, np.nan)
 
 
 def informed(model: LinearModel, steps: Steps, nights: Sequence[NightFlow]) -> LinearModel:

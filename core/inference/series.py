@@ -139,7 +139,7 @@ class Series:
         has_pipes = np.bincount(replay.zones.of_node[network.start[np.setdiff1d(network.pipes, channels.meters)]])
         inhabited = np.isin(np.arange(len(replay.zones)), np.flatnonzero(has_pipes)) | self.modelled.any(axis=0)
         self.zones = np.flatnonzero(np.isfinite(self.measured).any(axis=0) & inhabited)
-        usual = np.array([_usual(steps, sections.whole(z, self.measured[:, z])) for z in self.zones])
+        usual = np.array([usual_by_hour(steps, sections.whole(z, self.measured[:, z])) for z in self.zones])
         self.usual = usual = usual.reshape(-1, len(steps))  # (zones, steps) m3/s, with nothing cut off
         self.expected = np.array([sections.expected(*each) for each in zip(self.zones, usual)]).reshape(usual.shape)
         lowest = np.maximum(usual.min(axis=1, keepdims=True), 0.0)
@@ -207,7 +207,7 @@ class Series:
         slope = (np.roll(hourly, -1) - np.roll(hourly, 1))[steps.hour] / 2  # in an hour
         values, noise = self._rows(self.measured[:, zone] - self.sections.expected(zone, usual))
         modelled = self.modelled[:, zone] / np.maximum(self.sections.kept(zone), 1e-9)
-        irregular = (modelled - _usual(steps, modelled)) * mean / max(float(modelled.mean()), 1e-9)
+        irregular = (modelled - usual_by_hour(steps, modelled)) * mean / max(float(modelled.mean()), 1e-9)
         use, daytime, slope, irregular = (self.averaging @ part for part in (np.abs(usual), daytime, slope, irregular))
         steady = np.full(len(use), mean)
         switched = ~self._tested | (zone in self._with_tanks)  # a meter reads a step test's few minutes truly
@@ -277,7 +277,7 @@ def _slots(slot: np.ndarray, tested: np.ndarray, count: int) -> tuple[np.ndarray
     return nearest, nearest != slot
 
 
-def _usual(steps: Steps, values: np.ndarray) -> np.ndarray:
+def usual_by_hour(steps: Steps, values: np.ndarray) -> np.ndarray:
     """For each step, the median of the values at its hour of the day."""
     hour, known = steps.hour, np.isfinite(values)
     hours = np.unique(hour[known])

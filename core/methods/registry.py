@@ -25,6 +25,8 @@ from .papers.evolution import GeneticOptions
 from .papers.ga import ga
 from .papers.ga_heads import HeadOptions, ga_heads
 from .papers.monte_carlo import MonteCarloOptions, monte_carlo
+from .runner_up import runner_up
+from .why_there import why_there
 
 
 @dataclass(frozen=True)
@@ -148,6 +150,7 @@ def run_method(
     options = options or defaults
     result = METHODS[name].run(evidence, options, prior_weights(evidence.network, prior), progress)
     result = with_next_step(evidence, result, can_shut)
+    result = dataclasses.replace(result, runner_up=runner_up(evidence, result), why=why_there(evidence, result))
     record = with_settings(
         evidence.record, options, {"prior": prior, "valves": None if isinstance(valves, str) else valves}
     )
