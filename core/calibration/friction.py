@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from ..network.model import Network
+from ..hydraulics.friction import TURBULENT_REYNOLDS, Friction
+from ..network.model import HeadlossFormula, Network
 
-_VISCOSITY = 1.0e-6  # m2/s
-# From the smoothest plastic to badly encrusted iron: Hazen-Williams C, Darcy-Weisbach height in m, Manning n.
-_ROUGHNESS_LIMITS = {"H-W": (40.0, 155.0), "D-W": (1.5e-6, 5e-3), "C-M": (0.008, 0.04)}
+_ROUGHNESS_LIMITS = {  # from the smoothest plastic to badly encrusted iron
+    HeadlossFormula.HAZEN_WILLIAMS: (40.0, 155.0),  # C
+    HeadlossFormula.DARCY_WEISBACH: (1.5e-6, 5e-3),  # m
+    HeadlossFormula.CHEZY_MANNING: (0.008, 0.04),  # n
+}
+_MOST_RELATIVE_ROUGHNESS = 0.37  # of the diameter; a tenth of the way to the pole of Swamee and Jain's formula
+_BISECTIONS = 40  # of the log roughness, which leave it exact to ten digits
+_DIAMETER_PASSES = 8  # each leaves under a fifth of the error, since friction goes nearly as D^-5
 
 
 def friction_factor(network: Network, flow: np.ndarray, roughness: np.ndarray, diameter: np.ndarray) -> np.ndarray:
-    """What these factors of roughness and diameter do to each pipe's friction at its usual `flow`; all (links,)."""
-    if network.headloss == "H-W":
-        return roughness**-1.852 * diameter**-4.871
-    if network.headloss == "C-M":
-        return roughness**2 * diameter**-5.333
-    bore = np.where(network.diameter > 0, network.diameter, 1.0)
+    """What these factors of roughness and diameter do to each pipe's friction at its usual `flow`; all (links,).
 
-    def darcy(height: np.ndarray, width: np.ndarray) -> np.ndarray:
-        reynolds = np.maximum(4 * np.abs(flow) / (np.pi * width * _VISCOSITY), 4000.0)
-        return 1 / np.log10(np.minimum(height / (3.7 * width), 0.1) + 5.74 / reynolds**0.9) ** 2
-
-    return darcy(network.roughness * roughness, bore * diameter) / darcy(network.roughness, bore) / diameter**5
+    A slow flow is taken as just turbulent, since roughness has no effect on a laminar one.
+    """
+    present = replace(network, length=np.ones(len(flow)))  # so that pumps and valves do not divide by zero
+    changed = replace(present, roughness=network.roughness * roughness, diameter=network.diameter * diameter)
+    before, after = (
+        replace(friction, relative_roughness=np.minimum(friction.relative_roughness, _MOST_RELATIVE_ROUGHNESS))
+        for friction in (Friction.of(present), Friction.of(changed))
+    )
+    size = np.maximum(np.abs(flow), TURBULENT_REYNOLDS / np.minimum(before.reynolds_per_flow, after.reynolds_per_flow))
+    return np.where(network.length > 0, after.friction_per_flow(size) / before.friction_per_flow(size), 1.0)
 
 
 def roughness_and_diameter(network: Network, flow: np.ndarray, friction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -31,12 +39,13 @@ def roughness_and_diameter(network: Network, flow: np.ndarray, friction: np.ndar
     present, same = np.where(network.roughness > 0, network.roughness, 1.0), np.ones(len(friction))
     least, most = _ROUGHNESS_LIMITS[network.headloss]
     low, high = np.log(np.minimum(least / present, 1.0)), np.log(np.maximum(most / present, 1.0))
-    sign = -1.0 if network.headloss == "H-W" else 1.0
-    for _ in range(40):
+    sign = -1.0 if network.headloss is HeadlossFormula.HAZEN_WILLIAMS else 1.0  # a higher C is a smoother pipe
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         too_high = sign * (friction_factor(network, flow, np.exp(middle), same) - friction) > 0
         low, high = np.where(too_high, low, middle), np.where(too_high, middle, high)
     roughness, diameter = np.exp(low), same
-    for _ in range(8):
-        diameter = diameter * (friction_factor(network, flow, roughness, diameter) / friction) ** 0.2
-    return roughness, diameter
+    for _ in range(_DIAMETER_PASSES):
+        diameter = diameter * (friction_factor(network, flow, roughness, diameter) / friction) ** (1 / 5)
+    is_pipe = network.length > 0
+    return np.where(is_pipe, roughness, 1.0), np.where(is_pipe, diameter, 1.0)

@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..epanet.codes import Link
+from ..epanet.constants import EPANET_GRAVITY
 from ..epanet.project import Project
 from ..network.model import Network, NodeKind
-from ..units import FOOT, HEAD_UNITS
+from ..units import HEAD_UNITS
 
-_ORIFICE = 0.6 * (2 * 32.2 * FOOT) ** 0.5  # m^0.5/s; EPANET's discharge coefficient times sqrt(2 g)
+_ORIFICE = 0.6 * (2 * EPANET_GRAVITY) ** 0.5  # m^0.5/s; EPANET's discharge coefficient times sqrt(2 g)
 
 
 class Leakage:

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import SuperLU, splu
 from ..epanet.codes import Status
 from ..network.graph import components
 from ..network.model import LinkKind, Network, NodeKind
-from .headloss import LEAST_FLOW
+from .friction import LEAST_FLOW
 from .solver import Solver, State
 
 _LEAST_SLOPE = 1e-5  # m per m3/s

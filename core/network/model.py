@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import Enum, IntEnum
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+
+from ..epanet.constants import WATER_VISCOSITY
 
 
 class NodeKind(IntEnum):
@@ -31,6 +33,17 @@ class LinkKind(IntEnum):
     TCV = 7
     GPV = 8
     PCV = 9
+
+
+class HeadlossFormula(str, Enum):
+    """In the order of EPANET's codes. Each equals, and prints as, its name in an .inp file."""
+
+    HAZEN_WILLIAMS = "H-W"
+    DARCY_WEISBACH = "D-W"
+    CHEZY_MANNING = "C-M"
+
+    def __str__(self) -> str:
+        return self.value
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,13 +88,14 @@ class Network:
     setting: np.ndarray  # a valve's setting or a pump's speed, in the model's own units
     vertices: tuple[np.ndarray, ...]  # (bends, 2) for each link
 
-    headloss: str  # "H-W", "D-W" or "C-M"
+    headloss: HeadlossFormula
     flow_unit: str  # the model's own units, as keys of core.units
     pressure_unit: str
     length_unit: str
     duration: int  # s
     start_clock: int  # s after midnight
     warnings: tuple[str, ...] = ()
+    viscosity: float = WATER_VISCOSITY  # m2/s, kinematic
 
     @cached_property
     def node_index(self) -> dict[str, int]:

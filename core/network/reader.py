@@ -11,6 +11,7 @@ import numpy as np
 
 from ..decoding import checked_size, unreadable
 from ..epanet.codes import Count, Link, Node, Setting, Time
+from ..epanet.constants import WATER_VISCOSITY
 from ..epanet.project import Project
 from ..errors import InputError
 from ..units import EPANET_FLOW_UNITS, EPANET_PRESSURE_UNITS, FLOW_UNITS, FOOT
@@ -19,7 +20,7 @@ from .geometry import Points, read_points, with_every_node_placed
 from .graph import components
 from .inp_text import InpText, count
 from .limits import MAX_MODEL_BYTES
-from .model import LinkKind, Network, NodeKind, Tank
+from .model import HeadlossFormula, LinkKind, Network, NodeKind, Tank
 from .opening import check_solvable, open_checked
 from .vertices import without_stray_vertices
 
@@ -69,7 +70,8 @@ def _extract(project: Project, inp: InpText, text: bytes, places: Points, bends:
     flow_code = project.get("flowunits", returns=c_int)
     flow_unit, us = EPANET_FLOW_UNITS[flow_code], flow_code < 5
     metre = FOOT if us else 1.0
-    headloss = ("H-W", "D-W", "C-M")[int(project.get("option", Setting.HEADLOSS_FORMULA))]
+    headloss = list(HeadlossFormula)[int(project.get("option", Setting.HEADLOSS_FORMULA))]
+    roughness_unit = metre * 1e-3 if headloss is HeadlossFormula.DARCY_WEISBACH else 1.0  # mm or millifeet
     node_kind = np.array([project.get("nodetype", i, returns=c_int) for i in nodes])
     link_kind = np.array([project.get("linktype", i, returns=c_int) for i in links])
     ends = np.array([project.get("linknodes", i, returns=(c_int, c_int)) for i in links]) - 1
@@ -95,12 +97,13 @@ def _extract(project: Project, inp: InpText, text: bytes, places: Points, bends:
         end=ends[:, 1],
         length=project.values("link", Link.LENGTH) * metre * (link_kind <= LinkKind.PIPE),
         diameter=project.values("link", Link.DIAMETER) * (FOOT / 12 if us else 1e-3),
-        roughness=project.values("link", Link.ROUGHNESS) * (metre * 1e-3 if headloss == "D-W" else 1.0),
+        roughness=project.values("link", Link.ROUGHNESS) * roughness_unit,
         minor_loss=project.values("link", Link.MINOR_LOSS),
         initially_open=project.values("link", Link.INITIAL_STATUS) > 0,
         setting=project.initial_settings(),
         vertices=tuple(np.array(bends.get(link, ())).reshape(-1, 2) for link in link_ids),
         headloss=headloss,
+        viscosity=project.get("option", Setting.VISCOSITY) * WATER_VISCOSITY,
         flow_unit=flow_unit,
         pressure_unit=_pressure_unit(project, inp, us),
         length_unit="ft" if us else "m",

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..errors import InputError
+from ..hydraulics.friction import Friction
 from ..network.model import LinkKind, Network, NodeKind
-from .friction import Friction, friction_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,9 @@ def choose_links(network: Network, pipes: Collection[str] | None) -> np.ndarray:
 
 def build_line(network: Network, links: np.ndarray, root: str) -> Line:
     nodes, ordered, parent = _walk(network, links, network.node_index[root])
-    return Line(network, np.array(nodes), np.array(ordered), np.array(parent), friction_of(network, np.array(ordered)))
+    throttled = (network.link_kind == LinkKind.TCV) & (network.setting > 0)  # its setting is a minor loss coefficient
+    friction = Friction.of(replace(network, minor_loss=np.where(throttled, network.setting, network.minor_loss)))
+    return Line(network, np.array(nodes), np.array(ordered), np.array(parent), friction.part(np.array(ordered)))
 
 
 def openings(network: Network, links: np.ndarray) -> dict[str, str]:
