@@ -21,7 +21,7 @@ from leaklocator.core.pipeline.options import PipelineOptions
 from leaklocator.core.pipeline.position import fit_steady
 from leaklocator.core.pipeline.records import gather
 from leaklocator.core.pipeline.residuals import steady_residuals
-from leaklocator.core.pipeline.simulate import Burst, Reality, simulate_pipeline
+from leaklocator.core.pipeline.simulate import Burst, PipelineErrors, simulate_pipeline
 from leaklocator.core.result import Result
 from leaklocator.core.sensors.readings import Kind
 from leaklocator.core.sensors.spec import DataFile, DataSpec
@@ -57,16 +57,16 @@ def generated_trees(seeds: range = range(TREES)) -> dict[str, object]:
     for seed in seeds:
         random = np.random.default_rng([seed, 1])
         network = parse_network(generated_pipeline(int(random.integers(1, 14)), seed, 1 + seed % 2).encode())
-        reality = Reality(
+        errors = PipelineErrors(
             friction=random.uniform(0.9, 1.3),
-            friction_spread=random.choice([0, 0.03, 0.08]),
-            flow_noise=random.choice([0.002, 0.005, 0.01]),
-            head_noise=random.choice([0.01, 0.02, 0.05]),
+            friction_sd=random.choice([0, 0.03, 0.08]),
+            flow_noise_sd=random.choice([0.002, 0.005, 0.01]),
+            head_noise_sd=random.choice([0.01, 0.02, 0.05]),
             outlet_swing=random.choice([0, 0, 0.03]),
         )
         given = WAVE_SPEED * random.uniform(0.9, 1.1)
         for burst in (_random_burst(network, random, random.uniform(0.02, 0.08)), None):
-            readings, flow = simulate_pipeline(network, WAVE_SPEED, 800, 1, burst, reality, seed + TREES * (not burst))
+            readings, flow = simulate_pipeline(network, WAVE_SPEED, 800, 1, burst, errors, seed + TREES * (not burst))
             result = tally.locate(network, readings, baseline=(0, 250), wave_speed=given)
             tally.add(network, result, *((burst.pipe, burst.position_m, flow * 3600) if burst else ()))
     return tally.figures("generated trees")
@@ -87,20 +87,21 @@ def fifty_branches() -> dict[str, object]:
     shares = {branch: fit.share for branch, fit in steady.branches.items()}
     observers = Observers(calibration, residuals, speeds)
     began = time.process_time()
-    contest = choose_branch(observers, shares, PipelineOptions().observers)
+    selection = choose_branch(observers, shares, PipelineOptions().observers)
     chosen = time.process_time()
     throughout = {branch: observers.run(branch, share).norm() for branch, share in shares.items()}
     ended = time.process_time()
-    updates = sum(len(run.times) for runs in (contest.trials, contest.finals) for run in runs.values())
+    updates = sum(len(run.times) for runs in (selection.trials, selection.finals) for run in runs.values())
     return {
-        "50 branches: branch right": line.pipe_ids[contest.winner] == burst.pipe,
-        "50 branches: branch right by the steady fit alone": line.pipe_ids[steady.probability.argmax()] == burst.pipe,
-        "50 branches: same branch as with every observer throughout": throughout[contest.winner]
+        "50 branches: branch right": line.pipe_ids[selection.winner] == burst.pipe,
+        "50 branches: right by the steady fit alone": line.pipe_ids[steady.probability.argmax()] == burst.pipe,
+        "50 branches: same branch as with every observer throughout": throughout[selection.winner]
         == min(throughout.values()),
         "50 branches: CPU s with elimination": round(chosen - began, 1),
         "50 branches: CPU s with every observer throughout": round(ended - chosen, 1),
         "50 branches: filter updates with elimination": updates,
-        "50 branches: filter updates with every observer throughout": 50 * len(contest.finals[contest.winner].times),
+        "50 branches: filter updates with every observer throughout": 50
+        * len(selection.finals[selection.winner].times),
     }
 
 

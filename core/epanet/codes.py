@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+EPANET_2_3 = 20300  # its version number
+
 
 class Node(IntEnum):
     ELEVATION = 0
@@ -69,6 +71,26 @@ class Setting(IntEnum):
     UNBALANCED = 14
     DEFAULT_PATTERN = 23
     PRESSURE_UNITS = 25
+
+
+class Statistic(IntEnum):
+    RELATIVE_ERROR = 1
+
+
+class PumpType(IntEnum):
+    CONSTANT_POWER = 0
+    POWER_LAW = 1
+
+
+class InitialStatus(IntEnum):
+    CLOSED = 0
+    OPEN = 1
+    ACTIVE = 2  # EPANET 2.3 alone reports it
+
+
+class RuleStatus(IntEnum):
+    OPEN = 1
+    CLOSED = 2
 
 
 class Control(IntEnum):

@@ -9,6 +9,8 @@ import hashlib
 import re
 from collections.abc import Callable
 
+from .codes import EPANET_2_3
+
 MAX_ID_BYTES = 31  # EPANET's limit
 
 _SECTION = re.compile(rb"\n(?=[ \t]*\[)")
@@ -31,7 +33,7 @@ class Dialect:
         self._rewrite("CONTROLS", lambda lines: [line for line in lines if not _is_disabled(_tokens(line))])
         self._rewrite("RULES", _enabled_rules)
         self._rewrite("PUMPS", _pumps_with_keywords)
-        if version < 20300:
+        if version < EPANET_2_3:
             self._leave_out_new_defaults()
         self.text = b"\n".join(block for _, block in self._sections)
 

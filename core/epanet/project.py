@@ -14,13 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from .codes import Count, Link, Setting
+from .codes import EPANET_2_3, Count, Link, Setting
 from .dialect import Dialect
 from .library import load_library
 from .scratch import ScratchFile
 
 _FIRST_ERROR = 100  # lower codes are warnings
-_NO_SETTING = -1e8
+_NO_SETTING = -1e8  # below any real setting, and above EPANET's -1e10 in any unit
 _LOCALE = threading.Lock()  # also keeps two threads out of EPANET's reader, which uses strtok
 
 
@@ -113,7 +113,7 @@ class Project:
     def values(self, what: str, code: int) -> np.ndarray:
         """One property of every "node" or "link"."""
         values = np.zeros(self.count(Count.NODES if what == "node" else Count.LINKS))
-        if self.version >= 20300:
+        if self.version >= EPANET_2_3:
             self.call(f"get{what}values", code, c_void_p(values.ctypes.data))
         else:
             values[:] = [self.get(f"{what}value", index, code) for index in range(1, len(values) + 1)]
@@ -145,7 +145,7 @@ class Project:
 
     def default_pattern(self) -> int:
         """The index of the pattern that demands follow where they name none, or zero."""
-        if self.version >= 20300:
+        if self.version >= EPANET_2_3:
             return int(self.get("option", Setting.DEFAULT_PATTERN))
         named = [row[1] for row in self.dialect.rows("OPTIONS") if row[0].upper().startswith(b"PATT") and row[1:]]
         name, patterns = named[-1] if named else b"1", range(1, self.count(Count.PATTERNS) + 1)
@@ -153,13 +153,13 @@ class Project:
 
     def pipe_leakage(self) -> np.ndarray:
         """Each link's leak area and its expansion with head, both per length of pipe, (2, links)."""
-        if self.version < 20300:
+        if self.version < EPANET_2_3:
             return np.zeros((2, self.count(Count.LINKS)))
         return np.array([self.values("link", code) for code in (Link.LEAK_AREA, Link.LEAK_EXPANSION)])
 
     def _restate_pump_powers(self) -> None:
         """On reading, EPANET 2.3.5 converts kW to horsepower twice, which makes the pump 34% too strong."""
-        for row in self.dialect.rows("PUMPS") if self.version >= 20300 else ():
+        for row in self.dialect.rows("PUMPS") if self.version >= EPANET_2_3 else ():
             for keyword, value in zip(row[3::2], row[4::2]):
                 if keyword.upper().startswith(b"POWER"):
                     pump = self.get("linkindex", row[0], returns=c_int)

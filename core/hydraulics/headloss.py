@@ -6,14 +6,14 @@ from ctypes import c_int
 
 import numpy as np
 
-from ..epanet.codes import Link
+from ..epanet.codes import Link, PumpType
 from ..epanet.project import Project
 from ..network.model import LinkKind, Network
 from ..units import FLOW_UNITS, HEAD_UNITS
 from .friction import LEAST_FLOW, Friction
 from .operation import OPEN
 
-_CONSTANT_POWER, _POWER_LAW = 0, 1
+_BREAKING = 0.999  # a pressure breaker holds its setting while its minor loss is below this share of its loss
 
 
 class Headloss:
@@ -44,15 +44,20 @@ class Headloss:
             return self._pump(link, size, -loss, 1.0 if command == OPEN else command)
         if kind == LinkKind.GPV:
             return abs(_segment_slope(self._curves[link], size))
-        if kind == LinkKind.PBV and command != OPEN and self._friction.minor[link] * size**2 < 0.999 * abs(loss):
+        if kind == LinkKind.PBV and command != OPEN and self._friction.minor[link] * size**2 < _BREAKING * abs(loss):
             return 0.0
         return 2 * abs(loss) / size
 
     def _pump(self, link: int, flow: float, gain: float, speed: float) -> float:
-        if self._pump_types[link] == _CONSTANT_POWER:
+        """-d gain / d flow, for a `flow` in m3/s, a head `gain` in m and a relative `speed` w.
+
+        Constant power has gain = P / Q. A curve of one or three points is the power law gain = w^2 h0 - r Q^n; for one,
+        EPANET takes n = 2 and a shutoff head h0 of 4/3 of the design head. Any other is w^2 curve(Q / w), in segments.
+        """
+        if self._pump_types[link] == PumpType.CONSTANT_POWER:
             return abs(gain) / flow
         curve = self._curves[link]
-        if self._pump_types[link] != _POWER_LAW:
+        if self._pump_types[link] != PumpType.POWER_LAW:
             return -_segment_slope(curve, flow / speed) * speed
         if len(curve) == 1:
             shutoff, exponent = curve[0, 1] * 4 / 3, 2.0

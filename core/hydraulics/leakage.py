@@ -31,6 +31,9 @@ class Leakage:
             self._project.set_values("link", code, links, values[links] / stretch)
 
     def change(self, flow: np.ndarray, pressure: np.ndarray) -> np.ndarray:
-        """p dq/dp, (nodes,) m3/s, where the nodes leak `flow` m3/s at `pressure` m."""
+        """p dq/dp, (nodes,) m3/s, where the nodes leak `flow` m3/s at `pressure` m.
+
+        The flow through the fixed area goes as p^0.5 and the rest as p^1.5, so this is 1.5 q less the former.
+        """
         through_area = np.minimum(_ORIFICE * self._area * np.sqrt(np.maximum(pressure, 0.0)), flow)
         return 1.5 * flow - through_area

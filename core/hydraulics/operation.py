@@ -9,14 +9,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from ..epanet.codes import Control, Count, Link, Node, Setting, Status, Time
+from ..epanet.codes import EPANET_2_3, Control, Count, InitialStatus, Link, Node, RuleStatus, Setting, Status, Time
 from ..epanet.project import Project
 from ..network.model import LinkKind, Network, NodeKind
 from ..units import DAY, FLOW_UNITS, HEAD_UNITS
 
 # A command is one of these two, or a valve's setting or pump's speed in the model's units.
 CLOSED, OPEN = -1e10, 1e10
-_RULE_OPEN, _RULE_CLOSED = 1, 2
 
 
 @dataclass(frozen=True)
@@ -34,9 +33,9 @@ class Switch:
 class Operation:
     base_demands: sparse.csr_matrix  # (nodes, patterns) m3/s; pattern 0 is constant
     patterns: tuple[np.ndarray, ...]
-    pattern_step: int
-    pattern_start: int
-    start_clock: int
+    pattern_step: int  # s
+    pattern_start: int  # s
+    start_clock: int  # s after midnight
     head_patterns: dict[int, int]  # by reservoir
     speed_patterns: dict[int, int]  # by pump
     initial_commands: np.ndarray  # (links,)
@@ -112,16 +111,18 @@ def _base_demands(project: Project, network: Network, patterns: int) -> sparse.c
 
 def _initial_commands(project: Project, network: Network) -> np.ndarray:
     status, setting = project.values("link", Link.INITIAL_STATUS), project.initial_settings()
-    regulating = status == 2 if project.version >= 20300 else _regulating(project, network, status, setting)
+    regulating = _regulating(project, network, status, setting)
     has_setting = (network.link_kind == LinkKind.PUMP) | (regulating & (network.link_kind > LinkKind.PUMP))
     has_setting &= network.link_kind != LinkKind.GPV
-    stopped = (status == 0) | ((network.link_kind == LinkKind.PUMP) & (setting == 0))
+    stopped = (status == InitialStatus.CLOSED) | ((network.link_kind == LinkKind.PUMP) & (setting == 0))
     return np.where(stopped, CLOSED, np.where(has_setting, setting, OPEN))
 
 
 def _regulating(project: Project, network: Network, status: np.ndarray, setting: np.ndarray) -> np.ndarray:
     """EPANET 2.2 reports a valve that is fixed open like one set to zero, until its solver has started."""
-    if not ((network.link_kind > LinkKind.PUMP) & (status > 0) & (setting == 0)).any():
+    if project.version >= EPANET_2_3:
+        return status == InitialStatus.ACTIVE
+    if not ((network.link_kind > LinkKind.PUMP) & (status != InitialStatus.CLOSED) & (setting == 0)).any():
         return setting != 0
     project.call("openH")
     project.call("initH", 0)
@@ -156,7 +157,7 @@ def _rule_actions(project: Project, network: Network) -> list[tuple[int, float]]
         for branch, count in (("thenaction", thens), ("elseaction", elses)):
             for action in range(1, count + 1):
                 link, status, setting = project.get(branch, rule, action, returns=(c_int, c_int, c_double))
-                setting = {_RULE_OPEN: OPEN, _RULE_CLOSED: CLOSED}.get(status, setting)
-                if status == _RULE_CLOSED or setting > CLOSED:
+                setting = {RuleStatus.OPEN: OPEN, RuleStatus.CLOSED: CLOSED}.get(status, setting)
+                if status == RuleStatus.CLOSED or setting > CLOSED:
                     actions.append((link - 1, _command(network, link - 1, setting)))
     return actions

@@ -1,4 +1,12 @@
-"""The network linearised at a solution: one sparse factorisation, and one transposed solve for each sensor."""
+"""The network linearised at a solution: one sparse factorisation, and one transposed solve for each sensor.
+
+The steady equations are F(x, u) = 0: a mass balance at each junction and a law for each pump and valve. A sensor reads
+c' x, so its response to any input u is -a' dF/du, where the adjoint a solves (dF/dx)' a = c. For a pipe from node i to
+node j with friction loss h and conductance g = dQ/dh, that gives
+
+    per m3/s drawn at node i:       -a[i]
+    per unit of log friction:       g h (a[i] - a[j] - the sensor's weight on that pipe's flow)
+"""
 
 from __future__ import annotations
 
@@ -15,7 +23,9 @@ from ..network.model import LinkKind, Network, NodeKind
 from .friction import LEAST_FLOW
 from .solver import Solver, State
 
-_LEAST_SLOPE = 1e-5  # m per m3/s
+_LEAST_SLOPE = 1e-5  # m per m3/s; keeps the conductance of a link without loss finite
+_GROUNDING = 1e-14  # m2/s at each node; keeps a part fed only through a flow control valve from being singular
+_PIVOT_THRESHOLD = 1e-3  # small, so that SuperLU keeps the fill-reducing order unless a diagonal is nearly zero
 _CACHED, _BLOCK = 300_000, 16  # beyond this many numbers, blocks of columns that fit the cache are twice as fast
 _UNBOUNDED = 1e8  # m per m3/s; only a part whose head nothing fixes responds like this
 
@@ -83,6 +93,7 @@ class Lineariser:
         return self._supplied[key]
 
     def at(self, state: State) -> Sensitivity:
+        """The responses to small changes about `state`, with every link staying in its status."""
         network, nodes = self._network, len(self._network.node_ids)
         is_open = state.status > Status.CLOSED
         supplied = self.supplied(is_open)
@@ -117,6 +128,7 @@ class Lineariser:
         return solved
 
     def _factorise(self, state: State, conductance: np.ndarray, fixed: np.ndarray, live: np.ndarray) -> SuperLU:
+        """Factorise (dF/dx)'. `fixed` (nodes,) marks given heads, and `live` (links,) the links that can flow."""
         nodes, ones = len(fixed), np.ones(len(self.devices))
         # A model may have a throttle for each of its thousand stop valves, so these are done at once.
         network, devices = self._network, self.devices
@@ -129,10 +141,9 @@ class Lineariser:
             [conductance, -conductance, -conductance, conductance, state.outflow_slope, ones, -ones, *laws.T]
         )
         values[np.append(fixed, np.zeros(len(ones), dtype=bool))[self._rows]] = 0.0
-        # The trace of grounding keeps a part fed only through a flow control valve from being singular.
-        values[4 * len(conductance) :][:nodes] += np.where(fixed, 1.0, 1e-14)
+        values[4 * len(conductance) :][:nodes] += np.where(fixed, 1.0, _GROUNDING)
         self._transposed.data = np.bincount(self._slot, values)
-        return splu(self._transposed, permc_spec="NATURAL", diag_pivot_thresh=1e-3, relax=1, panel_size=1)
+        return splu(self._transposed, permc_spec="NATURAL", diag_pivot_thresh=_PIVOT_THRESHOLD, relax=1, panel_size=1)
 
     def _device_law(self, link: int, state: State, live: bool) -> tuple[float, float, float]:
         """Coefficients of the start head, end head and flow in the device's linear law."""
@@ -147,6 +158,7 @@ class Lineariser:
         return 1.0, -1.0, -max(slope, _LEAST_SLOPE)
 
     def _sensor_columns(self, conductance: np.ndarray) -> np.ndarray:
+        """Each sensor's c, (unknowns, sensors). A pipe's flow is its conductance times its ends' difference."""
         heads, flows, network = self._heads, self._flows, self._network
         columns = np.zeros((self._size, heads.shape[0]), order="F")
         columns[self._place[heads.col], heads.row] = heads.data

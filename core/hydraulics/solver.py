@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..epanet.codes import Count, Link, Node, Setting, Time
+from ..epanet.codes import Count, Link, Node, Setting, Statistic, Time
 from ..epanet.project import EpanetError, Project
 from ..network.model import LinkKind, Network, NodeKind
 from ..units import FLOW_UNITS, HEAD_UNITS
@@ -15,11 +15,18 @@ from .headloss import Headloss
 from .leakage import Leakage
 from .operation import CLOSED, OPEN, read_operation
 
+# EPANET's relative error: the sum of the last trial's changes of flow over the sum of the flows.
 _ACCURACY = 1e-5  # models ask for as little as 0.01, which is noise as large as a leak's signal
-_ROUNDING_ERROR = 1e-4
-_USABLE_ERROR = 5e-3
-_RELATIVE_ERROR = 1  # code of the statistic
-_FRESH_FLOWS = 10
+_ROUNDING_ERROR = 1e-4  # a run that stalls below this has met the limit of its arithmetic
+_USABLE_ERROR = 5e-3  # above this a solution counts as not converged
+_TRIALS = 60.0  # a run that needs more is usually cycling between valve states,
+_EXTRA_TRIALS = 10.0  # so this many more are made with the states frozen
+_FRESH_FLOWS = 10  # EN_initH's flag: start the flows afresh, and save nothing
+
+_LEVEL_MARGIN = 1e-7  # m, by which a tank's limits are drawn in
+_LEAST_LEVEL_RANGE = 10 * _LEVEL_MARGIN  # a tank with less is held at its initial level
+_LEAST_PRESSURE = 1e-3  # m; an orifice's slope is infinite at zero
+_LEAST_SHORTFALL = 1e-5  # share of a demand; less is the solver's error, not a lack of pressure
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,8 +135,8 @@ class Solver:
         project.set_values("node", Node.BASE_DEMAND, network.junctions, np.zeros(len(network.junctions)))
         project.call("setoption", Setting.DEMAND_MULTIPLIER, 1.0)
         project.call("setoption", Setting.ACCURACY, _ACCURACY)
-        project.call("setoption", Setting.TRIALS, 60.0)
-        project.call("setoption", Setting.UNBALANCED, 10.0)
+        project.call("setoption", Setting.TRIALS, _TRIALS)
+        project.call("setoption", Setting.UNBALANCED, _EXTRA_TRIALS)
         project.call("settimeparam", Time.DURATION, c_long(0))
 
     def _pin_limits(self, source: int) -> tuple[float, float]:
@@ -137,9 +144,9 @@ class Solver:
         tank = self.network.tanks.get(source)
         if tank is None:
             return -np.inf, np.inf
-        if tank.max_level - tank.min_level < 1e-6:
+        if tank.max_level - tank.min_level < _LEAST_LEVEL_RANGE:
             return tank.initial_level, tank.initial_level
-        low, high = tank.min_level + 1e-7, tank.max_level - 1e-7
+        low, high = tank.min_level + _LEVEL_MARGIN, tank.max_level - _LEVEL_MARGIN
         for code, level in ((Node.TANK_LEVEL, (low + high) / 2), (Node.MIN_LEVEL, low), (Node.MAX_LEVEL, high)):
             self._project.call("setnodevalue", source + 1, code, float(level / self._metre))
         return low, high
@@ -158,7 +165,7 @@ class Solver:
             self._project.call("runH", byref(c_long()))
         except EpanetError:
             return False
-        error = self._project.get("statistic", _RELATIVE_ERROR)
+        error = self._project.get("statistic", Statistic.RELATIVE_ERROR)
         if self._accuracy < error < _ROUNDING_ERROR:  # this model's rounding allows no better, however long we try
             self._accuracy = 2 * error
             self._project.call("setoption", Setting.ACCURACY, self._accuracy)
@@ -173,18 +180,21 @@ class Solver:
         self.pressure_driven = bool(model or self._leakage.present or project.values("node", Node.EMITTER).any())
 
     def _pressure_driven(self, head: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each junction's draw beyond its demand, and the slope of that draw."""
+        """Each junction's draw beyond its demand, (nodes,) m3/s, and the slope of that draw with head, m2/s.
+
+        An emitter's flow q = C p^n has the slope n q / p. A demand that is met in part has n q / (p - minimum).
+        """
         if not self.pressure_driven:
             return self._zeros, self._zeros
         project, at_junction = self._project, self.network.node_kind == NodeKind.JUNCTION
         pressure = head - self.network.elevation
         surplus = at_junction * (project.values("node", Node.DEMAND) * self._flow_unit - self._demand)
         shortfall = at_junction * project.values("node", Node.DEMAND_DEFICIT) * self._flow_unit
-        seepage = project.values("node", Node.LEAKAGE_FLOW) * self._flow_unit if self._leakage.present else self._zeros
+        leakage = project.values("node", Node.LEAKAGE_FLOW) * self._flow_unit if self._leakage.present else self._zeros
         slope = np.abs(
-            self._emitter_exponent * (surplus + shortfall - seepage) + self._leakage.change(seepage, pressure)
+            self._emitter_exponent * (surplus + shortfall - leakage) + self._leakage.change(leakage, pressure)
         )
-        slope /= np.maximum(np.abs(pressure), 1e-3)
-        rationed = (shortfall > 1e-5 * self._demand) & (pressure > self._minimum_pressure)
-        margin = np.maximum(pressure - self._minimum_pressure, 1e-3)
+        slope /= np.maximum(np.abs(pressure), _LEAST_PRESSURE)
+        rationed = (shortfall > _LEAST_SHORTFALL * self._demand) & (pressure > self._minimum_pressure)
+        margin = np.maximum(pressure - self._minimum_pressure, _LEAST_PRESSURE)
         return surplus, slope + rationed * self._demand_exponent * np.maximum(self._demand - shortfall, 0) / margin

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..decoding import checked_size, unreadable
-from ..epanet.codes import Count, Link, Node, Setting, Time
+from ..epanet.codes import EPANET_2_3, Count, Link, Node, Setting, Time
 from ..epanet.constants import WATER_VISCOSITY
 from ..epanet.project import Project
 from ..errors import InputError
@@ -68,7 +68,8 @@ def _warn_of_islands(network: Network, inp: InpText) -> None:
 def _extract(project: Project, inp: InpText, text: bytes, places: Points, bends: Points) -> Network:
     nodes, links = range(1, project.count(Count.NODES) + 1), range(1, project.count(Count.LINKS) + 1)
     flow_code = project.get("flowunits", returns=c_int)
-    flow_unit, us = EPANET_FLOW_UNITS[flow_code], flow_code < 5
+    flow_unit = EPANET_FLOW_UNITS[flow_code]
+    us = flow_code < EPANET_FLOW_UNITS.index("L/s")  # the US units come first
     metre = FOOT if us else 1.0
     headloss = list(HeadlossFormula)[int(project.get("option", Setting.HEADLOSS_FORMULA))]
     roughness_unit = metre * 1e-3 if headloss is HeadlossFormula.DARCY_WEISBACH else 1.0  # mm or millifeet
@@ -113,7 +114,7 @@ def _extract(project: Project, inp: InpText, text: bytes, places: Points, bends:
 
 
 def _pressure_unit(project: Project, inp: InpText, us: bool) -> str:
-    if project.version >= 20300:
+    if project.version >= EPANET_2_3:
         return EPANET_PRESSURE_UNITS[int(project.get("option", Setting.PRESSURE_UNITS))]
     # 2.2 does not report it, and lets only metric models choose.
     in_kpa = any([token.upper() for token in row.tokens[:2]] == ["PRESSURE", "KPA"] for row in inp.of("OPTIONS"))

@@ -10,11 +10,11 @@ from ..progress import Progress, silent, span
 from .observer import UPDATES, Observers, Run
 
 TRIAL = UPDATES // 5  # updates in which an observer must prove itself
-_TIE = 6.0  # in chi-square
+_TIE = 6.0  # in chi-square: a likelihood ratio of 20
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
+class Selection:
     trials: dict[int, Run]  # by branch: the leak in the middle, over the trial window
     finals: dict[int, Run]  # the leak at its best position, over the whole record; fittest first
     eliminated_in: dict[int, int]  # the generation, from 1
@@ -40,7 +40,7 @@ def choose_branch(
     population: int,
     progress: Progress = silent,
     tie_break: np.ndarray | None = None,
-) -> Contest:
+) -> Selection:
     """Find the fittest of the branches in `shares`, which holds the best position of a leak on each.
 
     Where noise alone could explain the gap between the leaders, the one highest in `tie_break` (branches,) wins.
@@ -61,7 +61,7 @@ def choose_branch(
     if tie_break is not None:
         tied = [branch for branch, run in finals.items() if run.chi_square < finals[leader].chi_square + _TIE]
         leader = max(tied, key=lambda branch: tie_break[branch])
-    return Contest(trials, {leader: finals[leader], **finals}, eliminated_in)
+    return Selection(trials, {leader: finals[leader], **finals}, eliminated_in)
 
 
 def _eliminate(

@@ -11,14 +11,20 @@ from scipy.special import softmax
 from ..errors import InputError
 from ..units import HOUR
 from .line import Line, listed
+from .priors import (
+    COMMON_FRICTION_SD,
+    GAIN_SD,
+    HEAD_OFFSET_SDS,
+    PIPE_FRICTION_SDS,
+    WRONG_ELEVATION_CHANCE,
+    WRONG_ELEVATION_SD,
+)
 from .records import Records
 
-GAIN_ERROR = 0.005  # of a flow meter, one standard deviation
-_COMMON_FRICTION_ERROR = 0.5
-_PIPE_FRICTION_ERRORS = (0.01, 0.03, 0.08, 0.2)  # how far pipes stray from the common factor is learnt among these
-_HEAD_OFFSETS = (0.02, 0.1, 0.5, 3.0)  # m; likewise for the errors of pressure meters and elevations
-_WRONG_ELEVATION = 5.0  # m; one meter may be out by this much on its own
-_ODD_IMBALANCE, _IMPOSSIBLE_IMBALANCE = 0.025, 0.3
+_ODD_IMBALANCE = 0.025  # share of the inflow: five times a meter's gain error
+_IMPOSSIBLE_IMBALANCE = 0.3  # share of the inflow that only a wrong unit or a missing meter explains
+_USUAL_FRICTION = (0.5, 2.5)  # times the model's; beyond these a mistake in the input is likelier than ageing
+_LEAST_FRICTION = 0.1  # times the model's; the linear fit could otherwise make it negative
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +38,10 @@ class Calibration:
 
 
 def calibrate(line: Line, records: Records, baseline: slice, warnings: list[str]) -> Calibration:
+    """Close the baseline's mass balance with the meters' gains, and then match its head losses with the friction.
+
+    For mean outflows q (flow meters,), the least change that closes the balance is gain = 1 - q sum(q) / |q|^2.
+    """
     outflow = records.outflow[baseline].mean(axis=0)
     inflow, imbalance = records.inflow[baseline].mean(), -outflow.sum()
     inlets = listed([line.node_ids[node] for node in records.flow_nodes[outflow < 0]]) or "no meter"
@@ -44,10 +54,10 @@ def calibrate(line: Line, records: Records, baseline: slice, warnings: list[str]
             f"In the baseline {balance}. That is treated as meter error, but it may be an unmetered outlet "
             "or a leak that was already running."
         )
-    gains = 1 + imbalance * outflow / (outflow @ outflow)  # the least change that closes the balance
+    gains = 1 + imbalance * outflow / (outflow @ outflow)
     records = replace(records, outflow=records.outflow * gains)
     factors, covariance = _fit_friction(line, records, baseline)
-    if not 0.5 < np.median(factors) < 2.5:
+    if not _USUAL_FRICTION[0] < np.median(factors) < _USUAL_FRICTION[1]:
         warnings.append(
             f"The baseline needs {np.median(factors):.2g} times the model's friction. Check the units, diameters and "
             "elevations, and that a reservoir's pressure is given as its head."
@@ -59,31 +69,37 @@ def calibrate(line: Line, records: Records, baseline: slice, warnings: list[str]
 def _fit_friction(line: Line, records: Records, baseline: slice) -> tuple[np.ndarray, np.ndarray]:
     """The mean and covariance of each branch's friction factor, given the mean head loss from the root to each meter.
 
-    There are more branches than paths, so the prior shares the correction out. Its widths are weighted by evidence.
+    There are more branches than paths, so the prior shares the correction out. With the losses A (paths, branches),
+    the misfit r (paths,) in m, the prior covariance P and the errors R that meter gains and offsets put into r,
+
+        factors = 1 + K r,   covariance = P - K A P,   K = P A' (A P A' + R)^-1.
+
+    These are averaged over the widths of the priors, each weighted by its marginal likelihood.
     """
     paths, carried = line.paths[records.head_nodes[1:]], line.paths[records.flow_nodes]
     outflow, head = records.outflow[baseline], records.head[baseline]
     flow = outflow @ carried
     losses = paths * line.friction.loss(flow).mean(axis=0)
     misfit = (head[:, :1] - head[:, 1:]).mean(axis=0) - losses.sum(axis=1)
-    by_gain = (paths * line.friction.slope(flow.mean(axis=0))) @ carried.T * outflow.mean(axis=0) * GAIN_ERROR
+    by_gain = (paths * line.friction.slope(flow.mean(axis=0))) @ carried.T * outflow.mean(axis=0) * GAIN_SD
     branches, meters = len(line.links), len(paths)
-    offsets = np.vstack([-np.ones(meters), np.eye(meters)])  # how each head meter's own error enters the misfit
+    offsets = np.vstack([-np.ones(meters), np.eye(meters)])  # how each logger's own error enters the misfit
 
-    def fit(spread: float, offset: float, faulty: int | None) -> tuple[float, np.ndarray, np.ndarray]:
+    def fit(pipe_sd: float, offset_sd: float, faulty: int | None) -> tuple[float, np.ndarray, np.ndarray]:
         """The log evidence, the prior of the factors, and the gain from the misfit to them."""
-        prior = _COMMON_FRICTION_ERROR**2 + spread**2 * np.eye(branches)
-        expected = losses @ prior @ losses.T + by_gain @ by_gain.T + offset**2 * offsets.T @ offsets
+        prior = COMMON_FRICTION_SD**2 + pipe_sd**2 * np.eye(branches)
+        expected = losses @ prior @ losses.T + by_gain @ by_gain.T + offset_sd**2 * offsets.T @ offsets
         chance = 1.0
         if faulty is not None:
-            expected, chance = expected + _WRONG_ELEVATION**2 * np.outer(*offsets[[faulty] * 2]), 0.1 / len(offsets)
+            expected = expected + WRONG_ELEVATION_SD**2 * np.outer(offsets[faulty], offsets[faulty])
+            chance = WRONG_ELEVATION_CHANCE / len(offsets)
         evidence = np.log(chance) - (misfit @ np.linalg.solve(expected, misfit) + np.linalg.slogdet(expected)[1]) / 2
         return float(evidence), prior, np.linalg.solve(expected, losses @ prior).T
 
-    suspect = max(range(len(offsets)), key=lambda meter: fit(0.03, 0.1, meter)[0])
+    suspect = max(range(len(offsets)), key=lambda meter: fit(PIPE_FRICTION_SDS[1], HEAD_OFFSET_SDS[1], meter)[0])
     evidence, fits = [], []
-    for spread, offset, faulty in itertools.product(_PIPE_FRICTION_ERRORS, _HEAD_OFFSETS, (None, suspect)):
-        support, prior, gain = fit(spread, offset, faulty)
+    for pipe_sd, offset_sd, faulty in itertools.product(PIPE_FRICTION_SDS, HEAD_OFFSET_SDS, (None, suspect)):
+        support, prior, gain = fit(pipe_sd, offset_sd, faulty)
         evidence.append(support)
         fits.append((gain @ misfit, prior - gain @ losses @ prior))
     weights = softmax(evidence)
@@ -91,4 +107,4 @@ def _fit_friction(line: Line, records: Records, baseline: slice) -> tuple[np.nda
     covariance = np.zeros((branches, branches))
     for weight, (change, left) in zip(weights, fits):
         covariance += weight * (left + np.outer(change - mean, change - mean))
-    return np.maximum(1 + mean, 0.1), covariance
+    return np.maximum(1 + mean, _LEAST_FRICTION), covariance

@@ -25,18 +25,19 @@ from ..sensors.spec import DataSpec
 from ..timing import Period
 from . import report
 from .balance import choose_baseline, detect
-from .bank import Contest, choose_branch
+from .bank import Selection, choose_branch
 from .calibration import Calibration, calibrate
 from .line import choose_links
 from .observer import Observers
 from .options import PipelineOptions
 from .position import SteadyFit, fit_steady
-from .records import LEAST_SAMPLES, gather
+from .records import EPOCH, LEAST_SAMPLES, gather
 from .residuals import Residuals, steady_residuals
 
 Moment = Union[datetime, float, str]
 
 _SLOWEST_WAVE = 150.0  # m/s, in soft plastic
+_RINGING_TRIPS = 8  # round trips of a wave, for which a leak's opening disturbs the steady head losses
 _MOST_BRANCHES = 100  # a filter's cost grows with the cube of their number
 
 
@@ -93,10 +94,10 @@ def _analyse(
     if balance.leaking is None or balance.leaking.stop - balance.leaking.start < LEAST_SAMPLES:
         return report.without_leak(findings)
     residuals = steady_residuals(calibration.line, calibration.records, baseline, balance.leaking, round_trip)
-    if (residuals.settled.stop - balance.leaking.start) * records.interval < 8 * round_trip:
+    if (residuals.settled.stop - balance.leaking.start) * records.interval < _RINGING_TRIPS * round_trip:
         warnings.append("The record ends before the leak's pressure waves have died down; a longer one would be surer.")
     steady = fit_steady(calibration, residuals, span(progress, 0.05, 0.15))
-    contest = None
+    selection = None
     if wave_speed is None or records.interval > round_trip:
         warnings.append(
             f"Samples are {records.interval:.4g} s apart, longer than a wave takes to cross the pipeline and return "
@@ -105,8 +106,8 @@ def _analyse(
     elif len(links) > _MOST_BRANCHES:
         warnings.append(f"Observers take up to {_MOST_BRANCHES} pipes, so the steady fit alone chose the branch.")
     else:
-        contest = _observe(calibration, residuals, steady, wave_speed, options.observers, span(progress, 0.15, 1))
-    return report.with_leak(findings, residuals, steady, contest, warnings)
+        selection = _observe(calibration, residuals, steady, wave_speed, options.observers, span(progress, 0.15, 1))
+    return report.with_leak(findings, residuals, steady, selection, warnings)
 
 
 def _observe(
@@ -116,7 +117,7 @@ def _observe(
     wave_speed: np.ndarray,
     population: int,
     progress: Progress,
-) -> Contest:
+) -> Selection:
     observers = Observers(calibration, residuals, wave_speed, span(progress, 0, 0.1))
     shares = {branch: fit.share for branch, fit in steady.branches.items()}
     return choose_branch(observers, shares, population, span(progress, 0.1, 1), steady.probability)
@@ -141,7 +142,7 @@ def _moment(given: Moment) -> datetime:
     if isinstance(given, str):
         given = datetime.fromisoformat(given.strip()) if "-" in given.strip()[1:] else float(given)
     if not isinstance(given, datetime):
-        return datetime(1970, 1, 1) + timedelta(seconds=float(given))
+        return EPOCH + timedelta(seconds=float(given))
     if given.tzinfo is not None:
         raise ValueError("the loggers' clock has no offset")
     return given

@@ -15,16 +15,32 @@ import numpy as np
 from ..errors import MissingPackage
 from ..progress import Progress, silent
 from .calibration import Calibration
-from .position import EXPONENT_ERROR
+from .priors import EXPONENT_SD, LEAST_FLOW_SD, LEAST_HEAD_SD
 from .residuals import Residuals
-from .signals import batch_means, interval_means, white_noise
+from .signals import batch_means, interval_means, white_noise_sd
 from .transient import Boundaries, WaterHammer
 
+# These bound the time that a run takes.
 UPDATES = 40  # in a whole run
-_REACHES = 24  # in the whole line, unless it has more branches
+_REACHES = 24  # in the whole line,
+_REACHES_PER_BRANCH = 1.3  # or this many for each branch, if that is more
 _MOST_STEPS = 20_000  # in a run
-_PLAUSIBLE_MISFIT = 9.0
-_RELINEARISE = 0.03  # change of flow, relative to the largest
+_RELINEARISE = 0.03  # change of flow, relative to the largest, after which the Jacobian is taken anew
+
+# The filter's first covariance, wide enough for the records to decide.
+_HEAD_SD, _VELOCITY_SD = 1.0, 0.05  # m and m/s, of the waves that may still be running
+_HEAD_BIAS_SD, _FLOW_BIAS_SD = 10.0, 0.2  # m, and share of the inflow
+
+# The leak's flow is a random walk, whose steps are sized from its own record.
+_DRIFT_BATCHES = 6  # means of the imbalance
+_NOISE_MARGIN = 2  # times what white noise alone would put between them is discounted
+_LEAST_DRIFT = 1e-3  # share of the leak's flow, from one mean to the next
+
+# Misfit is the squared innovation in standard deviations, for each output: 1 where the model is right.
+_COLOURED_MISFIT = 2.0  # above this in the baseline, the noise is not white and its sd is widened
+_PLAUSIBLE_MISFIT = 9.0  # 3 sd; an update beyond it is damped
+_FRICTION_LIMITS = (0.1, 2.0)  # times the calibrated friction, within which the model's steps stay stable
+_SPLITS = np.linspace(0, 1, 21)  # of the leak between two grid points, at which the head loss is tabulated
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +62,7 @@ class Run:
 
 
 @dataclass(frozen=True, eq=False)
-class _Watch:
+class _Window:
     """The records of one period, arranged for the filter."""
 
     times: np.ndarray  # (updates,)
@@ -65,7 +81,9 @@ class Observers:
     ) -> None:
         self._line, self._records = line, records = calibration.line, calibration.records
         travel = line.length / wave_speed
-        time_step = max(min(travel.min(), records.interval), travel.sum() / max(_REACHES, 1.3 * len(travel)))
+        time_step = max(
+            min(travel.min(), records.interval), travel.sum() / max(_REACHES, _REACHES_PER_BRANCH * len(travel))
+        )
         flow = np.abs(records.outflow @ line.paths[records.flow_nodes]).max(axis=0)
         self._leak_flow = float(records.imbalance[residuals.settled].mean())
         self.model = model = WaterHammer(line, wave_speed, time_step, flow + self._leak_flow)
@@ -73,18 +91,18 @@ class Observers:
         parts = np.cumsum([0, model.size, len(travel), 1, len(self._outputs), len(self._outputs)])
         self._waves, self._friction, _, self._means, self._biases = (slice(*ends) for ends in zip(parts, parts[1:]))
         self._leak, self._size = int(parts[2]), int(parts[-1])
-        self._observe = np.zeros((len(self._outputs), self._size))
-        self._observe[:, self._means] = self._observe[:, self._biases] = np.eye(len(self._outputs))
-        self._settled = self._watch(residuals.settled)
-        self._leak_drift = self._drift(records.imbalance[residuals.settled])
-        self._learn(calibration, self._watch(residuals.baseline), progress)
+        self._measurement = np.zeros((len(self._outputs), self._size))
+        self._measurement[:, self._means] = self._measurement[:, self._biases] = np.eye(len(self._outputs))
+        self._settled = self._window(residuals.settled)
+        self._leak_process_noise = self._process_noise(records.imbalance[residuals.settled])
+        self._learn(calibration, self._window(residuals.baseline), progress)
 
     def run(self, branch: int, share: float, updates: int | None = None, progress: Progress = silent) -> Run:
         """Follow the record with the leak `share` of the way along `branch`, for some updates or all."""
         return self._filter(self._settled, self._leak_weights(branch, share), updates, progress)[0]
 
     def _assign_meters(self, residuals: Residuals) -> None:
-        """Signals are the flow meters and then the head meters; each is an input or an output."""
+        """Signals are the flow meters and then the loggers; each is an input or an output."""
         records, baseline, valves = self._records, residuals.baseline, residuals.fixed_valves
         loss = self._line.friction.loss(records.outflow[baseline] @ self._line.paths[records.flow_nodes]).mean(axis=0)
         at_root = records.head[baseline].mean(axis=0) + self._line.paths[records.head_nodes] @ loss
@@ -93,9 +111,8 @@ class Observers:
         self._nodes = np.concatenate([records.flow_nodes, records.head_nodes])
         self._is_head = np.arange(len(self._nodes)) >= len(records.flow_nodes)
         level = self._signals[baseline].mean(axis=0)
-        self._noise = np.hypot(
-            white_noise(self._signals[baseline]), np.where(self._is_head, 1e-3, 1e-4 * records.inflow.mean())
-        )
+        least_sd = np.where(self._is_head, LEAST_HEAD_SD, LEAST_FLOW_SD * records.inflow.mean())
+        self._noise_sd = np.hypot(white_noise_sd(self._signals[baseline]), least_sd)
         driven = np.isin(self._nodes, records.flow_nodes) & ~np.isin(self._nodes, valves)
         is_input = driven & (self._is_head | ~np.isin(self._nodes, records.head_nodes))
         self._inputs, self._outputs = np.flatnonzero(is_input), np.flatnonzero(~is_input)
@@ -104,7 +121,7 @@ class Observers:
             flow, head = level[self._nodes == node]
             self._orifice[node] = flow / np.sqrt(head - self._line.elevation[node])
 
-    def _watch(self, period: slice) -> _Watch:
+    def _window(self, period: slice) -> _Window:
         records, time_step = self._records, self.model.time_step
         times, signals = records.times[period], self._signals[period]
         span = min(times[-1] - times[0], _MOST_STEPS * time_step)
@@ -115,25 +132,25 @@ class Observers:
         outputs = interval_means(times, signals[:, self._outputs], edges[::steps])
         samples = np.histogram(times, edges[::steps])[0]
         first = signals[: max(samples[0], 1)].mean(axis=0)
-        return _Watch(edges[steps::steps], inputs, outputs, samples, first[~self._is_head], first[self._is_head][0])
+        return _Window(edges[steps::steps], inputs, outputs, samples, first[~self._is_head], first[self._is_head][0])
 
-    def _drift(self, imbalance: np.ndarray) -> float:
+    def _process_noise(self, imbalance: np.ndarray) -> float:
         """The variance of the leak's change from one update to the next, beyond what noise explains."""
-        size = max(1, len(imbalance) // 6)
+        size = max(1, len(imbalance) // _DRIFT_BATCHES)
         changes = np.diff(batch_means(imbalance, size))
-        real = np.mean(changes**2) - 4 * white_noise(imbalance) ** 2 / size
-        return max(float(real), (1e-3 * self._leak_flow) ** 2) * 6 / len(self._settled.times)
+        real = np.mean(changes**2) - _NOISE_MARGIN * 2 * white_noise_sd(imbalance) ** 2 / size
+        return max(float(real), (_LEAST_DRIFT * self._leak_flow) ** 2) * _DRIFT_BATCHES / len(self._settled.times)
 
-    def _learn(self, calibration: Calibration, baseline: _Watch, progress: Progress) -> None:
+    def _learn(self, calibration: Calibration, baseline: _Window, progress: Progress) -> None:
         """Find the outputs' biases, by running without a leak. Noise that is not white shows as a larger misfit."""
         self._state, self._covariance = np.zeros(self._size), np.zeros((self._size, self._size))
-        friction = calibration.friction_covariance + (EXPONENT_ERROR / 2) ** 2
+        friction = calibration.friction_covariance + (EXPONENT_SD / 2) ** 2
         self._covariance[self._friction, self._friction] = friction
-        unknown = np.where(self._is_head, 10.0, 0.2 * self._records.inflow.mean())[self._outputs]
-        self._covariance[self._biases, self._biases] = np.diag(unknown**2)
+        bias_sd = np.where(self._is_head, _HEAD_BIAS_SD, _FLOW_BIAS_SD * self._records.inflow.mean())[self._outputs]
+        self._covariance[self._biases, self._biases] = np.diag(bias_sd**2)
         run, learnt = self._filter(baseline, None, None, progress)
-        if (excess := float(run.misfit.mean())) > 2:
-            self._noise = self._noise * np.sqrt(excess)
+        if (excess := float(run.misfit.mean())) > _COLOURED_MISFIT:
+            self._noise_sd = self._noise_sd * np.sqrt(excess)
             learnt = self._filter(baseline, None, None, progress)[1]
         kept = np.r_[self._friction, self._biases]
         self._state[kept] = learnt.x[kept]
@@ -145,44 +162,47 @@ class Observers:
         along = share * model.reaches[branch]
         reach = min(int(along), model.reaches[branch] - 1)
         onward = self._settled.outflow @ self._line.paths[records.flow_nodes, branch]
-        splits = np.linspace(0, 1, 21)
-        loss = self._line.friction.loss((onward + splits * self._leak_flow)[:, None])[:, branch]
-        split = np.interp(loss[0] + (along - reach) * (loss[-1] - loss[0]), loss, splits)
+        loss = self._line.friction.loss((onward + _SPLITS * self._leak_flow)[:, None])[:, branch]
+        split = np.interp(loss[0] + (along - reach) * (loss[-1] - loss[0]), loss, _SPLITS)
         weights = np.zeros(model.points)
         weights[model.chains[branch][reach : reach + 2]] = 1 - split, split
         return weights
 
     def _filter(
-        self, watch: _Watch, leak: np.ndarray | None, updates: int | None, progress: Progress
+        self, window: _Window, leak: np.ndarray | None, updates: int | None, progress: Progress
     ) -> tuple[Run, Any]:
         weights = np.zeros(self.model.points) if leak is None else leak
-        kalman = self._new_filter(watch, weights)
+        kalman = self._new_filter(window, weights)
         kalman.predict_x = lambda inputs: setattr(kalman, "x", self.advance(kalman.x, inputs, weights))
         flows = slice(self.model.points, self.model.size)
-        times, linearised_at, residuals = watch.times[:updates], np.inf, []
+        times, linearised_at, residuals = window.times[:updates], np.inf, []
         for update in range(len(times)):
             progress(update / len(times), "Running observers")
             if np.abs(kalman.x[flows] - linearised_at).max() > _RELINEARISE * np.abs(kalman.x[flows]).max():
-                kalman.F, kalman.Q = self.linearise(kalman.x, watch.inputs[update], weights)
+                kalman.F, kalman.Q = self.linearise(kalman.x, window.inputs[update], weights)
                 linearised_at = kalman.x[flows].copy()
-            kalman.predict(watch.inputs[update])
-            residuals.append(self._correct(kalman, watch.outputs[update], watch.samples[update]))
+            kalman.predict(window.inputs[update])
+            residuals.append(self._correct(kalman, window.outputs[update], window.samples[update]))
         misfit, outflow_residual = np.transpose(residuals)
         return Run(times, misfit, outflow_residual, len(self._outputs)), kalman
 
     def _correct(self, kalman: Any, measured: np.ndarray, samples: int) -> tuple[float, float]:
-        """Update the filter with the outputs' means, and return its misfit and the paper's residual."""
-        noise = self._noise[self._outputs] ** 2 / max(samples, 1e-6)
-        innovation = measured - self._observe @ kalman.x
-        expected = self._observe @ kalman.P @ self._observe.T + np.diag(noise)
+        """Update the filter with the outputs' means, and return its misfit and the paper's residual.
+
+        For m outputs z, the innovation is v = z - H x, its covariance S = H P H' + R, and the misfit v' S^-1 v / m.
+        The update is x += P H' S^-1 v, with S widened so that the misfit would be at most _PLAUSIBLE_MISFIT.
+        """
+        noise = self._noise_sd[self._outputs] ** 2 / max(samples, 1e-6)
+        innovation = measured - self._measurement @ kalman.x
+        expected = self._measurement @ kalman.P @ self._measurement.T + np.diag(noise)
         misfit = float(innovation @ np.linalg.solve(expected, innovation)) / len(innovation)
         # An observer on the wrong branch would otherwise drag its friction to impossible values, and diverge.
-        distrust = max(misfit / _PLAUSIBLE_MISFIT - 1, 0) * expected
-        kalman.update(measured, lambda _: self._observe, lambda x: self._observe @ x, np.diag(noise) + distrust)
+        damping = max(misfit / _PLAUSIBLE_MISFIT - 1, 0) * expected
+        kalman.update(measured, lambda _: self._measurement, lambda x: self._measurement @ x, np.diag(noise) + damping)
         relative = innovation / np.maximum(np.abs(measured), np.sqrt(noise))
         return misfit, float(np.linalg.norm(relative[~self._is_head[self._outputs]]))
 
-    def _new_filter(self, watch: _Watch, weights: np.ndarray) -> Any:
+    def _new_filter(self, window: _Window, weights: np.ndarray) -> Any:
         """A filter that starts near the steady state, but knows nothing of the waves that may still be running."""
         try:
             from filterpy.kalman import ExtendedKalmanFilter
@@ -190,11 +210,11 @@ class Observers:
             raise MissingPackage("filterpy", "The bank of observers") from error
         model, kalman = self.model, ExtendedKalmanFilter(self._size, len(self._outputs))
         outflow = weights * self._leak_flow
-        outflow[self._records.flow_nodes] += watch.outflow
+        outflow[self._records.flow_nodes] += window.outflow
         kalman.x, kalman.P = self._state.copy(), self._covariance.copy()
-        kalman.x[self._waves], kalman.x[self._leak] = model.steady(watch.root_head, outflow), self._leak_flow
-        spread = np.append(np.ones(model.points), 0.05 * np.tile(self._line.area[model.branch], 2))  # 1 m, 5 cm/s
-        kalman.P[self._waves, self._waves] = np.diag(spread**2)
+        kalman.x[self._waves], kalman.x[self._leak] = model.steady(window.root_head, outflow), self._leak_flow
+        sd = np.append(np.full(model.points, _HEAD_SD), _VELOCITY_SD * np.tile(self._line.area[model.branch], 2))
+        kalman.P[self._waves, self._waves] = np.diag(sd**2)
         kalman.P[self._leak, self._leak] = self._leak_flow**2
         return kalman
 
@@ -210,7 +230,7 @@ class Observers:
     def advance(self, state: np.ndarray, inputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """The filter's state after the steps of one update; `inputs` is (steps, inputs)."""
         waves, leak = state[self._waves], weights * state[self._leak]
-        friction = np.clip(1 + state[self._friction][self.model.branch], 0.1, 2)
+        friction = np.clip(1 + state[self._friction][self.model.branch], *_FRICTION_LIMITS)
         total_waves, total_outflow = np.zeros(len(waves)), np.zeros(len(leak))
         for row in inputs:
             waves, outflow = self.model.step(waves, self._boundaries(row, leak), friction)
@@ -236,16 +256,19 @@ class Observers:
         step[self._means, self._leak] -= self._metered(weights, np.zeros(model.size)) / steps
         nodes = self._nodes[self._inputs]
         by_input = np.where(self._is_head[self._inputs], by_head[:, nodes], by_draw[:, nodes])
-        by_noise = by_input * self._noise[self._inputs] * np.sqrt(self._records.interval / model.time_step)
+        by_noise = by_input * self._noise_sd[self._inputs] * np.sqrt(self._records.interval / model.time_step)
         jacobian, added = np.eye(self._size), np.zeros((self._size, self._size))
         jacobian[:moving, :moving], added[:moving, :moving] = _repeat(step, by_noise @ by_noise.T, steps)
         jacobian[:, self._means] = 0  # the means start afresh
-        added[self._leak, self._leak] += self._leak_drift
+        added[self._leak, self._leak] += self._leak_process_noise
         return jacobian, added
 
 
 def _repeat(step: np.ndarray, noise: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The transition and the noise covariance of `count` equal steps, by repeated doubling."""
+    """The transition and the noise covariance of `count` equal steps, by repeated doubling.
+
+    For one step's transition F and noise Q, they are F^count and the sum of F^k Q F^k' over k below `count`.
+    """
     if count == 1:
         return step, noise
     half, gathered = _repeat(step, noise, count // 2)

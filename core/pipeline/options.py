@@ -46,7 +46,10 @@ class PipelineOptions(Options):
             raise InputError("Give either the wave speed, or the material and wall thickness, but not both.")
 
     def wave_speeds(self, diameter: np.ndarray) -> np.ndarray | None:
-        """The wave speed (m/s) in pipes of these diameters (m), by Korteweg's formula unless it was given."""
+        """The wave speed (m/s) in pipes of these diameters (m), unless it was given.
+
+        Korteweg's formula is a = sqrt((K / rho) / (1 + K D / (E e))), for a wall of modulus E and thickness e.
+        """
         if self.material is None or self.wall_mm is None:
             return None if self.wave_speed is None else np.full(len(diameter), float(self.wave_speed))
         stretch = _BULK_MODULUS * diameter / (ELASTIC_MODULUS[self.material] * self.wall_mm * 1e-3)

@@ -13,12 +13,17 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import chdtri, softmax
 
 from ..progress import Progress, silent
-from .calibration import GAIN_ERROR, Calibration
+from .calibration import Calibration
+from .priors import EXPONENT_SD, GAIN_SD
 from .residuals import Residuals
 
-EXPONENT_ERROR = 0.04  # of the power of flow in the friction law, which one operating point cannot show
-_CELLS = 400  # along a branch
-_SLOW = 0.3  # m/s
+_CELLS = 400  # along a branch, on which the posterior is kept
+_COVERAGE = 0.9  # of the stretch
+_POOR_FIT = 1e-3  # significance of the chi-square test that one leak explains the readings
+_SLOW = 0.3  # m/s; in a slower pipe the exponent's error is counted from this speed, not from the baseline's
+_SMOOTHING_PARTS = 8  # the leak's flow is followed by a moving mean over one of this many parts of its samples
+_PASSES = 3  # of the fit, whose errors depend mildly on the position
+_SHARE_PRECISION = 1e-4  # a prior of 100 branch lengths, which keeps the fit solvable where no logger sees the branch
 _CENTRES = (np.arange(_CELLS) + 0.5) / _CELLS
 
 
@@ -28,15 +33,15 @@ class BranchFit:
 
     share: float
     free_share: float  # not held within the branch
-    share_error: float
+    share_sd: float
     flow: float  # m3/s
-    flow_error: float
+    flow_sd: float
     misfit: float  # chi-square at `free_share`
     log_determinant: float
     weights: np.ndarray  # (residual columns,): the change of `free_share` with the mean residuals
 
     def misfit_at(self, share: np.ndarray | float) -> np.ndarray:
-        return np.asarray(self.misfit + ((share - self.free_share) / self.share_error) ** 2)
+        return np.asarray(self.misfit + ((share - self.free_share) / self.share_sd) ** 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +57,7 @@ class SteadyFit:
     def stretches(self, length: np.ndarray, chosen: int) -> dict[int, tuple[float, float]]:
         """The least pipe that holds the leak at 90% and the chosen branch's best point, as shares of each branch."""
         order = np.argsort(-(self.density / np.maximum(length, 1e-9)[:, None]), axis=None)
-        taken = order[: np.searchsorted(np.cumsum(self.density.ravel()[order]), 0.9) + 1]
+        taken = order[: np.searchsorted(np.cumsum(self.density.ravel()[order]), _COVERAGE) + 1]
         best = chosen * _CELLS + min(int(self.branches[chosen].share * _CELLS), _CELLS - 1)
         branch, cell = np.divmod(np.append(best, taken), _CELLS)
         return {
@@ -62,6 +67,11 @@ class SteadyFit:
 
 
 def fit_steady(calibration: Calibration, residuals: Residuals, progress: Progress = silent) -> SteadyFit:
+    """The best leak on each branch, and the posterior of its place.
+
+    Every metre of pipe is as likely beforehand. With the leak's flow integrated out, a cell's probability is
+    proportional to its length times exp(-(chi-square + log determinant) / 2).
+    """
     line, paths = calibration.line, _Paths(calibration, residuals)
     pipes = np.flatnonzero(line.length > 0).tolist()
     fits = {}
@@ -70,11 +80,13 @@ def fit_steady(calibration: Calibration, residuals: Residuals, progress: Progres
         fits[branch] = paths.fit(branch)
     least = min(float(fit.misfit_at(fit.share)) for fit in fits.values())
     freedom = max(len(residuals.noise) - 2, 1)
-    poor = least > chdtri(freedom, 1e-3)
-    temper = least / freedom if poor else 1.0  # errors are at least as large as the misfit shows
+    poor = least > chdtri(freedom, _POOR_FIT)
+    inflation = least / freedom if poor else 1.0  # errors are at least as large as the misfit shows
     log_density = np.full((len(line.links), _CELLS), -np.inf)
     for branch, fit in fits.items():
-        log_density[branch] = np.log(line.length[branch]) - (fit.misfit_at(_CENTRES) / temper + fit.log_determinant) / 2
+        log_density[branch] = (
+            np.log(line.length[branch]) - (fit.misfit_at(_CENTRES) / inflation + fit.log_determinant) / 2
+        )
     return SteadyFit(fits, softmax(log_density), bool(poor))
 
 
@@ -96,7 +108,7 @@ class _Paths:
         self._noise = residuals.noise * (1 / counts[0] + 1 / counts[1])
 
         flow_before, flow = records.outflow[before] @ carried, records.outflow[after] @ carried
-        leak = uniform_filter1d(residuals.values[after, self._imbalance], max(1, counts[1] // 8))
+        leak = uniform_filter1d(residuals.values[after, self._imbalance], max(1, counts[1] // _SMOOTHING_PARTS))
         self._flow = float(self._mean[self._imbalance])
         with_leak = flow + (leak - leak.mean() + self._flow)[:, None]
         usual = np.maximum(np.abs(flow_before).mean(axis=0), _SLOW * line.area)
@@ -115,20 +127,27 @@ class _Paths:
             slope[:, None] * carried.T * outflow - slope_before[:, None] * carried.T * outflow_before
         )
         by_gain[self._imbalance] = outflow - outflow_before
-        self._noise = self._noise + GAIN_ERROR**2 * by_gain @ by_gain.T
+        self._noise = self._noise + GAIN_SD**2 * by_gain @ by_gain.T
 
     def fit(self, branch: int) -> BranchFit:
+        """Generalised least squares for the leak's share s of the way along the branch, and its flow.
+
+        The mean residuals are y = offset + s along + (change of flow) by_flow + error, where `offset` is the extra loss
+        that the leak causes upstream of the branch and `along` that over the whole branch. With X = [along, by_flow]
+        and the error's covariance C, the estimate is (X' C^-1 X)^-1 X' C^-1 y, taken about the branch's middle.
+        """
         upstream = self._line.paths[self._line.parent[branch]]
         offset = self._column(self._paths @ (upstream * self._added[0]), self._flow)
         along = self._column(self._paths[:, branch] * self._added[0, branch], 0.0)
         share = 0.5
-        for _ in range(3):  # the errors depend, mildly, on the position
+        for _ in range(_PASSES):
             carries = upstream.copy()
             carries[branch] = share
             covariance = self._covariance(carries)
-            design = np.column_stack([along, self._column(self._paths @ (carries * self._slope), 1.0)])
+            by_flow = self._column(self._paths @ (carries * self._slope), 1.0)
+            design = np.column_stack([along, by_flow])
             weighted = np.linalg.solve(covariance, design)
-            information = design.T @ weighted + np.diag([1e-4, 0])  # no meter may see along the branch
+            information = design.T @ weighted + np.diag([_SHARE_PRECISION, 0])
             errors = np.linalg.inv(information)
             estimator = errors @ weighted.T
             change = estimator @ (self._mean - offset - 0.5 * along)
@@ -138,21 +157,23 @@ class _Paths:
         return BranchFit(
             share=share,
             free_share=free_share,
-            share_error=max(float(np.sqrt(errors[0, 0])), 1 / _CELLS),
+            share_sd=max(float(np.sqrt(errors[0, 0])), 1 / _CELLS),
             flow=self._flow + float(change[1] + errors[1, 0] / errors[0, 0] * (share - free_share)),
-            flow_error=float(np.sqrt(errors[1, 1] if errors[0, 0] < 1 else 1 / information[1, 1])),
+            flow_sd=float(np.sqrt(errors[1, 1] if errors[0, 0] < 1 else 1 / information[1, 1])),
             misfit=float(left @ np.linalg.solve(covariance, left)),
             log_determinant=float(np.linalg.slogdet(covariance)[1] + np.log(information[1, 1])),
             weights=estimator[0],
         )
 
     def _covariance(self, carries: np.ndarray) -> np.ndarray:
-        loss, bend = self._shift + carries * self._added
-        by_friction, by_exponent = self._paths * loss, self._paths @ bend * EXPONENT_ERROR
+        """That of the mean residuals: noise and gains, what is left open of each friction, and the exponent."""
+        loss, per_exponent = self._shift + carries * self._added
+        by_friction, by_exponent = self._paths * loss, self._paths @ per_exponent * EXPONENT_SD
         covariance, heads = self._noise.copy(), slice(0, self._imbalance)
         covariance[heads, heads] += by_friction @ self._friction_covariance @ by_friction.T
         covariance[heads, heads] += np.outer(by_exponent, by_exponent)
         return covariance
 
     def _column(self, heads: np.ndarray, imbalance: float) -> np.ndarray:
+        """In the order of the residuals' columns. A leak leaves the outlet valves' alone."""
         return np.concatenate([heads, [imbalance], np.zeros(len(self._mean) - len(heads) - 1)])

@@ -12,12 +12,26 @@ from scipy.ndimage import median_filter
 from ..errors import InputError
 from ..network.model import Network, NodeKind
 from ..sensors.readings import Clock, Kind, Readings, Series
+from ..units import HOUR
 from .line import Line, build_line, listed, openings
 from .signals import interval_means
 
 LEAST_SAMPLES = 8  # in the baseline, and after it
-_EPOCH = datetime(1970, 1, 1)
-_MOST_IN_DOUBT = 12  # meters whose direction is searched
+EPOCH = datetime(1970, 1, 1)  # from which plain seconds count
+
+_NEAR = 0.75  # sampling intervals; a meter with no reading this near to a time has a gap there
+_NOTABLE_LOSS = 0.02  # share of the samples; fewer are left out without a warning
+_SPIKE_WINDOW = 5  # samples, whose median ignores a dropout of up to two
+_USUAL_CHANGE = 0.9  # the quantile of a meter's changes between samples that counts as usual
+_SPIKE_CHANGES, _SPIKE_SHARE = 5, 0.02  # a spike exceeds this many usual changes plus this share of the reading
+
+# Finding which way each meter counts.
+_EARLY_PARTS = 10  # the first of this many parts of the record is used, as the least likely to hold the leak
+_MOST_SEARCHED = 12  # meters; every combination of their directions is tried
+_FRICTION_FACTORS = np.linspace(0.5, 2, 16)  # tried, since the friction is not yet calibrated
+_IMBALANCE_SCALE = 0.01  # of the flows' norm: twice a meter's gain error
+_HEAD_SCALE_SHARE, _HEAD_SCALE = 0.03, 0.1  # the heads' usual misfit: this share of their range, plus these metres
+_CONSUMER_FEEDING = 8.0  # the cost, as a negative log prior, of taking a node with a demand for an inlet
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +42,7 @@ class Records:
     flow_nodes: np.ndarray
     outflow: np.ndarray  # (samples, flow meters) m3/s; negative at inlets
     head_nodes: np.ndarray
-    head: np.ndarray  # (samples, head meters) m above the datum
+    head: np.ndarray  # (samples, loggers) m above the datum
     origin: datetime
     clock: Clock
 
@@ -55,7 +69,7 @@ class Records:
 def gather(network: Network, links: np.ndarray, readings: Readings, warnings: list[str]) -> tuple[Line, Records]:
     """The pipeline, rooted at its largest fully metered opening, and the records of the meters on it."""
     flows, heads = _meters(network, links, readings, warnings)
-    origin = _EPOCH if readings.clock is Clock.SECONDS else readings.first.astype("datetime64[us]").item()
+    origin = EPOCH if readings.clock is Clock.SECONDS else readings.first.astype("datetime64[us]").item()
     times, values = _align([*flows.values(), *heads.values()], origin, warnings)
     flow = dict(zip(flows, values.T))
     head = {name: column + _datum(network, name) for name, column in zip(heads, values.T[len(flows) :])}
@@ -74,7 +88,7 @@ def gather(network: Network, links: np.ndarray, readings: Readings, warnings: li
     flow_nodes, head_nodes = line.index(flow_names), line.index(head_names)
     metered = np.column_stack([flow[name] for name in flow_names])
     levels = np.column_stack([head[name] for name in head_names])
-    early = slice(0, max(LEAST_SAMPLES, len(times) // 10))
+    early = slice(0, max(LEAST_SAMPLES, len(times) // _EARLY_PARTS))
     signs = _directions(line, flow_nodes, metered[early].mean(axis=0), head_nodes, levels[early].mean(axis=0))
     return line, Records(times, flow_nodes, metered * signs, head_nodes, levels, origin, readings.clock)
 
@@ -82,7 +96,7 @@ def gather(network: Network, links: np.ndarray, readings: Readings, warnings: li
 def _meters(
     network: Network, links: np.ndarray, readings: Readings, warnings: list[str]
 ) -> tuple[dict[str, Series], dict[str, Series]]:
-    """The flow and head meters on the pipeline, by node."""
+    """The flow meters and loggers on the pipeline, by node."""
     on_line = {network.node_ids[node] for node in np.union1d(network.start[links], network.end[links])}
     used = [series for series in readings.series if series.sensor.weight > 0]
     if elsewhere := {series.sensor.name for series in used if series.sensor.element not in on_line}:
@@ -114,7 +128,7 @@ def _align(meters: list[Series], origin: datetime, warnings: list[str]) -> tuple
     values, covered = np.empty((len(times), len(meters))), np.ones(len(times), bool)
     for column, (series, clock, own_step) in enumerate(zip(meters, clocks, steps)):
         after = np.clip(np.searchsorted(clock, times), 1, len(clock) - 1)
-        covered &= np.minimum(np.abs(clock[after] - times), np.abs(clock[after - 1] - times)) < 0.75 * step
+        covered &= np.minimum(np.abs(clock[after] - times), np.abs(clock[after - 1] - times)) < _NEAR * step
         if own_step < step / 2:
             edges = np.concatenate([[times[0] - step / 2], (times[1:] + times[:-1]) / 2, [times[-1] + step / 2]])
             values[:, column] = interval_means(clock, series.values[:, None], edges)[:, 0]
@@ -123,7 +137,7 @@ def _align(meters: list[Series], origin: datetime, warnings: list[str]) -> tuple
     if covered.sum() < 2 * LEAST_SAMPLES:
         raise InputError(f"The meters were all recording at only {covered.sum()} times; check their clocks.")
     kept = np.flatnonzero(covered)[~_spikes(values[covered])]
-    if len(kept) < 0.98 * len(times):
+    if len(kept) < (1 - _NOTABLE_LOSS) * len(times):
         warnings.append(f"{len(times) - len(kept)} of {len(times)} samples have a gap or a spike, and are left out.")
     return times[kept], values[kept]
 
@@ -132,14 +146,14 @@ def _seconds(series: Series, origin: datetime) -> np.ndarray:
     """Rising seconds from the origin; where the clocks go back, time runs on."""
     seconds = (series.times - np.datetime64(origin)) / np.timedelta64(1, "s")
     went_back = np.concatenate([[0], np.cumsum(np.diff(seconds) <= 0)])
-    return seconds + 3600.0 * went_back
+    return seconds + HOUR * went_back
 
 
 def _spikes(values: np.ndarray) -> np.ndarray:
     """The samples at which a meter strays far from its neighbours in time, as in a dropout."""
-    stray = np.abs(values - median_filter(values, size=(5, 1), mode="mirror"))
-    usual = np.quantile(np.abs(np.diff(values, axis=0)), 0.9, axis=0)
-    return (stray > 5 * usual + 0.02 * np.abs(np.median(values, axis=0))).any(axis=1)
+    stray = np.abs(values - median_filter(values, size=(_SPIKE_WINDOW, 1), mode="mirror"))
+    usual = np.quantile(np.abs(np.diff(values, axis=0)), _USUAL_CHANGE, axis=0)
+    return (stray > _SPIKE_CHANGES * usual + _SPIKE_SHARE * np.abs(np.median(values, axis=0))).any(axis=1)
 
 
 def _directions(
@@ -155,13 +169,14 @@ def _directions(
     level[head_nodes] = head
     nodes = line.nodes[flow_nodes]
     consumer = (line.network.base_demand[nodes] > 0) & (level[flow_nodes] < level[flow_nodes].max())
-    in_doubt = np.lexsort((-level[flow_nodes], consumer))[:_MOST_IN_DOUBT]
-    signs = np.ones((2 ** len(in_doubt), len(flow)))
-    signs[:, in_doubt] = list(itertools.product((1, -1), repeat=len(in_doubt)))
+    searched = np.lexsort((-level[flow_nodes], consumer))[:_MOST_SEARCHED]
+    signs = np.ones((2 ** len(searched), len(flow)))
+    signs[:, searched] = list(itertools.product((1, -1), repeat=len(searched)))
     imbalance = signs @ size / (np.linalg.norm(size) + 1e-12)
     drop = line.friction.loss((signs * size) @ line.paths[flow_nodes]) @ line.paths[head_nodes].T
-    misfit = np.min([(head + friction * drop).std(axis=1) for friction in np.linspace(0.5, 2, 16)], axis=0)
+    misfit = np.min([(head + friction * drop).std(axis=1) for friction in _FRICTION_FACTORS], axis=0)
     # Heavy tails, so that one bad meter or elevation does not decide.
-    cost = 2 * np.log1p((imbalance / 0.01) ** 2) + np.log1p((misfit / (0.03 * np.ptp(head) + 0.1)) ** 2)
-    best = np.argmin(cost + 8 * ((signs < 0) & consumer).sum(axis=1))
+    head_scale = _HEAD_SCALE_SHARE * np.ptp(head) + _HEAD_SCALE
+    cost = 2 * np.log1p((imbalance / _IMBALANCE_SCALE) ** 2) + np.log1p((misfit / head_scale) ** 2)
+    best = np.argmin(cost + _CONSUMER_FEEDING * ((signs < 0) & consumer).sum(axis=1))
     return signs[best] * np.where(flow < 0, -1, 1)

@@ -12,15 +12,18 @@ import numpy as np
 from ..result import Leak, Result, Table, Verdict
 from ..units import HOUR
 from .balance import Balance
-from .bank import Contest
+from .bank import Selection
 from .calibration import Calibration
 from .line import Line
 from .position import SteadyFit
 from .residuals import Residuals
 
 METHOD = "pipeline"
-_Z90 = 1.645
-_POINTS = 1500  # in a curve
+_Z90 = 1.645  # sd either side of a normal mean that hold 90%
+_POINTS = 1500  # in a curve; more than a plot has pixels
+_DISAGREEMENT = 0.1  # the winner's probability over the steady fit's favourite's, below which both are named
+_SHORT_PIPE = 200.0  # m; on a shorter one, positions are given to a decimal
+_UNSHOWN_PARTS = 8  # the balance is not drawn for the first of this many parts of the baseline: its means are too short
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +52,12 @@ def without_leak(findings: Findings) -> Result:
 
 
 def with_leak(
-    findings: Findings, residuals: Residuals, steady: SteadyFit, contest: Contest | None, warnings: list[str]
+    findings: Findings, residuals: Residuals, steady: SteadyFit, selection: Selection | None, warnings: list[str]
 ) -> Result:
     line = findings.calibration.line
     by_probability = sorted(steady.branches, key=lambda branch: -steady.probability[branch])
     probability = {branch: float(steady.probability[branch]) for branch in by_probability}
-    scores = contest.scores if contest else probability
+    scores = selection.scores if selection else probability
     winner, runner_up = next(iter(scores)), [*scores, None][1]
     stretches = {b: _chainages(line, b, shares) for b, shares in steady.stretches(line.length, winner).items()}
     fit, pipe = steady.branches[winner], line.pipe_ids[winner]
@@ -62,7 +65,7 @@ def with_leak(
         pipe=pipe,
         node=line.node_ids[winner + 1 if fit.share > 0.5 else line.parent[winner]],
         flow_m3h=fit.flow * HOUR,
-        flow_interval_m3h=(max(fit.flow - _Z90 * fit.flow_error, 0) * HOUR, (fit.flow + _Z90 * fit.flow_error) * HOUR),
+        flow_interval_m3h=(max(fit.flow - _Z90 * fit.flow_sd, 0) * HOUR, (fit.flow + _Z90 * fit.flow_sd) * HOUR),
         search_area=tuple(line.pipe_ids[branch] for branch in stretches),
         pipe_probability={line.pipe_ids[branch]: value for branch, value in probability.items()},
         position_m=line.chainage(winner, fit.share),
@@ -73,14 +76,14 @@ def with_leak(
             "No single leak explains the heads well, so the stretch is widened. There may be a second leak, a faulty "
             "meter or a valve that moved."
         )
-    if probability[winner] < 0.1 * probability[by_probability[0]]:
+    if probability[winner] < _DISAGREEMENT * probability[by_probability[0]]:
         other = line.pipe_ids[by_probability[0]]
         warnings.append(f"The observers chose {pipe}, but the steady head losses point to {other}. Check both.")
     tables = {
         **_common_tables(findings),
-        **({"observers": _observer_table(line, contest)} if contest else {}),
+        **({"observers": _observer_table(line, selection)} if selection else {}),
         "position": _position_table(findings.calibration, residuals, steady, winner),
-        "branches": _branch_table(line, scores, steady, contest),
+        "branches": _branch_table(line, scores, steady, selection),
         "stretches": Table(
             "Stretches that hold the leak at 90%",
             ("pipe", "from_m", "to_m"),
@@ -89,7 +92,7 @@ def with_leak(
     }
     record = _record(findings)
     record["pipeline"].update(
-        chosen_by="observers" if contest else "steady-fit",
+        chosen_by="observers" if selection else "steady-fit",
         runner_up=None if runner_up is None else line.pipe_ids[runner_up],
         leak_start_s=float(findings.calibration.records.times[(findings.balance.leaking or residuals.settled).start]),
     )
@@ -99,7 +102,7 @@ def with_leak(
         _summary(line, leak, winner, stretches),
         leaks=(leak,),
         search_area=leak.search_area,
-        score_name="observer fit" if contest else "probability",
+        score_name="observer fit" if selection else "probability",
         pipe_scores={line.pipe_ids[branch]: score for branch, score in scores.items()},
         tables=tables,
         record=record,
@@ -108,7 +111,7 @@ def with_leak(
 
 def _summary(line: Line, leak: Leak, winner: int, stretches: dict[int, tuple[float, float]]) -> str:
     start = line.network.node_ids[line.network.start[line.links[winner]]]
-    digits = 1 if line.length[winner] < 200 else 0
+    digits = 1 if line.length[winner] < _SHORT_PIPE else 0
     low, high = stretches[winner]
     others = sum(end - begin for branch, (begin, end) in stretches.items() if branch != winner)
     elsewhere = f", or on {others:.{digits}f} m of other pipes" if others else ""
@@ -140,19 +143,19 @@ def _curves(title: str, columns: Sequence[str], curves: Sequence[np.ndarray]) ->
 
 def _common_tables(findings: Findings) -> dict[str, Table]:
     balance, times = findings.balance, findings.calibration.records.times
-    shown = slice((findings.baseline.stop - findings.baseline.start) // 8, None)  # earlier means are of few samples
+    shown = slice((findings.baseline.stop - findings.baseline.start) // _UNSHOWN_PARTS, None)
     curves = times[shown], balance.imbalance[shown] * HOUR, balance.threshold[shown] * HOUR
     return {"balance": _curves("Mass balance", ("time_s", "imbalance_m3h", "threshold_m3h"), curves)}
 
 
-def _observer_table(line: Line, contest: Contest) -> Table:
+def _observer_table(line: Line, selection: Selection) -> Table:
     """Each observer's running residual. Those that were eliminated end with their trial."""
-    runs, times = {**contest.trials, **contest.finals}, contest.finals[contest.winner].times
+    runs, times = {**selection.trials, **selection.finals}, selection.finals[selection.winner].times
     curves = []
-    for branch in contest.scores:
+    for branch in selection.scores:
         running = np.sqrt(np.cumsum(runs[branch].misfit) / np.arange(1, len(runs[branch].misfit) + 1))
         curves.append(np.pad(running, (0, len(times) - len(running)), constant_values=np.nan))
-    return _curves("Observers' residuals", ("time_s", *(line.pipe_ids[b] for b in contest.scores)), [times, *curves])
+    return _curves("Observers' residuals", ("time_s", *(line.pipe_ids[b] for b in selection.scores)), [times, *curves])
 
 
 def _position_table(calibration: Calibration, residuals: Residuals, steady: SteadyFit, winner: int) -> Table:
@@ -165,17 +168,17 @@ def _position_table(calibration: Calibration, residuals: Residuals, steady: Stea
     return _curves(f"Position on {line.pipe_ids[winner]}", ("time_s", "position_m"), [times, chainage])
 
 
-def _branch_table(line: Line, scores: dict[int, float], steady: SteadyFit, contest: Contest | None) -> Table:
+def _branch_table(line: Line, scores: dict[int, float], steady: SteadyFit, selection: Selection | None) -> Table:
     columns = ["pipe", "position_m", "probability"]
     rows: list[list[Any]] = [
         [line.pipe_ids[b], line.chainage(b, steady.branches[b].share), float(steady.probability[b])] for b in scores
     ]
-    if contest:
+    if selection:
         columns += ["trial_residual", "final_residual", "outflow_residual", "eliminated_in_generation"]
         for row, branch in zip(rows, scores):
-            trial, final = contest.trials[branch], contest.finals.get(branch)
+            trial, final = selection.trials[branch], selection.finals.get(branch)
             outflow = float(np.sqrt(np.mean((final or trial).outflow_residual ** 2)))
-            row += [trial.norm(), final.norm() if final else None, outflow, contest.eliminated_in.get(branch)]
+            row += [trial.norm(), final.norm() if final else None, outflow, selection.eliminated_in.get(branch)]
     return Table("Branches", tuple(columns), tuple(map(tuple, rows)))
 
 

@@ -13,6 +13,9 @@ from ..sensors.readings import TIME, Clock, Kind, Readings, Sensor, Series
 from .line import Line, build_line, choose_links, openings
 from .transient import Boundaries, WaterHammer
 
+_SWING_PHASE = (30, 60)  # radians over the record: five to ten cycles
+_SWING_ONSET = 10  # the swings grow over the first of this many parts of the record, so as to start no water hammer
+
 
 @dataclass(frozen=True)
 class Burst:
@@ -24,15 +27,15 @@ class Burst:
 
 
 @dataclass(frozen=True)
-class Reality:
-    """How the pipeline and its meters differ from the model. Errors are standard deviations."""
+class PipelineErrors:
+    """How the pipeline and its meters differ from the model."""
 
     friction: float = 1.15  # times the model's
-    friction_spread: float = 0.03  # between pipes
-    gain_error: float = 0.003
-    flow_noise: float = 0.005  # relative
-    head_noise: float = 0.02  # m
-    head_offset: float = 0.05  # m
+    friction_sd: float = 0.03  # of its logarithm, between pipes
+    gain_sd: float = 0.003  # relative
+    flow_noise_sd: float = 0.005  # relative
+    head_noise_sd: float = 0.02  # m
+    head_offset_sd: float = 0.05  # m
     inlet_swing: float = 0.2  # m; the amplitude of a slow cycle
     outlet_swing: float = 0.0  # likewise for the outlet valves, relative
 
@@ -43,17 +46,17 @@ def simulate_pipeline(
     duration: float,
     interval: float,
     burst: Burst | None = None,
-    reality: Reality | None = None,
+    errors: PipelineErrors | None = None,
     seed: int = 0,
     progress: Progress = silent,
 ) -> tuple[Readings, float]:
     """Flow and pressure at every inlet and outlet, in plain seconds, and the burst's final flow (m3/s)."""
-    generator, reality = np.random.default_rng(seed), reality or Reality()
+    generator, errors = np.random.default_rng(seed), errors or PipelineErrors()
     links = choose_links(network, None)
     names = list(openings(network, links))
     line = build_line(network, links, network.node_ids[np.flatnonzero(network.node_kind != NodeKind.JUNCTION)[0]])
     meters, outflow = line.index(names), _model_outflow(line)
-    factors = reality.friction * np.exp(reality.friction_spread * generator.standard_normal(len(links)))
+    factors = errors.friction * np.exp(errors.friction_sd * generator.standard_normal(len(links)))
     line = replace(line, friction=line.friction.scaled(factors))
     substeps = int(np.ceil(2 * interval * wave_speed / line.length[line.length > 0].min()))
     model = WaterHammer(line, np.full(len(links), wave_speed), interval / substeps, outflow @ line.paths)
@@ -65,24 +68,25 @@ def simulate_pipeline(
     drawn = np.where(source, 0, outflow)
     valves, inflow = np.maximum(drawn, 0) / root_pressure, np.minimum(drawn, 0)
     hole = _hole(model, burst) / root_pressure if burst else np.zeros(model.points)
-    pace, phase = generator.uniform(30, 60, model.points) / duration, generator.uniform(0, 2 * np.pi, model.points)
+    pace = generator.uniform(*_SWING_PHASE, model.points) / duration
+    phase = generator.uniform(0, 2 * np.pi, model.points)
 
     times = np.arange(round(duration / interval)) * interval
     flows, heads = np.empty((2, len(times), len(meters)))
     for sample, time in enumerate(times):
         progress(sample / len(times), "Simulating the pipeline")
         for now in time + model.time_step * np.arange(1 - substeps, 1):
-            swing = np.sin(pace * now + phase) * min(1, 10 * max(now, 0) / duration)
+            swing = np.sin(pace * now + phase) * min(1, _SWING_ONSET * max(now, 0) / duration)
             opened = hole * min(max((now - burst.start) / burst.opening, 0), 1) if burst else hole
-            orifices = valves * (1 + reality.outlet_swing * swing) + opened
-            state, leaving = model.step(state, Boundaries(head + reality.inlet_swing * swing, inflow, orifices))
+            orifices = valves * (1 + errors.outlet_swing * swing) + opened
+            state, leaving = model.step(state, Boundaries(head + errors.inlet_swing * swing, inflow, orifices))
         leak = opened * np.sqrt(np.maximum(state[: model.points] - model.elevation, 0))
         flows[sample], heads[sample] = (leaving - leak)[meters] * np.where(outflow[meters] < 0, -1, 1), state[meters]
 
-    flows *= 1 + reality.gain_error * generator.standard_normal(len(meters))
-    flows *= 1 + reality.flow_noise * generator.standard_normal(flows.shape)
-    heads += reality.head_offset * generator.standard_normal(len(meters))
-    heads += reality.head_noise * generator.standard_normal(heads.shape)
+    flows *= 1 + errors.gain_sd * generator.standard_normal(len(meters))
+    flows *= 1 + errors.flow_noise_sd * generator.standard_normal(flows.shape)
+    heads += errors.head_offset_sd * generator.standard_normal(len(meters))
+    heads += errors.head_noise_sd * generator.standard_normal(heads.shape)
     heads -= np.where(network.node_kind[line.nodes] == NodeKind.RESERVOIR, 0, line.elevation)[meters]
     clock = np.round(times * 1e6).astype(np.int64).astype(TIME)
     series = [

@@ -10,6 +10,8 @@ from ..network.model import NodeKind
 from ..units import GRAVITY
 from .line import Line
 
+_STABILITY_MARGIN = 1.5  # the least ratio of a reach's impedance to its resistance, leaving room for the flow to rise
+
 
 @dataclass(frozen=True, eq=False)
 class Boundaries:
@@ -53,7 +55,9 @@ class WaterHammer:
         self._courant = np.minimum(self.reaches / steps, 1)[self.branch]
         # Friction is explicit, which is stable only while a reach's resistance stays below its impedance.
         impedance = (wave_speed / (GRAVITY * line.area))[self.branch]
-        self._impedance = np.maximum(impedance, 1.5 * self._courant * self.friction.slope(flow[self.branch]))
+        self._impedance = np.maximum(
+            impedance, _STABILITY_MARGIN * self._courant * self.friction.slope(flow[self.branch])
+        )
         self._admittance = self._at_points(1 / self._impedance, 1 / self._impedance)
 
     def steady(self, root_head: float, outflow: np.ndarray) -> np.ndarray:
@@ -70,7 +74,12 @@ class WaterHammer:
     def step(
         self, state: np.ndarray, boundaries: Boundaries, friction: np.ndarray | float = 1.0
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The next state, and the flow that leaves at each point. `friction` multiplies each reach's loss."""
+        """The next state, and the flow that leaves at each point. `friction` multiplies each reach's loss.
+
+        With the impedance B = a / gA, a reach's end obeys H + B Q = (H + B Q - loss) at the foot of the positive
+        characteristic, and its start H - B Q = (H - B Q + loss) at the foot of the negative one. The reaches that meet
+        at a point share its head, and their flows sum to what leaves there.
+        """
         flows, positive, negative = self._feet(state, self._courant, self._impedance)
         loss = self.friction.loss(flows) * (self._courant * friction)
         positive, negative = positive - loss[0], negative + loss[1]

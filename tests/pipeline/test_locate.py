@@ -13,7 +13,7 @@ from leaklocator.core.example.pipeline import generated_pipeline
 from leaklocator.core.hydraulics.solver import Solver
 from leaklocator.core.network.reader import parse_network
 from leaklocator.core.pipeline.locate import locate_on_pipeline
-from leaklocator.core.pipeline.simulate import Burst, Reality, simulate_pipeline
+from leaklocator.core.pipeline.simulate import Burst, PipelineErrors, simulate_pipeline
 from leaklocator.core.result import Verdict
 from leaklocator.core.result_files import read_result
 from leaklocator.core.sensors.readings import TIME, Clock, Kind, Readings, Sensor, Series
@@ -162,7 +162,9 @@ def test_stretches_hold_leaks_on_random_trees_and_leak_free_records_raise_no_ala
         network = parse_network(generated_pipeline(int(random.integers(2, 9)), seed, inlets=1 + seed % 2).encode())
         pipe = int(random.integers(len(network.link_ids)))
         burst = Burst(network.link_ids[pipe], random.uniform(0, network.length[pipe]), 0.006, start=330)
-        readings, _ = simulate_pipeline(network, 1000, 600, 1, burst, Reality(outlet_swing=0.03 * (seed < 3)), seed)
+        readings, _ = simulate_pipeline(
+            network, 1000, 600, 1, burst, PipelineErrors(outlet_swing=0.03 * (seed < 3)), seed
+        )
         stretches = locate_on_pipeline(network, readings, baseline=(0, 300), wave_speed=1000).tables["stretches"]
         held += any(name == burst.pipe and low <= burst.position_m <= high for name, low, high in stretches.rows)
         before = changed(readings, lambda t, v: (t[:330], v[:330]))
@@ -177,7 +179,7 @@ def test_a_leak_that_grows_slowly(network, baseline):
 
 
 def test_moving_outlet_valves_raise_no_alarm(network):
-    readings, _ = simulate_pipeline(network, 1050, 900, 1, None, Reality(outlet_swing=0.3, inlet_swing=3))
+    readings, _ = simulate_pipeline(network, 1050, 900, 1, None, PipelineErrors(outlet_swing=0.3, inlet_swing=3))
     assert locate_on_pipeline(network, readings, **USUAL).verdict is Verdict.NO_LEAK
 
 

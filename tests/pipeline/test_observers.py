@@ -1,4 +1,4 @@
-"""The filters, and their contest."""
+"""The filters, and the selection among them."""
 
 import dataclasses
 
@@ -45,20 +45,20 @@ def test_the_filters_jacobian_matches_finite_differences(network, readings, with
 
 def test_observers_find_the_branch_with_no_help_from_the_steady_fit(network, readings):
     observers, steady = observers_of(network, readings)
-    contest = choose_branch(observers, dict.fromkeys(steady.branches, 0.5), 4)
-    assert observers.model.line.pipe_ids[contest.winner] == "Main3"
+    selection = choose_branch(observers, dict.fromkeys(steady.branches, 0.5), 4)
+    assert observers.model.line.pipe_ids[selection.winner] == "Main3"
 
 
 def test_every_branch_is_tried_but_few_run_throughout():
     network = parse_network(generated_pipeline(16, seed=2).encode())
     readings, _ = simulate_pipeline(network, 1050, 700, 1, Burst("P9", 300.0, 0.012, start=270))
     observers, steady = observers_of(network, readings)
-    contest = choose_branch(observers, {branch: fit.share for branch, fit in steady.branches.items()}, 4)
-    assert observers.model.line.pipe_ids[contest.winner] == "P9"
-    assert [len(run.times) for run in contest.trials.values()] == [TRIAL] * 16
-    assert len(contest.finals) <= 7
-    assert (len(contest.eliminated_in), max(contest.eliminated_in.values())) == (14, 7)
-    scores = list(contest.scores.values())
+    selection = choose_branch(observers, {branch: fit.share for branch, fit in steady.branches.items()}, 4)
+    assert observers.model.line.pipe_ids[selection.winner] == "P9"
+    assert [len(run.times) for run in selection.trials.values()] == [TRIAL] * 16
+    assert len(selection.finals) <= 7
+    assert (len(selection.eliminated_in), max(selection.eliminated_in.values())) == (14, 7)
+    scores = list(selection.scores.values())
     assert scores == sorted(scores, reverse=True)
     assert (scores[0], len(scores)) == (1.0, 16)
 
@@ -66,7 +66,7 @@ def test_every_branch_is_tried_but_few_run_throughout():
 def test_refining_the_position_rescues_a_leak_near_a_junction(network):
     readings, _ = simulate_pipeline(network, 1050, 800, 1, Burst("HarbourSpur", 60.0, 0.01, start=270))
     observers, steady = observers_of(network, readings)
-    contest = choose_branch(observers, {branch: fit.share for branch, fit in steady.branches.items()}, 2)
+    selection = choose_branch(observers, {branch: fit.share for branch, fit in steady.branches.items()}, 2)
     names = observers.model.line.pipe_ids
-    assert names[min(contest.trials, key=lambda branch: contest.trials[branch].norm())] != "HarbourSpur"
-    assert names[contest.winner] == "HarbourSpur"
+    assert names[min(selection.trials, key=lambda branch: selection.trials[branch].norm())] != "HarbourSpur"
+    assert names[selection.winner] == "HarbourSpur"
