@@ -81,9 +81,8 @@ class Observers:
     ) -> None:
         self._line, self._records = line, records = calibration.line, calibration.records
         travel = line.length / wave_speed
-        time_step = max(
-            min(travel.min(), records.interval), travel.sum() / max(_REACHES, _REACHES_PER_BRANCH * len(travel))
-        )
+        reaches = max(_REACHES, _REACHES_PER_BRANCH * len(travel))
+        time_step = max(min(travel.min(), records.interval), travel.sum() / reaches)
         flow = np.abs(records.outflow @ line.paths[records.flow_nodes]).max(axis=0)
         self._leak_flow = float(records.imbalance[residuals.settled].mean())
         self.model = model = WaterHammer(line, wave_speed, time_step, flow + self._leak_flow)

@@ -84,9 +84,8 @@ def fit_steady(calibration: Calibration, residuals: Residuals, progress: Progres
     inflation = least / freedom if poor else 1.0  # errors are at least as large as the misfit shows
     log_density = np.full((len(line.links), _CELLS), -np.inf)
     for branch, fit in fits.items():
-        log_density[branch] = (
-            np.log(line.length[branch]) - (fit.misfit_at(_CENTRES) / inflation + fit.log_determinant) / 2
-        )
+        deviance = fit.misfit_at(_CENTRES) / inflation + fit.log_determinant
+        log_density[branch] = np.log(line.length[branch]) - deviance / 2
     return SteadyFit(fits, softmax(log_density), bool(poor))
 
 

@@ -111,7 +111,6 @@ def _long_run_covariance(periods: list[np.ndarray], floor: np.ndarray) -> np.nda
     by_chance = usual * (1 + np.sqrt(columns / len(means))) ** 2  # the Marchenko-Pastur edge
     inflation = np.array([variance_inflation(course) for course in directions.T @ white])
     usual *= variance_inflation(white.T) if usual > _CLEARLY_COLOURED else 1.0
-    widened = (
-        root @ directions * np.sqrt(np.where(variances > by_chance, np.maximum(variances * inflation, usual), usual))
-    )
+    kept = np.where(variances > by_chance, np.maximum(variances * inflation, usual), usual)
+    widened = root @ directions * np.sqrt(kept)
     return widened @ widened.T

@@ -55,9 +55,8 @@ class WaterHammer:
         self._courant = np.minimum(self.reaches / steps, 1)[self.branch]
         # Friction is explicit, which is stable only while a reach's resistance stays below its impedance.
         impedance = (wave_speed / (GRAVITY * line.area))[self.branch]
-        self._impedance = np.maximum(
-            impedance, _STABILITY_MARGIN * self._courant * self.friction.slope(flow[self.branch])
-        )
+        least = _STABILITY_MARGIN * self._courant * self.friction.slope(flow[self.branch])
+        self._impedance = np.maximum(impedance, least)
         self._admittance = self._at_points(1 / self._impedance, 1 / self._impedance)
 
     def steady(self, root_head: float, outflow: np.ndarray) -> np.ndarray:

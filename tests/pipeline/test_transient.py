@@ -93,3 +93,17 @@ def test_wave_speed_falls_from_that_of_open_water_as_the_wall_softens():
     assert speed("steel", 1e6) == pytest.approx(1481, abs=1)
     assert speed("steel", 5) == pytest.approx(9900 / np.sqrt(48.3 + 0.5 * 100), rel=0.04)  # Allievi's rule
     assert 200 < speed("polyethylene", 45) < 350
+
+
+def test_a_sudden_leak_sends_half_of_joukowskys_drop_each_way_at_the_wave_speed():
+    model = model_of(SINGLE, "R", 0.1)
+    plain, middle = boundaries_of(model), model.chains[0][6]
+    state = steady = model.steady(100.0, plain.draw)
+    leaking = Boundaries(plain.head, plain.draw, 0.001 * (np.arange(model.points) == middle))
+    state, outflow = model.step(state, leaking)
+    assert outflow[middle] == pytest.approx(0.001 * np.sqrt(state[middle]))
+    for _ in range(3):
+        state = model.step(state, leaking)[0]
+    drop = 1000 * outflow[middle] / (np.pi * 0.2**2) / GRAVITY / 2
+    reached = np.abs(np.arange(13) - 6) <= 3  # 300 m in 0.3 s
+    assert (steady - state)[model.chains[0]] == pytest.approx(drop * reached, abs=0.01)
