@@ -80,6 +80,7 @@ def test_a_leak_is_timed_but_water_hammer_and_a_trickle_raise_no_alarm(random):
     found = balance(1.1e-3, 400, 700)
     assert (found.alarm, found.leaking) == (409, slice(400, 700))  # ten of 50 samples pass 0.2% of the inflow
     assert balance(1.1e-3, 400, 995).leaking == slice(400, 1000)
+    assert balance(1.1e-3, 400, 965).leaking == slice(400, 965)
     assert balance(1.9e-4, 400, 1000).alarm is None
     assert balance(1.1e-3, 400, 440, round_trip=60.0).alarm is None
     assert balance(-1.1e-3, 400, 1000).surplus
