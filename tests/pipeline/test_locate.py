@@ -269,3 +269,9 @@ def test_an_absurd_sensor_is_not_used_silently(network, readings):
     inlet = readings.of_kind(Kind.PRESSURE)[0].sensor.element
     result = locate_on_pipeline(network, changed(readings, lambda t, v: (t, v + 5000), inlet, Kind.PRESSURE), **USUAL)
     assert any(inlet in warning and "rules out" in warning for warning in result.warnings)
+
+
+def test_a_baseline_may_be_typed_as_seconds_below_zero(network, readings):
+    quiet = changed(readings, lambda t, v: (t[:330], v[:330]))
+    result = locate_on_pipeline(network, quiet, baseline=("-5", " 200 "), wave_speed=1050)
+    assert result.record["baseline"] == ["1970-01-01T00:00:00", "1970-01-01T00:03:20"]

@@ -128,3 +128,11 @@ def test_calibration_states_the_error_of_a_friction_that_only_the_gains_blur():
     assert np.sqrt(found.friction_covariance[0, 0]) == pytest.approx(1.852 * 0.005 / 1.5, rel=0.02)
     calibrate(line, dataclasses.replace(records, head=head * 2), BASELINE, warnings)
     assert "needs 3 times the model's friction" in warnings[0]
+
+
+def test_two_branches_that_both_put_the_leak_at_their_junction_agree_on_it(line):
+    steady = fitted(line, recorded(steady_state(), steady_state(1, 0.3, LEAK), np.random.default_rng(0), 2.0))
+    main, right = steady.branches[0], steady.branches[2]
+    assert (main.share, right.share) == (1, 0)
+    assert main.flow == pytest.approx(right.flow, rel=1e-6)
+    assert main.misfit_at(1) == pytest.approx(right.misfit_at(0), rel=1e-4)

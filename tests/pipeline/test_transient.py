@@ -107,3 +107,10 @@ def test_a_sudden_leak_sends_half_of_joukowskys_drop_each_way_at_the_wave_speed(
     drop = 1000 * outflow[middle] / (np.pi * 0.2**2) / GRAVITY / 2
     reached = np.abs(np.arange(13) - 6) <= 3  # 300 m in 0.3 s
     assert (steady - state)[model.chains[0]] == pytest.approx(drop * reached, abs=0.01)
+
+
+def test_the_round_trip_is_between_the_ends_furthest_apart_in_time():
+    text = SINGLE.replace(b"V 0 10", b"V 0 10\nJ 0 0\nE 0 0").replace(
+        b"P R V 1200 400 0.01", b"A R J 1000 400 0.01\nB J V 600 300 0.01\nC J E 3000 200 0.01"
+    )
+    assert model_of(text, "R", 0.1).line.round_trip(np.array([1000, 300, 1000])) == pytest.approx(2 * (2 + 3))
