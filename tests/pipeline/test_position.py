@@ -136,3 +136,12 @@ def test_two_branches_that_both_put_the_leak_at_their_junction_agree_on_it(line)
     assert (main.share, right.share) == (1, 0)
     assert main.flow == pytest.approx(right.flow, rel=1e-6)
     assert main.misfit_at(1) == pytest.approx(right.misfit_at(0), rel=1e-4)
+
+
+@pytest.mark.parametrize(("step", "swing", "fixed"), [(0, 0, [2, 3]), (0.003, 0, []), (0, 0.003, [])])
+def test_outlets_count_as_orifices_only_while_their_valves_stay_put(line, step, swing, fixed):
+    before, after = steady_state(), steady_state(0, 0.5, 4 * LEAK)
+    after[1:3] *= np.sqrt(after[4:] / before[4:]) * (1 + step)
+    records = recorded(before, after, np.random.default_rng(0))
+    records.outflow[:, 1:] *= 1 + swing * np.sin(np.arange(400) * np.pi / 50)[:, None]
+    assert steady_residuals(line, records, BASELINE, LEAKING, 5.0).fixed_valves.tolist() == fixed
