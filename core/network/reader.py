@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from ..decoding import checked_size, unreadable
-from ..epanet.codes import Count, Link, Node, Setting, Time
+from ..epanet.codes import EPANET_2_3, Count, Link, Node, Setting, Time
+from ..epanet.constants import WATER_VISCOSITY
 from ..epanet.project import Project
 from ..errors import InputError
 from ..units import EPANET_FLOW_UNITS, EPANET_PRESSURE_UNITS, FLOW_UNITS, FOOT
@@ -19,7 +20,7 @@ from .geometry import Points, read_points, with_every_node_placed
 from .graph import components
 from .inp_text import InpText, count
 from .limits import MAX_MODEL_BYTES
-from .model import LinkKind, Network, NodeKind, Tank
+from .model import HeadlossFormula, LinkKind, Network, NodeKind, Tank
 from .opening import check_solvable, open_checked
 from .vertices import without_stray_vertices
 
@@ -67,9 +68,11 @@ def _warn_of_islands(network: Network, inp: InpText) -> None:
 def _extract(project: Project, inp: InpText, text: bytes, places: Points, bends: Points) -> Network:
     nodes, links = range(1, project.count(Count.NODES) + 1), range(1, project.count(Count.LINKS) + 1)
     flow_code = project.get("flowunits", returns=c_int)
-    flow_unit, us = EPANET_FLOW_UNITS[flow_code], flow_code < 5
+    flow_unit = EPANET_FLOW_UNITS[flow_code]
+    us = flow_code < EPANET_FLOW_UNITS.index("L/s")  # the US units come first
     metre = FOOT if us else 1.0
-    headloss = ("H-W", "D-W", "C-M")[int(project.get("option", Setting.HEADLOSS_FORMULA))]
+    headloss = list(HeadlossFormula)[int(project.get("option", Setting.HEADLOSS_FORMULA))]
+    roughness_unit = metre * 1e-3 if headloss is HeadlossFormula.DARCY_WEISBACH else 1.0  # mm or millifeet
     node_kind = np.array([project.get("nodetype", i, returns=c_int) for i in nodes])
     link_kind = np.array([project.get("linktype", i, returns=c_int) for i in links])
     ends = np.array([project.get("linknodes", i, returns=(c_int, c_int)) for i in links]) - 1
@@ -95,12 +98,13 @@ def _extract(project: Project, inp: InpText, text: bytes, places: Points, bends:
         end=ends[:, 1],
         length=project.values("link", Link.LENGTH) * metre * (link_kind <= LinkKind.PIPE),
         diameter=project.values("link", Link.DIAMETER) * (FOOT / 12 if us else 1e-3),
-        roughness=project.values("link", Link.ROUGHNESS) * (metre * 1e-3 if headloss == "D-W" else 1.0),
+        roughness=project.values("link", Link.ROUGHNESS) * roughness_unit,
         minor_loss=project.values("link", Link.MINOR_LOSS),
         initially_open=project.values("link", Link.INITIAL_STATUS) > 0,
         setting=project.initial_settings(),
         vertices=tuple(np.array(bends.get(link, ())).reshape(-1, 2) for link in link_ids),
         headloss=headloss,
+        viscosity=project.get("option", Setting.VISCOSITY) * WATER_VISCOSITY,
         flow_unit=flow_unit,
         pressure_unit=_pressure_unit(project, inp, us),
         length_unit="ft" if us else "m",
@@ -110,7 +114,7 @@ def _extract(project: Project, inp: InpText, text: bytes, places: Points, bends:
 
 
 def _pressure_unit(project: Project, inp: InpText, us: bool) -> str:
-    if project.version >= 20300:
+    if project.version >= EPANET_2_3:
         return EPANET_PRESSURE_UNITS[int(project.get("option", Setting.PRESSURE_UNITS))]
     # 2.2 does not report it, and lets only metric models choose.
     in_kpa = any([token.upper() for token in row.tokens[:2]] == ["PRESSURE", "KPA"] for row in inp.of("OPTIONS"))
