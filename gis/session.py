@@ -5,24 +5,29 @@ from __future__ import annotations
 import copy
 import itertools
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Callable
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsProject
 from qgis.PyQt.QtCore import QObject, QStandardPaths, pyqtSignal
 
+from ..core.assets.names import Asset
 from ..core.errors import InputError
 from ..core.files import sha256
+from ..core.messages import Display
 from ..core.network.model import Network
 from ..core.network.reader import read_network
 from ..core.options import Options
 from ..core.progress import Progress, span
+from ..core.quantities import Units
 from ..core.result import Result
 from ..core.result_files import write_result
 from ..core.sensors.readings import Readings
 from ..core.sensors.spec import DataSpec
 from ..core.timing import Timing
 from . import jobs, layers, logger_layers, model_layers, result_layers, session_store
+from .preferences import Preferences
 from .session_store import Saved
 from .tasks import TaskRunner
 from .text import tr
@@ -47,6 +52,7 @@ class Session(QObject):
     readings_changed = pyqtSignal()
     timing_changed = pyqtSignal()
     result_changed = pyqtSignal()
+    display_changed = pyqtSignal()  # the preferences or the assets' names
     changed = pyqtSignal()  # after any of those
     reset = pyqtSignal()  # another project is open: its pages' state replaces the last one's
     warned = pyqtSignal(str)
@@ -61,6 +67,7 @@ class Session(QObject):
         self._in_use = False  # until then the project's entry, which may be a newer version's, is left alone
         for signal in (self.model_changed, self.readings_changed, self.timing_changed, self.result_changed):
             signal.connect(self.changed)
+        self.display_changed.connect(self.changed)
         project.cleared.connect(self._clear)
         project.readProject.connect(self.restore)
         project.writeProject.connect(self._store_paths_again)
@@ -145,6 +152,31 @@ class Session(QObject):
         self._saved.prior = {pipe: float(weight) for pipe, weight in prior.items()} if prior else None
         self._store()
         self.changed.emit()
+
+    @property
+    def preferences(self) -> Preferences:
+        return Preferences(**self.state("preferences"))
+
+    @preferences.setter
+    def preferences(self, preferences: Preferences) -> None:
+        self.set_state("preferences", vars(preferences))
+        self.display_changed.emit()
+
+    @property
+    def assets(self) -> dict[str, Asset]:
+        """The utility's own id and street for the model's pipes, once an asset layer has been matched."""
+        return {pipe: Asset(*names) for pipe, names in self._saved.pages.get("asset-names", {}).items()}
+
+    @assets.setter
+    def assets(self, assets: Mapping[str, Asset]) -> None:
+        self.set_state("asset-names", {pipe: list(asset) for pipe, asset in assets.items()})
+        self.display_changed.emit()
+
+    @property
+    def display(self) -> Display:
+        """Words a Message or a Quantity for this user. It is plain data, so a task may have it."""
+        names = {pipe: asset.label(pipe) for pipe, asset in self.assets.items()}
+        return Display(Units.named(self.preferences.units, self.network), tr, names)
 
     @property
     def folder(self) -> Path:
