@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.util
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,10 +15,13 @@ from ...core.crew.projection import Projection, pyproj_projection
 from ...core.crew.reports import refuse_if_marked
 from ...core.crew.source import open_result
 from ...core.errors import InputError
+from ...core.files import protecting
 from ...core.inputs import Model
 from ...core.network.model import Network
+from ...core.options import checked_options
 from ...core.progress import Progress, silent, span
 from ...core.result import Result
+from ..headless import has_qgis
 
 if TYPE_CHECKING:
     from .grid import Grid
@@ -51,30 +53,33 @@ def write_crew_pack(
     first. `options` are those of PackOptions. Of the usual formats, those that cannot be made are left out with a
     warning; a format that was asked for by name is refused instead.
     """
-    settings, out = PackOptions(**options), Path(out).absolute()
-    has_qgis = importlib.util.find_spec("qgis") is not None
+    settings, out = checked_options(PackOptions, "map", options), Path(out).absolute()
     network, result = open_result(result, model)
-    grid = _grid(network, crs, progress) if has_qgis else None
+    grid = _grid(network, crs, progress) if has_qgis() else None
     projection, warnings = (grid.projection, list(grid.warnings)) if grid else _without_qgis(network, crs)
-    formats = _possible(settings, has_qgis, projection, warnings)
+    formats = _possible(settings, projection, warnings)
     geopackage = out / "crew.gpkg"
     files: list[Path] = []
     for path, kinds in ((geopackage, NEED_QGIS), (out / "crew.csv", {"csv"})):
         if formats & kinds:
             refuse_if_marked(path)
-    for source in base_layers:
-        if isinstance(source, (str, Path)) and not Path(str(source).split("|")[0]).exists():
-            raise InputError("there is no such file.", source)
+    base_files = [str(source).partition("|")[0] for source in base_layers if isinstance(source, (str, Path))]
+    for file in base_files:
+        if not Path(file).exists():
+            raise InputError("there is no such file.", file)
     aspect = projection.aspect(network) if projection else 1.0
     plan = plan_search(result, network, settings.max_pipes, span(progress, 0.0, 0.2), aspect)
     if grid and formats & NEED_QGIS:  # the sheets are drawn from the GeoPackage
         from .printing import print_sheets
         from .tables import write_crew_geopackage
 
-        write_crew_geopackage(plan, grid.crs, geopackage, span(progress, 0.2, 0.3))
-        if formats & {"pdf", "png"}:
-            files, more = print_sheets(plan, grid, geopackage, base_layers, settings, formats, span(progress, 0.3, 1.0))
-            warnings += more
+        with protecting(base_files):
+            write_crew_geopackage(plan, grid.crs, geopackage, span(progress, 0.2, 0.3))
+            if formats & {"pdf", "png"}:
+                files, more = print_sheets(
+                    plan, grid, geopackage, base_layers, settings, formats, span(progress, 0.3, 1.0)
+                )
+                warnings += more
         files.append(geopackage)
     for kind, write in (("gpx", exports.write_gpx), ("kml", exports.write_kml)):
         if projection and kind in formats:
@@ -90,16 +95,16 @@ def write_crew_pack(
 def _grid(network: Network, crs: Any, progress: Progress) -> Grid:
     from qgis.core import QgsProject
 
-    from ..picture import start_qgis
-    from .grid import Grid, as_crs
+    from ..crs import as_crs
+    from .grid import Grid
     from .main_thread import on_main_thread
 
-    start_qgis()
+    crs = as_crs(crs)  # which also starts QGIS
     # The user's choice of datum shifts.
     context = on_main_thread(
         lambda: QgsProject.instance().transformContext(), lambda: progress(0.0, "Reading the result")
     )
-    return Grid(network, as_crs(crs), context)
+    return Grid(network, crs, context)
 
 
 def _without_qgis(network: Network, crs: str | None) -> tuple[Projection | None, list[str]]:
@@ -107,9 +112,9 @@ def _without_qgis(network: Network, crs: str | None) -> tuple[Projection | None,
     return projection, projection.check(network) if projection else []
 
 
-def _possible(settings: PackOptions, has_qgis: bool, projection: Projection | None, warnings: list[str]) -> set[str]:
+def _possible(settings: PackOptions, projection: Projection | None, warnings: list[str]) -> set[str]:
     obstacles = []
-    if not has_qgis:
+    if not has_qgis():
         obstacles.append((NEED_QGIS, "PDF, PNG and GeoPackage need QGIS, which this Python lacks. Use QGIS's Python."))
     if projection is None:
         obstacles.append(
