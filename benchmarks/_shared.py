@@ -55,5 +55,8 @@ def load_case(suite, index):
     _flags.add_data(parser)
     _flags.add_timing(parser)
     words = [str(folder / word) if (folder / word).is_file() else word for word in described["cases"][index]["args"]]
-    arguments, network = parser.parse_args(words), as_network(folder / described["model"])
+    arguments, network = (
+        parser.parse_args(words),
+        as_network(folder / described["cases"][index].get("model", described.get("model"))),
+    )
     return network, as_readings(network, _flags.read_data(arguments)), _flags.read_timing(arguments)

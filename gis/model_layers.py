@@ -17,7 +17,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ..core.network.model import LinkKind, Network, NodeKind
+from ..core.network.model import HeadlossFormula, LinkKind, Network, NodeKind
 from ..core.progress import Progress, silent
 from ..core.units import HOUR
 from .geopackage import LayerData, write_geopackage
@@ -94,8 +94,8 @@ def _link_tables(network: Network) -> list[LayerData]:
         return (network.path(link), network.link_ids[link], *ends, status, *values)
 
     kind, diameter = network.link_kind, np.round(network.diameter * 1e3, 6)
-    roughness_field = {"H-W": "hazen_williams_c", "D-W": "roughness_mm", "C-M": "manning_n"}[network.headloss]
-    roughness = network.roughness * (1e3 if network.headloss == "D-W" else 1.0)
+    roughness_field = dict(zip(HeadlossFormula, ("hazen_williams_c", "roughness_mm", "manning_n")))[network.headloss]
+    roughness = network.roughness * (1e3 if network.headloss is HeadlossFormula.DARCY_WEISBACH else 1.0)
     pipes = [
         row(i, network.length[i], diameter[i], roughness[i], network.minor_loss[i], kind[i] == LinkKind.CHECK_PIPE)
         for i in network.pipes

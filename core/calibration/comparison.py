@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..hydraulics.solver import Solver
-from ..network.model import LinkKind, Network, NodeKind
+from ..network.model import HeadlossFormula, LinkKind, Network, NodeKind
 from ..progress import Progress, span
 from ..replay.sampling import to_times
 from ..replay.steps import Steps
@@ -83,7 +83,7 @@ def fit_table(before: Misfit, after: Misfit) -> Table:
 def change_tables(before: Network, after: Network) -> dict[str, Table]:
     """What differs between a model and its calibrated copy. Roughness is in the model's own units."""
     metre = FOOT if before.length_unit == "ft" else 1.0
-    roughness = _MILLIMETRES / metre if before.headloss == "D-W" else 1.0
+    roughness = _MILLIMETRES / metre if before.headloss is HeadlossFormula.DARCY_WEISBACH else 1.0
     pairs = [
         (before.roughness * roughness, after.roughness * roughness),
         (before.diameter * _MILLIMETRES, after.diameter * _MILLIMETRES),

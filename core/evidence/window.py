@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -54,12 +53,6 @@ class Window:
     def affordable_runs(self) -> float:
         """How many trial leaks EPANET can solve, in every condition, in about half a second."""
         return WORK / self.linear.shape.size
-
-    @cached_property
-    def raw_residuals(self) -> np.ndarray:
-        """(steps, sensors) against the model as it was given."""
-        with self.replay() as replay:
-            return replay.residuals(self.groups.steps)
 
     def group_signatures(self) -> np.ndarray:
         """Each sensor's response to a leak at each node, (nodes, groups, sensors), per m3/s."""

@@ -17,7 +17,7 @@ from ..timing import Period, Timing
 from ..units import DAY, HOUR
 from .channels import Channels
 from .regimes import sample_commands, tank_level, tank_limits, timed_events
-from .sampling import EARLY, Samples, sample, to_clock, to_times
+from .sampling import EARLY, Samples, clock_of, sample, to_clock, to_times
 
 FIRST_MONDAY = 4 * DAY  # 5 January 1970
 _ADJACENT = 1.5  # intervals; samples that are farther apart have one missing between them
@@ -120,13 +120,18 @@ def make_steps(
     _add_tank_inflows(channels, samples, steady)
     unread = np.isnan(samples.values[:, channels.source_heads])
     _complete_heads(channels, operation, samples, factors, limits)
-    times = to_times(samples.clock + EARLY * samples.interval)
-    period = np.argmax([period.holds(times) for period in periods], axis=0)
+    period = _nearest_period(periods, samples.clock + EARLY * samples.interval)
     weight = _weights(samples, stage, channels.log.moments)
     guess = np.ones((count, zones))
     single = Steps(samples.clock, period, weight, samples.values, factors, commands, limits, guess, unread, stage)
     unknown_flows = np.isnan(samples.values[:, channels.flows])
     return single.averaged(label_rows(samples.clock // HOUR, period, commands, limits, unknown_flows, stage))
+
+
+def _nearest_period(periods: Sequence[Period], clock: np.ndarray) -> np.ndarray:
+    """The period that holds each time, or else the nearest: a grid time may lie just outside that of its readings."""
+    starts, ends = np.array([(clock_of(period.start), clock_of(period.end)) for period in periods]).T[:, :, None]
+    return np.where((starts <= clock) & (clock < ends), -1.0, np.maximum(starts - clock, clock - ends)).argmin(axis=0)
 
 
 def _weights(samples: Samples, stage: np.ndarray, operations: np.ndarray) -> np.ndarray:

@@ -1,10 +1,10 @@
 import dataclasses
-from datetime import datetime, time
+from datetime import datetime, time, timedelta
 
 import numpy as np
 import pytest
 
-from leaklocator.core.example.simulate import EXACT, MONDAY
+from leaklocator.core.example.simulate import EXACT, MONDAY, sensors_at, simulate
 from leaklocator.core.network.graph import reachable
 from leaklocator.core.progress import silent
 from leaklocator.core.replay.channels import Channels
@@ -13,7 +13,8 @@ from leaklocator.core.replay.replay import Replay
 from leaklocator.core.replay.steps import model_start
 from leaklocator.core.replay.unmetered import infer_commands, infer_demands
 from leaklocator.core.sensors.readings import Clock
-from leaklocator.core.timing import Timing
+from leaklocator.core.timing import Period, Timing
+from leaklocator.core.units import DAY, HOUR
 
 PUMPED = """[JUNCTIONS]
 S 0 0
@@ -217,3 +218,11 @@ def test_the_nodes_reached_are_those_that_a_flood_reaches(lab, seed):
     for _ in network.node_ids:
         wet |= {head for tail, head in ways if tail in wet}
     assert set(np.flatnonzero(reachable(network, np.array([0, 30]), forward, backward))) == wet
+
+
+def test_a_reading_at_the_very_end_of_a_period_belongs_to_that_period(lab):
+    network = lab.village()
+    readings = simulate(network, sensors_at(lab.loggers, ["inlet"]), 2 * DAY, step=HOUR)
+    last = Period(MONDAY + timedelta(days=1), readings.last.item() + timedelta(minutes=1))
+    with Replay(Channels(network, readings)) as replay:
+        assert replay.steps([lab.days(0, 1), last], MONDAY).period.tolist() == [0] * 24 + [1] * 24
