@@ -108,3 +108,8 @@ class Result:
     next_step: NextStep | None = None
     runner_up: RunnerUp | None = None
     why: Why | None = field(default=None, compare=False, repr=False)  # kept in why.npz, beside result.json
+
+    @property
+    def search_order(self) -> tuple[str, ...]:
+        """Pipes as they are worth visiting: each leak's most likely place, the search area, then the rest by score."""
+        return tuple(dict.fromkeys((*(leak.pipe for leak in self.leaks), *self.search_area, *self.pipe_scores)))

@@ -26,14 +26,15 @@ def write_result(result: Result, folder: str | Path) -> Path:
 
 def result_files(result: Result) -> dict[str, Content]:
     area, blind = set(result.search_area), set(result.blind_pipes)
+    order = {pipe: place for place, pipe in enumerate(result.search_order, 1)}
     pipes = tuple(
-        (rank, pipe, score, int(pipe in area), int(pipe in blind))
+        (rank, pipe, score, int(pipe in area), int(pipe in blind), order[pipe])
         for rank, (pipe, score) in enumerate(result.pipe_scores.items(), 1)
     )
     nodes = tuple((rank, node, score) for rank, (node, score) in enumerate(result.node_scores.items(), 1))
     why = result.why.to_bytes() if result.why else b""
     return {
-        "pipes.csv": Table("Pipes", ("rank", "pipe", "score", "in_search_area", "blind"), pipes),
+        "pipes.csv": Table("Pipes", ("rank", "pipe", "score", "in_search_area", "blind", "search_order"), pipes),
         "nodes.csv": Table("Nodes", ("rank", "node", "score"), nodes),
         **csv_files(result.tables),
         **({_WHY_FILE: why} if why else {}),

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..inference.search_area import CONFIDENCE, conclusion, least_area, pipe_ids, ranked, ranked_junctions
+from ..inference.search_area import CONFIDENCE, conclusion, pinned_area, pipe_ids, ranked, ranked_junctions
 from ..inputs import Model
 from ..network.graph import SHORTEST_PIPE
 from ..network.model import Network
@@ -171,10 +171,10 @@ def _explained_by_finds(network: Network, weights: list[np.ndarray], found: Sequ
 
 
 def _still_sought(network: Network, prior: LeakPosterior, posterior: np.ndarray, stretches: dict[str, Any]) -> Leak:
-    places = least_area(posterior[network.pipes], network.length[network.pipes])
+    places = pinned_area(network, posterior[network.pipes])
     area, best = network.pipes[places], network.link_index[prior.leak.pipe]
     if best not in area or posterior[best] < _STILL_NAMED * prior.weight[best]:
-        best = int(area[posterior[area].argmax()])
+        best = int(area[0])
     return _moved(network, prior, posterior, best, pipe_ids(network, places), stretches)
 
 

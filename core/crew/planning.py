@@ -43,7 +43,7 @@ def plan_search(
     history, posteriors = History.of(result), posteriors_of(network, result)
     sought = [posterior for posterior in posteriors if not history.is_found(posterior.leak)]
     planner = _Planner(network, Streets(network, aspect), stretches_of(result), history.clear)
-    shares, in_any_area = _share_out(sought), {link for posterior in sought for link in posterior.area}
+    shares, in_any_area = _share_out(network, sought), {link for posterior in sought for link in posterior.area}
     walks, warnings = [], list(result.warnings)
     for number, posterior in enumerate(posteriors, 1):
         links = planner.best_first(posterior, shares.get(posterior, []))
@@ -62,13 +62,14 @@ def plan_search(
     return Plan(network, result, tuple(walks), history.clear, tuple(dict.fromkeys(warnings)))
 
 
-def _share_out(posteriors: list[LeakPosterior]) -> dict[LeakPosterior, list[int]]:
-    """A pipe in several areas goes to the leak that is likeliest to be on it."""
+def _share_out(network: Network, posteriors: list[LeakPosterior]) -> dict[LeakPosterior, list[int]]:
+    """A pipe in several areas goes to the leak that is pinned on it, or else is likeliest to be on it."""
     owners: dict[int, LeakPosterior] = {}
     for posterior in posteriors:
         for link in posterior.area:
             if link not in owners or posterior.weight[link] > owners[link].weight[link]:
                 owners[link] = posterior
+    owners.update({network.link_index[posterior.leak.pipe]: posterior for posterior in reversed(posteriors)})
     return {posterior: [link for link in posterior.area if owners[link] is posterior] for posterior in posteriors}
 
 
@@ -97,12 +98,15 @@ class _Planner:
     hotspots_so_far: int = 0
 
     def best_first(self, posterior: LeakPosterior, links: list[int]) -> list[int]:
-        return sorted(links, key=lambda link: -posterior.weight[link] / max(np.ptp(self._stretch(link)), SHORTEST_PIPE))
+        """The most likely place, and then by chance per metre."""
+        pin = self.network.link_index[posterior.leak.pipe]
+        density = {link: posterior.weight[link] / max(np.ptp(self._stretch(link)), SHORTEST_PIPE) for link in links}
+        return sorted(links, key=lambda link: (link != pin, -density[link]))
 
     def hotspots(
         self, leak: int, posterior: LeakPosterior, links: list[int], progress: Progress
     ) -> tuple[Hotspot, ...]:
-        """`links` come best first."""
+        """`links` come best first, and the walk begins on the first."""
         network, weight = self.network, posterior.weight[links]
         if self.stretches:  # the weights are those of whole pipes, and their stretches hold less
             weight = weight * CONFIDENCE / max(weight.sum(), CONFIDENCE)
@@ -112,7 +116,7 @@ class _Planner:
         inset = np.column_stack([stretch[:, 0], network.length[links] - stretch[:, 1]]).ravel()  # node to stretch
         metres = self.streets.between(nodes, span(progress, 0.0, 0.4)) + inset + inset[:, None]
         search = Search(weight, np.maximum(length, SHORTEST_PIPE), WALKING * metres)
-        route = best_route(search, span(progress, 0.4, 1.0))
+        route = best_route(search, span(progress, 0.4, 1.0), first=0)
         pipes = route // 2
         lines = [self._line(links[entry // 2])[:: -1 if entry % 2 else 1] for entry in route]
         priority = 1 + np.searchsorted(_PRIORITIES, (np.cumsum(weight) - weight) / max(weight.sum(), 1e-300))

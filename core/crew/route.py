@@ -36,13 +36,18 @@ class Search:
         return float(self.chance[pipes] @ (done - self.listening[pipes] / 2) + in_vain * done[-1])
 
 
-def best_route(search: Search, progress: Progress = silent) -> np.ndarray:
-    promising = np.argsort(-search.chance / search.listening, kind="stable")[: _STARTS // 2]
+def best_route(search: Search, progress: Progress = silent, first: int | None = None) -> np.ndarray:
+    """From the pipe `first`, or else from wherever is best."""
+    promising = (
+        np.argsort(-search.chance / search.listening, kind="stable")[: _STARTS // 2] if first is None else [first]
+    )
     starts = sorted((_greedy(search, 2 * pipe + end) for pipe in promising for end in (0, 1)), key=search.expected_time)
     starts = starts[: max(1, _PIPES_IMPROVED // len(search.chance))]
     routes = []
     for number, route in enumerate(starts):
-        routes.append(_improved(search, route, lambda done, n=number: progress((n + done) / len(starts), "Routing")))
+        routes.append(
+            _improved(search, route, first, lambda done, n=number: progress((n + done) / len(starts), "Routing"))
+        )
     return min(routes, key=search.expected_time)
 
 
@@ -94,13 +99,16 @@ class _Runs:
         return waiting
 
 
-def _improved(search: Search, route: np.ndarray, report: Any) -> np.ndarray:
+def _improved(search: Search, route: np.ndarray, first: int | None, report: Any) -> np.ndarray:
     count = len(route)
     padded = Search(
         np.append(search.chance, [0.0, max(1 - search.chance.sum(), 0.0)]),
         np.append(search.listening, [0.0, 0.0]),
         np.pad(search.walking, (0, 4)),
     )
+    if first is not None:  # to begin anywhere else costs more than any route does
+        elsewhere = np.flatnonzero(np.arange(2 * count) // 2 != first)
+        padded.walking[2 * count + 1, elsewhere] = search.listening.sum() + count * search.walking.max()
     route = np.concatenate([[2 * count], route, [2 * count + 2]])
     for turn in range(_PASSES):
         before = route

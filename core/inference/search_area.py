@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..errors import InputError
-from ..network.graph import SHORTEST_PIPE
+from ..network.graph import SHORTEST_PIPE, Distances
 from ..network.model import Network
 from ..result import Leak, Verdict
 from ..wording import flow_text, length_text
@@ -17,6 +17,9 @@ CONFIDENCE = 0.9  # that a search area holds its leak
 _HOPELESS = 0.4  # of the pipe length; a search area so large points nowhere
 _FEW_PIPES = 3  # which can be searched however small the network
 _LEAST_RISK = 0.01  # of the median weight: no record of age or bursts can prove a pipe leak-free
+_AS_LIKELY, _FINALISTS = 0.5, 40  # of the best probability per metre, and how many such pipes may be the pin
+_WALK = 4.0  # median pipe lengths; a crew that is so near still finds the leak
+_FARTHEST = 6.0  # such walks; beyond it the weight is nothing, and distances are not measured
 
 Prior = Mapping[str, float]
 
@@ -59,6 +62,24 @@ def least_area(probability: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """
     order = np.argsort(-probability / np.maximum(lengths, SHORTEST_PIPE), kind="stable")
     return order[: np.searchsorted(np.cumsum(probability[order]), CONFIDENCE * probability.sum()) + 1]
+
+
+def pinned_area(network: Network, probability: np.ndarray) -> np.ndarray:
+    """The `least_area` for this `probability` (pipes,), with the most likely place first.
+
+    Many pipes are often about as likely per metre, so of those it is the one with the most
+    density * Σ probability exp(-distance / reach): likely itself, and a short walk from the other likely ones.
+    """
+    lengths = network.length[network.pipes]
+    area, density = least_area(probability, lengths), probability / np.maximum(lengths, SHORTEST_PIPE)
+    finalists = area[density[area] >= _AS_LIKELY * density.max()][:_FINALISTS]
+    distances, reach = Distances(network), _WALK * float(np.median(lengths))
+    nearness = [
+        probability @ np.exp(-distances.from_link(network.pipes[pipe], _FARTHEST * reach)[network.pipes] / reach)
+        for pipe in finalists
+    ]
+    best = finalists[np.argmax(density[finalists] * nearness)]
+    return np.append(best, area[area != best])
 
 
 def conclusion(network: Network, leaks: Sequence[Leak], area: Sequence[str], where: str) -> tuple[Verdict, str]:

@@ -14,9 +14,8 @@ from ..inference import priors
 from ..inference.changes import POSITIONS, Change
 from ..inference.kinds import Hypothesis
 from ..inference.posterior import LeakPosterior, leak_posteriors
-from ..inference.search_area import conclusion, least_area, pipe_ids, ranked, ranked_junctions
-from ..network.graph import Distances
-from ..network.model import Network, NodeKind
+from ..inference.search_area import conclusion, pinned_area, pipe_ids, ranked, ranked_junctions
+from ..network.model import NodeKind
 from ..options import Options, option
 from ..progress import Progress
 from ..replay.zones import zone_names
@@ -30,8 +29,6 @@ from .step_test import by_meter_alone, with_step_test
 _SLACK = timedelta(hours=3)  # in dating a leak: one that seems to begin so near the window began with it
 _NIGHT = (1, 2, 3, 4)  # hours of the day in which hardly a customer draws
 _PERHAPS_TWO = 0.2  # probability from which the user is told
-_WALK = 4.0  # median pipe lengths; a crew that is so near still finds the leak
-_CENTRES = 40  # the likeliest pipes, among which the pin is chosen
 _LISTED = 1e-7  # probability from which a pipe is stored; far below what feedback from crews could raise
 
 
@@ -140,8 +137,8 @@ def _result(evidence: Evidence, posteriors: list[LeakPosterior], warnings: tuple
 
 def _leak(evidence: Evidence, posterior: LeakPosterior) -> Leak:
     network, replay, probability = evidence.network, evidence.fit.problem.context.replay, posterior.at_pipes
-    area = least_area(probability, network.length[network.pipes])
-    best = _central(network, probability, area)
+    area = pinned_area(network, probability)
+    best = area[0]
     link, along = network.pipes[best], posterior.probability[best]
     ends = [network.start[link], network.end[link]][:: -1 if along @ POSITIONS > along.sum() / 2 else 1]
     node = min(ends, key=lambda end: network.node_kind[end] != NodeKind.JUNCTION)
@@ -156,14 +153,3 @@ def _leak(evidence: Evidence, posterior: LeakPosterior) -> Leak:
         start=start.isoformat() if start else None,
         zone=zone_names(replay.channels, replay.zones)[replay.zones.of_node[node]] or None,
     )
-
-
-def _central(network: Network, probability: np.ndarray, area: np.ndarray) -> int:
-    """The pipe of the area that is likeliest to be a short walk from the leak: most Σ p exp(-distance / reach)."""
-    distances, reach = Distances(network), _WALK * float(np.median(network.length[network.pipes]))
-    finalists = area[np.argsort(-probability[area], kind="stable")[:_CENTRES]]
-    nearness = [
-        probability @ np.exp(-distances.from_link(network.pipes[pipe], 6 * reach)[network.pipes] / reach)
-        for pipe in finalists
-    ]
-    return int(finalists[np.argmax(nearness)])

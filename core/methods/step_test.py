@@ -151,7 +151,7 @@ class _StepTest:
         order = np.argsort(-chances, kind="stable")
         chosen = order[: np.searchsorted(np.cumsum(chances[order]), CONFIDENCE * chances.sum()) + 1]
         pipes = pipe_ids(self._network, np.flatnonzero(np.isin(self._ends[self._network.pipes], chosen).any(axis=1)))
-        return tuple(sorted(pipes, key=lambda pipe: -leak.pipe_probability.get(pipe, 0.0)))
+        return tuple(sorted(pipes, key=lambda pipe: (pipe != leak.pipe, -leak.pipe_probability.get(pipe, 0.0))))
 
     def _valves(self, section: int) -> list[str]:
         """Those that part the section from the rest."""

@@ -106,3 +106,18 @@ def test_sheets_are_cut_at_the_gap_and_not_where_the_first_is_full():
 
 def test_hotspot_names_go_on_after_z():
     assert [hotspot_name(index) for index in (0, 25, 26, 27, 52)] == ["A", "Z", "AA", "AB", "BA"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_route_from_a_given_pipe_is_as_good_as_the_best_of_those_that_begin_there(seed):
+    search = scattered(seed, 5)
+    first = int(np.argmin(search.chance / search.listening))
+    every = (
+        [2 * pipe + end for pipe, end in zip(order, ends)]
+        for order in itertools.permutations(range(5))
+        for ends in itertools.product((0, 1), repeat=5)
+        if order[0] == first
+    )
+    route = best_route(search, first=first)
+    assert route[0] // 2 == first
+    assert simulated(search, route) == pytest.approx(min(simulated(search, each) for each in every), rel=0.001)
