@@ -148,15 +148,15 @@ def _add_options(algorithm: QgsProcessingAlgorithm, settings: kinds.Settings) ->
     count = len(settings.by_method())
     if isinstance(settings, kinds.Methods):
         _add(algorithm, _choice("METHOD", tr("Method"), settings.methods, settings.default))
-    for name, specs in settings.by_option().items():
+    for specs in settings.by_option().values():
         spec, shared = next(iter(specs.values())), len(specs) == count
-        about, label = tr(spec.help), tr(spec.label) if shared else f"{tr(spec.label)} ({', '.join(specs)})"
+        about, asides = tr(spec.help), ", ".join(filter(None, (spec.unit()[0], *(() if shared else specs))))
+        label = f"{tr(spec.label)} ({asides})" if asides else tr(spec.label)
         if settings.unset and count > 1:  # the limits, too, are each method's own
             spec = replace(spec, default=None, minimum=None, maximum=None)
         elif settings.unset and spec.default is not None:
             spec, about = replace(spec, default=None), f"{about} {tr('Default: {value}.').format(value=spec.default)}"
-        is_main = shared if settings.main is None else name in settings.main
-        _add(algorithm, _option_parameter(spec, label), about, advanced=not is_main)
+        _add(algorithm, _option_parameter(spec, label), about, advanced=spec.expert or not shared)
 
 
 def _option_parameter(spec: Option, label: str) -> QgsProcessingParameterDefinition:

@@ -201,7 +201,8 @@ def _add_option(group: Any, spec: Option, about: str) -> None:
 
 
 def _help(spec: Option) -> str:
-    return spec.help if spec.default in (None, "") else f"{spec.help} (default: {spec.default})"
+    unit = "A share of 1." if spec.percent else spec.unit()[0] and f"In {spec.unit()[0]}."
+    return " ".join(filter(None, (spec.help, unit, "" if spec.default in (None, "") else f"(default: {spec.default})")))
 
 
 def _flag(name: str) -> str:

@@ -32,7 +32,7 @@ def _inputs() -> list[Input]:
         ),
         Ids("clear", "Pipes surveyed and clear"),
         Ids("found", "Pipes with a leak found"),
-        Settings(options=FeedbackOptions, main=()),
+        Settings(options=FeedbackOptions),
         MAP_CRS,
         Out(),
     ]

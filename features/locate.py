@@ -16,7 +16,7 @@ def _inputs() -> list[Input]:
         MODEL,
         Readings(),
         Periods(),
-        Methods(methods=METHODS, default="bayes", main=("leaks",), unset=True),
+        Methods(methods=METHODS, default="bayes", unset=True),
         PRIOR,
         File(
             "valves",

@@ -31,7 +31,7 @@ def _inputs() -> list[Input]:
             in_folder="state.npz",
             replaceable=True,
         ),
-        Settings(options=MonitorOptions, main=("price",), unset=True),
+        Settings(options=MonitorOptions, unset=True),
         MAP_CRS,
         Out(),
     ]

@@ -14,9 +14,9 @@ _FOR_DEVELOPERS = {"tests", "benchmarks", "scripts", "setup.py"}
 
 
 def product_files() -> list[Path]:
-    """The top-level modules, every package beside them, the resources and the plugin's papers."""
+    """The top-level modules, every package beside them, the resources, the manual and the plugin's papers."""
     files = [*ROOT.glob("*.py"), *ROOT.glob("README.md"), ROOT / "metadata.txt", ROOT / "LICENSE"]
-    for folder in [ROOT / "resources", *(marker.parent for marker in ROOT.glob("*/__init__.py"))]:
+    for folder in [ROOT / "resources", ROOT / "docs", *(marker.parent for marker in ROOT.glob("*/__init__.py"))]:
         files += (path for path in folder.rglob("*") if path.is_file())
     relative = {path.relative_to(ROOT) for path in files}
     return sorted(

@@ -152,6 +152,7 @@ class MethodForm(QWidget):
 
 
 def _remembered(session: Session, key: str, options: OptionsForm) -> OptionsForm:
+    options.follow(session)
     options.set_values(session.state(key))
     options.changed.connect(lambda: session.set_state(key, options.values()))
     return options

@@ -2,43 +2,95 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
-from qgis.PyQt.QtCore import QLocale, pyqtSignal
-from qgis.PyQt.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QWidget
+from qgis.PyQt.QtCore import QLocale, Qt, pyqtSignal
+from qgis.PyQt.QtWidgets import QCheckBox, QGridLayout, QLabel, QLineEdit, QToolButton, QVBoxLayout, QWidget
 
-from ..core.errors import InputError
 from ..core.options import Option, describe
+from ..core.quantities import Units
+from ..gis.session import Session
 from ..gis.text import tr
 from .widgets import Choice, form, tooltip
 
 Ticks = dict[str, dict[str, str]]  # by option, the label of each of its words
 
 
+class Fold(QWidget):
+    """A title that opens and closes the widget `body` under it."""
+
+    def __init__(self, title: str) -> None:
+        super().__init__()
+        self.toggle, self.body = QToolButton(), QWidget()
+        self.toggle.setText(title)
+        self.toggle.setCheckable(True)
+        self.toggle.setStyleSheet("QToolButton { border: none; } QToolButton:focus { text-decoration: underline; }")
+        self.toggle.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.toggle.toggled.connect(self.set_open)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addWidget(self.toggle)
+        column.addWidget(self.body)
+        self.set_open(False)
+
+    def set_open(self, opened: bool) -> None:
+        self.toggle.setChecked(opened)
+        self.toggle.setArrowType(Qt.ArrowType.DownArrow if opened else Qt.ArrowType.RightArrow)
+        self.body.setVisible(opened)
+
+
 class OptionsForm(QWidget):
-    """A field for each option but those in `omit`. An option named in `ticks` is a comma-separated set of those."""
+    """A field for each option but those in `omit`. An option named in `ticks` is a comma-separated set of those.
+
+    Values go in and come out as the dataclass holds them, whatever the units on screen.
+    """
 
     changed = pyqtSignal()
 
     def __init__(self, options: type, omit: Collection[str] = (), ticks: Ticks | None = None) -> None:
         super().__init__()
-        self._options = options
+        self._options, self._units = options, Units()
         self._specs = [spec for spec in describe(options) if spec.name not in omit]
         self.fields: dict[str, Any] = {}
-        layout = form()
-        self.setLayout(layout)
+        self.labels: dict[str, QLabel] = {}
+        self.expert, usual, folded = Fold(tr("Expert options")), form(), form()
+        self.expert.body.setLayout(folded)
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addLayout(usual)
+        column.addWidget(self.expert)
         for spec in self._specs:
             field = self.fields[spec.name] = _field_for(spec, (ticks or {}).get(spec.name))
             field.setToolTip(tooltip(tr(spec.help)))
             field.setAccessibleName(tr(spec.label))
             field.set_value(spec.default)
             field.edited.connect(self.changed)
+            layout = folded if spec.expert else usual
             if isinstance(field, (_Switch, _Ticks)):
                 layout.addRow(field)
             else:
                 layout.addRow(tr(spec.label), field)
-                layout.labelForField(field).setToolTip(field.toolTip())
+                self.labels[spec.name] = layout.labelForField(field)
+                self.labels[spec.name].setToolTip(field.toolTip())
+        if not folded.rowCount():
+            self.expert.hide()
+        self.set_units(self._units)
+
+    def follow(self, session: Session) -> None:
+        """Keep to the session's units from now on."""
+        self._session = session
+        session.changed.connect(self._take_units)
+        self._take_units()
+
+    def set_units(self, units: Units) -> None:
+        self._units, blocked = units, self.blockSignals(True)
+        for spec in self._specs:
+            unit, factor = spec.unit(units)
+            if unit:
+                self.labels[spec.name].setText(f"{tr(spec.label)} ({unit})")
+                self.fields[spec.name].set_factor(factor)
+        self.blockSignals(blocked)
 
     def values(self) -> dict[str, Any]:
         """What is entered, unchecked: text that is no number stays text."""
@@ -49,16 +101,24 @@ class OptionsForm(QWidget):
         for name in self.fields.keys() & values.keys():
             self.fields[name].set_value(values[name])
         self.blockSignals(blocked)
+        self._reveal_changes()
 
     def options(self, **others: Any) -> Any:
         """The dataclass, with `others` for omitted options. A refusal names the field by its label."""
-        try:
-            return self._options(**{**self.values(), **others})
-        except InputError as error:
-            message = str(error)
-            for spec in self._specs:
-                message = message.replace(f"'{spec.name}'", f"'{tr(spec.label)}'")
-            raise InputError(message) from error
+        values = {**self.values(), **others}
+        self._reveal_changes()
+        for spec in self._specs:
+            spec.check(values[spec.name], tr(spec.label), self._units)
+        return self._options(**values)
+
+    def _take_units(self) -> None:
+        if self._session.display.units != self._units:
+            self.set_units(self._session.display.units)
+
+    def _reveal_changes(self) -> None:
+        """A setting that alters the answer must not stay out of sight."""
+        if any(spec.expert and self.fields[spec.name].value() != spec.default for spec in self._specs):
+            self.expert.set_open(True)
 
 
 def _field_for(spec: Option, ticks: dict[str, str] | None) -> Any:
@@ -67,9 +127,15 @@ def _field_for(spec: Option, ticks: dict[str, str] | None) -> Any:
     if spec.kind is bool and spec.default is not None:
         return _Switch(tr(spec.label))
     if spec.kind is bool or spec.choices:
-        labels: dict[Any, str] = {name: name for name in spec.choices} or {True: tr("Yes"), False: tr("No")}
-        return _List({None: tr("Automatic"), **labels} if spec.default is None else labels)
+        named = spec.choices if isinstance(spec.choices, Mapping) else {}
+        labels: dict[Any, str] = {name: tr(named.get(name, name)) for name in spec.choices}
+        labels = labels or {True: tr("Yes"), False: tr("No")}
+        return _List({None: _unset(spec), **labels} if spec.default is None else labels)
     return _Entry(spec)
+
+
+def _unset(spec: Option) -> str:
+    return tr(spec.empty) if spec.empty else tr("Automatic")
 
 
 class _Switch(QCheckBox):
@@ -101,22 +167,39 @@ class _Entry(QLineEdit):
 
     def __init__(self, spec: Option) -> None:
         super().__init__()
-        self._spec = spec
-        self.setPlaceholderText(tr("Automatic") if spec.default is None else str(spec.default))
+        self._spec, self._factor = spec, 1.0
+        self._given: tuple[str, Any] = "", None  # the text last set and its value, which rounding must not alter
+        self.set_factor(1.0)
         self.textChanged.connect(self.edited)
 
+    def set_factor(self, factor: float) -> None:
+        """Show the value times this."""
+        value, self._factor = self.value() if self.text().strip() else None, factor
+        self.set_value(value)
+        self.setPlaceholderText(_unset(self._spec) if self._spec.default is None else self._shown(self._spec.default))
+
     def value(self) -> Any:
-        text = self.text().strip()
+        text, kind = self.text().strip(), self._spec.kind
         if not text:
             return self._spec.default
+        if kind is str:
+            return text
+        if text == self._given[0] and not isinstance(self._given[1], str):
+            return self._given[1]
         try:
-            is_number = self._spec.kind is not str
-            return self._spec.kind(text.replace(QLocale().decimalPoint(), ".") if is_number else text)
+            number = kind(text.replace(QLocale().decimalPoint(), "."))
         except ValueError:
             return text
+        return number / self._factor if kind is float else number
 
     def set_value(self, value: Any) -> None:
-        self.setText("" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value))
+        self._given = self._shown(value), value
+        self.setText(self._given[0])
+
+    def _shown(self, value: Any) -> str:
+        if self._spec.kind is not float or not isinstance(value, (int, float)):
+            return "" if value is None else str(value)
+        return f"{value:.12g}" if self._factor == 1 else f"{float(f'{value * self._factor:.4g}'):.12g}"
 
 
 class _Ticks(QWidget):

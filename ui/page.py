@@ -36,6 +36,8 @@ class Page(QWidget):
     about = ""
     order = 1000
     needs = ""  # "model", "readings" or "result"
+    job = ""  # under which heading of the More menu it stands: a key of `JOBS` in navigation.py
+    help = "walkthrough.md"  # its section of the manual in docs/, as a link there would name it
     icon = "leaklocator"  # in resources/icons; shown for steps
 
     def __init__(self, dock: Host) -> None:

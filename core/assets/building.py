@@ -18,6 +18,7 @@ from ..network.inp_text import MAX_ID_BYTES
 from ..network.wntr_bridge import import_wntr
 from ..options import Options, option
 from ..progress import Progress, silent
+from ..quantities import Measure
 from ..units import FLOW_UNITS
 from ..wording import length_text
 from .gaps import NEAR_MISS, Gap, gap_at, islands, near_misses
@@ -31,19 +32,33 @@ _SUFFIX_BYTES = 7  # of an id, kept free for an underscore and a number
 @dataclass(frozen=True)
 class BuildOptions(Options):
     snap_m: float = option(
-        float, 0.25, "Snap within (m)", "Ends and points this close are joined.", minimum=0.001, maximum=50.0
+        float,
+        0.25,
+        "Join ends within",
+        "Pipe ends and points this close together are taken as connected.",
+        minimum=0.001,
+        maximum=50.0,
+        measure=Measure.LENGTH,
     )
-    diameter_unit: str = option(str, "mm", "Unit of diameter", "Of the pipes.", choices=("mm", "in", "m"))
+    diameter_unit: str = option(
+        str, "mm", "Diameters are in", "The unit of the pipe layer's diameters.", choices=("mm", "in", "m")
+    )
     length_unit: str = option(
-        str, "m", "Unit of height and length", "Of elevations, heads and stated lengths.", choices=("m", "ft")
+        str,
+        "m",
+        "Heights and lengths are in",
+        "The unit of the layers' elevations, heads and stated lengths.",
+        choices=("m", "ft"),
     )
-    demand_unit: str = option(str, "L/s", "Unit of demand", "Of the nodes.", choices=tuple(FLOW_UNITS))
+    demand_unit: str = option(
+        str, "L/s", "Demands are in", "The unit of the node layer's demands.", choices=tuple(FLOW_UNITS)
+    )
     headloss: str = option(
         str,
         "H-W",
-        "Roughness is for",
-        "Hazen-Williams C, Darcy-Weisbach height in mm, or Manning's n.",
-        choices=("H-W", "D-W", "C-M"),
+        "Roughness is given as",
+        "Hazen-Williams C (H-W), Darcy-Weisbach height in mm (D-W), or Manning's n (C-M).",
+        choices={"H-W": "Hazen-Williams C", "D-W": "Darcy-Weisbach, mm", "C-M": "Manning's n"},
     )
 
 

@@ -14,6 +14,7 @@ from ..network.graph import SHORTEST_PIPE
 from ..network.model import Network
 from ..options import Options, option
 from ..progress import Progress, silent
+from ..quantities import Measure
 from ..sensors.labels import Names
 from ..wording import length_text
 from .lines import SHORT_STEP, Lines, path_length
@@ -33,10 +34,11 @@ class MatchOptions(Options):
     tolerance_m: float = option(
         float,
         10.0,
-        "Tolerance (m)",
-        "How far an asset may lie from its pipe, when matching by geometry.",
+        "Match within",
+        "How far one of your pipes may lie from the model's, when they are matched by position.",
         minimum=0.1,
         maximum=200.0,
+        measure=Measure.LENGTH,
     )
 
 

@@ -42,7 +42,12 @@ class PriorOptions(MatchOptions):
         "The values are",
         "risk: relative risk per metre. age: years in the ground. year: the year or date of laying. "
         "bursts: the number of past bursts.",
-        choices=tuple(meaning.value for meaning in Meaning),
+        choices={
+            Meaning.RISK.value: "Relative risk",
+            Meaning.AGE.value: "Age in years",
+            Meaning.YEAR.value: "Year laid",
+            Meaning.BURSTS.value: "Past bursts",
+        },
     )
 
 

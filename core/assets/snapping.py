@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..network.model import LinkKind, Network, NodeKind
 from ..options import Options, option
+from ..quantities import Measure
 from ..sensors.readings import Kind
 from ..sensors.spec import DataSpec, SensorRow
 from ..sensors.spec_files import read_sensor_table
@@ -22,9 +23,17 @@ _LISTED = 8  # names in a warning
 @dataclass(frozen=True)
 class SnapOptions(Options):
     reach_m: float = option(
-        float, 30.0, "Reach (m)", "A point farther than this from every pipe is left out.", minimum=0.1, maximum=1000.0
+        float,
+        30.0,
+        "Farthest from a pipe",
+        "A point farther than this from the model is left out.",
+        minimum=0.1,
+        maximum=1000.0,
+        measure=Measure.LENGTH,
     )
-    elevation_unit: str = option(str, "m", "Unit of elevation", "Of the layer's elevations.", choices=("m", "ft"))
+    elevation_unit: str = option(
+        str, "m", "Elevations are in", "The unit of the layer's elevations.", choices=("m", "ft")
+    )
 
 
 @dataclass(frozen=True)

@@ -51,10 +51,22 @@ class StepKind(str, Enum):
 @dataclass(frozen=True)
 class ResidualOptions(Options):
     threshold: float = option(
-        float, 6.0, "Threshold", "How many times its ordinary size a logger's step must be.", minimum=2.0
+        float,
+        6.0,
+        "Smallest jump (times the usual)",
+        "How many times larger than its usual changes a logger's jump must be to count. Lower it to find "
+        "smaller bursts, with more false alarms.",
+        minimum=2.0,
+        expert=True,
     )
     hours: int = option(
-        int, 24, "Hours compared", "On each side of a step. Whole days cancel the daily cycle.", minimum=3, maximum=168
+        int,
+        24,
+        "Hours compared",
+        "The readings of this many hours before and after each moment are compared. Whole days cancel the daily cycle.",
+        minimum=3,
+        maximum=168,
+        expert=True,
     )
 
 

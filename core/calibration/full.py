@@ -43,7 +43,7 @@ class FullOptions(CalibrationOptions):
     close_valves: bool = option(
         bool,
         True,
-        "Close the likely closed valves",
+        "Shut the valves found closed",
         "Shut the likeliest pipe of each closed stretch in the calibrated model. Otherwise it is only narrowed.",
     )
 

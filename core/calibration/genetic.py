@@ -39,14 +39,39 @@ class GlobalOptions(CalibrationOptions):
     limit: float = option(
         float,
         0.1,
-        "Largest change",
-        "The share by which demands and roughness may rise or fall, and diameters may fall.",
+        "Largest change allowed",
+        "How far demands and roughness may rise or fall, and diameters may fall.",
         minimum=0.001,
         maximum=0.5,
+        percent=True,
     )
-    population: int = option(int, 30, "Population", "Trial models in a generation.", minimum=8, maximum=1000)
-    generations: int = option(int, 30, "Generations", "How long the search runs.", minimum=3, maximum=10000)
-    seed: int = option(int, 0, "Seed", "The same seed gives the same answer.", minimum=0, maximum=2**31 - 9)
+    population: int = option(
+        int,
+        30,
+        "Models tried in each round",
+        "The population of the genetic search. More is slower and more thorough.",
+        minimum=8,
+        maximum=1000,
+        expert=True,
+    )
+    generations: int = option(
+        int,
+        30,
+        "Rounds of the search",
+        "The generations of the genetic search. More is slower and more thorough.",
+        minimum=3,
+        maximum=10000,
+        expert=True,
+    )
+    seed: int = option(
+        int,
+        0,
+        "Random seed",
+        "The same number gives the same answer. Try another to see how much is chance.",
+        minimum=0,
+        maximum=2**31 - 9,
+        expert=True,
+    )
 
 
 def calibrate_globally(baseline: Baseline, options: GlobalOptions, progress: Progress) -> Outcome:

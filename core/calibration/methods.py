@@ -24,9 +24,11 @@ class NodalOptions(CalibrationOptions):
     flow_weight: float = option(
         float,
         1.0,
-        "Weight of flows",
-        "Of a squared error in m³/h, against one in metres. The paper's is 1; 0.001 favours the pressures.",
+        "Weight of flows against pressures",
+        "What an error of 1 m3/h counts for, squared, against one of 1 m. The paper's is 1; 0.001 favours "
+        "the pressures.",
         minimum=0.0,
+        expert=True,
     )
 
 

@@ -10,5 +10,10 @@ from ..options import Options, option
 @dataclass(frozen=True)
 class CalibrationOptions(Options):
     hold_out: int = option(
-        int, 0, "Days held out", "Keep the baseline's last days from the fit, and show the fit on them.", minimum=0
+        int,
+        0,
+        "Days kept for a check",
+        "The baseline's last days are left out of the fit, to show how well the model does on days that it "
+        "has not seen.",
+        minimum=0,
     )

@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..hydraulics.operation import Operation
 from ..options import option
 from ..progress import Progress
+from ..quantities import Measure
 from ..replay.replay import Replay
 from ..replay.sampling import to_clock
 from ..replay.unmetered import zone_demands
@@ -39,17 +40,20 @@ class PatternOptions(CalibrationOptions):
     month: int | None = option(
         int,
         None,
-        "Month to model",
-        "Scale demands to this month, 1 to 12. Default: the mean of the readings.",
+        "Month to model (1 to 12)",
+        "Scale demands to this month. By default, to the mean of the readings.",
         minimum=1,
         maximum=12,
+        empty="All",
     )
     large_user: float | None = option(
         float,
         None,
-        "Large user from (m³/h)",
-        "A customer who draws this much gets a pattern and period of their own. Default: four times the median meter.",
+        "Large customers use over",
+        "A customer who draws this much gets a pattern of their own. By default, four times the median meter.",
         minimum=0.0,
+        measure=Measure.FLOW,
+        expert=True,
     )
 
 

@@ -7,6 +7,7 @@ from enum import Enum
 
 from ..errors import InputError
 from ..options import Options, option
+from ..quantities import Measure
 
 
 class Learner(str, Enum):
@@ -25,30 +26,59 @@ PACKAGES = {Learner.LIGHTGBM.value: "lightgbm", Learner.LSTM.value: "torch"}  # 
 @dataclass(frozen=True)
 class TrainingOptions(Options):
     learner: str = option(
-        str, Learner.LIGHTGBM.value, "Learner", "Boosted trees, or a recurrent neural network.", choices=tuple(PACKAGES)
+        str,
+        Learner.LIGHTGBM.value,
+        "Kind of classifier",
+        "Boosted trees (lightgbm) or a recurrent neural network. Each needs a package of its own.",
+        choices=tuple(PACKAGES),
+        expert=True,
     )
     feature: str = option(
         str,
         Feature.RESIDUAL.value,
-        "Feature",
+        "Learn from",
         "residual: how the readings depart from the calibrated model. deficit: the paper's hourly pressure deficit.",
-        choices=tuple(feature.value for feature in Feature),
+        expert=True,
+        choices={
+            Feature.RESIDUAL.value: "Departures from the model",
+            Feature.DEFICIT.value: "Hourly pressure deficits",
+        },
     )
     simulations: int | None = option(
         int,
         None,
         "Leaks to simulate",
-        "A fifth are kept for the test. Default: 30 for each logger, from 400 to 1500.",
+        "More is slower and more accurate; a fifth are kept to test it. By default 30 for each logger, from "
+        "400 to 1500.",
         minimum=20,
         maximum=20000,
+        expert=True,
     )
     min_flow: float | None = option(
-        float, None, "Smallest leak (m³/h)", "Default: the least that the loggers see clearly.", minimum=0.001
+        float,
+        None,
+        "Smallest leak",
+        "The smallest leak to learn from. By default, the least that the loggers see clearly.",
+        minimum=0.001,
+        measure=Measure.FLOW,
     )
     max_flow: float | None = option(
-        float, None, "Largest leak (m³/h)", "Default: 15% of the consumption.", minimum=0.001
+        float,
+        None,
+        "Largest leak",
+        "The largest leak to learn from. By default, 15% of the consumption.",
+        minimum=0.001,
+        measure=Measure.FLOW,
     )
-    seed: int = option(int, 0, "Seed", "The same seed gives the same classifier.", minimum=0, maximum=2**31 - 1)
+    seed: int = option(
+        int,
+        0,
+        "Random seed",
+        "The same number gives the same answer. Try another to see how much is chance.",
+        minimum=0,
+        maximum=2**31 - 1,
+        expert=True,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

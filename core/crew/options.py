@@ -28,9 +28,16 @@ class PackOptions(Options):
         "QR code opens",
         "'geo' opens the phone's own map without a network, but not every camera app knows it.",
         choices=tuple(MAP_LINKS),
+        expert=True,
     )
     max_pipes: int = option(
-        int, 300, "Most pipes a leak", "A larger search area is cut to its best pipes.", minimum=1, maximum=MOST_LISTED
+        int,
+        300,
+        "Most pipes for each leak",
+        "A larger search area is cut to its best pipes.",
+        minimum=1,
+        maximum=MOST_LISTED,
+        expert=True,
     )
 
     def __post_init__(self) -> None:
@@ -50,16 +57,20 @@ class FeedbackOptions(Options):
     miss: float = option(
         float,
         0.1,
-        "Chance of a miss",
+        "Chance of not hearing it",
         "The chance that a crew listens on the leaking pipe and hears nothing. Raise it for plastic or deep mains.",
         minimum=0.001,
         maximum=0.9,
+        percent=True,
+        expert=True,
     )
     doubt: float = option(
         float,
         0.05,
-        "Doubt in the model",
-        "The chance that the model misleads, and the leak is on some other pipe in the neighbourhood.",
+        "Chance that it is on another pipe",
+        "The chance that the leak is on a nearby pipe which the result did not suspect. Raise it if the model is poor.",
         minimum=0.0,
         maximum=0.9,
+        percent=True,
+        expert=True,
     )

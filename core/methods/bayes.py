@@ -41,26 +41,37 @@ class BayesOptions(Options):
         int,
         None,
         "Number of leaks",
-        "Leave empty to let the evidence decide; none is an answer.",
+        "Leave empty to let the readings decide; they may show that there is none.",
         minimum=1,
         maximum=10,
     )
-    seed: int = option(int, 0, "Seed", "Makes the search for several leaks repeatable.", minimum=0)
+    seed: int = option(
+        int,
+        0,
+        "Random seed",
+        "The same number gives the same answer. Try another to see how much is chance.",
+        minimum=0,
+        expert=True,
+    )
     night_use: float | None = option(
         float,
         None,
-        "Night use",
-        "What customers draw in the quietest hour, as a share of their mean use. Leave empty for the model's.",
+        "Customers' use at night",
+        "What customers draw in the quietest hour, against their mean use. Leave empty for the model's.",
         minimum=0.0,
         maximum=0.9,
+        percent=True,
+        expert=True,
     )
     background: float | None = option(
         float,
         None,
         "Background leakage",
-        "Leakage too small to find, as a share of the customers' mean use. Leave empty for a typical figure.",
+        "Leakage too small to find, against the customers' mean use. Leave empty for a typical figure.",
         minimum=0.0,
         maximum=2.0,
+        percent=True,
+        expert=True,
     )
 
 

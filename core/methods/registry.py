@@ -43,9 +43,21 @@ class Method:
 class CompareOptions(Options):
     methods: str = option(str, "bayes,correlation,angle", "Methods", "Separated by commas. The first gives the answer.")
     leaks: int | None = option(
-        int, None, "Number of leaks", "For the methods that seek several.", minimum=1, maximum=10
+        int,
+        None,
+        "Number of leaks",
+        "For the methods that seek several. Leave empty to let each decide.",
+        minimum=1,
+        maximum=10,
     )
-    seed: int = option(int, 0, "Seed", "Makes random choices repeatable.", minimum=0)
+    seed: int = option(
+        int,
+        0,
+        "Random seed",
+        "The same number gives the same answer. Try another to see how much is chance.",
+        minimum=0,
+        expert=True,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -5,34 +5,45 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..options import Options, option
+from ..quantities import Measure
 
 
 @dataclass(frozen=True)
 class MonitorOptions(Options):
     price: float = option(float, 1.0, "Price of water", "What one m3 of lost water costs, in your currency.", minimum=0)
     radius: float = option(
-        float, 300.0, "Search radius (m)", "How far along the pipes a crew searches from where it is sent.", minimum=10
+        float,
+        300.0,
+        "A crew searches within",
+        "How far along the pipes a crew searches from where it is sent.",
+        minimum=10,
+        measure=Measure.LENGTH,
     )
     confidence: float = option(
         float,
         0.95,
-        "Confidence to dispatch",
-        "Send a crew once the leak lies within the radius with this probability.",
+        "Certainty to send a crew",
+        "A leak is ready for a crew once it is this likely to lie within their reach.",
         minimum=0.5,
         maximum=0.999,
+        percent=True,
+        expert=True,
     )
     min_flow: float | None = option(
         float,
         None,
-        "Smallest leak (m3/h)",
-        "Raise no alarm for less. By default 0.5% of the network's consumption.",
+        "Ignore leaks under",
+        "Raise no alarm for less. By default, 0.5% of the network's consumption.",
         minimum=0,
+        measure=Measure.FLOW,
     )
     caution: float = option(
         float,
         0.0,
-        "Caution",
-        "Further evidence, in log odds, that an alarm needs. Raise it if there are false alarms.",
+        "Extra evidence for an alarm",
+        "0 is usual. Raise it to 3 or 5 if there are false alarms: each 1 asks for 2.7 times better odds, "
+        "and alarms come later.",
         minimum=-3,
         maximum=100,
+        expert=True,
     )

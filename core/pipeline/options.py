@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..options import Options, option
+from ..quantities import Measure
 
 ELASTIC_MODULUS = {  # Pa; for plastics, under a load that lasts about a second
     "steel": 207e9,
@@ -26,16 +27,41 @@ _DENSITY = 998.2  # kg/m3
 @dataclass(frozen=True)
 class PipelineOptions(Options):
     wave_speed: float | None = option(
-        float, None, "Wave speed (m/s)", "Speed of pressure waves in m/s; or give material and wall.",
-        minimum=50, maximum=1600,
-    )  # fmt: skip
+        float,
+        None,
+        "Pressure wave speed",
+        "How fast a pressure wave travels along the pipe. If you do not know, give the material and the wall "
+        "thickness.",
+        minimum=50,
+        maximum=1600,
+        measure=Measure.LENGTH,
+        per="s",
+        empty="From the pipe",
+    )
     material: str | None = option(
-        str, None, "Pipe material", "With the wall thickness, gives each pipe's wave speed.",
+        str,
+        None,
+        "Pipe material",
+        "With the wall thickness, gives each pipe's wave speed.",
         choices=tuple(ELASTIC_MODULUS),
-    )  # fmt: skip
-    wall_mm: float | None = option(float, None, "Wall thickness (mm)", "Wall thickness in mm.", minimum=0.5)
+        empty="Not given",
+    )
+    wall_mm: float | None = option(
+        float,
+        None,
+        "Wall thickness",
+        "With the material, gives each pipe's wave speed.",
+        minimum=0.5,
+        measure=Measure.DIAMETER,
+        empty="Not given",
+    )
     observers: int = option(
-        int, 6, "Observers in the bank", "How many branches compete at a time; the better half survives.", minimum=2
+        int,
+        6,
+        "Branches compared at a time",
+        "Each round tests a leak on this many branches, and keeps the better half.",
+        minimum=2,
+        expert=True,
     )
 
     def __post_init__(self) -> None:

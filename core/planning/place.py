@@ -17,6 +17,7 @@ from ..inputs import Model, as_network
 from ..network.model import Network
 from ..options import Options, checked_options, option
 from ..progress import Progress, silent, span
+from ..quantities import Measure
 from ..record import run_record
 from ..result import Result
 from ..units import HOUR
@@ -44,30 +45,50 @@ class PlaceOptions(Options):
     count: int | None = option(
         int,
         None,
-        "New loggers",
-        "How many places to propose. By default none, which maps today's loggers, or one in a live search.",
+        "Loggers to add",
+        "How many places to propose. With none, it maps what today's loggers can see. To narrow a search, it "
+        "proposes one.",
         minimum=0,
         maximum=100,
+        empty="None",
     )
     leak_m3h: float | None = option(
         float,
         None,
-        "Leak size (m3/h)",
-        "The leak to plan for. By default it suits the network's pipes, or is the one found in a live search.",
+        "Leak size to plan for",
+        "By default it suits the network's pipes, or is that of the leak being sought.",
         minimum=0.001,
+        measure=Measure.FLOW,
     )
     noise_m: float = option(
-        float, priors.HOURLY["logger"], "Logger noise (m)", "Of an hour's mean pressure.", minimum=0.0, maximum=10.0
+        float,
+        priors.HOURLY["logger"],
+        "Loggers' scatter",
+        "How far an hour's mean pressure strays from the truth.",
+        minimum=0.0,
+        maximum=10.0,
+        measure=Measure.PRESSURE,
+        expert=True,
     )
     offset_m: float = option(
         float,
         _SURVEYED_OFFSET,
-        "Mobile logger's offset (m)",
-        "The error of its height and zero. It counts in a live search, where a new logger has no baseline.",
+        "Mobile logger's error",
+        "The error of its height and zero. It counts when narrowing a search, since a new logger has no "
+        "readings from before the leak.",
         minimum=0.0,
         maximum=10.0,
+        measure=Measure.PRESSURE,
+        expert=True,
     )
-    seed: int = option(int, 0, "Seed", "Makes the sample of leaks repeatable.", minimum=0)
+    seed: int = option(
+        int,
+        0,
+        "Random seed",
+        "The same number gives the same answer. Try another to see how much is chance.",
+        minimum=0,
+        expert=True,
+    )
 
 
 def place(

@@ -115,7 +115,6 @@ class Settings(Input):
 
     name: str = "options"
     options: Any = None
-    main: tuple[str, ...] | None = None  # Processing lists the others as advanced; by default, a method's own
     unset: bool = False  # Processing fills in no defaults, since they depend on the method or on a saved state
 
     def by_method(self) -> dict[str, Any]:

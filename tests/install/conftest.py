@@ -25,7 +25,7 @@ def plugin_zip(checkout, tmp_path_factory):
 @pytest.fixture(scope="session")
 def product(checkout):
     """Every file that users need, found by leaving out what only developers do."""
-    folders = {"tests", "benchmarks", "scripts", "docs", "build", "dist", "leaklocator.egg-info"}
+    folders = {"tests", "benchmarks", "scripts", "build", "dist", "leaklocator.egg-info"}
     files = (path.relative_to(checkout) for path in checkout.rglob("*") if path.is_file())
     return {
         f"leaklocator/{path.as_posix()}"

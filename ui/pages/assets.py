@@ -18,6 +18,8 @@ class AssetsPage(Page):
     title = tr("Asset map")
     about = tr("Show results on a copy of your own pipe layer, and weigh pipes by what it knows.")
     order = 120
+    job = "prepare"
+    help = "assets.md#results-on-assets"
     needs = "model"
 
     def build(self) -> None:

@@ -26,6 +26,8 @@ class BuildPage(Page):
     title = tr("Build a model from layers")
     about = tr("Join your pipes, nodes and sources into a model. A value is a field, an expression or a constant.")
     order = 124
+    job = "prepare"
+    help = "assets.md#a-model-from-layers"
 
     def build(self) -> None:
         self.inputs = FeatureForm(self.session, build.FEATURE)

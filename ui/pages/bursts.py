@@ -22,6 +22,8 @@ class BurstsPage(Page):
     title = tr("Calibration residuals")
     about = tr("What calibrating the demands leaves at a logger steps at a burst, and back at its repair.")
     order = 115
+    job = "watch"
+    help = "calibration.md#bursts-in-calibration-residuals"
     needs = "readings"
 
     def build(self) -> None:

@@ -31,6 +31,8 @@ class CalibrationPage(Page):
     title = tr("Calibration")
     about = tr("Fit the model to the baseline, and find closed valves and wrong elevations.")
     order = 114
+    job = "improve"
+    help = "calibration.md#calibrating-a-model"
     needs = "readings"
 
     def build(self) -> None:

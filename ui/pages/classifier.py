@@ -29,6 +29,8 @@ class ClassifierPage(Page):
     title = tr("Zone classifier")
     about = tr("Learn from simulated leaks which logger lies nearest a real one.")
     order = 116
+    job = "watch"
+    help = "calibration.md#zone-classifiers"
     needs = "readings"
 
     def build(self) -> None:

@@ -26,6 +26,8 @@ class CrewPage(PlannedPage):
     title = tr("Field crews")
     about = tr("Sheets and phone files with the order in which to listen.")
     order = 101
+    job = "crew"
+    help = "crews.md"
 
     def build(self) -> None:
         formats = {

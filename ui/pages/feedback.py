@@ -24,6 +24,8 @@ class FeedbackPage(PlannedPage):
     title = tr("Crew feedback")
     about = tr("Mark what the crew heard, and the search area updates. The earlier result is kept.")
     order = 102
+    job = "crew"
+    help = "crews.md#feedback"
 
     def build(self) -> None:
         self.summary, self.warnings, self.table = Heading(), Notes(), RowsTable()

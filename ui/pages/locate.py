@@ -15,6 +15,7 @@ from ..widgets import Heading, Note, Notes
 class LocatePage(Page):
     title = tr("Locate")
     order = 40
+    help = "methods.md"
     needs = "readings"
     icon = "locate"
 

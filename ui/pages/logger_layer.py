@@ -21,6 +21,8 @@ class LoggerLayerPage(Page):
     title = tr("Loggers from a layer")
     about = tr("Tie your own logger points to the model's junctions, each at its own elevation.")
     order = 122
+    job = "prepare"
+    help = "assets.md#loggers-from-a-point-layer"
     needs = "model"
 
     def build(self) -> None:

@@ -25,6 +25,8 @@ class OperationsPage(Page):
     title = tr("Operations")
     about = tr("Valves shut, settings changed and hydrants drawn. They are taken as known, and make a step test.")
     order = 100
+    job = "prepare"
+    help = "operations.md"
     needs = "readings"
 
     def build(self) -> None:

@@ -26,6 +26,8 @@ _TONES = {Verdict.LEAK: "info", Verdict.NO_LEAK: "success", Verdict.CANNOT_TELL:
 class PipelinePage(Page):
     title = tr("Branched pipeline")
     order = 170
+    job = "trunk"
+    help = "pipeline.md"
     needs = "model"
 
     def build(self) -> None:

@@ -20,6 +20,8 @@ class PlanningPage(Page):
     title = tr("Plan loggers")
     about = tr("Map what today's loggers can see, and find where more would help most. No readings are needed.")
     order = 126
+    job = "plan"
+    help = "planning.md"
     needs = "model"
 
     def build(self) -> None:

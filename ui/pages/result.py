@@ -24,6 +24,7 @@ _TONES = {Verdict.LEAK: "info", Verdict.NO_LEAK: "success", Verdict.CANNOT_TELL:
 class ResultPage(Page):
     title = tr("Result")
     order = 50
+    help = "walkthrough.md#5-result"
     needs = "result"
     icon = "result"
 

@@ -34,8 +34,24 @@ _ONE_AT_A_TIME = threading.Lock()  # pygad draws on numpy's global generator
 
 @dataclass(frozen=True)
 class GeneticOptions(SearchOptions):
-    population: int = option(int, 150, "Population", "Sets of leaks in each generation.", minimum=10, maximum=100_000)
-    generations: int = option(int, 30, "Generations", "In each run.", minimum=1, maximum=100_000)
+    population: int = option(
+        int,
+        150,
+        "Guesses in each round",
+        "The population of the genetic search. More is slower and more thorough.",
+        minimum=10,
+        maximum=100_000,
+        expert=True,
+    )
+    generations: int = option(
+        int,
+        30,
+        "Rounds of the search",
+        "The generations of each genetic search. More is slower and more thorough.",
+        minimum=1,
+        maximum=100_000,
+        expert=True,
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,7 +28,11 @@ _PENALTY = 1e3  # times the error with no leak, so that a set that breaks a cons
 @dataclass(frozen=True)
 class HeadOptions(GeneticOptions):
     zone: str | None = option(
-        str, None, "Zone", "A logger's node, as a classifier names it. Only nodes nearest to that logger are searched."
+        str,
+        None,
+        "Only near logger",
+        "A logger's node in the model. Only nodes that are nearer to it than to any other logger are searched.",
+        empty="Search everywhere",
     )
 
 

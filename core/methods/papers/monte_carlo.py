@@ -31,13 +31,23 @@ _SHORTEST_PIPE = 1e-3  # m, as in the prior's weights
 
 @dataclass(frozen=True)
 class MonteCarloOptions(SearchOptions):
-    draws: int = option(int, 100_000, "Draws", "Random sets of leaks to try.", minimum=100, maximum=10_000_000)
+    draws: int = option(
+        int,
+        100_000,
+        "Random guesses",
+        "How many random sets of leaks to try. More is slower and more thorough.",
+        minimum=100,
+        maximum=10_000_000,
+        expert=True,
+    )
     tolerance: float | None = option(
         float,
         None,
-        "Tolerance",
-        "Largest sum of squared pressure errors of a kept draw, in m2. Leave empty to derive it from the noise.",
+        "Largest misfit (m2)",
+        "A guess is kept if its squared pressure errors, in metres, add up to less. Leave empty to take it "
+        "from the noise.",
         minimum=0.0,
+        expert=True,
     )
 
 

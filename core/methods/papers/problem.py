@@ -26,10 +26,18 @@ class PaperOptions(Options):
     as_published: bool = option(
         bool,
         False,
-        "As published",
-        "The paper's own criterion on raw pressures, without our calibration and weights. Less accurate.",
+        "Exactly as in the paper",
+        "The paper's own criterion on raw pressures, with no allowance for the model's errors. Less accurate.",
+        expert=True,
     )
-    seed: int = option(int, 0, "Seed", "Makes random choices repeatable.", minimum=0)
+    seed: int = option(
+        int,
+        0,
+        "Random seed",
+        "The same number gives the same answer. Try another to see how much is chance.",
+        minimum=0,
+        expert=True,
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -30,13 +30,14 @@ _CLEAN = 0.25  # chi-squared for each reading, below which the noise is less tha
 
 @dataclass(frozen=True)
 class SearchOptions(PaperOptions):
-    leaks: int = option(int, 2, "Most leaks", "The search allows up to this many.", minimum=1, maximum=10)
+    leaks: int = option(int, 2, "Most leaks to look for", "The search allows up to this many.", minimum=1, maximum=10)
     max_coefficient: float | None = option(
         float,
         None,
         "Largest emitter coefficient",
-        "In L/s per root metre of pressure. Leave empty to take it from the excess inflow.",
+        "Caps a leak's size, in L/s per root metre of pressure. Leave empty to take it from the extra inflow.",
         minimum=1e-6,
+        expert=True,
     )
 
 

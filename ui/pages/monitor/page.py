@@ -35,6 +35,8 @@ class MonitorPage(Page):
     title = tr("Monitor")
     about = tr("Every leak in months or years of readings.")
     order = 110
+    job = "watch"
+    help = "monitor.md"
     needs = "readings"
 
     def build(self) -> None:
