@@ -1,4 +1,4 @@
-"""A Result as a folder: result.json, pipes.csv, nodes.csv, why.npz and one CSV for each further table."""
+"""A Result as a folder: result.json, pipes.csv, nodes.csv, its reasons, and one CSV for each further table."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ from typing import Any
 from .errors import InputError
 from .messages import revived, with_messages
 from .outputs import Content, csv_files, write_run
+from .reasons.loggers import logger_table
+from .reasons.over_time import night_flow_table
 from .result import Change, Leak, ModelFit, NextStep, Result, RunnerUp, Table, Verdict
 from .why import Why
 
@@ -37,8 +39,15 @@ def result_files(result: Result) -> dict[str, Content]:
         "nodes.csv": Table("Nodes", ("rank", "node", "score"), nodes),
         **csv_files(result.tables),
         **({_WHY_FILE: why} if why else {}),
+        **csv_files(_reason_tables(result)),
         "result.json": {**result_to_dict(result), **({_WHY_HASH: hashlib.sha256(why).hexdigest()} if why else {})},
     }
+
+
+def _reason_tables(result: Result) -> dict[str, Table]:
+    if result.why is None:
+        return {}
+    return {"logger_changes": logger_table(result), "nightly_flow": night_flow_table(result.why)}
 
 
 def read_result(path: str | Path) -> Result:

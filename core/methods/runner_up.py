@@ -9,10 +9,9 @@ from ..inference import kinds
 from ..inference.changes import Change
 from ..messages import Message, Pipe, say
 from ..quantities import flow
+from ..reasons.odds import MOST_ODDS
 from ..result import Result, RunnerUp
 from ..units import HOUR
-
-_MOST_ODDS = 1000.0  # beyond which the model's own faults are likelier than the runner-up
 
 
 def runner_up(evidence: Evidence, result: Result) -> RunnerUp | None:
@@ -31,9 +30,9 @@ def runner_up(evidence: Evidence, result: Result) -> RunnerUp | None:
 
 
 def _told(change: Change | None, log_odds: float) -> RunnerUp:
-    against = math.exp(min(max(-log_odds, -math.log(_MOST_ODDS)), math.log(_MOST_ODDS)))
+    against = math.exp(min(max(-log_odds, -math.log(MOST_ODDS)), math.log(MOST_ODDS)))
     what, odds = _named(change), float(f"{against:.2g}")
-    if odds >= _MOST_ODDS:
+    if odds >= MOST_ODDS:
         text = say("The next best explanation is {what}, at over {odds:,.0f} to 1 against.", what=what, odds=odds)
     elif odds >= 1.5:
         text = say("The next best explanation is {what}, at about {odds:,.0f} to 1 against.", what=what, odds=odds)

@@ -1,0 +1,79 @@
+"""What a result says beside its summary: where, when, and how much is lost."""
+
+from __future__ import annotations
+
+import math
+from datetime import datetime
+
+from ..messages import Message, Pipe, say
+from ..quantities import flow, length, volume
+from ..result import Leak, Result
+from ..timing import Period
+from ..units import DAY, HOUR
+
+
+def period_of(result: Result, name: str) -> Period | None:
+    """The "baseline" or the "window". A snapshot has neither."""
+    ends = result.record.get(name)
+    if not ends or not all(isinstance(end, str) for end in ends):
+        return None
+    return Period(*map(datetime.fromisoformat, ends))
+
+
+def moment_text(moment: datetime) -> str:
+    return f"{moment:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+
+
+def period_lines(result: Result) -> list[Message]:
+    def ends(period: Period) -> dict[str, str]:
+        return {"start": moment_text(period.start), "end": moment_text(period.end)}
+
+    baseline, window = period_of(result, "baseline"), period_of(result, "window")
+    lines = [say("Baseline: {start} to {end}", **ends(baseline))] if baseline else []
+    if window and not baseline:
+        lines.append(say("Baseline: none, so the model is the reference"))
+    if window:
+        lines.append(say("Window: {start} to {end}", **ends(window)))
+    if not lines and result.record.get("at"):
+        lines.append(say("One snapshot of readings, at {time}", time=result.record["at"]))
+    return lines
+
+
+def leak_line(leak: Leak) -> Message:
+    pipe, size = Pipe(leak.pipe), flow(leak.flow_m3h)
+    if leak.position_m is None:
+        line = say("Pipe {pipe}, near node {node}: {size}", pipe=pipe, node=leak.node, size=size)
+    else:
+        line = say("Pipe {pipe}, {along} from its start: {size}", pipe=pipe, along=length(leak.position_m), size=size)
+    if leak.flow_interval_m3h:
+        line = say("{leak} ({range})", leak=line, range=flow(*leak.flow_interval_m3h))
+    if leak.start and isinstance(leak.start, str):
+        line = say("{leak}, since {start}", leak=line, start=leak.start[:16].replace("T", " "))
+    return line
+
+
+def lost_a_day(result: Result) -> float:
+    """m3, by all the leaks."""
+    return sum(leak.flow_m3h for leak in result.leaks if math.isfinite(leak.flow_m3h)) * DAY / HOUR
+
+
+def loss_line(result: Result, price: float | None = None, currency: str = "") -> str:
+    """Water lost a day, and what it costs once the `price` of a m3 is given; empty with no leak."""
+    if (lost := lost_a_day(result)) <= 0:
+        return ""
+    if price is None:
+        return say("About {water} lost a day.", water=volume(lost))
+    cost = float(f"{lost * price:.2g}")
+    money = f"{cost:,.{0 if cost >= 10 else 2}f} {currency}".strip()
+    return say("About {water} lost a day, worth {money}.", water=volume(lost), money=money)
+
+
+def caution(result: Result) -> str:
+    """Why the reasons are missing, or do not tell the whole story; else empty."""
+    if result.why is None:
+        if not result.pipe_scores or any(leak.position_interval_m for leak in result.leaks):
+            return say("This kind of result keeps no reasons; its own tables show how it was reached.")
+        return say("This result was saved without its reasons. Locate again, and the new run will show them.")
+    if result.record.get("feedback"):
+        return say("These reasons and odds are of the readings alone, before what the crew reported.")
+    return ""
