@@ -31,6 +31,7 @@ from .core.sensors.reader import read_readings
 from .core.sensors.readings import Kind
 from .core.sensors.spec import DataFile, DataSpec, SensorRow
 from .core.timing import Period, Timing
+from .core.trial import Trial, try_leak
 from .gis.crew.pack import write_crew_pack
 
 __all__ = [
@@ -50,6 +51,7 @@ __all__ = [
     "SensorRow",
     "Table",
     "Timing",
+    "Trial",
     "Verdict",
     "apply_feedback",
     "build_evidence",
@@ -71,6 +73,7 @@ __all__ = [
     "run_method",
     "to_wntr",
     "train",
+    "try_leak",
     "write_crew_pack",
     "write_example",
     "write_pipeline_example",

@@ -2,66 +2,82 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..core.assets.names import Asset
+from ..core.quantities import flow
 from ..core.network.model import Network
-from ..core.result import Leak, Result, Table
+from ..core.result import Result, Table
 from .change_layers import is_on_link
 from .score_classes import score_kind
 from .text import tr
 
 
-def tables_of(network: Network, result: Result) -> dict[str, tuple[Table, dict[int, str]]]:
-    """The tables that have rows, each with which of its columns name a "link" or a "node"."""
-    area, score = set(result.search_area), result.score_name[:1].upper() + result.score_name[1:]
+def tables_of(
+    network: Network, result: Result, assets: Mapping[str, Asset] | None = None
+) -> dict[str, tuple[Table, dict[int, str]]]:
+    """The tables that have rows, each with which of its columns name a "link" or a "node".
 
-    def length(pipe: str) -> int | None:
-        return round(float(network.length[network.link_index[pipe]])) if pipe in network.link_index else None
+    The utility's own ids and streets lead where they are known, and the model's id then comes last.
+    """
+    area, score = set(result.search_area), tr(result.score_name[:1].upper() + result.score_name[1:])
+    known = assets or {}
+    own = [field for field in Asset._fields if any(getattr(asset, field) for asset in known.values())]
 
-    pipes = [(*entry, length(entry[1]), entry[1] in area) for entry in _ranked(result.pipe_scores, result.score_name)]
-    nodes = _ranked(result.node_scores, result.score_name)
+    def metres(pipe: str) -> float | None:
+        return float(network.length[network.link_index[pipe]]) if pipe in network.link_index else None
+
+    def of_pipes(title: str, columns: Sequence[str], rows: Sequence[tuple], at: int) -> tuple[Table, dict[int, str]]:
+        """The column `at` holds the model's ids."""
+
+        def arranged(row: Sequence[Any], names: Mapping[str, str], model_id: str) -> tuple[Any, ...]:
+            street = [names["street"]] if "street" in own else []
+            first, last = (names["id"], [model_id]) if "id" in own else (row[at], [])
+            return (*row[:at], first, *row[at + 1 : at + 2], *street, *row[at + 2 :], *last)
+
+        headings = arranged(columns, {"id": tr("Asset"), "street": tr("Street")}, tr("Model's pipe"))
+        named = tuple(arranged(row, _names(known, row[at]), row[at]) for row in rows)
+        return Table(title, headings, named), {len(headings) - 1 if "id" in own else at: "link"}
+
+    def rounded(pipe: str) -> int | None:
+        return None if (length := metres(pipe)) is None else round(length)
+
+    pipes = [(*entry, rounded(entry[1]), entry[1] in area) for entry in _ranked(result.pipe_scores, result.score_name)]
     leaks = [
         (
             leak.pipe,
             round(leak.flow_m3h, 2),
-            " \N{EN DASH} ".join(map(flow_text, leak.flow_interval_m3h or ())),
-            sum(length(pipe) or 0 for pipe in leak.search_area) or None,
+            flow(*leak.flow_interval_m3h) if leak.flow_interval_m3h else "",
+            round(sum(metres(pipe) or 0 for pipe in leak.search_area)) or None,
         )
         for leak in result.leaks
     ]
-    changes = [
+    changes = tuple(
         (*(c.elements[0] if is_on_link(network, c) == on else "" for on in (True, False)), c.text)
         for c in result.changes
-    ]
-    blind = [(pipe, length(pipe)) for pipe in result.blind_pipes]
-    pipe, metres = tr("Pipe"), tr("Length (m)")
-    own: dict[str, tuple[str, tuple[str, ...], Sequence[tuple], dict[int, str]]] = {
-        "pipes": (tr("Pipes, most suspect first"), ("#", pipe, score, metres, tr("In area")), pipes, {1: "link"}),
-        "nodes": (tr("Nodes, most suspect first"), ("#", tr("Node"), score), nodes, {1: "node"}),
-        "leaks": (tr("Leaks"), (pipe, "m3/h", tr("90% range"), tr("To search (m)")), leaks, {0: "link"}),
-        "changes": (tr("Other changes"), (tr("Link"), tr("Node"), tr("Change")), changes, {0: "link", 1: "node"}),
-        "blind": (tr("Blind pipes, where no logger would notice a leak"), (pipe, metres), blind, {0: "link"}),
+    )
+    nodes, pipe = tuple(_ranked(result.node_scores, result.score_name)), tr("Pipe")
+    blind = [(pipe, rounded(pipe)) for pipe in result.blind_pipes]
+    tables = {
+        "pipes": of_pipes(tr("Pipes, most suspect first"), ("#", pipe, score, "length_m", tr("In area")), pipes, 1),
+        "nodes": (Table(tr("Nodes, most suspect first"), ("#", tr("Node"), score), nodes), {1: "node"}),
+        "leaks": of_pipes(tr("Leaks"), (pipe, "flow_m3h", tr("90% range"), "search_length_m"), leaks, 0),
+        "changes": (Table(tr("Other changes"), (tr("Link"), tr("Node"), tr("Change")), changes), {0: "link", 1: "node"}),
+        "blind": of_pipes(tr("Blind pipes, where no logger would notice a leak"), (pipe, "length_m"), blind, 0),
+        **{f"{key}.csv": (table, _places(table)) for key, table in result.tables.items()},
     }
-    tables = {key: (Table(title, columns, tuple(rows)), places) for key, (title, columns, rows, places) in own.items()}
-    tables.update({f"{key}.csv": (table, _places(table)) for key, table in result.tables.items()})
     return {key: entry for key, entry in tables.items() if entry[0].rows}
 
 
-def describe_leak(leak: Leak) -> str:
-    text = tr("Pipe {pipe}, near node {node}: {flow} m3/h")
-    text = text.format(pipe=leak.pipe, node=leak.node, flow=flow_text(leak.flow_m3h))
-    if leak.flow_interval_m3h:
-        low, high = map(flow_text, leak.flow_interval_m3h)
-        text += " " + tr("({low} to {high})").format(low=low, high=high)
-    if leak.start:
-        text += tr(", since {start}").format(start=leak.start[:16].replace("T", " "))
-    return text
+def _names(assets: Mapping[str, Asset], pipe: str) -> dict[str, str]:
+    asset = assets.get(pipe, Asset())
+    return {"id": asset.id or pipe, "street": asset.street}
 
 
-def flow_text(flow: float) -> str:
+def flow_text(m3h: float) -> str:
     """Three significant figures, with no exponent."""
-    return f"{float(f'{flow:.3g}'):g}"
+    return f"{float(f'{m3h:.3g}'):g}"
 
 
 def elements_in(row: Sequence[Any], places: dict[int, str], kind: str) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Callable
 
@@ -18,14 +19,15 @@ from qgis.core import (
 
 from ..core.network.model import Network
 from ..core.progress import Progress, silent
-from ..core.result import Result, Verdict
-from . import change_layers, next_step_layers
+from ..core.result import Leak, Result, Verdict
+from ..core.messages import Display, Message, Pipe, say
+from ..core.quantities import flow
+from . import change_layers, logger_change_layers, next_step_layers
 from .geometry import lines_of, point_on_link, typical_span
 from .geopackage import LayerData, write_geopackage
 from .layers import open_layer
-from .rankings import flow_text
 from .score_classes import Share, class_labels, ramp_steps, score_classes, score_kind
-from .symbols import AREA, SCORE_COLOURS, label_with, line, marker, pin
+from .symbols import AREA, SCORE_COLOURS, label_with, line, marker, pin, relabel
 from .text import tr
 
 _PAIRS_DRAWN = 10  # more would hide the network
@@ -49,6 +51,7 @@ def write_result_layers(
         _leak_table(network, result),
         change_layers.change_table(network, result.changes),
         next_step_layers.next_step_table(network, result),
+        logger_change_layers.logger_change_table(network, result),
         _area_table(network, result),
         _pair_table(network, result),
         LayerData("candidate_pipes", "LineString", pipe_fields, pipes),
@@ -58,12 +61,13 @@ def write_result_layers(
     return write_geopackage(target, tables, crs, progress)
 
 
-def open_result_layers(path: Path, result: Result, crs: QgsCoordinateReferenceSystem) -> list[QgsVectorLayer]:
+def open_result_layers(path: Path, result: Result, crs: QgsCoordinateReferenceSystem, display: Display | None = None) -> list[QgsVectorLayer]:
     """The styled layers that have anything in them, topmost first."""
     titles = {
         "leaks": tr("Most likely place"),
         **({change_layers.TABLE: tr("Other changes")} if result.changes else {}),
         **({next_step_layers.TABLE: tr("Next step")} if result.next_step else {}),
+        **({logger_change_layers.TABLE: tr("Change at each logger")} if result.why else {}),
         "candidate_nodes": tr("Nodes by {score}").format(score=result.score_name),
         "node_pairs": tr("Pairs of nodes that fit together"),
         "candidate_pipes": tr("Pipes by {score}").format(score=result.score_name),
@@ -78,6 +82,9 @@ def open_result_layers(path: Path, result: Result, crs: QgsCoordinateReferenceSy
         change_layers.style_changes(layers[change_layers.TABLE])
     if result.next_step:
         next_step_layers.style_next_step(layers[next_step_layers.TABLE])
+    if result.why:
+        logger_change_layers.style_logger_changes(layers[logger_change_layers.TABLE], result)
+    word_result_layers(layers, result, display or Display(translate=tr))
     layers["search_area"].setRenderer(QgsSingleSymbolRenderer(QgsFillSymbol.createSimple(outline)))
     layers["blind_pipes"].setRenderer(QgsSingleSymbolRenderer(line("#222222", 0.7, line_style="dot")))
     pairs = {str(pair.id()): pair["frequency"] for pair in layers["node_pairs"].getFeatures()}
@@ -88,9 +95,18 @@ def open_result_layers(path: Path, result: Result, crs: QgsCoordinateReferenceSy
     return [layer for layer in layers.values() if layer.featureCount() > 0]
 
 
+def word_result_layers(layers: Mapping[str, QgsVectorLayer], result: Result, display: Display) -> None:
+    """Put the labels and legends of these layers, by table, in the reader's units and names. Fields stay metric."""
+    if "leaks" in layers:
+        relabel(layers["leaks"], [display(_leak_label(leak)) for leak in result.leaks])
+    if logger_change_layers.TABLE in layers:
+        logger_change_layers.word_logger_changes(layers[logger_change_layers.TABLE], result, display)
+
+
 def hidden_tables(result: Result) -> set[str]:
-    """With no evidence of a leak, the least unlikely places must not look like places to dig."""
-    return set() if result.verdict is Verdict.LEAK else {"candidate_nodes", "candidate_pipes", "node_pairs"}
+    """Reasons wait until they are asked for. With no leak, the least unlikely places must not look like ones to dig."""
+    candidates = set() if result.verdict is Verdict.LEAK else {"candidate_nodes", "candidate_pipes", "node_pairs"}
+    return {logger_change_layers.TABLE, *candidates}
 
 
 def style_by_score(
@@ -143,12 +159,16 @@ def _leak_table(network: Network, result: Result) -> LayerData:
         link = network.link_index[leak.pipe]
         along = 0.5 if leak.position_m is None else leak.position_m / network.length[link]
         low, high = leak.flow_interval_m3h or (None, None)
-        label = f"{leak.pipe}: {flow_text(leak.flow_m3h)} m3/h"
+        label = _leak_label(leak)
         rows.append(
             (point_on_link(network, link, along), number, leak.pipe, leak.node, leak.flow_m3h, low, high, label)
         )
     flows = dict.fromkeys(("flow_m3h", "flow_low_m3h", "flow_high_m3h"), float)
     return LayerData("leaks", "Point", {"leak": int, "pipe": str, "node": str, **flows, "label": str}, rows)
+
+
+def _leak_label(leak: Leak) -> Message:
+    return say("{pipe}: {size}", pipe=Pipe(leak.pipe), size=flow(leak.flow_m3h))
 
 
 def _area_table(network: Network, result: Result) -> LayerData:

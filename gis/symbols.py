@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import base64
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from qgis.core import (
+    QgsExpression,
     QgsLineSymbol,
     QgsMarkerSymbol,
     QgsPalLayerSettings,
@@ -44,6 +46,24 @@ def pin() -> QgsMarkerSymbol:
     symbol = QgsMarkerSymbol()
     symbol.changeSymbolLayer(0, QgsSvgMarkerSymbolLayer.create({"name": picture, "size": "6", "offset": "0,-4"}))
     return symbol
+
+
+def html_of(field: str) -> str:
+    """For a map tip: the field's text, which stays text."""
+    escaped = f"""replace(coalesce("{field}", ''), array('&', '<', '>', '\\n'), array('&amp;', '&lt;', '&gt;', '<br>'))"""
+    return f"[% {escaped} %]"
+
+
+def relabel(layer: QgsVectorLayer, texts: Sequence[str]) -> None:
+    """Give the features these labels, in order, in place of the stored ones. Their look stays."""
+    if not isinstance(layer.labeling(), QgsVectorLayerSimpleLabeling):
+        return
+    settings = layer.labeling().settings()
+    expression = f"array_get(array({', '.join(map(QgsExpression.quotedString, texts))}), $id - 1)"
+    if settings.fieldName != expression:
+        settings.fieldName, settings.isExpression = expression, True
+        layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
+        layer.triggerRepaint()
 
 
 def label_with(

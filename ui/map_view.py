@@ -6,21 +6,34 @@ from collections.abc import Iterable, Sequence
 from typing import Any, Callable
 
 from qgis.core import QgsCoordinateTransform, QgsCsException, QgsGeometry, QgsPointXY, QgsRectangle
-from qgis.gui import QgsMapCanvas, QgsMapToolEmitPoint
-from qgis.PyQt.QtCore import Qt
+from qgis.gui import QgsMapCanvas, QgsMapToolEmitPoint, QgsRubberBand
+from qgis.PyQt.QtCore import QObject, Qt, pyqtSignal
+from qgis.PyQt.QtGui import QColor
 
 from ..core.sensors.readings import Kind, Sensor
 from ..gis.geometry import extent_of, lines_of, typical_span
-from ..gis.session import Session
+from ..core.charts import Role
+from ..gis import layers
+from ..gis.logger_layers import selected_sensor
+from ..gis.result_layers import word_result_layers
+from ..gis.session import LOGGER_GROUP, Session, result_group
 
 
-class MapView:
+class MapView(QObject):
     """Takes and gives coordinates in the model's CRS, whatever the map's is."""
 
+    sensor_selected = pyqtSignal(object)  # in the layer of loggers
+
     def __init__(self, canvas: QgsMapCanvas, session: Session) -> None:
+        super().__init__(session)
         self.canvas, self._session = canvas, session
         self._picker: QgsMapToolEmitPoint | None = None
         self._tool_before: Any = None
+        self._highlight: QgsRubberBand | None = None
+        self._revealed = ""  # the id of a layer that is on only for the page in view
+        canvas.selectionChanged.connect(self._selected)
+        for signal in (session.display_changed, session.result_changed):
+            signal.connect(self._word_layers)
 
     def zoom_to_network(self) -> None:
         if self._session.network:
@@ -47,13 +60,42 @@ class MapView:
         meters = [sensor for sensor in sensors if sensor.kind is Kind.FLOW and sensor.element in links]
         self.zoom_to([meter.element for meter in meters], [other.element for other in sensors if other not in meters])
 
-    def pick(self, picked: Callable[[QgsPointXY | None], None]) -> None:
-        """Call `picked` with the next place clicked, or None after a right click or a change of tool."""
+    def highlight(self, link: str) -> None:
+        """Mark this link in place of the last one, or with "" none."""
+        if self._highlight is not None:
+            self.canvas.scene().removeItem(self._highlight)
+            self._highlight = None
+        if link and self._session.network:
+            self._highlight = QgsRubberBand(self.canvas)
+            self._highlight.setColor(QColor(Role.TRIAL.value))
+            self._highlight.setWidth(6)
+            self._highlight.setToGeometry(lines_of(self._session.network, [link]), self._session.crs)
+
+    def reveal(self, table: str) -> None:
+        """Switch on this layer of the result until the next call, or with "" none. One that the user has on stays on."""
+        project = self._session.project
+        layer = layers.layers_of(project, result_group(self._session.result_name)).get(table)
+        wanted = "" if layer is None else layer.id()
+        if wanted == self._revealed:
+            return
+        if (before := project.layerTreeRoot().findLayer(self._revealed)) is not None:
+            before.setItemVisibilityChecked(False)
+        node, self._revealed = project.layerTreeRoot().findLayer(wanted), ""
+        if node is not None and not node.itemVisibilityChecked():
+            node.setItemVisibilityChecked(True)
+            self._revealed = wanted
+
+    def pick(self, picked: Callable[[QgsPointXY | None], None], *, repeat: bool = False) -> None:
+        """Call `picked` with the next place clicked, or None after a right click or a change of tool.
+
+        With `repeat`, call it for every click until then.
+        """
         self.stop_picking()
         self._tool_before, self._picker = self.canvas.mapTool(), QgsMapToolEmitPoint(self.canvas)
 
         def finish(point: QgsPointXY | None) -> None:
-            self.stop_picking()
+            if point is None or not repeat:
+                self.stop_picking()
             picked(point)
 
         def clicked(point: QgsPointXY, button: Qt.MouseButton) -> None:
@@ -81,6 +123,19 @@ class MapView:
         elif picker.isActive():
             self.canvas.unsetMapTool(picker)
         picker.deleteLater()
+
+    def _selected(self, layer: Any) -> None:
+        readings = self._session.readings
+        if readings and layer is layers.layers_of(self._session.project, LOGGER_GROUP).get("loggers"):
+            sensor = selected_sensor(layer, readings)
+            if sensor is not None:
+                self.sensor_selected.emit(sensor)
+
+    def _word_layers(self) -> None:
+        session = self._session
+        for name, result in session.results.items():
+            drawn = layers.layers_of(session.project, result_group(name))
+            word_result_layers(drawn, result, session.display)
 
     def _transform(self, *, to_map: bool) -> QgsCoordinateTransform:
         ends = self._session.crs, self.canvas.mapSettings().destinationCrs()

@@ -98,12 +98,28 @@ class Plot(pg.PlotWidget):
         markers = {"symbol": "o", "symbolSize": 6, "symbolBrush": colour, "symbolPen": None} if len(x) < 15 else {}
         x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
         item = self.plot(x, y, pen=pen, name=name or None, connect="finite", antialias=True, **markers)
-        if name:
-            self._keys.append((name, pg.mkColor(colour).name()))
-            self._write_legend()
+        self._add_key(name, colour)
         if len(x) > 5000:
             item.setDownsampling(auto=True, method="peak")
         return item
+
+    def points(self, x: Any, y: Any, name: str, colour: str, shape: str = "o", x_error: Any = None) -> None:
+        """Add markers, with no line. `x_error` is half the length of a bar through each."""
+        if x_error is not None:
+            faint = QColor(colour)
+            faint.setAlpha(110)
+            ends = np.column_stack([x - x_error, x + x_error]).ravel()
+            self.plot(ends, np.repeat(y, 2), pen=pg.mkPen(faint, width=2), connect="pairs")
+        self.plot(x, y, pen=None, name=name, symbol=shape, symbolSize=8, symbolBrush=colour, symbolPen=None)
+        self._add_key(name, colour)
+
+    def mark(self, x: float, label: str = "", *, leftwards: bool = False) -> None:
+        """Draw an upright line, with its label on the side that has room."""
+        ink = self.getAxis("left").textPen().color()
+        line = pg.InfiniteLine(x, pen=pg.mkPen(ink, style=Qt.PenStyle.DotLine))
+        self.addItem(line)
+        if label:
+            pg.InfLineLabel(line, _unformatted(label), position=0.95, color=ink, anchors=[(leftwards, 0.5)] * 2)
 
     def band(self, start: float, end: float, colour: str, label: str = "", *, movable: bool = False) -> Any:
         """Shade a stretch of x."""
@@ -116,7 +132,7 @@ class Plot(pg.PlotWidget):
         if label:
             pg.InfLineLabel(
                 band.lines[0],
-                label.replace("{", "{{").replace("}", "}}"),
+                _unformatted(label),
                 position=0.06,
                 color=colour,
                 anchors=[(0, 0.5), (0, 0.5)],
@@ -165,12 +181,21 @@ class Plot(pg.PlotWidget):
         self._legend.setAttr("color", ink)
         self._write_legend()
 
+    def _add_key(self, name: str, colour: str) -> None:
+        if name:
+            self._keys.append((name, pg.mkColor(colour).name()))
+            self._write_legend()
+
     def _write_legend(self) -> None:
         keys = [f'<font color="{colour}">\N{BLACK SQUARE}</font> {html.escape(name)}' for name, colour in self._keys]
         one_line = sum(len(name) + 4 for name, _ in self._keys) < _LEGEND_CHARACTERS
         self._legend.setText(("&nbsp; &nbsp;" if one_line else "<br>").join(keys))
         self._legend.setMaximumHeight(self._legend.itemRect().height() if self._keys else 0)
         self._legend.setMinimumWidth(1)
+
+
+def _unformatted(label: str) -> str:
+    return label.replace("{", "{{").replace("}", "}}")
 
 
 def _numbers(column: Sequence[Any]) -> np.ndarray | None:

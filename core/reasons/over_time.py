@@ -42,6 +42,13 @@ def traces(result: Result) -> dict[Trace, str]:
     return {trace: label for trace, label in labels.items() if np.isfinite(_values(why, trace).sum(axis=0)).any()}
 
 
+def trace_of(result: Result, node: str) -> Trace | None:
+    """That of the pressure logger at this node, if it has one."""
+    nodes = list(logger_names(result))
+    trace = Trace("logger", nodes.index(node)) if node in nodes else None
+    return trace if trace in traces(result) else None
+
+
 def trace_chart(result: Result, trace: Trace | None = None) -> Chart:
     """By default, of the first of `traces`."""
     why, labels = result.why, traces(result)
