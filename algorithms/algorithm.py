@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,9 @@ from qgis.core import (
     QgsProcessingFeedback,
 )
 
+from ..core.concerns import grouped
 from ..core.errors import Cancelled, InputError, MissingPackage
+from ..core.messages import Display
 from ..features.declaration.feature import Feature, Layers
 from ..features.declaration.inputs import BaseLayers, Input, Methods
 from ..gis.layers import table_of
@@ -98,7 +101,7 @@ class Algorithm(QgsProcessingAlgorithm):
         except Cancelled:
             message = tr("Cancelled.")
         except (InputError, MissingPackage, OSError, MemoryError) as error:
-            message = explain(error)
+            message = Display(translate=tr)(explain(error))
         except ModuleNotFoundError as error:
             message = _install_advice(error)
         raise QgsProcessingException(message)  # out here, so that the user sees no chain of tracebacks
@@ -112,11 +115,13 @@ class Algorithm(QgsProcessingAlgorithm):
                 raise InputError(tr("is open in this project. Remove its layers, or choose another output."), target)
         outcome = self._feature.prepare(values, draw=True)(inputs.progress)
         self._layers = outcome.layers
-        for warning in outcome.warnings:
-            inputs.feedback.pushWarning(warning)
+        display = replace(outcome.display, translate=tr)
+        for group in grouped(outcome.warnings):
+            inputs.feedback.pushWarning(display(group.text()))
         for line in (outcome.summary, *outcome.details):
-            inputs.feedback.pushInfo(line)
-        return {**{name: str(path) for name, path in files.items()}, "SUMMARY": outcome.summary, **outcome.outputs}
+            inputs.feedback.pushInfo(display(line))
+        paths = {name: str(path) for name, path in files.items()}
+        return {**paths, "SUMMARY": display(outcome.summary), **outcome.outputs}
 
     def postProcessAlgorithm(self, context: QgsProcessingContext, feedback: QgsProcessingFeedback) -> dict[str, Any]:
         """Store the layers' styles in their GeoPackage, and load all but the hidden ones."""

@@ -17,6 +17,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QDate, QDateTime, QVariant
 
 from ..core.errors import Cancelled, InputError
+from ..core.messages import Display
 from ..core.options import Option
 from ..features.declaration import inputs as kinds
 from ..gis.text import tr
@@ -45,7 +46,7 @@ class Inputs:
         self.feedback.setProgress(100 * fraction)
         if stage != self._stage:
             self._stage = stage
-            self.feedback.setProgressText(stage)
+            self.feedback.setProgressText(Display(translate=tr)(stage))
 
     def values(self, inputs: Sequence[kinds.Input]) -> dict[str, Any]:
         """By the inputs' names. Base layers are left to the algorithm, which copies them in the main thread."""

@@ -27,6 +27,7 @@ from qgis.core import (
 )
 
 from ..core.options import Option
+from ..core.quantities import UNIT_SYSTEMS
 from ..core.units import FLOW_UNITS, HEAD_UNITS
 from ..features.declaration import inputs as kinds
 from ..features.declaration.feature import Output
@@ -73,6 +74,8 @@ def _parameter(each: kinds.Input) -> QgsProcessingParameterDefinition:
         return QgsProcessingParameterMultipleLayers(name, label, types.TypeMapLayer, optional=optional)
     if isinstance(each, kinds.Crs):
         return QgsProcessingParameterCrs(name, label, optional=optional)
+    if isinstance(each, kinds.UnitSystem):
+        return _choice(name, label, UNIT_SYSTEMS)
     if isinstance(each, kinds.Out) and each.geopackage:
         return QgsProcessingParameterFileDestination(name, label, "GeoPackage (*.gpkg)")
     if isinstance(each, kinds.Out):

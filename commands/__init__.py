@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from argparse import ArgumentParser, Namespace
 
+from ..core.concerns import grouped
 from ..features.declaration.feature import Feature
 from ._console import show_progress
 
@@ -23,7 +24,7 @@ def run(feature: Feature, arguments: Namespace) -> None:
     work = feature.prepare(read_inputs(arguments, feature.inputs()), draw=False)
     with show_progress() as progress:
         outcome = work(progress)
-    for warning in outcome.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    for group in grouped(outcome.warnings):
+        print("warning:", outcome.display(group.text()).replace("\n", "\n  "), file=sys.stderr)
     closing = f"Written to {outcome.out}" if outcome.closing is None and outcome.out else outcome.closing
-    print("\n".join(filter(None, (outcome.summary, *outcome.details, closing))))
+    print("\n".join(map(outcome.display, filter(None, (outcome.summary, *outcome.details, closing)))))

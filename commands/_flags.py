@@ -12,6 +12,7 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..core.options import Option
+from ..core.quantities import UNIT_SYSTEMS
 from ..core.sensors.readings import Kind
 from ..core.sensors.spec import DataFile, DataSpec
 from ..core.timing import Period, Timing
@@ -57,6 +58,8 @@ def _argument(each: kinds.Input) -> dict[str, Any]:
         return {"nargs": "*" if each.may_be_empty else "+", "action": "extend", "metavar": "ID"}
     if isinstance(each, kinds.Baseline):
         return _period()
+    if isinstance(each, kinds.UnitSystem):
+        return {"choices": UNIT_SYSTEMS}
     if isinstance(each, kinds.Out):
         return {"type": output_folder, "metavar": "DIR"}
     return {}

@@ -21,7 +21,7 @@ class MissingPackage(ImportError):
     """A feature needs a package that is not installed."""
 
     def __init__(self, package: str, feature: str) -> None:
-        self.package = package
+        self.package, self.feature = package, feature
         super().__init__(f"{feature} needs the Python package '{package}', which is not installed.")
 
 

@@ -13,6 +13,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Callable
 
+from .errors import InputError, MissingPackage
 from .quantities import Measure, Quantity, Units
 
 _FIELD = re.compile(r"\{(\w+)(?::([^{}]*))?\}")  # no more of `str.format`: templates also come from files
@@ -29,14 +30,16 @@ class Pipe:
 class Message(str):
     template: str
     values: dict[str, Any]
+    concern: str  # of a warning: the name of its kind in `concerns.py`
+    elements: tuple[str, ...]  # what a warning is about
 
-    def __new__(cls, template: str, values: dict[str, Any]) -> Message:
+    def __new__(cls, template: str, values: dict[str, Any], concern: str = "", elements: Iterable[str] = ()) -> Message:
         message = super().__new__(cls, Display().filled(template, values))
-        message.template, message.values = template, values
+        message.template, message.values, message.concern, message.elements = template, values, concern, tuple(elements)
         return message
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Message, (self.template, self.values)
+        return Message, (self.template, self.values, self.concern, self.elements)
 
     def __add__(self, other: str) -> Message:
         return joined([self, other], "")
@@ -53,6 +56,16 @@ def say(template: str, /, **values: Any) -> Message:
 def joined(parts: Iterable[Any], separator: str = " ") -> Message:
     values = {f"_{index}": part for index, part in enumerate(parts)}
     return Message(separator.join(f"{{{name}}}" for name in values), values)
+
+
+def message_of(error: BaseException) -> str:
+    """`str(error)`, but still a Message."""
+    if isinstance(error, MissingPackage):
+        return say("{feature} needs the Python package '{package}', which is not installed.", **vars(error))
+    if not isinstance(error, InputError):
+        return str(error)
+    place = [*([str(error.path)] if error.path else []), *([say("line {line}", line=error.line)] if error.line else [])]
+    return joined([joined(place, ", "), error.cause], ": ") if place else error.cause
 
 
 @dataclass(frozen=True)
@@ -100,7 +113,9 @@ def _mapped(data: Any, change: Callable[[str], Any]) -> Any:
 
 def _stored(value: Any) -> Any:
     if isinstance(value, Message):
-        return {"template": value.template, "values": {name: _stored(each) for name, each in value.values.items()}}
+        kind = {"concern": value.concern, "elements": list(value.elements)} if value.concern else {}
+        values = {name: _stored(each) for name, each in value.values.items()}
+        return {"template": value.template, "values": values, **kind}
     if isinstance(value, Quantity):
         return {"measure": value.measure.value, "value": value.value, "upto": value.upto}
     if isinstance(value, Pipe):
@@ -113,7 +128,8 @@ def _read(stored: Any) -> Any:
     if not isinstance(stored, dict):
         return stored
     if "template" in stored:
-        return Message(stored["template"], {name: _read(each) for name, each in stored["values"].items()})
+        values = {name: _read(each) for name, each in stored["values"].items()}
+        return Message(stored["template"], values, stored.get("concern", ""), stored.get("elements", ()))
     return (
         Pipe(stored["pipe"])
         if "pipe" in stored

@@ -55,7 +55,7 @@ class Session(QObject):
     display_changed = pyqtSignal()  # the preferences or the assets' names
     changed = pyqtSignal()  # after any of those
     reset = pyqtSignal()  # another project is open: its pages' state replaces the last one's
-    warned = pyqtSignal(str)
+    warned = pyqtSignal(object)
 
     def __init__(self, project: QgsProject, parent: QObject | None = None) -> None:
         super().__init__(parent)

@@ -12,6 +12,7 @@ from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsTask
 from qgis.PyQt.QtCore import QCoreApplication, QObject, pyqtSignal
 
 from ..core.errors import Cancelled, InputError, MissingPackage
+from ..core.messages import message_of
 from ..core.progress import Progress
 from .compat import task_flags
 from .text import tr
@@ -25,7 +26,7 @@ _alive: set[Task] = set()  # a task that Python collects never finishes
 def explain(error: BaseException) -> str:
     """One message for the user. What is not their input's fault also goes to the log, with its traceback."""
     if isinstance(error, (InputError, MissingPackage)):
-        return str(error)
+        return message_of(error)
     if isinstance(error, OSError):
         return f"{error.filename}: {error.strerror}" if error.filename else str(error)
     if isinstance(error, MemoryError):
@@ -38,7 +39,7 @@ def explain(error: BaseException) -> str:
 class Task(QgsTask):
     """Calls `work(progress)` in another thread, and keeps its value or its error."""
 
-    advanced = pyqtSignal(float, str)
+    advanced = pyqtSignal(float, object)
     ended = pyqtSignal()
 
     def __init__(self, title: str, work: Work, output: Path | None) -> None:
@@ -88,8 +89,8 @@ class TaskRunner(QObject):
     """The running tasks of one session."""
 
     busy_changed = pyqtSignal(bool)
-    advanced = pyqtSignal(float, str)  # fraction, stage
-    failed = pyqtSignal(str)
+    advanced = pyqtSignal(float, object)  # fraction, stage
+    failed = pyqtSignal(object)  # not `str`, which would strip a Message to its English
 
     def __init__(self, parent: QObject | None = None) -> None:
         super().__init__(parent)

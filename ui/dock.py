@@ -15,6 +15,7 @@ from .map_view import MapView
 from .navigation import Navigation
 from .page import Page
 from .pages import page_classes
+from .reader import READER
 from .widgets import Heading, Note, drop_mnemonics, follow_layout_with_tab, row, tooltip
 
 
@@ -35,6 +36,7 @@ class Dock(QgsDockWidget):
         self.current = next(iter(self.page_classes), "")
         self._pages: dict[str, Page] = {}
         self._step_first = ""
+        READER.follow(session)
         self._lay_out()
         session.changed.connect(self._refresh)
         session.reset.connect(self._start_afresh)
@@ -153,7 +155,7 @@ class Dock(QgsDockWidget):
 
     def _advance(self, fraction: float, stage: str) -> None:
         self.progress.setValue(round(100 * fraction))
-        self.progress.setFormat(stage)
+        self.progress.setFormat(READER.display(stage))
 
     def _cancel(self) -> None:
         self.session.tasks.cancel()

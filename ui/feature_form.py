@@ -25,6 +25,7 @@ _FROM_SESSION = {
     "crs": lambda session: session.crs,
     "result": lambda session: session.result,
     "prior": lambda session: session.prior,
+    "units": lambda session: session.display,
 }
 
 

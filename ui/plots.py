@@ -15,8 +15,10 @@ from qgis.PyQt.QtWidgets import QLabel
 # isort: split
 import pyqtgraph as pg  # binds to the Qt that is already imported, which must be QGIS's
 
+from ..core.columns import readable
 from ..core.result import Table
 from ..core.units import DAY, HOUR
+from .reader import READER
 
 COLOURS = ("#0082c8", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#8c8c8c")
 _EPOCH = datetime(1970, 1, 1)
@@ -138,7 +140,8 @@ class Plot(pg.PlotWidget):
     def show_table(self, table: Table) -> None:
         """Draw a table's later columns as curves over its first."""
         self.reset()
-        names = [column.replace("_", " ") for column in table.columns]
+        table = readable(table, READER.display)
+        names = table.columns
         x, *curves = (_numbers(column) for column in zip(*table.rows)) if table.rows else (None,)
         self.set_labels(names[0], names[1] if len(curves) == 1 else "")
         for name, values in zip(names[1:], curves):

@@ -11,10 +11,12 @@ from qgis.PyQt.QtCore import QAbstractTableModel, QModelIndex, QSize, Qt, pyqtSi
 from qgis.PyQt.QtGui import QColor, QKeyEvent, QKeySequence
 from qgis.PyQt.QtWidgets import QAbstractItemView, QApplication, QTableView
 
+from ..core.columns import readable
 from ..core.files import guard_cell
 from ..core.result import Table
 from ..gis.score_classes import Probability, Share
 from ..gis.text import tr
+from .reader import READER
 from .widgets import tooltip
 
 Rows = Sequence[Sequence[Any]]
@@ -39,7 +41,12 @@ def cell_text(value: Any) -> str:
         return str(value)
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
-    return "" if value is None else str(value)
+    return "" if value is None else READER.display(value)
+
+
+def _copied(value: Any) -> str:
+    """Text is guarded once it is worded, since an asset's name may look like a formula."""
+    return cell_text(value) if isinstance(value, Real) else str(guard_cell(cell_text(value)))
 
 
 class _Model(QAbstractTableModel):
@@ -54,7 +61,7 @@ class _Model(QAbstractTableModel):
 
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
         shown = role == Qt.ItemDataRole.DisplayRole and orientation == Qt.Orientation.Horizontal
-        return self.columns[section] if shown and section < len(self.columns) else None
+        return READER.display(self.columns[section]) if shown and section < len(self.columns) else None
 
     def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
         row = self.rows[index.row()]
@@ -71,13 +78,18 @@ class _Model(QAbstractTableModel):
 
 
 class RowsTable(QTableView):
-    """Emits `chosen` with a row's values when it is reached by mouse or keyboard. Copy takes the selected rows."""
+    """Emits `chosen` with a row's values when it is reached by mouse or keyboard. Copy takes the selected rows.
+
+    `rows` and `chosen` have the values as they were given, whatever units and names are shown.
+    """
 
     chosen = pyqtSignal(object)
 
     def __init__(self) -> None:
         super().__init__()
         self._model = _Model(self)
+        self.rows: Rows = ()
+        self._table: Table | None = None
         self.setModel(self._model)
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setShowGrid(False)
@@ -85,12 +97,26 @@ class RowsTable(QTableView):
         tidy(self)
         self.selectionModel().selectionChanged.connect(self._choose)
         self.activated.connect(self._choose)
-
-    @property
-    def rows(self) -> Rows:
-        return self._model.rows
+        READER.changed.connect(self._word)
 
     def show_rows(self, columns: Sequence[str], rows: Rows) -> None:
+        """Under headings that are in words already. A Quantity in a cell is shown with its unit."""
+        self._table, self.rows = None, rows
+        self._fill(columns, rows)
+
+    def show_table(self, table: Table) -> None:
+        """As `core.columns.readable` words it."""
+        self._table, self.rows = table, table.rows
+        shown = readable(table, READER.display)
+        self._fill(shown.columns, shown.rows)
+
+    def _word(self) -> None:
+        if self._table is None:
+            self._fill(self._model.columns, self.rows)
+        else:
+            self.show_table(self._table)
+
+    def _fill(self, columns: Sequence[str], rows: Rows) -> None:
         self._model.beginResetModel()
         self._model.columns, self._model.rows = columns, rows
         self._model.endResetModel()
@@ -100,19 +126,19 @@ class RowsTable(QTableView):
             self.setColumnWidth(column, self.columnWidth(column) + 6)
         self.horizontalHeader().setStretchLastSection(True)
 
-    def show_table(self, table: Table) -> None:
-        self.show_rows([column.replace("_", " ") for column in table.columns], table.rows)
-
     def selected_rows(self) -> Rows:
-        return [self.rows[row] for row in sorted(index.row() for index in self.selectionModel().selectedRows())]
+        return [self.rows[row] for row in self._selected()]
+
+    def _selected(self) -> list[int]:
+        return sorted(index.row() for index in self.selectionModel().selectedRows())
 
     def sizeHint(self) -> QSize:
         return QSize(300, self.minimumHeight())
 
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if event.matches(QKeySequence.StandardKey.Copy):
-            rows = [self._model.columns, *self.selected_rows()]
-            lines = ("\t".join(cell_text(guard_cell(cell)) for cell in row) for row in rows)
+            rows = [self._model.columns, *(self._model.rows[row] for row in self._selected())]
+            lines = ("\t".join(map(_copied, row)) for row in rows)
             QApplication.clipboard().setText("\n".join(lines))
         else:
             super().keyPressEvent(event)

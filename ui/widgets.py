@@ -1,4 +1,7 @@
-"""Small widgets that the pages share. All of them show users' text as plain text, in the theme's colours."""
+"""Small widgets that the pages share. All of them show users' text as plain text, in the theme's colours.
+
+They word a Message, a Quantity or a Pipe as the open project asks, and again when that changes.
+"""
 
 from __future__ import annotations
 
@@ -27,10 +30,13 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
+from ..core.concerns import Severity, grouped
 from ..gis.text import tr
+from .reader import READER
 
 ICONS = Path(__file__).resolve().parents[1] / "resources" / "icons"
 _TONES = {"info": "0, 114, 178", "success": "0, 158, 115", "warning": "230, 159, 0", "error": "213, 60, 0"}
+_SEVERITY_TONES = {Severity.NOTE: "info", Severity.CAUTION: "warning", Severity.SERIOUS: "error"}
 
 
 def icon(name: str) -> QIcon:
@@ -39,7 +45,7 @@ def icon(name: str) -> QIcon:
 
 def tooltip(text: str) -> str:
     """Text for a tooltip, which then wraps and cannot be taken for HTML."""
-    return f"<p>{html.escape(text)}</p>" if text else ""
+    return f"<p>{html.escape(READER.display(text))}</p>" if text else ""
 
 
 class Note(QLabel):
@@ -53,16 +59,21 @@ class Note(QLabel):
         self.setMinimumWidth(50)  # a long path must not widen the dock
         self.tone = tone
         self.say(text, tone)
+        READER.changed.connect(self._word)
 
-    def say(self, text: str, tone: str | None = None) -> None:
+    def say(self, text: Any, tone: str | None = None) -> None:
         self.tone = self.tone if tone is None else tone
         colour = _TONES.get(self.tone)
         box = f"QLabel {{ background: rgba({colour}, 38); border-left: 3px solid rgb({colour}); padding: 6px; }}"
         self.setStyleSheet(box if colour else "")
-        self.setText(text)
+        self._said = text or ""
+        self._word()
         # Showing a widget that has no parent yet would flash a window.
         if not text or self.parent() is not None:
             self.setVisible(bool(text))
+
+    def _word(self) -> None:
+        self.setText(READER.display(self._said))
 
 
 class Heading(Note):
@@ -74,32 +85,44 @@ class Heading(Note):
 
 
 class Notes(QWidget):
-    """Any number of warnings: the first in full, and the others one click away."""
+    """Any number of warnings, grouped by kind: the worst in view, the other kinds a click away, and then every one."""
 
     def __init__(self) -> None:
         super().__init__()
         self.notes: Sequence[str] = ()
-        self._text, self._toggle = Note(tone="warning"), QToolButton()
-        self._toggle.setCheckable(True)
-        self._toggle.setAutoRaise(True)
-        self._toggle.toggled.connect(self._update)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(0)
-        column.addWidget(self._text)
-        column.addWidget(self._toggle)
+        self.boxes: list[Note] = []
+        self._toggle, self._every = QToolButton(), QToolButton()
+        self._column = QVBoxLayout(self)
+        self._column.setContentsMargins(0, 0, 0, 0)
+        self._column.setSpacing(3)
+        self._column.addLayout(row(self._toggle, self._every))
+        for button in (self._toggle, self._every):
+            button.setCheckable(True)
+            button.setAutoRaise(True)
+            button.toggled.connect(self._update)
+        self._every.setText(tr("List every one"))
         self.show_notes(())
 
     def show_notes(self, notes: Sequence[str]) -> None:
-        self.notes = notes
+        self.notes, self._groups = notes, grouped(notes)
         self._update()
         self.setVisible(bool(notes))
 
     def _update(self) -> None:
         opened = self._toggle.isChecked()
-        self._text.say("\n\n".join(self.notes if opened else self.notes[:1]))
-        self._toggle.setText(tr("Show fewer") if opened else tr("Show {count} more").format(count=len(self.notes) - 1))
-        self._toggle.setVisible(len(self.notes) > 1)
+        shown = self._groups if opened else self._groups[:1]
+        examples = None if opened and (self._every.isChecked() or len(shown) == 1) else 1
+        while len(self.boxes) < len(shown):
+            self.boxes.append(Note())
+            self._column.insertWidget(len(self.boxes) - 1, self.boxes[-1])
+        for box, group in zip(self.boxes, shown):
+            box.say(group.text(examples), _SEVERITY_TONES[group.severity])
+        for box in self.boxes[len(shown) :]:
+            box.say("")
+        count = sum(len(group.warnings) for group in self._groups)
+        self._toggle.setText(tr("Show fewer") if opened else tr("Show {count} more").format(count=count - 1))
+        self._toggle.setVisible(count > 1)
+        self._every.setVisible(opened and count > len(self._groups) > 1)
 
 
 class PathEdit(QgsFileWidget):
@@ -132,13 +155,14 @@ class Choice(QComboBox):
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
         self._values: list = []
         self.set_choices(labels or {})
+        READER.changed.connect(self._word)
 
     def set_choices(self, labels: dict) -> None:
         """Replace the list, silently, keeping the present value where it is still offered."""
         present, blocked = self.value(), self.blockSignals(True)
         self.clear()
-        self._values = list(labels)
-        self.addItems(list(labels.values()))
+        self._values, self._labels = list(labels), list(labels.values())
+        self.addItems([READER.display(label) for label in self._labels])
         self.set_value(present)
         self.blockSignals(blocked)
 
@@ -148,6 +172,10 @@ class Choice(QComboBox):
     def set_value(self, value: object) -> None:
         if value in self._values:
             self.setCurrentIndex(self._values.index(value))
+
+    def _word(self) -> None:
+        for index, label in enumerate(self._labels):
+            self.setItemText(index, READER.display(label))
 
 
 def emphasise(button: QPushButton) -> QPushButton:

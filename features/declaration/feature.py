@@ -10,8 +10,10 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Callable, NamedTuple
 
 from ...core.files import protecting, refuse_if_input
+from ...core.messages import Display
 from ...core.progress import Progress, span
-from .inputs import Input
+from ...core.quantities import Units
+from .inputs import Input, UnitSystem
 
 if TYPE_CHECKING:
     from ...core.network.model import Network
@@ -26,6 +28,15 @@ class Given(SimpleNamespace):
         from ...core.inputs import as_network
 
         return as_network(self.model)
+
+    @cached_property
+    def display(self) -> Display:
+        """Words things as the input `units` asks. A feature that finds its model itself sets `network` first."""
+        if isinstance(self.units, Display):
+            return self.units
+        system = self.units or "model"
+        has_model = "network" in vars(self) or getattr(self, "model", None) is not None
+        return Display(Units.named(system, self.network if has_model and system == "model" else None))
 
 
 class Output(NamedTuple):
@@ -55,6 +66,7 @@ class Outcome:
     outputs: Mapping[str, str | None] = field(default_factory=dict)  # the texts, and None for a file not written
     # Filled in by `Feature.prepare`:
     out: Any = None
+    display: Display = field(default_factory=Display)
     layers: Layers = field(default_factory=lambda: Layers(list))
 
 
@@ -64,12 +76,16 @@ class Feature:
     title: str
     summary: str  # one line, for the list of commands
     about: str  # a paragraph of help
-    inputs: Callable[[], Sequence[Input]]  # a function, so that listing the features imports no options
+    own_inputs: Callable[[], Sequence[Input]]  # a function, so that listing the features imports no options
     run: Callable[[Given, Progress], Outcome]
     outputs: Sequence[Output] = ()
     draw: Callable[[Given, Any, Progress], Layers] | None = None  # puts the Outcome's value on the map
     command: bool = True
     algorithm: bool = True
+
+    def inputs(self) -> list[Input]:
+        own = list(self.own_inputs())
+        return own if any(isinstance(each, UnitSystem) for each in own) else [*own, UnitSystem()]
 
     def files_in(self, out: Path | None) -> dict[str, Path]:
         """The paths of the declared outputs, by name."""
@@ -87,8 +103,9 @@ class Feature:
                 for target in self.files_in(out).values():
                     refuse_if_input(target)  # before the work rather than after it
                 if not (draw and self.draw):
-                    return replace(self.run(given, progress), out=out)
+                    return replace(self.run(given, progress), out=out, display=given.display)
                 outcome = self.run(given, span(progress, 0.0, 0.95))
-                return replace(outcome, out=out, layers=self.draw(given, outcome.value, span(progress, 0.95, 1.0)))
+                layers = self.draw(given, outcome.value, span(progress, 0.95, 1.0))
+                return replace(outcome, out=out, display=given.display, layers=layers)
 
         return work

@@ -143,6 +143,16 @@ class Methods(Settings):
 
 
 @dataclass(frozen=True)
+class UnitSystem(Input):
+    """One of `core.quantities.UNIT_SYSTEMS`, or from the dock its whole Display. Every feature has it."""
+
+    name: str = "units"
+    label: str = "Units to show"
+    help: str = "For text and paper; by default the model's. Data files are always in m and m3/h."
+    advanced: bool = True
+
+
+@dataclass(frozen=True)
 class Out(Input):
     """The Path of the output folder, or with `geopackage` of that one file."""
 

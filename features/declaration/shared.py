@@ -7,7 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...core.messages import Pipe, say
 from ...core.progress import Progress
+from ...core.quantities import flow, length
 from .feature import Given, Layers, Outcome, Output
 from .inputs import Crs, Field, File, Layer
 
@@ -61,16 +63,21 @@ def result_outcome(result: Result, *more: str) -> Outcome:
     """A Result in words, with `more` lines at the end."""
     from ...core.planning.valves import step_lines
 
-    lines = []
+    lines: list[str] = []
     for leak in result.leaks:
-        place = f"near node {leak.node}" if leak.position_m is None else f"{leak.position_m:.0f} m from its start"
-        since = f", since {leak.start[:16].replace('T', ' ')}" if leak.start else ""
-        lines.append(f"  pipe {leak.pipe}, {place}: {leak.flow_m3h:.1f} m3/h{since}")
-    lines += [f"  {change.kind}: {change.text}" for change in result.changes]
+        if leak.position_m is None:
+            place = say("near node {node}", node=leak.node)
+        else:
+            place = say("{length} from its start", length=length(leak.position_m))
+        line = say("pipe {pipe}, {place}: {size}", pipe=Pipe(leak.pipe), place=place, size=flow(leak.flow_m3h))
+        if leak.start:
+            line = say("{leak}, since {start}", leak=line, start=leak.start[:16].replace("T", " "))
+        lines.append("  " + line)
+    lines += [f"  {change.kind}: " + change.text for change in result.changes]
     if result.model_fit:
         lines.append(result.model_fit.text)
     if result.next_step:
-        lines += [f"Next: {result.next_step.text}", *(f"  {line}" for line in step_lines(result))]
+        lines += [say("Next: {step}", step=result.next_step.text), *("  " + line for line in step_lines(result))]
     return Outcome(result, result.summary, result.warnings, [*lines, *more])
 
 

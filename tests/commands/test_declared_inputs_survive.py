@@ -41,6 +41,7 @@ def test_a_run_that_would_write_over_it_is_refused(tmp_path, monkeypatch, capsys
     monkeypatch.chdir(tmp_path)
     (tmp_path / file).write_text("kept")
     words = [text if each.name == flag else "other" for each in feature.inputs() if each.positional]
+    words += ["--units", "metric"]  # the model is not a real one
     for each in feature.inputs():
         if isinstance(each, kinds.Readings):
             words += ["--flow", "other"]

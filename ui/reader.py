@@ -1,0 +1,32 @@
+"""How the open project words things, for the widgets that show a Message, a Quantity or a Pipe."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from qgis.PyQt.QtCore import QObject, pyqtSignal
+
+from ..core.messages import Display
+from ..gis.text import tr
+
+if TYPE_CHECKING:
+    from ..gis.session import Session
+
+
+class Reader(QObject):
+    changed = pyqtSignal()
+    display = Display(translate=tr)
+
+    def follow(self, session: Session) -> None:
+        """QGIS has one open project, so the last session to be followed is the one on screen."""
+        for signal in (session.display_changed, session.model_changed):  # the units are the model's by default
+            signal.connect(lambda: self._adopt(session.display))
+        self._adopt(session.display)
+
+    def _adopt(self, display: Display) -> None:
+        if display != self.display:
+            self.display = display
+            self.changed.emit()
+
+
+READER = Reader()
