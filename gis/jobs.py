@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import json
 import threading
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..core.errors import InputError
-from ..core.files import sha256
+from ..core.errors import InputError, certain
 from ..core.network.model import Network
 from ..core.network.reader import read_network
+from ..core.outputs import recorded_files
 from ..core.progress import Progress, span
 from ..core.result import Result
 from ..core.result_files import read_result
 from ..core.sensors.readings import Clock, Readings
 from ..core.sensors.spec import DataSpec
-from ..core.timing import Timing
-from .session_store import Saved
+from ..core.timing import Period, Timing
+from .fingerprints import READINGS, file_digest, readings_digest
+from .session_store import UNKNOWN, Run, Saved
 from .text import tr
 
 if TYPE_CHECKING:
@@ -27,13 +31,23 @@ if TYPE_CHECKING:
 class EvidenceCache:
     """The evidence of one model, readings and timing. Call it inside a task: the first call computes it."""
 
-    def __init__(self, network: Network, readings: Readings, timing: Timing, known: Evidence | None = None) -> None:
-        self.timing, self._inputs, self._evidence = timing, (network, readings, timing), known
+    def __init__(self, network: Network, readings: Readings, timing: Timing) -> None:
+        self.timing, self._inputs = timing, (network, readings, timing)
+        self._evidence: Evidence | None = None
         self._lock = threading.Lock()
 
     @property
     def ready(self) -> bool:
         return self._evidence is not None
+
+    @property
+    def proposal(self) -> Timing | None:
+        """The periods that the data suggested, once they have been fitted with none given."""
+        if self._evidence is None or self.timing != without_periods(self.timing):
+            return None
+        if self._inputs[1].clock is Clock.SNAPSHOT:
+            return None
+        return replace(self.timing, baseline=self._evidence.timing.baseline, window=self._evidence.timing.window)
 
     def __call__(self, progress: Progress) -> Evidence:
         from ..core.evidence.build import build_evidence
@@ -49,40 +63,58 @@ class EvidenceCache:
 
 
 @dataclass
+class Data:
+    """Readings, and what comes with loading them."""
+
+    readings: Readings
+    findings: list[Any]  # of their quality report
+    digest: str
+    evidence: EvidenceCache | None = None  # None: the periods stay as they are
+
+
+@dataclass
 class Loaded:
     """What has been read from the files that a session names."""
 
     network: Network | None = None
-    readings: Readings | None = None
-    findings: list[Any] = field(default_factory=list)
-    results: dict[str, Result] = field(default_factory=dict)
+    model_hash: str = ""
+    data: Data | None = None
+    results: dict[str, Result] = field(default_factory=dict)  # the open ones, by name
     problems: list[str] = field(default_factory=list)
+    completed: list[Run] = field(default_factory=list)  # of format 1, with what their own files tell
 
 
-def read_data(network: Network, spec: DataSpec, progress: Progress) -> tuple[Readings, list[Any]]:
-    """The readings, and the findings of their quality report."""
+def read_model(path: Path) -> Loaded:
+    digest = file_digest(path)  # first, so that a file that changes meanwhile is seen to have changed
+    return Loaded(read_network(path), digest)
+
+
+def read_data(network: Network, spec: DataSpec, progress: Progress) -> Data:
     from ..core.sensors.quality import check_quality
     from ..core.sensors.reader import read_readings
 
+    digest = readings_digest(spec)
     readings = read_readings(network, spec, span(progress, 0.0, 0.8))
     progress(0.8, tr("Checking the readings"))
-    return readings, [] if spec.flow_at_nodes else check_quality(network, readings)
+    return Data(readings, [] if spec.flow_at_nodes else check_quality(network, readings), digest)
 
 
-def periods_for(network: Network, readings: Readings, timing: Timing, progress: Progress) -> EvidenceCache:
-    """For `timing` if its periods hold some of the readings, else for a proposal, whose fit is then kept."""
-    from ..core.evidence.build import build_evidence
+def without_periods(timing: Timing) -> Timing:
+    return replace(timing, baseline=None, window=None)
 
-    periods = [period for period in (timing.baseline, timing.window) if period]
-    if periods and all(any(period.holds(series.times).any() for series in readings.series) for period in periods):
-        return EvidenceCache(network, readings, timing)
+
+def periods_for(network: Network, readings: Readings, asked: Timing, progress: Progress) -> EvidenceCache | None:
+    """None if the periods that were asked for hold some of the readings. Else a proposal, whose fit is kept."""
+    periods = [period for period in (asked.baseline, asked.window) if period]
+    held = all(any(period.holds(series.times).any() for series in readings.series) for period in periods)
+    if readings.flow_at_nodes or (periods and held):
+        return None
     if readings.clock is Clock.SNAPSHOT:
-        return EvidenceCache(network, readings, Timing(at=timing.at))
-    try:
-        evidence = build_evidence(network, readings, None, progress)
-    except InputError:  # the readings are still worth seeing, and a run repeats the cause
-        return EvidenceCache(network, readings, Timing())
-    return EvidenceCache(network, readings, Timing(evidence.timing.baseline, evidence.timing.window), evidence)
+        return EvidenceCache(network, readings, Timing(at=asked.at))
+    evidence = EvidenceCache(network, readings, Timing(model_start=asked.model_start if held else None))
+    with suppress(InputError):  # the readings are still worth seeing, and a run repeats the cause
+        evidence(progress)
+    return evidence
 
 
 def reopen(saved: Saved, progress: Progress) -> Loaded:
@@ -91,17 +123,47 @@ def reopen(saved: Saved, progress: Progress) -> Loaded:
     try:
         if saved.model:
             progress(0.0, tr("Reading the model"))
-            loaded.network = read_network(saved.model)
-            if sha256(saved.model) != saved.model_hash:
-                changed = tr("{path} has changed since it was imported. Import it again to update the layers.")
-                loaded.problems.append(changed.format(path=saved.model))
+            loaded = read_model(saved.model)
         if loaded.network and saved.spec:
-            loaded.readings, loaded.findings = read_data(loaded.network, saved.spec, span(progress, 0.2, 0.9))
+            loaded.data = data = read_data(loaded.network, saved.spec, span(progress, 0.2, 0.6))
+            if saved.proposed and data.digest != saved.readings_hash:
+                asked = without_periods(saved.timing)
+                data.evidence = periods_for(loaded.network, data.readings, asked, span(progress, 0.6, 0.9))
     except InputError as error:
         loaded.problems.append(str(error))
-    for name, folder in saved.results.items():
-        try:
-            loaded.results[name] = read_result(Path(folder) / "result.json")
-        except InputError as error:
-            loaded.problems.append(str(error))
+    for run in saved.runs:
+        if run.result_name and run.folder and saved.open.get(run.kind) == run.number:
+            try:
+                loaded.results[run.result_name] = read_result(run.folder / "result.json")
+            except InputError as error:
+                loaded.problems.append(str(error))
+        if loaded.data and (run.when is None or run.took.get(READINGS) == UNKNOWN):
+            loaded.completed.append(_completed(run, loaded.results.get(run.result_name), loaded.data))
     return loaded
+
+
+def periods_of(result: Result) -> Timing | None:
+    """Those in its record, where they are dates."""
+    try:
+        periods = [result.record.get(name) for name in ("baseline", "window")]
+        baseline, window = (ends and Period(*map(datetime.fromisoformat, ends)) for ends in periods)
+    except (TypeError, ValueError):
+        return None
+    return Timing(baseline, window) if baseline or window else None
+
+
+def _completed(run: Run, result: Result | None, data: Data) -> Run:
+    """Format 1 kept no fingerprint, but a run's own record has the hashes of the files that it read."""
+    try:
+        path = certain(run.folder) / ("result.json" if run.result_name else "monitor.json")
+        when, record = datetime.fromtimestamp(int(path.stat().st_mtime)), json.loads(path.read_text(encoding="utf-8"))
+        inputs = record.get("inputs") or record.get("record", {}).get("inputs", {})
+        hashes = {file["sha256"] for file in recorded_files(inputs.get("data"))}
+    except (OSError, ValueError, KeyError, AttributeError):
+        return run
+    if run.took[READINGS] == UNKNOWN:
+        same = hashes == {file_digest(source) for source in data.readings.sources}
+        run = replace(run, took={**run.took, READINGS: data.digest if same else "other"})
+    return replace(
+        run, when=when, answer=result.summary if result else "", timing=periods_of(result) if result else None
+    )

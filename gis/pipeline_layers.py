@@ -13,8 +13,9 @@ from ..core.result import Result
 from . import layers
 from .geometry import point_on_link
 from .geopackage import LayerData, write_geopackage
+from .layers import MODEL_GROUP
 from .result_layers import hidden_tables, open_result_layers
-from .session import MODEL_GROUP, Session, result_group
+from .session import Session, result_group
 from .symbols import line
 from .text import tr
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import copy
 import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Callable
 
@@ -13,11 +14,9 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsProject
 from qgis.PyQt.QtCore import QObject, QStandardPaths, pyqtSignal
 
 from ..core.assets.names import Asset
-from ..core.errors import InputError
-from ..core.files import sha256
+from ..core.errors import InputError, certain
 from ..core.messages import Display
 from ..core.network.model import Network
-from ..core.network.reader import read_network
 from ..core.options import Options
 from ..core.progress import Progress, span
 from ..core.quantities import Units
@@ -26,19 +25,21 @@ from ..core.result_files import write_result
 from ..core.sensors.readings import Readings
 from ..core.sensors.spec import DataSpec
 from ..core.timing import Timing
-from . import jobs, layers, logger_layers, model_layers, result_layers, session_store
+from . import fingerprints, jobs, layers, logger_layers, model_layers, result_layers, session_store
+from .fingerprints import Fingerprint, digest, file_digest, readings_digest
+from .layers import LOGGER_GROUP, MODEL_GROUP
 from .preferences import Preferences
-from .session_store import Saved
+from .session_runs import Runs
+from .session_store import RESULT_KIND, Run, Saved
 from .tasks import TaskRunner
 from .text import tr
 
 Then = Callable[[], None]
-MODEL_GROUP, LOGGER_GROUP = "model", "loggers"
 
 
 def result_group(name: str) -> str:
     """The key of a result's group of layers."""
-    return f"result/{name}"
+    return RESULT_KIND + name
 
 
 class Session(QObject):
@@ -53,8 +54,9 @@ class Session(QObject):
     timing_changed = pyqtSignal()
     result_changed = pyqtSignal()
     display_changed = pyqtSignal()  # the preferences or the assets' names
-    changed = pyqtSignal()  # after any of those
+    changed = pyqtSignal()  # after any of those, and when a run is added, removed or out of date
     reset = pyqtSignal()  # another project is open: its pages' state replaces the last one's
+    restored = pyqtSignal()  # and its files have been read
     warned = pyqtSignal(str)
 
     def __init__(self, project: QgsProject, parent: QObject | None = None) -> None:
@@ -62,12 +64,18 @@ class Session(QObject):
         self.project = project
         self.tasks = TaskRunner(self)
         self._saved, self._loaded = Saved(), jobs.Loaded()
+        self.runs = Runs(project, lambda: self._saved, self._present, self)
+        self._on_disk: Fingerprint = {}  # of the model and the readings, where it is not what was loaded
+        self._results: dict[str, Result] = {}
         self._evidence: jobs.EvidenceCache | None = None
         self._reserved: set[Path] = set()
         self._in_use = False  # until then the project's entry, which may be a newer version's, is left alone
         for signal in (self.model_changed, self.readings_changed, self.timing_changed, self.result_changed):
             signal.connect(self.changed)
         self.display_changed.connect(self.changed)
+        self.runs.changed.connect(self._store)
+        self.runs.changed.connect(self.changed)
+        self.changed.connect(self._mark_layers)
         project.cleared.connect(self._clear)
         project.readProject.connect(self.restore)
         project.writeProject.connect(self._store_paths_again)
@@ -100,17 +108,17 @@ class Session(QObject):
 
     @property
     def readings(self) -> Readings | None:
-        return self._loaded.readings
+        return self._loaded.data.readings if self._loaded.data else None
 
     @property
     def findings(self) -> list[Any]:
         """The quality report of the readings."""
-        return self._loaded.findings
+        return self._loaded.data.findings if self._loaded.data else []
 
     @property
     def results(self) -> dict[str, Result]:
-        """The latest result under each name, which is usually its method's."""
-        return self._loaded.results
+        """The open result under each name, which is usually its method's; but none of pipes that the model lacks."""
+        return self._results
 
     @property
     def result_name(self) -> str:
@@ -122,25 +130,49 @@ class Session(QObject):
         return self.results.get(self._saved.shown)
 
     @property
+    def result_run(self) -> Run | None:
+        return self.runs.open(result_group(self._saved.shown))
+
+    @property
     def result_folder(self) -> Path | None:
-        return self._saved.results.get(self._saved.shown)
+        return self.result_run.folder if self.result_run else None
 
     @property
     def result_is_outdated(self) -> bool:
-        """Whether the files or periods have been changed since the result on the map was computed."""
-        present = [self.spec, self.timing]
-        return self._saved.analysed.get(self._saved.shown, present) != present
+        return bool(self.runs.why_outdated(self.result_run))
 
     @property
     def timing(self) -> Timing:
+        """The periods on show, whether the user set them or they were proposed."""
         return self._saved.timing
 
     @timing.setter
     def timing(self, timing: Timing) -> None:
-        if timing != self._saved.timing:
+        before = self._saved.timing
+        if timing != before:
+            self._saved.proposed &= (timing.baseline, timing.window) == (before.baseline, before.window)
             self._saved.timing, self._evidence = timing, None
             self._store()
             self.timing_changed.emit()
+
+    @property
+    def asked_timing(self) -> Timing:
+        """What a run is given. It holds no proposed periods, so that the run does as a command with none would."""
+        return jobs.without_periods(self.timing) if self._saved.proposed else self.timing
+
+    @property
+    def page(self) -> str:
+        """The dock's page, which is saved with the project but is no reason to save it."""
+        return self._saved.page
+
+    @page.setter
+    def page(self, name: str) -> None:
+        self._saved.page = name
+
+    @property
+    def changed_files(self) -> list[str]:
+        """`fingerprints.MODEL` and `READINGS`, if at the last `check_files` their files were not as when loaded."""
+        return list(self._on_disk)
 
     @property
     def prior(self) -> dict[str, float] | None:
@@ -226,10 +258,36 @@ class Session(QObject):
             raise InputError(tr("Load readings first."))
         return self.readings
 
+    def check_files(self) -> None:
+        """Look whether the model's or the readings' files have changed on disk. One that is away for now has not."""
+        saved, spec = self._saved, self.spec if self.readings else None
+        found = {
+            fingerprints.MODEL: (file_digest(saved.model) if saved.model else "", saved.model_hash),
+            fingerprints.READINGS: (
+                readings_digest(spec) if spec else "",
+                saved.readings_hash,
+            ),
+        }
+        on_disk = {part: now for part, (now, loaded) in found.items() if now and now != loaded}
+        if on_disk != self._on_disk:
+            self._on_disk = on_disk
+            self.changed.emit()
+
+    def fingerprint(self, parts: Iterable[str]) -> Fingerprint:
+        """Of these parts of the session, for a run that starts now. With the result comes all that it took itself."""
+        self.check_files()
+        parts, present = set(parts), self._present()
+        if fingerprints.MODEL in parts & set(self._on_disk):
+            raise InputError(tr("has changed since it was imported. Import it again first."), self.model_path)
+        if fingerprints.READINGS in parts & set(self._on_disk):
+            raise InputError(tr("The readings' files have changed since they were loaded. Load them again first."))
+        inherited = self.result_run.took if self.result_run and fingerprints.RESULT in parts else {}
+        return {**{part: present[part] for part in parts}, **inherited}
+
     def evidence(self) -> jobs.EvidenceCache:
         """A function of `progress`, to call inside a task, that gives the evidence for the present periods."""
         if self._evidence is None:
-            self._evidence = jobs.EvidenceCache(self.require_network(), self.require_readings(), self.timing)
+            self._evidence = jobs.EvidenceCache(self.require_network(), self.require_readings(), self.asked_timing)
         return self._evidence
 
     def import_model(
@@ -240,55 +298,89 @@ class Session(QObject):
         *,
         keep_readings: bool = True,
     ) -> None:
-        """Make this .inp the model, in `crs` or the present one. Readings and periods stay if they fit it."""
-        crs = QgsCoordinateReferenceSystem(self.crs if crs is None else crs)
-        path, folder, spec = Path(path), self.new_folder("model"), self.spec if keep_readings else None
+        """Make this .inp the model, in `crs` or the present one. Readings and periods stay if they fit it.
 
-        def work(progress: Progress) -> tuple[jobs.Loaded, str]:
+        Every run stays, and is out of date if the model's content differs.
+        """
+        crs = QgsCoordinateReferenceSystem(self.crs if crs is None else crs)
+        path, spec, asked = Path(path), self.spec if keep_readings else None, self.asked_timing
+        if keep_readings and self.has_imported(path, crs):
+            if then:
+                then()
+            return
+        folder = self.new_folder("model")
+
+        def work(progress: Progress) -> jobs.Loaded:
             progress(0.0, tr("Reading the model"))
-            network = read_network(path)
-            loaded = jobs.Loaded(network)
-            model_layers.write_model(network, crs, folder / "model.gpkg", span(progress, 0.2, 0.8))
+            loaded = jobs.read_model(path)
+            network = certain(loaded.network)
+            model_layers.write_model(network, crs, folder / "model.gpkg", span(progress, 0.1, 0.5))
             try:
                 if spec:
-                    loaded.readings, loaded.findings = jobs.read_data(network, spec, span(progress, 0.8, 1.0))
-                    logger_layers.write_loggers(network, loaded.readings, crs, folder / "loggers.gpkg")
+                    loaded.data = _read_data(network, spec, asked, crs, folder, span(progress, 0.5, 1.0))
             except InputError as error:
-                loaded.readings = None
                 loaded.problems.append(tr("The readings do not fit this model. {cause}").format(cause=error))
-            return loaded, sha256(path)
+            return loaded
 
-        def done(value: tuple[jobs.Loaded, str]) -> None:
-            self._adopt_model(path, crs, folder, spec, *value)
+        def done(loaded: jobs.Loaded) -> None:
+            self._adopt_model(path, crs, folder, spec, loaded)
             if then:
                 then()
 
         self.tasks.run(tr("Importing the model"), work, done, output=folder)
 
+    def has_imported(self, path: Path, crs: QgsCoordinateReferenceSystem) -> bool:
+        """Whether importing would change nothing, not even bring back layers or readings that have gone."""
+        self.check_files()
+        drawn = layers.layers_of(self.project, MODEL_GROUP)
+        whole = "pipes" in drawn and all(layer.isValid() for layer in drawn.values())
+        loaded = self.network is not None and (self.spec is None or self.readings is not None)
+        same = (path, crs) == (self.model_path, self.crs) and not self.is_other_model(path)
+        return whole and loaded and same and self._loaded.model_hash == self._saved.model_hash
+
+    def is_other_model(self, path: Path) -> bool:
+        return file_digest(path) != self._saved.model_hash
+
     def load_readings(
         self, spec: DataSpec, then: Then | None = None, failed: Callable[[str], None] | None = None
     ) -> None:
-        """Read these files, draw their loggers, and propose periods unless the present ones lie within them."""
-        network, crs, timing, folder = self.require_network(), self.crs, self.timing, self.new_folder("loggers")
+        """Read these files, draw their loggers, and propose periods unless the user's own lie within them."""
+        network, crs, asked, folder = self.require_network(), self.crs, self.asked_timing, self.new_folder("loggers")
 
-        def work(progress: Progress) -> tuple[Readings, list[Any], jobs.EvidenceCache]:
-            readings, findings = jobs.read_data(network, spec, span(progress, 0.0, 0.3))
-            logger_layers.write_loggers(network, readings, crs, folder / "loggers.gpkg")
-            if spec.flow_at_nodes:
-                return readings, findings, jobs.EvidenceCache(network, readings, timing)
-            return readings, findings, jobs.periods_for(network, readings, timing, span(progress, 0.3, 1.0))
-
-        def done(value: tuple[Readings, list[Any], jobs.EvidenceCache]) -> None:
+        def done(data: jobs.Data) -> None:
             self._show_loggers(folder, crs)
-            self._loaded.readings, self._loaded.findings, self._evidence = value
-            self._saved.spec, self._saved.timing = spec, self._evidence.timing
+            self._saved.spec = spec
+            if asked != self.asked_timing:  # the user has set periods meanwhile
+                data.evidence = None
+            self._take_data(data)
             self._store()
+            self.check_files()
             self.readings_changed.emit()
             self.timing_changed.emit()
             if then:
                 then()
 
-        self.tasks.run(tr("Loading readings"), work, done, failed=failed, key="readings", output=folder)
+        self.tasks.run(
+            tr("Loading readings"),
+            lambda progress: _read_data(network, spec, asked, crs, folder, progress),
+            done,
+            failed=failed,
+            key="readings",
+            output=folder,
+        )
+
+    def propose_periods(self) -> None:
+        """Put periods from the data in place of the user's. They follow the data from then on."""
+        readings = self.require_readings()
+        evidence = jobs.EvidenceCache(self.require_network(), readings, jobs.without_periods(self.timing))
+
+        def done(_evidence: object) -> None:
+            if readings is self.readings:
+                self._take_proposal(evidence)
+                self._store()
+                self.timing_changed.emit()
+
+        self.tasks.run(tr("Proposing periods"), evidence, done)
 
     def locate(
         self,
@@ -301,9 +393,15 @@ class Session(QObject):
 
         `valves` is called in the task, and gives those that a step test may shut.
         """
-        from ..core.methods.registry import run_method
+        from ..core.methods.registry import METHODS, run_method
 
-        evidence, prior, inputs = self.evidence(), self.prior, [self.spec, self.timing]
+        self.check_files()
+        if self.changed_files == [fingerprints.READINGS] and self.spec:
+            self.load_readings(self.spec, lambda: self.locate(method, options, then, valves))
+            return
+        evidence, prior = self.evidence(), self.prior
+        parts = [fingerprints.MODEL, fingerprints.READINGS, fingerprints.PERIODS]
+        took = self.fingerprint(parts + [fingerprints.PRIOR] * METHODS[method].uses_prior)
 
         def work(progress: Progress) -> Result:
             share, can_shut = 0.0 if evidence.ready else 0.5, valves()
@@ -311,16 +409,31 @@ class Session(QObject):
             return run_method(found, method, options, span(progress, share, 1.0), prior, can_shut)
 
         def done() -> None:
-            self._saved.analysed[method] = inputs
-            self.show_result(method)
+            if evidence is self._evidence and evidence.proposal not in (None, self.timing):
+                self._take_proposal(evidence)
+                self._store()
+                self.timing_changed.emit()
             if then:
                 then()
 
-        self.produce_result(method, work, done)
+        self.produce_result(method, work, done, took)
 
-    def produce_result(self, name: str, work: Callable[[Progress], Result], then: Then | None = None) -> None:
-        """Run `work` in a task, write its Result's files, and put it on the map in place of any called `name`."""
+    def produce_result(
+        self,
+        name: str,
+        work: Callable[[Progress], Result],
+        then: Then | None = None,
+        took: Fingerprint | None = None,
+        page: str = "",
+    ) -> None:
+        """Run `work` in a task, write its Result's files, and put it on the map in place of any called `name`.
+
+        `took` is what it depends on: by default, the model and the readings as they are now.
+        """
         network, crs, folder = self.require_network(), self.crs, self.new_folder(name)
+        took = self.fingerprint([fingerprints.MODEL, fingerprints.READINGS]) if took is None else took
+        # It becomes the present result, so it does not depend on which that is.
+        took = {part: value for part, value in took.items() if part not in (fingerprints.RESULT, fingerprints.CRS)}
 
         def write(progress: Progress) -> Result:
             result = work(span(progress, 0.0, 0.9))
@@ -329,26 +442,22 @@ class Session(QObject):
             return result
 
         def done(result: Result) -> None:
-            drawn = result_layers.open_result_layers(folder / "result.gpkg", result, crs)
-            title = tr("Leaks ({name})").format(name=name)
-            layers.show_group(self.project, result_group(name), title, drawn, result_layers.hidden_tables(result))
-            self._loaded.results[name], self._saved.results[name] = result, folder
+            self._draw_result(name, folder, result)
+            facts = {"folder": folder, "took": took, "page": page, "title": name, "answer": result.summary}
+            self.runs.add(result_group(name), timing=jobs.periods_of(result), **facts)
             self.show_result(name)
             if then:
                 then()
 
-        self.tasks.run(
-            tr("Locating leaks ({name})").format(name=name), write, done, key=f"result/{name}", output=folder
-        )
+        title = tr("Locating leaks ({name})").format(name=name)
+        self.tasks.run(title, write, done, key=result_group(name), output=folder)
 
     def show_result(self, name: str) -> None:
-        """Make this result the one on the map."""
-        for other in self._saved.results:
-            if (group := layers.find_group(self.project, result_group(other))) is not None:
-                group.setItemVisibilityChecked(other == name)
-                group.setExpanded(other == name)
+        """Make this result the one on the map, even if it is out of date."""
         self._saved.shown = name
         self._store()
+        self._mark_layers()
+        layers.show_only(self.project, result_group(name))
         self.result_changed.emit()
 
     def restore(self, *_document: Any) -> None:
@@ -363,34 +472,73 @@ class Session(QObject):
         if saved.model:
             layers.reconnect_layers(self.project)
             wanted = copy.deepcopy(saved)
-            self.tasks.run(tr("Opening the analysis"), lambda progress: jobs.reopen(wanted, progress), self._adopt)
+            self.tasks.run(tr("Opening the analysis"), lambda progress: jobs.reopen(wanted, progress), self._reopened)
+
+    def _reopened(self, loaded: jobs.Loaded) -> None:
+        for run in loaded.completed:
+            self.runs.amend(run)
+        self._adopt(loaded)
+        self.restored.emit()
 
     def _adopt_model(
-        self,
-        path: Path,
-        crs: QgsCoordinateReferenceSystem,
-        folder: Path,
-        spec: DataSpec | None,
-        loaded: jobs.Loaded,
-        model_hash: str,
+        self, path: Path, crs: QgsCoordinateReferenceSystem, folder: Path, spec: DataSpec | None, loaded: jobs.Loaded
     ) -> None:
-        drawn = model_layers.open_model_layers(folder / "model.gpkg", crs)
-        self.tasks.cancel()  # whatever else is running belongs to the last model
-        for key in (LOGGER_GROUP, *map(result_group, self._saved.results)):
-            layers.remove_group(self.project, key)
-        if not crs.isValid() and len(self.project.mapLayers()) == len(layers.layers_of(self.project, MODEL_GROUP)):
+        drawn, saved = model_layers.open_model_layers(folder / "model.gpkg", crs), self._saved
+        if loaded.model_hash != saved.model_hash:
+            self.tasks.cancel()  # whatever else is running belongs to the last model
+        else:
+            layers.replace_crs(self.project, self.crs, crs)
+        layers.remove_group(self.project, LOGGER_GROUP)
+        if not crs.isValid() and layers.all_ours(self.project):
             self.project.setCrs(crs)  # a new project is in degrees, which a local grid is not
         layers.show_group(self.project, MODEL_GROUP, path.stem, drawn).setExpanded(False)
-        if loaded.readings:
+        if loaded.data:
             self._show_loggers(folder, crs)
-        before, pipes = self._saved, loaded.network.link_index if loaded.network else {}
-        self._saved = Saved(before.folder, path, model_hash, model_layers.crs_text(crs), spec, pages=before.pages)
-        if spec:
-            self._saved.timing = before.timing
-        if before.prior and all(pipe in pipes for pipe in before.prior):
-            self._saved.prior = before.prior
-        self._store()
+        saved.model, saved.model_hash, saved.crs, saved.spec = path, loaded.model_hash, model_layers.crs_text(crs), spec
+        if not spec:
+            saved.timing, saved.proposed, saved.readings_hash = Timing(), False, ""
+        if saved.prior and not saved.prior.keys() <= certain(loaded.network).link_index.keys():
+            saved.prior = None
+        loaded.results = self._loaded.results
         self._adopt(loaded)
+        self._store()
+
+    def _take_data(self, data: jobs.Data) -> None:
+        self._loaded.data, self._saved.readings_hash, self._evidence = data, data.digest, None
+        if data.evidence:
+            self._take_proposal(data.evidence)
+            data.evidence = None
+
+    def _take_proposal(self, evidence: jobs.EvidenceCache) -> None:
+        self._saved.timing, self._saved.proposed, self._evidence = evidence.proposal or evidence.timing, True, evidence
+
+    def _draw_result(self, name: str, folder: Path, result: Result) -> None:
+        drawn = result_layers.open_result_layers(folder / "result.gpkg", result, self.crs)
+        title = tr("Leaks ({name})").format(name=name)
+        layers.show_group(self.project, result_group(name), title, drawn, result_layers.hidden_tables(result))
+        self._loaded.results[name] = result
+        self._sort_results()
+
+    def _sort_results(self) -> None:
+        network, results = self.network, self._loaded.results
+        self._results = {name: result for name, result in results.items() if network and _suits(result, network)}
+
+    def _present(self) -> Fingerprint:
+        saved, run = self._saved, self.result_run
+        return {
+            fingerprints.MODEL: saved.model_hash,
+            fingerprints.READINGS: saved.readings_hash,
+            fingerprints.PERIODS: digest(self.asked_timing),
+            fingerprints.BASELINE: digest(replace(saved.timing, window=None)),
+            fingerprints.PRIOR: digest(saved.prior),
+            fingerprints.CRS: digest(saved.crs),
+            fingerprints.RESULT: str(run.number) if run else "",
+            **self._on_disk,
+        }
+
+    def _mark_layers(self) -> None:
+        if self.network is not None:  # until then, not all is known
+            self.runs.mark_layers()
 
     def _show_loggers(self, folder: Path, crs: QgsCoordinateReferenceSystem) -> None:
         drawn = [logger_layers.open_loggers(folder / "loggers.gpkg", crs)]
@@ -398,6 +546,10 @@ class Session(QObject):
 
     def _adopt(self, loaded: jobs.Loaded) -> None:
         self._loaded, self._evidence = loaded, None
+        if loaded.data:
+            self._take_data(loaded.data)
+        self._sort_results()
+        self.check_files()
         for signal in (self.model_changed, self.readings_changed, self.timing_changed, self.result_changed):
             signal.emit()
         if loaded.problems:
@@ -406,7 +558,7 @@ class Session(QObject):
     def _clear(self, saved: Saved | None = None) -> None:
         self.tasks.cancel()
         self._saved, self._in_use = saved or Saved(), bool(saved and saved.model)
-        self._loaded = jobs.Loaded()
+        self._loaded, self._results, self._on_disk = jobs.Loaded(), {}, {}
         self.reset.emit()
         self._adopt(self._loaded)
 
@@ -418,3 +570,18 @@ class Session(QObject):
         """Paths are relative to the project file, whose place is known only now."""
         if self._in_use:
             self._store()
+
+
+def _read_data(
+    network: Network, spec: DataSpec, asked: Timing, crs: QgsCoordinateReferenceSystem, folder: Path, progress: Progress
+) -> jobs.Data:
+    data = jobs.read_data(network, spec, span(progress, 0.0, 0.3))
+    logger_layers.write_loggers(network, data.readings, crs, folder / "loggers.gpkg")
+    data.evidence = jobs.periods_for(network, data.readings, asked, span(progress, 0.3, 1.0))
+    return data
+
+
+def _suits(result: Result, network: Network) -> bool:
+    """Whether the model has everything that the result names."""
+    pipes = {*result.pipe_scores, *result.search_area, *result.blind_pipes, *(leak.pipe for leak in result.leaks)}
+    return pipes <= network.link_index.keys() and result.node_scores.keys() <= network.node_index.keys()

@@ -13,14 +13,17 @@ from typing import Any
 from qgis.core import QgsProject
 
 from ..core.errors import InputError
+from ..core.messages import revived, with_messages
 from ..core.sensors.readings import Kind
 from ..core.sensors.spec import DataFile, DataSpec, SensorRow
 from ..core.timing import Period, Timing
+from .fingerprints import MODEL, PERIODS, READINGS, Fingerprint, digest
 from .text import tr
 
 FORMAT = 2
 ENTRY = ("leaklocator", "session")
-_RECORDS: dict[str, type] = {kind.__name__: kind for kind in (DataFile, DataSpec, SensorRow, Period, Timing)}
+RESULT_KIND = "result/"  # before a result's name; also the key of its group of layers
+UNKNOWN = "unknown"  # the readings behind a run of format 1, until its own record has been read
 # Format 1 kept a form under a name of its page's choosing: the old key, the new one, and the entries' new names.
 _MOVED_FORMS: tuple[tuple[str, str, dict[str, str]], ...] = (
     ("assets", "prior/assets", {"id": "id_field"}),
@@ -44,6 +47,29 @@ _MOVED_FORMS: tuple[tuple[str, str, dict[str, str]], ...] = (
 )
 
 
+@dataclass(frozen=True)
+class Run:
+    """One run of a feature or a method, as the project remembers it."""
+
+    number: int  # never given twice in a project
+    kind: str  # the feature's name, or RESULT_KIND and the result's
+    folder: Path | None = None
+    took: Fingerprint = field(default_factory=dict)
+    page: str = ""  # of the dock, where it was started
+    title: str = ""
+    when: datetime | None = None
+    timing: Timing | None = None  # the periods that it used
+    answer: str = ""
+
+    @property
+    def result_name(self) -> str:
+        """Empty unless it gave a Result."""
+        return self.kind.removeprefix(RESULT_KIND) if self.kind.startswith(RESULT_KIND) else ""
+
+
+_RECORDS: dict[str, type] = {kind.__name__: kind for kind in (DataFile, DataSpec, SensorRow, Period, Timing, Run)}
+
+
 @dataclass
 class Saved:
     """Where everything is and how it was set. It outlives a file that is missing for now."""
@@ -53,11 +79,15 @@ class Saved:
     model_hash: str = ""
     crs: str = ""  # WKT; empty for a local grid
     spec: DataSpec | None = None
+    readings_hash: str = ""  # of the spec and its files, when they were last read
     timing: Timing = field(default_factory=Timing)
+    proposed: bool = False  # the periods came from the data, and follow it
     prior: dict[str, float] | None = None
-    results: dict[str, Path] = field(default_factory=dict)  # folders, by name
-    analysed: dict[str, list[Any]] = field(default_factory=dict)  # the spec and timing behind each result
-    shown: str = ""
+    runs: list[Run] = field(default_factory=list)
+    last_run: int = 0
+    open: dict[str, int] = field(default_factory=dict)  # a run's number, by its kind
+    shown: str = ""  # the name of a result
+    page: str = ""  # of the dock, when the project was saved
     pages: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
@@ -75,6 +105,8 @@ def load(project: QgsProject) -> Saved:
             stored = json.loads(text, object_hook=lambda item: _decode(item, home))
             if stored["format"] == 1:
                 stored["pages"] = _by_feature(stored.get("pages", {}))
+            if "runs" not in stored:
+                stored.update(_as_runs(stored))
             return Saved(**{name: stored[name] for name in vars(Saved()) if name in stored})
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(tr("The Leak Locator settings in this project are damaged.")) from error
@@ -92,6 +124,23 @@ def _by_feature(pages: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
     return {**{key: state for key, state in pages.items() if key not in gone}, **moved}
 
 
+def _as_runs(stored: dict[str, Any]) -> dict[str, Any]:
+    """The results and the monitor's run of format 1, which kept only the last of each."""
+    model, runs = {MODEL: stored.get("model_hash", "")}, list[Run]()
+    for name, folder in stored.get("results", {}).items():
+        took = {**model, READINGS: UNKNOWN}
+        if analysed := stored.get("analysed", {}).get(name.removesuffix(" + crew")):
+            took[PERIODS] = digest(analysed[1])
+            if analysed[0] != stored.get("spec"):
+                took[READINGS] = "other"
+        runs.append(Run(len(runs) + 1, RESULT_KIND + name, folder, took, "pipeline" * (name == "pipeline"), name))
+    monitor = stored.get("pages", {}).get("monitor", {})
+    if monitor.get("folder"):
+        took = {**(model if monitor.get("model") == stored.get("model") else {MODEL: "other"}), READINGS: UNKNOWN}
+        runs.append(Run(len(runs) + 1, "monitor", monitor["folder"], took, "monitor", tr("Monitor")))
+    return {"runs": runs, "last_run": len(runs), "open": {run.kind: run.number for run in runs}}
+
+
 def _home(project: QgsProject) -> Path | None:
     return Path(project.absolutePath()) if project.absolutePath() else None
 
@@ -102,7 +151,8 @@ def _encode(item: Any, home: Path | None) -> dict[str, Any]:
     if isinstance(item, (datetime, time)):
         return {"$": type(item).__name__, "iso": item.isoformat()}
     if type(item).__name__ in _RECORDS:
-        return {"$": type(item).__name__, **{part.name: getattr(item, part.name) for part in dataclasses.fields(item)}}
+        parts = {part.name: getattr(item, part.name) for part in dataclasses.fields(item)}
+        return {"$": type(item).__name__, **(with_messages(parts) if isinstance(item, Run) else parts)}
     raise TypeError(f"{type(item).__name__} cannot be kept in a project")
 
 
@@ -114,6 +164,8 @@ def _decode(item: dict[str, Any], home: Path | None) -> Any:
         return _find(item["absolute"], item["relative"], home)
     if kind in ("datetime", "time"):
         return (datetime if kind == "datetime" else time).fromisoformat(item["iso"])
+    if kind == "Run":
+        return Run(**revived({name: part for name, part in item.items() if name != "$"}))
     parts = {name: tuple(part) if isinstance(part, list) else part for name, part in item.items() if name != "$"}
     if parts.get("kind"):
         parts["kind"] = Kind(parts["kind"])

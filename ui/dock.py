@@ -6,11 +6,13 @@ from typing import Any
 
 from qgis.gui import QgisInterface, QgsDockWidget, QgsScrollArea
 from qgis.PyQt.QtCore import QSize, Qt, pyqtSignal
-from qgis.PyQt.QtWidgets import QFrame, QProgressBar, QPushButton, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QApplication, QFrame, QMessageBox, QProgressBar, QPushButton, QVBoxLayout, QWidget
 
+from ..gis import layers
 from ..gis.session import Session
 from ..gis.tasks import explain
 from ..gis.text import tr
+from .banner import Banner
 from .map_view import MapView
 from .navigation import Navigation
 from .page import Page
@@ -38,6 +40,8 @@ class Dock(QgsDockWidget):
         self._lay_out()
         session.changed.connect(self._refresh)
         session.reset.connect(self._start_afresh)
+        session.restored.connect(self._land)
+        QApplication.instance().applicationStateChanged.connect(self._check_files)
         session.warned.connect(lambda text: self.notify(text, "warning"))
         session.tasks.failed.connect(lambda text: self.notify(text, "error"))
         session.tasks.busy_changed.connect(self._busy_row.setVisible)
@@ -48,6 +52,7 @@ class Dock(QgsDockWidget):
         """The page in the module of this name, built if it has not been."""
         if name not in self._pages:
             page = self.page_classes[name](self)
+            page.page_name = name
             page.hide()
             page.build()
             if not any(page.column.stretch(index) for index in range(page.column.count())):
@@ -55,11 +60,25 @@ class Dock(QgsDockWidget):
             self._pages[name] = page
             self._content.insertWidget(self._content.count() - 1, page, 1000)
             follow_layout_with_tab(self.widget())
+            for run in self.session.runs.of_page(name):
+                if run.folder:
+                    page.restore(run)
         return self._pages[name]
 
     def show_page(self, name: str) -> None:
-        self.current = name
+        self.current = self.session.page = name
+        self.session.check_files()
         self._refresh()
+        self._show_overlay()
+
+    def confirm(self, question: str, action: str) -> bool:
+        """Ask before doing `action`, which labels the button that does it."""
+        box = QMessageBox(QMessageBox.Icon.Question, tr("Leak Locator"), question, parent=self)
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        wanted = box.addButton(action, QMessageBox.ButtonRole.AcceptRole)
+        box.setDefaultButton(box.addButton(QMessageBox.StandardButton.Cancel))
+        box.exec()
+        return box.clickedButton() is wanted
 
     def notify(self, text: str, tone: str = "info") -> None:
         """Show one message in place of the last; `tone` is "info", "success", "warning" or "error"."""
@@ -72,12 +91,12 @@ class Dock(QgsDockWidget):
         self.navigation = Navigation(self.page_classes)
         self.navigation.chosen.connect(self._navigate)
         self._title, self._about, self._lacking = Heading(), Note(), Note(tone="info")
-        self._go_first = QPushButton()
+        self._go_first, self.banner = QPushButton(), Banner(self)
         self._go_first.clicked.connect(lambda: self._navigate(self._step_first))
         content = QWidget()
         self._content = QVBoxLayout(content)
         self._content.setContentsMargins(8, 4, 8, 4)
-        for widget in (self._title, self._about, self._lacking, self._go_first):
+        for widget in (self._title, self._about, self.banner, self._lacking, self._go_first):
             self._content.addWidget(widget)
         self._content.addStretch(1)
         self.scroll = QgsScrollArea()
@@ -120,15 +139,42 @@ class Dock(QgsDockWidget):
             if name != self.current or advice:
                 page.hide()
         if advice:
+            self.banner.show_for(None)
             self._go_first.setText(tr("Go to {page}").format(page=self.page_classes[self._step_first].title))
             return
         try:
             page = self.page(self.current)
+            self.banner.show_for(page)
             page.refresh()
             drop_mnemonics(page)
             page.show()
         except Exception as error:
             self.notify(explain(error), "error")
+
+    def _show_overlay(self) -> None:
+        """The map follows the page, to its latest run that is current and has layers."""
+        page, runs = self._pages.get(self.current), self.session.runs
+        for run in reversed(page.shown_runs() if page and not self._step_first else []):
+            keys = [key for key in runs.groups_of(run) if layers.is_overlay(key)]
+            if keys and not runs.changes_since(run):
+                layers.show_only(self.session.project, *keys)
+                return
+
+    def _land(self) -> None:
+        """A reopened project shows the page where the user was; but not the first, whose work is done."""
+        session, first = self.session, next(iter(self.page_classes))
+        if session.page in self.page_classes and session.page != first:
+            self.current = session.page
+        elif session.network is None:
+            self.current = first
+        else:
+            self.current = "result" if session.result else "locate" if session.readings else "readings"
+        self._refresh()
+
+    def _check_files(self, state: Any) -> None:
+        """Files are changed in other programs, so look when the user comes back from one."""
+        if state == Qt.ApplicationState.ApplicationActive:
+            self.session.check_files()
 
     def _first_step_for(self, needs: str) -> tuple[str, str]:
         """The page to visit before one that `needs` this, and why."""

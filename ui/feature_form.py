@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -12,6 +12,7 @@ from qgis.PyQt.QtWidgets import QFormLayout, QLineEdit, QVBoxLayout, QWidget
 from ..core.errors import InputError
 from ..features.declaration import inputs as kinds
 from ..features.declaration.feature import Feature
+from ..gis import fingerprints
 from ..gis.session import Session
 from ..gis.text import file_filter, tr
 from .layer_fields import LayerFields
@@ -21,7 +22,7 @@ from .widgets import Choice, Note, PathEdit, form, tooltip
 _FROM_SESSION = {
     "model": Session.require_network,
     "data": Session.require_readings,
-    "timing": lambda session: session.timing,
+    "timing": lambda session: session.asked_timing,
     "crs": lambda session: session.crs,
     "result": lambda session: session.result,
     "prior": lambda session: session.prior,
@@ -76,6 +77,25 @@ class FeatureForm:
         values = {"options": {}, **self.entered(), **others}
         held = (name for name in self._inputs if name in _FROM_SESSION and name not in values)
         return {**values, **{name: _FROM_SESSION[name](self._session) for name in held}}
+
+    def taken(self, values: Mapping[str, Any]) -> list[str]:
+        """The parts of the session that are among these `values`, as gis/fingerprints.py names them."""
+        session, periods = self._session, self._inputs.get("timing")
+        held: dict[str, tuple[str, tuple[Any, ...]]] = {
+            "model": (fingerprints.MODEL, (session.network, session.model_path)),
+            "data": (fingerprints.READINGS, (session.readings, session.spec)),
+            "timing": (
+                fingerprints.PERIODS if getattr(periods, "window", True) else fingerprints.BASELINE,
+                (session.timing, session.asked_timing),
+            ),
+            "result": (fingerprints.RESULT, (session.result, session.result_folder)),
+        }
+        parts = [part for name, (part, own) in held.items() if values.get(name) is not None and values[name] in own]
+        if "prior" in self._inputs and values["prior"] == session.prior:
+            parts.append(fingerprints.PRIOR)
+        if "crs" in self._inputs and not getattr(self._inputs["crs"], "only_to_draw", False):
+            parts.append(fingerprints.CRS)
+        return parts
 
     def _field(self, each: kinds.Input) -> QWidget:
         session, name = self._session, self.feature.name

@@ -57,6 +57,14 @@ def example(tmp_path_factory):
 
 
 @pytest.fixture
+def edited_model(example, tmp_path):
+    """The example's model, in a file with other content."""
+    path = tmp_path / "edited.inp"
+    path.write_text("; edited\n" + example.model.read_text())
+    return path
+
+
+@pytest.fixture
 def plugin(iface, monkeypatch):
     """The loaded plugin. An exception that escapes a slot, which QGIS would show as a traceback, fails the test."""
     escaped = []

@@ -58,10 +58,10 @@ def earlier(modelled, settle):
     return unharmed
 
 
-def test_cancelling_at_any_point_changes_nothing(modelled, earlier, settle, example, monkeypatch):
+def test_cancelling_at_any_point_changes_nothing(modelled, earlier, settle, edited_model, monkeypatch):
     session, report = modelled.session, tasks.Task._progress
     later = ranking(session, "Later.")
-    for start in (lambda: session.import_model(example.model), lambda: session.produce_result("test", lambda p: later)):
+    for start in (lambda: session.import_model(edited_model), lambda: session.produce_result("test", lambda p: later)):
         for point in itertools.count():
             calls = itertools.count()
 
@@ -108,9 +108,9 @@ def test_a_second_run_replaces_the_first(modelled, settle):
     assert settle() == "" and session.result.summary == "Second."
 
 
-def test_a_run_on_the_last_model_is_dropped(modelled, settle, example):
+def test_a_run_on_the_last_model_is_dropped(modelled, settle, edited_model):
     session, started = modelled.session, threading.Event()
-    session.import_model(example.model)
+    session.import_model(edited_model)
     session.produce_result("test", endless(started))
     assert settle() == "" and session.result is None
 
@@ -148,13 +148,13 @@ def test_a_read_only_working_folder(modelled, earlier, settle):
 
 
 @pytest.mark.parametrize("room", [0, 120_000])
-def test_a_full_disk(modelled, earlier, settle, example, room, capfd):
+def test_a_full_disk(modelled, earlier, settle, edited_model, room, capfd):
     resource = pytest.importorskip("resource")
     session, limits = modelled.session, resource.getrlimit(resource.RLIMIT_FSIZE)
     with capfd.disabled():  # captured output goes to a file too
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
         try:
-            session.import_model(example.model)
+            session.import_model(edited_model)
             message = settle()
         finally:
             resource.setrlimit(resource.RLIMIT_FSIZE, limits)

@@ -65,7 +65,7 @@ def test_a_moved_project_is_found_as_it_was(plugin, settle, example, tmp_path):
 
     session.timing = replace(session.timing, baseline=None)
     plugin.dock.show_page("result")
-    assert "changed" in plugin.dock.page("result").outdated.text()
+    assert "changed" in plugin.dock.banner.text()
 
 
 def test_a_project_that_moves_without_its_files(modelled, settle, tmp_path, example):
@@ -88,7 +88,7 @@ def test_a_missing_or_changed_model_is_reported_and_not_forgotten(dock, settle, 
     save(tmp_path / "town.qgs")
     model.write_text("; edited\n" + example.model.read_text())
     project.read(str(tmp_path / "town.qgs"))
-    assert "has changed" in settle() and dock.session.network is not None
+    assert settle() == "" and "has changed" in dock.banner.text() and dock.session.network is not None
     assert not dock.session.crs.isValid() and not layers_of(project, "model")["pipes"].crs().isValid()
 
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
+from qgis.core import QgsCoordinateReferenceSystem
 from qgis.gui import QgsProjectionSelectionWidget
 
 from ...core.errors import InputError
@@ -54,7 +57,20 @@ class ModelPage(Page):
         if path is None:
             raise InputError(tr("Choose a model file."))
         self.session.folder = self.folder.path() or self.session.folder
-        self.session.import_model(path, self.crs.crs(), self.dock.map.zoom_to_network)
+        self.import_file(path, self.crs.crs())
+
+    def import_file(self, path: Path, crs: QgsCoordinateReferenceSystem | None = None) -> None:
+        session = self.session
+        if session.has_imported(path, session.crs if crs is None else crs):
+            self.dock.notify(tr("This model is imported already, and has not changed."))
+            return
+        question = tr(
+            "{name} differs from the model that your runs were made with. They will stay in the list of runs, "
+            "with any crew feedback, but will be out of date."
+        ).format(name=path.name)
+        outdates = len(session.runs) > 0 and path.is_file() and session.is_other_model(path)
+        if not outdates or self.dock.confirm(question, tr("Import")):
+            session.import_model(path, crs, self.dock.map.zoom_to_network)
 
 
 def _contents(network: Network) -> str:

@@ -11,7 +11,6 @@ from qgis.PyQt.QtWidgets import QCheckBox, QLabel, QTimeEdit, QVBoxLayout, QWidg
 
 from ...core.errors import InputError
 from ...core.evidence.comparison import Trace, measured_against_modelled
-from ...core.inference.fit_readings import propose_periods
 from ...core.inference.periods import whole_record
 from ...core.replay.steps import model_start
 from ...core.sensors.readings import Clock, Series
@@ -46,7 +45,7 @@ class PeriodsPage(Page):
         self.at.timeChanged.connect(lambda clock: self._change(at=clock.toPyTime()))
         self._snapshot_view.setLayout(form((tr("Time of day of the snapshot"), self.at)))
         self._snapshot_view.layout().addRow(self.table)
-        self.propose = self.button(tr("Propose from data"), self._propose)
+        self.propose = self.button(tr("Propose from data"), self.session.propose_periods)
         self.add(self._series_view, self._snapshot_view, stretch=1)
         self.add(
             self.problem, row(self.propose, self.button(tr("Next: locate"), lambda: self.dock.show_page("locate")))
@@ -191,12 +190,3 @@ class PeriodsPage(Page):
 
     def _set_model_start(self) -> None:
         self._change(model_start=self.model_start.moment() if self.own_start.isChecked() else None)
-
-    def _propose(self) -> None:
-        network, readings = self.session.require_network(), self.session.require_readings()
-        kept = Timing(model_start=self.session.timing.model_start)
-        self.session.tasks.run(
-            tr("Proposing periods"),
-            lambda progress: propose_periods(network, readings, kept, progress),
-            lambda proposal: self._change(baseline=proposal.baseline, window=proposal.window),
-        )

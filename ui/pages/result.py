@@ -34,7 +34,7 @@ class ResultPage(Page):
         self.results.activated.connect(self.guarded(lambda: self.session.show_result(self.results.value())))
         self.views.currentIndexChanged.connect(self.guarded(self._show_view))
         self.summary, self.warnings, self.table, self.plot = Heading(), Notes(), RowsTable(), Plot()
-        self.leaks, self.model_fit, self.outdated = Note(), Note(), Note(tone="warning")
+        self.leaks, self.model_fit = Note(), Note()
         self.next_step = Note(tone="info")
         self.table.chosen.connect(self._zoom_to_row)
         self.zoom = self.button(tr("Zoom to area"), self.zoom_to_area)
@@ -44,7 +44,7 @@ class ResultPage(Page):
             self.button(tr("Picture…"), self._save_picture),
             self.button(tr("Files"), self._open_files),
         )
-        self.add(self.results, self.outdated, self.summary, self.leaks, self.next_step, self.model_fit)
+        self.add(self.results, self.summary, self.leaks, self.next_step, self.model_fit)
         self.add(self.warnings, self.views)
         self.add(self.plot, self.table, stretch=1)
         self.add(actions)
@@ -55,9 +55,6 @@ class ResultPage(Page):
         self.results.set_choices({name: tr("Result of {name}").format(name=name) for name in session.results})
         self.results.set_value(session.result_name)
         self.results.setVisible(len(session.results) > 1)
-        self.outdated.say(
-            tr("The readings or periods have changed since this run.") if session.result_is_outdated else ""
-        )
         if result is None or result is self._shown:
             return
         self._shown, self._tables = result, tables_of(session.require_network(), result)

@@ -1,0 +1,79 @@
+"""What a run took from the session, by content, so that it can tell later whether that has changed."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from ..core.files import sha256
+from ..core.sensors.spec import DataSpec
+from .text import tr
+
+Fingerprint = dict[str, str]  # a digest for each of the parts below that a run depends on
+MODEL, READINGS, PERIODS, BASELINE, PRIOR, CRS, RESULT = (
+    "model",
+    "readings",
+    "periods",
+    "baseline",
+    "prior",
+    "crs",
+    "result",
+)
+
+
+def differences(took: Mapping[str, str], present: Mapping[str, str]) -> list[str]:
+    return [part for part, value in took.items() if present.get(part, value) != value]
+
+
+def in_words(parts: Sequence[str]) -> str:
+    """Why a run is out of date; empty if it is not."""
+    words = {
+        MODEL: tr("The model has changed."),
+        READINGS: tr("The readings have changed."),
+        PERIODS: tr("The periods have changed."),
+        BASELINE: tr("The baseline has changed."),
+        PRIOR: tr("The weights of the pipes have changed."),
+        CRS: tr("The model's CRS has changed."),
+        RESULT: tr("It was made from another result than the present one."),
+    }
+    return " ".join(text for part, text in words.items() if part in parts)
+
+
+def digest(value: Any) -> str:
+    """Of plain data, dataclasses and times. A Path counts by its file's content, wherever that lies."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=_plain).encode()).hexdigest()[:16]
+
+
+def file_digest(path: Path) -> str:
+    """Empty if it cannot be read. The file is read again only once it has been touched."""
+    try:
+        stat = path.stat()
+        return _hashed(path, (stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns, stat.st_ino))
+    except OSError:
+        return ""
+
+
+def readings_digest(spec: DataSpec) -> str:
+    """Of the files and their settings; empty if a file cannot be read."""
+    paths = [*(file.path for file in spec.files), spec.sensors_file, spec.operations_file]
+    return digest(spec) if all(file_digest(Path(path)) for path in paths if path) else ""
+
+
+@lru_cache(maxsize=4096)
+def _hashed(path: Path, _stamp: tuple[int, ...]) -> str:
+    return sha256(path)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Path):
+        return file_digest(value)
+    if dataclasses.is_dataclass(value):
+        # Defaults are left out, so that a setting added by a later release outdates nothing.
+        parts = ((part, getattr(value, part.name)) for part in dataclasses.fields(value))
+        return {part.name: held for part, held in parts if held != part.default}
+    return str(value)
