@@ -12,6 +12,7 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..core.options import Option
+from ..core.quantities import UNIT_SYSTEMS
 from ..core.sensors.readings import Kind
 from ..core.sensors.spec import DataFile, DataSpec
 from ..core.timing import Period, Timing
@@ -57,6 +58,8 @@ def _argument(each: kinds.Input) -> dict[str, Any]:
         return {"nargs": "*" if each.may_be_empty else "+", "action": "extend", "metavar": "ID"}
     if isinstance(each, kinds.Baseline):
         return _period()
+    if isinstance(each, kinds.UnitSystem):
+        return {"choices": UNIT_SYSTEMS}
     if isinstance(each, kinds.Out):
         return {"type": output_folder, "metavar": "DIR"}
     return {}
@@ -201,7 +204,8 @@ def _add_option(group: Any, spec: Option, about: str) -> None:
 
 
 def _help(spec: Option) -> str:
-    return spec.help if spec.default in (None, "") else f"{spec.help} (default: {spec.default})"
+    unit = "A share of 1." if spec.percent else spec.unit()[0] and f"In {spec.unit()[0]}."
+    return " ".join(filter(None, (spec.help, unit, "" if spec.default in (None, "") else f"(default: {spec.default})")))
 
 
 def _flag(name: str) -> str:

@@ -57,7 +57,7 @@ class Session(QObject):
     changed = pyqtSignal()  # after any of those, and when a run is added, removed or out of date
     reset = pyqtSignal()  # another project is open: its pages' state replaces the last one's
     restored = pyqtSignal()  # and its files have been read
-    warned = pyqtSignal(str)
+    warned = pyqtSignal(object)
 
     def __init__(self, project: QgsProject, parent: QObject | None = None) -> None:
         super().__init__(parent)

@@ -26,6 +26,7 @@ _FROM_SESSION = {
     "crs": lambda session: session.crs,
     "result": lambda session: session.result,
     "prior": lambda session: session.prior,
+    "units": lambda session: session.display,
 }
 
 
@@ -172,6 +173,7 @@ class MethodForm(QWidget):
 
 
 def _remembered(session: Session, key: str, options: OptionsForm) -> OptionsForm:
+    options.follow(session)
     options.set_values(session.state(key))
     options.changed.connect(lambda: session.set_state(key, options.values()))
     return options

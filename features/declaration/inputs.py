@@ -115,7 +115,6 @@ class Settings(Input):
 
     name: str = "options"
     options: Any = None
-    main: tuple[str, ...] | None = None  # Processing lists the others as advanced; by default, a method's own
     unset: bool = False  # Processing fills in no defaults, since they depend on the method or on a saved state
 
     def by_method(self) -> dict[str, Any]:
@@ -140,6 +139,16 @@ class Methods(Settings):
 
     def by_method(self) -> dict[str, Any]:
         return {name: method.options for name, method in self.methods.items()}
+
+
+@dataclass(frozen=True)
+class UnitSystem(Input):
+    """One of `core.quantities.UNIT_SYSTEMS`, or from the dock its whole Display. Every feature has it."""
+
+    name: str = "units"
+    label: str = "Units to show"
+    help: str = "For text and paper; by default the model's. Data files are always in m and m3/h."
+    advanced: bool = True
 
 
 @dataclass(frozen=True)
