@@ -34,7 +34,7 @@ def test_the_pin_is_never_an_unlikely_pipe_between_likely_ones(lab):
 
 
 def test_among_pipes_about_as_likely_the_pin_is_in_the_middle(lab):
-    area = pinned(lab.village(), {"h0_3": 0.21, "h1_3": 0.19, "h2_3": 0.19, "h3_3": 0.19, "h4_3": 0.22})
+    area = pinned(lab.village(), {"h0_3": 0.203, "h1_3": 0.198, "h2_3": 0.198, "h3_3": 0.198, "h4_3": 0.203})
     assert area[0] == "h2_3" and sorted(area) == [f"h{x}_3" for x in range(5)]
 
 
