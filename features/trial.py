@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 from ..core.errors import InputError
 from ..core.messages import say
 from ..core.progress import Progress
@@ -20,13 +22,22 @@ def _inputs() -> list[Input]:
 
 
 def _run(given: Given, progress: Progress) -> Outcome:
+    from ..core.crew.source import open_result
     from ..core.trial import try_leak
 
     if len(given.pipe) != 1:
         raise InputError(say("Give one pipe to try, not {count}.", count=len(given.pipe)))
     trial = try_leak(given.result, given.pipe[0].strip(), given.out)
+    with suppress(InputError):  # the model gives only the units to show, and may have moved
+        given.network, _ = open_result(given.result)
     lines = [
-        "  " + say("{logger}: measured {measured}, predicted {predicted}", logger=logger, measured=pressure(measured), predicted=pressure(predicted))
+        "  "
+        + say(
+            "{logger}: measured {measured}, predicted {predicted}",
+            logger=logger,
+            measured=pressure(measured),
+            predicted=pressure(predicted),
+        )
         for logger, _, measured, _, predicted in trial.loggers.rows
         if measured is not None
     ]

@@ -9,8 +9,8 @@ import numpy as np
 from qgis.core import QgsCoordinateReferenceSystem, QgsPointXY, QgsRuleBasedRenderer, QgsVectorLayer
 
 from ..core.messages import Display
-from ..core.sensors.findings import Fault, Finding
 from ..core.network.model import Network
+from ..core.sensors.findings import Fault, Finding
 from ..core.sensors.readings import Kind, Readings, Sensor
 from .geometry import point_on_link
 from .geopackage import LayerData, write_geopackage

@@ -55,7 +55,7 @@ def show_stretches(session: Session) -> None:
     if result is None or folder is None or group is None or not result.leaks:
         return
     write_stretches(session.require_network(), result, session.crs, folder)
-    drawn = open_result_layers(folder / "result.gpkg", result, session.crs)
+    drawn = open_result_layers(folder / "result.gpkg", result, session.crs, session.display)
     drawn.insert(1, open_stretches(folder, session.crs))  # under the leak's point
     layers.show_group(session.project, key, group.name(), drawn, {"search_area", *hidden_tables(result)})
 

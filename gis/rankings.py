@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..core.assets.names import Asset
-from ..core.quantities import flow
 from ..core.network.model import Network
+from ..core.quantities import flow
 from ..core.result import Result, Table
 from .change_layers import is_on_link
 from .score_classes import score_kind
@@ -63,7 +63,10 @@ def tables_of(
         "pipes": of_pipes(tr("Pipes, most suspect first"), ("#", pipe, score, "length_m", tr("In area")), pipes, 1),
         "nodes": (Table(tr("Nodes, most suspect first"), ("#", tr("Node"), score), nodes), {1: "node"}),
         "leaks": of_pipes(tr("Leaks"), (pipe, "flow_m3h", tr("90% range"), "search_length_m"), leaks, 0),
-        "changes": (Table(tr("Other changes"), (tr("Link"), tr("Node"), tr("Change")), changes), {0: "link", 1: "node"}),
+        "changes": (
+            Table(tr("Other changes"), (tr("Link"), tr("Node"), tr("Change")), changes),
+            {0: "link", 1: "node"},
+        ),
         "blind": of_pipes(tr("Blind pipes, where no logger would notice a leak"), (pipe, "length_m"), blind, 0),
         **{f"{key}.csv": (table, _places(table)) for key, table in result.tables.items()},
     }

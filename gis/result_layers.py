@@ -17,11 +17,11 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from ..core.messages import Display, Message, Pipe, say
 from ..core.network.model import Network
 from ..core.progress import Progress, silent
-from ..core.result import Leak, Result, Verdict
-from ..core.messages import Display, Message, Pipe, say
 from ..core.quantities import flow
+from ..core.result import Leak, Result, Verdict
 from . import change_layers, logger_change_layers, next_step_layers
 from .geometry import lines_of, point_on_link, typical_span
 from .geopackage import LayerData, write_geopackage
@@ -61,7 +61,9 @@ def write_result_layers(
     return write_geopackage(target, tables, crs, progress)
 
 
-def open_result_layers(path: Path, result: Result, crs: QgsCoordinateReferenceSystem, display: Display | None = None) -> list[QgsVectorLayer]:
+def open_result_layers(
+    path: Path, result: Result, crs: QgsCoordinateReferenceSystem, display: Display | None = None
+) -> list[QgsVectorLayer]:
     """The styled layers that have anything in them, topmost first."""
     titles = {
         "leaks": tr("Most likely place"),

@@ -513,7 +513,7 @@ class Session(QObject):
         self._saved.timing, self._saved.proposed, self._evidence = evidence.proposal or evidence.timing, True, evidence
 
     def _draw_result(self, name: str, folder: Path, result: Result) -> None:
-        drawn = result_layers.open_result_layers(folder / "result.gpkg", result, self.crs)
+        drawn = result_layers.open_result_layers(folder / "result.gpkg", result, self.crs, self.display)
         title = tr("Leaks ({name})").format(name=name)
         layers.show_group(self.project, result_group(name), title, drawn, result_layers.hidden_tables(result))
         self._loaded.results[name] = result
@@ -576,7 +576,7 @@ def _read_data(
     network: Network, spec: DataSpec, asked: Timing, crs: QgsCoordinateReferenceSystem, folder: Path, progress: Progress
 ) -> jobs.Data:
     data = jobs.read_data(network, spec, span(progress, 0.0, 0.3))
-    logger_layers.write_loggers(network, data.readings, crs, folder / "loggers.gpkg")
+    logger_layers.write_loggers(network, data.readings, crs, folder / "loggers.gpkg", data.findings)
     data.evidence = jobs.periods_for(network, data.readings, asked, span(progress, 0.3, 1.0))
     return data
 

@@ -50,7 +50,9 @@ def pin() -> QgsMarkerSymbol:
 
 def html_of(field: str) -> str:
     """For a map tip: the field's text, which stays text."""
-    escaped = f"""replace(coalesce("{field}", ''), array('&', '<', '>', '\\n'), array('&amp;', '&lt;', '&gt;', '<br>'))"""
+    escaped = (
+        f"""replace(coalesce("{field}", ''), array('&', '<', '>', '\\n'), array('&amp;', '&lt;', '&gt;', '<br>'))"""
+    )
     return f"[% {escaped} %]"
 
 

@@ -44,7 +44,10 @@ class ChartView(QWidget):
         chart = self.chart.shown(READER.display)
         self.sentence.say(chart.sentence)
         self.note.say(chart.note)
-        for plot, draw, used in ((self.rows, self._draw_rows, chart.names), (self.lines, self._draw_lines, len(chart.times))):
+        for plot, draw, used in (
+            (self.rows, self._draw_rows, chart.names),
+            (self.lines, self._draw_lines, len(chart.times)),
+        ):
             plot.reset()
             plot.setVisible(bool(used))
             plot.setAccessibleDescription(chart.sentence)

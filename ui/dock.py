@@ -42,6 +42,7 @@ class Dock(QgsDockWidget):
         self._lay_out()
         session.changed.connect(self._refresh)
         session.reset.connect(self._start_afresh)
+        self.map.sensor_selected.connect(self._plot_sensor)
         session.restored.connect(self._land)
         QApplication.instance().applicationStateChanged.connect(self._check_files)
         session.warned.connect(lambda text: self.notify(text, "warning"))
@@ -188,6 +189,12 @@ class Dock(QgsDockWidget):
         if needs in ("readings", "result") and session.readings is None:
             return "readings", tr("Load readings first.")
         return ("locate", tr("Run a method first.")) if needs == "result" else ("", "")
+
+    def _plot_sensor(self, sensor: Any) -> None:
+        """Beside what the result expects where its reasons are in view, and else as it was read."""
+        if self.isVisible() and not (self.current == "why" and self.page("why").plot_sensor(sensor)):
+            self._navigate("readings")
+            self.page("readings").plot_sensor(sensor)
 
     def _start_afresh(self) -> None:
         """Pages are built again for each project, so that none shows the last one's state."""

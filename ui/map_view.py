@@ -10,13 +10,13 @@ from qgis.gui import QgsMapCanvas, QgsMapToolEmitPoint, QgsRubberBand
 from qgis.PyQt.QtCore import QObject, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor
 
-from ..core.sensors.readings import Kind, Sensor
-from ..gis.geometry import extent_of, lines_of, typical_span
 from ..core.charts import Role
+from ..core.sensors.readings import Kind, Sensor
 from ..gis import layers
+from ..gis.geometry import extent_of, lines_of, typical_span
 from ..gis.logger_layers import selected_sensor
 from ..gis.result_layers import word_result_layers
-from ..gis.session import LOGGER_GROUP, Session, result_group
+from ..gis.session import Session, result_group
 
 
 class MapView(QObject):
@@ -126,7 +126,7 @@ class MapView(QObject):
 
     def _selected(self, layer: Any) -> None:
         readings = self._session.readings
-        if readings and layer is layers.layers_of(self._session.project, LOGGER_GROUP).get("loggers"):
+        if readings and layer is layers.layers_of(self._session.project, layers.LOGGER_GROUP).get("loggers"):
             sensor = selected_sensor(layer, readings)
             if sensor is not None:
                 self.sensor_selected.emit(sensor)

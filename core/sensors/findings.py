@@ -28,6 +28,7 @@ class Finding:
     fault: Fault
     message: str  # a sentence for the user, which names the logger
     times: np.ndarray | None = field(default=None, compare=False, repr=False)  # of the bad readings; None: all
+    alike: tuple[Sensor, ...] = ()  # the others of which the message also speaks
 
 
 NO_TIMES = np.empty(0, TIME)

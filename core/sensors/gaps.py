@@ -23,12 +23,13 @@ def find_gaps(readings: Readings) -> list[Finding]:
     for series, own in gaps.items():
         own = [gap for gap in own if gap[1] - gap[0] < _BETWEEN_CAMPAIGNS or _others_read(readings, gap)]
         if own and tuple(own) not in reported:
-            alike = sum(other == gaps[series] for other in gaps.values()) - 1
+            others = tuple(other.sensor for other in gaps if other is not series and gaps[other] == gaps[series])
+            alike = len(others)
             start, end = (moment(time, readings.clock) for time in max(own, key=lambda gap: gap[1] - gap[0]))
             who = title(series.sensor) + (f", like {alike} more of the loggers," if alike else "")
             more = f", the longest of {len(own)} gaps" if own[1:] else ""
             findings.append(
-                Finding(series.sensor, Fault.GAP, f"{who} has a gap from {start} to {end}{more}.", NO_TIMES)
+                Finding(series.sensor, Fault.GAP, f"{who} has a gap from {start} to {end}{more}.", NO_TIMES, others)
             )
             reported.add(tuple(own))
     return findings

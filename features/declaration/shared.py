@@ -85,4 +85,4 @@ def draw_result(given: Given, result: Result, progress: Progress) -> Layers:
     from ...gis.result_layers import hidden_tables, open_result_layers, write_result_layers
 
     path = write_result_layers(given.network, result, given.crs, given.out / _RESULT_LAYERS.file, progress)
-    return Layers(lambda: open_result_layers(path, result, given.crs), hidden_tables(result))
+    return Layers(lambda: open_result_layers(path, result, given.crs, given.display), hidden_tables(result))

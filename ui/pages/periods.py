@@ -137,23 +137,23 @@ class PeriodsPage(Page):
         self.session.tasks.run(title, lambda progress: measured_against_modelled(*inputs, progress), done)
 
     def _draw(self) -> None:
-        network, series = self.session.require_network(), self.sensor.value()
+        series = self.sensor.value()
         if self.session.require_readings().clock is Clock.SNAPSHOT:
             self._list_snapshot()
             return
         trace, kind = self.traces.get(series.sensor), series.sensor.kind
         self.difference.setEnabled(trace is not None)
         if trace is None:
-            self.plot.show_series(network, kind, series.times, {tr("Measured"): series.values})
+            self.plot.show_series(kind, series.times, {tr("Measured"): series.values})
         elif self.difference.isChecked():
-            self.plot.show_series(network, kind, trace.times, {"": trace.measured - trace.modelled}, tr("Difference"))
+            self.plot.show_series(kind, trace.times, {"": trace.measured - trace.modelled}, tr("Difference"))
         else:
             curves = {tr("Measured"): trace.measured, tr("Modelled"): trace.modelled}
-            self.plot.show_series(network, kind, trace.times, curves)
+            self.plot.show_series(kind, trace.times, curves)
 
     def _list_snapshot(self) -> None:
         def values(series: Series) -> tuple:
-            unit, size = display_unit(self.session.require_network(), series.sensor.kind)
+            unit, size = display_unit(series.sensor.kind)
             trace = self.traces.get(series.sensor)
             return sensor_label(series.sensor), series.values[0] / size, trace and trace.modelled[0] / size, unit
 

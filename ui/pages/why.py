@@ -80,7 +80,9 @@ class WhyPage(Page):
 
     def plot_sensor(self, sensor: Sensor) -> bool:
         """Whether the result has a trace of it, which is then shown."""
-        trace = over_time.trace_of(self._shown, sensor.element) if self._shown and sensor.kind is Kind.PRESSURE else None
+        trace = (
+            over_time.trace_of(self._shown, sensor.element) if self._shown and sensor.kind is Kind.PRESSURE else None
+        )
         if trace is not None:
             self.trace.set_value(trace)
             self.tabs.setCurrentIndex(OVER_TIME)
