@@ -49,7 +49,7 @@ def word_logger_changes(layer: QgsVectorLayer, result: Result, display: Display)
     """The legend and the map tip. A legend that the user has restyled is left alone."""
     renderer, (unit, factor) = layer.renderer(), display.units.unit(Measure.PRESSURE)
     labels = [
-        say("Measured (down is a fall; the longest bar is {size})", size=pressure(_largest(result))),
+        say("Measured (longest bar {size})", size=pressure(_largest(result))),
         say("Predicted by the leak"),
     ]
     if isinstance(renderer, QgsRuleBasedRenderer):

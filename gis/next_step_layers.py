@@ -42,5 +42,5 @@ def _marks(network: Network, result: Result, step: NextStep) -> Iterator[tuple[A
 
 
 def style_next_step(layer: QgsVectorLayer) -> None:
-    layer.setRenderer(QgsSingleSymbolRenderer(marker("square", INK, 3.0)))
-    label_with(layer, "label", INK, 8, bold=True, distance=2.5)
+    layer.setRenderer(QgsSingleSymbolRenderer(marker("square", INK, 2.4)))
+    label_with(layer, "label", INK, 8, bold=True, may_yield=True, distance=2.5)

@@ -75,10 +75,14 @@ def label_with(
     size: float = 8,
     *,
     bold: bool = False,
+    may_yield: bool = False,
     distance: float = 2.0,
     offset: tuple[float, float] | None = None,
 ) -> None:
-    """Label the features with a field's text, on a white halo: at a `distance`, or starting at an `offset` (mm)."""
+    """Label the features with a field's text, on a white halo: at a `distance`, or starting at an `offset` (mm).
+
+    A bold label is always drawn, unless it `may_yield` to one that it would cover.
+    """
     halo = QgsTextBufferSettings()
     halo.setEnabled(True)
     halo.setSize(0.9)
@@ -91,7 +95,7 @@ def label_with(
     text.setBuffer(halo)
     settings = QgsPalLayerSettings()
     settings.fieldName, settings.dist = field, distance
-    settings.priority, settings.displayAll = (10, True) if bold else (3, False)
+    settings.priority, settings.displayAll = (10, not may_yield) if bold else (3, False)
     if offset:
         start_label_at(settings, *offset)
     settings.setFormat(text)

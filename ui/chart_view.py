@@ -28,7 +28,9 @@ class ChartView(QWidget):
         self.rows.setMouseEnabled(x=False, y=False)
         self.rows.hideButtons()
         self.rows.invertY()
-        self.note.setEnabled(False)  # greyed
+        font = self.note.font()
+        font.setItalic(True)
+        self.note.setFont(font)
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         for widget in (self.sentence, self.lines, self.rows, self.note):
@@ -76,6 +78,9 @@ class ChartView(QWidget):
         plot.getAxis("left").setWidth(max(map(font.horizontalAdvance, names)) + 10)
         for curve in chart.curves:
             plot.points(curve.values, rows, curve.name, curve.role.value, _SHAPES[curve.role], curve.error)
-        if any(curve.error is not None for curve in chart.curves):  # changes, which are read against zero
-            plot.mark(0.0)
+        if errors := [curve.error for curve in chart.curves if curve.error is not None]:
+            plot.mark(0.0)  # changes are read against it
+            # One logger's long bar may run off the plot, rather than squeeze all the others.
+            values, room = np.concatenate([[0.0], *(curve.values for curve in chart.curves)]), np.median(errors)
+            plot.setXRange(values.min() - room, values.max() + room)
         plot.setYRange(-0.7, len(rows) - 0.3, padding=0)

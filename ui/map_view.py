@@ -72,7 +72,7 @@ class MapView(QObject):
             self._highlight.setToGeometry(lines_of(self._session.network, [link]), self._session.crs)
 
     def reveal(self, table: str) -> None:
-        """Switch on this layer of the result until the next call, or with "" none. One that the user has on stays on."""
+        """Switch on this layer of the result, or with "" none, until the next call. One that was on stays on."""
         project = self._session.project
         layer = layers.layers_of(project, result_group(self._session.result_name)).get(table)
         wanted = "" if layer is None else layer.id()

@@ -25,6 +25,7 @@ class Host(Protocol):
     iface: Any
     session: Session
     map: MapView
+    scroll: Any  # the area that holds the page
     current: str  # the name of the page in view
     example_wanted: Any  # a signal
 

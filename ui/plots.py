@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from qgis.PyQt.QtCore import QEvent, QSize, Qt, QVariant
-from qgis.PyQt.QtGui import QColor, QPalette
+from qgis.PyQt.QtGui import QColor, QFontMetrics, QPalette
 from qgis.PyQt.QtWidgets import QLabel
 
 # isort: split
@@ -22,7 +22,7 @@ from .reader import READER
 
 COLOURS = ("#0082c8", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#8c8c8c")
 _EPOCH = datetime(1970, 1, 1)
-_LABEL_PIXELS, _LEGEND_CHARACTERS = 62, 44
+_LABEL_PIXELS, _LEGEND_MARGIN = 62, 16
 _TICK_STEPS = (
     *(1, 5, 15, 60, 300, 900),
     *(hours * HOUR for hours in (1, 3, 6, 12)),
@@ -77,7 +77,7 @@ class Plot(pg.PlotWidget):
         self.showGrid(x=True, y=True, alpha=0.12)
         self._legend = pg.LabelItem()
         self._keys: list[tuple[str, str]] = []
-        self.plotItem.layout.addItem(self._legend, 4, 1)  # under the axis, where it hides no data
+        self.plotItem.layout.addItem(self._legend, 4, 0, 1, 2)  # under the axis, where it hides no data
         self.plotItem.layout.setContentsMargins(2, 8, 8, 2)
         self._curves = 0
         for side in ("left", "bottom"):
@@ -172,6 +172,11 @@ class Plot(pg.PlotWidget):
         self._follow_theme()
         super().showEvent(event)
 
+    def resizeEvent(self, event: QEvent | None) -> None:
+        if vars(self).get("_keys"):  # pyqtgraph resizes a plot while it is still being made
+            self._write_legend()
+        super().resizeEvent(event)
+
     def _follow_theme(self) -> None:
         probe = QLabel()  # QGIS's themes are style sheets, which reach a palette only once a widget is polished
         probe.ensurePolished()
@@ -190,11 +195,17 @@ class Plot(pg.PlotWidget):
             self._write_legend()
 
     def _write_legend(self) -> None:
-        keys = [f'<font color="{colour}">\N{BLACK SQUARE}</font> {html.escape(name)}' for name, colour in self._keys]
-        one_line = sum(len(name) + 4 for name, _ in self._keys) < _LEGEND_CHARACTERS
-        self._legend.setText(("&nbsp; &nbsp;" if one_line else "<br>").join(keys))
+        """On as many lines as it takes: a legend wider than the plot would push the data out of view."""
+        font, room = QFontMetrics(self._legend.item.font()), max(self.width() - _LEGEND_MARGIN, 2 * _LABEL_PIXELS)
+        key, space = "\N{BLACK SQUARE}\N{NO-BREAK SPACE}", "\N{NO-BREAK SPACE}" * 2
+        text, used = "", 0
+        for name, colour in self._keys:
+            name = font.elidedText(name, Qt.TextElideMode.ElideMiddle, room - font.horizontalAdvance(key + space))
+            width = font.horizontalAdvance(space + key + name)
+            between, used = ("<br>", width) if used + width > room else (space, used + width)
+            text += f'{between if text else ""}<font color="{colour}">{key}</font>{html.escape(name)}'
+        self._legend.setText(text)
         self._legend.setMaximumHeight(self._legend.itemRect().height() if self._keys else 0)
-        self._legend.setMinimumWidth(1)
 
 
 def _unformatted(label: str) -> str:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..charts import Chart, Curve, Role
-from ..messages import Pipe, joined, say
+from ..messages import joined, say
 from ..quantities import Measure, Quantity, pressure
 from ..result import Result, Table
 from ..why import TrialLeak
@@ -78,7 +78,7 @@ def logger_chart(result: Result, trial: TrialLeak | None = None) -> Chart:
         curves.append(Curve(say("Predicted"), Role.WITH_LEAK, predicted))
         note = joined([note, INFLOW_NOTE])
         sentence = say(
-            "On average the loggers' changes are {near} from what the leak predicts, and {far} from no leak at all.",
+            "On average the loggers changed by {far}, and differ from the leak's prediction by {near}.",
             near=misfit(predicted),
             far=misfit(0.0),
         )
@@ -90,8 +90,7 @@ def logger_chart(result: Result, trial: TrialLeak | None = None) -> Chart:
             all=len(read),
         )
     if trial:
-        tried, pipe = np.array([change.predicted for change in logger_changes(result, trial)])[read], Pipe(trial.pipe)
+        tried = np.array([change.predicted for change in logger_changes(result, trial)])[read]
         curves.append(Curve(say("Tried pipe"), Role.TRIAL, tried))
-        sentence = joined([sentence, say("They are {off} from a leak on {pipe}.", off=misfit(tried), pipe=pipe)])
     names = tuple(changes[index].logger for index in read)
     return Chart(title, sentence, say("Change in pressure"), Measure.PRESSURE, tuple(curves), names=names, note=note)

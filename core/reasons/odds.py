@@ -31,8 +31,10 @@ def _against_best(leak: Message, against: float) -> Message:
     if against < _AS_WELL:
         return say("{leak} fits about as well as any place does.", leak=leak)
     if against < _LESS_WELL:
-        return say("{leak} fits less well than the best place: {odds}.", leak=leak, odds=_odds(against))
-    return say("{leak} fits much worse than the best place: {odds}.", leak=leak, odds=_odds(against))
+        return say(
+            "{leak} fits less well than the best place: {odds}, length for length.", leak=leak, odds=_odds(against)
+        )
+    return say("{leak} fits much worse than the best place: {odds}, length for length.", leak=leak, odds=_odds(against))
 
 
 def _against_none(leak: Message, against: float) -> Message:

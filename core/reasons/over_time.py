@@ -49,8 +49,8 @@ def trace_of(result: Result, node: str) -> Trace | None:
     return trace if trace in traces(result) else None
 
 
-def trace_chart(result: Result, trace: Trace | None = None) -> Chart:
-    """By default, of the first of `traces`."""
+def trace_chart(result: Result, trace: Trace | None = None, *, difference: bool = False) -> Chart:
+    """By default, of the first of `traces`. The `difference` from no leak shows what the daily cycle would hide."""
     why, labels = result.why, traces(result)
     if why is None or not labels:
         return Chart(say("Over time"), say("No reading could be compared with the model."))
@@ -59,9 +59,9 @@ def trace_chart(result: Result, trace: Trace | None = None) -> Chart:
     chart = Chart(
         labels[trace],
         _misfit_sentence(result, values, pressure if logger else flow),
-        say("Pressure") if logger else say("Water drawn"),
+        say("Difference") if difference else say("Pressure") if logger else say("Water drawn"),
         Measure.PRESSURE if logger else Measure.FLOW,
-        _curves(result, values),
+        _curves(result, values - values[WITHOUT_LEAK] if difference else values),
         note=INFLOW_NOTE if logger and result.leaks else "",
     )
     if len(why.times) == 1:

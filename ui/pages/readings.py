@@ -17,6 +17,8 @@ from ..series_plot import SeriesPlot
 from ..tables import RowsTable
 from ..widgets import Note, Notes, row
 
+_NAME_WIDTH = 120  # pixels, so that one long name leaves the faults in view
+
 
 class ReadingsPage(Page):
     title = tr("Readings")
@@ -54,8 +56,9 @@ class ReadingsPage(Page):
         for series in readings.series:
             sensor = series.sensor
             faults = fault_text(findings_of(sensor, findings))
-            rows.append((sensor.name, kind_labels()[sensor.kind], faults, sensor.element, len(series.values), series))
-        self.table.show_rows([tr("Logger"), tr("Kind"), tr("Faults"), tr("At"), tr("Readings")], rows)
+            rows.append((sensor.name, faults, kind_labels()[sensor.kind], sensor.element, len(series.values), series))
+        self.table.show_rows([tr("Logger"), tr("Faults"), tr("Kind"), tr("At"), tr("Readings")], rows)
+        self.table.setColumnWidth(0, min(self.table.columnWidth(0), _NAME_WIDTH))
         self.plot.reset()
         self.table.selectRow(0)
 

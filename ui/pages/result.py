@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from qgis.PyQt.QtCore import QUrl
+from qgis.PyQt.QtCore import QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QFileDialog
 
@@ -46,6 +46,7 @@ class ResultPage(Page):
         self.next_step, self.trial, self.trial_chart = Note(tone="info"), Note(tone="success"), ChartView()
         self.table.setMinimumHeight(170)
         self.table.chosen.connect(self._choose_row)
+        self._laid_out = QTimer(self, singleShot=True, interval=50, timeout=self._bring_trial_into_view)
         self.zoom = self.button(tr("Zoom"), self.zoom_to_area)
         self.zoom.setToolTip(tooltip(tr("Zoom to the search area.")))
         self.onward = {
@@ -109,6 +110,11 @@ class ResultPage(Page):
         self.trial_chart.setVisible(trial is not None)
         if result and trial:
             self.trial_chart.show_chart(logger_chart(result, trial))
+            self._laid_out.start()
+
+    def _bring_trial_into_view(self) -> None:
+        self.table.scrollTo(self.table.currentIndex())  # the table has made room for it
+        self.dock.scroll.ensureWidgetVisible(self.trial, 0, 0)
 
     def _save_picture(self) -> None:
         session = self.session

@@ -6,7 +6,7 @@ from typing import Any
 
 from qgis.core import QgsPointXY
 from qgis.PyQt.QtCore import QEvent
-from qgis.PyQt.QtWidgets import QTabBar, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QCheckBox, QTabBar, QVBoxLayout, QWidget
 
 from ...core.reasons import facts, over_time
 from ...core.reasons.loggers import logger_chart
@@ -39,14 +39,20 @@ class WhyPage(Page):
         self.trace.setAccessibleName(tr("Logger or zone"))
         for signal in (self.tabs.currentChanged, self.zone.currentIndexChanged, self.trace.currentIndexChanged):
             signal.connect(self.guarded(self._draw))
+        self.difference = QCheckBox(tr("Difference"))
+        self.difference.setToolTip(tooltip(tr("Take away what is expected with no leak, so that the leak is a step.")))
+        self.difference.setChecked(True)
+        self.difference.toggled.connect(self.guarded(self._draw))
         self.trial, self.pick = Note(tone="success"), self.button(tr("Try a pipe"), self._toggle_picking)
         self.pick.setCheckable(True)
         self.pick.setToolTip(tooltip(tr("Click any pipe on the map to see how a leak there would fit.")))
         self._reasons = QWidget()
         column = QVBoxLayout(self._reasons)
         column.setContentsMargins(0, 0, 0, 0)
-        for widget in (self.tabs, self.zone, self.trace, self.trial, self.chart):
-            column.addWidget(widget)
+        column.addWidget(self.tabs)
+        column.addLayout(row(self.zone, self.trace, self.difference))
+        column.addWidget(self.trial)
+        column.addWidget(self.chart)
         back = self.button(tr("Back to result"), lambda: self.dock.show_page("result"))
         self.add(self.summary, self.caution, self.runner_up, row(back, self.pick), self._reasons)
         self._shown: Result | None = None
@@ -107,13 +113,16 @@ class WhyPage(Page):
         trial = result.why.trial(self._tried) if self._tried and tab == LOGGERS else None
         self.trial.say(trial_sentence(result, trial) if trial else "")
         self.zone.setVisible(tab == NIGHTS and self.zone.count() > 1)
-        self.trace.setVisible(tab == OVER_TIME and self.trace.count() > 0)
+        for widget in (self.trace, self.difference):
+            widget.setVisible(tab == OVER_TIME and self.trace.count() > 0)
         if tab == NIGHTS:
             self.chart.show_chart(over_time.night_flow_chart(result, self.zone.value() or 0))
         elif tab == LOGGERS:
             self.chart.show_chart(logger_chart(result, trial))
         else:
-            self.chart.show_chart(over_time.trace_chart(result, self.trace.value()))
+            self.chart.show_chart(
+                over_time.trace_chart(result, self.trace.value(), difference=self.difference.isChecked())
+            )
 
     def _draw_on_map(self) -> None:
         if self.isVisible():
