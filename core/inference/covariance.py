@@ -151,10 +151,20 @@ class Covariance:
         return sd
 
     def sd_of(self, weights: np.ndarray) -> np.ndarray:
-        """For each of the first sensors, the standard deviation of a sum over the states with `weights` (states, k)."""
+        """For each of the first sensors, the standard deviation of a sum over the states with `weights` (states, k).
+
+        The fitted discrepancy has been taken from the residuals. Where the sum is a difference from a baseline, which
+        has pinned that down, the errors that never vary no longer count.
+        """
         count, sensors = self.states.observed.shape
-        own = np.einsum("sgtg->gst", self._matrix(()).reshape(count, sensors, count, sensors))[: weights.shape[1]]
-        return np.sqrt(np.maximum(np.einsum("sg,gst,tg->g", weights, own, weights), 0.0))
+
+        def variance(without: tuple[str, ...]) -> np.ndarray:
+            own = np.einsum("sgtg->gst", self._matrix(without).reshape(count, sensors, count, sensors))
+            return np.einsum("sg,gst,tg->g", weights, own[: weights.shape[1]], weights)
+
+        fitted = tuple(name for name, family in self.families.items() if set(family.sds) == {_ALWAYS})
+        is_difference = np.isclose(weights.sum(axis=0), 0.0)
+        return np.sqrt(np.maximum(np.where(is_difference, variance(fitted), variance(())), 0.0))
 
     def _matrix(self, without: tuple[str, ...]) -> np.ndarray:
         (count, sensors), groups = self.states.observed.shape, len(self.states.groups)

@@ -70,6 +70,12 @@ def test_with_no_leak_the_changes_are_noise_and_a_leak_is_the_runner_up(results)
     assert results[1].runner_up.kind != "leak" and results[1].runner_up.odds == 1000
 
 
+@pytest.mark.parametrize("leaks", [0, 1, 2])
+def test_the_error_bars_are_about_as_long_as_what_the_leaks_leave_unexplained(results, leaks):
+    why = results[leaks].why
+    assert 0.15 < np.sqrt(np.mean(((why.measured - why.predicted) / why.measured_sd) ** 2)) < 2
+
+
 def test_a_baseline_after_the_repair_keeps_its_own_dates(lab):
     network = lab.village()
     leak = SimulatedLeak("h4_4", 8 / HOUR, repaired=DAY)
