@@ -13,7 +13,7 @@ from enum import Enum, IntEnum
 from .messages import Message, joined, say
 
 _EXAMPLES = 3  # of one kind, shown in full
-_NAMED = 12  # elements of one kind
+_NAMED = 8  # elements of one kind
 _PARTICULAR = re.compile(r"(?<!\w)'[^']*'|\S*\d\S*")  # names, figures and times: what differs between like warnings
 _OPENING = 8  # words of a plain warning that tell its kind; lists of any length come later
 
@@ -86,6 +86,11 @@ class Concern(Enum):
         Severity.CAUTION,
         say("Stuck sensors"),
         say("Check the sensor's battery and its tapping."),
+    )
+    SILENT = (
+        Severity.CAUTION,
+        say("Stretches without readings"),
+        say("A leak may have gone unseen then. Load the missing readings, or check the sensors' batteries and signal."),
     )
     LEFT_OUT = (
         Severity.CAUTION,
@@ -182,4 +187,4 @@ def grouped(warnings: Iterable[str]) -> list[Group]:
 
 
 def _shape(warning: str) -> str:
-    return " ".join(_PARTICULAR.sub(" ", warning).split()[:_OPENING]) or warning
+    return " ".join(re.findall(r"\w+", _PARTICULAR.sub(" ", warning))[:_OPENING]) or warning

@@ -13,6 +13,10 @@ def length_text(metres: float) -> str:
     return f"{metres / 1000:.1f} km" if metres >= 995 else f"{round(metres, -1 if metres >= 100 else 0):.0f} m"
 
 
+def money(amount: float, currency: str) -> str:
+    return f"{amount:,.{0 if amount >= 10 or not amount else 2}f} {currency}".strip()
+
+
 def listed(noun: str, names: Iterable[str], most: int = 5) -> str:
     """Such as "tanks T1, T2 and 3 more"."""
     names = list(names)

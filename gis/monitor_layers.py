@@ -57,7 +57,7 @@ def write_monitor_layers(
     for event in report.events:
         values = [getattr(event, name) for name in fields]
         values = [value.isoformat() if isinstance(value, datetime) else value for value in values]
-        values += [event.volume_m3 * report.price, _label(event)]
+        values += [report.cost_of(event.volume_m3), _label(event)]
         points.append((point_on_link(network, network.link_index[event.pipe]) if event.pipe else None, *values))
         if event.start_time:
             areas.append((lines_of(network, event.result.search_area), *values))

@@ -10,7 +10,9 @@ from ..quantities import Measure
 
 @dataclass(frozen=True)
 class MonitorOptions(Options):
-    price: float = option(float, 1.0, "Price of water", "What one m3 of lost water costs, in your currency.", minimum=0)
+    price: float | None = option(
+        float, None, "Price of water", "What one m3 of lost water costs. Without it, no cost is shown.", minimum=0
+    )
     radius: float = option(
         float,
         300.0,
@@ -47,3 +49,9 @@ class MonitorOptions(Options):
         maximum=100,
         expert=True,
     )
+    currency: str = option(str, "", "Currency", "Of the price, such as EUR.")
+
+
+def stated_price(stored: float) -> float | None:
+    """The price in a file from before there was a currency, which held 1 where none had been given."""
+    return None if stored == 1.0 else stored

@@ -233,6 +233,7 @@ def _report(replay: Replay, state: State, notes: list[str]) -> MonitorReport:
         {},
         tuple(changes),
         state.model_fit,
+        state.options.currency,
     )
 
 

@@ -17,6 +17,7 @@ import numpy as np
 from ..errors import InputError
 from ..files import atomic_path
 from ..inference.noise import Noise
+from ..messages import Message, revived, with_messages
 from ..result import ModelFit
 from ..sensors.readings import Action, Kind, LogEntry, Sensor, Series
 from ..timing import Period
@@ -26,7 +27,7 @@ from .discrepancy import Discrepancy
 from .faults import Outage
 from .kalman import Bank, KalmanFilter
 from .location import LocationPosterior
-from .options import MonitorOptions
+from .options import MonitorOptions, stated_price
 from .reference import Reference
 from .repairs import Repair
 from .tracker_state import TrackerState
@@ -34,7 +35,7 @@ from .tracks import Track
 from .variance_components import VarianceComponents
 from .zone_tracker import ZoneTracker
 
-FORMAT = 3
+FORMAT = 4
 FILE = "state.npz"
 _SUPERSEDED = {1: ("Reference", "Noise", "Directions")}  # by format: classes that `migration` must restate
 _DAILY_SD_BEFORE_3 = 0.025  # of a zone's use, which formats 1 and 2 assumed and did not store
@@ -154,6 +155,8 @@ def _encoded(value: Any, arrays: dict[str, np.ndarray]) -> Any:
         return {"class": type(value).__name__, "fields": fields}
     if isinstance(value, list):
         return [_encoded(each, arrays) for each in value]
+    if isinstance(value, Message):
+        return {"said": with_messages({"text": value})}
     if isinstance(value, datetime):
         return {"time": value.isoformat()}
     if isinstance(value, Kind):
@@ -170,6 +173,8 @@ def _decoded(value: Any, arrays: Any, version: int) -> Any:
         return value
     if "array" in value:
         return arrays[value["array"]]
+    if "said" in value:
+        return revived(value["said"])["text"]
     if "time" in value:
         return datetime.fromisoformat(value["time"])
     if "kind" in value:
@@ -179,6 +184,8 @@ def _decoded(value: Any, arrays: Any, version: int) -> Any:
     name, fields = value["class"], {key: _decoded(each, arrays, version) for key, each in value["fields"].items()}
     if version < 3:
         name, fields = _in_format_3(name, fields)
+    if version < 4 and name == "MonitorOptions":
+        fields["price"] = stated_price(fields["price"])
     stored = SimpleNamespace if name in _SUPERSEDED.get(version, ()) else {c.__name__: c for c in _STORED}[name]
     return stored(**fields)
 

@@ -1,4 +1,5 @@
 import csv
+import dataclasses
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -7,7 +8,7 @@ import pytest
 
 from leaklocator.core.errors import Cancelled, InputError
 from leaklocator.core.example.simulate import SimulatedLeak, simulate
-from leaklocator.core.monitor.report import read_report
+from leaklocator.core.monitor.report import read_report, report_files
 from leaklocator.core.monitor.run import monitor
 from leaklocator.core.result_files import read_result
 from leaklocator.core.sensors.readings import Kind
@@ -55,7 +56,12 @@ def test_files_hold_the_report(month):
     assert "P121" in result.search_area
     _, measured, modelled = result.tables["loggers"].rows[0]
     assert measured == pytest.approx(modelled, rel=0.2)
-    assert report.running_cost()[1][-1] == pytest.approx(sum(float(row["cost"]) for row in rows), rel=0.01)
+    assert [row["cost"] for row in rows] == ["", ""] and "cost" not in report.summary
+    priced = dataclasses.replace(report, price=2.5, currency="EUR")
+    cost = 2.5 * sum(float(row["volume_m3"]) for row in rows)
+    assert priced.running_cost()[1][-1] == pytest.approx(cost, rel=0.01)
+    assert sum(row[-1] for row in report_files(priced)["events.csv"].rows) == pytest.approx(cost, abs=0.02)
+    assert f"costing {cost:,.0f} EUR." in priced.summary
 
 
 @pytest.mark.parametrize("cut", [9.9, 17.4])

@@ -48,7 +48,7 @@ def test_the_page_runs_shows_and_explains_a_leak(loaded, example, settle):
 
     page.options.set_values({**page.options.values(), "price": 3.0})
     page.options.changed.emit()
-    assert page.table.rows[0][4] == round(3 * event.volume_m3)
+    assert page.table.rows[0][4] == round(3 * event.volume_m3, 2)
     for view in ("cost", "night_flow_m3h", "unmetered_m3", "leaks"):
         page.views.set_value(view)
         assert page.timeline.listDataItems()

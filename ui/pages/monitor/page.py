@@ -184,7 +184,7 @@ class MonitorPage(Page):
         rows = [
             (
                 *(event.number, f"{event.alarm_time:%Y-%m-%d}", event.pipe or event.zone, round(event.flow_m3h, 1)),
-                *(round(event.volume_m3 * report.price), status_text(event.status)),
+                *(report.cost_of(event.volume_m3), status_text(event.status)),
             )
             for event in report.events
         ]
