@@ -95,10 +95,12 @@ class Process:
     def _clearest_step(self, precision: np.ndarray) -> np.ndarray:
         """The step, if any, that stands out. Learnt as drift, it would hide the very change that made it."""
         best, weights = (_STANDS_OUT**2, np.zeros((0, len(self.values)))), precision @ np.nan_to_num(self.values)
+        later_rows = np.cumsum(np.isfinite(self.values)[::-1])[::-1]
         for shape in self.steps:
             steps = np.triu(np.tile(shape, (len(shape), 1)))
             later = np.cumsum((precision * np.outer(shape, shape))[::-1, ::-1], axis=0).cumsum(axis=1)
             gains = (steps @ weights) ** 2 / (np.diag(later)[::-1] + 1e-9 * np.diag(later).max() + 1e-300)
+            gains *= later_rows > 1  # the last row alone is an outlier, if anything
             best = max(best, (float(gains.max()), steps[[gains.argmax()]]), key=lambda each: each[0])
         return best[1]
 

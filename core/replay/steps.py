@@ -149,12 +149,13 @@ def _add_tank_inflows(channels: Channels, samples: Samples, steady: np.ndarray) 
     """
     gaps = np.diff(samples.clock)
     usable = steady & (gaps < _ADJACENT * samples.interval)
+    # The interval before stands in only where it is short and of the same hour, or demand may have moved on.
+    stands_in = np.append(False, np.diff(samples.clock // HOUR) == 0) & (samples.interval < _STEADY_DEMAND)
     for column, node in enumerate(channels.tanks.tolist(), channels.tank_inflows.start):
         volume = channels.network.tanks[node].volume(tank_level(channels, samples, node))
         inflow = np.where(usable, np.diff(volume) / gaps, np.nan)
         ahead, behind = np.append(inflow, np.nan), np.append(np.nan, inflow)
-        # The interval before stands in only where it is too short for demand to have moved on.
-        samples.values[:, column] = np.where(np.isnan(ahead) & (samples.interval < _STEADY_DEMAND), behind, ahead)
+        samples.values[:, column] = np.where(np.isnan(ahead) & stands_in, behind, ahead)
 
 
 def _complete_heads(

@@ -24,6 +24,7 @@ from leaklocator.core.inference.onsets import Starts
 from leaklocator.core.inference.pairs import pairs
 from leaklocator.core.inference.posterior import leak_posteriors
 from leaklocator.core.inference.search_area import least_area, pipe_ids, prior_weights
+from leaklocator.core.inference.series import Process, Term
 from leaklocator.core.inference.variances import inverse, marginalised
 from leaklocator.core.methods.detectability import detectable
 from leaklocator.core.replay.sampling import clock_of
@@ -238,3 +239,14 @@ def test_a_change_knows_the_others_beside_it_even_an_equal_one(evidence):
     one = Change(evidence[0].fit.search.leak, 0, Onset(0.0))
     twin = dataclasses.replace(one)
     assert [each is twin for each in one.others([one, twin])] == [True]
+
+
+def test_the_last_reading_alone_is_an_outlier_and_several_are_a_step():
+    def outlying(raised):
+        values = np.random.default_rng(0).normal(size=50) + 20.0 * (np.arange(50) >= 50 - raised)
+        process, correlation = Process(values, [Term("never", np.ones(50))], [np.ones(50)]), {"never": np.eye(50)}
+        for _ in range(3):
+            process.learn(correlation, process.precision(correlation), np.zeros((0, 50)))
+        return np.flatnonzero(process.outlying).tolist()
+
+    assert (outlying(1), outlying(6)) == ([49], [])

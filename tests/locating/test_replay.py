@@ -226,3 +226,16 @@ def test_a_reading_at_the_very_end_of_a_period_belongs_to_that_period(lab):
     last = Period(MONDAY + timedelta(days=1), readings.last.item() + timedelta(minutes=1))
     with Replay(Channels(network, readings)) as replay:
         assert replay.steps([lab.days(0, 1), last], MONDAY).period.tolist() == [0] * 24 + [1] * 24
+
+
+def test_a_tanks_flow_before_a_switch_is_not_taken_from_the_last_hour(lab):
+    """Demand falls at 01:00 and a valve shuts at 01:15, so nothing gives the tank's flow at 01:00."""
+    tank = "[TANKS]\nT 50 5 0 10 20 0\n[PIPES]\nriser n6_6 T 50 150 110\n[CONTROLS]\nLINK inlet CLOSED AT TIME 1.2\n"
+    network = lab.village(lab.fed + tank, cycle="2 0.5 0.5 0.5")
+    readings = simulate(network, sensors_at(lab.loggers, ["inlet"], ["T"]), 3 * HOUR, step=900)
+    with Replay(Channels(network, readings)) as replay:
+        steps = replay.steps([lab.days(0, 1)], MONDAY)
+        consumed = replay.zones.inflow(steps.values)[:, replay.zones.of_node[network.node_index["n3_3"]]]
+    read = np.isfinite(consumed)
+    assert consumed[read] == pytest.approx(np.where(steps.hour, 0.5, 2)[read] * network.base_demand.sum(), rel=0.03)
+    assert set(steps.hour[read]) == {0, 1, 2}
