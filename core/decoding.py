@@ -9,6 +9,7 @@ import stat
 from pathlib import Path
 
 from .errors import InputError
+from .messages import say
 
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874")
 CODE_PAGES_OF_PAIRS = ("gbk", "cp932", "cp949", "cp950")
@@ -43,18 +44,25 @@ def checked_size(path: Path, limit: int) -> int:
     except (OSError, ValueError) as error:
         raise unreadable(path, error) from error
     if not stat.S_ISREG(status.st_mode):
-        raise InputError("is a folder or a device, not a file", path)
+        raise InputError(say("is a folder or a device, not a file"), path)
     if not status.st_size:
-        raise InputError("is empty", path)
+        raise InputError(say("is empty"), path)
     if status.st_size > limit:
-        raise InputError(f"is {status.st_size / 1e6:,.0f} MB; the limit is {limit / 1e6:,.0f} MB", path)
+        raise InputError(
+            say(
+                "is {st_size:,.0f} MB; the limit is {limit:,.0f} MB",
+                st_size=status.st_size / 1000000.0,
+                limit=limit / 1000000.0,
+            ),
+            path,
+        )
     return status.st_size
 
 
 def unreadable(path: Path, error: Exception) -> InputError:
     if isinstance(error, FileNotFoundError):
-        return InputError("does not exist", path)
-    return InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}", path)
+        return InputError(say("does not exist"), path)
+    return InputError(say("cannot be read: {cause}", cause=getattr(error, "strerror", None) or error), path)
 
 
 def detect_encoding(sample: bytes) -> str:

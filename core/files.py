@@ -13,6 +13,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from .errors import InputError
+from .messages import say
 
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _INPUTS: ContextVar[tuple[Path, ...]] = ContextVar("inputs", default=())
@@ -38,7 +39,9 @@ def protecting(inputs: Iterable[str | Path | None]) -> Iterator[None]:
 
 def refuse_if_input(target: Path) -> None:
     if os.path.isfile(target) and any(path.exists() and target.samefile(path) for path in _INPUTS.get()):
-        raise InputError("is an input of this run, and would be overwritten. Choose another output folder.", target)
+        raise InputError(
+            say("is an input of this run, and would be overwritten. Choose another output folder."), target
+        )
 
 
 @contextmanager
@@ -51,7 +54,7 @@ def atomic_path(target: Path) -> Iterator[Path]:
         yield scratch
         os.replace(scratch, target)
     except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror or error}", target) from error
+        raise InputError(say("cannot be written: {cause}", cause=error.strerror or error), target) from error
     finally:
         if scratch.exists():
             scratch.unlink()

@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from .concerns import Concern, grouped
 from .epanet.codes import Node
 from .epanet.project import EpanetError, Project
 from .errors import InputError
+from .messages import Display, say
 from .network.model import Network, NodeKind
 from .network.reader import read_network
 from .progress import Progress, silent, span
+from .quantities import Measure, Quantity, distance, pressure
 from .sensors.findings import unit_of
 from .sensors.preview import preview_file, sensor_rows
 from .sensors.quality import check_quality
@@ -37,13 +40,14 @@ def inspect(
     lowest = _lowest_pressure(network)
     warnings = list(network.warnings)
     if lowest is None:
-        warnings.append("EPANET cannot balance the model at time zero.")
+        warnings.append(Concern.MODEL_FAULT.warning(say("EPANET cannot balance the model at time zero.")))
     elif lowest < 0:
-        warnings.append(f"The model has negative pressures at time zero, down to {lowest:.1f} m.")
+        negative = say("The model has negative pressures at time zero, down to {lowest:.1f}.", lowest=pressure(lowest))
+        warnings.append(Concern.MODEL_FAULT.warning(negative))
     if isinstance(data, DataSpec):
         data = read_readings(network, data, span(progress, 0.0, 0.9)) if data.files else None
     if data:
-        progress(0.9, "Checking the loggers")
+        progress(0.9, say("Checking the loggers"))
         warnings += [*data.warnings, *(finding.message for finding in check_quality(network, data))]
     return {
         "network": {
@@ -66,35 +70,37 @@ def write_blank_sensor_table(model: str | Path, data: DataSpec, folder: Path) ->
     """Write a sensor table that lists every logger of `data`, and say what is left to fill in."""
     network, target = read_network(model), folder / "sensors.csv"
     if target.exists():
-        raise InputError("exists already, and may have been filled in; choose another folder", target)
+        raise InputError(say("exists already, and may have been filled in; choose another folder"), target)
     rows = sensor_rows(preview_file(network, file, data) for file in data.files)
     write_sensor_table(target, rows)
     blank = f"{sum(not row.element for row in rows)} of its {len(rows)} loggers"
     return f"Wrote {target}. Check the kinds, fill in the element of {blank}, and give it with --sensors."
 
 
-def describe_inspection(inspection: dict[str, Any]) -> str:
+def describe_inspection(inspection: dict[str, Any], display: Display | None = None) -> str:
     """What `inspect` found, as text for a terminal."""
-    network, lowest = inspection["network"], inspection["network"]["min_pressure_m"]
+    display, network = display or Display(), inspection["network"]
+    lowest = network["min_pressure_m"]
     counts = (
         f"{network[name]:,} {name[: -1 if network[name] == 1 else None]}"
         for name in ("junctions", "reservoirs", "tanks", "pipes")
     )
     lines = [
-        f"Network: {', '.join(counts)}; {network['length_m'] / 1000:,.1f} km of pipe",
+        f"Network: {', '.join(counts)}; {display(distance(network['length_m']))} of pipe",
         f"Model: {network['duration_s'] / HOUR:g} h long, in {network['flow_unit']} and {network['pressure_unit']}"
-        + ("" if lowest is None else f"; lowest pressure at time zero {lowest:.2f} m"),
+        + ("" if lowest is None else f"; lowest pressure at time zero {display.units.text(pressure(lowest), '.2f')}"),
     ]
     rows = [("Sensor", "Kind", "Read in", "Readings", "First", "Last", "Mean")]
     for sensor in inspection["sensors"]:
-        mean = f"{sensor['mean']:.2f} {'m' if sensor['kind'] in ('pressure', 'level') else 'm3/h'}"
+        measure = {"pressure": Measure.PRESSURE, "level": Measure.LENGTH}.get(sensor["kind"], Measure.FLOW)
+        mean = display.units.text(Quantity(measure, sensor["mean"]), ".5g")
         first, last = (_shown_time(sensor[end]) for end in ("first", "last"))
         rows.append((sensor["id"], sensor["kind"], sensor["unit"], f"{sensor['readings']:,}", first, last, mean))
     if rows[1:]:
         widths = [max(map(len, column)) for column in zip(*rows)]
         lines += ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
-    if inspection["warnings"]:
-        lines += ["", "Warnings:", *(f"- {warning}" for warning in inspection["warnings"])]
+    if groups := grouped(inspection["warnings"]):
+        lines += ["", "Warnings:", *("- " + display(group.text(None)).replace("\n", "\n  ") for group in groups)]
     return "\n".join(lines)
 
 

@@ -6,6 +6,7 @@ import importlib
 from typing import Any
 
 from .errors import InputError, MissingPackage
+from .messages import say
 
 
 def import_optional(package: str, feature: str) -> Any:
@@ -16,7 +17,14 @@ def import_optional(package: str, feature: str) -> Any:
         raise MissingPackage(package, feature) from error
     except OSError as error:
         if "libomp" in str(error):
-            cause = "it needs the OpenMP library, which macOS lacks. Install that with: brew install libomp"
+            cause: str = say("it needs the OpenMP library, which macOS lacks. Install that with: brew install libomp")
         else:
             cause = str(error)
-        raise InputError(f"{feature} cannot load the Python package '{package}': {cause}") from error
+        raise InputError(
+            say(
+                "{feature} cannot load the Python package '{package}': {cause}",
+                feature=feature,
+                package=package,
+                cause=cause,
+            )
+        ) from error

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import TYPE_CHECKING, Any
 
+from .messages import say
+from .quantities import pressure
+
 if TYPE_CHECKING:
     from .why import Why
 
@@ -52,9 +55,18 @@ class ModelFit:
     @property
     def text(self) -> str:
         if self.before_m is None:
-            return "No pressure could be compared with the model."
-        given = f"The model is typically {self.before_m:.2g} m off at {self.loggers} logger{'s' * (self.loggers > 1)}"
-        return f"{given}." if self.after_m is None else f"{given}, and {self.after_m:.2g} m once calibrated."
+            return say("No pressure could be compared with the model.")
+        loggers = say("{loggers} loggers", loggers=self.loggers) if self.loggers > 1 else say("1 logger")
+        before = pressure(self.before_m)
+        if self.after_m is None:
+            return say("The model is typically {before} off at {loggers}.", before=before, loggers=loggers)
+        after = pressure(self.after_m)
+        return say(
+            "The model is typically {before} off at {loggers}, and {after} once calibrated.",
+            before=before,
+            loggers=loggers,
+            after=after,
+        )
 
 
 @dataclass(frozen=True)

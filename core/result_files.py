@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .errors import InputError
-from .messages import revived, with_messages
+from .messages import revived, say, with_messages
 from .outputs import Content, csv_files, write_run
 from .reasons.loggers import logger_table
 from .reasons.over_time import night_flow_table
@@ -36,8 +36,8 @@ def result_files(result: Result) -> dict[str, Content]:
     nodes = tuple((rank, node, score) for rank, (node, score) in enumerate(result.node_scores.items(), 1))
     why = result.why.to_bytes() if result.why else b""
     return {
-        "pipes.csv": Table("Pipes", ("rank", "pipe", "score", "in_search_area", "blind", "search_order"), pipes),
-        "nodes.csv": Table("Nodes", ("rank", "node", "score"), nodes),
+        "pipes.csv": Table(say("Pipes"), ("rank", "pipe", "score", "in_search_area", "blind", "search_order"), pipes),
+        "nodes.csv": Table(say("Nodes"), ("rank", "node", "score"), nodes),
         **csv_files(result.tables),
         **({_WHY_FILE: why} if why else {}),
         **csv_files(_reason_tables(result)),
@@ -59,13 +59,13 @@ def read_result(path: str | Path) -> Result:
         why = _why(path.with_name(_WHY_FILE), stored.pop(_WHY_HASH, None))
         return dataclasses.replace(result_from_dict(stored), why=why)
     except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}", path) from error
+        raise InputError(say("cannot be read: {cause}", cause=error.strerror), path) from error
     except json.JSONDecodeError as error:
-        raise InputError(f"is not valid JSON: {error.msg}", path, error.lineno) from error
+        raise InputError(say("is not valid JSON: {cause}", cause=error.msg), path, error.lineno) from error
     except InputError as error:
         raise InputError(error.cause, path) from error
     except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(f"is not a Leak Locator result ({error})", path) from error
+        raise InputError(say("is not a Leak Locator result ({error})", error=error), path) from error
 
 
 def result_to_dict(result: Result) -> dict[str, Any]:
@@ -77,7 +77,9 @@ def result_to_dict(result: Result) -> dict[str, Any]:
 
 def result_from_dict(stored: dict[str, Any]) -> Result:
     if stored["format"] > FORMAT:
-        raise InputError(f"has format {stored['format']}, from a newer Leak Locator; update to open it.")
+        raise InputError(
+            say("has format {format}, from a newer Leak Locator; update to open it.", format=stored["format"])
+        )
     stored, own = revived(stored), {field.name for field in dataclasses.fields(Result)} - {"record", "why"}
     fields = _frozen({key: value for key, value in stored.items() if key in own})
     fields["verdict"] = Verdict(stored["verdict"])

@@ -8,6 +8,7 @@ from datetime import datetime, time
 import numpy as np
 
 from .errors import InputError
+from .messages import say
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class Period:
 
     def __post_init__(self) -> None:
         if self.end <= self.start:
-            raise InputError(f"A period must end after it starts, not run from {self}.")
+            raise InputError(say("A period must end after it starts, not run from {period}.", period=self))
 
     def __str__(self) -> str:
         return f"{self.start:%Y-%m-%d %H:%M} to {self.end:%Y-%m-%d %H:%M}"

@@ -36,8 +36,8 @@ def _run(given: Given, progress: Progress) -> Outcome:
         if given.data is None:
             raise InputError("No readings are given, so there are no loggers to list in a sensor table.")
         return Outcome(None, write_blank_sensor_table(given.model, given.data, given.out), closing="")
-    found = inspect(given.model, given.data)
-    text = json.dumps(found, indent=1) if given.options.get("json") else describe_inspection(found)
+    found = inspect(given.network, given.data)
+    text = json.dumps(found, indent=1) if given.options.get("json") else describe_inspection(found, given.display)
     return Outcome(found, text, closing="")
 
 

@@ -13,14 +13,16 @@ import numpy as np
 from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
+from .. import quantities
+from ..concerns import Concern
 from ..errors import InputError
+from ..messages import say
 from ..network.inp_text import MAX_ID_BYTES
 from ..network.wntr_bridge import import_wntr
 from ..options import Options, option
 from ..progress import Progress, silent
-from ..quantities import Measure
+from ..quantities import Measure, distance
 from ..units import FLOW_UNITS
-from ..wording import length_text
 from .gaps import NEAR_MISS, Gap, gap_at, islands, near_misses
 from .lines import path_length
 from .topology import Topology, join
@@ -97,25 +99,30 @@ def assemble(
     progress: Progress = silent,
 ) -> Built:
     """`scale` is the metres in a unit of x and of y. What no source feeds is left out, and listed among the gaps."""
-    progress(0.0, "Joining the pipes")
+    progress(0.0, say("Joining the pipes"))
     owner = [number for number, pipe in enumerate(pipes) for _ in pipe.parts]
     points = np.array([each.xy for each in (*sources, *nodes)]).reshape(-1, 2) * scale
     topology = join([part * scale for pipe in pipes for part in pipe.parts], points, options.snap_m)
     at_source, at_node = np.split(topology.node_of_point, [len(sources)])
     if not (at_source >= 0).any():
-        raise InputError(f"No source lies within {options.snap_m:g} m of a pipe. Move one, or snap farther.")
+        raise InputError(
+            say(
+                "No source lies within {length} of a pipe. Move one, or snap farther.",
+                length=quantities.length(options.snap_m),
+            )
+        )
     heads = _heads(sources, at_source)
     parts = csgraph.connected_components(topology.graph(), directed=False)[1]
     fed = np.isin(parts, parts[list(heads)])
     junctions = np.setdiff1d(np.flatnonzero(fed), list(heads))
     if not len(junctions):
-        raise InputError("The sources feed no junction.")
+        raise InputError(say("The sources feed no junction."))
     pipe_of_link = np.array(owner)[topology.line]
     link_ids = _ids([pipes[number].name for number in pipe_of_link], "P")
     named = {node: each.name for node, each in reversed(list(zip(topology.node_of_point, (*sources, *nodes))))}
     node_ids = _ids([named.get(node, "") for node in range(len(fed))], "J")
 
-    progress(0.3, "Looking for gaps")
+    progress(0.3, say("Looking for gaps"))
     away, nearest = cKDTree(topology.xy[junctions]).query(points)
     gaps = [*islands(topology, parts, fed, link_ids)]
     gaps += near_misses(
@@ -123,19 +130,34 @@ def assemble(
     )
     for index in np.flatnonzero(topology.node_of_point < 0):
         kind, note = (
-            ("stray source", "left out")
+            ("stray source", say("left out"))
             if index < len(sources)
-            else ("stray node", "its demand goes to the nearest junction")
+            else ("stray node", say("its demand goes to the nearest junction"))
         )
-        gaps.append(gap_at(kind, (*sources, *nodes)[index].name, points[index], away[index], f"is on no pipe; {note}"))
+        gaps.append(
+            gap_at(
+                kind,
+                (*sources, *nodes)[index].name,
+                points[index],
+                away[index],
+                say("is on no pipe; {note}", note=note),
+            )
+        )
     gaps = [replace(gap, x=float(gap.x / scale[0]), y=float(gap.y / scale[1])) for gap in gaps]
     undrawn = np.setdiff1d(np.arange(len(pipes)), pipe_of_link)
     gaps += [
-        Gap("undrawn pipe", pipes[n].name, None, None, None, "is not drawn, or too short to join two nodes; left out")
+        Gap(
+            "undrawn pipe",
+            pipes[n].name,
+            None,
+            None,
+            None,
+            say("is not drawn, or too short to join two nodes; left out"),
+        )
         for n in undrawn
     ]
 
-    progress(0.5, "Building the model")
+    progress(0.5, say("Building the model"))
     drawn_at = np.where((at_node < 0) | np.isin(at_node, list(heads)), junctions[nearest[len(sources) :]], at_node)
     demand = np.bincount(drawn_at, [node.demand for node in nodes], len(fed))
     elevation, guessed = _elevations(topology, at_node, np.array([node.height for node in nodes]), junctions)
@@ -150,7 +172,7 @@ def assemble(
     whole, kept = np.bincount(pipe_of_link, lengths), np.flatnonzero(fed[topology.ends[:, 0]])
     for count, link in enumerate(kept.tolist()):
         if count % 500 == 0:
-            progress(0.6 + 0.4 * count / len(kept), "Building the model")
+            progress(0.6 + 0.4 * count / len(kept), say("Building the model"))
         pipe, (start, end) = pipes[pipe_of_link[link]], topology.ends[link]
         length = float(lengths[link] * (pipe.length / whole[pipe_of_link[link]] if pipe.length else 1.0))
         status = "CLOSED" if pipe.closed else "OPEN"
@@ -162,9 +184,25 @@ def assemble(
         ]
 
     found = ", ".join(_counted(count, kind) for kind, count in Counter(gap.kind for gap in gaps).items())
+    ending = say("Gaps: {found}.", found=found) if gaps else say("No gaps.")
     summary = (
-        f"Built {len(kept)} pipes ({length_text(lengths[kept].sum())} drawn), {len(junctions)} junctions and "
-        f"{_counted(len(heads), 'source')}. {f'Gaps: {found}.' if gaps else 'No gaps.'}"
+        say(
+            "Built {count} pipes ({length} drawn), {total} junctions and {count3} sources. {ending}",
+            count=len(kept),
+            length=distance(lengths[kept].sum()),
+            total=len(junctions),
+            count3=len(heads),
+            ending=ending,
+        )
+        if len(heads) != 1
+        else say(
+            "Built {count} pipes ({length} drawn), {total} junctions and {count3} source. {ending}",
+            count=len(kept),
+            length=distance(lengths[kept].sum()),
+            total=len(junctions),
+            count3=len(heads),
+            ending=ending,
+        )
     )
     is_too_high = bool(elevation[junctions].max() > max(heads.values()))
     return Built(model, summary, tuple(gaps), tuple(_caveats(guessed, demand, fed, is_too_high)))
@@ -172,13 +210,22 @@ def assemble(
 
 def _caveats(guessed: int, demand: np.ndarray, fed: np.ndarray, is_too_high: bool) -> Iterable[str]:
     if guessed:
-        yield f"{guessed} junctions have no elevation, and take that of the nearest along the pipes."
+        yield Concern.ASSUMED.warning(
+            say("{guessed} junctions have no elevation, and take that of the nearest along the pipes.", guessed=guessed)
+        )
     if demand[~fed].any():
-        yield f"{demand[~fed].sum() / (demand.sum() or 1):.1%} of the demand is on islands, and was left out."
+        yield Concern.LEFT_OUT.warning(
+            say(
+                "{count:.1%} of the demand is on islands, and was left out.",
+                count=demand[~fed].sum() / (demand.sum() or 1),
+            )
+        )
     if not demand[fed].any():
-        yield "No node has a demand, so no water flows in this model."
+        yield Concern.MODEL_FAULT.warning(say("No node has a demand, so no water flows in this model."))
     if is_too_high:
-        yield "Some junctions lie above every source's head. Check the heads and the unit."
+        yield Concern.MODEL_FAULT.warning(
+            say("Some junctions lie above every source's head. Check the heads and the unit.")
+        )
 
 
 def _counted(count: int, noun: str) -> str:
@@ -189,7 +236,7 @@ def _heads(sources: Sequence[DrawnNode], at: np.ndarray) -> dict[int, float]:
     heads: dict[int, float] = {}
     for source, node in zip(sources, at.tolist()):
         if node >= 0 and heads.setdefault(node, source.height) != source.height:
-            raise InputError(f"The source '{source.name}' lies on another that has a different head.")
+            raise InputError(say("The source '{name}' lies on another that has a different head.", name=source.name))
     return heads
 
 
@@ -199,7 +246,9 @@ def _elevations(
     """Every node's elevation, and how many junctions borrowed theirs."""
     usable = (at >= 0) & np.isfinite(heights)
     if not usable.any():
-        raise InputError("No node on a pipe has an elevation. Check the elevation field, and the snapping distance.")
+        raise InputError(
+            say("No node on a pipe has an elevation. Check the elevation field, and the snapping distance.")
+        )
     elevation, known = np.full(len(topology.xy), np.nan), np.unique(at[usable])
     elevation[at[usable]] = heights[usable]
     *_, origin = csgraph.dijkstra(topology.graph(), False, known, return_predecessors=True, min_only=True)

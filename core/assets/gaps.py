@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
-from ..wording import length_text
+from ..messages import say
 from .lines import LONG_STEP, SHORT_STEP, Lines, least_of_each, path_length
 from .topology import Topology
 
@@ -43,7 +43,13 @@ def islands(topology: Topology, parts: np.ndarray, fed: np.ndarray, names: Seque
     for index in least_of_each(parts[dry], distance):
         node, part = dry[index], parts[dry[index]]
         note = (
-            f"no source feeds {counts[part]} pipe{'s' * int(counts[part] > 1)} ({length_text(lengths[part])}); left out"
+            say(
+                "no source feeds {count} pipes ({length}); left out", count=counts[part], length=distance(lengths[part])
+            )
+            if int(counts[part] > 1)
+            else say(
+                "no source feeds {count} pipe ({length}); left out", count=counts[part], length=distance(lengths[part])
+            )
         )
         yield gap_at("island", names[link_at[node]], topology.xy[node], distance[index], note)
 
@@ -66,7 +72,11 @@ def near_misses(topology: Topology, fed: np.ndarray, names: Sequence[str], reach
     near = near[(detour > _SHORT_WAY * reach) & fed[topology.ends[near.line]].any(axis=1)].nearest()
     for node, line, distance in zip(tips[near.point], near.line, near.distance):
         yield gap_at(
-            "near miss", names[link_at[node]], topology.xy[node], distance, f"ends short of {names[line]}; not joined"
+            "near miss",
+            names[link_at[node]],
+            topology.xy[node],
+            distance,
+            say("ends short of {name}; not joined", name=names[line]),
         )
 
 

@@ -8,15 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..concerns import Concern
 from ..errors import InputError
 from ..inference.search_area import pipe_ids
+from ..messages import say
 from ..network.graph import SHORTEST_PIPE
 from ..network.model import Network
 from ..options import Options, option
 from ..progress import Progress, silent
-from ..quantities import Measure
+from ..quantities import Measure, distance, length
 from ..sensors.labels import Names
-from ..wording import length_text
 from .lines import SHORT_STEP, Lines, path_length
 from .overlap import overlaps
 
@@ -73,12 +74,18 @@ class Matching:
 
     @property
     def summary(self) -> str:
-        length = self.network.length[self.network.pipes]
+        lengths = self.network.length[self.network.pipes]
         pipes, assets = self.unmatched_pipes, self.unmatched_assets
-        share = np.floor(1000 * (self.pipe_cover @ length) / length.sum() + 1e-6) / 10
-        return (
-            f"{share:g}% of the model's pipe length lies on assets. Unmatched: {len(pipes)} of {len(length)} pipes "
-            f"({length_text(length[pipes].sum())}) and {len(assets)} of {len(self.asset_lengths)} assets."
+        share = np.floor(1000 * (self.pipe_cover @ lengths) / lengths.sum() + 1e-6) / 10
+        return say(
+            "{share:g}% of the model's pipe length lies on assets. Unmatched: {count} of {total} pipes "
+            "({length}) and {count3} of {count4} assets.",
+            share=share,
+            count=len(pipes),
+            total=len(lengths),
+            length=distance(lengths[pipes].sum()),
+            count3=len(assets),
+            count4=len(self.asset_lengths),
         )
 
 
@@ -93,8 +100,11 @@ def match_by_geometry(
     found = overlaps(pipes, parts, tolerance, progress)
     if not len(found.pipe):
         raise InputError(
-            f"No asset runs within {tolerance:g} m of a pipe. Check the CRS of the model and of the layer, "
-            "raise the tolerance, or match by an id field."
+            say(
+                "No asset runs within {length} of a pipe. Check the CRS of the model and of the layer, raise "
+                "the tolerance, or match by an id field.",
+                length=length(tolerance),
+            )
         )
     keys, pair = np.unique(found.pipe.astype(np.int64) * len(shapes) + owner[found.line], return_inverse=True)
     pipe, asset = np.divmod(keys, len(shapes))
@@ -102,11 +112,23 @@ def match_by_geometry(
     of_asset = np.minimum(np.bincount(pair, found.length) / asset_lengths[asset], 1.0)
     warnings = []
     if (shift := np.hypot(*found.shift)) >= _NOTABLE_SHIFT:
-        warnings.append(f"The assets lie about {shift:.1f} m to one side of the model, which was allowed for.")
+        warnings.append(
+            Concern.PLACEMENT.warning(
+                say(
+                    "The assets lie about {length} to one side of the model, which was allowed for.",
+                    length=length(shift),
+                )
+            )
+        )
     if (shared := (found.length - found.own_length).sum()) > _NOTABLE_TWINS * pipes.lengths.sum():
         warnings.append(
-            f"About {length_text(shared)} of assets are drawn on top of others, and share their pipes. "
-            "An id field would tell them apart."
+            Concern.PLACEMENT.warning(
+                say(
+                    "About {length} of assets are drawn on top of others, and share their pipes. An id field "
+                    "would tell them apart.",
+                    length=distance(shared),
+                )
+            )
         )
     return Matching(network, asset_lengths, pipe, asset, of_pipe, of_asset, tuple(warnings))
 
@@ -117,8 +139,14 @@ def match_by_id(network: Network, ids: Sequence[str], shapes: Sequence[Shape], s
     names = Names(position)
     pairs = [(position[pipe], asset) for asset, text in enumerate(ids) for pipe in _pipes_in(text, names)]
     if not pairs:
-        example = next((f"has '{text}'" for text in ids if text), "is empty")
-        raise InputError(f"The id field names no pipe: it {example}, where the model has '{next(iter(position))}'.")
+        example = next((say("has '{text}'", text=text) for text in ids if text), say("is empty"))
+        raise InputError(
+            say(
+                "The id field names no pipe: it {example}, where the model has '{position}'.",
+                example=example,
+                position=next(iter(position)),
+            )
+        )
     pipe, asset = np.array(pairs).T
     asset_lengths = np.array([sum(path_length(part * scale) for part in shape) for shape in shapes], dtype=float)
     length = np.maximum(network.length[network.pipes][pipe], SHORTEST_PIPE)
@@ -126,9 +154,14 @@ def match_by_id(network: Network, ids: Sequence[str], shapes: Sequence[Shape], s
     claimed = np.maximum(asset_lengths[asset], SHORTEST_PIPE) * of_asset
     of_pipe = claimed / np.bincount(pipe, claimed)[pipe]
     far = sum(_gap(network.path(network.pipes[p]), shapes[a], scale) > _ELSEWHERE for p, a in pairs)
-    warning = (
-        f"{far} of {len(pairs)} assets lie over {_ELSEWHERE:g} m from the pipe whose id they have. "
-        "Check that the field holds the model's ids, and the CRS."
+    warning = Concern.PLACEMENT.warning(
+        say(
+            "{far} of {count} assets lie over {length} from the pipe whose id they have. Check that the "
+            "field holds the model's ids, and the CRS.",
+            far=far,
+            count=len(pairs),
+            length=length(_ELSEWHERE),
+        )
     )
     return Matching(network, asset_lengths, pipe, asset, of_pipe, of_asset, (warning,) if far else ())
 

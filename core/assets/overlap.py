@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..messages import say
 from ..progress import Progress
 from .lines import Lines, Near, counting, least_of_each
 
@@ -43,13 +44,13 @@ def overlaps(pipes: Lines, lines: Lines, tolerance: float, progress: Progress) -
     pipe = np.repeat(np.arange(len(counts)), counts)
     size = pipes.lengths[pipe] / counts[pipe]
     points, heading = pipes.at(pipe, (counting(counts) + 0.5) * size)
-    progress(0.1, "Aligning the maps")
+    progress(0.1, say("Aligning the maps"))
     every = max(len(points) // _SHIFT_SAMPLES, 1)
     shift = _shift(lines, points[::every], heading[::every], tolerance)
 
-    progress(0.3, "Matching pipes to assets")
+    progress(0.3, say("Matching pipes to assets"))
     near, cost = _fits(lines, points + shift, heading, tolerance)
-    progress(0.8, "Matching pipes to assets")
+    progress(0.8, say("Matching pipes to assets"))
     _, pair = np.unique(pipe[near.point].astype(np.int64) * len(lines.lengths) + near.line, return_inverse=True)
     alongside = (near.along >= 0) & (near.along <= lines.lengths[near.line])
     won = np.bincount(pair, size[near.point] * (_wins(near.point, cost) & alongside))[pair]

@@ -13,6 +13,7 @@ import numpy as np
 from ..errors import InputError
 from ..files import FromFile, write_csv
 from ..inference.search_area import pipe_ids
+from ..messages import say
 from ..network.model import Network
 from ..options import option
 from ..sensors.labels import Names
@@ -65,18 +66,20 @@ def asset_risks(values: np.ndarray, lengths: np.ndarray, meaning: str) -> np.nda
         values = np.where((values >= _OLDEST) & (values <= this_year + 1), np.maximum(this_year - values, 0), np.nan)
     known = np.isfinite(values)
     if not known.any():
-        raise InputError(f"No asset has a usable {'year' if meaning == Meaning.YEAR else 'value'}.")
+        raise InputError(
+            say("No asset has a usable year.") if meaning == Meaning.YEAR else say("No asset has a usable value.")
+        )
     if values[known].min() < 0:
-        raise InputError(f"The values must be zero or more, but one is {values[known].min():g}.")
+        raise InputError(say("The values must be zero or more, but one is {min:g}.", min=values[known].min()))
     look_like_years = np.median(values[known]) > _LOOKS_LIKE_A_YEAR and values[known].max() <= this_year
     if meaning != Meaning.YEAR and look_like_years:
         raise InputError(
-            "The values look like years, and would put the newest pipes first. Set their meaning to 'year'."
+            say("The values look like years, and would put the newest pipes first. Set their meaning to 'year'.")
         )
     if meaning in (Meaning.AGE, Meaning.YEAR):
         return values + _YOUTH
     if not values[known].any():
-        raise InputError("Every asset's value is zero, which favours no pipe.")
+        raise InputError(say("Every asset's value is zero, which favours no pipe."))
     if meaning == Meaning.BURSTS:
         return (values + 1) / (lengths * values[known].sum() / max(lengths[known].sum(), 1e-9) + 1)
     return values
@@ -88,7 +91,7 @@ def pipe_prior(matching: Matching, risks: np.ndarray) -> dict[str, float]:
     known = np.bincount(matching.pipe, matching.of_pipe * np.isfinite(risk), count)
     total = np.bincount(matching.pipe, matching.of_pipe * np.nan_to_num(risk), count)
     if not total.any():
-        raise InputError("No asset that matches a pipe has a value above zero.")
+        raise InputError(say("No asset that matches a pipe has a value above zero."))
     rows = zip(pipe_ids(matching.network), total, known)
     return {pipe: float(f"{risk / share:.6g}") for pipe, risk, share in rows if share > 0}
 
@@ -103,11 +106,11 @@ def read_prior(network: Network, path: str | Path) -> dict[str, float]:
     prior: dict[str, float] = {}
     for row, (text, weight) in enumerate(zip(table.texts("pipe"), table.numbers("weight"))):
         if (pipe := pipes.find(text)) is None:
-            raise table.refusal(row, f"the model has no pipe {shown(text)}")
+            raise table.refusal(row, say("the model has no pipe {text}", text=shown(text)))
         if weight is not None and weight < 0:
-            raise table.refusal(row, f"the weight of {shown(text)} is negative")
+            raise table.refusal(row, say("the weight of {text} is negative", text=shown(text)))
         if weight is not None and prior.setdefault(pipe, weight) != weight:
-            raise table.refusal(row, f"{shown(text)} is listed twice, with different weights")
+            raise table.refusal(row, say("{text} is listed twice, with different weights", text=shown(text)))
     if not any(prior.values()):
-        raise InputError("has no weight above zero", path)
+        raise InputError(say("has no weight above zero"), path)
     return FromFile(prior, path)

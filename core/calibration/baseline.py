@@ -8,10 +8,12 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from ..concerns import Concern
 from ..errors import InputError
 from ..inference import fit as inference
 from ..inference.fit_readings import propose_periods
 from ..inference.periods import whole_record
+from ..messages import joined, say
 from ..network.model import Network
 from ..progress import Progress
 from ..replay.channels import Channels
@@ -40,7 +42,13 @@ class Baseline:
             return self
         split = self.period.end - timedelta(days=days)
         if split <= self.period.start:
-            raise InputError(f"Holding out {days} days leaves nothing of the baseline, {self.period}, to fit.")
+            raise InputError(
+                say(
+                    "Holding out {days} days leaves nothing of the baseline, {period}, to fit.",
+                    days=days,
+                    period=self.period,
+                )
+            )
         return dataclasses.replace(
             self, period=Period(self.period.start, split), held_out=Period(split, self.period.end)
         )
@@ -54,7 +62,13 @@ class Baseline:
         steps = replay.steps(periods, self.model_start)
         for index, period in enumerate(periods):
             if not (steps.period == index).any():
-                raise InputError(f"There are no usable readings from {period}. They run from {span_of(self.readings)}.")
+                raise InputError(
+                    say(
+                        "There are no usable readings from {period}. They run from {span}.",
+                        period=period,
+                        span=span_of(self.readings),
+                    )
+                )
         return steps
 
 
@@ -67,13 +81,19 @@ def choose_baseline(network: Network, readings: Readings, timing: Timing | None,
     timing = timing or Timing()
     usable, warnings = screened_readings(network, readings)
     if pressures and not len(Channels(network, usable).loggers):
-        raise InputError(" ".join(["Pressure readings from at least one junction are needed.", *warnings[-_REASONS:]]))
+        raise InputError(
+            joined([say("Pressure readings from at least one junction are needed."), *warnings[-_REASONS:]])
+        )
     start, whole, period = model_start(network, usable, timing), whole_record(usable), timing.baseline
     if period and usable.clock is Clock.SNAPSHOT:
-        raise InputError("A snapshot has no times, so it takes no baseline.")
+        raise InputError(say("A snapshot has no times, so it takes no baseline."))
     if period is None and pressures and usable.clock is not Clock.SNAPSHOT:
         period = propose_periods(network, readings, Timing(model_start=start)).baseline or whole
-        warnings.append(f"No baseline was given, so {period} is taken as free of new leaks.")
+        warnings.append(
+            Concern.ASSUMED.warning(
+                say("No baseline was given, so {period} is taken as free of new leaks.", period=period)
+            )
+        )
     period = period or whole
     if period.start < whole.end < period.end - timedelta(days=1):  # held-out days count back from the last reading
         period = Period(period.start, whole.end)
@@ -91,8 +111,10 @@ def infer_unmetered(replay: Replay, steps: Steps, progress: Progress) -> np.ndar
 def require_solution(replay: Replay, solved: np.ndarray) -> None:
     if not solved.any():
         raise InputError(
-            "No pressure reading of the baseline can be compared with the model. Check that the baseline holds some, "
-            "that the model converges, and that no closed link cuts the loggers off.",
+            say(
+                "No pressure reading of the baseline can be compared with the model. Check that the baseline "
+                "holds some, that the model converges, and that no closed link cuts the loggers off."
+            ),
             replay.network.source,
         )
 

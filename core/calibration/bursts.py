@@ -17,6 +17,7 @@ import numpy as np
 from ..errors import InputError
 from ..inference.periods import whole_record
 from ..inputs import Data, Model, as_network, as_readings
+from ..messages import say
 from ..options import Options, checked_options, option
 from ..progress import Progress, silent, span
 from ..record import run_record
@@ -115,7 +116,12 @@ def detect_bursts(
         baseline.steps(replay)  # refuses an empty baseline
         steps = replay.steps([baseline.period, whole_record(baseline.readings)], baseline.model_start)
         if np.ptp(steps.clock) < _SHORTEST_RECORD * settings.hours * HOUR:
-            raise InputError(f"Finding a step needs at least {_SHORTEST_RECORD * settings.hours} hours of readings.")
+            raise InputError(
+                say(
+                    "Finding a step needs at least {shortest_record} hours of readings.",
+                    shortest_record=_SHORTEST_RECORD * settings.hours,
+                )
+            )
         infer_unmetered(replay, steps, span(progress, 0.1, 0.25))
         at_steps, signatures = calibration_residuals(replay, steps, span(progress, 0.25, 0.95))
         loggers = tuple(network.node_ids[node] for node in replay.channels.loggers)
@@ -124,21 +130,28 @@ def detect_bursts(
     residuals = np.full((len(hours), len(loggers)), np.nan)
     residuals[np.searchsorted(hours, present)] = means
     events = _events(_find_steps(residuals, settings), signatures, loggers, hours)
-    summary = "No burst stands out in the calibration residuals."
+    summary = say("No burst stands out in the loggers' readings.")
     if started := [event for event in events if event.kind is StepKind.BURST]:
         running, latest = sum(event.end is None for event in started), started[-1].start
-        summary = f"Bursts found: {len(started)}. Not seen to be repaired: {running}. The latest began {latest}."
+        summary = say(
+            "Bursts found: {count}. Not seen to be repaired: {running}. The latest began {latest}.",
+            count=len(started),
+            running=running,
+            latest=latest,
+        )
     rows = tuple((each.logger, each.kind.value, each.start, each.end, each.step_m, each.score) for each in events)
-    table = Table("Bursts", ("logger", "kind", "start", "end", "step_m", "score"), rows)
+    table = Table(say("Bursts"), ("logger", "kind", "start", "end", "step_m", "score"), rows)
     record = run_record(network, readings, settings, baseline=baseline.period)
     cells = np.where(np.isnan(means), np.array(None), means.round(4)).tolist()
-    series = Table("Residuals (m)", ("time", *loggers), tuple((clock_text(h), *row) for h, row in zip(present, cells)))
+    series = Table(
+        say("Unexplained pressure"), ("time", *loggers), tuple((clock_text(h), *row) for h, row in zip(present, cells))
+    )
     bursts = Bursts(
         summary, {"bursts": table, "residuals": series}, baseline.warnings, record, loggers, hours, residuals
     )
     if out is not None:
         write_report(bursts, out, "bursts.json")
-    progress(1.0, "Done")
+    progress(1.0, say("Done"))
     return bursts
 
 

@@ -10,12 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from ..concerns import Concern
 from ..errors import InputError
 from ..inputs import Data, Model, as_network, as_readings
+from ..messages import joined, say
 from ..network.model import Network
 from ..options import checked_options
 from ..outputs import Content
 from ..progress import Progress, silent, span
+from ..quantities import flow, pressure
 from ..record import run_record
 from ..result import Table
 from ..sensors.readings import Readings
@@ -59,12 +62,14 @@ def calibrate(
     The fit afterwards is measured on the calibrated .inp as EPANET reads it back.
     """
     if method not in METHODS:
-        raise InputError(f"There is no calibration '{method}'. Choose from {', '.join(METHODS)}.")
+        raise InputError(
+            say("There is no calibration '{method}'. Choose from {names}.", method=method, names=", ".join(METHODS))
+        )
     chosen = METHODS[method]
     settings = checked_options(chosen.options, method, options)
     network = as_network(model)
     readings = as_readings(network, data, span(progress, 0.0, 0.05))
-    progress(0.05, "Checking the readings")
+    progress(0.05, say("Checking the readings"))
     baseline = choose_baseline(network, readings, timing, pressures=chosen.needs_pressures)
     baseline = baseline.holding_out(settings.hold_out)
     before = misfit(baseline, span(progress, 0.1, 0.2))
@@ -76,7 +81,7 @@ def calibrate(
     after = misfit(calibrated, span(progress, 0.88, 0.98))
 
     tables = {"fit": fit_table(before, after), **outcome.tables, **change_tables(network, outcome.network)}
-    tables["offsets"] = Table("Logger offsets", ("logger", "reads_too_high_m"), tuple(offsets.items()))
+    tables["offsets"] = Table(say("Logger offsets"), ("logger", "reads_too_high_m"), tuple(offsets.items()))
     sentence, warnings, figures = _verdict(before, after, chosen.needs_pressures)
     record = {
         "method": method,
@@ -88,10 +93,13 @@ def calibrate(
     sensors = sensor_table(data, corrected)
     if offsets and isinstance(data, DataSpec) and not reads_alike(network, data, sensors, corrected):
         warnings.insert(
-            0, "The new sensor table does not suit these files. Give each file's kind, and calibrate again."
+            0,
+            Concern.POOR_CALIBRATION.warning(
+                say("The new sensor table does not suit these files. Give each file's kind, and calibrate again.")
+            ),
         )
     calibration = Calibration(
-        " ".join([sentence, *outcome.findings]),
+        joined([sentence, *outcome.findings]),
         tables,
         (*warnings, *(_lacks_patterns(after) if chosen.needs_pressures else ()), *baseline.warnings),
         record,
@@ -107,7 +115,7 @@ def calibrate(
             SENSOR_FILE: partial(write_sensor_table, rows=sensors),
         }
         write_report(calibration, out, REPORT_FILE, files)
-    progress(1.0, "Done")
+    progress(1.0, say("Done"))
     return calibration
 
 
@@ -126,19 +134,42 @@ def _verdict(before: Misfit, after: Misfit, pressures: bool) -> tuple[str, list[
         }
         for name, kind in measures.items()
     }
-    name, what, unit = ("pressure_rmse_m", "pressures", "m") if pressures else ("demand_rmse_m3h", "demands", "m³/h")
+    name, what = ("pressure_rmse_m", say("pressures")) if pressures else ("demand_rmse_m3h", say("demands"))
     if not pressures and figures[name]["fitted"]["before"] is None:
-        name, what = "zone_rmse_m3h", "zone demands"
+        name, what = "zone_rmse_m3h", say("zone demands")
     fitted, held = figures[name].values()
     if None in fitted.values():
-        return f"No {what} could be compared with the model.", [], figures
-    sentence = f"The RMSE of hourly {what} went from {fitted['before']:.3g} to {fitted['after']:.3g} {unit}"
-    if None not in held.values():
-        sentence += f", and on the held-out days from {held['before']:.3g} to {held['after']:.3g} {unit}"
+        return say("No {what} could be compared with the model.", what=what), [], figures
+
+    def change(errors: dict[str, Any]) -> str:
+        first, last = (pressure(error) if pressures else flow(error) for error in errors.values())
+        return say("from {first} to {last}", first=first, last=last)
+
+    fitted_days = change(fitted)
+    if None in held.values():
+        sentence = say(
+            "The typical error (RMSE) of hourly {what} went {fitted_days}.", what=what, fitted_days=fitted_days
+        )
+    else:
+        test_days = change(held)
+        sentence = say(
+            "The typical error (RMSE) of hourly {what} went {fitted_days}, and on the held-out days {test_days}.",
+            what=what,
+            fitted_days=fitted_days,
+            test_days=test_days,
+        )
     judged = fitted if None in held.values() else held
     worse = (judged["after"] or 0.0) > _WORSE * (judged["before"] or 0.0) + _WORSE_BY
-    warnings = [f"The calibrated model fits the {what} worse than the original. Keep the original."] if worse else []
-    return f"{sentence}.", warnings, figures
+    warnings: list[str] = (
+        [
+            Concern.POOR_CALIBRATION.warning(
+                say("The calibrated model fits the {what} worse than the original. Keep the original.", what=what)
+            )
+        ]
+        if worse
+        else []
+    )
+    return sentence, warnings, figures
 
 
 def _lacks_patterns(after: Misfit) -> list[str]:
@@ -148,6 +179,12 @@ def _lacks_patterns(after: Misfit) -> list[str]:
     if share < _POOR_PATTERNS:
         return []
     return [
-        f"The model's demand patterns miss the zone meters by {share:.0%}. That does not harm the search for leaks, "
-        "but before you run the calibrated model in EPANET alone, calibrate its patterns too."
+        Concern.ASSUMED.warning(
+            say(
+                "The model's demand patterns miss the zone meters by {share:.0%}. That does not harm the "
+                "search for leaks, but before you run the calibrated model in EPANET alone, calibrate its "
+                "patterns too.",
+                share=share,
+            )
+        )
     ]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..hydraulics.solver import Solver
+from ..messages import say
 from ..network.model import HeadlossFormula, LinkKind, Network, NodeKind
 from ..progress import Progress, span
 from ..replay.sampling import to_times
@@ -77,7 +78,7 @@ def fit_table(before: Misfit, after: Misfit) -> Table:
         rows.append((element, *map(_rms, errors), *biases, kind, "m" if kind == Kind.PRESSURE.value else "m3/h"))
     held_out = ("held_out_before", "held_out_after") if len(parts) > 1 else ()
     columns = ("element", "rmse_before", "rmse_after", *held_out, "bias_before", "bias_after", "kind", "unit")
-    return Table("Fit before and after", columns, tuple(rows))
+    return Table(say("Fit before and after"), columns, tuple(rows))
 
 
 def change_tables(before: Network, after: Network) -> dict[str, Table]:
@@ -125,9 +126,11 @@ def change_tables(before: Network, after: Network) -> dict[str, Table]:
     ]
     pipe_columns = ("roughness_before", "roughness_after", "diameter_before_mm", "diameter_after_mm", "closed")
     return {
-        "pipe_changes": Table("Pipes changed", ("pipe", "friction_factor", *pipe_columns), tuple(pipes)),
-        "demand_changes": Table("Mean demands changed", ("node", "factor", "before_m3h", "after_m3h"), tuple(demands)),
-        "head_changes": Table("Heads changed", ("element", "what", "before", "after", "unit"), tuple(heads)),
+        "pipe_changes": Table(say("Pipes changed"), ("pipe", "friction_factor", *pipe_columns), tuple(pipes)),
+        "demand_changes": Table(
+            say("Mean demands changed"), ("node", "factor", "before_m3h", "after_m3h"), tuple(demands)
+        ),
+        "head_changes": Table(say("Heads changed"), ("element", "what", "before", "after", "unit"), tuple(heads)),
     }
 
 

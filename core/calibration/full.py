@@ -13,10 +13,12 @@ from ..inference.changes import Change
 from ..inference.explanations import elements_of
 from ..inference.fit import Fit, Question, fit
 from ..inference.kinds import SHUT, Logger, ShutValve
+from ..messages import say
 from ..network.graph import components
 from ..network.model import LinkKind, Network
 from ..options import option
 from ..progress import Progress, span
+from ..quantities import pressure
 from ..replay.replay import Replay
 from ..result import Table
 from ..units import HEAD_UNITS
@@ -32,9 +34,9 @@ _WRONG_ELEVATION = 0.5  # m; a logger's own error is smaller
 _GROSS_OFFSET, _OUTLYING = 1.0, 5.0  # m, and times the median offset; above both, it is named whatever the fit says
 _RESTRICTED = 8.0  # times the friction of other pipes; encrusted iron reaches about five
 _REGULATING = 0.7  # of the time, for which a valve must hold its pressure to show its setting
-_NO_FIT = (
-    "The fit did not converge, so the model is left as it was. Check the readings and the states of pumps and valves, "
-    "or try the method 'global'."
+_NO_FIT = say(
+    "The fit did not converge, so the model is left as it was. Check the readings and the states "
+    "of pumps and valves, or try the method 'global'."
 )
 
 
@@ -152,15 +154,28 @@ def _suspects(
         kind = "closed valve" if obstruction.closed else "restriction"
         rows += [(number, kind, pipe, None) for pipe in pipes]
         place = (
-            f"one of the {listed('pipe', pipes)}, which the loggers cannot tell apart"
+            say("one of the {names}, which the loggers cannot tell apart", names=listed("pipe", pipes))
             if pipes[1:]
-            else f"pipe {pipes[0]}"
+            else listed("pipe", pipes)
         )
         findings.append(
-            f"A {kind if obstruction.closed else 'throttled valve or other restriction'} is likely on {place}."
+            say("A closed valve is likely on {place}.", place=place)
+            if obstruction.closed
+            else say("A throttled valve or other restriction is likely on {place}.", place=place)
         )
     for number, (logger, offset) in enumerate(wrong.items(), len(obstructions) + 1):
         rows.append((number, "logger elevation", logger, round(offset, 3)))
-        side = "high" if offset > 0 else "low"
-        findings.append(f"The logger at {logger} reads {abs(offset):.2f} m too {side}: check its elevation.")
-    return Table("Likely faults", ("fault", "kind", "element", "offset_m"), tuple(rows)), tuple(findings)
+        findings.append(
+            say(
+                "The logger at {logger} reads {pressure:.2f} too high: check its elevation.",
+                logger=logger,
+                pressure=pressure(abs(offset)),
+            )
+            if offset > 0
+            else say(
+                "The logger at {logger} reads {pressure:.2f} too low: check its elevation.",
+                logger=logger,
+                pressure=pressure(abs(offset)),
+            )
+        )
+    return Table(say("Likely faults"), ("fault", "kind", "element", "offset_m"), tuple(rows)), tuple(findings)

@@ -13,6 +13,7 @@ from typing import Any, Callable
 import numpy as np
 
 from ..errors import MissingPackage
+from ..messages import say
 from ..options import option
 from ..progress import Progress, span
 from ..replay.replay import Replay
@@ -106,9 +107,12 @@ def calibrate_globally(baseline: Baseline, options: GlobalOptions, progress: Pro
     edit = Edit(best[0] * links, best[1] * links, best[1] ** 4 * links, demand=scale, categories=factors)
     names = pattern_names(network)[0]
     genes = ["roughness", "diameter", *(f"demand {names[category] or '(constant)'}" for category in categories)]
-    table = Table("Global factors", ("parameter", "factor"), tuple(zip(genes, best.round(4).tolist())))
+    table = Table(say("Global factors"), ("parameter", "factor"), tuple(zip(genes, best.round(4).tolist())))
     friction = np.median(friction_factor(network, flows, best[0] * links, best[1] * links)[network.pipes])
-    finding = f"Friction changes by {friction - 1:+.1%}; pressures cannot tell how much is roughness and how much bore."
+    finding = say(
+        "Friction changes by {friction:+.1%}; pressures cannot tell how much is roughness and how much bore.",
+        friction=friction - 1,
+    )
     return Outcome(edited(network, edit), tables={"factors": table}, findings=(finding,))
 
 
@@ -143,7 +147,7 @@ def confirmed_search(
     population = np.random.default_rng(options.seed).uniform(low, high, (options.population, len(low)))
     at_best = errors(best)
     for turn in range(_ROUNDS):
-        progress(turn / _ROUNDS, "Searching for global factors")
+        progress(turn / _ROUNDS, say("Searching for global factors"))
         slopes = np.array([errors(best * np.exp(-_NUDGE * gene)) for gene in np.eye(len(low))])
         slopes = np.nan_to_num((at_best - slopes) / _NUDGE)
         population[0] = best
@@ -172,7 +176,7 @@ def _evolve(
     try:
         import pygad
     except ImportError as error:
-        raise MissingPackage("pygad", "Global calibration") from error
+        raise MissingPackage("pygad", say("Global calibration")) from error
     generations, generator = options.generations // _ROUNDS, np.random.default_rng([options.seed, turn])
 
     def fitness(_search: object, genes: np.ndarray, _indices: object) -> np.ndarray:
@@ -199,6 +203,6 @@ def _evolve(
         suppress_warnings=True,
     )
     search.run()
-    progress((turn + 1) / _ROUNDS, "Searching for global factors")
+    progress((turn + 1) / _ROUNDS, say("Searching for global factors"))
     final = np.array(search.population, dtype=float)
     return final[np.argsort(-fitness(search, final, None), kind="stable")]

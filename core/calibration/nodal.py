@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg, optimize
 
+from ..messages import say
 from ..progress import Progress, silent
 from ..replay.replay import Replay
 from ..replay.steps import Steps, label_rows
@@ -45,7 +46,7 @@ def nodal_demands(replay: Replay, steps: Steps, progress: Progress = silent, *, 
         prior = HOUR * share @ np.array([replay.solve(conditions, index).demand for index in range(len(conditions))])
         free = np.flatnonzero(prior > _NO_DEMAND)
         for iteration in range(_MOST_ITERATIONS if len(free) else 0):
-            progress(iteration / _MOST_ITERATIONS, "Calibrating nodal demands")
+            progress(iteration / _MOST_ITERATIONS, say("Calibrating nodal demands"))
             residual, jacobian = _linearised(replay, conditions, scales, free)
             jacobian /= (prior * factors)[free, None]
             change = prior[free] * (factors[free] - 1)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..hydraulics.operation import Operation
+from ..messages import say
 from ..options import option
 from ..progress import Progress
 from ..quantities import Measure
@@ -70,14 +71,17 @@ def calibrate_patterns(baseline: Baseline, options: PatternOptions, progress: Pr
     with baseline.replay() as replay:
         operation, step = replay.operation, replay.operation.pattern_step
         if DAY % step or step > DAY / 2:
-            cause = f"has a pattern time step of {step / HOUR:g} h, and patterns need one that divides a day evenly"
+            cause = say(
+                "has a pattern time step of {step:g} h, and patterns need one that divides a day evenly",
+                step=step / HOUR,
+            )
             raise InputError(cause, network.source)
-        progress(0.0, "Reading the meters")
+        progress(0.0, say("Reading the meters"))
         large, small = _by_size(_meters(replay, baseline), options.large_user)
         sampled = _sampled_categories(operation, small)
-        progress(0.3, "Balancing the zones")
+        progress(0.3, say("Balancing the zones"))
         corrections = _zone_corrections(replay, baseline, set(range(len(names))) - set(sampled))
-    progress(0.8, "Fitting patterns")
+    progress(0.8, say("Fitting patterns"))
     origin = float(to_clock(np.array(np.datetime64(baseline.model_start)))) - operation.pattern_start
     edit, fitted = Edit(), []
     for category, (record, source) in {**sampled, **corrections}.items():
@@ -90,14 +94,20 @@ def calibrate_patterns(baseline: Baseline, options: PatternOptions, progress: Pr
     for node, record in large.items():
         if cycle := fit_cycle(record, origin, step, range(1, _LONGEST_PERIOD + 1)):
             edit.users[node] = cycle.mean * _season(network.node_ids[node], cycle, options.month), cycle.multipliers
-            fitted.append(_Fitted(network.node_ids[node], "own meter", cycle, cycle.multipliers))
+            fitted.append(_Fitted(network.node_ids[node], say("own meter"), cycle, cycle.multipliers))
     if not fitted:
         raise InputError(
-            "Patterns need at least a whole day of readings from customers' meters, or from the flow meters and tank "
-            "levels that together measure all the water entering a zone."
+            say(
+                "Patterns need at least a whole day of readings from customers' meters, or from the flow "
+                "meters and tank levels that together measure all the water entering a zone."
+            )
         )
     edit.demand = _to_metered_means(operation, edit, small)
-    finding = f"Patterns fitted: {len(edit.patterns)} for categories of demand, and {len(edit.users)} for large users."
+    finding = say(
+        "Patterns fitted: {count} for categories of demand, and {total} for large users.",
+        count=len(edit.patterns),
+        total=len(edit.users),
+    )
     return Outcome(edited(network, edit), tables=_tables(fitted, step), findings=(finding,))
 
 
@@ -111,7 +121,13 @@ def _by_size(meters: dict[int, Record], large_m3h: float | None) -> tuple[dict[i
 
 def _season(name: str, cycle: Cycle, month: int | None) -> float:
     if month and np.isnan(cycle.months[month - 1]):
-        raise InputError(f"The readings for {name} hold less than a week of month {month}, so its factor is not known.")
+        raise InputError(
+            say(
+                "The readings for {name} hold less than a week of month {month}, so its factor is not known.",
+                name=name,
+                month=month,
+            )
+        )
     return float(cycle.months[month - 1]) if month else 1.0
 
 
@@ -147,13 +163,13 @@ def _sampled_categories(operation: Operation, meters: dict[int, Record]) -> dict
         shares = np.maximum(operation.base_demands[node].toarray().ravel(), 0.0) * levels
         if shares.max() > _MAINLY * shares.sum():
             members.setdefault(int(shares.argmax()), []).append(record)
-    sampled = {}
+    sampled: dict[int, tuple[Record, str]] = {}
     for category, records in members.items():
         if len(records) >= _FEWEST_METERS:
             clock, moment = np.unique(np.concatenate([record.clock for record in records]), return_inverse=True)
             used = np.bincount(moment, np.concatenate([record.values for record in records]))
             usual = np.bincount(moment, np.concatenate([np.full(len(r.values), r.values.mean()) for r in records]))
-            sampled[category] = Record(clock, used / usual), f"{len(records)} customers' meters"
+            sampled[category] = Record(clock, used / usual), say("{count} customers' meters", count=len(records))
     return sampled
 
 
@@ -174,7 +190,7 @@ def _zone_corrections(replay: Replay, baseline: Baseline, wanted: set[int]) -> d
         seen = known @ shares > shares.sum() / 2
         if seen.any():
             ratio = (ratios @ shares)[seen] / (known @ shares)[seen]
-            balanced[category] = Record(steps.clock[seen], ratio), "zone meters"
+            balanced[category] = Record(steps.clock[seen], ratio), say("zone meters")
     return balanced
 
 
@@ -188,6 +204,8 @@ def _tables(fitted: list[_Fitted], step: int) -> dict[str, Table]:
     curves = np.column_stack([np.arange(slots) * step / HOUR, *(np.resize(each.multipliers, slots) for each in fitted)])
     columns = ("hour", *(each.name for each in fitted))
     return {
-        "seasons": Table("Periods and monthly factors", ("demand", "from", "period_days", *months), tuple(seasons)),
-        "patterns": Table("Patterns", columns, tuple(map(tuple, curves.round(4).tolist())), plot=True),
+        "seasons": Table(
+            say("Periods and monthly factors"), ("demand", "from", "period_days", *months), tuple(seasons)
+        ),
+        "patterns": Table(say("Patterns"), columns, tuple(map(tuple, curves.round(4).tolist())), plot=True),
     }

@@ -15,6 +15,7 @@ import numpy as np
 from ..decoding import checked_size, unreadable
 from ..errors import InputError
 from ..files import atomic_path
+from ..messages import say
 from ..progress import Progress, silent
 from ..sensors.readings import Kind, Sensor
 from . import learners
@@ -50,7 +51,7 @@ class Classifier:
     def of_windows(self, windows: np.ndarray, places: np.ndarray, progress: Progress = silent) -> np.ndarray:
         parts = []
         for first in range(0, len(windows), _CHUNK):
-            progress(first / len(windows), "Classifying")
+            progress(first / len(windows), say("Classifying"))
             part = slice(first, first + _CHUNK)
             parts.append(learners.predict(self.learner, self.weights, self.features.of(windows[part]), places[part]))
         return np.concatenate(parts)
@@ -89,12 +90,14 @@ def read_classifier(path: str | Path) -> Classifier:
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(f"is not a Leak Locator classifier, or is damaged ({error})", path) from error
+        raise InputError(say("is not a Leak Locator classifier, or is damaged ({error})", error=error), path) from error
 
 
 def _classifier(about: dict, arrays: dict[str, np.ndarray], path: Path) -> Classifier:
     if about["format"] > FORMAT:
-        raise InputError(f"has format {about['format']}, from a newer Leak Locator; update to open it.", path)
+        raise InputError(
+            say("has format {format}, from a newer Leak Locator; update to open it.", format=about["format"]), path
+        )
     # LightGBM may end the whole process on damaged trees, so they are checked before it sees them.
     if about["sha256"] != _digest(arrays) or about["learner"] not in PACKAGES:
         raise ValueError("it has changed since it was saved")

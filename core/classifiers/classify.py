@@ -10,9 +10,11 @@ import numpy as np
 
 from ..calibration.baseline import span_of
 from ..calibration.report import Report, clock_text, write_report
+from ..concerns import Concern
 from ..errors import InputError
 from ..inference.periods import whole_record
 from ..inputs import Data, Model, as_network, as_readings
+from ..messages import say
 from ..network.model import Network
 from ..network.reader import parse_network
 from ..progress import Progress, silent, span
@@ -61,7 +63,9 @@ def classify(
     learners.library(trained.learner)
     network, own, timing = as_network(model), parse_network(trained.model), timing or Timing()
     if (set(network.node_ids), set(network.link_ids)) != (set(own.node_ids), set(own.link_ids)):
-        raise InputError("The classifier was trained on a model with other nodes or links. Train it again.", source)
+        raise InputError(
+            say("The classifier was trained on a model with other nodes or links. Train it again."), source
+        )
     readings = as_readings(network, data, span(progress, 0.0, 0.1))
     usable, warnings = screened_readings(network, readings)
     window = _window(usable, timing)
@@ -73,7 +77,13 @@ def classify(
             steps = replay.steps([period], start)
             hours, signal = later_signal(trained, replay, steps, report) if len(steps) else (np.empty(0), np.empty(0))
             if not len(hours):
-                raise InputError(f"No hour of {period} has most loggers' readings. They run from {span_of(usable)}.")
+                raise InputError(
+                    say(
+                        "No hour of {period} has most loggers' readings. They run from {span}.",
+                        period=period,
+                        span=span_of(usable),
+                    )
+                )
             return hours, signal
 
         hours, signal = signal_of(window, span(progress, 0.1, 0.7))
@@ -86,7 +96,7 @@ def classify(
     classification = _answer(trained, own, hours, probabilities, tuple(warnings), record)
     if out is not None:
         write_report(classification, out, "classification.json")
-    progress(1.0, "Done")
+    progress(1.0, say("Done"))
     return classification
 
 
@@ -95,7 +105,9 @@ def _window(readings: Readings, timing: Timing) -> Period:
     if readings.clock is Clock.SNAPSHOT or timing.window or not timing.baseline:
         return timing.window or whole
     if whole.end <= timing.baseline.end:
-        raise InputError(f"No readings follow the baseline, {timing.baseline}. Shorten it, or give a window.")
+        raise InputError(
+            say("No readings follow the baseline, {baseline}. Shorten it, or give a window.", baseline=timing.baseline)
+        )
     return Period(timing.baseline.end, whole.end)
 
 
@@ -110,13 +122,24 @@ def _as_trained(classifier: Classifier, readings: Readings, warnings: list[str])
         elif sensor.element in classifier.loggers and sensor.kind is Kind.PRESSURE:
             lost.append(sensor)
         elif classifier.feature == Feature.RESIDUAL and sensor.kind is not Kind.DEMAND:
-            what = f"{sensor.kind.value} at {sensor.element}"
-            raise InputError(f"The classifier was trained with the {what}, of which there are no usable readings.")
+            what = say("{kind} at {element}", kind=sensor.kind.value, element=sensor.element)
+            raise InputError(
+                say("The classifier was trained with the {what}, of which there are no usable readings.", what=what)
+            )
     names = listed("logger", (sensor.element for sensor in lost))
     if 2 * len(lost) >= len(classifier.loggers):
-        raise InputError(f"The classifier was trained with the {names}, of which there are no usable readings.")
+        raise InputError(
+            say("The classifier was trained with the {names}, of which there are no usable readings.", names=names)
+        )
     if lost:
-        warnings.append(f"There are no usable readings from the {names}. Leaks near them may get another zone.")
+        warnings.append(
+            Concern.FAULTY_SENSOR.warning(
+                say(
+                    "There are no usable readings from the {names}. Leaks near them may get another zone.", names=names
+                ),
+                *(sensor.element for sensor in lost),
+            )
+        )
     times = next(series.times for series in kept if series.sensor.kind is Kind.PRESSURE)
     blanks = [Series(sensor, times, np.full(len(times), np.nan)) for sensor in lost]
     return dataclasses.replace(readings, series=(*kept, *blanks))
@@ -136,23 +159,36 @@ def _answer(
     near = adjoining(network, np.array([network.node_index[logger] for logger in classifier.loggers]))[best]
     until = clock_text(hours[-1] + HOUR)
     if best == NO_LEAK:
-        summary = f"The classifier sees no leak in the day up to {until}."
+        summary = say("The classifier sees no leak in the day up to {until}.", until=until)
     else:
-        summary = (
-            f"In the day up to {until} the classifier sees a leak in the zone of logger {names[best]} "
-            f"({latest[best]:.0%} of its vote; {latest[near].sum():.0%} with the adjoining zones)."
+        summary = say(
+            "In the day up to {until} the classifier sees a leak in the zone of logger {name} "
+            "({latest:.0%} of its vote; {count:.0%} with the adjoining zones).",
+            until=until,
+            name=names[best],
+            latest=latest[best],
+            count=latest[near].sum(),
         )
         if latest[near].sum() < _MAJORITY:
-            summary = f"For the day up to {until} the classifier cannot tell. It leans to a leak near {names[best]}."
+            summary = say(
+                "For the day up to {until} the classifier cannot tell. It leans to a leak near {name}.",
+                until=until,
+                name=names[best],
+            )
         if latest[best] < _MAJORITY:
-            warnings = ("The vote is split, so a search within this zone alone may miss the leak.", *warnings)
+            warnings = (
+                Concern.POOR_CLASSIFIER.warning(
+                    say("The vote is split, so a search within this zone alone may miss the leak.")
+                ),
+                *warnings,
+            )
     ranked = [label for label in np.argsort(-latest, kind="stable").tolist() if label != NO_LEAK]
     shares = {names[label]: round(float(latest[label]), 4) for label in ranked}
     rows = zip(map(clock_text, hours), (names[label] for label in labels), probabilities.max(axis=1).round(4).tolist())
     tables = {
-        "zones": Table("Zones in the latest day", ("zone", "share"), tuple(shares.items())),
-        "spells": Table("Spells with a leak", ("zone", "start", "end"), _spells(names, hours, labels)),
-        "hours": Table("Every hour", ("time", "zone", "probability"), tuple(rows)),
+        "zones": Table(say("Zones in the latest day"), ("zone", "share"), tuple(shares.items())),
+        "spells": Table(say("Spells with a leak"), ("zone", "start", "end"), _spells(names, hours, labels)),
+        "hours": Table(say("Every hour"), ("time", "zone", "probability"), tuple(rows)),
     }
     zone = names[best] or None
     return Classification(summary, tables, warnings, {"zone": zone, **record}, zone, shares)

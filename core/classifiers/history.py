@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..messages import say
 from ..network.model import Network
 from ..replay.sampling import to_times
 from ..sensors.user_tables import read_table
@@ -32,9 +33,9 @@ def read_history(path: str | Path, network: Network, day_first: bool | None = No
     rows = zip(table.texts("pipe"), table.dates("start", day_first), table.dates("end", day_first))
     for row, (pipe, start, end) in enumerate(rows):
         if pipe not in network.link_index:
-            raise table.refusal(row, f"the model has no pipe '{pipe}'")
+            raise table.refusal(row, say("the model has no pipe '{pipe}'", pipe=pipe))
         if start is None or (end is not None and end <= start):
-            raise table.refusal(row, f"the leak on '{pipe}' needs a start, and an end after it or none")
+            raise table.refusal(row, say("the leak on '{pipe}' needs a start, and an end after it or none", pipe=pipe))
         leaks.append(PastLeak(network.link_index[pipe], Period(start, end or datetime.max)))
     return sorted(leaks, key=lambda leak: leak.period.start)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..inference.linearised import PRESSURE_RANGE
+from ..messages import say
 from ..network.model import NodeKind
 from ..progress import Progress
 from ..replay.replay import Replay
@@ -50,7 +51,9 @@ def draw_leaks(
         chosen += [*np.resize(own[:kept], tests), *np.resize(own[kept:], each - tests)]
         for_test += [True] * tests + [False] * (each - tests)
     if not any(for_test):
-        raise InputError("No logger's zone has three pipes, so there are too few to train and test a classifier on.")
+        raise InputError(
+            say("No logger's zone has three pipes, so there are too few to train and test a classifier on.")
+        )
     pipe = np.array(chosen, dtype=int)
     sizes = np.exp(generator.uniform(np.log(flows[0]), np.log(flows[1]), len(pipe)))
     return Leaks(pipe, sizes, zones[pipe], np.array(for_test), np.empty((len(pipe), 0, 0)))
@@ -67,7 +70,7 @@ def with_effects(replay: Replay, conditions: Steps, leaks: Leaks, feature: str, 
         through_meters = replay.lineariser.at(solution.state).demand[:, channels.flows]
         consumption = replay.zones.total(solution.demand)
         for number, (pipe, flow) in enumerate(zip(leaks.pipe, leaks.flow)):
-            progress((index + number / len(effect)) / len(leak_free), "Simulating leaks")
+            progress((index + number / len(effect)) / len(leak_free), say("Simulating leaks"))
             ends = [n for n in (network.start[pipe], network.end[pipe]) if network.node_kind[n] == NodeKind.JUNCTION]
             drawn = np.zeros(len(network.node_ids))
             drawn[ends] = flow * shape[index, ends] / len(ends)
@@ -82,5 +85,5 @@ def with_effects(replay: Replay, conditions: Steps, leaks: Leaks, feature: str, 
     effect = effect[:, :, channels.logger_heads] if feature == Feature.DEFICIT else effect
     solved = dataclasses.replace(leaks, effect=effect)[np.isfinite(effect).all(axis=(1, 2))]
     if solved.for_test.all() or not solved.for_test.any():
-        raise InputError("EPANET finds no solution with the simulated leaks. Try smaller ones.", network.source)
+        raise InputError(say("EPANET finds no solution with the simulated leaks. Try smaller ones."), network.source)
     return solved

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..messages import say
 from ..optional import import_optional
 from ..progress import Progress
 from .options import PACKAGES, Learner
@@ -30,7 +31,7 @@ _LEAST_VARIANCE = 1e-5  # of the largest, so that whitening does not magnify rou
 
 
 def library(learner: str) -> Any:
-    return import_optional(PACKAGES[learner], f"The {learner} classifier")
+    return import_optional(PACKAGES[learner], say("The {learner} classifier", learner=learner))
 
 
 def fit(learner: str, windows: np.ndarray, labels: np.ndarray, classes: int, seed: int, progress: Progress) -> Weights:
@@ -65,7 +66,7 @@ def _fit_trees(windows: np.ndarray, labels: np.ndarray, classes: int, seed: int,
         "num_threads": 1,
         "verbosity": -1,
     }
-    report = [lambda state: progress(state.iteration / _ROUNDS, "Growing trees")]
+    report = [lambda state: progress(state.iteration / _ROUNDS, say("Growing trees"))]
     trees = lightgbm.train(settings, lightgbm.Dataset(rows, np.repeat(labels, _HOURS_USED)), _ROUNDS, callbacks=report)
     return {"trees": np.frombuffer(trees.model_to_string().encode("ascii"), np.uint8)}
 
@@ -87,7 +88,7 @@ def _fit_lstm(windows: np.ndarray, labels: np.ndarray, classes: int, seed: int, 
     optimiser = torch.optim.AdamW([p for p in layers.parameters() if p.requires_grad], weight_decay=_WEIGHT_DECAY)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _PEAK_RATE, total_steps=updates)
     for update in range(updates):
-        progress(update / updates, "Training the network")
+        progress(update / updates, say("Training the network"))
         batch = random.integers(len(windows), size=_BATCH)
         scores = _scores(layers, torch.from_numpy(windows[batch]))
         wanted = torch.from_numpy(np.repeat(labels[batch], windows.shape[1]).astype(np.int64))

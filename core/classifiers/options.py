@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from enum import Enum
 
 from ..errors import InputError
+from ..messages import say
 from ..options import Options, option
 from ..quantities import Measure
 
@@ -83,4 +84,4 @@ class TrainingOptions(Options):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.min_flow and self.max_flow and self.min_flow > self.max_flow:
-            raise InputError("'min_flow' must not exceed 'max_flow'.")
+            raise InputError(say("'min_flow' must not exceed 'max_flow'."))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..messages import say
 from ..result import Table
 from .classifier import Classifier
 from .examples import Examples
@@ -25,4 +26,4 @@ def score(classifier: Classifier, examples: Examples, near: np.ndarray) -> tuple
     if NO_LEAK in rows:
         figures["false_alarms"] = round(1 - rows[NO_LEAK][1], 4)
     columns = ("zone", "right", "right_or_adjoining", "taken_for_no_leak", "hours")
-    return figures, Table("Test on unseen leaks and days", columns, tuple(rows.values()))
+    return figures, Table(say("Test on unseen leaks and days"), columns, tuple(rows.values()))

@@ -10,6 +10,7 @@ from ..calibration.baseline import Baseline, hourly_means, infer_unmetered
 from ..calibration.nodal import condition_labels
 from ..errors import InputError
 from ..inference.fit import Fit, Question, fit
+from ..messages import say
 from ..network.graph import nearest_of
 from ..progress import Progress, silent, span
 from ..replay.replay import Replay
@@ -118,7 +119,7 @@ def _leak_flows(options: TrainingOptions, signatures: np.ndarray, noise: np.ndar
     smallest = options.min_flow or min(clear, (options.max_flow or np.inf) / _LEAST_RATIO)
     largest = options.max_flow or max(_LARGEST * consumption * HOUR, _LEAST_RATIO * smallest)
     if smallest <= 0:
-        raise InputError("The model has no demand by which to size the leaks. Give the smallest leak's flow.")
+        raise InputError(say("The model has no demand by which to size the leaks. Give the smallest leak's flow."))
     return [float(f"{flow:.3g}") for flow in (smallest, largest)]
 
 
@@ -127,7 +128,11 @@ def _background(replay: Replay, steps: Steps, shares: np.ndarray, period: int, f
     hours, signal = hourly_signal(replay, steps[inside], feature, silent)
     if len(hours) < WINDOW_HOURS:
         raise InputError(
-            f"The baseline's {'last' if period else 'first'} days hold under {WINDOW_HOURS} hours of pressures."
+            say("The baseline's last days hold under {window_hours} hours of pressures.", window_hours=WINDOW_HOURS)
+            if period
+            else say(
+                "The baseline's first days hold under {window_hours} hours of pressures.", window_hours=WINDOW_HOURS
+            )
         )
     every, conditions = hourly_means(steps[inside], shares[inside])
     return Background(hours, signal, conditions[np.searchsorted(every, hours)])

@@ -12,11 +12,14 @@ import numpy as np
 
 from ..calibration.baseline import Baseline, choose_baseline
 from ..calibration.report import Report, write_report
+from ..concerns import Concern
 from ..errors import InputError, certain
 from ..inference.periods import whole_record
 from ..inputs import Data, Model, as_network, as_readings
+from ..messages import say
 from ..options import checked_options
 from ..progress import Progress, silent, span
+from ..quantities import flow
 from ..record import run_record
 from ..replay.replay import Replay
 from ..replay.steps import Steps
@@ -65,7 +68,9 @@ def train(
     readings = as_readings(network, data, span(progress, 0.0, 0.03))
     baseline = _split_by_day(choose_baseline(network, readings, timing))
     if early := [leak for leak in past if baseline.period.start < leak.period.start < certain(baseline.held_out).end]:
-        raise InputError(f"the leak on '{network.link_ids[early[0].pipe]}' starts within the baseline", history)
+        raise InputError(
+            say("the leak on '{link}' starts within the baseline", link=network.link_ids[early[0].pipe]), history
+        )
     past = [leak for leak in past if not leak.period.start <= baseline.period.start < leak.period.end]
     with baseline.replay() as replay:
         zones, near = pipe_zones(network, replay.channels.loggers), adjoining(network, replay.channels.loggers)
@@ -84,28 +89,50 @@ def train(
 
     figures, table = score(classifier, tested, near)
     record = {"test": figures, "leak_flows_m3h": flows, "past_leaks": {"trained": len(seen), "tested": len(unseen)}}
-    summary = (
-        f"On simulated leaks of {flows[0]:.3g} to {flows[1]:.3g} m³/h, in pipes and on days kept from training, "
-        f"{figures['accuracy']:.0%} of hours get the right zone and {figures['true_or_adjoining']:.0%} that or an "
-        f"adjoining one. {figures['false_alarms']:.0%} of leak-free hours are taken for a leak."
+    summary = say(
+        "On simulated leaks of {size} to {other_size}, in pipes and on days kept from training, "
+        "{accuracy:.0%} of hours get the right zone and {true_or_adjoining:.0%} that or an adjoining "
+        "one. {false_alarms:.0%} of leak-free hours are taken for a leak.",
+        size=flow(flows[0]),
+        other_size=flow(flows[1]),
+        accuracy=figures["accuracy"],
+        true_or_adjoining=figures["true_or_adjoining"],
+        false_alarms=figures["false_alarms"],
     )
     if unseen:
         record["test_on_past_leaks"] = real = score(classifier, reduce(Examples.joined, unseen), near)[0]
-        summary += (
-            f" On past leaks kept from training, {real['true_or_adjoining']:.0%} get the true or an adjoining zone."
+        summary += " " + (
+            say(
+                "On past leaks kept from training, {true_or_adjoining:.0%} get the true or an adjoining zone.",
+                true_or_adjoining=real["true_or_adjoining"],
+            )
         )
     warnings = list(baseline.warnings)
     if figures["false_alarms"] > _FALSE_ALARMS or figures["true_or_adjoining"] < _USEFUL:
-        warnings.insert(0, "This classifier is too weak to rely on. Try the feature 'residual', or larger leaks.")
+        warnings.insert(
+            0,
+            Concern.POOR_CLASSIFIER.warning(
+                say("This classifier is too weak to rely on. Try the feature 'residual', or larger leaks.")
+            ),
+        )
     if unused := len(past) - len(seen) - len(unseen):
-        warnings.append(f"{unused} of {len(past)} past leaks never ran alone for {WINDOW_HOURS} hours of the readings.")
+        warnings.append(
+            Concern.LEFT_OUT.warning(
+                say(
+                    "{unused} of {count} past leaks never ran alone for {window_hours} hours of the readings.",
+                    unused=unused,
+                    count=len(past),
+                    window_hours=WINDOW_HOURS,
+                )
+            )
+        )
     record |= run_record(
         network, readings, settings, {"history": history}, baseline=baseline.period, held_out=baseline.held_out
     )
     training = Training(summary, {"accuracy": table}, tuple(warnings), record, classifier)
     if out is not None:
         write_report(training, out, "training.json", {CLASSIFIER_FILE: partial(write_classifier, classifier)})
-    progress(1.0, "Done")
+    progress(1.0, say("Done"))
     return training
 
 
@@ -124,8 +151,12 @@ def _split_by_day(baseline: Baseline) -> Baseline:
     days = (min(baseline.period.end, whole.end) - max(baseline.period.start, whole.start)).total_seconds() / DAY
     if days < _LEAST_DAYS:
         raise InputError(
-            f"Training needs two days of leak-free readings, one to learn from and one for the test. "
-            f"The baseline is {baseline.period}, and the readings run from {whole}."
+            say(
+                "Training needs two days of leak-free readings, one to learn from and one for the test. The "
+                "baseline is {period}, and the readings run from {whole}.",
+                period=baseline.period,
+                whole=whole,
+            )
         )
     return baseline.holding_out(max(1, round(_TEST_DAYS * days)))
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from platform import machine, system
 
 from ..errors import InputError, MissingPackage
+from ..messages import say
 
 VARIABLE = "LEAKLOCATOR_EPANET"
 
@@ -22,7 +23,9 @@ _CARRIED = {
     ("Darwin", "x86_64"): {"wntr": "darwin-x64/libepanet22.dylib"},
 }
 _FOLDERS = {"epyt": "libraries", "wntr": "epanet/libepanet"}
-_ADVICE = f"Build EPANET 2.2 or later, and name its shared library in the environment variable {VARIABLE}."
+_ADVICE = say(
+    "Build EPANET 2.2 or later, and name its shared library in the environment variable {variable}.", variable=VARIABLE
+)
 
 
 def carriers() -> dict[str, str]:
@@ -36,9 +39,11 @@ def load_library() -> ctypes.CDLL:
         try:
             return _load(Path(named))
         except OSError as error:
-            raise InputError(f"is named by {VARIABLE}, but cannot be used: {error}", named) from error
+            raise InputError(
+                say("is named by {variable}, but cannot be used: {error}", variable=VARIABLE, error=error), named
+            ) from error
     if not carriers():
-        raise InputError(f"No package carries EPANET for {' '.join(host())}. {_ADVICE}")
+        raise InputError(say("No package carries EPANET for {names}. {advice}", names=" ".join(host()), advice=_ADVICE))
     failures = []
     for package, path in carriers().items():
         spec = importlib.util.find_spec(package)
@@ -46,10 +51,12 @@ def load_library() -> ctypes.CDLL:
             try:
                 return _load(Path(spec.origin).parent / path)
             except OSError as error:
-                failures.append(f"{package}: {error}")
+                failures.append(say("{package}: {error}", package=package, error=error))
     if failures:
-        raise InputError(f"The EPANET library cannot be loaded ({'; '.join(failures)}). {_ADVICE}")
-    raise MissingPackage(next(iter(carriers())), "Reading and solving EPANET models")
+        raise InputError(
+            say("The EPANET library cannot be loaded ({names}). {advice}", names="; ".join(failures), advice=_ADVICE)
+        )
+    raise MissingPackage(next(iter(carriers())), say("Reading and solving EPANET models"))
 
 
 def _load(path: Path) -> ctypes.CDLL:

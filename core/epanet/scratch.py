@@ -11,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..errors import InputError
+from ..messages import say
 
 _MAX_PATH_BYTES = 259  # EPANET cuts a longer name short
 
@@ -20,7 +21,7 @@ class ScratchFile:
 
     def __init__(self, suffix: str, content: bytes = b"") -> None:
         # A file, not a folder: removing a folder waits for the disk.
-        cause = "its name is too long, or has letters that EPANET cannot use"
+        cause: str = say("its name is too long, or has letters that EPANET cannot use")
         for folder in (tempfile.gettempdir(), _shared_folder()):
             self.path = Path(folder, f"leaklocator-{uuid.uuid4().hex[:12]}{suffix}")
             self.name = _narrow(Path(folder).absolute(), self.path.name)
@@ -34,8 +35,11 @@ class ScratchFile:
                 self.remove()
                 if folder == tempfile.gettempdir():
                     cause = error.strerror or str(error)
-        advice = "Name another in the environment variable TMPDIR."
-        raise InputError(f"this temporary folder cannot hold the model: {cause}. {advice}", tempfile.gettempdir())
+        advice = say("Name another in the environment variable TMPDIR.")
+        raise InputError(
+            say("this temporary folder cannot hold the model: {cause}. {advice}", cause=cause, advice=advice),
+            tempfile.gettempdir(),
+        )
 
     def __enter__(self) -> ScratchFile:
         return self

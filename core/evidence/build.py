@@ -5,8 +5,10 @@ from __future__ import annotations
 import dataclasses
 from typing import Any
 
+from ..concerns import Concern
 from ..inference.explanations import explanations
 from ..inference.fit_readings import fit_readings
+from ..messages import say
 from ..network.model import Network
 from ..progress import Progress, silent
 from ..record import run_record
@@ -23,8 +25,16 @@ def build_evidence(
     fitted = fit_readings(network, readings, timing or Timing(), progress)
     timing, gross, notes = fitted.timing, fitted.gross_misfit, []
     if fitted.suggested:
-        baseline = f"the baseline {timing.baseline} and " if timing.baseline else ""
-        notes.append(f"No periods were given; the data suggest {baseline}the window {timing.window}.")
+        baseline = say("the baseline {baseline} and ", baseline=timing.baseline) if timing.baseline else ""
+        notes.append(
+            Concern.ASSUMED.warning(
+                say(
+                    "No periods were given; the data suggest {baseline}the window {window}.",
+                    baseline=baseline,
+                    window=timing.window,
+                )
+            )
+        )
     changes, allowed = explanations(fitted.fit)
     record = _record(network, readings, timing)
     evidence = Evidence(network, timing, fitted.fit, changes, fitted.model_fit, (), record, fitted.clock)

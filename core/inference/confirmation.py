@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import certain
 from ..hydraulics.operation import CLOSED
+from ..messages import say
 from ..progress import Progress, silent
 from ..replay.steps import label_rows
 from . import priors
@@ -120,7 +121,7 @@ class Confirmation:
         at_node, batch = Customer(self._context.replay.network, hypothesis.unit), self._finalists(leak.onset) // 2
         rows, done = signatures.rows.copy(), ~signatures.rows.any(axis=1)
         for turn, inflation in enumerate(_INFLATIONS):
-            progress(turn / len(_INFLATIONS), "Confirming with EPANET")
+            progress(turn / len(_INFLATIONS), say("Confirming with EPANET"))
             chance = (
                 model.scan(hypothesis, leak.onset, model.given(others))
                 .probability(inflation * (1 + margin / _MARGIN))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
+from ..messages import say
 from ..progress import Progress, span
 from ..replay.groups import loads, sums
 from ..replay.replay import Replay
@@ -137,7 +138,7 @@ class _Fitting:
         states = States.of(self.replay, self.steps, np.isfinite(raw), self.loads, self.cuts)
         noise = Noise.assumed(self.replay, states.groups)
         for turn in range(_ROUGH_ROUNDS):
-            progress(turn / _ROUGH_ROUNDS, "Calibrating the model")
+            progress(turn / _ROUGH_ROUNDS, say("Calibrating the model"))
             if turn or not np.array_equal(known, np.isfinite(raw)):
                 linear = linearise(self.replay, self.scenario, states.groups)
             problem = self._problem(states, linear, noise, self.variances)
@@ -248,7 +249,10 @@ class _Fitting:
         loggers = self.replay.channels.logger_heads
         if not np.isfinite(residuals[:, loggers] if self.read[:, loggers].any() else residuals).any():
             raise InputError(
-                "EPANET finds no solution that reaches the loggers under the measured flows and levels. "
-                "Check that the model converges, that no closed link cuts the loggers off, and the readings' units.",
+                say(
+                    "EPANET finds no solution that reaches the loggers under the measured flows and levels. "
+                    "Check that the model converges, that no closed link cuts the loggers off, and the readings' "
+                    "units."
+                ),
                 self.replay.network.source,
             )

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError, certain
+from ..messages import joined, say
 from ..network.model import Network
 from ..progress import Progress, silent, span
 from ..replay.channels import Channels
@@ -40,7 +41,7 @@ class FittedReadings:
 
 def fit_readings(network: Network, readings: Readings, timing: Timing, progress: Progress = silent) -> FittedReadings:
     """Replay the readings, and fit the model's discrepancy, the noise and whatever has changed."""
-    progress(0.0, "Checking the readings")
+    progress(0.0, say("Checking the readings"))
     usable, faults = screened_readings(network, readings)
     timing = periods.checked(usable, timing)
     timing = dataclasses.replace(timing, model_start=model_start(network, usable, timing))
@@ -80,19 +81,32 @@ def _steps(replay: Replay, fitted: list[Period], timing: Timing, readings: Readi
     channels = replay.channels
     if not len(channels.loggers) and not replay.zones.metered.any():
         raise InputError(
-            "Locating a leak needs pressure readings from at least one junction, or a zone whose every inlet and "
-            f"outlet has a flow meter and whose every tank has a level. {' '.join(faults[-3:])}".strip()
+            say(
+                "Locating a leak needs pressure readings from at least one junction, or a zone whose every "
+                "inlet and outlet has a flow meter and whose every tank has a level."
+            )
+            + joined((" " + fault for fault in faults[-3:]), "")
         )
     steps = replay.steps(fitted, certain(timing.model_start))
-    useful, what = (channels.logger_heads, "pressure") if len(channels.loggers) else (channels.flows, "flow")
-    for index, (name, period) in enumerate(zip(("window", "baseline"), fitted[: 1 + bool(timing.baseline)])):
+    useful = channels.logger_heads if len(channels.loggers) else channels.flows
+    for index, period in enumerate(fitted[: 1 + bool(timing.baseline)]):
         # Meters alone make a baseline too: the loggers may have gone out only once the night flow had risen.
         columns = slice(0, channels.sensor_count) if index else useful
         if not len(steps) or np.isnan(steps.values[steps.period == index, columns]).all():
             first, last = (moment.astype("datetime64[m]").item() for moment in (readings.first, readings.last))
+            name, what = (
+                say("baseline") if index else say("window"),
+                say("pressure") if len(channels.loggers) else say("flow"),
+            )
             raise InputError(
-                f"The {name}, {period}, holds no usable {what} readings. "
-                f"The readings run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}."
+                say(
+                    "The {name}, {period}, holds no usable {what} readings. The readings run from {first} to {last}.",
+                    name=name,
+                    period=period,
+                    what=what,
+                    first=f"{first:%Y-%m-%d %H:%M}",
+                    last=f"{last:%Y-%m-%d %H:%M}",
+                )
             )
     return steps
 

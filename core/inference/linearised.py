@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..messages import say
 from ..progress import Progress, silent
 from ..replay.groups import Groups, shares, sums
 from ..replay.replay import Replay, Solution
@@ -66,7 +67,7 @@ def linearise(
     signatures = np.zeros((len(pressure), jacobian.shape[1]))
     disturbances = np.zeros((len(conditions), sources.count(replay), channels.sensor_count))
     for done, (index, (solution, _)) in enumerate(solved.items()):
-        progress(done / len(solved), "Computing leak signatures")
+        progress(done / len(solved), say("Working out what each leak would do"))
         if np.isnan(solution.sensors).all():
             continue
         response, share, columns = replay.linearise(solution), groups.shares[index], groups.columns(index)

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..concerns import Concern
+from ..messages import say
 from ..network.graph import components
 from ..network.model import LinkKind
+from ..quantities import pressure
 from ..replay.replay import Replay
 from ..replay.steps import Steps
 from ..result import ModelFit
@@ -38,22 +41,36 @@ def gross_misfit(replay: Replay, errors: np.ndarray) -> str | None:
         return None
     network, nodes, error = replay.network, replay.channels.loggers[off], float(np.median(medians[off]))
     if np.all(np.abs(medians[off] / np.maximum(network.elevation[nodes], 1.0) - 1) < _AS_HEAD):
-        cause = "the readings are heads and not pressures"
+        cause = say("the readings are heads and not pressures")
     elif error < 0 and off.sum() < np.isfinite(medians).sum():
-        cause = (
+        cause = say(
             "a pressure-reducing valve is open or missing in the model, or a boundary valve that is shut is open in it"
         )
         cause += _valves_before(replay, nodes)
     elif error < 0:
-        cause = "a source's head or a valve's setting is too high in the model, or the pressures' unit is wrong"
+        cause = say("a source's head or a valve's setting is too high in the model, or the pressures' unit is wrong")
     else:
-        cause = (
+        cause = say(
             "a valve is shut, a pump is off or a source's head is too low in the model, or the pressures' unit is wrong"
         )
-    return (
-        f"The model does not fit: it is about {abs(error):.0f} m too {'high' if error < 0 else 'low'} at {off.sum()} "
-        f"of {np.isfinite(medians).sum()} loggers. Most likely {cause}. "
-        "Only the flow meters are used until it is corrected."
+    return Concern.MODEL_MISFIT.warning(
+        say(
+            "The model does not fit: it is about {pressure} too high at {count} of {total} loggers. Most "
+            "likely {cause}. Only the flow meters are used until it is corrected.",
+            pressure=pressure(abs(error)),
+            count=off.sum(),
+            total=np.isfinite(medians).sum(),
+            cause=cause,
+        )
+        if error < 0
+        else say(
+            "The model does not fit: it is about {pressure} too low at {count} of {total} loggers. Most "
+            "likely {cause}. Only the flow meters are used until it is corrected.",
+            pressure=pressure(abs(error)),
+            count=off.sum(),
+            total=np.isfinite(medians).sum(),
+            cause=cause,
+        )
     )
 
 
@@ -77,4 +94,8 @@ def _valves_before(replay: Replay, nodes: np.ndarray) -> str:
     network, meters = replay.network, replay.channels.meters
     part = components(network, network.initially_open & ~np.isin(np.arange(len(network.link_ids)), meters))
     feeding = meters[(network.link_kind[meters] > LinkKind.PUMP) & np.isin(part[network.end[meters]], part[nodes])]
-    return f"; check {listed('valve', (network.link_ids[link] for link in feeding))}" if len(feeding) else ""
+    return (
+        say("; check {names}", names=listed("valve", (network.link_ids[link] for link in feeding)))
+        if len(feeding)
+        else ""
+    )

@@ -9,6 +9,7 @@ from datetime import timedelta
 import numpy as np
 
 from ..errors import InputError
+from ..messages import say
 from ..replay.sampling import moment_of
 from ..replay.steps import Steps, label_rows
 from ..sensors.readings import Clock, Readings
@@ -30,16 +31,23 @@ def checked(readings: Readings, timing: Timing) -> Timing:
     if readings.clock is Clock.SNAPSHOT:
         if timing.baseline or timing.window:
             raise InputError(
-                "A snapshot has no times, so it takes no baseline or window. Give its time of day instead."
+                say("A snapshot has no times, so it takes no baseline or window. Give its time of day instead.")
             )
         return dataclasses.replace(timing, window=whole)
     if timing.window is None and timing.baseline:
         if whole.end <= timing.baseline.end:
-            raise InputError(f"No readings follow the baseline, {timing.baseline}. Shorten it, or give a window.")
+            raise InputError(
+                say(
+                    "No readings follow the baseline, {baseline}. Shorten it, or give a window.",
+                    baseline=timing.baseline,
+                )
+            )
         timing = dataclasses.replace(timing, window=Period(timing.baseline.end, whole.end))
     baseline, window = timing.baseline, timing.window
     if baseline and window and baseline.start < window.end and window.start < baseline.end:
-        raise InputError(f"The baseline, {baseline}, overlaps the window, {window}.")
+        raise InputError(
+            say("The baseline, {baseline}, overlaps the window, {window}.", baseline=baseline, window=window)
+        )
     return timing
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..messages import say
 from ..progress import Progress, silent
 from ..replay.replay import Replay, Solution
 from ..replay.steps import Steps
@@ -84,7 +85,7 @@ class Scenario:
         residuals = np.full((len(steps), replay.channels.sensor_count), np.nan)
         order = np.arange(len(steps)) if order is None else order
         for done, index in enumerate(order.tolist()):
-            progress(done / len(order), "Replaying the readings")
+            progress(done / len(order), say("Replaying the readings"))
             shape = 1.0 if shapes is None else shapes[index]
             residuals[index] = self.solve(replay, steps, index, extent[index], shape)[1]
         return residuals

@@ -9,6 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
+from ..messages import say
 from ..progress import Progress, silent
 from ..units import DAY
 from . import priors
@@ -79,7 +80,7 @@ class Search:
         for _ in range(most):
             if len(best.changes) >= MOST_CHANGES:
                 break
-            progress(1 - 0.7 ** len(best.changes), "Weighing the explanations")
+            progress(1 - 0.7 ** len(best.changes), say("Weighing the explanations"))
             trials = [self.settled([*best.changes, change], moved=[change]) for change in self._proposals(best.changes)]
             trials += [self.settled(changes, moved=changes[-2:]) for changes in self._paired(best.changes)]
             trial = max(trials, key=lambda each: each.log_odds, default=best)

@@ -7,10 +7,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ..errors import InputError
+from ..messages import say
 from ..network.graph import SHORTEST_PIPE, Distances
 from ..network.model import Network
+from ..quantities import distance, flow
 from ..result import Leak, Verdict
-from ..wording import flow_text, length_text
+from ..wording import all_of
 
 CONFIDENCE = 0.9  # that a search area holds its leak
 
@@ -31,10 +33,10 @@ def prior_weights(network: Network, prior: Prior | None) -> np.ndarray:
         return lengths
     pipes = pipe_ids(network)
     if unknown := sorted(set(prior) - set(pipes)):
-        raise InputError(f"The prior names '{unknown[0]}', which is not a pipe of the model.")
+        raise InputError(say("The prior names '{unknown}', which is not a pipe of the model.", unknown=unknown[0]))
     given = np.array(list(prior.values()), dtype=float)
     if not (np.isfinite(given).all() and given.min() >= 0 and given.max() > 0):
-        raise InputError("The prior's weights must be numbers of zero or more, and not all zero.")
+        raise InputError(say("The prior's weights must be numbers of zero or more, and not all zero."))
     usual = float(np.median(given[given > 0]))
     return lengths * np.maximum([prior.get(pipe, usual) for pipe in pipes], _LEAST_RISK * usual)
 
@@ -84,17 +86,31 @@ def pinned_area(network: Network, probability: np.ndarray) -> np.ndarray:
 
 def conclusion(network: Network, leaks: Sequence[Leak], area: Sequence[str], where: str) -> tuple[Verdict, str]:
     """`where` leads up to the length of the area, as in "90% likely within"."""
-    length = sum(network.length[network.link_index[pipe]] for pipe in area)
-    sizes = [flow_text(leak.flow_m3h) for leak in leaks]
-    size = (
-        f"About {sizes[0]}"
-        if len(sizes) == 1
-        else f"{len(sizes)} leaks of about {', '.join(sizes[:-1])} and {sizes[-1]}"
-    )
-    if length > _HOPELESS * network.length.sum() and len(area) > _FEW_PIPES:
-        zones = " and ".join(dict.fromkeys(leak.zone for leak in leaks if leak.zone))
+    metres = sum(network.length[network.link_index[pipe]] for pipe in area)
+    if metres > _HOPELESS * network.length.sum() and len(area) > _FEW_PIPES:
         return Verdict.CANNOT_TELL, (
-            f"{size}{f' in the zone fed by {zones}' if zones else ''}, but these readings cannot tell where: "
-            f"{length_text(length)} of pipe fit. More loggers there, or a step test, would place it."
+            say(
+                "{lost_in_zones}, but these readings cannot tell where: {length} of pipe fit. More loggers "
+                "there, or a step test, would place it.",
+                lost_in_zones=lost_in_zones(leaks),
+                length=distance(metres),
+            )
         )
-    return Verdict.LEAK, f"{size}; {where} these {length_text(length)} of pipe."
+    return Verdict.LEAK, say(
+        "{lost}; {where} these {length} of pipe.", lost=_lost(leaks), where=where, length=distance(metres)
+    )
+
+
+def lost_in_zones(leaks: Sequence[Leak]) -> str:
+    """Such as "About 5 m3/h in the zone fed by P1"."""
+    lost, zones = _lost(leaks), list(dict.fromkeys(leak.zone for leak in leaks if leak.zone))
+    return say("{lost} in the zone fed by {zones}", lost=lost, zones=all_of(zones)) if zones else lost
+
+
+def _lost(leaks: Sequence[Leak]) -> str:
+    sizes = all_of(flow(leak.flow_m3h) for leak in leaks)
+    return (
+        say("{count} leaks of about {sizes}", count=len(leaks), sizes=sizes)
+        if leaks[1:]
+        else say("About {size}", size=sizes)
+    )

@@ -9,19 +9,21 @@ from datetime import timedelta
 
 import numpy as np
 
+from ..concerns import Concern
 from ..evidence.evidence import Evidence
 from ..inference import priors
 from ..inference.changes import POSITIONS, Change
 from ..inference.kinds import Hypothesis
 from ..inference.posterior import LeakPosterior, leak_posteriors
-from ..inference.search_area import conclusion, pinned_area, pipe_ids, ranked, ranked_junctions
+from ..inference.search_area import conclusion, lost_in_zones, pinned_area, pipe_ids, ranked, ranked_junctions
+from ..messages import say
 from ..network.model import NodeKind
 from ..options import Options, option
 from ..progress import Progress
+from ..quantities import flow
 from ..replay.zones import zone_names
-from ..result import Leak, Result
+from ..result import Leak, Result, Verdict
 from ..units import HOUR
-from ..wording import flow_text
 from .detectability import blind_pipes, no_leak
 from .old_leaks import OldLeaks
 from .step_test import by_meter_alone, with_step_test
@@ -78,36 +80,51 @@ def bayes(evidence: Evidence, options: BayesOptions, prior: np.ndarray, progress
 
 
 def _located(evidence: Evidence, old: OldLeaks, options: BayesOptions, prior: np.ndarray, progress: Progress) -> Result:
-    progress(0.1, "Weighing the leaks")
+    progress(0.1, say("Weighing the leaks"))
     fit, changes = evidence.fit, old.changes
     leaks = [change for change in changes if change.kind == "leak"]
     if not (evident := len(leaks)):
         return no_leak(evidence, "bayes")
     if options.leaks and options.leaks != evident:
         changes = fit.search.with_leaks(changes, options.leaks, leaks[0].onset).changes
-    progress(0.5, "Weighing the leaks")
+    progress(0.5, say("Weighing the leaks"))
     generator, model = np.random.default_rng(options.seed), old.model
     twins, inflations = (
         (False, priors.STEP_TEST_INFLATION) if by_meter_alone(evidence) else (not options.leaks, priors.INFLATION)
     )
     posteriors = leak_posteriors(model, _at_risk(evidence, changes, prior), generator, twins, inflations)
     warnings = [
-        f"The leak of {flow_text(each.flow * HOUR)} may be two neighbours; the area allows for both."
+        Concern.AMBIGUOUS.warning(
+            say("The leak of {size} may be two neighbours; the area allows for both.", size=flow(each.flow * HOUR))
+        )
         for each in posteriors
         if each.double > _PERHAPS_TWO
     ]
     if len(posteriors) > evident:
-        warnings.insert(0, f"{options.leaks} leaks were asked for, but the evidence supports only {evident}.")
+        warnings.insert(
+            0,
+            Concern.SETTINGS.warning(
+                say(
+                    "{leaks} leaks were asked for, but the evidence supports only {evident}.",
+                    leaks=options.leaks,
+                    evident=evident,
+                )
+            ),
+        )
     night = np.isin(fit.steps.hour, _NIGHT)
     if night.any() and any(not each.change.onset.extent(fit.steps.clock)[night].any() for each in posteriors):
         warnings.append(
-            "A leak has not yet run through a night, so a customer could look the same. Check again tomorrow."
+            Concern.FEW_READINGS.warning(
+                say("A leak has not yet run through a night, so a customer could look the same. Check again tomorrow.")
+            )
         )
     baseline = evidence.timing.baseline
     if baseline and any(
         (start := each.change.onset.moment) and baseline.start < start < baseline.end - _SLACK for each in posteriors
     ):
-        warnings.append("A leak seems to have begun within the baseline, which is allowed for.")
+        warnings.append(
+            Concern.BASELINE.warning(say("A leak seems to have begun within the baseline, which is allowed for."))
+        )
     return _result(evidence, posteriors, tuple(warnings))
 
 
@@ -126,14 +143,19 @@ def _result(evidence: Evidence, posteriors: list[LeakPosterior], warnings: tuple
     network, pipes = evidence.network, evidence.network.pipes
     leaks = tuple(_leak(evidence, posterior) for posterior in posteriors)
     area = tuple(dict.fromkeys(pipe for leak in leaks for pipe in leak.search_area))
-    verdict, summary = conclusion(network, leaks, area, ("each " if len(leaks) > 1 else "") + "90% likely within")
+    verdict, summary = conclusion(
+        network, leaks, area, say("each 90% likely within") if leaks[1:] else say("90% likely within")
+    )
     if evidence.model_fit.gross:
-        verdict, summary = conclusion(network, leaks, pipe_ids(network), "")
-        summary = f"{summary.partition(', but')[0]}, but the model does not fit the pressures well enough to place it."
+        verdict = Verdict.CANNOT_TELL
+        summary = say(
+            "{lost_in_zones}, but the model does not fit the pressures well enough to place it.",
+            lost_in_zones=lost_in_zones(leaks),
+        )
     elif all(each.change.onset.standing for each in posteriors):
-        summary += " With no baseline, an error in the model could look the same."
+        summary += " " + say("With no baseline, an error in the model could look the same.")
     if also := next((change for change in evidence.changes if change.kind != "demand"), None):
-        summary += f" Also, {also.text}."
+        summary += " " + say("Also, {text}.", text=also.text)
     at_pipes = 1 - np.prod([1 - posterior.at_pipes for posterior in posteriors], axis=0)
     anywhere, size = sum(posterior.probability for posterior in posteriors), len(network.node_ids)
     at_nodes = np.bincount(network.start[pipes], anywhere @ (1 - POSITIONS), size)

@@ -8,9 +8,11 @@ from typing import Any, Callable
 
 import numpy as np
 
+from ..concerns import Concern
 from ..errors import InputError
 from ..evidence.evidence import Evidence
 from ..inference.search_area import Prior, prior_weights
+from ..messages import say
 from ..options import Options, checked_options, option
 from ..planning.next_step import with_next_step
 from ..planning.valves import Valves, valves_named
@@ -63,7 +65,13 @@ class CompareOptions(Options):
         super().__post_init__()
         choices = [name for name in METHODS if name != "compare"]
         if not self.names or set(self.names) - set(choices):
-            raise InputError(f"'methods' must name some of {', '.join(choices)}, not {self.methods!r}.")
+            raise InputError(
+                say(
+                    "'methods' must name some of {names}, not {methods}.",
+                    names=", ".join(choices),
+                    methods=repr(self.methods),
+                )
+            )
 
     @property
     def names(self) -> list[str]:
@@ -141,7 +149,7 @@ METHODS: dict[str, Method] = {
 def method_options(name: str, **settings: Any) -> Options:
     """The method's options from keywords; None stands for the default."""
     if name not in METHODS:
-        raise InputError(f"There is no method '{name}'. Choose from {', '.join(METHODS)}.")
+        raise InputError(say("There is no method '{name}'. Choose from {names}.", name=name, names=", ".join(METHODS)))
     return checked_options(METHODS[name].options, name, settings)
 
 
@@ -171,8 +179,12 @@ def run_method(
         record["prior"] = {pipe: float(weight) for pipe, weight in prior.items()}
     if can_shut is not None:
         record["valves"] = {evidence.network.link_ids[link]: name for link, name in can_shut.items()}
-    unused = [f"The method '{name}' does not rank by the prior."] if prior and not METHODS[name].uses_prior else []
-    progress(1.0, "Done")
+    unused = (
+        [Concern.SETTINGS.warning(say("The method '{name}' does not rank by the prior.", name=name))]
+        if prior and not METHODS[name].uses_prior
+        else []
+    )
+    progress(1.0, say("Done"))
     first = evidence.warnings[: evidence.model_fit.gross]
     warnings = (*first, *result.warnings, *unused, *evidence.warnings[len(first) :])
     return dataclasses.replace(

@@ -9,10 +9,12 @@ import numpy as np
 from ..evidence.evidence import Evidence
 from ..inference.changes import POSITIONS, STANDING
 from ..inference.search_area import CONFIDENCE, pipe_ids
+from ..messages import say
+from ..quantities import distance, flow
 from ..replay.sampling import moment_of
 from ..result import Leak, Result, Table, Verdict
 from ..units import HOUR
-from ..wording import flow_text, length_text, listed
+from ..wording import all_of, listed
 from .detectability import UNDECIDED
 
 _AROUND = HOUR  # of readings before and after the test, which the plot shows too
@@ -60,16 +62,19 @@ class _StepTest:
         leaks = tuple(dataclasses.replace(leak, search_area=self._whole(leak)) for leak in result.leaks)
         area = tuple(dict.fromkeys(pipe for leak in leaks for pipe in leak.search_area))
         sections = [self._likeliest(leak) for leak in leaks]
-        where = " and ".join(self._name(section) for section in dict.fromkeys(sections))
-        length = length_text(sum(self._network.length[self._network.link_index[pipe]] for pipe in area))
-        sizes = " and ".join(flow_text(leak.flow_m3h) for leak in leaks)
+        where = all_of(self._name(section) for section in dict.fromkeys(sections))
+        length = distance(sum(self._network.length[self._network.link_index[pipe]] for pipe in area))
+        sizes = all_of(flow(leak.flow_m3h) for leak in leaks)
         sure = self._chances(leaks[0])[sections[0]]
-        summary = (
-            f"The step test puts about {sizes} in {where} ({min(sure, _NEVER_CERTAIN):.0%} likely); "
-            f"search these {length} of pipe."
+        summary = say(
+            "The step test puts about {sizes} in {where} ({sure:.0%} likely); search these {length} of pipe.",
+            sizes=sizes,
+            where=where,
+            sure=min(sure, _NEVER_CERTAIN),
+            length=length,
         )
         if also := next((change for change in self._evidence.changes if change.kind != "demand"), None):
-            summary += f" Also, {also.text}."
+            summary += " " + say("Also, {text}.", text=also.text)
         return dataclasses.replace(result, verdict=Verdict.LEAK, summary=summary, leaks=leaks, search_area=area)
 
     def without_leak(self, result: Result) -> Result:
@@ -78,16 +83,19 @@ class _StepTest:
         if odds > UNDECIDED:
             ends = self._ends[self._network.pipes[suspect.place // len(POSITIONS)]]
             section = int(ends[int(POSITIONS[suspect.place % len(POSITIONS)] > 0.5)])
-            summary = (
-                f"The step test cannot tell: {self._name(section)} may lose about "
-                f"{flow_text(suspect.size * HOUR)}, or only have thirsty customers. Repeat it with longer steps."
+            summary = say(
+                "The step test cannot tell: {name} may lose about {size}, or only have thirsty customers. "
+                "Repeat it with longer steps.",
+                name=self._name(section),
+                size=flow(suspect.size * HOUR),
             )
             return dataclasses.replace(result, verdict=Verdict.CANNOT_TELL, summary=summary)
         scan = fit.problem.model.scan(fit.search.leak, STANDING, fit.problem.model.given(fit.changes))
         least = _SURE * np.median(scan.sizes()[1].reshape(len(self._inside), -1)[np.isin(self._inside, self._own)])
-        summary = (
-            "No section stands out: each step took away about what its customers and background leakage explain. "
-            f"A leak of {flow_text(least * HOUR)} would have shown in most of them."
+        summary = say(
+            "No section stands out: each step took away about what its customers and background leakage "
+            "explain. A leak of {size} would have shown in most of them.",
+            size=flow(least * HOUR),
         )
         return dataclasses.replace(result, verdict=Verdict.NO_LEAK, summary=summary)
 
@@ -112,7 +120,12 @@ class _StepTest:
             flows = [round(float(curve[step]) * HOUR, 2) for curve in curves.values()]
             edges = np.clip([begins[step], ends[step]], hour, hour + HOUR)
             rows += [(round(float(edge - first) / 60, 1), *flows) for edge in edges]
-        return Table(f"Step test from {moment_of(first):%Y-%m-%d %H:%M}", ("minutes", *curves), tuple(rows), plot=True)
+        return Table(
+            say("Step test from {time}", time=f"{moment_of(first):%Y-%m-%d %H:%M}"),
+            ("minutes", *curves),
+            tuple(rows),
+            plot=True,
+        )
 
     def sections(self, result: Result) -> Table:
         """In the order in which they were cut off."""
@@ -134,7 +147,7 @@ class _StepTest:
                 )
             )
         columns = ("valves", "cut_off", "pipes", "length_m", "share_of_demand", "leak_probability")
-        return Table("Sections of the step test", columns, tuple(rows))
+        return Table(say("Sections of the step test"), columns, tuple(rows))
 
     def _chances(self, leak: Leak) -> np.ndarray:
         """That the leak is in each section. A valve's pipe counts for the likelier of its sides."""
@@ -160,5 +173,5 @@ class _StepTest:
 
     def _name(self, section: int) -> str:
         if not self._cut[section]:
-            return "the part that was never cut off"
-        return f"the section bounded by {listed('valve', self._valves(section))}"
+            return say("the part that was never cut off")
+        return say("the section bounded by {names}", names=listed("valve", self._valves(section)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..messages import say
 from ..replay.replay import Replay
 from ..replay.sampling import moment_of
 from ..replay.steps import Steps
@@ -49,4 +50,4 @@ def balance_table(names: list[str], first_day: int, baseline_days: int, hourly: 
             date = moment_of((first_day + day) * DAY).date().isoformat()
             rows.append((date, name, *(round(float(f), 2) if np.isfinite(f) else None for f in figures)))
     columns = ("date", "zone", "inflow_m3", "metered_m3", "unmetered_m3", "night_flow_m3h", "night_rise_m3h")
-    return Table("Balance and minimum night flow", columns, tuple(rows))
+    return Table(say("Balance and minimum night flow"), columns, tuple(rows))

@@ -11,6 +11,7 @@ from ..errors import certain
 from ..inference import changes, kinds
 from ..inference.parameters import Parameters
 from ..inference.wording import day_text, sensor_text, sentence
+from ..messages import say
 from ..replay.replay import Replay
 from ..replay.sampling import moment_of
 from ..result import Change
@@ -55,11 +56,11 @@ def reported_changes(replay: Replay, state: State, watched_from: int) -> tuple[l
         text, end = sentence(replay, change, each.elements[0], sign * each.size, start), None
         if each.end is not None:
             end = moment_of(each.end * DAY)
-            text += f"; that ended on {day_text(end)}"
+            text += say("; that ended on {day}", day=day_text(end))
         listed.append((each.odds, Change(kind.kind, tuple(each.elements), start.isoformat(), text)))
         if kind.kind in ("logger", "meter", "setting"):
             fault = FaultKind.DRIFT if each.gradual else FaultKind.SHIFT
-            faults.append(SensorFault(each.elements[0], fault.value, start, end, f"{text[0].upper()}{text[1:]}."))
+            faults.append(SensorFault(each.elements[0], fault.value, start, end, say("{text:capital}.", text=text)))
     listed += [(CERTAIN, change) for change in _erratic(replay, state, {change.elements for _, change in listed})]
     return [change for _, change in sorted(listed, key=lambda each: -each[0])], faults
 
@@ -120,5 +121,7 @@ def _erratic(replay: Replay, state: State, named: set[tuple[str, ...]]) -> Itera
             if elements not in named:
                 named.add(elements)
                 start = moment_of(outage.first * DAY)
-                text = f"{sensor_text(replay, outage.channel)} became erratic on {day_text(start)}"
+                text = say(
+                    "{sensor} became erratic on {day}", sensor=sensor_text(replay, outage.channel), day=day_text(start)
+                )
                 yield Change("logger", elements, start.isoformat(), text)

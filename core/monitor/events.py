@@ -9,16 +9,17 @@ from enum import Enum
 
 import numpy as np
 
+from .. import quantities
 from ..errors import certain
 from ..inference import priors
 from ..inference.search_area import conclusion, least_area, pipe_ids, ranked
+from ..messages import say
 from ..network.graph import Distances
 from ..network.model import Network
 from ..replay.replay import Replay
 from ..replay.sampling import moment_of
 from ..result import Leak, Result, Table, Verdict
 from ..units import DAY, HOUR
-from ..wording import flow_text
 from .repairs import Repair
 from .tracks import CERTAIN, UNSEEN_DAYS, Track
 
@@ -128,9 +129,18 @@ class EventEstimator:
         if not track.location or link is None or track.location.covered < _COVERED:
             zone_of = self.replay.zones.of_node
             inside = (zone_of[network.start] == zone) & (zone_of[network.end] == zone)
-            more = "more " * bool(track.location)
-            summary = (
-                f"About {flow_text(flow)} in zone {self.zone_names[zone]}; placing it needs {more}pressure loggers."
+            summary: str = (
+                say(
+                    "About {size} in zone {zone_name}; placing it needs more pressure loggers.",
+                    size=quantities.flow(flow),
+                    zone_name=self.zone_names[zone],
+                )
+                if bool(track.location)
+                else say(
+                    "About {size} in zone {zone_name}; placing it needs pressure loggers.",
+                    size=quantities.flow(flow),
+                    zone_name=self.zone_names[zone],
+                )
             )
             area = pipe_ids(network, np.flatnonzero(inside[network.pipes]))
             return Result("monitor", Verdict.CANNOT_TELL, summary, search_area=area, tables=tables)
@@ -149,7 +159,7 @@ class EventEstimator:
             scores,
             zone=self.zone_names[zone] or None,
         )
-        verdict, summary = conclusion(network, [leak], area, "most likely within")
+        verdict, summary = conclusion(network, [leak], area, say("most likely within"))
         return Result("monitor", verdict, summary, (leak,), area, "probability", scores, tables=tables)
 
     def _evidence(self, track: Track, history: np.ndarray) -> dict[str, Table]:
@@ -161,12 +171,12 @@ class EventEstimator:
             for day, size, error in history.tolist()
         ]
         columns = ("days_since_onset", "flow_m3h", "low_m3h", "high_m3h")
-        tables = {"flow": Table("The leak's flow, as estimated each day", columns, tuple(flows), plot=True)}
+        tables = {"flow": Table(say("The leak's flow, as estimated each day"), columns, tuple(flows), plot=True)}
         if track.drops is not None:
             loggers = _logger_ids(self.replay.network, self.replay.channels.loggers)
             drops = sorted(zip(loggers, *np.round(track.drops, 4).tolist()), key=lambda row: -row[2])
             names = ("logger", "measured_drop_m", "modelled_drop_m")
-            tables["loggers"] = Table("Fall of pressure at the leak's full size", names, tuple(drops))
+            tables["loggers"] = Table(say("Fall of pressure at the leak's full size"), names, tuple(drops))
         return tables
 
 

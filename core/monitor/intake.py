@@ -7,7 +7,9 @@ import hashlib
 
 import numpy as np
 
+from ..concerns import Concern
 from ..errors import InputError
+from ..messages import say
 from ..network.model import Network
 from ..replay.sampling import moment_of, to_clock
 from ..sensors.findings import title
@@ -42,17 +44,32 @@ def first_readings(network: Network, readings: Readings, baseline: Period) -> tu
     if longest < _LEAST_BASELINE:
         first, last = (moment_of(float(to_clock(np.array(time)))) for time in (readings.first, readings.last))
         raise InputError(
-            f"The baseline, {baseline}, must hold at least a day of readings, and best a week. "
-            f"The readings run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}."
+            say(
+                "The baseline, {baseline}, must hold at least a day of readings, and best a week. The "
+                "readings run from {first} to {last}.",
+                baseline=baseline,
+                first=f"{first:%Y-%m-%d %H:%M}",
+                last=f"{last:%Y-%m-%d %H:%M}",
+            )
         )
     inside = dataclasses.replace(readings, series=tuple(early))
     findings = check_quality(network, inside)
     working = without_faults(inside, findings).series
     warnings = [finding.message for finding in findings]
     unused = set(whole) - {series.sensor for series in working}
-    warnings += [f"{title(s)} has no usable readings in the baseline, and is left out." for s in whole if s in unused]
+    warnings += [
+        Concern.FAULTY_SENSOR.warning(
+            say("{sensor} has no usable readings in the baseline, and is left out.", sensor=title(s)), s.element
+        )
+        for s in whole
+        if s in unused
+    ]
     if longest < _WEEK_BASELINE:
-        warnings.append("The baseline is shorter than a week, so another weekday's demand may pass for a leak.")
+        warnings.append(
+            Concern.BASELINE.warning(
+                say("The baseline is shorter than a week, so another weekday's demand may pass for a leak.")
+            )
+        )
     later = tuple(between(whole[series.sensor], end, _NEVER) for series in working)
     possible, absurd = without_absurd(network, dataclasses.replace(readings, series=later))
     return dataclasses.replace(readings, series=tuple(map(_joined, working, possible.series))), warnings + absurd
@@ -61,7 +78,7 @@ def first_readings(network: Network, readings: Readings, baseline: Period) -> tu
 def continued_readings(network: Network, readings: Readings, state: State) -> tuple[Readings, list[str]]:
     """The state's last readings, and then those that it has not seen."""
     if state.model != model_hash(network):
-        raise InputError("is not the model of the saved state. Use that one, or start afresh.", network.source)
+        raise InputError(say("is not the model of the saved state. Use that one, or start afresh."), network.source)
     readings, absurd = without_absurd(network, readings)
     fresh = {(s.sensor.kind, s.sensor.element): in_order(s) for s in readings.series if s.sensor.weight > 0}
     joined, matched = [], False
@@ -71,9 +88,13 @@ def continued_readings(network: Network, readings: Readings, state: State) -> tu
         joined.append(_joined(old, between(new, since, _NEVER)) if new else old)
         matched = matched or new is not None
     if not matched:
-        raise InputError("None of these readings is from a sensor that the saved state follows.")
+        raise InputError(say("None of these readings is from a sensor that the saved state follows."))
     warnings = [
-        f"{title(series.sensor)} is not followed by the saved state, and is left out." for series in fresh.values()
+        Concern.LEFT_OUT.warning(
+            say("{sensor} is not followed by the saved state, and is left out.", sensor=title(series.sensor)),
+            series.sensor.element,
+        )
+        for series in fresh.values()
     ]
     operations = merged(state.operations, readings.operations)  # a valve stays shut when its row is not given again
     return dataclasses.replace(readings, series=tuple(joined), operations=operations), warnings + absurd

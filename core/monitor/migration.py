@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..inference import disturbances, priors
 from ..inference.noise import Noise
+from ..messages import say
 from ..replay.replay import Replay
 from .consumption import assumed, shapes
 from .days import cut_day, steps_of
@@ -36,7 +37,7 @@ def upgrade(replay: Replay, state: State, last: int) -> None:
     days = (cut_day(replay.channels.series, state.behaviours, day) for day in range(state.next_day - 1, last + 1))
     steps = next(filter(None, (steps_of(replay, day, state.model_start) for day in days)), None)
     if steps is None:
-        raise InputError("The saved state is from an earlier version, and needs a whole day of readings to go on.")
+        raise InputError(say("The saved state is from an earlier version, and needs a whole day of readings to go on."))
     tracker_state.directions = choose_directions(
         ObservationModel(replay, tracker_state.reference, tracker_state.components), [steps]
     )

@@ -11,6 +11,7 @@ from typing import Union
 import numpy as np
 
 from ..errors import InputError
+from ..messages import say
 from ..network.model import LinkKind, Network
 from ..replay.sampling import to_clock
 from ..sensors.labels import Names
@@ -44,7 +45,7 @@ def as_repairs(network: Network, repairs: Repairs | None, day_first: bool | None
 def _repair(network: Network, pipe: str, time: datetime | None) -> Repair:
     link = network.link_index.get(pipe)
     if link is None or network.link_kind[link] > LinkKind.PIPE:
-        raise InputError(f"the repaired pipe {shown(pipe)} is not a pipe of the model")
+        raise InputError(say("the repaired pipe {pipe} is not a pipe of the model", pipe=shown(pipe)))
     if time is None:
-        raise InputError(f"the repair of {shown(pipe)} has no date")
+        raise InputError(say("the repair of {pipe} has no date", pipe=shown(pipe)))
     return Repair(float(to_clock(np.array(np.datetime64(time.replace(tzinfo=None)))) / DAY), link)

@@ -69,7 +69,7 @@ class MonitorReport:
     @property
     def notes(self) -> list[str]:
         """The warnings, and then the sensors' faults that are not among the changes."""
-        texts = {f"{change.text}.".lower() for change in self.changes}
+        texts = {say("{text}.", text=change.text).lower() for change in self.changes}
         return [*self.warnings, *fault_warnings(fault for fault in self.faults if fault.message.lower() not in texts)]
 
     def cost_of(self, m3: float) -> float | None:
@@ -105,9 +105,9 @@ def report_files(report: MonitorReport) -> dict[str, Content]:
     changes = tuple((each.kind, each.start, " ".join(each.elements), each.text) for each in report.changes)
     files = csv_files(
         {
-            "events": Table("Events", (*_EVENT_COLUMNS, "cost"), rows),
-            "sensor_faults": Table("Sensor faults", columns, tuple(tuple(fault.values()) for fault in faults)),
-            "changes": Table("Changes", ("kind", "start", "elements", "text"), changes),
+            "events": Table(say("Events"), (*_EVENT_COLUMNS, "cost"), rows),
+            "sensor_faults": Table(say("Sensor faults"), columns, tuple(tuple(fault.values()) for fault in faults)),
+            "changes": Table(say("Changes"), ("kind", "start", "elements", "text"), changes),
             "losses": report.losses,
             "zones": report.zones,
         }
@@ -130,10 +130,12 @@ def read_report(path: str | Path) -> MonitorReport:
         if stored["format"] <= FORMAT:
             return _report(stored)
     except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}", path) from error
+        raise InputError(say("cannot be read: {cause}", cause=error.strerror), path) from error
     except (KeyError, TypeError, ValueError, AttributeError) as error:
-        raise InputError("is not a report of the monitor, or is damaged.", path) from error
-    raise InputError(f"has format {stored['format']}, from a newer Leak Locator; update to open it.", path)
+        raise InputError(say("is not a report of the monitor, or is damaged."), path) from error
+    raise InputError(
+        say("has format {format}, from a newer Leak Locator; update to open it.", format=stored["format"]), path
+    )
 
 
 def _report(stored: dict[str, Any]) -> MonitorReport:

@@ -10,11 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from ..concerns import Concern
 from ..errors import InputError, certain
 from ..inference.explanations import explanations
 from ..inference.fit import Question, fit, infer_unmetered
 from ..inference.model_fit import gross_misfit, model_fit, raw_errors
+from ..inference.wording import month_text
 from ..inputs import Data, Model, as_network, as_readings
+from ..messages import say
 from ..network.model import Network
 from ..options import checked_options
 from ..outputs import recorded_files, write_run
@@ -78,7 +81,7 @@ def monitor(
     reported = as_repairs(network, repairs, getattr(data, "day_first", None))
     readings = as_readings(network, data, span(progress, 0.0, 0.08))
     if readings.clock is Clock.SNAPSHOT:
-        raise InputError("Monitoring needs readings over time, and these are a snapshot.")
+        raise InputError(say("Monitoring needs readings over time, and these are a snapshot."))
     if saved:
         readings, notes = intake.continued_readings(network, readings, saved)
     else:
@@ -89,7 +92,7 @@ def monitor(
             saved, notes = _begin(replay, baseline, certain(model_start), notes, span(progress, 0.08, 0.12)), []
         if saved.hourly and saved.hourly[0].shape[-1] != len(replay.zones):
             raise InputError(
-                "The operations open a boundary between zones that the saved state keeps apart. Start afresh."
+                say("The operations open a boundary between zones that the saved state keeps apart. Start afresh.")
             )
         saved.operations = list(readings.operations)
         if saved.outdated:
@@ -100,7 +103,7 @@ def monitor(
         report = _report(replay, saved, [*network.warnings, *readings.warnings, *notes])
     report = dataclasses.replace(report, record=_record(network, readings, repairs, saved))
     if out is not None:
-        progress(0.99, "Writing the report")
+        progress(0.99, say("Writing the report"))
         # The state is the one input that a run may replace: going on in place is what it is for.
         write_run(out, {**report_files(report), FILE: partial(write_state, saved)}, report.record)
     return report
@@ -108,11 +111,21 @@ def monitor(
 
 def _baseline(saved: State | None, baseline: Period | None, model_start: datetime | None) -> Period:
     if saved and baseline not in (None, saved.baseline):
-        raise InputError(f"The saved state has the baseline {saved.baseline}. Give that one or none, or start afresh.")
+        raise InputError(
+            say(
+                "The saved state has the baseline {baseline}. Give that one or none, or start afresh.",
+                baseline=saved.baseline,
+            )
+        )
     if saved and model_start not in (None, saved.model_start):
-        raise InputError(f"The saved state has model time zero at {saved.model_start}. Give that or none.")
+        raise InputError(
+            say(
+                "The saved state has model time zero at {model_start}. Give that or none.",
+                model_start=saved.model_start,
+            )
+        )
     if not (chosen := saved.baseline if saved else baseline):
-        raise InputError("Monitoring needs a baseline, best a week in which no leak began, or a saved state.")
+        raise InputError(say("Monitoring needs a baseline, best a week in which no leak began, or a saved state."))
     return chosen
 
 
@@ -122,7 +135,12 @@ def _begin(replay: Replay, baseline: Period, model_start: datetime, notes: list[
     first, model = int(start // DAY), intake.model_hash(replay.network)
     state = State(model, baseline, model_start, MonitorOptions(), [], behaviours, notes, first, first)
     if _last_whole_day(replay, state) + 1 < _watched_from(state):
-        raise InputError(f"The readings end before the baseline, {baseline}, does; there is nothing to monitor.")
+        raise InputError(
+            say(
+                "The readings end before the baseline, {baseline}, does; there is nothing to monitor.",
+                baseline=baseline,
+            )
+        )
     days = [
         steps_of(replay, cut_day(channels.series, behaviours, day), model_start)
         for day in range(first, _watched_from(state))
@@ -146,13 +164,19 @@ def _begin(replay: Replay, baseline: Period, model_start: datetime, notes: list[
     begun = (ZoneTracker.begin(zone, use[:, :, zone]) for zone, name in enumerate(names) if name)
     state.zone_trackers = [each for each in begun if each]
     if not state.zone_trackers:
-        needs = "a zone whose every inlet and outlet has a flow meter and whose every tank has a level"
-        raise InputError(f"{gross} That needs {needs}." if gross else f"Monitoring needs pressures, or {needs}.")
+        needs = say("a zone whose every inlet and outlet has a flow meter and whose every tank has a level")
+        raise InputError(
+            say("{gross} That needs {needs}.", gross=gross, needs=needs)
+            if gross
+            else say("Monitoring needs pressures, or {needs}.", needs=needs)
+        )
     if gross:
         state.warnings.insert(0, gross)
     else:
         state.model_fit = ModelFit(0, None, None)
-        state.warnings.append("There are no pressures, so alarms name a zone and not a pipe.")
+        state.warnings.append(
+            Concern.UNMETERED.warning(say("There are no pressures, so alarms name a zone and not a pipe."))
+        )
     return state
 
 
@@ -177,7 +201,11 @@ def _follow(replay: Replay, state: State, last: int, progress: Progress) -> None
     for index, (inflow, demand) in enumerate(state.hourly):
         use[index] = inflow - demand
     for number in range(first, last + 1):
-        progress((number - first) / (last + 1 - first), f"Monitoring {moment_of(number * DAY):%B %Y}")
+        now = moment_of(number * DAY)
+        progress(
+            (number - first) / (last + 1 - first),
+            say("Monitoring {month} {year}", month=month_text(now), year=now.year),
+        )
         day = cut_day(replay.channels.series, state.behaviours, number)
         steps, watching = steps_of(replay, day, state.model_start), number >= watched_from
         repairs = [repair for repair in state.repairs if number - 1 <= repair.time < number + 1]
@@ -211,7 +239,7 @@ def _report(replay: Replay, state: State, notes: list[str]) -> MonitorReport:
         [moment_of(day * DAY).date().isoformat() for day in days.tolist()],
         *np.round([flows.sum(axis=0), *flows], 2).tolist(),
     )
-    losses = Table("Lost water", ("date", "total_m3h", *(f"leak_{e.number}_m3h" for e, _ in found)), tuple(rows))
+    losses = Table(say("Lost water"), ("date", "total_m3h", *(f"leak_{e.number}_m3h" for e, _ in found)), tuple(rows))
     baseline_days = _watched_from(state) - state.first_day
     gross = int(bool(state.model_fit and state.model_fit.gross))  # that warning comes first
     notes = [
@@ -244,14 +272,25 @@ def _fit_warnings(tracker_state: TrackerState) -> list[str]:
         runs = np.split(np.array(days), np.flatnonzero(np.diff(days) > _SAME_STRETCH) + 1) if days else []
         return [(moment_of(run[0] * DAY), moment_of(run[-1] * DAY)) for run in runs]
 
-    recalibrations = [
-        f"Around {first:%Y-%m-%d} the readings changed in a way that no one leak, valve or sensor explains. The model "
-        "was fitted again, and a leak that began then may have been missed."
+    recalibrations: list[str] = [
+        Concern.POOR_FIT.warning(
+            say(
+                "Around {first} the readings changed in a way that no one leak, valve or sensor explains. "
+                "The model was fitted again, and a leak that began then may have been missed.",
+                first=f"{first:%Y-%m-%d}",
+            )
+        )
         for first, _ in stretches(tracker_state.recalibrated_days)
     ]
     return recalibrations + [
-        f"From {first:%Y-%m-%d} to {last:%Y-%m-%d} the model fitted the readings far worse than in the baseline, so "
-        "leaks and repairs may have gone unseen. Check for dry tanks and changed valves, and take a later baseline."
+        Concern.POOR_FIT.warning(
+            say(
+                "From {first} to {last} the model fitted the readings far worse than in the baseline, so "
+                "leaks and repairs may have gone unseen. Check for dry tanks and changed valves.",
+                first=f"{first:%Y-%m-%d}",
+                last=f"{last:%Y-%m-%d}",
+            )
+        )
         for first, last in stretches(tracker_state.poor_fit_days)
     ]
 

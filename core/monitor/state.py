@@ -17,7 +17,7 @@ import numpy as np
 from ..errors import InputError
 from ..files import atomic_path
 from ..inference.noise import Noise
-from ..messages import Message, revived, with_messages
+from ..messages import Message, revived, say, with_messages
 from ..result import ModelFit
 from ..sensors.readings import Action, Kind, LogEntry, Sensor, Series
 from ..timing import Period
@@ -139,10 +139,13 @@ def read_state(path: str | Path) -> State:
                 state.outdated = stored["format"] in _SUPERSEDED
                 return state
     except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror or error}", path) from error
+        raise InputError(say("cannot be read: {cause}", cause=error.strerror or error), path) from error
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, AttributeError) as error:
-        raise InputError("is not a state saved by the monitor, or is damaged.", path) from error
-    raise InputError(f"has format {stored['format']}, from a newer Leak Locator; update to continue from it.", path)
+        raise InputError(say("is not a state saved by the monitor, or is damaged."), path) from error
+    raise InputError(
+        say("has format {format}, from a newer Leak Locator; update to continue from it.", format=stored["format"]),
+        path,
+    )
 
 
 def _encoded(value: Any, arrays: dict[str, np.ndarray]) -> Any:

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import re
 
+from ..concerns import Concern
+from ..messages import say
 from .inp_text import HYDRAULIC_SECTIONS, LINK_SECTIONS, MAP_SECTIONS, NODE_SECTIONS, InpText, Row, excerpt
 
 _LONGEST_ID = 255  # bytes; three must fit a line
 _LEAST_ITEMS = {  # EPANET drops shorter rows, or makes up the rest
-    "PIPES": (6, "two nodes, a length, a diameter and a roughness"),
-    "PUMPS": (4, "two nodes and a curve or a power"),
-    "VALVES": (6, "two nodes, a diameter, a type and a setting"),
-    "RESERVOIRS": (2, "a head"),
-    "TANKS": (2, "an elevation"),
-    "DEMANDS": (2, "a demand"),
-    "CURVES": (3, "two numbers"),
+    "PIPES": (6, say("two nodes, a length, a diameter and a roughness")),
+    "PUMPS": (4, say("two nodes and a curve or a power")),
+    "VALVES": (6, say("two nodes, a diameter, a type and a setting")),
+    "RESERVOIRS": (2, say("a head")),
+    "TANKS": (2, say("an elevation")),
+    "DEMANDS": (2, say("a demand")),
+    "CURVES": (3, say("two numbers")),
 }
 _NUMBERS = {
     "JUNCTIONS": slice(1, 3),
@@ -38,24 +40,37 @@ def check_rows(inp: InpText) -> None:
     """Refuse a model that is cut off or incomplete."""
     nodes, links = inp.of(*NODE_SECTIONS), inp.of(*LINK_SECTIONS)
     if not nodes:
-        raise inp.refusal("is not an EPANET model: it has no [JUNCTIONS]")
+        raise inp.refusal(say("is not an EPANET model: it has no [JUNCTIONS]"))
     if not inp.has_end:
         _check_ending(inp)
     for section, (least, needs) in _LEAST_ITEMS.items():
         for row in inp.of(section):
             if len(row.tokens) < least:
-                raise inp.refusal(f"'{excerpt(row)}' in [{section}] is incomplete: it needs {needs}", row)
+                raise inp.refusal(
+                    say(
+                        "'{text}' in [{section}] is incomplete: it needs {needs}",
+                        text=excerpt(row),
+                        section=section,
+                        needs=needs,
+                    ),
+                    row,
+                )
     named = nodes + links + inp.of("PATTERNS", "CURVES")
     for row in named:
         if not 0 < len(row.tokens[0].encode(inp.encoding, "replace")) <= _LONGEST_ID:
-            raise inp.refusal(f"the id '{row.tokens[0][:70]}' must have 1 to {_LONGEST_ID} bytes", row)
+            raise inp.refusal(
+                say(
+                    "the id '{name}' must have 1 to {longest_id} bytes", name=row.tokens[0][:70], longest_id=_LONGEST_ID
+                ),
+                row,
+            )
     _check_numbers(inp)
     _check_pumps(inp)
     _check_safe(inp, {row.tokens[0] for row in named})
     if not links:
-        raise inp.refusal("has no pipes")
+        raise inp.refusal(say("has no pipes"))
     if not inp.of("RESERVOIRS", "TANKS"):
-        raise inp.refusal("has no reservoir or tank")
+        raise inp.refusal(say("has no reservoir or tank"))
 
 
 def is_hydraulic(row: Row) -> bool:
@@ -77,9 +92,13 @@ def _check_ending(inp: InpText) -> None:
         last.section == "COORDINATES" and len(section) < len(inp.of(*NODE_SECTIONS)),
     )
     if any(signs):
-        cause = f"the file seems cut off at '{excerpt(last)}' in [{last.section}]. If it is whole, end it with [END]."
+        cause = say(
+            "the file seems cut off at '{text}' in [{section}]. If it is whole, end it with [END].",
+            text=excerpt(last),
+            section=last.section,
+        )
         raise inp.refusal(cause, last)
-    inp.warn("there is no [END]; check that the file is whole", last.line)
+    inp.warn(say("there is no [END]; check that the file is whole"), last.line, Concern.MODEL_FAULT)
 
 
 def _check_numbers(inp: InpText) -> None:
@@ -88,8 +107,17 @@ def _check_numbers(inp: InpText) -> None:
         for row in inp.of(section):
             for token in row.tokens[slice(1, 7) if section == "TANKS" and row.tokens[5:] else columns]:
                 if not is_number(token):
-                    hint = "; EPANET needs a decimal point" if "," in token else ""
-                    raise inp.refusal(f"'{token[:40]}' for {row.tokens[0]} in [{section}] is not a number{hint}", row)
+                    hint = say("; EPANET needs a decimal point") if "," in token else ""
+                    raise inp.refusal(
+                        say(
+                            "'{token}' for {name} in [{section}] is not a number{hint}",
+                            token=token[:40],
+                            name=row.tokens[0],
+                            section=section,
+                            hint=hint,
+                        ),
+                        row,
+                    )
 
 
 def _check_pumps(inp: InpText) -> None:
@@ -101,16 +129,18 @@ def _check_pumps(inp: InpText) -> None:
         else:
             whole = len(law) in (1, 2, 5, 6) and all(map(is_number, law))
         if not whole:
-            forms = "HEAD and a curve, POWER and a number, or the numbers 'power', 'head flow' or 'h0 h1 q1 h2 q2'"
-            raise inp.refusal(f"'{excerpt(row)}' in [PUMPS] needs, after its nodes, {forms}", row)
+            forms = say("HEAD and a curve, POWER and a number, or the numbers 'power', 'head flow' or 'h0 h1 q1 h2 q2'")
+            raise inp.refusal(
+                say("'{text}' in [PUMPS] needs, after its nodes, {forms}", text=excerpt(row), forms=forms), row
+            )
 
 
 def _check_safe(inp: InpText, ids: set[str]) -> None:
     """Keep from EPANET the rows that would overrun its buffers and end the process."""
     for row in inp.of("RULES"):
         if len(row.tokens) < 2 and row.tokens[0].upper() != "DISABLED":
-            raise inp.refusal(f"'{excerpt(row)}' in [RULES] is incomplete", row)
-    inp.drop([row for row in inp.of("SOURCES") if not any(map(is_number, row.tokens[1:3]))], "it has no strength")
+            raise inp.refusal(say("'{text}' in [RULES] is incomplete", text=excerpt(row)), row)
+    inp.drop([row for row in inp.of("SOURCES") if not any(map(is_number, row.tokens[1:3]))], say("it has no strength"))
     for row in inp.rows:
         if row.section in _UNREAD_SECTIONS or (len(row.text) < _LONGEST_ITEM / 4 and ":" not in row.text):
             continue
@@ -120,8 +150,11 @@ def _check_safe(inp: InpText, ids: set[str]) -> None:
             for token in row.tokens
         ):
             if is_hydraulic(row):
-                raise inp.refusal(f"'{excerpt(row)}' in [{row.section}] has an item that is too long", row)
-            inp.drop([row], "it has an item that is too long")
+                raise inp.refusal(
+                    say("'{text}' in [{section}] has an item that is too long", text=excerpt(row), section=row.section),
+                    row,
+                )
+            inp.drop([row], say("it has an item that is too long"))
 
 
 def is_number(token: str) -> bool:

@@ -9,9 +9,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from ..concerns import Concern
+from ..messages import say
 from .checks import is_number
 from .graph import Distances, components
-from .inp_text import LINK_SECTIONS, NODE_SECTIONS, InpText, count
+from .inp_text import LINK_SECTIONS, NODE_SECTIONS, InpText
 from .model import Network
 
 Points = dict[str, list[tuple[float, float]]]
@@ -28,8 +30,12 @@ def read_points(inp: InpText) -> tuple[Points, Points]:
     found = []
     for section, owners, noun in (("COORDINATES", NODE_SECTIONS, "node"), ("VERTICES", LINK_SECTIONS, "link")):
         known = {row.tokens[0] for row in inp.of(*owners)}
-        inp.drop([row for row in inp.of(section) if row.tokens[0] not in known], f"there is no such {noun}")
-        inp.drop([row for row in inp.of(section) if sum(map(is_number, row.tokens[1:3])) < 2], "it needs two numbers")
+        inp.drop(
+            [row for row in inp.of(section) if row.tokens[0] not in known], say("there is no such {noun}", noun=noun)
+        )
+        inp.drop(
+            [row for row in inp.of(section) if sum(map(is_number, row.tokens[1:3])) < 2], say("it needs two numbers")
+        )
         points: Points = defaultdict(list)
         for row in inp.of(section):
             points[row.tokens[0]].append((float(row.tokens[1]), float(row.tokens[2])))
@@ -46,12 +52,30 @@ def with_every_node_placed(network: Network, inp: InpText) -> Network:
         return network
     vertices = network.vertices
     if missing.all():
-        inp.warn("the model has no coordinates, so the map is a sketch made from pipe lengths")
+        inp.warn(
+            say("the model has no coordinates, so the map is a sketch made from pipe lengths"),
+            concern=Concern.MODEL_FAULT,
+        )
         vertices = tuple(np.empty((0, 2)) for _ in vertices)
     else:
         names = [network.node_ids[node] for node in np.flatnonzero(missing)]
         listed = ", ".join(names[:5]) + (", ..." if names[5:] else "")
-        inp.warn(f"no coordinates for {count(names, 'node')} ({listed}); the places shown come from neighbours")
+        inp.warn(
+            (
+                say(
+                    "no coordinates for {count} nodes ({listed}); the places shown come from neighbours",
+                    count=len(names),
+                    listed=listed,
+                )
+                if len(names) > 1
+                else say(
+                    "no coordinates for {count} node ({listed}); the places shown come from neighbours",
+                    count=len(names),
+                    listed=listed,
+                )
+            ),
+            concern=Concern.MODEL_FAULT,
+        )
     scale = _map_units_per_metre(network, xy)
     parts = components(network, np.ones(len(network.link_ids), bool))
     undrawn = np.setdiff1d(parts, parts[~missing])

@@ -5,13 +5,14 @@ from __future__ import annotations
 import difflib
 import re
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..concerns import Concern
 from ..decoding import STRAY_BYTES, detect_encoding, is_binary, without_invisibles
 from ..epanet.dialect import MAX_ID_BYTES
 from ..errors import InputError
+from ..messages import message_of, say
 from .limits import LINK_SECTIONS, NODE_SECTIONS, check_counts
 
 MAP_SECTIONS = ("COORDINATES", "VERTICES", "LABELS", "BACKDROP")
@@ -59,7 +60,7 @@ class InpText:
         self.encoding = detect_encoding(data)
         decoded = data.decode(self.encoding, STRAY_BYTES)
         if is_binary(decoded):
-            raise InputError("is not an EPANET .inp text file. In EPANET, use File > Export > Network.", source)
+            raise InputError(say("is not an EPANET .inp text file. In EPANET, use File > Export > Network."), source)
         check_counts(decoded, source)
         text = decoded.replace("\r\n", "\n").replace("\r", "\n").replace("\f", " ")
         if "\0" in text:
@@ -68,15 +69,24 @@ class InpText:
         self.ends_mid_line = not text.endswith("\n")
         self._split(text)
         if self._long_comments:
-            self.warn(f"{count(self._long_comments, 'very long comment')} shortened", self._long_comments[0])
+            self.warn(
+                (
+                    say("{count} very long comments shortened", count=len(self._long_comments))
+                    if len(self._long_comments) > 1
+                    else say("{count} very long comment shortened", count=len(self._long_comments))
+                ),
+                self._long_comments[0],
+            )
         self._choose_encoding()
 
     def of(self, *sections: str) -> list[Row]:
         """The rows that hold data in these sections."""
         return [row for section in sections for row in self._by_section[section] if row.tokens]
 
-    def warn(self, cause: str, line: int | None = None) -> None:
-        self.warnings.append(f"{InputError(cause, self.source.name if self.source else 'Model', line)}.")
+    def warn(self, cause: str, line: int | None = None, concern: Concern = Concern.FILE) -> None:
+        self.warnings.append(
+            concern.warning(message_of(InputError(cause, self.source.name if self.source else "Model", line)) + ".")
+        )
 
     def refusal(self, cause: str, row: Row | None = None) -> InputError:
         return InputError(cause, self.source, row.line if row else None)
@@ -85,8 +95,17 @@ class InpText:
         """Leave out harmless rows, with one warning for them all."""
         if rows:
             first = rows[0]
-            more = f", and {len(rows) - 1} more like it" if rows[1:] else ""
-            self.warn(f"ignored '{excerpt(first)}' in [{first.section}]{more}: {why}", first.line)
+            more = say(", and {count} more like it", count=len(rows) - 1) if rows[1:] else ""
+            self.warn(
+                say(
+                    "ignored '{text}' in [{section}]{more}: {why}",
+                    text=excerpt(first),
+                    section=first.section,
+                    more=more,
+                    why=why,
+                ),
+                first.line,
+            )
         for row in rows:
             row.tokens, row.text = [], ""
 
@@ -105,8 +124,8 @@ class InpText:
         """NULs at the end of a line or file are padding; within a line, they stand where a disk lost part of it."""
         if lost := re.search(r"(?m)^[^;\n\0]*[^\s;\0][^\S\n]*\0+[^\S\n]*[^\s;\0]", text.partition("[END]")[0]):
             line = text.count("\n", 0, lost.start()) + 1
-            raise InputError("NUL characters break this line; the file seems damaged", self.source, line)
-        self.warn("NUL characters were ignored")
+            raise InputError(say("NUL characters break this line; the file seems damaged"), self.source, line)
+        self.warn(say("NUL characters were ignored"))
 
     def _split(self, text: str) -> None:
         section: str | None = ""
@@ -132,7 +151,7 @@ class InpText:
             and row.tokens
             and row.tokens[0].upper().startswith(_FILE_COMMANDS[row.section])
         ):
-            self.drop([row], "no other file is read or written")
+            self.drop([row], say("no other file is read or written"))
 
     @staticmethod
     def _is_title(data: str, section: str | None) -> bool:
@@ -144,10 +163,12 @@ class InpText:
         if heading and name in _SECTIONS:
             return name
         if not heading and any(known.startswith(name) for known in _SECTIONS):
-            raise InputError(f"the heading '{data[:40]}' is cut off", self.source, number)
+            raise InputError(say("the heading '{data}' is cut off", data=data[:40]), self.source, number)
         if meant := difflib.get_close_matches(name, HYDRAULIC_SECTIONS, 1, _MISSPELT):
-            raise InputError(f"[{name}] is not a section; [{meant[0]}] may be meant", self.source, number)
-        self.warn(f"ignored the section [{name}], which EPANET does not know", number)
+            raise InputError(
+                say("[{name}] is not a section; [{meant}] may be meant", name=name, meant=meant[0]), self.source, number
+            )
+        self.warn(say("ignored the section [{name}], which EPANET does not know", name=name), number)
         return None
 
     def _row(self, number: int, section: str, data: str, line: str) -> Row:
@@ -159,14 +180,20 @@ class InpText:
         if not quoted and len(line) <= _SAFE_LENGTH and len(tokens) <= _MAX_TOKENS:
             return Row(number, section, tokens, line)
         if len(tokens) > _MAX_TOKENS and section in HYDRAULIC_SECTIONS:
-            self.warn(f"EPANET reads only the first {_MAX_TOKENS} items of this line, and so does this program", number)
+            self.warn(
+                say(
+                    "EPANET reads only the first {max_tokens} items of this line, and so does this program",
+                    max_tokens=_MAX_TOKENS,
+                ),
+                number,
+            )
         row = Row(number, section, tokens[:_MAX_TOKENS], _joined(tokens[:_MAX_TOKENS]))
         room = _MAX_LINE_BYTES - len(row.text.encode(errors="replace"))
         comment = line.partition(";")[2].strip()
         if room < 0 and section in HYDRAULIC_SECTIONS:
-            raise self.refusal(f"the line of '{tokens[0][:MAX_ID_BYTES]}' is too long for EPANET", row)
+            raise self.refusal(say("the line of '{name}' is too long for EPANET", name=tokens[0][:MAX_ID_BYTES]), row)
         if room < 0:
-            self.drop([row], "it is too long for EPANET")
+            self.drop([row], say("it is too long for EPANET"))
         elif comment:
             row.text += ("" if ";" in row.text else ";") + comment.encode()[: min(room, _SAFE_LENGTH)].decode(
                 errors="ignore"
@@ -185,11 +212,6 @@ class InpText:
 def excerpt(row: Row) -> str:
     text = " ".join(row.tokens)
     return text if len(text) <= 70 else text[:67] + "..."
-
-
-def count(things: Iterable[object], noun: str) -> str:
-    number = len(list(things))
-    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def _joined(tokens: list[str]) -> str:

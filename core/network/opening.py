@@ -8,6 +8,7 @@ from collections import defaultdict
 from ..epanet.project import EpanetError, Project, engine_version
 from ..epanet.trial import Crash, crash_of
 from ..errors import InputError
+from ..messages import say
 from .checks import is_hydraulic
 from .inp_text import LINK_SECTIONS, NODE_SECTIONS, InpText, Row, excerpt
 
@@ -35,7 +36,7 @@ def check_solvable(project: Project, inp: InpText) -> None:
     linked = {node for row in inp.of(*LINK_SECTIONS) for node in row.tokens[1:3]}
     for row in inp.of("JUNCTIONS"):
         if row.tokens[0] not in linked:
-            raise inp.refusal(f"junction {row.tokens[0]} is not connected to any link", row)
+            raise inp.refusal(say("junction {name} is not connected to any link", name=row.tokens[0]), row)
     project.call("setreport", b"MESSAGES YES")
     try:
         project.call("openH")
@@ -49,7 +50,11 @@ def _refuse_what_needs_2_3(inp: InpText) -> None:
     new += [row for row in inp.of("VALVES") if row.tokens[4].upper() == "PCV"]
     new += [row for row in inp.of("OPTIONS") if _NEW_OPTION.match(" ".join(row.tokens))]
     if new:
-        cause = f"'{excerpt(new[0])}' in [{new[0].section}] needs EPANET 2.3, and the library in use is 2.2"
+        cause = say(
+            "'{text}' in [{section}] needs EPANET 2.3, and the library in use is 2.2",
+            text=excerpt(new[0]),
+            section=new[0].section,
+        )
         raise inp.refusal(cause, new[0])
 
 
@@ -63,7 +68,7 @@ def _open(inp: InpText, numbered: bool = False) -> tuple[Project, bytes]:
 def _crashed(inp: InpText, crash: Crash, numbered: bool) -> InputError:
     """A crash in reading is traced, by bisection, to the first row with which it happens."""
     if crash is Crash.SOLVING:
-        return inp.refusal("EPANET crashes when it solves this model")
+        return inp.refusal(say("EPANET crashes when it solves this model"))
     rows = inp.in_order()
     safe, fatal = 0, len(rows)
     while fatal - safe > 1:
@@ -71,8 +76,8 @@ def _crashed(inp: InpText, crash: Crash, numbered: bool) -> InputError:
         safe, fatal = (safe, middle) if crash_of(inp.render(numbered, middle)) is Crash.READING else (middle, fatal)
     row = rows[fatal - 1]
     if not row.tokens:
-        return inp.refusal("EPANET crashes when it reads this model")
-    return inp.refusal(f"EPANET crashes on '{excerpt(row)}' in [{row.section}]", row)
+        return inp.refusal(say("EPANET crashes when it reads this model"))
+    return inp.refusal(say("EPANET crashes on '{text}' in [{section}]", text=excerpt(row), section=row.section), row)
 
 
 def _drop_debris(inp: InpText) -> None:
@@ -88,10 +93,12 @@ def _drop_debris(inp: InpText) -> None:
         if row.section == "RULES" and (rule := _RULE_COMPLAINT.search(report)):
             cause = rule[1]
         if is_hydraulic(row):
-            raise inp.refusal(f"{cause} in [{row.section}]: '{excerpt(row)}'", row)
+            raise inp.refusal(
+                say("{cause} in [{section}]: '{text}'", cause=cause, section=row.section, text=excerpt(row)), row
+            )
         debris[row.section].append(row)
     for rows in debris.values():
-        inp.drop(rows, "EPANET cannot use it, and it plays no part in the hydraulics")
+        inp.drop(rows, say("EPANET cannot use it, and it plays no part in the hydraulics"))
 
 
 def _located(inp: InpText, error: EpanetError, report: bytes) -> InputError:
@@ -102,4 +109,4 @@ def _located(inp: InpText, error: EpanetError, report: bytes) -> InputError:
         for row in inp.of(*sections) if word in cause.lower() else ():
             if cause.endswith(f" {row.tokens[0]}"):
                 return inp.refusal(cause, row)
-    return inp.refusal(f"EPANET cannot use this model: {cause}")
+    return inp.refusal(say("EPANET cannot use this model: {cause}", cause=cause))

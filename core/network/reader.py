@@ -9,16 +9,18 @@ from pathlib import Path
 
 import numpy as np
 
+from ..concerns import Concern
 from ..decoding import checked_size, unreadable
 from ..epanet.codes import EPANET_2_3, Count, Link, Node, Setting, Time
 from ..epanet.constants import WATER_VISCOSITY
 from ..epanet.project import Project
 from ..errors import InputError
+from ..messages import say
 from ..units import EPANET_FLOW_UNITS, EPANET_PRESSURE_UNITS, FLOW_UNITS, FOOT
 from .checks import check_rows
 from .geometry import Points, read_points, with_every_node_placed
 from .graph import components
-from .inp_text import InpText, count
+from .inp_text import InpText
 from .limits import MAX_MODEL_BYTES
 from .model import HeadlossFormula, LinkKind, Network, NodeKind, Tank
 from .opening import check_solvable, open_checked
@@ -39,10 +41,16 @@ def read_network(path: str | Path) -> Network:
 def parse_network(text: bytes, source: Path | None = None) -> Network:
     """Read the contents of an .inp file, in any encoding. `source` names it in messages."""
     if len(text) > MAX_MODEL_BYTES:
-        raise InputError(f"The model is larger than the limit of {MAX_MODEL_BYTES / 1e6:.0f} MB.", source)
+        raise InputError(
+            say(
+                "The model is larger than the limit of {max_model_bytes:.0f} MB.",
+                max_model_bytes=MAX_MODEL_BYTES / 1000000.0,
+            ),
+            source,
+        )
     with suppress(MemoryError):  # refused below, once the rows have been let go
         return _parse(text, source)
-    raise InputError("The model needs more memory than is free.", source)
+    raise InputError(say("The model needs more memory than is free."), source)
 
 
 def _parse(text: bytes, source: Path | None) -> Network:
@@ -62,7 +70,22 @@ def _warn_of_islands(network: Network, inp: InpText) -> None:
     parts = components(network, np.ones(len(network.link_ids), bool))
     dry = np.flatnonzero(~np.isin(parts, parts[network.node_kind != NodeKind.JUNCTION]))
     if len(dry):
-        inp.warn(f"no link leads from a source to {count(dry, 'junction')}, such as {network.node_ids[dry[0]]}")
+        inp.warn(
+            (
+                say(
+                    "no link leads from a source to {count} junctions, such as {node}",
+                    count=len(dry),
+                    node=network.node_ids[dry[0]],
+                )
+                if len(dry) > 1
+                else say(
+                    "no link leads from a source to {count} junction, such as {node}",
+                    count=len(dry),
+                    node=network.node_ids[dry[0]],
+                )
+            ),
+            concern=Concern.MODEL_FAULT,
+        )
 
 
 def _extract(project: Project, inp: InpText, text: bytes, places: Points, bends: Points) -> Network:

@@ -6,6 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..concerns import Concern
+from ..messages import say
 from .model import Network
 
 _FAR = 20  # times the extent of all nodes
@@ -19,7 +21,11 @@ def without_stray_vertices(network: Network) -> Network:
     if not stray or not reach:
         return network
     kept = tuple(points[np.hypot(*(points - middle).T) <= reach] for points in network.vertices)
-    warning = (
-        f"{stray:,} of {len(bends):,} vertices lie far from every node, perhaps in another CRS, and are not drawn."
+    warning = Concern.MODEL_FAULT.warning(
+        say(
+            "{stray:,} of {count:,} vertices lie far from every node, perhaps in another CRS, and are not drawn.",
+            stray=stray,
+            count=len(bends),
+        )
     )
     return replace(network, vertices=kept, warnings=(*network.warnings, warning))

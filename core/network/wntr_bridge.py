@@ -10,10 +10,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..concerns import Concern
 from ..epanet.codes import Count, Setting
 from ..epanet.dialect import MAX_ID_BYTES
 from ..epanet.project import Project
 from ..errors import InputError
+from ..messages import say
 from ..optional import import_optional
 from ..units import EPANET_FLOW_UNITS, EPANET_PRESSURE_UNITS
 from .inp_text import InpText
@@ -27,7 +29,7 @@ _SMALL_FLOW_UNITS = ("gpm", "L/s", "L/min", "m3/h", "m3/d")
 def import_wntr() -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about pkg_resources
-        return import_optional("wntr", "Working with a WaterNetworkModel")
+        return import_optional("wntr", say("Working with a WaterNetworkModel"))
 
 
 def is_wntr_model(model: object) -> bool:
@@ -39,7 +41,9 @@ def from_wntr(model: Any) -> Network:
     """The Network of a WaterNetworkModel, which is left as it is."""
     network = parse_network(inp_of(model))
     if any(getattr(node, "_leak", False) for _, node in model.nodes()):
-        note = "Leaks added with WNTR's add_leak are not part of an EPANET model, and were left out."
+        note = Concern.LEFT_OUT.warning(
+            say("Leaks added with WNTR's add_leak are not part of an EPANET model, and were left out.")
+        )
         return replace(network, warnings=(*network.warnings, note))
     return network
 
@@ -68,7 +72,9 @@ def to_wntr(model: str | Path | Network) -> Any:
                 warnings.simplefilter("ignore")  # about unused curves, and roughness that it does convert
                 converted = wntr.network.read_inpfile(str(path))
         except Exception as error:  # its reader raises every kind
-            raise InputError(f"WNTR cannot hold this model: {error.__cause__ or error}", network.source) from error
+            raise InputError(
+                say("WNTR cannot hold this model: {cause}", cause=error.__cause__ or error), network.source
+            ) from error
         for index in range(1, project.count(Count.PATTERNS) + 1):  # EPANET writes them to four decimals only
             name = project.identifier("pattern", index).decode(saved.encoding, "replace")
             if name in converted.pattern_name_list:
@@ -84,15 +90,22 @@ def to_wntr(model: str | Path | Network) -> Any:
 def _refuse_what_wntr_lacks(network: Network, project: Project) -> None:
     for name, kind in zip(network.link_ids, network.link_kind):
         if kind == LinkKind.PCV:
-            raise InputError(f"WNTR has no positional control valve, such as '{name}'.", network.source)
+            raise InputError(say("WNTR has no positional control valve, such as '{name}'.", name=name), network.source)
     if project.pipe_leakage().any():
-        raise InputError("WNTR has nothing like this model's [LEAKAGE] section.", network.source)
+        raise InputError(say("WNTR has nothing like this model's [LEAKAGE] section."), network.source)
     for long_id in sorted(project.dialect.long_ids.values()):
         name = long_id.decode(errors="replace")
-        raise InputError(f"WNTR allows no id of more than {MAX_ID_BYTES} bytes, such as '{name}'.", network.source)
+        raise InputError(
+            say(
+                "WNTR allows no id of more than {max_id_bytes} bytes, such as '{name}'.",
+                max_id_bytes=MAX_ID_BYTES,
+                name=name,
+            ),
+            network.source,
+        )
     for name in (*network.node_ids, *network.link_ids):
         if len(name.split()) > 1:
-            raise InputError(f"WNTR allows no space in an id, as in '{name}'.", network.source)
+            raise InputError(say("WNTR allows no space in an id, as in '{name}'.", name=name), network.source)
 
 
 def _use_plain_units(network: Network, project: Project) -> None:
@@ -103,7 +116,10 @@ def _use_plain_units(network: Network, project: Project) -> None:
     if project.version >= 20300:
         project.call("setoption", Setting.PRESSURE_UNITS, float(EPANET_PRESSURE_UNITS.index(pressure)))
     elif network.pressure_unit != pressure:
-        raise InputError(f"Converting pressures in {network.pressure_unit} needs EPANET 2.3.", network.source)
+        raise InputError(
+            say("Converting pressures in {pressure_unit} needs EPANET 2.3.", pressure_unit=network.pressure_unit),
+            network.source,
+        )
 
 
 def _lines_for_wntr(saved: InpText) -> list[str]:

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+from ..concerns import Concern
 from ..errors import InputError
+from ..messages import say
 from ..timing import Period
 from .priors import GAIN_SD
 from .records import LEAST_SAMPLES, Records
@@ -53,21 +55,45 @@ def choose_baseline(records: Records, period: Period | None, warnings: list[str]
         while end > 2 * LEAST_SAMPLES and (earlier := best_step(share[:end], LEAST_SAMPLES))[1] > _CLEAR_STEP:
             end = max(LEAST_SAMPLES, int(_BEFORE_STEP * earlier[0]))  # a growing leak began before its clearest rise
         warnings.append(
-            f"No baseline was given, so the record up to {records.moment(times[end])} is taken as leak-free."
+            Concern.ASSUMED.warning(
+                say(
+                    "No baseline was given, so the record up to {moment} is taken as leak-free.",
+                    moment=records.moment(times[end]),
+                )
+            )
         )
         return slice(0, end)
     ends = [(moment - records.origin).total_seconds() - 1e-7 for moment in (period.start, period.end)]
     first, end = (int(sample) for sample in np.searchsorted(times, ends))
-    for count, where in ((end - first, "in"), (len(times) - end, "after")):
+    for count, is_inside in ((end - first, True), (len(times) - end, False)):
         if count < LEAST_SAMPLES:
             raise InputError(
-                f"There are {count} samples {where} the baseline, and {LEAST_SAMPLES} are needed. "
-                f"The record runs from {records.moment(times[0])} to {records.moment(times[-1])}."
+                say(
+                    "There are {count} samples in the baseline, and {least_samples} are needed. The record runs "
+                    "from {first} to {last}.",
+                    count=count,
+                    least_samples=LEAST_SAMPLES,
+                    first=records.moment(times[0]),
+                    last=records.moment(times[-1]),
+                )
+                if is_inside
+                else say(
+                    "There are {count} samples after the baseline, and {least_samples} are needed. The record "
+                    "runs from {first} to {last}.",
+                    count=count,
+                    least_samples=LEAST_SAMPLES,
+                    first=records.moment(times[0]),
+                    last=records.moment(times[-1]),
+                )
             )
     rise, z_score = best_step(share[first:end], 2)
     if z_score > _CLEAR_STEP and share[first + rise : end].mean() - share[first : first + rise].mean() > _NOTABLE_RISE:
         when = records.moment(times[first + rise])
-        warnings.append(f"The imbalance rises at {when}, inside the baseline. End the baseline before then.")
+        warnings.append(
+            Concern.BASELINE.warning(
+                say("The imbalance rises at {when}, inside the baseline. End the baseline before then.", when=when)
+            )
+        )
     return slice(first, end)
 
 

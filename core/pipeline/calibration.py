@@ -8,7 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import softmax
 
+from ..concerns import Concern
 from ..errors import InputError
+from ..messages import say
+from ..quantities import flow
 from ..units import HOUR
 from .line import Line, listed
 from .priors import (
@@ -44,23 +47,40 @@ def calibrate(line: Line, records: Records, baseline: slice, warnings: list[str]
     """
     outflow = records.outflow[baseline].mean(axis=0)
     inflow, imbalance = records.inflow[baseline].mean(), -outflow.sum()
-    inlets = listed([line.node_ids[node] for node in records.flow_nodes[outflow < 0]]) or "no meter"
-    balance = f"{inflow * HOUR:.4g} m3/h enters at {inlets} and {(inflow - imbalance) * HOUR:.4g} m3/h leaves"
+    inlets = listed([line.node_ids[node] for node in records.flow_nodes[outflow < 0]]) or say("no meter")
+    balance = say(
+        "{size:.4g} enters at {inlets} and {other_size:.4g} leaves",
+        size=flow(inflow * HOUR),
+        inlets=inlets,
+        other_size=flow((inflow - imbalance) * HOUR),
+    )
     if not abs(imbalance) < _IMPOSSIBLE_IMBALANCE * inflow:
-        raise InputError(f"In the baseline {balance}. Check the flow units, and that every outlet is metered.")
+        raise InputError(
+            say("In the baseline {balance}. Check the flow units, and that every outlet is metered.", balance=balance)
+        )
     balanced = abs(imbalance) < _ODD_IMBALANCE * inflow
     if not balanced:
         warnings.append(
-            f"In the baseline {balance}. That is treated as meter error, but it may be an unmetered outlet "
-            "or a leak that was already running."
+            Concern.BASELINE.warning(
+                say(
+                    "In the baseline {balance}. That is treated as meter error, but it may be an unmetered "
+                    "outlet or a leak that was already running.",
+                    balance=balance,
+                )
+            )
         )
     gains = 1 + imbalance * outflow / (outflow @ outflow)
     records = replace(records, outflow=records.outflow * gains)
     factors, covariance = _fit_friction(line, records, baseline)
     if not _USUAL_FRICTION[0] < np.median(factors) < _USUAL_FRICTION[1]:
         warnings.append(
-            f"The baseline needs {np.median(factors):.2g} times the model's friction. Check the units, diameters and "
-            "elevations, and that a reservoir's pressure is given as its head."
+            Concern.MODEL_MISFIT.warning(
+                say(
+                    "The baseline needs {factor:.2g} times the model's friction. Check the units, diameters and "
+                    "elevations, and that a reservoir's pressure is given as its head.",
+                    factor=np.median(factors),
+                )
+            )
         )
     line = replace(line, friction=line.friction.scaled(factors))
     return Calibration(line, records, factors, covariance / np.outer(factors, factors), gains, bool(balanced))

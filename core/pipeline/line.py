@@ -11,7 +11,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..hydraulics.friction import Friction
+from ..messages import say
 from ..network.model import LinkKind, Network, NodeKind
+from ..wording import some_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,18 +80,25 @@ class Line:
 def choose_links(network: Network, pipes: Collection[str] | None) -> np.ndarray:
     """The open links among `pipes`, or in the whole model, once they are known to form one tree."""
     if unknown := [name for name in pipes or () if name not in network.link_index]:
-        raise InputError(f"The model has no pipe {listed(unknown)}.", network.source)
+        raise InputError(say("The model has no pipe {names}.", names=listed(unknown)), network.source)
     chosen = np.arange(len(network.link_ids)) if pipes is None else [network.link_index[name] for name in pipes]
     links = np.intersect1d(chosen, np.flatnonzero(_may_flow(network))).astype(int)
     if not network.length[links].any():
-        raise InputError("The pipeline has no open pipe.", network.source)
+        raise InputError(say("The pipeline has no open pipe."), network.source)
     reached = _walk(network, links, int(network.start[links[0]]))[1]
     if apart := [network.link_ids[link] for link in np.setdiff1d(links, reached)]:
-        cause = f"The pipeline is in pieces: {listed(apart)} cannot be reached from {network.link_ids[links[0]]}."
+        cause = say(
+            "The pipeline is in pieces: {names} cannot be reached from {link}.",
+            names=listed(apart),
+            link=network.link_ids[links[0]],
+        )
         raise InputError(cause, network.source)
     passive = np.isin(network.link_kind[links], (LinkKind.PIPE, LinkKind.CHECK_PIPE, LinkKind.TCV))
     if devices := [network.link_ids[link] for link in links[~passive]]:
-        cause = f"The pipeline holds a pump or control valve: {listed(devices)}. Choose the pipes on one side of it."
+        cause = say(
+            "The pipeline holds a pump or control valve: {names}. Choose the pipes on one side of it.",
+            names=listed(devices),
+        )
         raise InputError(cause, network.source)
     return links
 
@@ -104,17 +113,17 @@ def build_line(network: Network, links: np.ndarray, root: str) -> Line:
 def openings(network: Network, links: np.ndarray) -> dict[str, str]:
     """Each node at which water enters or leaves the pipeline, with the reason why it does."""
     nodes = np.union1d(network.start[links], network.end[links])
-    found = dict.fromkeys(nodes[network.base_demand[nodes] != 0], "has a demand")
+    found = dict.fromkeys(nodes[network.base_demand[nodes] != 0], say("has a demand"))
     for link in np.setdiff1d(np.flatnonzero(_may_flow(network)), links):
         for node in np.intersect1d([network.start[link], network.end[link]], nodes):
-            found[node] = f"joins {network.link_ids[link]}"
+            found[node] = say("joins {link}", link=network.link_ids[link])
     for node in nodes[network.node_kind[nodes] != NodeKind.JUNCTION]:
-        found[node] = f"is a {NodeKind(network.node_kind[node]).name.lower()}"
+        found[node] = say("is a {kind}", kind=NodeKind(network.node_kind[node]).name.lower())
     return {network.node_ids[node]: reason for node, reason in found.items()}
 
 
-def listed(names: Collection[str], most: int = 12) -> str:
-    return ", ".join(list(names)[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+def listed(names: Iterable[str]) -> str:
+    return some_of(names, most=12)
 
 
 def _may_flow(network: Network) -> np.ndarray:
@@ -146,7 +155,9 @@ def _walk(network: Network, links: np.ndarray, root: int) -> tuple[list[int], li
                 continue
             if other in place:
                 loop = [network.link_ids[k] for k in sorted({link} | (to_root(here) ^ to_root(place[other])))]
-                raise InputError(f"A pipeline must be a tree, but {listed(loop)} form a loop.", network.source)
+                raise InputError(
+                    say("A pipeline must be a tree, but {names} form a loop.", names=listed(loop)), network.source
+                )
             place[other] = len(nodes)
             nodes.append(other)
             ordered.append(link)

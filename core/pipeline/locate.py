@@ -10,7 +10,9 @@ from typing import Any, Union
 
 import numpy as np
 
+from ..concerns import Concern
 from ..errors import InputError
+from ..messages import say
 from ..network.model import Network
 from ..network.reader import read_network
 from ..options import checked_options
@@ -66,7 +68,7 @@ def locate_on_pipeline(
     result = _analyse(network, links, data, _period(baseline), settings, warnings, span(progress, 0.1, 1))
     record = run_record(network, data, settings)
     result = dataclasses.replace(result, warnings=tuple(warnings), record={**record, **result.record})
-    progress(1.0, "Writing the result")
+    progress(1.0, say("Writing the result"))
     if out is not None:
         write_result(result, out)
     return result
@@ -81,12 +83,14 @@ def _analyse(
     warnings: list[str],
     progress: Progress,
 ) -> Result:
-    progress(0.0, "Balancing the flows")
+    progress(0.0, say("Balancing the flows"))
     line, records = gather(network, links, readings, warnings)
     wave_speed = options.wave_speeds(network.diameter[line.links])
     round_trip = line.round_trip(np.full(len(links), _SLOWEST_WAVE) if wave_speed is None else wave_speed)
     if wave_speed is None and records.interval <= round_trip:
-        raise InputError("Give the wave speed, or the pipe's material and wall thickness from which to estimate it.")
+        raise InputError(
+            say("Give the wave speed, or the pipe's material and wall thickness from which to estimate it.")
+        )
     baseline = choose_baseline(records, period, warnings)
     calibration = calibrate(line, records, baseline, warnings)
     balance = detect(calibration.records, baseline, round_trip)
@@ -95,16 +99,40 @@ def _analyse(
         return report.without_leak(findings)
     residuals = steady_residuals(calibration.line, calibration.records, baseline, balance.leaking, round_trip)
     if (residuals.settled.stop - balance.leaking.start) * records.interval < _RINGING_TRIPS * round_trip:
-        warnings.append("The record ends before the leak's pressure waves have died down; a longer one would be surer.")
+        warnings.append(
+            Concern.FEW_READINGS.warning(
+                say("The record ends before the leak's pressure waves have died down; a longer one would be surer.")
+            )
+        )
     steady = fit_steady(calibration, residuals, span(progress, 0.05, 0.15))
     selection = None
     if wave_speed is None or records.interval > round_trip:
         warnings.append(
-            f"Samples are {records.interval:.4g} s apart, longer than a wave takes to cross the pipeline and return "
-            f"({'at most ' if wave_speed is None else ''}{round_trip:.3g} s), so the steady fit alone chose the branch."
+            Concern.AMBIGUOUS.warning(
+                say(
+                    "Samples are {interval:.4g} s apart, longer than a wave takes to cross the pipeline and "
+                    "return (at most {round_trip:.3g} s), so the steady fit alone chose the branch.",
+                    interval=records.interval,
+                    round_trip=round_trip,
+                )
+                if wave_speed is None
+                else say(
+                    "Samples are {interval:.4g} s apart, longer than a wave takes to cross the pipeline and "
+                    "return ({round_trip:.3g} s), so the steady fit alone chose the branch.",
+                    interval=records.interval,
+                    round_trip=round_trip,
+                )
+            )
         )
     elif len(links) > _MOST_BRANCHES:
-        warnings.append(f"Observers take up to {_MOST_BRANCHES} pipes, so the steady fit alone chose the branch.")
+        warnings.append(
+            Concern.AMBIGUOUS.warning(
+                say(
+                    "Observers take up to {most_branches} pipes, so the steady fit alone chose the branch.",
+                    most_branches=_MOST_BRANCHES,
+                )
+            )
+        )
     else:
         selection = _observe(calibration, residuals, steady, wave_speed, options.observers, span(progress, 0.15, 1))
     return report.with_leak(findings, residuals, steady, selection, warnings)
@@ -130,10 +158,19 @@ def _period(baseline: Period | Sequence[Moment] | None) -> Period | None:
         start, end = map(_moment, baseline)
     except (TypeError, ValueError, OverflowError):
         raise InputError(
-            f"The baseline must be a start and an end, in seconds or as 2024-03-13T06:00, not {baseline!r}."
+            say(
+                "The baseline must be a start and an end, in seconds or as 2024-03-13T06:00, not {baseline}.",
+                baseline=repr(baseline),
+            )
         ) from None
     if end <= start:
-        raise InputError(f"The baseline must end after it starts, not run from {baseline[0]} to {baseline[1]}.")
+        raise InputError(
+            say(
+                "The baseline must end after it starts, not run from {first} to {last}.",
+                first=baseline[0],
+                last=baseline[1],
+            )
+        )
     return Period(start, end)
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import MissingPackage
+from ..messages import say
 from ..progress import Progress, silent
 from .calibration import Calibration
 from .priors import EXPONENT_SD, LEAST_FLOW_SD, LEAST_HEAD_SD
@@ -176,7 +177,7 @@ class Observers:
         flows = slice(self.model.points, self.model.size)
         times, linearised_at, residuals = window.times[:updates], np.inf, []
         for update in range(len(times)):
-            progress(update / len(times), "Running observers")
+            progress(update / len(times), say("Running observers"))
             if np.abs(kalman.x[flows] - linearised_at).max() > _RELINEARISE * np.abs(kalman.x[flows]).max():
                 kalman.F, kalman.Q = self.linearise(kalman.x, window.inputs[update], weights)
                 linearised_at = kalman.x[flows].copy()
@@ -206,7 +207,7 @@ class Observers:
         try:
             from filterpy.kalman import ExtendedKalmanFilter
         except ImportError as error:
-            raise MissingPackage("filterpy", "The bank of observers") from error
+            raise MissingPackage("filterpy", say("The bank of observers")) from error
         model, kalman = self.model, ExtendedKalmanFilter(self._size, len(self._outputs))
         outflow = weights * self._leak_flow
         outflow[self._records.flow_nodes] += window.outflow

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
+from ..messages import say
 from ..options import Options, option
 from ..quantities import Measure
 
@@ -67,9 +68,9 @@ class PipelineOptions(Options):
     def __post_init__(self) -> None:
         super().__post_init__()
         if (self.material is None) != (self.wall_mm is None):
-            raise InputError("Estimating the wave speed takes both the pipe's material and its wall thickness.")
+            raise InputError(say("Estimating the wave speed takes both the pipe's material and its wall thickness."))
         if self.wave_speed is not None and self.material is not None:
-            raise InputError("Give either the wave speed, or the material and wall thickness, but not both.")
+            raise InputError(say("Give either the wave speed, or the material and wall thickness, but not both."))
 
     def wave_speeds(self, diameter: np.ndarray) -> np.ndarray | None:
         """The wave speed (m/s) in pipes of these diameters (m), unless it was given.

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import chdtri, softmax
 
+from ..messages import say
 from ..progress import Progress, silent
 from .calibration import Calibration
 from .priors import EXPONENT_SD, GAIN_SD
@@ -76,7 +77,7 @@ def fit_steady(calibration: Calibration, residuals: Residuals, progress: Progres
     pipes = np.flatnonzero(line.length > 0).tolist()
     fits = {}
     for done, branch in enumerate(pipes):
-        progress(done / len(pipes), "Fitting head losses")
+        progress(done / len(pipes), say("Fitting head losses"))
         fits[branch] = paths.fit(branch)
     least = min(float(fit.misfit_at(fit.share)) for fit in fits.values())
     freedom = max(len(residuals.noise) - 2, 1)

@@ -9,7 +9,9 @@ from datetime import datetime, timedelta
 import numpy as np
 from scipy.ndimage import median_filter
 
+from ..concerns import Concern
 from ..errors import InputError
+from ..messages import say
 from ..network.model import Network, NodeKind
 from ..sensors.readings import Clock, Kind, Readings, Series
 from ..units import HOUR
@@ -77,11 +79,24 @@ def gather(network: Network, links: np.ndarray, readings: Readings, warnings: li
         node = network.node_index[name]
         if network.node_kind[node] == NodeKind.RESERVOIR:
             head[name] = np.full(len(times), network.elevation[node])
-            warnings.append(f"{name} has no pressure readings, so its head is taken as the model's, and as constant.")
+            warnings.append(
+                Concern.ASSUMED.warning(
+                    say(
+                        "{name} has no pressure readings, so its head is taken as the model's, and as constant.",
+                        name=name,
+                    ),
+                    name,
+                )
+            )
         else:
-            warnings.append(f"{name} has no pressure readings, so a leak cannot be placed along the pipe to it.")
+            warnings.append(
+                Concern.UNMETERED.warning(
+                    say("{name} has no pressure readings, so a leak cannot be placed along the pipe to it.", name=name),
+                    name,
+                )
+            )
     if len(head) < 2 or not head.keys() & flow.keys():
-        raise InputError("Placing a leak takes pressure readings at the inlets and outlets, and at two at least.")
+        raise InputError(say("Placing a leak takes pressure readings at the inlets and outlets, and at two at least."))
     root = max((name for name in flow if name in head), key=lambda name: abs(flow[name].mean()))
     line = build_line(network, links, root)
     flow_names, head_names = (sorted(names, key=line.node_ids.index) for names in (flow, head))
@@ -100,16 +115,25 @@ def _meters(
     on_line = {network.node_ids[node] for node in np.union1d(network.start[links], network.end[links])}
     used = [series for series in readings.series if series.sensor.weight > 0]
     if elsewhere := {series.sensor.name for series in used if series.sensor.element not in on_line}:
-        warnings.append(f"Left out, since they are not on the pipeline: {listed(sorted(elsewhere))}.")
+        warnings.append(
+            Concern.LEFT_OUT.warning(
+                say("Left out, since they are not on the pipeline: {names}.", names=listed(sorted(elsewhere))),
+                *sorted(elsewhere),
+            )
+        )
     flows: dict[str, Series] = {}
     heads: dict[str, Series] = {}
     for series in used:
         if series.sensor.element in on_line:
             (flows if series.sensor.kind in (Kind.FLOW, Kind.DEMAND) else heads)[series.sensor.element] = series
-    if missing := [f"{name} ({why})" for name, why in openings(network, links).items() if name not in flows]:
-        raise InputError(f"Every inlet and outlet needs flow readings, but there are none for {listed(missing)}.")
+    if missing := [
+        say("{name} ({why})", name=name, why=why) for name, why in openings(network, links).items() if name not in flows
+    ]:
+        raise InputError(
+            say("Every inlet and outlet needs flow readings, but there are none for {names}.", names=listed(missing))
+        )
     if len(flows) < 2:
-        raise InputError("A mass balance takes flow readings at an inlet and at an outlet.")
+        raise InputError(say("A mass balance takes flow readings at an inlet and at an outlet."))
     return flows, heads
 
 
@@ -121,7 +145,13 @@ def _datum(network: Network, name: str) -> float:
 def _align(meters: list[Series], origin: datetime, warnings: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """The slowest meter's times at which every meter was recording, and the values (samples, meters) then."""
     if short := [series.sensor.name for series in meters if len(series.times) < 2 * LEAST_SAMPLES]:
-        raise InputError(f"A pipeline's meters need {2 * LEAST_SAMPLES} readings or more; {listed(short)} have fewer.")
+        raise InputError(
+            say(
+                "A pipeline's meters need {least_samples} readings or more; {names} have fewer.",
+                least_samples=2 * LEAST_SAMPLES,
+                names=listed(short),
+            )
+        )
     clocks = [_seconds(series, origin) for series in meters]
     steps = [float(np.median(np.diff(clock))) for clock in clocks]
     step, times = max(steps), clocks[int(np.argmax(steps))]
@@ -135,10 +165,20 @@ def _align(meters: list[Series], origin: datetime, warnings: list[str]) -> tuple
         else:
             values[:, column] = np.interp(times, clock, series.values)
     if covered.sum() < 2 * LEAST_SAMPLES:
-        raise InputError(f"The meters were all recording at only {covered.sum()} times; check their clocks.")
+        raise InputError(
+            say("The meters were all recording at only {count} times; check their clocks.", count=covered.sum())
+        )
     kept = np.flatnonzero(covered)[~_spikes(values[covered])]
     if len(kept) < (1 - _NOTABLE_LOSS) * len(times):
-        warnings.append(f"{len(times) - len(kept)} of {len(times)} samples have a gap or a spike, and are left out.")
+        warnings.append(
+            Concern.GAP.warning(
+                say(
+                    "{count} of {total} samples have a gap or a spike, and are left out.",
+                    count=len(times) - len(kept),
+                    total=len(times),
+                )
+            )
+        )
     return times[kept], values[kept]
 
 

@@ -9,6 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ..concerns import Concern
+from ..errors import certain
+from ..messages import Message, Pipe, say
+from ..quantities import flow, length
 from ..result import Leak, Result, Table, Verdict
 from ..units import HOUR
 from .balance import Balance
@@ -40,14 +44,16 @@ def without_leak(findings: Findings) -> Result:
     balance, verdict = findings.balance, Verdict.CANNOT_TELL
     if balance.alarm is not None:
         alarm = findings.calibration.records.moment(findings.calibration.records.times[balance.alarm])
-        summary = f"The mass balance raised an alarm at {alarm}, but too few samples follow to place a leak."
+        summary = say(
+            "The mass balance raised an alarm at {alarm}, but too few samples follow to place a leak.", alarm=alarm
+        )
     elif balance.surplus:
-        summary = "More water leaves than enters, which points to a faulty meter or an unmetered inlet."
+        summary = say("More water leaves than enters, which points to a faulty meter or an unmetered inlet.")
     elif not findings.calibration.balanced:
-        summary = "No new leak appears, but the flows did not balance in the baseline either."
+        summary = say("No new leak appears, but the flows did not balance in the baseline either.")
     else:
         limit = np.median(balance.threshold[findings.baseline.stop :]) * HOUR
-        verdict, summary = Verdict.NO_LEAK, f"No leak: inflow and outflow agree within {_flow(limit)} m3/h."
+        verdict, summary = Verdict.NO_LEAK, say("No leak: inflow and outflow agree within {size}.", size=flow(limit))
     return Result(METHOD, verdict, summary, tables=_common_tables(findings), record=_record(findings))
 
 
@@ -73,19 +79,31 @@ def with_leak(
     )
     if steady.poor:
         warnings.append(
-            "No single leak explains the heads well, so the stretch is widened. There may be a second leak, a faulty "
-            "meter or a valve that moved."
+            Concern.UNRELIABLE.warning(
+                say(
+                    "No single leak explains the heads well, so the stretch is widened. There may be a second "
+                    "leak, a faulty meter or a valve that moved."
+                )
+            )
         )
     if probability[winner] < _DISAGREEMENT * probability[by_probability[0]]:
         other = line.pipe_ids[by_probability[0]]
-        warnings.append(f"The observers chose {pipe}, but the steady head losses point to {other}. Check both.")
+        warnings.append(
+            Concern.UNRELIABLE.warning(
+                say(
+                    "The observers chose {pipe}, but the steady head losses point to {other}. Check both.",
+                    pipe=Pipe(pipe),
+                    other=Pipe(other),
+                )
+            )
+        )
     tables = {
         **_common_tables(findings),
         **({"observers": _observer_table(line, selection)} if selection else {}),
         "position": _position_table(findings.calibration, residuals, steady, winner),
         "branches": _branch_table(line, scores, steady, selection),
         "stretches": Table(
-            "Stretches that hold the leak at 90%",
+            say("Stretches that hold the leak at 90%"),
             ("pipe", "from_m", "to_m"),
             tuple((line.pipe_ids[branch], *ends) for branch, ends in stretches.items()),
         ),
@@ -111,18 +129,25 @@ def with_leak(
 
 def _summary(line: Line, leak: Leak, winner: int, stretches: dict[int, tuple[float, float]]) -> str:
     start = line.network.node_ids[line.network.start[line.links[winner]]]
-    digits = 1 if line.length[winner] < _SHORT_PIPE else 0
-    low, high = stretches[winner]
+    form = ".1f" if line.length[winner] < _SHORT_PIPE else ".0f"
+
+    def along(metres: float) -> str:
+        return Message("{length:" + form + "}", {"length": length(metres)})
+
+    low, high = map(along, stretches[winner])
     others = sum(end - begin for branch, (begin, end) in stretches.items() if branch != winner)
-    elsewhere = f", or on {others:.{digits}f} m of other pipes" if others else ""
-    return (
-        f"A leak of {_flow(leak.flow_m3h)} m3/h on {leak.pipe}, {leak.position_m:.{digits}f} m from {start} "
-        f"(90%: {low:.{digits}f} to {high:.{digits}f} m{elsewhere})."
+    elsewhere = say(", or on {length} of other pipes", length=along(others)) if others else ""
+    position = along(certain(leak.position_m))
+    return say(
+        "A leak of {size} on {pipe}, {position} from {start} (90%: {low} to {high}{elsewhere}).",
+        size=flow(leak.flow_m3h),
+        pipe=Pipe(leak.pipe),
+        position=position,
+        start=start,
+        low=low,
+        high=high,
+        elsewhere=elsewhere,
     )
-
-
-def _flow(m3h: float) -> str:
-    return f"{m3h:.0f}" if m3h >= 100 else f"{m3h:.3g}"
 
 
 def _chainages(line: Line, branch: int, shares: tuple[float, float]) -> tuple[float, float]:
@@ -145,7 +170,7 @@ def _common_tables(findings: Findings) -> dict[str, Table]:
     balance, times = findings.balance, findings.calibration.records.times
     shown = slice((findings.baseline.stop - findings.baseline.start) // _UNSHOWN_PARTS, None)
     curves = times[shown], balance.imbalance[shown] * HOUR, balance.threshold[shown] * HOUR
-    return {"balance": _curves("Mass balance", ("time_s", "imbalance_m3h", "threshold_m3h"), curves)}
+    return {"balance": _curves(say("Mass balance"), ("time_s", "imbalance_m3h", "threshold_m3h"), curves)}
 
 
 def _observer_table(line: Line, selection: Selection) -> Table:
@@ -155,7 +180,9 @@ def _observer_table(line: Line, selection: Selection) -> Table:
     for branch in selection.scores:
         running = np.sqrt(np.cumsum(runs[branch].misfit) / np.arange(1, len(runs[branch].misfit) + 1))
         curves.append(np.pad(running, (0, len(times) - len(running)), constant_values=np.nan))
-    return _curves("Observers' residuals", ("time_s", *(line.pipe_ids[b] for b in selection.scores)), [times, *curves])
+    return _curves(
+        say("Observers' residuals"), ("time_s", *(line.pipe_ids[b] for b in selection.scores)), [times, *curves]
+    )
 
 
 def _position_table(calibration: Calibration, residuals: Residuals, steady: SteadyFit, winner: int) -> Table:
@@ -165,7 +192,7 @@ def _position_table(calibration: Calibration, residuals: Residuals, steady: Stea
     shares = np.clip(fit.free_share + so_far @ fit.weights, 0, 1)
     chainage = np.interp(shares, [0, 1], [line.chainage(winner, 0), line.chainage(winner, 1)])
     times = calibration.records.times[residuals.settled]
-    return _curves(f"Position on {line.pipe_ids[winner]}", ("time_s", "position_m"), [times, chainage])
+    return _curves(say("Position on {pipe}", pipe=line.pipe_ids[winner]), ("time_s", "position_m"), [times, chainage])
 
 
 def _branch_table(line: Line, scores: dict[int, float], steady: SteadyFit, selection: Selection | None) -> Table:
@@ -179,7 +206,7 @@ def _branch_table(line: Line, scores: dict[int, float], steady: SteadyFit, selec
             trial, final = selection.trials[branch], selection.finals.get(branch)
             outflow = float(np.sqrt(np.mean((final or trial).outflow_residual ** 2)))
             row += [trial.norm(), final.norm() if final else None, outflow, selection.eliminated_in.get(branch)]
-    return Table("Branches", tuple(columns), tuple(map(tuple, rows)))
+    return Table(say("Branches"), tuple(columns), tuple(map(tuple, rows)))
 
 
 def _record(findings: Findings) -> dict[str, Any]:

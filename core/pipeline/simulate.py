@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..hydraulics.solver import Solver
+from ..messages import say
 from ..network.model import Network, NodeKind
 from ..progress import Progress, silent
 from ..sensors.readings import TIME, Clock, Kind, Readings, Sensor, Series
@@ -74,7 +75,7 @@ def simulate_pipeline(
     times = np.arange(round(duration / interval)) * interval
     flows, heads = np.empty((2, len(times), len(meters)))
     for sample, time in enumerate(times):
-        progress(sample / len(times), "Simulating the pipeline")
+        progress(sample / len(times), say("Simulating the pipeline"))
         for now in time + model.time_step * np.arange(1 - substeps, 1):
             swing = np.sin(pace * now + phase) * min(1, _SWING_ONSET * max(now, 0) / duration)
             opened = hole * min(max((now - burst.start) / burst.opening, 0), 1) if burst else hole

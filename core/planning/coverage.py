@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..messages import say
 from ..network.graph import Distances
 from ..network.model import Network
 from ..progress import Progress
@@ -34,7 +35,7 @@ def search_lengths(network: Network, confusion: Confusion, layout: np.ndarray, p
     nearest = np.maximum(distances.nearest(starts[[trial.pipe for trial in confusion.trials]])[starts], 0)
     expected = np.zeros(len(length))
     for number in np.unique(nearest).tolist():
-        progress(number / len(confusion.trials), "Mapping the search lengths")
+        progress(number / len(confusion.trials), say("Mapping the search lengths"))
         patch = np.flatnonzero(nearest == number)
         for members in np.array_split(patch, len(patch) // _BLOCK + 1):
             others = length.copy()

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import InputError
 from ..files import FromFile
 from ..inference.search_area import pipe_ids
+from ..messages import say
 from ..network.model import LinkKind, Network, NodeKind
 from ..result import Result
 from ..sensors.labels import Names
@@ -27,7 +28,9 @@ def junctions_named(network: Network, ids: Iterable[str]) -> np.ndarray:
     """Node indices, sorted and without repeats."""
     nodes = _indices(network.node_index, ids, "node")
     for node in nodes[network.node_kind[nodes] != NodeKind.JUNCTION]:
-        raise InputError(f"'{network.node_ids[node]}' is a tank or reservoir; a logger's place must be a junction.")
+        raise InputError(
+            say("'{node}' is a tank or reservoir; a logger's place must be a junction.", node=network.node_ids[node])
+        )
     return nodes
 
 
@@ -70,22 +73,22 @@ def sensors_of(network: Network, result: Result) -> tuple[list[str], list[str]]:
             network, [Sensor(row["name"], row["element"], Kind(row["kind"]), weight=row["weight"]) for row in rows]
         )
     except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise InputError("The result's list of sensors is damaged.") from error
+        raise InputError(say("The result's list of sensors is damaged.")) from error
 
 
 def live_search(network: Network, result: Result) -> tuple[np.ndarray, float]:
     """Each pipe's chance of holding the largest leak, and its m3/h. Without probabilities, the search area is even."""
     if not result.leaks:
-        raise InputError("The result has no leak to search for.")
+        raise InputError(say("The result has no leak to search for."))
     leak, position = result.leaks[0], {pipe: index for index, pipe in enumerate(pipe_ids(network))}
     area = leak.pipe_probability or leak.search_area or result.search_area or (leak.pipe,)
     weight = np.zeros(len(position))
     for pipe in area:
         if pipe not in position:
-            raise InputError(f"The result is for another model: this one has no pipe '{pipe}'.")
+            raise InputError(say("The result is for another model: this one has no pipe '{pipe}'.", pipe=pipe))
         weight[position[pipe]] = leak.pipe_probability.get(pipe, network.length[network.link_index[pipe]])
     if not weight.any():
-        raise InputError("The result leaves no pipe to search.")
+        raise InputError(say("The result leaves no pipe to search."))
     return weight * (weight > _NEGLIGIBLE * weight.max()), leak.flow_m3h
 
 
@@ -95,7 +98,7 @@ def read_candidates(network: Network, path: str | Path) -> dict[str, str]:
     junctions, candidates = Names(network.node_ids[node] for node in network.junctions), {}
     for row, (text, name) in enumerate(zip(table.texts("node"), table.texts("name"))):
         if (node := junctions.find(text)) is None:
-            raise table.refusal(row, f"the model has no junction {shown(text)}")
+            raise table.refusal(row, say("the model has no junction {text}", text=shown(text)))
         candidates[node] = name
     return FromFile(candidates, path)
 
@@ -104,6 +107,6 @@ def _indices(index: dict[str, int], ids: Iterable[str], what: str) -> np.ndarray
     names, found = Names(index), set()
     for text in [ids] if isinstance(ids, str) else ids:
         if (name := names.find(str(text))) is None:
-            raise InputError(f"The model has no {what} '{text}'.")
+            raise InputError(say("The model has no {what} '{text}'.", what=what, text=text))
         found.add(index[name])
     return np.array(sorted(found), dtype=int)

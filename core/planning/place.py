@@ -10,18 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from ..concerns import Concern
 from ..errors import InputError
 from ..inference import priors
 from ..inference.search_area import Prior, pipe_ids, prior_weights
 from ..inputs import Model, as_network
+from ..messages import joined, say
 from ..network.model import Network
 from ..options import Options, checked_options, option
 from ..progress import Progress, silent, span
-from ..quantities import Measure
+from ..quantities import Measure, distance, flow, length
 from ..record import run_record
 from ..result import Result
 from ..units import HOUR
-from ..wording import flow_text, length_text
 from .confusion import Confusion
 from .coverage import search_lengths, smallest_leaks
 from .layout import junctions_named, live_search, meters_named, sensors_of
@@ -109,7 +110,7 @@ def place(
     With a `result`, the places are for mobile loggers that narrow its search, and its sensors are the default ones.
     """
     settings = checked_options(PlaceOptions, "place", options)
-    progress(0.0, "Running the model")
+    progress(0.0, say("Running the model"))
     network = as_network(model)
     if result is not None:
         used_loggers, used_meters = sensors_of(network, result)
@@ -118,9 +119,15 @@ def place(
     allowed = np.setdiff1d(network.junctions if candidates is None else junctions_named(network, candidates), today)
     count = int(result is not None) if settings.count is None else settings.count
     if count > len(allowed):
-        raise InputError(f"{count} places were asked for, but only {len(allowed)} candidates have no logger yet.")
+        raise InputError(
+            say(
+                "{count} places were asked for, but only {total} candidates have no logger yet.",
+                count=count,
+                total=len(allowed),
+            )
+        )
     if not count and not len(today):
-        raise InputError("Name today's loggers, or ask for some new ones.")
+        raise InputError(say("Name today's loggers, or ask for some new ones."))
 
     weight, found = (prior_weights(network, prior), None) if result is None else live_search(network, result)
     day = ModelDay(network, metered)
@@ -175,29 +182,44 @@ def _coverage(day: ModelDay, confusion: Confusion, nodes: Any, progress: Progres
 
 def _caveats(result: Result | None, meters_assumed: bool, errors: list[float]) -> Iterable[str]:
     if meters_assumed:
-        yield "No flow meters were named, so every pump and reservoir outlet is taken to have one."
+        yield Concern.ASSUMED.warning(
+            say("No flow meters were named, so every pump and reservoir outlet is taken to have one.")
+        )
     if result is not None and len(result.leaks) > 1:
-        yield f"The result has {len(result.leaks)} leaks; the places are for the largest."
+        yield Concern.ASSUMED.warning(
+            say("The result has {count} leaks; the places are for the largest.", count=len(result.leaks))
+        )
     if errors[1:] and errors[-1] > _WORTHWHILE * errors[0]:
-        yield "None of the candidates would help much."
+        yield Concern.SETTINGS.warning(say("None of the candidates would help much."))
 
 
 def _summary(network: Network, plan: LoggerPlan) -> str:
     if plan.today is None:
-        before = f"{plan.typical_error_m:.0f} m"
+        before = length(plan.typical_error_m)
         if not plan.places:
-            return f"No place would narrow this search. Its typical error is {before}."
+            return say("No place would narrow this search. Its typical error is {before}.", before=before)
         where = ", ".join(each.name or each.node for each in plan.places)
-        after = f"{plan.places[-1].typical_error_m:.0f} m"
-        return f"Logging at {where} should take the typical error from {before} to {after}."
-    layouts = {"Today": plan.today if plan.loggers else None, f"With {len(plan.places)} more": plan.proposed}
-    lines = [f"For the median pipe, the smallest leak seen and the search for one of {flow_text(plan.leak_m3h)}:"]
+        after = length(plan.places[-1].typical_error_m)
+        return say(
+            "Logging at {where} should take the typical error from {before} to {after}.",
+            where=where,
+            before=before,
+            after=after,
+        )
+    layouts = {
+        say("Today"): plan.today if plan.loggers else None,
+        say("With {count} more", count=len(plan.places)): plan.proposed,
+    }
+    lines = [
+        say("For the median pipe, the smallest leak seen and the search for one of {size}:", size=flow(plan.leak_m3h))
+    ]
     for name, coverage in layouts.items():
         if coverage:
-            smallest = _median(network, [flow or np.inf for flow in coverage.smallest_leak_m3h.values()])
-            search = length_text(_median(network, list(coverage.search_length_m.values())))
-            lines.append(f"{name}: {flow_text(smallest) if np.isfinite(smallest) else 'none'}, {search}.")
-    return "\n".join(lines)
+            smallest = _median(network, [m3h or np.inf for m3h in coverage.smallest_leak_m3h.values()])
+            search = distance(_median(network, list(coverage.search_length_m.values())))
+            seen = flow(smallest) if np.isfinite(smallest) else say("none")
+            lines.append(say("{name}: {seen}, {search}.", name=name, seen=seen, search=search))
+    return joined(lines, "\n")
 
 
 def _median(network: Network, values: list[float]) -> float:

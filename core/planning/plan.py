@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ..messages import say, with_messages
 from ..outputs import Content, write_run
 from ..result import Table
 
@@ -50,9 +51,9 @@ def write_plan(plan: LoggerPlan, folder: str | Path) -> Path:
     stored = {"format": FORMAT, **dataclasses.asdict(dataclasses.replace(plan, today=None, proposed=None))}
     stored = {key: value for key, value in stored.items() if key not in ("today", "proposed", "record")} | plan.record
     files: dict[str, Content] = {
-        "places.csv": Table("Places", ("rank", "node", "name", "typical_error_m"), places),
-        "coverage.csv": Table("Coverage", ("pipe", *columns), rows),
-        "plan.json": stored,
+        "places.csv": Table(say("Places"), ("rank", "node", "name", "typical_error_m"), places),
+        "coverage.csv": Table(say("Coverage"), ("pipe", *columns), rows),
+        "plan.json": with_messages(stored),
     }
     write_run(folder, files, plan.record)
     return Path(folder, "plan.json")

@@ -11,6 +11,7 @@ from ..example.simulate import MONDAY, sensors_at, simulate
 from ..inference import priors
 from ..inference.parameters import Parameters, Part
 from ..inference.scenario import Scenario
+from ..messages import say
 from ..network.model import Network
 from ..progress import Progress
 from ..replay.channels import Channels
@@ -70,7 +71,7 @@ class ModelDay:
             tangent = np.zeros_like(leak)
             drawn, balanced = np.zeros(len(replay.zones)), np.zeros(len(replay.zones), dtype=bool)
             for index in range(len(steps)):
-                progress(index / len(steps), "Computing leak signatures")
+                progress(index / len(steps), say("Working out what each leak would do"))
                 solution = replay.solve(steps, index)
                 leaking = with_leak_flow(network, solution, flow)
                 finite, loss = replay.linearise(leaking), _friction_loss(replay, leaking)
@@ -94,7 +95,7 @@ class ModelDay:
             steps = self._steps(replay)
             leak_free = _friction_loss(replay, replay.solve(steps, self._typical))
             for row, link in enumerate(network.pipes[pipes]):
-                progress(row / len(pipes), "Trying leaks")
+                progress(row / len(pipes), say("Trying leaks"))
                 leaks = np.zeros(len(network.node_ids))
                 leaks[[network.start[link], network.end[link]]] = flow / 2
                 leaks[replay.channels.sources] = 0.0
@@ -120,7 +121,7 @@ class ModelDay:
         values[:, flows] = [solution.sensors[flows] for solution in solutions]
         solved = np.array([solution.state.converged for solution in solutions])
         if not solved.any():
-            raise InputError("EPANET finds no solution for the model's first day.", self.network.source)
+            raise InputError(say("EPANET finds no solution for the model's first day."), self.network.source)
         return replace(steps, values=values)[solved]
 
 

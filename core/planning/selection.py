@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..messages import say
 from ..network.graph import Distances
 from ..progress import Progress, span
 from .confusion import Confusion, ExpectedSearch
@@ -86,7 +87,7 @@ def _best(problem: Problem, confusion: Confusion, pool: np.ndarray, others: list
 def _greedy(problem: Problem, confusion: Confusion, pool: np.ndarray, count: int, progress: Progress) -> list[int]:
     chosen: list[int] = []
     for number in range(count):
-        progress(number / count, "Choosing places")
+        progress(number / count, say("Choosing places"))
         chosen.append(_best(problem, confusion, pool, chosen))
     return chosen
 
@@ -97,7 +98,7 @@ def _exchange(
     """Move each logger in turn to its best place given the others, until none moves."""
     turns, settled = min(_TURNS * len(chosen), max(_EXCHANGES, len(chosen))), 0
     for turn in range(turns):
-        progress(turn / turns, "Improving the places")
+        progress(turn / turns, say("Improving the places"))
         best = _best(problem, confusion, pool, chosen[1:])
         settled = settled + 1 if best == chosen[0] else 1
         chosen = [*chosen[1:], best]

@@ -10,6 +10,7 @@ import numpy as np
 from ..evidence.evidence import Evidence
 from ..hydraulics.operation import CLOSED
 from ..inference import priors
+from ..messages import say
 from ..network.model import LinkKind, Network, NodeKind
 from ..replay.steps import Steps
 from ..result import Table
@@ -71,7 +72,7 @@ def step_table(
             name = (valves or {}).get(link, "")
             rows.append((step + 1, network.link_ids[link], name, *(figures if link == links[-1] else (None,) * 3)))
     columns = ("step", "link", "valve", "demand_cut_off_m3h", "length_cut_off_m", "leak_probability")
-    return Table("Step test: valves in the order of shutting", columns, tuple(rows))
+    return Table(say("Step test: valves in the order of shutting"), columns, tuple(rows))
 
 
 def _supply(

@@ -8,7 +8,9 @@ from typing import Union
 
 from ..errors import InputError
 from ..files import FromFile
+from ..messages import Pipe, joined, say
 from ..network.model import Network
+from ..quantities import flow, length
 from ..result import Result
 from ..sensors.labels import Names
 from ..sensors.sheets import shown
@@ -26,7 +28,7 @@ def valves_named(network: Network, valves: Valves | None) -> dict[int, str] | No
     links, named = Names(network.link_ids), {}
     for text in [valves] if isinstance(valves, str) else valves:
         if (link := links.find(str(text))) is None:
-            raise InputError(f"The valves name '{text}', which is not a link of the model.")
+            raise InputError(say("The valves name '{text}', which is not a link of the model.", text=text))
         named[network.link_index[link]] = str(valves[text]) if isinstance(valves, Mapping) else ""
     return named
 
@@ -36,18 +38,27 @@ def read_valves(network: Network, path: str | Path) -> dict[str, str]:
     table, links, valves = read_table(path, ["link"], ["name"]), Names(network.link_ids), {}
     for row, (text, name) in enumerate(zip(table.texts("link"), table.texts("name"))):
         if (link := links.find(text)) is None:
-            raise table.refusal(row, f"the model has no pipe or valve {shown(text)}")
+            raise table.refusal(row, say("the model has no pipe or valve {text}", text=shown(text)))
         valves[link] = name
     return FromFile(valves, path)
 
 
 def step_lines(result: Result) -> list[str]:
     """A line for each step of the proposed step test, if there is one."""
-    lines, shut = [], []
+    lines: list[str] = []
+    shut = []
     for step, link, name, m3h, metres, chance in result.tables[TABLE].rows if TABLE in result.tables else ():
-        shut.append(f"{name} (on {link})" if name else link)
+        shut.append(say("{name} (on {link})", name=name, link=Pipe(link)) if name else joined([Pipe(link)]))
         if m3h is not None:
-            cut_off = f"{metres} m of pipe and {m3h:g} m3/h of use"
-            lines.append(f"{step}. shut {', '.join(shut)}: cuts off {cut_off}, {chance:.0%} likely with the leak")
+            cut_off = say("{length} of pipe and {size} of use", length=length(metres), size=flow(m3h))
+            lines.append(
+                say(
+                    "{step}. shut {parts}: cuts off {cut_off}, {chance:.0%} likely with the leak",
+                    step=step,
+                    parts=joined(shut, ", "),
+                    cut_off=cut_off,
+                    chance=chance,
+                )
+            )
             shut = []
     return lines

@@ -17,6 +17,7 @@ from ..epanet.codes import Status
 from ..hydraulics.operation import CLOSED, OPEN
 from ..hydraulics.sensitivity import Lineariser, Sensitivity
 from ..hydraulics.solver import Solver, State
+from ..messages import say
 from ..network.model import LinkKind, NodeKind
 from ..progress import Progress, silent
 from ..timing import Period
@@ -104,7 +105,7 @@ class Replay:
         """Measured less modelled, (steps, sensors); NaN where a sensor is missing or the step has no solution."""
         residuals = steps.values[:, : self.channels.sensor_count].copy()
         for index in range(len(steps)):
-            progress(index / len(steps), "Replaying the readings")
+            progress(index / len(steps), say("Replaying the readings"))
             solution = self.solve(steps, index, leaks)
             residuals[index] -= solution.sensors
         return residuals

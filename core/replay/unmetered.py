@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..messages import say
 from ..progress import Progress
 from .replay import Replay
 from .steps import Steps, label_rows
@@ -49,7 +50,7 @@ def infer_commands(replay: Replay, steps: Steps, progress: Progress) -> list[int
 
     settled = 0.0
     for index in range(len(steps)):
-        progress(index / len(steps), "Inferring pump and valve states")
+        progress(index / len(steps), say("Inferring pump and valve states"))
         if (
             index
             and np.array_equal(planned[index], planned[index - 1])

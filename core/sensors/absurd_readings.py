@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..messages import say
 from ..network.model import LinkKind
 from .expectation import Expectation
 from .findings import Fault, Finding, amount, moment, title, unit_of
@@ -26,7 +27,10 @@ def find_absurd(series: Series, expectation: Expectation, clock: Clock) -> Findi
     sensor, values = series.sensor, series.values
     steps = np.diff(values) / units_of(sensor.kind)[unit_of(series)]
     if len(values) >= _LEAST_COUNT and np.mean(np.abs(steps - 1) < 1e-9) > _COUNTING:
-        message = f"{title(sensor)} rises by exactly 1 with each reading; check that its column is not a row number."
+        message = say(
+            "{sensor} rises by exactly 1 with each reading; check that its column is not a row number.",
+            sensor=title(sensor),
+        )
         return Finding(sensor, Fault.IMPLAUSIBLE, message)
     low, high = _possible(series, expectation)
     beyond = (values < low) | (values > high)
@@ -35,17 +39,45 @@ def find_absurd(series: Series, expectation: Expectation, clock: Clock) -> Findi
         return None
     value = float(np.sort(values[beyond])[beyond.sum() // 2])
     limit = (
-        f"the model rules out {'more' if value > high else 'less'} than {amount(high if value > high else low, series)}"
+        say("the model rules out more than {amount}", amount=amount(high if value > high else low, series))
+        if value > high
+        else say("the model rules out less than {amount}", amount=amount(high if value > high else low, series))
     )
     if is_whole:
-        advice = "check its unit and its place" + (", and that it is no total" if sensor.kind is Kind.FLOW else "")
+        advice = (
+            say("check its unit and its place, and that it is no total")
+            if sensor.kind is Kind.FLOW
+            else say("check its unit and its place")
+        )
         return Finding(
-            sensor, Fault.IMPLAUSIBLE, f"{title(sensor)} reads about {amount(value, series)}, but {limit}; {advice}."
+            sensor,
+            Fault.IMPLAUSIBLE,
+            say(
+                "{sensor} reads about {amount}, but {limit}; {advice}.",
+                sensor=title(sensor),
+                amount=amount(value, series),
+                limit=limit,
+                advice=advice,
+            ),
         )
     times = series.times[beyond]
-    some = f"{len(times):,} of its readings, from {moment(times[0], clock)} to {moment(times[-1], clock)}"
+    some = say(
+        "{count:,} of its readings, from {first} to {last}",
+        count=len(times),
+        first=moment(times[0], clock),
+        last=moment(times[-1], clock),
+    )
     return Finding(
-        sensor, Fault.IMPLAUSIBLE, f"{title(sensor)} reads about {amount(value, series)} in {some}, but {limit}.", times
+        sensor,
+        Fault.IMPLAUSIBLE,
+        say(
+            "{sensor} reads about {amount} in {some}, but {limit}.",
+            sensor=title(sensor),
+            amount=amount(value, series),
+            some=some,
+            limit=limit,
+        ),
+        times,
     )
 
 

@@ -6,6 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from ..messages import say
 from .clocks import HOUR
 from .findings import Fault, Finding, moment, title
 from .readings import Clock, Kind, Readings, Series
@@ -101,10 +102,26 @@ def _finding(series: Series, stretches: list[tuple[int, int, int]]) -> Finding:
     span = (
         ""
         if rows.all() or not rows.any()
-        else f" from about {moment(times[0], Clock.CALENDAR)} to {moment(times[-1], Clock.CALENDAR)}"
+        else say(
+            " from about {first} to {last}",
+            first=moment(times[0], Clock.CALENDAR),
+            last=moment(times[-1], Clock.CALENDAR),
+        )
     )
+    lag = say("an hour") if abs(hours) == 1 else say("{hours} hours", hours=abs(hours))
     message = (
-        f"{title(series.sensor)} is out of step{span}: its clock seems to be "
-        f"{'an hour' if abs(hours) == 1 else f'{abs(hours)} hours'} {'ahead of' if hours > 0 else 'behind'} the others."
+        say(
+            "{sensor} is out of step{span}: its clock seems to be {lag} ahead of the others.",
+            sensor=title(series.sensor),
+            span=span,
+            lag=lag,
+        )
+        if hours > 0
+        else say(
+            "{sensor} is out of step{span}: its clock seems to be {lag} behind the others.",
+            sensor=title(series.sensor),
+            span=span,
+            lag=lag,
+        )
     )
     return Finding(series.sensor, Fault.OUT_OF_STEP, message, times)

@@ -9,6 +9,7 @@ from typing import Union
 
 import numpy as np
 
+from ..messages import say
 from . import words
 from .counted_times import CountedTimes
 from .flags import Flag, find_flags, flags_of
@@ -136,5 +137,7 @@ def _long_values(header: Row, data: list[Row], columns: list[int], sheet: Sheet)
         return by_kind
     if len(titled or numeric) != 1:
         names = shown(", ".join(header.cell(column) or "?" for column in titled or numeric or columns))
-        raise sheet.refusal(f"the column of readings cannot be told among {names}; head it 'value'", header.line)
+        raise sheet.refusal(
+            say("the column of readings cannot be told among {names}; head it 'value'", names=names), header.line
+        )
     return titled or numeric

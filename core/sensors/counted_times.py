@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..messages import say
 from . import words
 from .number_cells import is_number
 from .preamble import INTERVAL, START, Preamble
@@ -48,7 +49,10 @@ class CountedTimes:
 
     def _counted(self, lines: np.ndarray) -> np.ndarray:
         if row := self._interruption:
-            cause = f"the times of the readings after {shown(', '.join(row.cells))} are not known; save them separately"
+            cause = say(
+                "the times of the readings after {names} are not known; save them separately",
+                names=shown(", ".join(row.cells)),
+            )
             raise self._sheet.refusal(cause, row.line)
         self._first_line = self._first_line or int(lines[0])
         stamps, steps = np.repeat(self._start, len(lines)), (lines - self._first_line) // self._lines_in_a_row
@@ -81,7 +85,12 @@ def find_counted(sheet: Sheet) -> tuple[int, list[Row], CountedTimes] | None:
     stated = Preamble(sheet, head[:top])
     if (start := stated.start()) is None or not (interval := stated.interval()):
         return None
-    sheet.warn(f"there is no column of times, so the readings are taken to follow the start every {interval:g} s")
+    sheet.warn(
+        say(
+            "there is no column of times, so the readings are taken to follow the start every {interval:g} s",
+            interval=interval,
+        )
+    )
     return first, head[top:first], CountedTimes(sheet, start, interval, head[first:])
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
+from ..messages import say
 from .readings import TIME
 from .sheets import Sheet
 from .stamps import DAY, DOTTED, OPEN_ORDER, SHORT_YEAR
@@ -47,13 +48,15 @@ def to_times(
         if stated:
             readings = {"year": year_first}
         elif _is_tighter(year_first, readings["day"]) and _is_tighter(year_first, month_first) and _is_run(year_first):
-            sheet.warn("read the dates as year, month, day, since only then do they follow each other")
+            sheet.warn(say("read the dates as year, month, day, since only then do they follow each other"))
             readings = {"year": year_first}
     possible = [order for order, days in readings.items() if (days != _NO_DAY).all()]
     if not possible:
         days = min(readings.values(), key=lambda days: (days[index] == _NO_DAY).sum())
         row = int(np.argmax(days[index] == _NO_DAY))
-        cause = f"the date {_written(int(codes[row]))} does not exist, or does not fit the order of the others"
+        cause = say(
+            "the date {code} does not exist, or does not fit the order of the others", code=_written(int(codes[row]))
+        )
         raise sheet.refusal(cause, int(lines[row]))
     order, proven = possible[0], {"day": True, "month": False}.get(possible[0]) if len(possible) == 1 else None
     if len(possible) == 2 and (readings["day"] != month_first).any():
@@ -61,7 +64,11 @@ def to_times(
         within_days = is_series and len(np.unique(stamps["clock"][:1000])) > 1
         order = _settle(readings, day_first, bool(flags & DOTTED), within_days, sheet, codes[row], int(lines[row]))
     elif proven is not None and day_first is not None and proven != day_first:
-        sheet.warn(f"read the dates {order} first, since they do not exist in the other order")
+        sheet.warn(
+            say("read the dates day first, since they do not exist in the other order")
+            if order == "day"
+            else say("read the dates month first, since they do not exist in the other order")
+        )
     return Dated((readings[order][index] * DAY + stamps["clock"]).view(TIME), proven)
 
 
@@ -79,12 +86,17 @@ def _settle(
     for order, other in (("day", "month"), ("month", "day")):
         if within_days and _is_run(readings[order]) and not _is_run(readings[other]):
             if not (dotted and order == "day"):
-                sheet.warn(f"read the dates {order} first, since only then do the days follow each other")
+                sheet.warn(
+                    say("read the dates day first, since only then do the days follow each other")
+                    if order == "day"
+                    else say("read the dates month first, since only then do the days follow each other")
+                )
             return order
     if dotted:  # no country writes the month first with dots
         return "day"
-    cause = (
-        f"the date {_written(int(code))} could be day first or month first; say which (--day-first or --month-first)"
+    cause = say(
+        "the date {code} could be day first or month first; say which (--day-first or --month-first)",
+        code=_written(int(code)),
     )
     refusal = sheet.refusal(cause, line)
     raise DayOrderNeeded(refusal.cause, refusal.path, refusal.line)

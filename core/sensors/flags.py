@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..messages import say
 from . import words
 from .labels import Label, read_label
 from .matching import Heading, Matcher
@@ -84,7 +85,7 @@ def bad_rows(columns: Mapping[Flag, FlagCells], sheet: Sheet) -> dict[Flag, np.n
     verdicts = {title: _verdicts(title, found) for title, found in counts.items()}
     for verdict in verdicts.values():
         if verdict.guess:
-            sheet.warn(f"{verdict.guess}; to settle it, write the flags as Good and Bad")
+            sheet.warn(say("{guess}; to settle it, write the flags as Good and Bad", guess=verdict.guess))
     return {
         flag: np.array([text in verdicts[flag.title].bad for text in cells.numbers])[cells.rows]
         for flag, cells in columns.items()
@@ -155,10 +156,13 @@ def _verdicts(title: Sequence[str], counts: Counter[str]) -> Verdicts:
         return Verdicts(frozenset({*bad, *unknown}))
     usual = max((text for text in counts if text not in bad), key=lambda text: (counts[text], codes[text] == 0))
     if 2 * counts[usual] < sum(count for text, count in counts.items() if text not in bad):
-        return Verdicts(frozenset(bad), f"passed over flags that are not understood, such as {shown(unknown[0])}")
+        return Verdicts(
+            frozenset(bad),
+            say("passed over flags that are not understood, such as {unknown}", unknown=shown(unknown[0])),
+        )
     others = {text for text in unknown if text != usual and (codes[text] is None or codes[text] != codes[usual])}
     is_plain = usual not in unknown or (not others and codes[usual] in (0, 1))
-    guess = f"took the flag {shown(usual)} for good, since most rows have it"
+    guess = say("took the flag {usual} for good, since most rows have it", usual=shown(usual))
     return Verdicts(frozenset(bad | others), "" if is_plain else guess)
 
 

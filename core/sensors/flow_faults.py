@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..messages import say
 from ..network.graph import ONE_WAY
 from ..network.model import NodeKind
 from .expectation import Expectation
@@ -63,12 +64,18 @@ def find_flow_units(readings: Readings, expectation: Expectation) -> list[Findin
         elif own and (not _within(own.read / own.modelled, _LONE_RATIO) or _is_inlet(series, expectation)):
             unit = own.unit
         if unit and own:
-            stated = f"reads about {amount(own.read, series)} where the model expects {amount(own.modelled, series)}"
+            stated = say(
+                "reads about {found} where the model expects {expected}",
+                found=amount(own.read, series),
+                expected=amount(own.modelled, series),
+            )
         elif unit and series.values.any():
-            stated = f"was read in {unit_of(series)}, like the main meters that do not fit the model"
+            stated = say("was read in {unit}, like the main meters that do not fit the model", unit=unit_of(series))
         else:
             continue
-        message = f"{title(series.sensor)} {stated}; its unit is probably {unit}."
+        message = say(
+            "{sensor} {stated}; its unit is probably {unit}.", sensor=title(series.sensor), stated=stated, unit=unit
+        )
         findings.append(Finding(series.sensor, Fault.WRONG_UNIT, message))
     return findings
 
@@ -118,8 +125,17 @@ def find_demand_units(readings: Readings, expectation: Expectation) -> list[Find
         factor = _DEMAND_FACTOR_MANY if are_many else _DEMAND_FACTOR_FEW
         is_far = expected > 0 < measured and not 1 / factor < measured / expected < factor
         if is_far and (likely := _likely_unit(meters[0], measured / expected)):
-            stated = f"add up to {amount(measured, meters[0])} where the model has {amount(expected, meters[0])}"
-            message = f"The demands read in {unit} {stated}; their unit is probably {likely}."
+            stated = say(
+                "add up to {found} where the model has {expected}",
+                found=amount(measured, meters[0]),
+                expected=amount(expected, meters[0]),
+            )
+            message = say(
+                "The demands read in {unit} {stated}; their unit is probably {likely}.",
+                unit=unit,
+                stated=stated,
+                likely=likely,
+            )
             findings += [Finding(series.sensor, Fault.WRONG_UNIT, message) for series in meters]
     return findings
 
@@ -144,8 +160,12 @@ def find_reversed(series: Series, expectation: Expectation) -> Finding | None:
     if not is_reversed:
         return None
     start, end = (network.node_ids[node[link]] for node in (network.start, network.end))
-    message = (
-        f"{title(series.sensor)} seems reversed: it reads about {amount(value, series)}, against the model. "
-        f"Flow from {start} to {end} counts as positive."
+    message = say(
+        "{sensor} seems reversed: it reads about {amount}, against the model. Flow from {start} to "
+        "{end} counts as positive.",
+        sensor=title(series.sensor),
+        amount=amount(value, series),
+        start=start,
+        end=end,
     )
     return Finding(series.sensor, Fault.REVERSED, message)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..messages import say
 from .findings import NO_TIMES, Fault, Finding, moment, title
 from .readings import Clock, Readings, Series
 
@@ -25,10 +26,15 @@ def find_gaps(readings: Readings) -> list[Finding]:
         if own and tuple(own) not in reported:
             alike = sum(other == gaps[series] for other in gaps.values()) - 1
             start, end = (moment(time, readings.clock) for time in max(own, key=lambda gap: gap[1] - gap[0]))
-            who = title(series.sensor) + (f", like {alike} more of the loggers," if alike else "")
-            more = f", the longest of {len(own)} gaps" if own[1:] else ""
+            who = title(series.sensor) + (say(", like {alike} more of the loggers,", alike=alike) if alike else "")
+            more = say(", the longest of {count} gaps", count=len(own)) if own[1:] else ""
             findings.append(
-                Finding(series.sensor, Fault.GAP, f"{who} has a gap from {start} to {end}{more}.", NO_TIMES)
+                Finding(
+                    series.sensor,
+                    Fault.GAP,
+                    say("{who} has a gap from {start} to {end}{more}.", who=who, start=start, end=end, more=more),
+                    NO_TIMES,
+                )
             )
             reported.add(tuple(own))
     return findings

@@ -11,6 +11,7 @@ from collections import Counter
 
 import numpy as np
 
+from ..messages import say
 from .absurd_readings import is_possible
 from .expectation import Expectation
 from .findings import NO_TIMES, Fault, Finding, amount, title, unit_of
@@ -58,15 +59,23 @@ def find_head_faults(readings: Readings, expectation: Expectation, kind: Kind) -
         is_singular = len(ranges) > 2 and (len(suspects) == 1 or max(votes.values(), default=0) == len(ranges))
         if ranked and (series in gross or (model_fits and (value > high or is_singular))):
             fault, advice = _diagnosis([name for name in ranked if votes[name] == votes[ranked[0]]])
-            advice += ", or it is absolute pressure" if _seems_absolute(series, value, low, high) else ""
+            advice += say(", or it is absolute pressure") if _seems_absolute(series, value, low, high) else ""
         elif series in gross and kind is Kind.PRESSURE and is_possible(series, expectation):
-            fault, advice, left_out = Fault.IMPLAUSIBLE, "check its unit, its place and the model", NO_TIMES
+            fault, advice, left_out = Fault.IMPLAUSIBLE, say("check its unit, its place and the model"), NO_TIMES
         else:
             continue
         model = (
-            f"expects {amount((low + high) / 2, series)}" if kind is Kind.PRESSURE else f"allows {amount(high, series)}"
+            say("the model expects {amount}", amount=amount((low + high) / 2, series))
+            if kind is Kind.PRESSURE
+            else say("the model allows {amount}", amount=amount(high, series))
         )
-        message = f"{title(series.sensor)} reads about {amount(value, series)} where the model {model}; {advice}."
+        message = say(
+            "{sensor} reads about {amount} where {model}; {advice}.",
+            sensor=title(series.sensor),
+            amount=amount(value, series),
+            model=model,
+            advice=advice,
+        )
         findings.append(Finding(series.sensor, fault, message, left_out))
     named = {finding.sensor for finding in findings}
     return findings + [finding for finding in _find_absolute(ranges, typical) if finding.sensor not in named]
@@ -77,9 +86,19 @@ def _find_absolute(ranges: dict[Series, tuple[float, float]], typical: dict[Seri
     high = [series for series in ranges if _seems_absolute(series, typical[series], *ranges[series])]
     if any(_miss(typical[series], *ranges[series]) > _SLACK_M[Kind.PRESSURE] for series in ranges.keys() - high):
         return []
-    advice = "reads about an atmosphere more than the model expects; if it is absolute pressure, give its unit as"
     return [
-        Finding(s.sensor, Fault.WRONG_UNIT, f"{title(s.sensor)} {advice} '{unit_of(s)}{ABSOLUTE}'.", NO_TIMES)
+        Finding(
+            s.sensor,
+            Fault.WRONG_UNIT,
+            say(
+                "{sensor} reads about an atmosphere more than the model expects; if it is absolute pressure, "
+                "give its unit as '{unit}{absolute}'.",
+                sensor=title(s.sensor),
+                unit=unit_of(s),
+                absolute=ABSOLUTE,
+            ),
+            NO_TIMES,
+        )
         for s in high
     ]
 
@@ -107,9 +126,9 @@ def _is_gross(value: float, low: float, high: float) -> bool:
 
 def _diagnosis(explanations: list[str]) -> tuple[Fault, str]:
     if explanations[0] != _HEAD:
-        return Fault.WRONG_UNIT, f"its unit is probably {explanations[0]}"
-    or_else = f", or to be in {explanations[1]}" if explanations[1:] else ""
-    return Fault.HEAD_AS_PRESSURE, f"it seems to be head above the datum{or_else}"
+        return Fault.WRONG_UNIT, say("its unit is probably {explanation}", explanation=explanations[0])
+    or_else = say(", or to be in {explanation}", explanation=explanations[1]) if explanations[1:] else ""
+    return Fault.HEAD_AS_PRESSURE, say("it seems to be head above the datum{or_else}", or_else=or_else)
 
 
 def _range(series: Series, expectation: Expectation) -> tuple[float, float] | None:

@@ -9,6 +9,7 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from ..errors import certain
+from ..messages import joined, say
 from ..network.model import Network
 from .clocks import HOUR, LocalClock, second_pass
 from .expectation import expect
@@ -67,19 +68,24 @@ def join(pieces: list[Piece], clock: Clock, network: Network, flow_at_nodes: boo
     expectation = lru_cache(maxsize=1)(lambda: expect(network, flow_at_nodes))  # seldom needed
     by_sensor: dict[object, dict[_Form, Series]] = defaultdict(dict)
     for (sensor, form), own in by_form.items():
-        column, series, note = own[0].column, None, "has no readings"
+        column, series = own[0].column, None
+        note: str = say("has no readings")
         if any(not np.isnan(piece.values).all() for piece in own):
             series, note = _series(own, [_on_local_clock(each, local, repeats) for each in own], clock, conflicts), ""
         if series and column.kind in (Kind.FLOW, Kind.DEMAND) and (clock is Clock.CALENDAR or any(form)):
             series, note = as_flows(series, column, lambda s: expectation().size_of(s), network.length_unit == "ft")
         if note:
-            own[0].sheet.warn(f"{shown(column.name)} {note}")
+            own[0].sheet.warn(joined([shown(column.name), note]))
         if series:
             by_sensor[sensor][form] = series
     for sheet, found in conflicts.items():
         line, cause, _ = min(found)
         more = sum(count for _, _, count in found) - 1
-        sheet.warn(f"{cause}; kept the first" + (f", as in {more:,} more such conflicts" if more else ""), line)
+        sheet.warn(
+            say("{cause}; kept the first", cause=cause)
+            + (say(", as in {more:,} more such conflicts", more=more) if more else ""),
+            line,
+        )
     return tuple(reduce(_extended, (forms[form] for form in sorted(forms))) for forms in by_sensor.values())
 
 
@@ -107,7 +113,7 @@ def _local_clock(pieces: list[Piece]) -> LocalClock:
             else:
                 in_utc.append(piece)
     for piece in () if local.is_known else in_utc:
-        piece.sheet.warn("the times are in UTC and are kept so; give periods and the model's start in UTC too")
+        piece.sheet.warn(say("the times are in UTC and are kept so; give periods and the model's start in UTC too"))
     return local
 
 
@@ -150,7 +156,7 @@ def _on_local_clock(
         return written, again
     times, again = local.show(written - offsets)
     if (times != written).any():
-        piece.sheet.warn("times were moved to one clock, going by their offsets from UTC")
+        piece.sheet.warn(say("times were moved to one clock, going by their offsets from UTC"))
     return times, again
 
 
@@ -174,9 +180,16 @@ def _conflict(pieces: list[Piece], clock: Clock, index: int, time: int, kept: fl
     factor, offset = column.scale
     both = (np.array([kept, piece.values[index]]) - offset) / factor
     when = {
-        Clock.CALENDAR: f" at {np.datetime64(int(time), 'us').item():%Y-%m-%d %H:%M:%S}",
-        Clock.SECONDS: f" at {time / 1e6:g} s",
+        Clock.CALENDAR: say(" at {time}", time=f"{np.datetime64(int(time), 'us').item():%Y-%m-%d %H:%M:%S}"),
+        Clock.SECONDS: say(" at {time:g} s", time=time / 1000000.0),
         Clock.SNAPSHOT: "",
     }[clock]
-    cause = f"{column.element} has conflicting readings{when}, {both[0]:.6g} and {both[1]:.6g} {column.unit}"
+    cause = say(
+        "{element} has conflicting readings{when}, {both:.6g} and {both2:.6g} {unit}",
+        element=column.element,
+        when=when,
+        both=both[0],
+        both2=both[1],
+        unit=column.unit,
+    )
     return piece.sheet, int(piece.timeline.lines[piece.rows[index]]), cause

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..messages import say
 from . import words
 from .column_roles import Times, Values, assign_roles
 from .counted_times import find_counted
@@ -66,7 +67,7 @@ def find_layout(sheet: Sheet, matcher: Matcher) -> Layout:
         named = name_lone_logger({value.column: value.heading for value in values}, preamble, sheet, matcher)
         values = [replace(value, heading=named[value.column]) for value in values if value.column in named]
     if not any(value.heading.name for value in values) and not roles:
-        raise sheet.refusal("there is no header that names the loggers, or no column of readings", first_line)
+        raise sheet.refusal(say("there is no header that names the loggers, or no column of readings"), first_line)
     if counted:  # a later start is as wide as the first
         width = max(width, *(len(row.cells) for row in above))
     return Layout(header, first_line, width, values, roles, _origin(times, preamble, sheet, matcher))
@@ -78,7 +79,7 @@ def _origin(times: Sequence[Times], preamble: Preamble, sheet: Sheet, matcher: M
         return None
     origin = preamble.start(named_so=bool(times[0].seconds_in_unit))
     if origin is not None:
-        sheet.warn("the times have no dates, so they count from the date above the table")
+        sheet.warn(say("the times have no dates, so they count from the date above the table"))
     return origin
 
 
@@ -110,14 +111,22 @@ def _snapshot_start(sheet: Sheet, matcher: Matcher) -> int:
         break
     header = max(head[:20], key=lambda row: _known(row, matcher))
     if header is last and not any(map(is_number, last.cells)):
-        raise sheet.refusal(f"there are no readings under {shown(', '.join(last.cells))}", last.line)
+        raise sheet.refusal(say("there are no readings under {names}", names=shown(", ".join(last.cells))), last.line)
     timing = (fact for fact in Preamble(sheet, head[:-1]).facts if fact.says(START | INTERVAL))
     if stated := [fact for fact in timing if len(fact.values) == 1]:
-        needed = "a line such as 'Start: 2024-03-13 06:00' and one such as 'Interval: 15 min'"
-        raise sheet.refusal(f"there is no column of times, so the readings need above them {needed}", stated[0].line)
+        needed = say("a line such as 'Start: 2024-03-13 06:00' and one such as 'Interval: 15 min'")
+        raise sheet.refusal(
+            say("there is no column of times, so the readings need above them {needed}", needed=needed), stated[0].line
+        )
     example = next((row for row in head if row.line > header.line), last)
-    cause = f"no date or time can be read in {shown(', '.join(example.cells))} under {shown(', '.join(header.cells))}"
-    raise sheet.refusal(f"{cause}, and the table is not a snapshot of elements of the model", example.line)
+    cause = say(
+        "no date or time can be read in {cells} under {header}",
+        cells=shown(", ".join(example.cells)),
+        header=shown(", ".join(header.cells)),
+    )
+    raise sheet.refusal(
+        say("{cause}, and the table is not a snapshot of elements of the model", cause=cause), example.line
+    )
 
 
 def _known(row: Row, matcher: Matcher) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 
+from ..messages import say
 from . import words
 from .labels import read_label
 from .matching import Heading, Matcher
@@ -36,7 +37,7 @@ def name_lone_logger(
     last_resort = mentioned if len({read_label(text).names[-1] for text in mentioned}) == 1 else ()
     name = next(filter(matcher.knows, (*preamble.names(), *titles, *sorted(last_resort))), None)
     if name:
-        sheet.warn(f"no column names a logger, so the readings are taken to be those of {shown(name)}")
+        sheet.warn(say("no column names a logger, so the readings are taken to be those of {name}", name=shown(name)))
     elif len(generic) < len(labels) and all(kind is None and is_total for kind, _, is_total in forms):
         return headings  # the total of loggers that the model lacks
     else:

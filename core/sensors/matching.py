@@ -6,6 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 
 from ..errors import InputError, certain
+from ..messages import say
 from ..network.model import LinkKind, Network
 from . import words
 from .labels import Label, Names, read_label, read_qualifier
@@ -15,7 +16,7 @@ from .spec import DataFile, DataSpec, SensorRow
 from .spec_files import read_sensor_table
 from .unit_names import ABSOLUTE, HEADS, OTHER, VOLUMES, atmosphere, checked_unit, unit_named, units_of
 
-NOT_A_READING = "not a pressure, flow, level or demand in a known unit"
+NOT_A_READING = say("not a pressure, flow, level or demand in a known unit")
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,9 @@ class Matcher:
         unit = unit or self._unit_around(kind, heading, sheet)
         is_blank = words.fold(heading.unit).strip("[]()") in ("", *words.NO_DATA) or words.kind_in(heading.unit)
         if not unit and not is_blank and (row or self._elements[kind].first(label.names)):
-            raise sheet.refusal(f"the unit {shown(heading.unit)} of {shown(heading.name)} is not known")
+            raise sheet.refusal(
+                say("the unit {unit} of {name} is not known", unit=shown(heading.unit), name=shown(heading.name))
+            )
         stated, unit = bool(unit), unit or self._default_unit(kind, file)
         if assumed and not stated and unit not in VOLUMES and assumed in units_of(kind):
             unit = assumed
@@ -125,19 +128,24 @@ class Matcher:
     def _tied(self, row: SensorRow, file: DataFile) -> str:
         if element := self._elements[row.kind].find(row.element):
             return element
-        tie = f"the {row.kind.value} sensor {shown(row.name)} is tied to {shown(row.element)}"
-        cause = f"{tie}, which is not a {self._nouns.get(row.kind, 'node')} of the model"
+        tie = say(
+            "the {kind} sensor {name} is tied to {element}",
+            kind=row.kind.value,
+            name=shown(row.name),
+            element=shown(row.element),
+        )
+        cause = say("{tie}, which is not a {get} of the model", tie=tie, get=self._nouns.get(row.kind, "node"))
         raise InputError(cause, self.spec.sensors_file or file.path)
 
     def _caveat(self, column: Column, label: Label) -> str:
         kind = certain(column.kind)
         noun = self._nouns.get(kind, "node")
         if not column.element:
-            return f"not a {noun} of the model"
+            return say("not a {noun} of the model", noun=noun)
         if label.remark and not column.unit_stated and not self._elements[kind].find(label.remark):
-            return f"read in {column.unit}, as {shown(label.remark)} is not a known unit"
+            return say("read in {unit}, as {remark} is not a known unit", unit=column.unit, remark=shown(label.remark))
         if column.element.isdigit() and label.kind and not words.has_word(column.name, words.ELEMENT):
-            return f"taken to be at {noun} {column.element}"
+            return say("taken to be at {noun} {element}", noun=noun, element=column.element)
         return ""
 
     def _as_measured(self, column: Column, is_absolute: bool) -> Column:
@@ -147,7 +155,7 @@ class Matcher:
             return replace(column, element=None, note="the volume in a tank, where its level is needed")
         if node is None or not (unit.endswith(ABSOLUTE) or (is_absolute and unit in HEADS)):
             return column
-        note = "absolute pressure, from which a standard atmosphere was taken; the weather moves it by some 0.2 m"
+        note = say("absolute pressure, from which a standard atmosphere was taken; the weather moves it a little")
         return replace(column, atmosphere_m=atmosphere(float(self.network.elevation[node])), note=note)
 
     def _row(self, label: Label, said: Kind | None, unit: str | None, file: DataFile) -> SensorRow | None:
@@ -193,11 +201,11 @@ class Matcher:
             return NOT_A_READING
         if kind is None:
             known = self._nodes.first(label.names)
-            return "of a kind that cannot be told; give it in a sensor table" if known else "not in the model"
+            return say("of a kind that cannot be told; give it in a sensor table") if known else say("not in the model")
         if said and said is not kind and {said, kind} != {Kind.FLOW, Kind.DEMAND}:
-            return f"marked as {said.value}, in a file given as {kind.value}"
+            return say("marked as {said}, in a file given as {kind}", said=said.value, kind=kind.value)
         if unit and unit not in units_of(kind):
-            return f"in {unit}, which is not a unit of {kind.value}"
+            return say("in {unit}, which is not a unit of {kind}", unit=unit, kind=kind.value)
         return ""
 
     @staticmethod

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..files import write_csv
+from ..messages import say
 from ..network.model import LinkKind, Network, NodeKind
 from ..units import FLOW_UNITS, HEAD_UNITS
 from .labels import Names
@@ -45,8 +46,8 @@ def read_operations(
     if spec.operations_file is None:
         return ()
     if clock is Clock.SNAPSHOT or spec.flow_at_nodes:
-        whose = "a pipeline's records" if spec.flow_at_nodes else "a snapshot, which has no times"
-        raise InputError(f"a log of operations cannot be used with {whose}", spec.operations_file)
+        whose = say("a pipeline's records") if spec.flow_at_nodes else say("a snapshot, which has no times")
+        raise InputError(say("a log of operations cannot be used with {whose}", whose=whose), spec.operations_file)
     table = read_table(spec.operations_file, _COLUMNS[:3], ("value", "date"), _ALIASES)
     times = _times(table, clock, day_first if spec.day_first is None else spec.day_first)
     usual = {
@@ -57,9 +58,16 @@ def read_operations(
     entries: dict[tuple[datetime, str, bool], LogEntry] = {}
     for row, (time, name, word) in enumerate(zip(times, table.texts("element"), table.texts("action"))):
         if time is None:
-            raise table.refusal(row, "the operation has no time")
+            raise table.refusal(row, say("the operation has no time"))
         if (action := _ACTIONS.get(re.sub(r"\W", "", fold(word)))) is None:
-            raise table.refusal(row, f"the action {shown(word)} is not one of {', '.join(a.value for a in Action)}")
+            raise table.refusal(
+                row,
+                say(
+                    "the action {word} is not one of {names}",
+                    word=shown(word),
+                    names=", ".join(a.value for a in Action),
+                ),
+            )
         element = (nodes if action is Action.DRAW else links).find(name) or name
         if cause := objection(network, element, action):
             raise table.refusal(row, cause)
@@ -67,10 +75,15 @@ def read_operations(
         if unit is not None:
             value = table.number(row, "value", _UNITS[unit], usual.get(unit))
             if value is None or value < 0:
-                raise table.refusal(row, f"the {action.value} of {shown(name)} needs a value of zero or more")
+                raise table.refusal(
+                    row,
+                    say("the {action} of {name} needs a value of zero or more", action=action.value, name=shown(name)),
+                )
             entry = LogEntry(time, element, action, value)
         if entries.setdefault(_key(entry), entry) != entry:
-            raise table.refusal(row, f"an earlier line gives {shown(name)} another operation at the same time")
+            raise table.refusal(
+                row, say("an earlier line gives {name} another operation at the same time", name=shown(name))
+            )
     return tuple(sorted(entries.values(), key=lambda entry: entry.time))
 
 
@@ -80,15 +93,19 @@ def objection(network: Network, element: str, action: Action) -> str | None:
         node = network.node_index.get(element)
         is_junction = node is not None and network.node_kind[node] == NodeKind.JUNCTION
         return (
-            None if is_junction else f"{shown(element)} is not a junction of the model, so nothing can be drawn there"
+            None
+            if is_junction
+            else say("{element} is not a junction of the model, so nothing can be drawn there", element=shown(element))
         )
     if element not in network.link_index:
-        return f"{shown(element)} is not a pipe, valve or pump of the model"
+        return say("{element} is not a pipe, valve or pump of the model", element=shown(element))
     kind = network.link_kind[network.link_index[element]]
     if kind == LinkKind.CHECK_PIPE:
-        return f"{shown(element)} has a check valve, which EPANET cannot operate; name the pipe next to it"
+        return say(
+            "{element} has a check valve, which EPANET cannot operate; name the pipe next to it", element=shown(element)
+        )
     if action is Action.SETTING and kind in (LinkKind.PIPE, LinkKind.PUMP, LinkKind.GPV):
-        return f"{shown(element)} is not a valve that has a setting"
+        return say("{element} is not a valve that has a setting", element=shown(element))
     return None
 
 
@@ -118,7 +135,7 @@ def unit_of(network: Network, element: str, action: Action) -> str | None:
 def entered(network: Network, time: datetime, element: str, action: Action, value: float) -> LogEntry:
     """An entry as the user gives it, with its value in the unit of `unit_of`."""
     if cause := objection(network, element, action):
-        raise InputError(f"{cause}.")
+        raise InputError(say("{cause}.", cause=cause))
     unit = unit_of(network, element, action)
     return LogEntry(time, element, action, None if unit is None else value * _UNITS[unit].get(unit, 1.0))
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..messages import say
 from . import words
 from .number_cells import is_number, parse_number
 from .sheets import Row, Sheet, shown
@@ -83,7 +84,11 @@ class Preamble:
                 if seconds := _duration(text) or _duration(f"{text} {' '.join(words.words_of(fact.key)[-1:])}"):
                     return seconds
                 if fact.says(INTERVAL) and is_number(text) and self.start() is not None:
-                    cause = f"the interval {shown(text)} has no unit; write it as, say, '{text} min'"
+                    cause = say(
+                        "the interval {quoted} has no unit; write it as, say, '{text} min'",
+                        quoted=shown(text),
+                        text=text,
+                    )
                     raise self._sheet.refusal(cause, fact.line)
         return None
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
+from ..messages import say
 from ..network.model import Network
 from .day_order import DayOrderNeeded
 from .matching import NOT_A_READING, Column, Matcher
@@ -40,7 +41,9 @@ def preview_file(network: Network, file: DataFile, spec: DataSpec) -> Preview:
                 table.add(block)
                 done = block.done
             if layout.roles and next(blocks, None) is not None:
-                table.sheet.warn(f"only the loggers in the first {done:.0%} of this long table are listed")
+                table.sheet.warn(
+                    say("only the loggers in the first {done:.0%} of this long table are listed", done=done)
+                )
             table.finish()
             try:
                 table.timelines(spec.day_first)

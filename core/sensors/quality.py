@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
+from ..messages import joined, say
 from ..network.model import Network
 from .absurd_readings import find_absurd
 from .clock_faults import find_out_of_step
@@ -55,7 +56,7 @@ def without_faults(readings: Readings, findings: Iterable[Finding]) -> Readings:
     usable = _without(readings, findings)
     if readings.series and not usable.series:
         causes = dict.fromkeys(finding.message for finding in findings if finding.fault is not Fault.GAP)
-        raise InputError(f"No logger can be used. {' '.join(list(causes)[:_SHOWN_CAUSES])}")
+        raise InputError(say("No logger can be used. {parts}", parts=joined(list(causes)[:_SHOWN_CAUSES])))
     return usable
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from ..concerns import Concern
+from ..messages import say
 from ..network.model import Network
 from .quality import Fault, check_quality, without_faults
 from .readings import Kind, Readings
@@ -22,6 +24,8 @@ def screened_readings(network: Network, readings: Readings) -> tuple[Readings, l
     if total and still > _ALL_STILL * total:
         findings = [finding for finding in findings if finding.fault is not Fault.STUCK]
         warnings.append(
-            "No pressure varies, so the readings are taken as steady states. Check that they are not frozen."
+            Concern.ASSUMED.warning(
+                say("No pressure varies, so the readings are taken as steady states. Check that they are not frozen.")
+            )
         )
     return without_faults(readings, findings), [*warnings, *(finding.message for finding in findings)]

@@ -13,8 +13,10 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
+from ..concerns import Concern
 from ..decoding import unreadable
 from ..errors import InputError
+from ..messages import message_of, say
 
 MAX_FILE_BYTES = 2_000_000_000  # also when unpacked
 MAX_COLUMNS = 20_000
@@ -44,9 +46,9 @@ class Source(NamedTuple):
             with self.open() as file:
                 yield file
         except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile) as error:
-            raise InputError("is a packed file or workbook that is damaged or cut off", self.path) from error
+            raise InputError(say("is a packed file or workbook that is damaged or cut off"), self.path) from error
         except NotImplementedError as error:
-            raise InputError("is packed in a way that cannot be read; unpack it first", self.path) from error
+            raise InputError(say("is packed in a way that cannot be read; unpack it first"), self.path) from error
         except (OSError, UnicodeError) as error:
             raise unreadable(self.path, error) from error
 
@@ -87,13 +89,13 @@ class Sheet:
     def refusal(self, cause: str, line: int | None = None) -> InputError:
         return InputError(self._placed(cause), self.path, line)
 
-    def warn(self, cause: str, line: int | None = None) -> None:
-        warning = f"{InputError(self._placed(cause), self.source.label, line)}."
+    def warn(self, cause: str, line: int | None = None, concern: Concern = Concern.FILE) -> None:
+        warning = concern.warning(message_of(InputError(self._placed(cause), self.source.label, line)) + ".")
         if warning not in self.warnings:
             self.warnings.append(warning)
 
     def _placed(self, cause: str) -> str:
-        return f"in sheet '{self.name}', {cause}" if self.name else cause
+        return say("in sheet '{name}', {cause}", name=self.name, cause=cause) if self.name else cause
 
 
 def trimmed(cells: Sequence[str]) -> list[str]:
@@ -118,10 +120,18 @@ def distinct(cells: Sequence[str]) -> tuple[list[str], np.ndarray]:
 def check_unpacked(path: Path, packed: int, unpacked: int) -> None:
     """Sizes are in bytes, and may be those of the file's start."""
     if unpacked > MAX_FILE_BYTES:
-        raise InputError(f"unpacks to more than the limit of {MAX_FILE_BYTES / 1e6:,.0f} MB", path)
+        raise InputError(
+            say(
+                "unpacks to more than the limit of {max_file_bytes:,.0f} MB", max_file_bytes=MAX_FILE_BYTES / 1000000.0
+            ),
+            path,
+        )
     if unpacked > max(_SMALL_BYTES, _LARGEST_RATIO * packed):
-        cause = f"unpacks to over {_LARGEST_RATIO} times its size, so it holds little but empty or identical rows"
-        raise InputError(f"{cause}; export the readings again", path)
+        cause = say(
+            "unpacks to over {largest_ratio} times its size, so it holds little but empty or identical rows",
+            largest_ratio=_LARGEST_RATIO,
+        )
+        raise InputError(say("{cause}; export the readings again", cause=cause), path)
 
 
 def shown(cell: str) -> str:

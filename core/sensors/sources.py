@@ -9,8 +9,10 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
 
+from ..concerns import Concern
 from ..decoding import checked_size
 from ..errors import InputError
+from ..messages import say
 from .sheets import MAX_FILE_BYTES, Sheet, Source, check_unpacked, shown
 from .text_sheet import TextSheet
 from .workbook import read_workbook
@@ -31,7 +33,7 @@ def open_sheets(path: Path) -> Iterator[list[Sheet]]:
     with ExitStack() as stack:
         sheets = _sheets(source, stack)
         if not sheets:
-            raise InputError("is empty", path)
+            raise InputError(say("is empty"), path)
         yield sheets
 
 
@@ -44,7 +46,7 @@ def _sheets(source: Source, stack: ExitStack | None) -> list[Sheet]:
             check_unpacked(source.path, source.size, sum(member.file_size for member in archive.infolist()))
             is_workbook = not _WORKBOOK_PARTS.isdisjoint(archive.namelist())
         if not is_workbook and stack is None:
-            raise InputError("is an archive inside an archive; unpack the outer one", source.path)
+            raise InputError(say("is an archive inside an archive; unpack the outer one"), source.path)
         if not is_workbook and stack is not None:
             return _members(stack.enter_context(zipfile.ZipFile(source.path)), source.path)
     if signature in (_ZIP, _OLD_OFFICE):
@@ -57,11 +59,14 @@ def _members(archive: zipfile.ZipFile, path: Path) -> list[Sheet]:
     """A member that is named as a table and cannot be opened refuses the archive, as it would if given by itself."""
     members = [member for member in archive.infolist() if member.file_size and not _is_hidden(member.filename)]
     if len(members) > MAX_MEMBERS:
-        raise InputError(f"holds {len(members):,} files; the limit is {MAX_MEMBERS:,}", path)
+        raise InputError(
+            say("holds {count:,} files; the limit is {max_members:,}", count=len(members), max_members=MAX_MEMBERS),
+            path,
+        )
     sheets, others = [], []
     for member in sorted(members, key=lambda member: member.filename):
         if member.flag_bits & _ENCRYPTED:
-            raise InputError("has a password; unpack it first", path)
+            raise InputError(say("has a password; unpack it first"), path)
         source = Source(path / member.filename.lstrip("/"), member.file_size, partial(archive.open, member), path)
         if member.filename.lower().endswith(_ZIPPED_TABLES):  # seeking in a member unpacks it again
             with source.opened() as file:
@@ -73,9 +78,13 @@ def _members(archive: zipfile.ZipFile, path: Path) -> list[Sheet]:
                 raise
             others.append(member.filename)
     if not sheets:
-        raise InputError("holds no text table or workbook", path)
+        raise InputError(say("holds no text table or workbook"), path)
     if others:
-        sheets[0].warnings.append(f"{path.name}: passed over what is no table, such as {shown(others[0])}.")
+        sheets[0].warnings.append(
+            Concern.FILE.warning(
+                say("{name}: passed over what is no table, such as {other}.", name=path.name, other=shown(others[0]))
+            )
+        )
     return sheets
 
 

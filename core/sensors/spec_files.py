@@ -10,6 +10,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..files import write_csv
+from ..messages import say
 from .readings import Kind
 from .sheets import shown
 from .spec import DataFile, DataSpec, SensorRow
@@ -44,8 +45,15 @@ def spec_from_dict(stored: Mapping[str, Any]) -> DataSpec:
         if stored["format"] <= FORMAT:
             return _spec(stored)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise InputError(f"The stored logger settings are damaged ({type(error).__name__}: {error}).") from error
-    raise InputError(f"The logger settings have format {stored['format']}, from a newer Leak Locator; please update.")
+        raise InputError(
+            say("The stored logger settings are damaged ({name}: {error}).", name=type(error).__name__, error=error)
+        ) from error
+    raise InputError(
+        say(
+            "The logger settings have format {format}, from a newer Leak Locator; please update.",
+            format=stored["format"],
+        )
+    )
 
 
 def read_sensor_table(path: str | Path) -> tuple[SensorRow, ...]:
@@ -56,19 +64,26 @@ def read_sensor_table(path: str | Path) -> tuple[SensorRow, ...]:
     rows: dict[tuple[str, Kind], SensorRow] = {}
     for index, (name, element, kind_text, unit, height, weight) in enumerate(zip(*columns)):
         if not name:
-            raise table.refusal(index, "the sensor has no name")
+            raise table.refusal(index, say("the sensor has no name"))
         kind = kind_in(kind_text) if element or kind_text else Kind.PRESSURE
         if kind is None:
-            raise table.refusal(index, f"the kind {shown(kind_text)} is not one of {', '.join(k.value for k in Kind)}")
+            raise table.refusal(
+                index,
+                say(
+                    "the kind {kind_text} is not one of {names}",
+                    kind_text=shown(kind_text),
+                    names=", ".join(k.value for k in Kind),
+                ),
+            )
         if weight is not None and weight < 0:
-            raise table.refusal(index, f"the weight of {shown(name)} is negative")
+            raise table.refusal(index, say("the weight of {name} is negative", name=shown(name)))
         try:
             unit = checked_unit(unit, kind) if unit else None
         except InputError as error:
             raise table.refusal(index, error.cause) from error
         row = SensorRow(name, element, kind, unit, height or 0.0, 1.0 if weight is None else weight)
         if rows.setdefault((name, kind), row) != row:
-            raise table.refusal(index, f"{shown(name)} is listed twice, with different details")
+            raise table.refusal(index, say("{name} is listed twice, with different details", name=shown(name)))
     return tuple(rows.values())
 
 

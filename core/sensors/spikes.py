@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..messages import say
 from .findings import Fault, Finding, amount, moment, title
 from .readings import Clock, Kind, Readings, Series
 
@@ -57,10 +58,14 @@ def find_spikes(readings: Readings) -> list[Finding]:
                 rows.append(row)
         if rows:
             worst = max(rows, key=lambda row: size[row])
-            message = (
-                f"{title(series.sensor)} has {f'{len(rows)} spikes, such as' if rows[1:] else 'a spike of'} "
-                f"{amount(series.values[worst], series)} at {moment(series.times[worst], readings.clock)}, "
-                f"among readings near {amount(level[worst], series)}."
+            some = say("{count} spikes, such as", count=len(rows)) if rows[1:] else say("a spike of")
+            message = say(
+                "{sensor} has {some} {found} at {moment}, among readings near {expected}.",
+                sensor=title(series.sensor),
+                some=some,
+                found=amount(series.values[worst], series),
+                moment=moment(series.times[worst], readings.clock),
+                expected=amount(level[worst], series),
             )
             findings.append(Finding(series.sensor, Fault.SPIKE, message, series.times[rows]))
     return findings

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..messages import say
 from ..network.model import LinkKind
 from .expectation import BY_DEMAND, Expectation
 from .findings import NO_TIMES, Fault, Finding, amount, moment, title
@@ -67,9 +68,15 @@ def find_stuck(
     if not runs:
         return None
     start, end = max(runs, key=lambda run: run[1] - run[0])
-    more = f", the longest of {len(runs)} such stretches" if runs[1:] else ""
-    span = f"from {moment(times[start], clock)} to {moment(times[end - 1], clock)}"
-    message = f"{title(series.sensor)} is stuck at {amount(values[start], series)} {span}{more}."
+    more = say(", the longest of {count} such stretches", count=len(runs)) if runs[1:] else ""
+    span = say("from {first} to {last}", first=moment(times[start], clock), last=moment(times[end - 1], clock))
+    message = say(
+        "{sensor} is stuck at {amount} {span}{more}.",
+        sensor=title(series.sensor),
+        amount=amount(values[start], series),
+        span=span,
+        more=more,
+    )
     return Finding(series.sensor, Fault.STUCK, message, np.concatenate([times[start:end] for start, end in runs]))
 
 

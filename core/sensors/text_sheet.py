@@ -15,7 +15,9 @@ from typing import Any
 
 import numpy as np
 
+from ..concerns import Concern
 from ..decoding import STRAY_BYTES, detect_encoding, is_binary, without_invisibles
+from ..messages import say
 from .sheets import HEAD_ROWS, MAX_COLUMNS, Block, Row, Sheet, Source, block_of, check_unpacked, shown, trimmed
 
 BLOCK_CHARACTERS = 2_000_000
@@ -44,9 +46,9 @@ class TextSheet(Sheet):
                 check_unpacked(self.path, file.tell(), stream.tell())
         line, text, _ = next(self._chunks(), (1, "", 1.0))
         if is_binary(text):
-            raise self.refusal("is not a text table, a workbook or a .zip of those")
+            raise self.refusal(say("is not a text table, a workbook or a .zip of those"))
         if _MARKUP.match(text):
-            raise self.refusal("is XML or HTML, not a table; open it in a spreadsheet and save it as .xlsx or CSV")
+            raise self.refusal(say("is XML or HTML, not a table; open it in a spreadsheet and save it as .xlsx or CSV"))
         start = text[:2000].split("\n")[:-1]
         self._wrapped = len(start) > 1 and all(map(_WRAPPED.fullmatch, start))
         lines = self._unwrapped(text).split("\n")
@@ -57,7 +59,14 @@ class TextSheet(Sheet):
         cells = 0
         for row in islice((row for row in rows if row.cells), HEAD_ROWS):
             if len(row.cells) > MAX_COLUMNS:
-                raise self.refusal(f"has {len(row.cells):,} columns; the limit is {MAX_COLUMNS:,}", row.line)
+                raise self.refusal(
+                    say(
+                        "has {count:,} columns; the limit is {max_columns:,}",
+                        count=len(row.cells),
+                        max_columns=MAX_COLUMNS,
+                    ),
+                    row.line,
+                )
             self.head.append(row)
             if (cells := cells + len(row.cells)) > _HEAD_CELLS and len(self.head) > 20:
                 break
@@ -93,7 +102,11 @@ class TextSheet(Sheet):
         cells = text.split(self.separator)
         if any(any(cells[column::stride]) for column in range(width, stride)):
             return None
-        return Block(np.arange(line, line + len(lines)), [cells[column::stride] for column in range(width)], done)
+        return Block(
+            np.arange(line, line + len(lines), Concern.LEFT_OUT),
+            [cells[column::stride] for column in range(width)],
+            done,
+        )
 
     def _rows(self, lines: list[str], first: int) -> Iterator[Row]:
         if self.separator == " ":
@@ -106,16 +119,24 @@ class TextSheet(Sheet):
                 if cells == [_LAST_LINE]:
                     return
                 if reader.line_num > len(lines) or first + reader.line_num - line > _LINES_IN_A_CELL:
-                    raise self.refusal("a quotation mark is opened and not closed", line)
+                    raise self.refusal(say("a quotation mark is opened and not closed"), line)
                 yield Row(line, cells)
                 line = first + reader.line_num
         except csv.Error as error:
-            raise self.refusal(f"cannot be read as a table: {error}", line) from error
+            raise self.refusal(say("cannot be read as a table: {error}", error=error), line) from error
 
     def _checked(self, row: Row, width: int) -> Row:
         if any(re.fullmatch(r"[-+]?[\d.,]+", cell.strip()) for cell in row.cells[width:]):
-            hint = "; decimal commas need quotes or another separator" if self.separator == "," else ""
-            raise self.refusal(f"has {len(trimmed(row.cells))} cells under a header of {width}{hint}", row.line)
+            hint = say("; decimal commas need quotes or another separator") if self.separator == "," else ""
+            raise self.refusal(
+                say(
+                    "has {count} cells under a header of {width}{hint}",
+                    count=len(trimmed(row.cells)),
+                    width=width,
+                    hint=hint,
+                ),
+                row.line,
+            )
         return row
 
     def _is_cut_off(self, lines: list[str], unfinished: str, line: int) -> bool:
@@ -123,7 +144,11 @@ class TextSheet(Sheet):
         counts = [text.count(self.separator) for text in (*lines[-2:], unfinished)]
         short = len(counts) == 3 and counts[0] == counts[1] > counts[2] and '"' not in lines[-1]
         if short and self.separator != " " and unfinished.strip():
-            self.warn(f"left out the last line, {shown(unfinished)}, which seems cut off", line + len(lines))
+            self.warn(
+                say("left out the last line, {unfinished}, which seems cut off", unfinished=shown(unfinished)),
+                line + len(lines),
+                Concern.LEFT_OUT,
+            )
             return True
         return False
 
@@ -135,7 +160,10 @@ class TextSheet(Sheet):
             while text := reader.read(BLOCK_CHARACTERS):
                 rest = reader.readline(MAX_LINE_CHARACTERS)
                 if len(rest.strip("\0")) == MAX_LINE_CHARACTERS:
-                    cause = f"a line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
+                    cause = say(
+                        "a line is longer than the limit of {max_line_characters:,} characters",
+                        max_line_characters=MAX_LINE_CHARACTERS,
+                    )
                     raise self.refusal(cause, line + text.count("\n"))
                 text += rest
                 for _ in range(_LINES_IN_A_CELL if '"' in text else 0):

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..messages import say
 from . import words
 from .matching import Matcher
 from .number_cells import is_number, parse_number, parse_numbers
@@ -71,7 +72,7 @@ def find_times(sheet: Sheet, matcher: Matcher) -> tuple[int, list[TimeColumns]] 
     """The index in the sheet's head of the first data row, and each set of time columns."""
     head = sheet.head
     if len(head) > 1 and any(_runs_across(row, below) for row, below in zip(head[:10], head[1:11])):
-        raise sheet.refusal("the times run across the columns; transpose the table so that they run down")
+        raise sheet.refusal(say("the times run across the columns; transpose the table so that they run down"))
     return _written_times(head) or _numbered_times(sheet, matcher)
 
 
@@ -232,7 +233,7 @@ def _numbered_times(sheet: Sheet, matcher: Matcher) -> tuple[int, list[TimeColum
                 return start, [group or TimeColumns((column,), offset=_offset_in(title))]
             if titled or pipeline:
                 if not unit and not pipeline:
-                    sheet.warn("the times are plain numbers, and are read as seconds", row.line)
+                    sheet.warn(say("the times are plain numbers, and are read as seconds"), row.line)
                 return start, [TimeColumns((column,), Clock.SECONDS, unit or 1.0)]
     return None
 

@@ -7,6 +7,7 @@ import re
 from functools import lru_cache
 
 from ..errors import InputError
+from ..messages import say
 from ..units import DAY, FLOW_UNITS, FOOT, HEAD_UNITS, HOUR
 from .readings import Kind
 from .words import fold
@@ -139,5 +140,12 @@ def checked_unit(text: str, kind: Kind) -> str:
     unit = unit_named(text)
     if unit is None or unit not in units_of(kind):
         usual = (name for name in units_of(kind) if not name.endswith(ABSOLUTE) and name not in _PER_STEP)
-        raise InputError(f"'{text}' is not a unit of {kind.value}; use one of {', '.join(usual)}.")
+        raise InputError(
+            say(
+                "'{text}' is not a unit of {kind}; use one of {names}.",
+                text=text,
+                kind=kind.value,
+                names=", ".join(usual),
+            )
+        )
     return unit

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..files import unguard_cell
+from ..messages import say
 from .day_order import to_times
 from .labels import read_label
 from .number_cells import decimal_mark, is_number, parse_number
@@ -58,7 +59,9 @@ class UserTable:
         value, unit = parse_number(cells[row], mark) or (np.nan, "")
         value *= units.get(unit_named(unit) or "", np.nan) if unit else units.get(headed, units.get(usual or "", 1.0))
         if cells[row] and not np.isfinite(value):
-            raise self.refusal(row, f"{shown(cells[row])} in the column '{column}' is not a number")
+            raise self.refusal(
+                row, say("{cell} in the column '{column}' is not a number", cell=shown(cells[row]), column=column)
+            )
         return value if cells[row] else None
 
     def given(self, column: str) -> list[str]:
@@ -82,7 +85,9 @@ class UserTable:
         stamps = parse_stamps([cells[row] for row in rows])
         for row, stamp in zip(rows, stamps):
             if not stamp["flags"] & READ or not stamp["date"]:
-                raise self.refusal(row, f"{shown(cells[row])} in the column '{column}' is not a date")
+                raise self.refusal(
+                    row, say("{cell} in the column '{column}' is not a date", cell=shown(cells[row]), column=column)
+                )
         times = to_times(stamps, np.array(self.lines)[rows], self._sheet, day_first, is_series=False).times
         dates = dict(zip(rows, times.tolist()))
         return [dates.get(row) for row in range(len(cells))]
@@ -115,7 +120,11 @@ def read_table(
                     sheet.warnings.clear()  # those so far are of the rest of an archive
                     return _read(sheet, header, places, required, optional)
     widest = max(sheets[0].head[:10], key=lambda row: len(row.cells))
-    cause = f"the columns {', '.join(required)} are needed, but the header is {shown(', '.join(widest.cells))}"
+    cause = say(
+        "the columns {cells} are needed, but the header is {header}",
+        cells=", ".join(required),
+        header=shown(", ".join(widest.cells)),
+    )
     raise sheets[0].refusal(cause, widest.line)
 
 
@@ -143,9 +152,9 @@ def _read(
         found = (Row(int(line), block.row(index)) for index, line in enumerate(block.lines))
         rows += [row for row in found if row.cells != header.cells and any(map(row.cell, places.values()))]
         if len(rows) > MAX_ROWS:
-            raise sheet.refusal(f"has more rows than the limit of {MAX_ROWS:,}")
+            raise sheet.refusal(say("has more rows than the limit of {max_rows:,}", max_rows=MAX_ROWS))
     if sheet.warnings:  # a row lost from a short list is not to be passed over
-        raise InputError(sheet.warnings[0].replace("left out", "cannot use"))
+        raise InputError(say("{warning} This table is of no use unless it is whole.", warning=sheet.warnings[0]))
     rows = [row for row in rows if not _sums_up(row, [places[name] for name in required])]
     cells = {name: [""] * len(rows) for name in optional}
     cells |= {name: [row.cell(place) for row in rows] for name, place in places.items()}

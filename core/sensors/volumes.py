@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import certain
+from ..messages import say
 from ..units import DAY, HOUR
 from .clocks import spans_a_change
 from .matching import Column
@@ -42,16 +43,20 @@ def as_flows(
             return _from_unmarked_register(series, ("gal", "kgal") if us_units else ("m3", "L"), modelled)
         return series, ""
     if len(series.values) < 2 or not (_intervals(series) > 0).any():
-        return None, "is a volume with only one reading, which gives no flow; left out"
+        return None, say("is a volume with only one reading, which gives no flow; left out")
     usual = _usual(series)
     shared = replace(series, values=series.values / np.r_[usual[0], usual])
     is_sure = (is_rising and rises >= _TELLING) or (column.totalises and (is_rising or not changes.any()))
     if is_sure or is_rising or np.median(shared.values) > _ABSURD * modelled(series.sensor) > 0:
         register, note = _from_register(series)
         if is_sure or not changes.any() or _misfit(register, modelled) < _misfit(shared, modelled):
-            note = f"was read as a totaliser's register in {unit}, and its rises as flows{note}"
+            note = say(
+                "was read as a totaliser's register in {unit}, and its rises as flows{note}", unit=unit, note=note
+            )
             return _in_rate(register, unit), note
-    return _in_rate(shared, unit), f"was read as the volume of each interval in {unit}, and turned into flows"
+    return _in_rate(shared, unit), say(
+        "was read as the volume of each interval in {unit}, and turned into flows", unit=unit
+    )
 
 
 def _from_unmarked_register(
@@ -62,7 +67,9 @@ def _from_unmarked_register(
     options = {unit: _from_register(replace(series, values=written * VOLUMES[unit], unit=unit)) for unit in units}
     unit = min(units, key=lambda unit: _misfit(options[unit][0], modelled))
     flows, note = options[unit]
-    how = f"keeps rising, so it was read as a totaliser's register in {unit}; state its unit if that is wrong"
+    how = say(
+        "keeps rising, so it was read as a totaliser's register in {unit}; state its unit if that is wrong", unit=unit
+    )
     return _in_rate(flows, unit), how + note
 
 
@@ -101,7 +108,11 @@ def _from_register(series: Series) -> tuple[Series, str]:
     note = ""
     if lost.any():
         first = str(series.times[1:][lost][0].astype("datetime64[m]")).replace("T", " ")
-        note = f"; left out {lost.sum():,} of its steps, where it was reset or jumped, as at {first}"
+        note = say(
+            "; left out {count:,} of its steps, where it was reset or jumped, as at {first}",
+            count=lost.sum(),
+            first=first,
+        )
     return replace(series, times=middles[kept], values=flows[kept]), note
 
 

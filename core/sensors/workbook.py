@@ -11,6 +11,7 @@ from itertools import islice
 from typing import IO, Any
 
 from ..errors import InputError, MissingPackage
+from ..messages import say
 from .sheets import HEAD_ROWS, MAX_COLUMNS, Block, Row, Sheet, Source, block_of, trimmed
 
 MAX_CELLS = 60_000_000  # in the rectangle around a sheet's values, each of which takes 32 bytes
@@ -26,14 +27,14 @@ def read_workbook(source: Source) -> list[Sheet]:
     try:
         import python_calamine as calamine
     except ImportError as error:
-        raise MissingPackage("python-calamine", "Reading workbooks") from error
+        raise MissingPackage("python-calamine", say("Reading workbooks")) from error
     with source.opened() as file, _guarded(source):
         _check_extent(file, source)
         file.seek(0)
         try:
             book = calamine.CalamineWorkbook.from_filelike(file)
         except calamine.PasswordError as error:
-            raise InputError("has a password; save it without one", source.path) from error
+            raise InputError(say("has a password; save it without one"), source.path) from error
         names = [about.name for about in book.sheets_metadata if about.typ == calamine.SheetTypeEnum.WorkSheet]
         return [WorkbookSheet(source, cells) for cells in map(book.get_sheet_by_name, names) if cells.height]
 
@@ -70,10 +71,13 @@ def _check_extent(file: IO[bytes], source: Source) -> None:
                 with archive.open(name) as sheet:
                     letters, row = _far_corner(sheet)
                 if _cells_up_to(letters, row) > MAX_CELLS:
-                    cause = (
-                        f"a sheet reaches column {letters.decode()} and row {row:,}; the limit is {MAX_CELLS:,} cells"
+                    cause = say(
+                        "a sheet reaches column {decode} and row {row:,}; the limit is {max_cells:,} cells",
+                        decode=letters.decode(),
+                        row=row,
+                        max_cells=MAX_CELLS,
                     )
-                    raise InputError(f"{cause}. Delete any stray cells outside its table", source.path)
+                    raise InputError(say("{cause}. Delete any stray cells outside its table", cause=cause), source.path)
 
 
 def _far_corner(sheet: IO[bytes]) -> tuple[bytes, int]:
@@ -101,7 +105,9 @@ def _guarded(source: Source) -> Iterator[None]:
     except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a Rust panic is no Exception
-        raise InputError(f"is a damaged workbook ({str(error)[:100] or type(error).__name__})", source.path) from error
+        raise InputError(
+            say("is a damaged workbook ({error})", error=str(error)[:100] or type(error).__name__), source.path
+        ) from error
 
 
 def _text(value: Any) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...evidence.evidence import Evidence
+from ...messages import say
 from ...progress import Progress, span
 from ...result import Result
 from .answer import Choice, Place, answer, cannot_tell, refusal
@@ -27,11 +28,11 @@ def angle(evidence: Evidence, options: OneLeakOptions, prior: np.ndarray, progre
     if refused := refusal(problem):
         return refused
     if problem.logger_count < 2:
-        return cannot_tell(problem, "an angle needs at least two pressure loggers")
+        return cannot_tell(problem, say("an angle needs at least two pressure loggers"))
     groups, (start, end) = window.groups, problem.pipe_ends
     at_nodes, at_pipes = np.zeros(len(evidence.network.node_ids)), np.zeros(len(start))
     for group, matrix in enumerate(problem.group_matrices(centred=False)):
-        progress(0.8 + 0.2 * group / len(groups), "Measuring angles")
+        progress(0.8 + 0.2 * group / len(groups), say("Measuring angles"))
         members = groups.group_of_step == group
         residuals, weights = unit(problem.step_residuals[members] @ matrix), groups.steps.weight[members]
         signatures = window.group_signatures()[:, group] @ matrix
@@ -42,7 +43,7 @@ def angle(evidence: Evidence, options: OneLeakOptions, prior: np.ndarray, progre
     at_pipes = np.where(seen[start] | seen[end], np.cos(at_pipes), np.nan)
     best = int(np.nanargmax(at_pipes))
     if at_pipes[best] <= 0:
-        return cannot_tell(problem, "no pipe's signature resembles the residual")
+        return cannot_tell(problem, say("no pipe's leak would give this pattern of pressures"))
     ends = np.array([start[best], end[best]])
     area = np.argsort(-at_pipes, kind="stable")[: np.count_nonzero(at_pipes >= HIGHLIGHT * at_pipes[best])]
     place = Place(int(ends[np.nanargmax(at_nodes[ends])]), best)

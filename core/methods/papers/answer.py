@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...concerns import Concern
 from ...inference.search_area import conclusion, pipe_ids, ranked, ranked_junctions
+from ...messages import say
 from ...result import Leak, Result, Table, Verdict
 from ...units import HOUR
 from ..detectability import blind_pipes, no_leak
@@ -20,9 +22,11 @@ _RESOLUTION = 0.006  # m; a residual under this is the rounding of a logger that
 _SIZING_STEPS, _DAMPING = 3, 0.7
 _STEP_LIMITS = 0.5, 1.5  # times a flow, in one step
 _RANK_TOLERANCE = 1e-8  # relative singular value below which two leaks' signatures count as one
-_UNDETECTED = (
-    "The residuals are no larger than the model's own errors could be. "
-    "This is where a leak would be if there is one, not evidence that there is."
+_UNDETECTED = Concern.UNRELIABLE.warning(
+    say(
+        "The changes in pressure are no larger than the model's own errors could be. This is where a "
+        "leak would be if there is one, not evidence that there is."
+    )
 )
 
 
@@ -48,7 +52,9 @@ def refusal(problem: Problem) -> Result | None:
     """The answer, where there is nothing to locate. The papers assume that there is a leak, so this alarm is ours."""
     evidence, window = problem.evidence, problem.window
     if not window.groups.known[:, : problem.logger_count].any():
-        return cannot_tell(problem, "this method needs pressures that the model fits; 'bayes' can use the meters alone")
+        return cannot_tell(
+            problem, say("this method needs pressures that the model fits; 'bayes' can use the meters alone")
+        )
     alarm_is_sure = evidence.has_baseline and evidence.fit.problem.noise.measured
     silent_loggers = np.abs(problem.mean_heads(window.residual)).max() < _RESOLUTION
     if not len(problem.candidates) or (not evidence.leaks and (alarm_is_sure or silent_loggers)):
@@ -57,7 +63,7 @@ def refusal(problem: Problem) -> Result | None:
 
 
 def cannot_tell(problem: Problem, why: str) -> Result:
-    summary = f"These loggers cannot tell: {why}."
+    summary = say("These loggers cannot tell: {why}.", why=why)
     return Result(problem.method, Verdict.CANNOT_TELL, summary, blind_pipes=blind_pipes(problem.evidence))
 
 
@@ -66,7 +72,7 @@ def answer(problem: Problem, choice: Choice, sized_in: Frame | None = None) -> R
     network, places = problem.evidence.network, choice.places
     flows = _sizes(problem, sized_in or problem.least_squares, [place.node for place in places])
     if not flows.any():
-        return cannot_tell(problem, "no leak would move the pressures as they have moved")
+        return cannot_tell(problem, say("no leak would move the pressures as they have moved"))
     area = pipe_ids(network, list(dict.fromkeys([*(place.pipe for place in places), *choice.area.tolist()])))
     own_area = area if len(places) == 1 else ()
     leaks = tuple(
@@ -74,10 +80,10 @@ def answer(problem: Problem, choice: Choice, sized_in: Frame | None = None) -> R
         for flow, (node, pipe) in sorted(zip(flows, places), reverse=True)
         if flow > 0
     )
-    verdict, summary = conclusion(network, leaks, area, "the best matches are")
+    verdict, summary = conclusion(network, leaks, area, say("the best matches are"))
     warnings = tuple(choice.warnings)
     if not problem.evidence.leaks:
-        summary, warnings = f"If there is a leak at all: {summary[0].lower()}{summary[1:]}", (_UNDETECTED, *warnings)
+        summary, warnings = say("If there is a leak at all: {summary:small}", summary=summary), (_UNDETECTED, *warnings)
     return Result(
         problem.method,
         verdict,

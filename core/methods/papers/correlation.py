@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...evidence.evidence import Evidence
+from ...messages import say
 from ...options import option
 from ...progress import Progress, span
 from ...result import Result
@@ -55,7 +56,7 @@ def correlation(evidence: Evidence, options: OneLeakOptions, prior: np.ndarray, 
             scores[leading], confirmed[leading] = np.where(np.isnan(exact), scores[leading], exact), True
     best = int(np.nanargmax(scores))
     if scores[best] <= 0:
-        return cannot_tell(problem, "no node's signature resembles the residual")
+        return cannot_tell(problem, say("no node's leak would give this pattern of pressures"))
     at_pipes, place = problem.at_pipes(scores), Place(best, problem.adjoining(best, scores.__getitem__))
     area = problem.around(np.flatnonzero(scores >= HIGHLIGHT * scores[best]), at_pipes)
     return answer(problem, Choice([place], area, "correlation", scores, at_pipes))
@@ -64,9 +65,9 @@ def correlation(evidence: Evidence, options: OneLeakOptions, prior: np.ndarray, 
 def no_correlation(problem: Problem) -> Result | None:
     """Correlation compares how the loggers differ, so it needs some that do."""
     if problem.logger_count < 3:  # any two points correlate perfectly
-        return cannot_tell(problem, "a correlation needs at least three pressure loggers")
+        return cannot_tell(problem, say("a correlation needs at least three pressure loggers"))
     if _flat(problem.mean_heads(problem.window.residual)) or not len(correlating(problem)):
-        return cannot_tell(problem, "the pressure changed equally at all of them, which correlates with no place")
+        return cannot_tell(problem, say("the pressure changed equally at all of them, which correlates with no place"))
     return None
 
 

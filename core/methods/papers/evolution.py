@@ -10,6 +10,7 @@ from typing import Any, Callable
 import numpy as np
 
 from ...errors import MissingPackage
+from ...messages import say
 from ...options import option
 from ...progress import Progress
 from ...result import Table
@@ -106,7 +107,7 @@ def evolve(
     try:
         import pygad
     except ImportError as error:
-        raise MissingPackage("pygad", "A genetic search") from error
+        raise MissingPackage("pygad", say("A genetic search")) from error
     slots, size = options.leaks, options.population
 
     def decode(genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -145,7 +146,7 @@ def evolve(
             crossover_type=cross,
             mutation_type=mutate,
             keep_elitism=_ELITE,
-            on_generation=lambda run: progress(run.generations_completed / options.generations, "Evolving"),
+            on_generation=lambda run: progress(run.generations_completed / options.generations, say("Evolving")),
             random_seed=int(generator.integers(2**31)),
             suppress_warnings=True,
             logger=_QUIET,
@@ -162,7 +163,7 @@ def evolve(
 def convergence_table(curves: dict[str, np.ndarray]) -> Table:
     """From curves over the generations, by name."""
     rows = enumerate(np.column_stack(list(curves.values())).tolist())
-    return Table("Convergence", ("generation", *curves), tuple((index, *row) for index, row in rows), plot=True)
+    return Table(say("Convergence"), ("generation", *curves), tuple((index, *row) for index, row in rows), plot=True)
 
 
 _QUIET.addHandler(logging.NullHandler())

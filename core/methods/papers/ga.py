@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from ...evidence.evidence import Evidence
+from ...messages import say
 from ...progress import Progress, span
 from ...replay.steps import label_rows
 from ...result import Result
@@ -50,9 +51,9 @@ def ga(evidence: Evidence, options: GeneticOptions, prior: np.ndarray, progress:
     at_nodes = wins / len(hours)
     at_pipes = problem.at_pipes(at_nodes)
     hotspots = np.append(np.flatnonzero(wins >= min(_HOTSPOT, len(hours))), [place.node for place in places])
-    curves = {
-        "correlation, mean of the hourly runs": np.mean([found.history for found in hourly], axis=0),
-        "correlation, whole window": whole.history,
+    curves: dict[str, np.ndarray] = {
+        say("correlation, mean of the hourly runs"): np.mean([found.history for found in hourly], axis=0),
+        say("correlation, whole window"): whole.history,
     }
     area, tables = problem.around(hotspots, at_pipes), {"convergence": convergence_table(curves)}
     warnings = slot_warnings(places, options)

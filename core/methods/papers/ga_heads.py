@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...evidence.evidence import Evidence
 from ...inference.linearised import PRESSURE_RANGE
+from ...messages import say
 from ...network.graph import nearest_of
 from ...options import option
 from ...progress import Progress, span
@@ -47,7 +48,7 @@ def ga_heads(evidence: Evidence, options: HeadOptions, prior: np.ndarray, progre
     if refused := refusal(problem):
         return refused
     if not len(nodes):
-        return cannot_tell(problem, "no node to be searched has a positive pressure")
+        return cannot_tell(problem, say("no node to be searched has a positive pressure"))
     frame = _relative_head_frame(problem) if options.as_published else problem.least_squares
     groups = SignatureGroups.find(frame, nodes, merge=not options.as_published)  # this paper searches every node
     largest, fitness = largest_flows(problem, options), _fitness(problem, frame)
@@ -66,7 +67,10 @@ def ga_heads(evidence: Evidence, options: HeadOptions, prior: np.ndarray, progre
     at_pipes = problem.at_pipes(at_nodes)
     hotspots = np.append(np.flatnonzero(at_nodes >= _NEAR_BEST), [place.node for place in places])
     histories = -np.array([run.history for run in runs])
-    curves = {"error, best run": histories.min(axis=0), "error, median run": np.median(histories, axis=0)}
+    curves: dict[str, np.ndarray] = {
+        say("error, best run"): histories.min(axis=0),
+        say("error, median run"): np.median(histories, axis=0),
+    }
     area, tables = problem.around(hotspots, at_pipes), {"convergence": convergence_table(curves)}
     warnings = slot_warnings(places, options)
     choice = Choice(places, area, "least error over its own", at_nodes, at_pipes, tables, warnings)
@@ -100,5 +104,11 @@ def _searched(problem: Problem, zone: str | None) -> np.ndarray:
         return nodes
     loggers = [network.node_ids[node] for node in window.channels.loggers]
     if zone not in loggers:
-        raise InputError(f"The zone '{zone}' is not the node of a pressure logger. Choose from {', '.join(loggers)}.")
+        raise InputError(
+            say(
+                "The zone '{zone}' is not the node of a pressure logger. Choose from {names}.",
+                zone=zone,
+                names=", ".join(loggers),
+            )
+        )
     return nodes[nearest_of(network, window.channels.loggers)[nodes] == loggers.index(zone)]

@@ -8,8 +8,10 @@ from itertools import combinations
 
 import numpy as np
 
+from ...concerns import Concern
 from ...evidence.evidence import Evidence
 from ...inference.search_area import least_area
+from ...messages import say
 from ...network.graph import Distances
 from ...options import option
 from ...progress import Progress, span
@@ -82,7 +84,7 @@ def monte_carlo(evidence: Evidence, options: MonteCarloOptions, prior: np.ndarra
     name = network.node_ids
     tables = {
         "pairs": Table(
-            "Pairs of nodes",
+            say("Pairs of nodes"),
             ("node", "other node", "draws", "frequency"),
             tuple((name[one], name[other], count, count / len(kept)) for (one, other), count in pairs),
         ),
@@ -91,7 +93,15 @@ def monte_carlo(evidence: Evidence, options: MonteCarloOptions, prior: np.ndarra
     area = problem.around(least_area(at_nodes, np.ones(len(at_nodes))), at_pipes)
     warnings = slot_warnings(places, options)
     if not within:
-        warnings.insert(0, f"No draw is within the tolerance, so the best {len(kept)} are kept. More draws may help.")
+        warnings.insert(
+            0,
+            Concern.SETTINGS.warning(
+                say(
+                    "No draw is within the tolerance, so the best {count} are kept. More draws may help.",
+                    count=len(kept),
+                )
+            ),
+        )
     return answer(problem, Choice(places, area, "frequency", at_nodes, at_pipes, tables, warnings))
 
 
@@ -121,7 +131,7 @@ def _errors(frame: Frame, draws: _Draws, progress: Progress) -> np.ndarray:
     own_terms = draws.flows * (draws.flows * squares[draws.nodes] - 2 * scores[draws.nodes])
     errors = frame.residual @ frame.residual + own_terms.sum(axis=1)
     for start in range(0, len(errors), _BATCH):
-        progress(start / len(errors), "Drawing leaks")
+        progress(start / len(errors), say("Drawing leaks"))
         nodes, flows = draws.nodes[start : start + _BATCH].T, draws.flows[start : start + _BATCH].T
         for one, other in combinations(range(len(nodes)), 2):
             product = np.einsum("sd,sd->s", frame.signatures[nodes[one]], frame.signatures[nodes[other]])
@@ -176,4 +186,4 @@ def _logger_study(
         "best nodes",
         "m from the answer",
     )
-    return Table("With fewer loggers", columns, tuple(rows))
+    return Table(say("With fewer loggers"), columns, tuple(rows))

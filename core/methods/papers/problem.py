@@ -11,6 +11,7 @@ import numpy as np
 
 from ...evidence.evidence import Evidence
 from ...evidence.window import Window
+from ...messages import say
 from ...network.model import NodeKind
 from ...options import Options, option
 from ...progress import Progress
@@ -104,7 +105,7 @@ class Problem:
         flows, effects = [np.maximum(frame.sizes(nodes), _LEAST_TRIAL) for nodes in sets], []
         with self.window.replay() as replay:
             for index, nodes in enumerate(sets):
-                progress(index / len(sets), "Confirming with EPANET")
+                progress(index / len(sets), say("Confirming with EPANET"))
                 effects.append(self.window.effect(replay, np.bincount(nodes, flows[index], len(frame.signatures))))
         return flows, np.array(effects)
 

@@ -8,6 +8,8 @@ from typing import Callable
 
 import numpy as np
 
+from ...concerns import Concern
+from ...messages import say
 from ...options import option
 from ...progress import Progress
 from ...units import FLOW_UNITS
@@ -107,7 +109,15 @@ def confirmed_places(
 
 def slot_warnings(places: Sequence[Place], options: SearchOptions) -> list[str]:
     full = len(places) == options.leaks
-    return [f"The search allows {options.leaks} and used them all, so there may be more leaks."] if full else []
+    return (
+        [
+            Concern.SETTINGS.warning(
+                say("The search allows {leaks} and used them all, so there may be more leaks.", leaks=options.leaks)
+            )
+        ]
+        if full
+        else []
+    )
 
 
 def _needed(chi_squared: Frame, nodes: list[int]) -> list[int]:
