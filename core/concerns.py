@@ -72,6 +72,16 @@ class Concern(Enum):
         say("Too few readings"),
         say("Add more readings, or a longer stretch of them, and run it again."),
     )
+    UNMETERED = (
+        Severity.CAUTION,
+        say("Too few meters or loggers"),
+        say("Add the readings of any other meter or logger there, or have one fitted."),
+    )
+    AMBIGUOUS = (
+        Severity.CAUTION,
+        say("Another explanation is possible"),
+        say("Have the crew listen over the whole search area before digging."),
+    )
     FAULTY_SENSOR = (
         Severity.CAUTION,
         say("Faulty sensors"),
@@ -188,3 +198,8 @@ def grouped(warnings: Iterable[str]) -> list[Group]:
 
 def _shape(warning: str) -> str:
     return " ".join(re.findall(r"\w+", _PARTICULAR.sub(" ", warning))[:_OPENING]) or warning
+
+
+def with_text(warning: str, text: Message) -> Message:
+    """A warning in other words, of the same kind and about the same elements."""
+    return Message(text.template, text.values, getattr(warning, "concern", ""), getattr(warning, "elements", ()))

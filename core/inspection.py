@@ -39,7 +39,7 @@ def inspect(
     if lowest is None:
         warnings.append("EPANET cannot balance the model at time zero.")
     elif lowest < 0:
-        warnings.append(f"The model has negative pressures at time zero, down to {lowest:.1f} m.")
+        warnings.append(f"The model has negative pressures at time zero, down to {pressure(lowest):.1f}.")
     if isinstance(data, DataSpec):
         data = read_readings(network, data, span(progress, 0.0, 0.9)) if data.files else None
     if data:

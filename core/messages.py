@@ -4,6 +4,7 @@
 
 A Message is a str, in English and metric units, as files and the Python API have it. A `Display` words it for a reader.
 Join messages with `+` or `joined`, or pass one as a value of another: an f-string keeps only the English.
+A field may have a number's format, as in {share:.0%}, or set its first letter's case: {what:capital}, {what:small}.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from .quantities import Measure, Quantity, Units
 
 _FIELD = re.compile(r"\{(\w+)(?::([^{}]*))?\}")  # no more of `str.format`: templates also come from files
 _STORED = "messages"
+_CASES = {"capital": str.upper, "small": str.lower}
 
 
 @dataclass(frozen=True)
@@ -80,14 +82,22 @@ class Display:
         if isinstance(value, Message):
             try:
                 return self.filled(self.translate(value.template), value.values)
-            except (KeyError, ValueError):  # a faulty translation
+            except (KeyError, TypeError, ValueError):  # a faulty translation
                 return self.filled(value.template, value.values)
         if isinstance(value, Quantity):
             return self.units.text(value)
         return self.pipe_names.get(value.id, value.id) if isinstance(value, Pipe) else str(value)
 
     def filled(self, template: str, values: Mapping[str, Any]) -> str:
-        return _FIELD.sub(lambda at: format(values[at[1]], at[2]) if at[2] else self(values[at[1]]), template)
+        return _FIELD.sub(lambda at: self._field(values[at[1]], at[2] or ""), template)
+
+    def _field(self, value: Any, form: str) -> str:
+        if form in _CASES:
+            text = self(value)
+            return _CASES[form](text[:1]) + text[1:]
+        if isinstance(value, Quantity):
+            return self.units.text(value, form)
+        return format(value, form) if form else self(value)
 
 
 def with_messages(stored: dict[str, Any]) -> dict[str, Any]:

@@ -83,15 +83,16 @@ class Units:
             return ("gal", 1 / _GALLON) if self.length == "ft" else ("m3", 1.0)
         return self.length, 1 / HEAD_UNITS[self.length]
 
-    def text(self, quantity: Quantity) -> str:
-        """Rounded to what the figure can claim."""
+    def text(self, quantity: Quantity, form: str = "") -> str:
+        """Rounded to what the figure can claim, unless a `form` such as ".1f" is given."""
         measure, (name, factor) = quantity.measure, self.unit(quantity.measure)
         if measure is Measure.DISTANCE:
             long_name, metres = ("mi", _MILE) if self.length == "ft" else ("km", 1000.0)
             if quantity.value >= 0.995 * metres:
                 return f"{quantity.value / metres:,.1f} {long_name}"
         ends = [quantity.value] if quantity.upto is None else [quantity.value, quantity.upto]
-        return "\N{EN DASH}".join(dict.fromkeys(_figure(measure, end * factor) for end in ends)) + f" {name}"
+        figures = (format(end * factor, form) if form else _figure(measure, end * factor) for end in ends)
+        return "\N{EN DASH}".join(dict.fromkeys(figures)) + f" {name}"
 
 
 def _figure(measure: Measure, value: float) -> str:

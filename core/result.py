@@ -53,8 +53,12 @@ class ModelFit:
     def text(self) -> str:
         if self.before_m is None:
             return "No pressure could be compared with the model."
-        given = f"The model is typically {self.before_m:.2g} m off at {self.loggers} logger{'s' * (self.loggers > 1)}"
-        return f"{given}." if self.after_m is None else f"{given}, and {self.after_m:.2g} m once calibrated."
+        loggers = f"{self.loggers} loggers" if self.loggers > 1 else say("1 logger")
+        before = pressure(self.before_m)
+        if self.after_m is None:
+            return f"The model is typically {before} off at {loggers}."
+        after = pressure(self.after_m)
+        return f"The model is typically {before} off at {loggers}, and {after} once calibrated."
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from ..core.messages import say
+from ..core.quantities import pressure
 from ..core.progress import Progress
 from .declaration.feature import Feature, Given, Layers, Outcome, Output
 from .declaration.inputs import Input, Out, Periods, Readings, Settings
@@ -24,7 +26,7 @@ def _run(given: Given, progress: Progress) -> Outcome:
 
     bursts = detect_bursts(given.network, given.data, given.timing, given.out, progress, **given.options)
     lines = [
-        f"  {kind} at logger {logger}, from {start or '?'} to {end or '?'}: {step:+.3f} m"
+        "  " + say("{kind} at logger {logger}, from {start} to {end}: {step:+.3f}", kind=kind, logger=logger, start=start or "?", end=end or "?", step=pressure(step))
         for logger, kind, start, end, step, _ in bursts.tables["bursts"].rows
     ]
     return Outcome(bursts, bursts.summary, bursts.warnings, lines)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from ..core.messages import Pipe, joined, say
+from ..core.quantities import flow
 from ..core.progress import Progress
 from .declaration.feature import Feature, Given, Layers, Outcome, Output
 from .declaration.inputs import File, Input, Out, Periods, Readings, Settings
@@ -51,13 +53,12 @@ def _run(given: Given, progress: Progress) -> Outcome:
         progress=progress,
         **given.options,
     )
-    lines = []
+    lines: list[str] = []
     for event in report.events:
-        place = f"pipe {event.pipe}" if event.pipe else f"zone {event.zone}"
-        lines.append(
-            f"  {event.number}. {event.alarm_time:%Y-%m-%d} {place}: {event.flow_m3h:.1f} m3/h, {event.status}"
-        )
-    lines += [f"  {change.start[:10]} {change.kind}: {change.text}" for change in report.changes]
+        place = say("pipe {pipe}", pipe=Pipe(event.pipe)) if event.pipe else say("zone {zone}", zone=event.zone)
+        found = joined([place, flow(event.flow_m3h)], ": ")
+        lines.append(f"  {event.number}. {event.alarm_time:%Y-%m-%d} " + found + f", {event.status}")
+    lines += [f"  {change.start[:10]} {change.kind}: " + change.text for change in report.changes]
     if report.model_fit:
         lines.append(report.model_fit.text)
     return Outcome(report, report.summary, report.notes, lines)

@@ -7,6 +7,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..core.errors import InputError
+from ..core.messages import say
+from ..core.quantities import length
 from ..core.progress import Progress, span
 from ..gis.headless import has_qgis
 from .declaration.feature import Feature, Given, Layers, Outcome, Output
@@ -70,7 +72,7 @@ def _run(given: Given, progress: Progress) -> Outcome:
     lines = []
     for rank, each in enumerate(plan.places, 1):
         name = f" ({each.name})" if each.name else ""
-        lines.append(f"  {rank}. node {each.node}{name}: typical error {each.typical_error_m:.0f} m")
+        lines.append(f"  {rank}. " + say("node {node}: typical error {error}", node=each.node + name, error=length(each.typical_error_m)))
     return Outcome(plan, plan.summary, plan.warnings, lines, closing)
 
 

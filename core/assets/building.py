@@ -103,7 +103,7 @@ def assemble(
     topology = join([part * scale for pipe in pipes for part in pipe.parts], points, options.snap_m)
     at_source, at_node = np.split(topology.node_of_point, [len(sources)])
     if not (at_source >= 0).any():
-        raise InputError(f"No source lies within {options.snap_m:g} m of a pipe. Move one, or snap farther.")
+        raise InputError(f"No source lies within {length(options.snap_m)} of a pipe. Move one, or snap farther.")
     heads = _heads(sources, at_source)
     parts = csgraph.connected_components(topology.graph(), directed=False)[1]
     fed = np.isin(parts, parts[list(heads)])
@@ -162,9 +162,10 @@ def assemble(
         ]
 
     found = ", ".join(_counted(count, kind) for kind, count in Counter(gap.kind for gap in gaps).items())
+    ending = say("Gaps: {found}.", found=found) if gaps else "No gaps."
     summary = (
         f"Built {len(kept)} pipes ({length_text(lengths[kept].sum())} drawn), {len(junctions)} junctions and "
-        f"{_counted(len(heads), 'source')}. {f'Gaps: {found}.' if gaps else 'No gaps.'}"
+        f"{len(heads)} source{'s' * (len(heads) != 1)}. {ending}"
     )
     is_too_high = bool(elevation[junctions].max() > max(heads.values()))
     return Built(model, summary, tuple(gaps), tuple(_caveats(guessed, demand, fed, is_too_high)))

@@ -73,12 +73,12 @@ class Matching:
 
     @property
     def summary(self) -> str:
-        length = self.network.length[self.network.pipes]
+        lengths = self.network.length[self.network.pipes]
         pipes, assets = self.unmatched_pipes, self.unmatched_assets
-        share = np.floor(1000 * (self.pipe_cover @ length) / length.sum() + 1e-6) / 10
+        share = np.floor(1000 * (self.pipe_cover @ lengths) / lengths.sum() + 1e-6) / 10
         return (
-            f"{share:g}% of the model's pipe length lies on assets. Unmatched: {len(pipes)} of {len(length)} pipes "
-            f"({length_text(length[pipes].sum())}) and {len(assets)} of {len(self.asset_lengths)} assets."
+            f"{share:g}% of the model's pipe length lies on assets. Unmatched: {len(pipes)} of {len(lengths)} pipes "
+            f"({length_text(lengths[pipes].sum())}) and {len(assets)} of {len(self.asset_lengths)} assets."
         )
 
 
@@ -93,7 +93,7 @@ def match_by_geometry(
     found = overlaps(pipes, parts, tolerance, progress)
     if not len(found.pipe):
         raise InputError(
-            f"No asset runs within {tolerance:g} m of a pipe. Check the CRS of the model and of the layer, "
+            f"No asset runs within {length(tolerance)} of a pipe. Check the CRS of the model and of the layer, "
             "raise the tolerance, or match by an id field."
         )
     keys, pair = np.unique(found.pipe.astype(np.int64) * len(shapes) + owner[found.line], return_inverse=True)
@@ -102,7 +102,7 @@ def match_by_geometry(
     of_asset = np.minimum(np.bincount(pair, found.length) / asset_lengths[asset], 1.0)
     warnings = []
     if (shift := np.hypot(*found.shift)) >= _NOTABLE_SHIFT:
-        warnings.append(f"The assets lie about {shift:.1f} m to one side of the model, which was allowed for.")
+        warnings.append(f"The assets lie about {length(shift)} to one side of the model, which was allowed for.")
     if (shared := (found.length - found.own_length).sum()) > _NOTABLE_TWINS * pipes.lengths.sum():
         warnings.append(
             f"About {length_text(shared)} of assets are drawn on top of others, and share their pipes. "
@@ -127,7 +127,7 @@ def match_by_id(network: Network, ids: Sequence[str], shapes: Sequence[Shape], s
     of_pipe = claimed / np.bincount(pipe, claimed)[pipe]
     far = sum(_gap(network.path(network.pipes[p]), shapes[a], scale) > _ELSEWHERE for p, a in pairs)
     warning = (
-        f"{far} of {len(pairs)} assets lie over {_ELSEWHERE:g} m from the pipe whose id they have. "
+        f"{far} of {len(pairs)} assets lie over {length(_ELSEWHERE)} from the pipe whose id they have. "
         "Check that the field holds the model's ids, and the CRS."
     )
     return Matching(network, asset_lengths, pipe, asset, of_pipe, of_asset, (warning,) if far else ())

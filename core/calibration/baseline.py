@@ -67,7 +67,7 @@ def choose_baseline(network: Network, readings: Readings, timing: Timing | None,
     timing = timing or Timing()
     usable, warnings = screened_readings(network, readings)
     if pressures and not len(Channels(network, usable).loggers):
-        raise InputError(" ".join(["Pressure readings from at least one junction are needed.", *warnings[-_REASONS:]]))
+        raise InputError(joined(["Pressure readings from at least one junction are needed.", *warnings[-_REASONS:]]))
     start, whole, period = model_start(network, usable, timing), whole_record(usable), timing.baseline
     if period and usable.clock is Clock.SNAPSHOT:
         raise InputError("A snapshot has no times, so it takes no baseline.")

@@ -124,7 +124,7 @@ def detect_bursts(
     residuals = np.full((len(hours), len(loggers)), np.nan)
     residuals[np.searchsorted(hours, present)] = means
     events = _events(_find_steps(residuals, settings), signatures, loggers, hours)
-    summary = "No burst stands out in the calibration residuals."
+    summary = "No burst stands out in the loggers' readings."
     if started := [event for event in events if event.kind is StepKind.BURST]:
         running, latest = sum(event.end is None for event in started), started[-1].start
         summary = f"Bursts found: {len(started)}. Not seen to be repaired: {running}. The latest began {latest}."
@@ -132,7 +132,7 @@ def detect_bursts(
     table = Table("Bursts", ("logger", "kind", "start", "end", "step_m", "score"), rows)
     record = run_record(network, readings, settings, baseline=baseline.period)
     cells = np.where(np.isnan(means), np.array(None), means.round(4)).tolist()
-    series = Table("Residuals (m)", ("time", *loggers), tuple((clock_text(h), *row) for h, row in zip(present, cells)))
+    series = Table("Unexplained pressure", ("time", *loggers), tuple((clock_text(h), *row) for h, row in zip(present, cells)))
     bursts = Bursts(
         summary, {"bursts": table, "residuals": series}, baseline.warnings, record, loggers, hours, residuals
     )

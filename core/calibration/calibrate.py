@@ -91,7 +91,7 @@ def calibrate(
             0, "The new sensor table does not suit these files. Give each file's kind, and calibrate again."
         )
     calibration = Calibration(
-        " ".join([sentence, *outcome.findings]),
+        joined([sentence, *outcome.findings]),
         tables,
         (*warnings, *(_lacks_patterns(after) if chosen.needs_pressures else ()), *baseline.warnings),
         record,
@@ -126,19 +126,27 @@ def _verdict(before: Misfit, after: Misfit, pressures: bool) -> tuple[str, list[
         }
         for name, kind in measures.items()
     }
-    name, what, unit = ("pressure_rmse_m", "pressures", "m") if pressures else ("demand_rmse_m3h", "demands", "m³/h")
+    name, what = ("pressure_rmse_m", say("pressures")) if pressures else ("demand_rmse_m3h", say("demands"))
     if not pressures and figures[name]["fitted"]["before"] is None:
         name, what = "zone_rmse_m3h", "zone demands"
     fitted, held = figures[name].values()
     if None in fitted.values():
         return f"No {what} could be compared with the model.", [], figures
-    sentence = f"The RMSE of hourly {what} went from {fitted['before']:.3g} to {fitted['after']:.3g} {unit}"
-    if None not in held.values():
-        sentence += f", and on the held-out days from {held['before']:.3g} to {held['after']:.3g} {unit}"
+
+    def change(errors: dict[str, Any]) -> str:
+        first, last = (pressure(error) if pressures else flow(error) for error in errors.values())
+        return f"from {first} to {last}"
+
+    fitted_days = change(fitted)
+    if None in held.values():
+        sentence = f"The typical error (RMSE) of hourly {what} went {fitted_days}."
+    else:
+        test_days = change(held)
+        sentence = f"The typical error (RMSE) of hourly {what} went {fitted_days}, and on the held-out days {test_days}."
     judged = fitted if None in held.values() else held
     worse = (judged["after"] or 0.0) > _WORSE * (judged["before"] or 0.0) + _WORSE_BY
     warnings = [f"The calibrated model fits the {what} worse than the original. Keep the original."] if worse else []
-    return f"{sentence}.", warnings, figures
+    return sentence, warnings, figures
 
 
 def _lacks_patterns(after: Misfit) -> list[str]:

@@ -154,13 +154,12 @@ def _suspects(
         place = (
             f"one of the {listed('pipe', pipes)}, which the loggers cannot tell apart"
             if pipes[1:]
-            else f"pipe {pipes[0]}"
+            else listed("pipe", pipes)
         )
         findings.append(
-            f"A {kind if obstruction.closed else 'throttled valve or other restriction'} is likely on {place}."
+            f"A {'closed valve' if obstruction.closed else 'throttled valve or other restriction'} is likely on {place}."
         )
     for number, (logger, offset) in enumerate(wrong.items(), len(obstructions) + 1):
         rows.append((number, "logger elevation", logger, round(offset, 3)))
-        side = "high" if offset > 0 else "low"
-        findings.append(f"The logger at {logger} reads {abs(offset):.2f} m too {side}: check its elevation.")
+        findings.append(f"The logger at {logger} reads {pressure(abs(offset)):.2f} too {'high' if offset > 0 else 'low'}: check its elevation.")
     return Table("Likely faults", ("fault", "kind", "element", "offset_m"), tuple(rows)), tuple(findings)

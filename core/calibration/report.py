@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..messages import with_messages
 from ..outputs import Content, csv_files, write_run
 from ..replay.sampling import to_times
 from ..result import Table
@@ -32,4 +33,4 @@ def clock_text(clock: float) -> str:
 def write_report(report: Report, folder: str | Path, name: str, further: Mapping[str, Content] | None = None) -> None:
     """Write the tables, the `further` files by their names, and the JSON file `name`."""
     stored = {"format": FORMAT, "summary": report.summary, "warnings": report.warnings, **report.record}
-    write_run(folder, {**csv_files(report.tables), **(further or {}), name: stored}, report.record)
+    write_run(folder, {**csv_files(report.tables), **(further or {}), name: with_messages(stored)}, report.record)

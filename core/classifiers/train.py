@@ -85,14 +85,14 @@ def train(
     figures, table = score(classifier, tested, near)
     record = {"test": figures, "leak_flows_m3h": flows, "past_leaks": {"trained": len(seen), "tested": len(unseen)}}
     summary = (
-        f"On simulated leaks of {flows[0]:.3g} to {flows[1]:.3g} m³/h, in pipes and on days kept from training, "
+        f"On simulated leaks of {flow(flows[0])} to {flow(flows[1])}, in pipes and on days kept from training, "
         f"{figures['accuracy']:.0%} of hours get the right zone and {figures['true_or_adjoining']:.0%} that or an "
         f"adjoining one. {figures['false_alarms']:.0%} of leak-free hours are taken for a leak."
     )
     if unseen:
         record["test_on_past_leaks"] = real = score(classifier, reduce(Examples.joined, unseen), near)[0]
-        summary += (
-            f" On past leaks kept from training, {real['true_or_adjoining']:.0%} get the true or an adjoining zone."
+        summary += " " + (
+            f"On past leaks kept from training, {real['true_or_adjoining']:.0%} get the true or an adjoining zone."
         )
     warnings = list(baseline.warnings)
     if figures["false_alarms"] > _FALSE_ALARMS or figures["true_or_adjoining"] < _USEFUL:

@@ -38,7 +38,8 @@ def explanations(fit: Fit) -> tuple[tuple[Change, ...], list[str]]:
         named.add(key)
         start = change.onset.moment
         text = _sentence(fit, change, elements[0], start)
-        warnings += [f"{text[0].upper()}{text[1:]}. That is allowed for."]
+        concern = Concern.FAULTY_SENSOR if change.kind in ("logger", "meter") else Concern.NETWORK_CHANGE
+        warnings.append(concern.warning(f"{text:capital}. That is allowed for.", elements[0]))
         if start:
             changes.append(Change(change.kind, tuple(elements), start.isoformat(), text))
     return tuple(changes), [*warnings, *_erratic(fit, {element for kind, element in named if kind == "logger"})]
@@ -81,7 +82,7 @@ def _sentence(fit: Fit, change: Fitted, element: str, start: datetime | None) ->
     if isinstance(hypothesis, kinds.Logger) and len(own) > 1:
         size = sum(each.size * float(each.onset.extent(clock[-1:])[0]) for each in own)
         name = sensor_text(replay, int(hypothesis.columns[change.place]))
-        return f"{name} is erratic, and now reads {abs(size):.2g} m {'high' if size > 0 else 'low'}"
+        return f"{name} is erratic, and now reads {pressure(abs(size))} {'high' if size > 0 else 'low'}"
     return sentence(replay, change, element, change.size * float(change.onset.extent(clock).max()), start)
 
 
@@ -93,7 +94,7 @@ def _erratic(fit: Fit, named: set[str]) -> list[str]:
     slow = [fit.problem.covariance.deviations(replay, kernel)[loggers] for kernel in ("day", "drift")]
     sd = np.linalg.norm([fit.problem.noise.hourly[loggers], *slow], axis=0)
     return [
-        f"T{sensor_text(replay, logger)[1:]} is erratic, by about {each:.2g} m, so it counts for little."
+        f"{sensor_text(replay, logger):capital} is erratic, by about {pressure(each)}, so it counts for little."
         for logger, each in zip(loggers.tolist(), sd)
         if each > max(_ERRATIC[0], _ERRATIC[1] * np.median(sd))
         and replay.network.node_ids[replay.channels.loggers[logger]] not in named

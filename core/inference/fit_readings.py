@@ -81,17 +81,18 @@ def _steps(replay: Replay, fitted: list[Period], timing: Timing, readings: Readi
     if not len(channels.loggers) and not replay.zones.metered.any():
         raise InputError(
             "Locating a leak needs pressure readings from at least one junction, or a zone whose every inlet and "
-            f"outlet has a flow meter and whose every tank has a level. {' '.join(faults[-3:])}".strip()
+            f"outlet has a flow meter and whose every tank has a level."
+ + joined((" " + fault for fault in faults[-3:]), "")
         )
     steps = replay.steps(fitted, certain(timing.model_start))
-    useful, what = (channels.logger_heads, "pressure") if len(channels.loggers) else (channels.flows, "flow")
-    for index, (name, period) in enumerate(zip(("window", "baseline"), fitted[: 1 + bool(timing.baseline)])):
+    useful = channels.logger_heads if len(channels.loggers) else channels.flows
+    for index, period in enumerate(fitted[: 1 + bool(timing.baseline)]):
         # Meters alone make a baseline too: the loggers may have gone out only once the night flow had risen.
         columns = slice(0, channels.sensor_count) if index else useful
         if not len(steps) or np.isnan(steps.values[steps.period == index, columns]).all():
             first, last = (moment.astype("datetime64[m]").item() for moment in (readings.first, readings.last))
             raise InputError(
-                f"The {name}, {period}, holds no usable {what} readings. "
+                f"The {'baseline' if index else 'window'}, {period}, holds no usable {'pressure' if len(channels.loggers) else 'flow'} readings. "
                 f"The readings run from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}."
             )
     return steps

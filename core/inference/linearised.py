@@ -66,7 +66,7 @@ def linearise(
     signatures = np.zeros((len(pressure), jacobian.shape[1]))
     disturbances = np.zeros((len(conditions), sources.count(replay), channels.sensor_count))
     for done, (index, (solution, _)) in enumerate(solved.items()):
-        progress(done / len(solved), "Computing leak signatures")
+        progress(done / len(solved), "Working out what each leak would do")
         if np.isnan(solution.sensors).all():
             continue
         response, share, columns = replay.linearise(solution), groups.shares[index], groups.columns(index)

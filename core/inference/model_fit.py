@@ -51,7 +51,7 @@ def gross_misfit(replay: Replay, errors: np.ndarray) -> str | None:
             "a valve is shut, a pump is off or a source's head is too low in the model, or the pressures' unit is wrong"
         )
     return (
-        f"The model does not fit: it is about {abs(error):.0f} m too {'high' if error < 0 else 'low'} at {off.sum()} "
+        f"The model does not fit: it is about {pressure(abs(error))} too {'high' if error < 0 else 'low'} at {off.sum()} "
         f"of {np.isfinite(medians).sum()} loggers. Most likely {cause}. "
         "Only the flow meters are used until it is corrected."
     )

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..network.graph import SHORTEST_PIPE, Distances
 from ..network.model import Network
 from ..result import Leak, Verdict
-from ..wording import flow_text, length_text
+from ..wording import all_of
 
 CONFIDENCE = 0.9  # that a search area holds its leak
 
@@ -84,17 +84,21 @@ def pinned_area(network: Network, probability: np.ndarray) -> np.ndarray:
 
 def conclusion(network: Network, leaks: Sequence[Leak], area: Sequence[str], where: str) -> tuple[Verdict, str]:
     """`where` leads up to the length of the area, as in "90% likely within"."""
-    length = sum(network.length[network.link_index[pipe]] for pipe in area)
-    sizes = [flow_text(leak.flow_m3h) for leak in leaks]
-    size = (
-        f"About {sizes[0]}"
-        if len(sizes) == 1
-        else f"{len(sizes)} leaks of about {', '.join(sizes[:-1])} and {sizes[-1]}"
-    )
-    if length > _HOPELESS * network.length.sum() and len(area) > _FEW_PIPES:
-        zones = " and ".join(dict.fromkeys(leak.zone for leak in leaks if leak.zone))
+    metres = sum(network.length[network.link_index[pipe]] for pipe in area)
+    if metres > _HOPELESS * network.length.sum() and len(area) > _FEW_PIPES:
         return Verdict.CANNOT_TELL, (
-            f"{size}{f' in the zone fed by {zones}' if zones else ''}, but these readings cannot tell where: "
-            f"{length_text(length)} of pipe fit. More loggers there, or a step test, would place it."
+            f"{lost_in_zones(leaks)}, but these readings cannot tell where: "
+            f"{distance(metres)} of pipe fit. More loggers there, or a step test, would place it."
         )
-    return Verdict.LEAK, f"{size}; {where} these {length_text(length)} of pipe."
+    return Verdict.LEAK, f"{_lost(leaks)}; {where} these {distance(metres)} of pipe."
+
+
+def lost_in_zones(leaks: Sequence[Leak]) -> str:
+    """Such as "About 5 m3/h in the zone fed by P1"."""
+    lost, zones = _lost(leaks), list(dict.fromkeys(leak.zone for leak in leaks if leak.zone))
+    return say("{lost} in the zone fed by {zones}", lost=lost, zones=all_of(zones)) if zones else lost
+
+
+def _lost(leaks: Sequence[Leak]) -> str:
+    sizes = all_of(flow(leak.flow_m3h) for leak in leaks)
+    return f"{len(leaks)} leaks of about {sizes}" if leaks[1:] else say("About {size}", size=sizes)

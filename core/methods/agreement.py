@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..concerns import with_text
 from ..inference.search_area import pipe_ids, ranked, ranked_junctions
 from ..network.graph import Distances
 from ..network.model import Network
@@ -41,15 +42,19 @@ def agreement(network: Network, results: Sequence[Result]) -> Result:
     for ends in (network.start, network.end):
         np.maximum.at(at_nodes, ends[network.pipes], votes[network.pipes])
     columns = ("method", "verdict", "search area, m", "pipe", "m3/h", f"m from {lead.method}")
-    within = f" to within {_AGREEING:.0f} m" if lead.leaks else ""
+    agreed = (
+        f"{agreeing} of {len(results)} methods agree to within {length(_AGREEING)}."
+        if lead.leaks
+        else f"{agreeing} of {len(results)} methods agree."
+    )
     caution = "The methods read the same evidence, so a fault in it misleads them all alike."
     return dataclasses.replace(
         lead,
         method="compare",
-        summary=f"{agreeing} of {len(results)} methods agree{within}. By {lead.method}: {lead.summary}",
+        summary=f"{agreed} By {lead.method}: {lead.summary}",
         score_name="share of methods",
         pipe_scores=ranked(pipe_ids(network), votes[network.pipes]),
         node_scores=ranked_junctions(network, at_nodes),
         tables={"methods": Table("Methods", columns, tuple(rows))},
-        warnings=(caution, *(f"{result.method}: {warning}" for result in results for warning in result.warnings)),
+        warnings=(caution, *(with_text(warning, joined([result.method, warning], ": ")) for result in results for warning in result.warnings)),
     )

@@ -14,7 +14,7 @@ from ..inference import priors
 from ..inference.changes import POSITIONS, Change
 from ..inference.kinds import Hypothesis
 from ..inference.posterior import LeakPosterior, leak_posteriors
-from ..inference.search_area import conclusion, pinned_area, pipe_ids, ranked, ranked_junctions
+from ..inference.search_area import conclusion, lost_in_zones, pinned_area, pipe_ids, ranked, ranked_junctions
 from ..network.model import NodeKind
 from ..options import Options, option
 from ..progress import Progress
@@ -126,14 +126,14 @@ def _result(evidence: Evidence, posteriors: list[LeakPosterior], warnings: tuple
     network, pipes = evidence.network, evidence.network.pipes
     leaks = tuple(_leak(evidence, posterior) for posterior in posteriors)
     area = tuple(dict.fromkeys(pipe for leak in leaks for pipe in leak.search_area))
-    verdict, summary = conclusion(network, leaks, area, ("each " if len(leaks) > 1 else "") + "90% likely within")
+    verdict, summary = conclusion(network, leaks, area, "each 90% likely within" if leaks[1:] else "90% likely within")
     if evidence.model_fit.gross:
-        verdict, summary = conclusion(network, leaks, pipe_ids(network), "")
-        summary = f"{summary.partition(', but')[0]}, but the model does not fit the pressures well enough to place it."
+        verdict = Verdict.CANNOT_TELL
+        summary = f"{lost_in_zones(leaks)}, but the model does not fit the pressures well enough to place it."
     elif all(each.change.onset.standing for each in posteriors):
-        summary += " With no baseline, an error in the model could look the same."
+        summary += " " + "With no baseline, an error in the model could look the same."
     if also := next((change for change in evidence.changes if change.kind != "demand"), None):
-        summary += f" Also, {also.text}."
+        summary += " " + f"Also, {also.text}."
     at_pipes = 1 - np.prod([1 - posterior.at_pipes for posterior in posteriors], axis=0)
     anywhere, size = sum(posterior.probability for posterior in posteriors), len(network.node_ids)
     at_nodes = np.bincount(network.start[pipes], anywhere @ (1 - POSITIONS), size)

@@ -41,27 +41,41 @@ def no_leak(evidence: Evidence, method: str) -> Result:
     network, least, blind = evidence.network, detectable(evidence), blind_pipes(evidence)
     lengths, unseen = network.length[network.pipes], least > _BLIND * evidence.consumption
     if (share := lengths[unseen].sum() / lengths.sum()) > _MOSTLY_BLIND:
+        blindness = f"These readings cannot tell: on {share:.0%} of the pipe length even a large leak would not show."
         remedy = (
-            "Readings from before the leak" if evidence.onset.standing else "A meter on every inlet, or more loggers,"
+            "Readings from before the leak would help."
+            if evidence.onset.standing
+            else "A meter on every inlet, or more loggers, would help."
         )
-        summary = f"These readings cannot tell: on {share:.0%} of the pipe length even a large leak would not show."
-        return Result(method, Verdict.CANNOT_TELL, f"{summary} {remedy} would help.", blind_pipes=blind)
+        return Result(method, Verdict.CANNOT_TELL, joined([blindness, remedy]), blind_pipes=blind)
     search, held = evidence.fit.search, evidence.fit.changes
     rivals = [search.leak_instead(held, change) for change in held if not change.onset.standing]
     suspect, odds = max([search.further_leak(held, evidence.onset), *rivals], key=lambda each: each[1])
     if odds > UNDECIDED:
         summary = f"These readings cannot tell yet: a leak of about {flow_text(suspect.size * HOUR)} may be running."
         return Result(
-            method, Verdict.CANNOT_TELL, f"{summary} Another night or two would settle it.", blind_pipes=blind
+            method, Verdict.CANNOT_TELL, joined([summary, "Another night or two would settle it."]), blind_pipes=blind
         )
     if evidence.changes:
         place = suspect.hypothesis.elements[suspect.place]
-        rival = f"A leak of {flow_text(suspect.size * HOUR)} near {place} would look much the same; it is less likely."
+        rival = f"A leak of {flow_text(suspect.size * HOUR)} near {Pipe(place)} would look much the same; it is less likely."
         warnings = (rival,) if rivals and max(each[1] for each in rivals) >= max(odds, _CONCEIVABLE) else ()
-        summary = f"No leak: {evidence.changes[0].text}."
+        summary = say("No leak: {change}.", change=evidence.changes[0].text)
         return Result(method, Verdict.NO_LEAK, summary, blind_pipes=blind, warnings=warnings)
     order = np.argsort(least)
     middle = order[np.searchsorted(np.cumsum(lengths[order]), lengths.sum() / 2)]
-    summary = f"No evidence of a leak. One of {flow_text(least[middle] * HOUR * _SURE)} would have shown in most pipes"
-    summary += f"; {length_text(lengths[unseen].sum())} of pipe are blind." if unseen.any() else "."
-    return Result(method, Verdict.NO_LEAK, summary, blind_pipes=blind)
+    size, metres = flow(least[middle] * HOUR * _SURE), lengths[unseen].sum()
+    ruled_out = (
+        f"One of {size} would have shown in most pipes; {distance(metres)} of pipe are blind."
+        if unseen.any()
+        else f"One of {size} would have shown in most pipes."
+    )
+    return Result(method, Verdict.NO_LEAK, f"No evidence of a leak. {ruled_out}", blind_pipes=blind)
+
+
+def of_new_leaks(summary: str) -> str:
+    """A summary from `no_leak`, reworded for where an old leak is not ruled out."""
+    values = getattr(summary, "values", {})
+    if "change" in values:
+        return say("No new leak: {change}.", **values)
+    return say("No evidence of a new leak. {ruled_out}", **values) if "ruled_out" in values else summary

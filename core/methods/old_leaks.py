@@ -16,7 +16,7 @@ from ..inference.search_area import least_area, pipe_ids
 from ..replay.zones import zone_names
 from ..result import Result, Table, Verdict
 from ..units import HOUR
-from ..wording import flow_text
+from .detectability import of_new_leaks
 
 _NINETY = 1.645  # standard deviations to each side that hold 90% of a normal distribution
 _PLAIN = 2.5  # standard deviations, from which an excess is worth a word even beside a baseline
@@ -66,14 +66,14 @@ class OldLeaks:
         assumed = (
             f"The night flow's excess assumes that customers draw {night.night_use:.0%} of their mean use at "
             f"{night.hour:02d}:00, and that background leakage is {night.background:.0%} of that mean. "
-            "The options 'night_use' and 'background' change that."
+            "Both shares can be set (the options 'night_use' and 'background')."
         )
         summary, verdict = result.summary, result.verdict
         if verdict is Verdict.NO_LEAK and night.excess > _NINETY * night.deviation:
-            summary = summary.replace("of a leak", "of a new leak").replace("No leak:", "No new leak:")
+            summary = of_new_leaks(summary)
             if self._counts:
                 summary, verdict = "These readings cannot tell for sure.", Verdict.CANNOT_TELL
-        summary += f" {_sentence(night, row[0], None if result.leaks else row[-2])}"
+        summary = joined([summary, _sentence(night, row[0], None if result.leaks else row[-2])])
         return dataclasses.replace(result, summary=summary, verdict=verdict, warnings=(*result.warnings, assumed))
 
     def _row(self, night: NightFlow) -> tuple:
@@ -105,11 +105,11 @@ class OldLeaks:
 
 
 def _sentence(night: NightFlow, zone: str, pipe: str | None) -> str:
-    flow = f"night flow of {flow_text(night.flow * HOUR)} through {zone}"
+    total, excess, margin = (flow(each * HOUR) for each in (night.flow, night.excess, _NINETY * night.deviation))
     if night.excess <= 0:
-        return f"Customers and background leakage explain the {flow}."
+        return f"Customers and background leakage explain the night flow of {total} through {zone}."
+    ending = say("; it most likely goes near {pipe}", pipe=Pipe(pipe)) if pipe else ""
     return (
-        f"Of the {flow}, {flow_text(night.excess * HOUR)} (give or take "
-        f"{flow_text(_NINETY * night.deviation * HOUR)}) is more than customers and background leakage explain"
-        f"{f'; it most likely goes near {pipe}' if pipe else ''}."
+        f"Of the night flow of {total} through {zone}, {excess} (give or take {margin}) "
+        f"is more than customers and background leakage explain{ending}."
     )

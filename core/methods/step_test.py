@@ -12,7 +12,7 @@ from ..inference.search_area import CONFIDENCE, pipe_ids
 from ..replay.sampling import moment_of
 from ..result import Leak, Result, Table, Verdict
 from ..units import HOUR
-from ..wording import flow_text, length_text, listed
+from ..wording import all_of, listed
 from .detectability import UNDECIDED
 
 _AROUND = HOUR  # of readings before and after the test, which the plot shows too
@@ -60,16 +60,16 @@ class _StepTest:
         leaks = tuple(dataclasses.replace(leak, search_area=self._whole(leak)) for leak in result.leaks)
         area = tuple(dict.fromkeys(pipe for leak in leaks for pipe in leak.search_area))
         sections = [self._likeliest(leak) for leak in leaks]
-        where = " and ".join(self._name(section) for section in dict.fromkeys(sections))
-        length = length_text(sum(self._network.length[self._network.link_index[pipe]] for pipe in area))
-        sizes = " and ".join(flow_text(leak.flow_m3h) for leak in leaks)
+        where = all_of(self._name(section) for section in dict.fromkeys(sections))
+        length = distance(sum(self._network.length[self._network.link_index[pipe]] for pipe in area))
+        sizes = all_of(flow(leak.flow_m3h) for leak in leaks)
         sure = self._chances(leaks[0])[sections[0]]
         summary = (
             f"The step test puts about {sizes} in {where} ({min(sure, _NEVER_CERTAIN):.0%} likely); "
             f"search these {length} of pipe."
         )
         if also := next((change for change in self._evidence.changes if change.kind != "demand"), None):
-            summary += f" Also, {also.text}."
+            summary += " " + f"Also, {also.text}."
         return dataclasses.replace(result, verdict=Verdict.LEAK, summary=summary, leaks=leaks, search_area=area)
 
     def without_leak(self, result: Result) -> Result:

@@ -59,7 +59,7 @@ def reported_changes(replay: Replay, state: State, watched_from: int) -> tuple[l
         listed.append((each.odds, Change(kind.kind, tuple(each.elements), start.isoformat(), text)))
         if kind.kind in ("logger", "meter", "setting"):
             fault = FaultKind.DRIFT if each.gradual else FaultKind.SHIFT
-            faults.append(SensorFault(each.elements[0], fault.value, start, end, f"{text[0].upper()}{text[1:]}."))
+            faults.append(SensorFault(each.elements[0], fault.value, start, end, f"{text:capital}."))
     listed += [(CERTAIN, change) for change in _erratic(replay, state, {change.elements for _, change in listed})]
     return [change for _, change in sorted(listed, key=lambda each: -each[0])], faults
 

@@ -18,7 +18,7 @@ from ..replay.replay import Replay
 from ..replay.sampling import moment_of
 from ..result import Leak, Result, Table, Verdict
 from ..units import DAY, HOUR
-from ..wording import flow_text
+from .. import quantities
 from .repairs import Repair
 from .tracks import CERTAIN, UNSEEN_DAYS, Track
 
@@ -128,9 +128,8 @@ class EventEstimator:
         if not track.location or link is None or track.location.covered < _COVERED:
             zone_of = self.replay.zones.of_node
             inside = (zone_of[network.start] == zone) & (zone_of[network.end] == zone)
-            more = "more " * bool(track.location)
             summary = (
-                f"About {flow_text(flow)} in zone {self.zone_names[zone]}; placing it needs {more}pressure loggers."
+                f"About {quantities.flow(flow)} in zone {self.zone_names[zone]}; placing it needs {'more ' * bool(track.location)}pressure loggers."
             )
             area = pipe_ids(network, np.flatnonzero(inside[network.pipes]))
             return Result("monitor", Verdict.CANNOT_TELL, summary, search_area=area, tables=tables)

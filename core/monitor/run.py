@@ -14,6 +14,7 @@ from ..errors import InputError, certain
 from ..inference.explanations import explanations
 from ..inference.fit import Question, fit, infer_unmetered
 from ..inference.model_fit import gross_misfit, model_fit, raw_errors
+from ..inference.wording import month_text
 from ..inputs import Data, Model, as_network, as_readings
 from ..network.model import Network
 from ..options import checked_options
@@ -177,7 +178,8 @@ def _follow(replay: Replay, state: State, last: int, progress: Progress) -> None
     for index, (inflow, demand) in enumerate(state.hourly):
         use[index] = inflow - demand
     for number in range(first, last + 1):
-        progress((number - first) / (last + 1 - first), f"Monitoring {moment_of(number * DAY):%B %Y}")
+        now = moment_of(number * DAY)
+        progress((number - first) / (last + 1 - first), say("Monitoring {month} {year}", month=month_text(now), year=now.year))
         day = cut_day(replay.channels.series, state.behaviours, number)
         steps, watching = steps_of(replay, day, state.model_start), number >= watched_from
         repairs = [repair for repair in state.repairs if number - 1 <= repair.time < number + 1]
@@ -251,7 +253,7 @@ def _fit_warnings(tracker_state: TrackerState) -> list[str]:
     ]
     return recalibrations + [
         f"From {first:%Y-%m-%d} to {last:%Y-%m-%d} the model fitted the readings far worse than in the baseline, so "
-        "leaks and repairs may have gone unseen. Check for dry tanks and changed valves, and take a later baseline."
+        "leaks and repairs may have gone unseen. Check for dry tanks and changed valves."
         for first, last in stretches(tracker_state.poor_fit_days)
     ]
 

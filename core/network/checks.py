@@ -79,7 +79,7 @@ def _check_ending(inp: InpText) -> None:
     if any(signs):
         cause = f"the file seems cut off at '{excerpt(last)}' in [{last.section}]. If it is whole, end it with [END]."
         raise inp.refusal(cause, last)
-    inp.warn("there is no [END]; check that the file is whole", last.line)
+    inp.warn("there is no [END]; check that the file is whole", last.line, Concern.MODEL_FAULT)
 
 
 def _check_numbers(inp: InpText) -> None:

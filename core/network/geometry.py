@@ -11,7 +11,7 @@ from scipy.sparse import csgraph
 
 from .checks import is_number
 from .graph import Distances, components
-from .inp_text import LINK_SECTIONS, NODE_SECTIONS, InpText, count
+from .inp_text import LINK_SECTIONS, NODE_SECTIONS, InpText
 from .model import Network
 
 Points = dict[str, list[tuple[float, float]]]
@@ -46,12 +46,12 @@ def with_every_node_placed(network: Network, inp: InpText) -> Network:
         return network
     vertices = network.vertices
     if missing.all():
-        inp.warn("the model has no coordinates, so the map is a sketch made from pipe lengths")
+        inp.warn("the model has no coordinates, so the map is a sketch made from pipe lengths", concern=Concern.MODEL_FAULT)
         vertices = tuple(np.empty((0, 2)) for _ in vertices)
     else:
         names = [network.node_ids[node] for node in np.flatnonzero(missing)]
         listed = ", ".join(names[:5]) + (", ..." if names[5:] else "")
-        inp.warn(f"no coordinates for {count(names, 'node')} ({listed}); the places shown come from neighbours")
+        inp.warn(f"no coordinates for {len(names)} node{'s' * (len(names) > 1)} ({listed}); the places shown come from neighbours", concern=Concern.MODEL_FAULT)
     scale = _map_units_per_metre(network, xy)
     parts = components(network, np.ones(len(network.link_ids), bool))
     undrawn = np.setdiff1d(parts, parts[~missing])

@@ -68,15 +68,15 @@ class InpText:
         self.ends_mid_line = not text.endswith("\n")
         self._split(text)
         if self._long_comments:
-            self.warn(f"{count(self._long_comments, 'very long comment')} shortened", self._long_comments[0])
+            self.warn(f"{len(self._long_comments)} very long comment{'s' * (len(self._long_comments) > 1)} shortened", self._long_comments[0])
         self._choose_encoding()
 
     def of(self, *sections: str) -> list[Row]:
         """The rows that hold data in these sections."""
         return [row for section in sections for row in self._by_section[section] if row.tokens]
 
-    def warn(self, cause: str, line: int | None = None) -> None:
-        self.warnings.append(f"{InputError(cause, self.source.name if self.source else 'Model', line)}.")
+    def warn(self, cause: str, line: int | None = None, concern: Concern = Concern.FILE) -> None:
+        self.warnings.append(concern.warning(message_of(InputError(cause, self.source.name if self.source else "Model", line)) + "."))
 
     def refusal(self, cause: str, row: Row | None = None) -> InputError:
         return InputError(cause, self.source, row.line if row else None)
@@ -185,11 +185,6 @@ class InpText:
 def excerpt(row: Row) -> str:
     text = " ".join(row.tokens)
     return text if len(text) <= 70 else text[:67] + "..."
-
-
-def count(things: Iterable[object], noun: str) -> str:
-    number = len(list(things))
-    return f"{number} {noun}{'' if number == 1 else 's'}"
 
 
 def _joined(tokens: list[str]) -> str:

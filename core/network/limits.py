@@ -32,8 +32,8 @@ def check_counts(text: str, source: Path | None) -> None:
         start, heading = heading.end(), _HEADING.search(text, heading.end())
         if section in rows:
             rows[section] += sum(1 for _ in _ROW.finditer(text, start, heading.start() if heading else len(text)))
-    _check(sum(rows[section] for section in NODE_SECTIONS), MAX_NODES, "nodes", source)
-    _check(sum(rows[section] for section in LINK_SECTIONS), MAX_LINKS, "links", source)
+    _check(sum(rows[section] for section in NODE_SECTIONS), MAX_NODES, say("nodes"), source)
+    _check(sum(rows[section] for section in LINK_SECTIONS), MAX_LINKS, say("links"), source)
 
 
 def _check(number: int, limit: int, noun: str, source: Path | None) -> None:

@@ -18,7 +18,7 @@ from ..units import EPANET_FLOW_UNITS, EPANET_PRESSURE_UNITS, FLOW_UNITS, FOOT
 from .checks import check_rows
 from .geometry import Points, read_points, with_every_node_placed
 from .graph import components
-from .inp_text import InpText, count
+from .inp_text import InpText
 from .limits import MAX_MODEL_BYTES
 from .model import HeadlossFormula, LinkKind, Network, NodeKind, Tank
 from .opening import check_solvable, open_checked
@@ -62,7 +62,7 @@ def _warn_of_islands(network: Network, inp: InpText) -> None:
     parts = components(network, np.ones(len(network.link_ids), bool))
     dry = np.flatnonzero(~np.isin(parts, parts[network.node_kind != NodeKind.JUNCTION]))
     if len(dry):
-        inp.warn(f"no link leads from a source to {count(dry, 'junction')}, such as {network.node_ids[dry[0]]}")
+        inp.warn(f"no link leads from a source to {len(dry)} junction{'s' * (len(dry) > 1)}, such as {network.node_ids[dry[0]]}", concern=Concern.MODEL_FAULT)
 
 
 def _extract(project: Project, inp: InpText, text: bytes, places: Points, bends: Points) -> Network:

@@ -58,10 +58,10 @@ def choose_baseline(records: Records, period: Period | None, warnings: list[str]
         return slice(0, end)
     ends = [(moment - records.origin).total_seconds() - 1e-7 for moment in (period.start, period.end)]
     first, end = (int(sample) for sample in np.searchsorted(times, ends))
-    for count, where in ((end - first, "in"), (len(times) - end, "after")):
+    for count, is_inside in ((end - first, True), (len(times) - end, False)):
         if count < LEAST_SAMPLES:
             raise InputError(
-                f"There are {count} samples {where} the baseline, and {LEAST_SAMPLES} are needed. "
+                f"There are {count} samples {'in' if is_inside else 'after'} the baseline, and {LEAST_SAMPLES} are needed. "
                 f"The record runs from {records.moment(times[0])} to {records.moment(times[-1])}."
             )
     rise, z_score = best_step(share[first:end], 2)

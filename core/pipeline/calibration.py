@@ -45,7 +45,7 @@ def calibrate(line: Line, records: Records, baseline: slice, warnings: list[str]
     outflow = records.outflow[baseline].mean(axis=0)
     inflow, imbalance = records.inflow[baseline].mean(), -outflow.sum()
     inlets = listed([line.node_ids[node] for node in records.flow_nodes[outflow < 0]]) or "no meter"
-    balance = f"{inflow * HOUR:.4g} m3/h enters at {inlets} and {(inflow - imbalance) * HOUR:.4g} m3/h leaves"
+    balance = f"{flow(inflow * HOUR):.4g} enters at {inlets} and {flow((inflow - imbalance) * HOUR):.4g} leaves"
     if not abs(imbalance) < _IMPOSSIBLE_IMBALANCE * inflow:
         raise InputError(f"In the baseline {balance}. Check the flow units, and that every outlet is metered.")
     balanced = abs(imbalance) < _ODD_IMBALANCE * inflow

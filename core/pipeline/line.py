@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -113,8 +113,8 @@ def openings(network: Network, links: np.ndarray) -> dict[str, str]:
     return {network.node_ids[node]: reason for node, reason in found.items()}
 
 
-def listed(names: Collection[str], most: int = 12) -> str:
-    return ", ".join(list(names)[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+def listed(names: Iterable[str]) -> str:
+    return some_of(names, most=12)
 
 
 def _may_flow(network: Network) -> np.ndarray:

@@ -106,7 +106,7 @@ def _meters(
     for series in used:
         if series.sensor.element in on_line:
             (flows if series.sensor.kind in (Kind.FLOW, Kind.DEMAND) else heads)[series.sensor.element] = series
-    if missing := [f"{name} ({why})" for name, why in openings(network, links).items() if name not in flows]:
+    if missing := [say("{name} ({why})", name=name, why=why) for name, why in openings(network, links).items() if name not in flows]:
         raise InputError(f"Every inlet and outlet needs flow readings, but there are none for {listed(missing)}.")
     if len(flows) < 2:
         raise InputError("A mass balance takes flow readings at an inlet and at an outlet.")

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import certain
+from ..messages import Message
 from ..result import Leak, Result, Table, Verdict
 from ..units import HOUR
 from .balance import Balance
@@ -47,7 +49,7 @@ def without_leak(findings: Findings) -> Result:
         summary = "No new leak appears, but the flows did not balance in the baseline either."
     else:
         limit = np.median(balance.threshold[findings.baseline.stop :]) * HOUR
-        verdict, summary = Verdict.NO_LEAK, f"No leak: inflow and outflow agree within {_flow(limit)} m3/h."
+        verdict, summary = Verdict.NO_LEAK, f"No leak: inflow and outflow agree within {flow(limit)}."
     return Result(METHOD, verdict, summary, tables=_common_tables(findings), record=_record(findings))
 
 
@@ -78,7 +80,7 @@ def with_leak(
         )
     if probability[winner] < _DISAGREEMENT * probability[by_probability[0]]:
         other = line.pipe_ids[by_probability[0]]
-        warnings.append(f"The observers chose {pipe}, but the steady head losses point to {other}. Check both.")
+        warnings.append(f"The observers chose {Pipe(pipe)}, but the steady head losses point to {Pipe(other)}. Check both.")
     tables = {
         **_common_tables(findings),
         **({"observers": _observer_table(line, selection)} if selection else {}),
@@ -111,18 +113,16 @@ def with_leak(
 
 def _summary(line: Line, leak: Leak, winner: int, stretches: dict[int, tuple[float, float]]) -> str:
     start = line.network.node_ids[line.network.start[line.links[winner]]]
-    digits = 1 if line.length[winner] < _SHORT_PIPE else 0
-    low, high = stretches[winner]
+    form = ".1f" if line.length[winner] < _SHORT_PIPE else ".0f"
+
+    def along(metres: float) -> str:
+        return Message("{length:" + form + "}", {"length": length(metres)})
+
+    low, high = map(along, stretches[winner])
     others = sum(end - begin for branch, (begin, end) in stretches.items() if branch != winner)
-    elsewhere = f", or on {others:.{digits}f} m of other pipes" if others else ""
-    return (
-        f"A leak of {_flow(leak.flow_m3h)} m3/h on {leak.pipe}, {leak.position_m:.{digits}f} m from {start} "
-        f"(90%: {low:.{digits}f} to {high:.{digits}f} m{elsewhere})."
-    )
-
-
-def _flow(m3h: float) -> str:
-    return f"{m3h:.0f}" if m3h >= 100 else f"{m3h:.3g}"
+    elsewhere = f", or on {along(others)} of other pipes" if others else ""
+    position = along(certain(leak.position_m))
+    return f"A leak of {flow(leak.flow_m3h)} on {Pipe(leak.pipe)}, {position} from {start} (90%: {low} to {high}{elsewhere})."
 
 
 def _chainages(line: Line, branch: int, shares: tuple[float, float]) -> tuple[float, float]:

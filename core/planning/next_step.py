@@ -51,7 +51,7 @@ def with_next_step(evidence: Evidence, result: Result, valves: Mapping[int, str]
     else:
         step = _listen(network, posterior, area, metres, bool(leak.pipe_probability))
     if len(result.leaks) > 1:
-        step = dataclasses.replace(step, text=f"For the largest leak: {step.text[0].lower()}{step.text[1:]}")
+        step = dataclasses.replace(step, text=f"For the largest leak: {step.text:small}")
     return dataclasses.replace(result, next_step=step, tables=tables)
 
 
@@ -77,29 +77,38 @@ def _listen(network: Network, posterior: SampledPosterior, area: np.ndarray, met
     rest[first] = 0.0
     missed, pipes = float(rest.sum()), pipe_ids(network, first)
     after = float(posterior.lengths[least_area(rest, posterior.lengths)].sum()) if missed else 0.0
-    text = f"Listen along {length_text(posterior.lengths[first].sum())} of pipe, starting at {pipes[0]}"
-    text += f": {min(1 - missed, _SUREST):.0%} likely to find it." if has_odds else "."
+    walk, start, chance = distance(posterior.lengths[first].sum()), Pipe(pipes[0]), min(1 - missed, _SUREST)
+    text = (
+        f"Listen along {walk} of pipe, starting at {start}: {chance:.0%} likely to find it."
+        if has_odds
+        else f"Listen along {walk} of pipe, starting at {start}."
+    )
     if metres > _ONE_SHIFT:
-        text += " Neither a moved logger nor a step test would narrow the area much."
+        text += " " + "Neither a moved logger nor a step test would narrow the area much."
     return NextStep("listen", pipes, text, round(metres), round(min(missed * after, metres)))
 
 
 def _move_logger(network: Network, move: logger_move.LoggerMove, metres: float) -> NextStep:
     site, logger = network.node_ids[move.site], None if move.logger is None else network.node_ids[move.logger]
-    text = f"Put a logger at {site}" if logger is None else f"Move the logger at {logger} to {site}"
-    text += f" for {logger_move.DAYS} days. {_shrinking(metres, move.share_left)}"
+    text = (
+        f"Put a logger at {site} for {logger_move.DAYS} days."
+        if logger is None
+        else f"Move the logger at {logger} to {site} for {logger_move.DAYS} days."
+    )
+    text += " " + _shrinking(metres, move.share_left)
     return NextStep("logger", (site,), text, round(metres), round(metres * move.share_left), logger)
 
 
 def _shut_valves(network: Network, test: StepTest, metres: float, valves: Mapping[int, str] | None) -> NextStep:
     steps = test.sections.valves
     links = tuple(network.link_ids[link] for step in steps for link in step)
-    what = "valve" if valves is not None else "pipe"
-    text = (
-        f"Run a step test at night: shut {len(links)} {what}{'s' * (len(links) > 1)} in {len(steps)} "
-        f"step{'s' * (len(steps) > 1)}, which cuts off {flow_text(test.demand.sum() * HOUR)} of customers' use. "
-    )
-    text += _shrinking(metres, test.share_left)
+    if valves is None:
+        shut = f"{len(links)} pipes" if links[1:] else say("1 pipe")
+    else:
+        shut = f"{len(links)} valves" if links[1:] else say("1 valve")
+    stages = f"{len(steps)} steps" if len(steps) > 1 else say("1 step")
+    text = f"Run a step test at night: shut {shut} in {stages}, which cuts off {flow(test.demand.sum() * HOUR)} of customers' use."
+    text += " " + _shrinking(metres, test.share_left)
     return NextStep("step-test", links, text, round(metres), round(metres * test.share_left))
 
 

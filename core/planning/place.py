@@ -184,20 +184,21 @@ def _caveats(result: Result | None, meters_assumed: bool, errors: list[float]) -
 
 def _summary(network: Network, plan: LoggerPlan) -> str:
     if plan.today is None:
-        before = f"{plan.typical_error_m:.0f} m"
+        before = length(plan.typical_error_m)
         if not plan.places:
             return f"No place would narrow this search. Its typical error is {before}."
         where = ", ".join(each.name or each.node for each in plan.places)
-        after = f"{plan.places[-1].typical_error_m:.0f} m"
+        after = length(plan.places[-1].typical_error_m)
         return f"Logging at {where} should take the typical error from {before} to {after}."
-    layouts = {"Today": plan.today if plan.loggers else None, f"With {len(plan.places)} more": plan.proposed}
+    layouts = {say("Today"): plan.today if plan.loggers else None, f"With {len(plan.places)} more": plan.proposed}
     lines = [f"For the median pipe, the smallest leak seen and the search for one of {flow_text(plan.leak_m3h)}:"]
     for name, coverage in layouts.items():
         if coverage:
-            smallest = _median(network, [flow or np.inf for flow in coverage.smallest_leak_m3h.values()])
-            search = length_text(_median(network, list(coverage.search_length_m.values())))
-            lines.append(f"{name}: {flow_text(smallest) if np.isfinite(smallest) else 'none'}, {search}.")
-    return "\n".join(lines)
+            smallest = _median(network, [m3h or np.inf for m3h in coverage.smallest_leak_m3h.values()])
+            search = distance(_median(network, list(coverage.search_length_m.values())))
+            seen = flow(smallest) if np.isfinite(smallest) else say("none")
+            lines.append(f"{name}: {seen}, {search}.")
+    return joined(lines, "\n")
 
 
 def _median(network: Network, values: list[float]) -> float:

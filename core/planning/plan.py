@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ..messages import with_messages
 from ..outputs import Content, write_run
 from ..result import Table
 
@@ -52,7 +53,7 @@ def write_plan(plan: LoggerPlan, folder: str | Path) -> Path:
     files: dict[str, Content] = {
         "places.csv": Table("Places", ("rank", "node", "name", "typical_error_m"), places),
         "coverage.csv": Table("Coverage", ("pipe", *columns), rows),
-        "plan.json": stored,
+        "plan.json": with_messages(stored),
     }
     write_run(folder, files, plan.record)
     return Path(folder, "plan.json")

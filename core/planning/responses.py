@@ -70,7 +70,7 @@ class ModelDay:
             tangent = np.zeros_like(leak)
             drawn, balanced = np.zeros(len(replay.zones)), np.zeros(len(replay.zones), dtype=bool)
             for index in range(len(steps)):
-                progress(index / len(steps), "Computing leak signatures")
+                progress(index / len(steps), "Working out what each leak would do")
                 solution = replay.solve(steps, index)
                 leaking = with_leak_flow(network, solution, flow)
                 finite, loss = replay.linearise(leaking), _friction_loss(replay, leaking)

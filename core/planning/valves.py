@@ -45,9 +45,9 @@ def step_lines(result: Result) -> list[str]:
     """A line for each step of the proposed step test, if there is one."""
     lines, shut = [], []
     for step, link, name, m3h, metres, chance in result.tables[TABLE].rows if TABLE in result.tables else ():
-        shut.append(f"{name} (on {link})" if name else link)
+        shut.append(say("{name} (on {link})", name=name, link=Pipe(link)) if name else joined([Pipe(link)]))
         if m3h is not None:
-            cut_off = f"{metres} m of pipe and {m3h:g} m3/h of use"
-            lines.append(f"{step}. shut {', '.join(shut)}: cuts off {cut_off}, {chance:.0%} likely with the leak")
+            cut_off = f"{length(metres)} of pipe and {flow(m3h)} of use"
+            lines.append(f"{step}. shut {joined(shut, ', ')}: cuts off {cut_off}, {chance:.0%} likely with the leak")
             shut = []
     return lines

@@ -38,7 +38,7 @@ def find_absurd(series: Series, expectation: Expectation, clock: Clock) -> Findi
         f"the model rules out {'more' if value > high else 'less'} than {amount(high if value > high else low, series)}"
     )
     if is_whole:
-        advice = "check its unit and its place" + (", and that it is no total" if sensor.kind is Kind.FLOW else "")
+        advice = f"check its unit and its place{', and that it is no total' if sensor.kind is Kind.FLOW else ''}"
         return Finding(
             sensor, Fault.IMPLAUSIBLE, f"{title(sensor)} reads about {amount(value, series)}, but {limit}; {advice}."
         )

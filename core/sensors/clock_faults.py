@@ -103,8 +103,9 @@ def _finding(series: Series, stretches: list[tuple[int, int, int]]) -> Finding:
         if rows.all() or not rows.any()
         else f" from about {moment(times[0], Clock.CALENDAR)} to {moment(times[-1], Clock.CALENDAR)}"
     )
+    lag = "an hour" if abs(hours) == 1 else f"{abs(hours)} hours"
     message = (
         f"{title(series.sensor)} is out of step{span}: its clock seems to be "
-        f"{'an hour' if abs(hours) == 1 else f'{abs(hours)} hours'} {'ahead of' if hours > 0 else 'behind'} the others."
+        f"{lag} {'ahead of' if hours > 0 else 'behind'} the others."
     )
     return Finding(series.sensor, Fault.OUT_OF_STEP, message, times)

@@ -61,7 +61,7 @@ def to_times(
         within_days = is_series and len(np.unique(stamps["clock"][:1000])) > 1
         order = _settle(readings, day_first, bool(flags & DOTTED), within_days, sheet, codes[row], int(lines[row]))
     elif proven is not None and day_first is not None and proven != day_first:
-        sheet.warn(f"read the dates {order} first, since they do not exist in the other order")
+        sheet.warn(f"read the dates {'day' if order == 'day' else 'month'} first, since they do not exist in the other order")
     return Dated((readings[order][index] * DAY + stamps["clock"]).view(TIME), proven)
 
 
@@ -79,7 +79,7 @@ def _settle(
     for order, other in (("day", "month"), ("month", "day")):
         if within_days and _is_run(readings[order]) and not _is_run(readings[other]):
             if not (dotted and order == "day"):
-                sheet.warn(f"read the dates {order} first, since only then do the days follow each other")
+                sheet.warn(f"read the dates {'day' if order == 'day' else 'month'} first, since only then do the days follow each other")
             return order
     if dotted:  # no country writes the month first with dots
         return "day"

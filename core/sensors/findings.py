@@ -7,7 +7,7 @@ from enum import Enum
 
 import numpy as np
 
-from .readings import TIME, Clock, Sensor, Series
+from .readings import TIME, Clock, Kind, Sensor, Series
 from .unit_names import units_of
 
 
@@ -22,6 +22,9 @@ class Fault(str, Enum):
     OUT_OF_STEP = "out-of-step"
 
 
+_CONCERNS = {Fault.GAP: Concern.GAP, Fault.SPIKE: Concern.SPIKE, Fault.STUCK: Concern.STUCK, Fault.OUT_OF_STEP: Concern.CLOCK}
+
+
 @dataclass(frozen=True)
 class Finding:
     sensor: Sensor
@@ -29,13 +32,23 @@ class Finding:
     message: str  # a sentence for the user, which names the logger
     times: np.ndarray | None = field(default=None, compare=False, repr=False)  # of the bad readings; None: all
 
+    def __post_init__(self) -> None:
+        concern = _CONCERNS.get(self.fault, Concern.WRONG_READINGS)
+        object.__setattr__(self, "message", concern.warning(self.message, self.sensor.element))
+
 
 NO_TIMES = np.empty(0, TIME)
 
 
 def title(sensor: Sensor) -> str:
-    own_name = "" if sensor.element.casefold() in sensor.name.casefold() else f" ('{sensor.name}')"
-    return f"{sensor.kind.value.capitalize()} at {sensor.element}{own_name}"
+    place = sensor.element
+    if sensor.element.casefold() not in sensor.name.casefold():
+        place += " ('" + sensor.name + "')"
+    if sensor.kind is Kind.PRESSURE:
+        return f"Pressure at {place}"
+    if sensor.kind is Kind.FLOW:
+        return f"Flow at {place}"
+    return f"Level at {place}" if sensor.kind is Kind.LEVEL else f"Demand at {place}"
 
 
 def moment(time: np.datetime64, clock: Clock) -> str:

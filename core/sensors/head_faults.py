@@ -64,9 +64,9 @@ def find_head_faults(readings: Readings, expectation: Expectation, kind: Kind) -
         else:
             continue
         model = (
-            f"expects {amount((low + high) / 2, series)}" if kind is Kind.PRESSURE else f"allows {amount(high, series)}"
+            f"the model expects {amount((low + high) / 2, series)}" if kind is Kind.PRESSURE else f"the model allows {amount(high, series)}"
         )
-        message = f"{title(series.sensor)} reads about {amount(value, series)} where the model {model}; {advice}."
+        message = f"{title(series.sensor)} reads about {amount(value, series)} where {model}; {advice}."
         findings.append(Finding(series.sensor, fault, message, left_out))
     named = {finding.sensor for finding in findings}
     return findings + [finding for finding in _find_absolute(ranges, typical) if finding.sensor not in named]
@@ -77,9 +77,8 @@ def _find_absolute(ranges: dict[Series, tuple[float, float]], typical: dict[Seri
     high = [series for series in ranges if _seems_absolute(series, typical[series], *ranges[series])]
     if any(_miss(typical[series], *ranges[series]) > _SLACK_M[Kind.PRESSURE] for series in ranges.keys() - high):
         return []
-    advice = "reads about an atmosphere more than the model expects; if it is absolute pressure, give its unit as"
     return [
-        Finding(s.sensor, Fault.WRONG_UNIT, f"{title(s.sensor)} {advice} '{unit_of(s)}{ABSOLUTE}'.", NO_TIMES)
+        Finding(s.sensor, Fault.WRONG_UNIT, f"{title(s.sensor)} reads about an atmosphere more than the model expects; if it is absolute pressure, give its unit as '{unit_of(s)}{ABSOLUTE}'.", NO_TIMES)
         for s in high
     ]
 

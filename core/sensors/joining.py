@@ -73,7 +73,7 @@ def join(pieces: list[Piece], clock: Clock, network: Network, flow_at_nodes: boo
         if series and column.kind in (Kind.FLOW, Kind.DEMAND) and (clock is Clock.CALENDAR or any(form)):
             series, note = as_flows(series, column, lambda s: expectation().size_of(s), network.length_unit == "ft")
         if note:
-            own[0].sheet.warn(f"{shown(column.name)} {note}")
+            own[0].sheet.warn(joined([shown(column.name), note]))
         if series:
             by_sensor[sensor][form] = series
     for sheet, found in conflicts.items():

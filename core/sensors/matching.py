@@ -147,7 +147,7 @@ class Matcher:
             return replace(column, element=None, note="the volume in a tank, where its level is needed")
         if node is None or not (unit.endswith(ABSOLUTE) or (is_absolute and unit in HEADS)):
             return column
-        note = "absolute pressure, from which a standard atmosphere was taken; the weather moves it by some 0.2 m"
+        note = "absolute pressure, from which a standard atmosphere was taken; the weather moves it a little"
         return replace(column, atmosphere_m=atmosphere(float(self.network.elevation[node])), note=note)
 
     def _row(self, label: Label, said: Kind | None, unit: str | None, file: DataFile) -> SensorRow | None:

@@ -55,7 +55,7 @@ def without_faults(readings: Readings, findings: Iterable[Finding]) -> Readings:
     usable = _without(readings, findings)
     if readings.series and not usable.series:
         causes = dict.fromkeys(finding.message for finding in findings if finding.fault is not Fault.GAP)
-        raise InputError(f"No logger can be used. {' '.join(list(causes)[:_SHOWN_CAUSES])}")
+        raise InputError(f"No logger can be used. {joined(list(causes)[:_SHOWN_CAUSES])}")
     return usable
 
 

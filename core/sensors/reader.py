@@ -25,7 +25,7 @@ _OFFER = (
     "A sensor table (--sensors) ties loggers to the model's ids. "
     "To get one to fill in, run 'leaklocator inspect' with --out DIR, or save it from the readings dialog."
 )
-_CLOCKS = {Clock.CALENDAR: "dates", Clock.SECONDS: "elapsed time", Clock.SNAPSHOT: "no times"}
+_CLOCKS = {Clock.CALENDAR: say("dates"), Clock.SECONDS: "elapsed time", Clock.SNAPSHOT: "no times"}
 
 
 def read_readings(network: Network, spec: DataSpec, progress: Progress = silent) -> Readings:
@@ -50,7 +50,7 @@ def read_readings(network: Network, spec: DataSpec, progress: Progress = silent)
     if not tables and spec.sensors_file and not warnings:
         raise InputError("ties no logger to the model; fill in its column 'element'", spec.sensors_file)
     if not series:
-        raise InputError(f"There are no readings to use. {' '.join(warnings[:3])}".strip(), spec.files[0].path)
+        raise InputError(joined(["There are no readings to use.", *warnings[:3]]), spec.files[0].path)
     progress(1.0, "Joining readings")
     orders = {table.day_first for table in tables} - {None}
     operations = read_operations(network, spec, clock, orders.pop() if len(orders) == 1 else None)
@@ -69,8 +69,8 @@ def tables_in(sheets: list[Sheet], file: DataFile, matcher: Matcher) -> list[Tab
         try:
             layout = find_layout(sheet, matcher)
         except InputError as refusal:
-            cause = "" if sheet.name else f" ({refusal.cause})"  # a workbook often has sheets of notes
-            sheet.warn(f"no table of readings was found{cause}", None if sheet.name else refusal.line)
+            cause = "" if sheet.name else say(" ({cause})", cause=refusal.cause)  # a workbook often has sheets of notes
+            sheet.warn(f"no table of readings was found{cause}", None if sheet.name else refusal.line, Concern.LEFT_OUT)
             refusals.append((len(sheet.head), refusal))
         else:
             tables.append(Table(sheet, layout, matcher, file))
@@ -84,7 +84,7 @@ def tables_in(sheets: list[Sheet], file: DataFile, matcher: Matcher) -> list[Tab
 
 
 def _read_file(sheets: list[Sheet], file: DataFile, matcher: Matcher, so_far: int, progress: Progress) -> list[Table]:
-    stage = f"Reading {Path(file.path).name}"
+    stage = say("Reading {file}", file=Path(file.path).name)
     progress(0.0, stage)
     tables = tables_in(sheets, file, matcher)
     for number, table in enumerate(tables):
@@ -103,12 +103,13 @@ def _read_file(sheets: list[Sheet], file: DataFile, matcher: Matcher, so_far: in
 
 
 def _nothing_matches(table: Table) -> InputError:
-    notes = {note.replace("; left out", ""): names for note, names in table.notes().items()}
+    notes = {note: names for (note, _), names in table.notes().items()}
     unknown = [names for note, names in notes.items() if note.endswith("the model")]
     if unknown and not any(table.matcher.knows(column.name) for column in table.columns):
         cause = f"no logger's name is in the model: {', '.join(unknown)}. {_OFFER}"
     elif notes:
-        cause = f"no logger can be used. {'. '.join(f'{names}: {note}' for note, names in notes.items())}. {_OFFER}"
+        causes = joined((joined([names, note], ": ") for note, names in notes.items()), ". ")
+        cause = f"no logger can be used. {causes}. {_OFFER}"
     else:
         cause = "there are no readings"
     return table.sheet.refusal(cause, table.layout.header.line)

@@ -87,8 +87,8 @@ class Sheet:
     def refusal(self, cause: str, line: int | None = None) -> InputError:
         return InputError(self._placed(cause), self.path, line)
 
-    def warn(self, cause: str, line: int | None = None) -> None:
-        warning = f"{InputError(self._placed(cause), self.source.label, line)}."
+    def warn(self, cause: str, line: int | None = None, concern: Concern = Concern.FILE) -> None:
+        warning = concern.warning(message_of(InputError(self._placed(cause), self.source.label, line)) + ".")
         if warning not in self.warnings:
             self.warnings.append(warning)
 

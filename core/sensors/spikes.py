@@ -57,8 +57,9 @@ def find_spikes(readings: Readings) -> list[Finding]:
                 rows.append(row)
         if rows:
             worst = max(rows, key=lambda row: size[row])
-            message = (
-                f"{title(series.sensor)} has {f'{len(rows)} spikes, such as' if rows[1:] else 'a spike of'} "
+            some = f"{len(rows)} spikes, such as" if rows[1:] else "a spike of"
+        message = (
+                f"{title(series.sensor)} has {some} "
                 f"{amount(series.values[worst], series)} at {moment(series.times[worst], readings.clock)}, "
                 f"among readings near {amount(level[worst], series)}."
             )

@@ -22,6 +22,7 @@ from .sheets import MAX_COLUMNS, Block, Sheet, distinct, shown
 from .spec import DataFile
 from .stamps import DAY, HAS_OFFSET, IS_UTC, STAMP
 
+_NO_TIME = "without a time"
 _SHOWN_NAMES = 8
 
 
@@ -104,22 +105,28 @@ class Table:
     def finish(self) -> None:
         """Leave out the readings that are flagged as bad, and warn of all that was left out or assumed."""
         self._apply_flags()
-        for message, trouble in self._troubles.items():
-            noun = "row" if "time" in message else "reading"
-            count = f"{trouble.count:,} {noun}{'s' if trouble.count > 1 else ''}"
-            self.sheet.warn(f"{message.format(count=count)}, such as {shown(trouble.text)}", trouble.line)
-        for note, names in self.notes().items():
-            self.sheet.warn(f"{names}: {note}", None if self.layout.roles else self.layout.header.line)
+        for cause, trouble in self._troubles.items():
+            count, example = trouble.count, shown(trouble.text)
+            if cause is _NO_TIME:
+                lost = f"{count:,} rows" if count > 1 else say("1 row")
+            else:
+                lost = f"{count:,} readings" if count > 1 else say("1 reading")
+            self.sheet.warn(f"left out {lost} {cause}, such as {example}", trouble.line, Concern.LEFT_OUT)
+        line = None if self.layout.roles else self.layout.header.line
+        for (note, is_used), names in self.notes().items():
+            if is_used:
+                self.sheet.warn(joined([names, note], ": "), line)
+            else:
+                self.sheet.warn(f"{names}: {note}; left out", line, Concern.LEFT_OUT)
 
-    def notes(self) -> dict[str, str]:
-        """The loggers to which each note applies."""
-        names: dict[str, list[str]] = defaultdict(list)
+    def notes(self) -> dict[tuple[str, bool], str]:
+        """The loggers to which each note applies, by the note and whether they are used."""
+        names: dict[tuple[str, bool], list[str]] = defaultdict(list)
         for column in self.columns:
             if column.note:
-                note = column.note if column.element else f"{column.note}; left out"
-                names[note].append(shown(column.name) if column.name else "a column without a name")
-        more = {note: f" and {len(all) - _SHOWN_NAMES} more" for note, all in names.items() if all[_SHOWN_NAMES:]}
-        return {note: ", ".join(some[:_SHOWN_NAMES]) + more.get(note, "") for note, some in names.items()}
+                name = shown(column.name) if column.name else "a column without a name"
+                names[column.note, bool(column.element)].append(name)
+        return {note: some_of(all, _SHOWN_NAMES) for note, all in names.items()}
 
     def _apply_flags(self) -> None:
         if not self._flags or not self._lines:
@@ -131,7 +138,7 @@ class Table:
                 if len(hit):
                     raw[hit] = np.nan
                     first = _Trouble(int(lines[rows[hit[0]]]), self._flags[flag].text(rows[hit[0]]))
-                    self._troubles.setdefault("left out {count} marked as bad", first).count += len(hit)
+                    self._troubles.setdefault("marked as bad", first).count += len(hit)
 
     def _column(self, values: Values, heading: Heading) -> Column:
         key = values.column, heading
@@ -151,7 +158,7 @@ class Table:
                 self._parts[values, column].append((row_numbers[rows], numbers.values[rows]))
                 self.readings += len(numbers.values[rows])
         odd = np.array(numbers.unreadable, int)
-        self._note("left out {count} that cannot be read as a number", block, odd[wanted[odd]], values.column)
+        self._note("that cannot be read as a number", block, odd[wanted[odd]], values.column)
 
     def _loggers(
         self, block: Block, values: Values, numbers: Numbers, usable: np.ndarray
@@ -228,7 +235,7 @@ class Table:
             spelt = sum(map(str.isdigit, text)) >= 4 or text[:1].isdigit() or text.startswith("###")
             if spelt and any(is_number(block.columns[column][row]) for column in own):
                 raise self.sheet.refusal(f"{shown(text)} cannot be read as a time", line)
-            self._troubles.setdefault("left out {count} without a time", _Trouble(line, ", ".join(cells))).count += 1
+            self._troubles.setdefault(_NO_TIME, _Trouble(line, ", ".join(cells))).count += 1
 
     def _note(self, message: str, block: Block, rows: np.ndarray, column: int) -> None:
         if len(rows):

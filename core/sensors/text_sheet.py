@@ -93,7 +93,7 @@ class TextSheet(Sheet):
         cells = text.split(self.separator)
         if any(any(cells[column::stride]) for column in range(width, stride)):
             return None
-        return Block(np.arange(line, line + len(lines)), [cells[column::stride] for column in range(width)], done)
+        return Block(np.arange(line, line + len(lines), Concern.LEFT_OUT), [cells[column::stride] for column in range(width)], done)
 
     def _rows(self, lines: list[str], first: int) -> Iterator[Row]:
         if self.separator == " ":
@@ -123,7 +123,7 @@ class TextSheet(Sheet):
         counts = [text.count(self.separator) for text in (*lines[-2:], unfinished)]
         short = len(counts) == 3 and counts[0] == counts[1] > counts[2] and '"' not in lines[-1]
         if short and self.separator != " " and unfinished.strip():
-            self.warn(f"left out the last line, {shown(unfinished)}, which seems cut off", line + len(lines))
+            self.warn(f"left out the last line, {shown(unfinished)}, which seems cut off", line + len(lines), Concern.LEFT_OUT)
             return True
         return False
 

@@ -145,7 +145,7 @@ def _read(
         if len(rows) > MAX_ROWS:
             raise sheet.refusal(f"has more rows than the limit of {MAX_ROWS:,}")
     if sheet.warnings:  # a row lost from a short list is not to be passed over
-        raise InputError(sheet.warnings[0].replace("left out", "cannot use"))
+        raise InputError(say("{warning} This table is of no use unless it is whole.", warning=sheet.warnings[0]))
     rows = [row for row in rows if not _sums_up(row, [places[name] for name in required])]
     cells = {name: [""] * len(rows) for name in optional}
     cells |= {name: [row.cell(place) for row in rows] for name, place in places.items()}

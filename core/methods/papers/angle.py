@@ -42,7 +42,7 @@ def angle(evidence: Evidence, options: OneLeakOptions, prior: np.ndarray, progre
     at_pipes = np.where(seen[start] | seen[end], np.cos(at_pipes), np.nan)
     best = int(np.nanargmax(at_pipes))
     if at_pipes[best] <= 0:
-        return cannot_tell(problem, "no pipe's signature resembles the residual")
+        return cannot_tell(problem, "no pipe's leak would give this pattern of pressures")
     ends = np.array([start[best], end[best]])
     area = np.argsort(-at_pipes, kind="stable")[: np.count_nonzero(at_pipes >= HIGHLIGHT * at_pipes[best])]
     place = Place(int(ends[np.nanargmax(at_nodes[ends])]), best)

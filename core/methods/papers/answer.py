@@ -21,7 +21,7 @@ _SIZING_STEPS, _DAMPING = 3, 0.7
 _STEP_LIMITS = 0.5, 1.5  # times a flow, in one step
 _RANK_TOLERANCE = 1e-8  # relative singular value below which two leaks' signatures count as one
 _UNDETECTED = (
-    "The residuals are no larger than the model's own errors could be. "
+    "The changes in pressure are no larger than the model's own errors could be. "
     "This is where a leak would be if there is one, not evidence that there is."
 )
 
@@ -77,7 +77,7 @@ def answer(problem: Problem, choice: Choice, sized_in: Frame | None = None) -> R
     verdict, summary = conclusion(network, leaks, area, "the best matches are")
     warnings = tuple(choice.warnings)
     if not problem.evidence.leaks:
-        summary, warnings = f"If there is a leak at all: {summary[0].lower()}{summary[1:]}", (_UNDETECTED, *warnings)
+        summary, warnings = f"If there is a leak at all: {summary:small}", (_UNDETECTED, *warnings)
     return Result(
         problem.method,
         verdict,

@@ -55,7 +55,7 @@ def correlation(evidence: Evidence, options: OneLeakOptions, prior: np.ndarray, 
             scores[leading], confirmed[leading] = np.where(np.isnan(exact), scores[leading], exact), True
     best = int(np.nanargmax(scores))
     if scores[best] <= 0:
-        return cannot_tell(problem, "no node's signature resembles the residual")
+        return cannot_tell(problem, "no node's leak would give this pattern of pressures")
     at_pipes, place = problem.at_pipes(scores), Place(best, problem.adjoining(best, scores.__getitem__))
     area = problem.around(np.flatnonzero(scores >= HIGHLIGHT * scores[best]), at_pipes)
     return answer(problem, Choice([place], area, "correlation", scores, at_pipes))
