@@ -187,20 +187,20 @@ def assemble(
     ending = say("Gaps: {found}.", found=found) if gaps else say("No gaps.")
     summary = (
         say(
-            "Built {count} pipes ({length} drawn), {total} junctions and {count3} sources. {ending}",
+            "Built {count} pipes ({length} drawn), {junctions} junctions and {sources} sources. {ending}",
             count=len(kept),
             length=distance(lengths[kept].sum()),
-            total=len(junctions),
-            count3=len(heads),
+            junctions=len(junctions),
+            sources=len(heads),
             ending=ending,
         )
         if len(heads) != 1
         else say(
-            "Built {count} pipes ({length} drawn), {total} junctions and {count3} source. {ending}",
+            "Built {count} pipes ({length} drawn), {junctions} junctions and {sources} source. {ending}",
             count=len(kept),
             length=distance(lengths[kept].sum()),
-            total=len(junctions),
-            count3=len(heads),
+            junctions=len(junctions),
+            sources=len(heads),
             ending=ending,
         )
     )

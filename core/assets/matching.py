@@ -79,13 +79,13 @@ class Matching:
         share = np.floor(1000 * (self.pipe_cover @ lengths) / lengths.sum() + 1e-6) / 10
         return say(
             "{share:g}% of the model's pipe length lies on assets. Unmatched: {count} of {total} pipes "
-            "({length}) and {count3} of {count4} assets.",
+            "({length}) and {assets} of {all_assets} assets.",
             share=share,
             count=len(pipes),
             total=len(lengths),
             length=distance(lengths[pipes].sum()),
-            count3=len(assets),
-            count4=len(self.asset_lengths),
+            assets=len(assets),
+            all_assets=len(self.asset_lengths),
         )
 
 

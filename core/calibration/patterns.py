@@ -182,7 +182,8 @@ def _zone_corrections(replay: Replay, baseline: Baseline, wanted: set[int]) -> d
     measured, modelled = zone_demands(replay, steps)
     known = np.isfinite(measured) & (modelled > 0)
     ratios = np.divide(measured, modelled, out=np.zeros(measured.shape), where=known)
-    bases, balanced = replay.operation.base_demands.maximum(0).tocsc(), {}
+    bases = replay.operation.base_demands.maximum(0).tocsc()
+    balanced: dict[int, tuple[Record, str]] = {}
     for category in sorted(wanted):
         base = bases[:, category].toarray().ravel()
         base[channels.customers] = 0.0

@@ -20,7 +20,7 @@ def caveats(fit: Fit, has_baseline: bool, overruled: list[int]) -> list[str]:
         remarks.append(
             Concern.UNRELIABLE.warning(
                 say(
-                    "The fit did not settle, so the answer is less sure than it says. Check the model's pumps and valves."
+                    "The fit did not settle, so the answer is less sure than it says. Check the model's valves."
                 )
             )
         )

@@ -103,10 +103,9 @@ class TextSheet(Sheet):
         if any(any(cells[column::stride]) for column in range(width, stride)):
             return None
         return Block(
-            np.arange(line, line + len(lines), Concern.LEFT_OUT),
+            np.arange(line, line + len(lines)),
             [cells[column::stride] for column in range(width)],
-            done,
-        )
+            done)
 
     def _rows(self, lines: list[str], first: int) -> Iterator[Row]:
         if self.separator == " ":
