@@ -112,7 +112,8 @@ class Plot(pg.PlotWidget):
             faint.setAlpha(110)
             ends = np.column_stack([x - x_error, x + x_error]).ravel()
             self.plot(ends, np.repeat(y, 2), pen=pg.mkPen(faint, width=2), connect="pairs")
-        self.plot(x, y, pen=None, name=name, symbol=shape, symbolSize=8, symbolBrush=colour, symbolPen=None)
+        size = 8 if x_error is None else 11  # a measurement shows round a prediction that lies on it
+        self.plot(x, y, pen=None, name=name, symbol=shape, symbolSize=size, symbolBrush=colour, symbolPen=None)
         self._add_key(name, colour)
 
     def mark(self, x: float, label: str = "", *, leftwards: bool = False) -> None:

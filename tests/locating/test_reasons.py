@@ -91,18 +91,19 @@ def test_with_no_meter_the_loggers_are(lab):
     assert [bool(chart.curves) for chart in every_chart(result)] == [True, False, *[True] * 11]
 
 
-def test_a_snapshot_has_points_and_no_dates(lab):
+@pytest.mark.parametrize(("method", "leaks"), [("bayes", 0), ("monte-carlo", 1)])
+def test_a_snapshot_has_points_and_no_dates(lab, method, leaks):
     network = lab.village()
     day = simulate(network, sensors_at(lab.loggers, ["inlet"]), DAY, [SimulatedLeak("h4_4", 70 / HOUR)], step=900)
     once = [dataclasses.replace(s, times=np.zeros(1, s.times.dtype), values=s.values[48:49]) for s in day.series]
     readings = dataclasses.replace(day, series=tuple(once), clock=Clock.SNAPSHOT)
-    result = run_method(build_evidence(network, readings, Timing(at=(MONDAY + timedelta(hours=12)).time())))
+    result = run_method(build_evidence(network, readings, Timing(at=(MONDAY + timedelta(hours=12)).time())), method)
     charts = [chart.shown(US) for chart in every_chart(result)]
-    assert result.leaks and not charts[1].curves and all(chart.names for chart in charts if chart.curves)
+    assert len(result.leaks) == leaks and not charts[1].curves and all(chart.names for chart in charts if chart.curves)
     assert not any(len(chart.times) or "nan" in chart.sentence or "?" in chart.sentence for chart in charts)
     assert facts.period_lines(result) == ["One snapshot of readings, at 12:00"]
     assert (result.why.measured_sd > 0.1).all()  # with no baseline, the model's own error counts
-    assert "1970" not in facts.leak_line(result.leaks[0])
+    assert not any("since" in facts.leak_line(leak) for leak in result.leaks)
 
 
 def test_with_no_leak_nothing_is_said_of_one(evidence):
