@@ -1,23 +1,17 @@
-"""Points on a map, such as loggers and hydrants, tied to the model's junctions."""
+"""Points on a map, such as loggers and hydrants, tied to the model's elements."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..errors import InputError
+from ..messages import say
 from ..network.model import LinkKind, Network, NodeKind
 from ..options import Options, option
-from ..quantities import Measure
-from ..sensors.readings import Kind
-from ..sensors.spec import DataSpec, SensorRow
-from ..sensors.spec_files import read_sensor_table
+from ..quantities import Measure, length
 from .lines import SHORT_STEP, Lines, least_of_each
-
-_ODD_HEIGHT = 10.0  # m between a logger and its node; more than any chamber's depth
-_LISTED = 8  # names in a warning
 
 
 @dataclass(frozen=True)
@@ -37,21 +31,30 @@ class SnapOptions(Options):
 
 
 @dataclass(frozen=True)
-class SnappedLoggers:
-    rows: tuple[SensorRow, ...]  # one that was left out has no element
-    distances_m: tuple[float | None, ...]  # from each to its node
-    warnings: tuple[str, ...]
+class Surroundings:
+    """The metres from one point to the elements near it, by their ids."""
+
+    links: dict[str, float] = field(default_factory=dict)
+    nodes: dict[str, float] = field(default_factory=dict)
+    tanks: dict[str, float] = field(default_factory=dict)
+    junction: dict[str, float] = field(default_factory=dict)  # the one that `snap` gives, however far along its pipe
+    junctions: dict[str, float] = field(default_factory=dict)  # that one, and those within reach
 
     @property
-    def summary(self) -> str:
-        return f"{sum(bool(row.element) for row in self.rows)} of {len(self.rows)} loggers are tied to junctions."
+    def is_at_tank(self) -> bool:
+        return bool(self.tanks) and min(self.tanks.values()) <= min(self.nodes.values())
 
 
 def snap(network: Network, points: np.ndarray, scale: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each point's junction, or -1, and the metres to it. `scale` is the metres in a unit of x and of y.
+    """Each point's junction, or -1, and the metres to it. `scale` is the metres in a unit of x and of y."""
+    nodes, distances = _junctions(network, points, scale, reach)
+    if not (nodes >= 0).any():
+        raise _out_of_reach(reach)
+    return nodes, distances
 
-    It is the nearer end of the nearest pipe: the nearest node may be in the next street, or in another pressure zone.
-    """
+
+def _junctions(network: Network, points: np.ndarray, scale: np.ndarray, reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """The nearer end of the nearest pipe: the nearest node may be in the next street, or in another pressure zone."""
     lines = Lines([network.path(link) * scale for link in network.pipes], max(reach, SHORT_STEP))
     placed = np.flatnonzero(np.isfinite(points).all(axis=1))
     near = lines.near(points[placed] * scale, reach).nearest()
@@ -60,8 +63,6 @@ def snap(network: Network, points: np.ndarray, scale: np.ndarray, reach: float) 
     to_end = np.where(is_junction, np.column_stack([near.along, lines.lengths[near.line] - near.along]), np.inf)
     nodes = np.full(len(points), -1)
     nodes[placed[near.point]] = np.where(is_junction.any(axis=1), ends[np.arange(len(ends)), to_end.argmin(axis=1)], -1)
-    if not (nodes >= 0).any():
-        raise _out_of_reach(reach)
     return nodes, np.where(nodes >= 0, np.hypot(*((network.xy[nodes] - points) * scale).T), np.nan)
 
 
@@ -78,7 +79,9 @@ def snap_to_links(network: Network, points: np.ndarray, scale: np.ndarray, reach
 
 
 def _out_of_reach(reach: float) -> InputError:
-    return InputError(f"No point lies within {reach:g} m of a pipe. Check the CRS of the model and of the layer.")
+    return InputError(
+        say("No point lies within {reach} of a pipe. Check the CRS of the model and of the layer.", reach=length(reach))
+    )
 
 
 def nearest_to_each(nodes: np.ndarray, distances: np.ndarray) -> np.ndarray:
@@ -87,47 +90,27 @@ def nearest_to_each(nodes: np.ndarray, distances: np.ndarray) -> np.ndarray:
     return tied[least_of_each(nodes[tied], distances[tied])]
 
 
-def snap_loggers(
-    network: Network, names: Sequence[str], points: np.ndarray, elevations: np.ndarray, scale: np.ndarray, reach: float
-) -> SnappedLoggers:
-    """`elevations` are metres above the model's datum, and NaN for a logger that is level with its node."""
-    seen: set[str] = set()
-    for name in names:
-        if not name or name in seen:
-            raise InputError(f"Two loggers are named '{name}'." if name else "A logger has no name.")
-        seen.add(name)
-    nodes, distances = snap(network, points, scale, reach)
-    kept = np.isin(np.arange(len(nodes)), nearest_to_each(nodes, distances))
-    heights = np.where(kept, np.nan_to_num(elevations - network.elevation[nodes]), 0.0).round(3)
-    lacks_elevation = np.isnan(elevations) & np.isfinite(elevations).any()
-    warnings = {
-        f"Left out, as no pipe is within {reach:g} m": nodes < 0,
-        "Left out, as a nearer logger has the same junction": (nodes >= 0) & ~kept,
-        f"Over {_ODD_HEIGHT:g} m above or below the junction; check the unit and datum": np.abs(heights) > _ODD_HEIGHT,
-        "Taken as level with the junction, for want of an elevation": kept & lacks_elevation,
-    }
-    rows = (
-        SensorRow(name, network.node_ids[node] if keep else "", Kind.PRESSURE, height_m=height)
-        for name, node, keep, height in zip(names, nodes.tolist(), kept, heights.tolist())
-    )
-    return SnappedLoggers(
-        tuple(rows),
-        tuple(round(distance, 1) if keep else None for distance, keep in zip(distances.tolist(), kept)),
-        tuple(f"{warning}: {_listed(names, which)}." for warning, which in warnings.items() if which.any()),
-    )
-
-
-def with_loggers(spec: DataSpec, loggers: SnappedLoggers) -> DataSpec:
-    """The spec with these loggers' places and heights. Units and weights that it gives them stay."""
-    before = (*(read_sensor_table(spec.sensors_file) if spec.sensors_file else ()), *spec.sensors)
-    known = {row.name: row for row in before if row.kind is Kind.PRESSURE}
-    rows = [replace(known.get(row.name, row), element=row.element, height_m=row.height_m) for row in loggers.rows]
-    names = {row.name for row in rows}
-    return replace(
-        spec, sensors=(*rows, *(row for row in spec.sensors if row.kind is not Kind.PRESSURE or row.name not in names))
-    )
-
-
-def _listed(names: Sequence[str], which: np.ndarray) -> str:
-    chosen = [names[index] for index in np.flatnonzero(which)]
-    return ", ".join(chosen[:_LISTED]) + (f" and {len(chosen) - _LISTED} more" if chosen[_LISTED:] else "")
+def surroundings(network: Network, points: np.ndarray, scale: np.ndarray, reach: float) -> list[Surroundings]:
+    """What lies within `reach` of each point. Raises InputError if no point has anything."""
+    found = [Surroundings() for _ in points]
+    placed = np.flatnonzero(np.isfinite(points).all(axis=1))
+    lines = Lines([network.path(link) * scale for link in range(len(network.link_ids))], max(reach, SHORT_STEP))
+    near = lines.near(points[placed] * scale, reach)
+    for point, link, distance in zip(placed[near.point].tolist(), near.line.tolist(), near.distance.tolist()):
+        found[point].links[network.link_ids[link]] = distance
+    for point in placed.tolist():
+        distances = np.hypot(*((network.xy - points[point]) * scale).T)
+        for node in np.flatnonzero(distances <= reach).tolist():
+            name, here = network.node_ids[node], found[point]
+            here.nodes[name] = float(distances[node])
+            if network.node_kind[node] != NodeKind.RESERVOIR:
+                (here.tanks if network.node_kind[node] == NodeKind.TANK else here.junctions)[name] = here.nodes[name]
+        shapeless = (lines.lengths == 0) & (distances[network.start] <= reach)  # pumps are often drawn as a dot
+        for link in np.flatnonzero(shapeless).tolist():
+            found[point].links[network.link_ids[link]] = float(distances[network.start[link]])
+    if not any(each.links or each.nodes for each in found):
+        raise _out_of_reach(reach)
+    for each, node, distance in zip(found, *_junctions(network, points, scale, reach)):
+        if node >= 0:
+            each.junction[network.node_ids[node]] = each.junctions[network.node_ids[node]] = float(distance)
+    return found

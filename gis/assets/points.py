@@ -7,13 +7,17 @@ from typing import Any
 
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ...core.assets.snapping import SnapOptions, SnappedLoggers, nearest_to_each, snap, snap_loggers, snap_to_links
+from ...core.assets.loggers import Point, SnappedLoggers, snap_loggers, table_rows, with_loggers
+from ...core.assets.snapping import SnapOptions, nearest_to_each, snap, snap_to_links
 from ...core.errors import InputError
 from ...core.files import protecting
 from ...core.inputs import Model, as_network
+from ...core.messages import say
 from ...core.network.model import Network
 from ...core.options import checked_options
 from ...core.progress import Progress, silent
+from ...core.quantities import length
+from ...core.sensors.spec import DataSpec
 from ...core.sensors.spec_files import write_sensor_table
 from ...core.units import HEAD_UNITS
 from ..text import tr
@@ -32,24 +36,30 @@ def loggers_from_layer(
     crs: QgsCoordinateReferenceSystem | str | None = None,
     out: str | Path | None = None,
     progress: Progress = silent,
+    *,
+    data: DataSpec | None = None,
+    kind: str | None = None,
     **options: Any,
 ) -> SnappedLoggers:
-    """Tie each pressure logger to a junction. The folder `out` gets the sensor table, sensors.csv.
+    """Tie pressure loggers to junctions, meters to links and levels to tanks. `out` gets the table sensors.csv.
 
     `name` is the field or expression that gives its column in the readings, and `elevation` the one that gives
-    its height above the model's datum.
+    its height above the model's datum. What it measures is taken from the readings `data`, or else from the
+    field `kind`. The table also has the other rows of `data`'s sensor table.
     """
     settings = checked_options(SnapOptions, "loggers", options)
     network, source = as_network(model), as_source(loggers, "point")
     if not name:
         raise InputError(tr("Choose the field that names each logger as the readings do."))
     frame = frame_for(network, crs, source)
-    features = read_features(source, frame.crs, {"name": name, "elevation": elevation}, progress)
+    features = read_features(source, frame.crs, {"name": name, "elevation": elevation, "kind": kind}, progress)
     elevations = features.numbers("elevation") * HEAD_UNITS[settings.elevation_unit]
-    found = snap_loggers(network, features.texts("name"), features.points, elevations, frame.scale, settings.reach_m)
+    points = list(map(Point, features.texts("name"), map(tuple, features.points), elevations, features.texts("kind")))
+    spec = data or DataSpec(())
+    found = snap_loggers(network, points, frame.scale, settings.reach_m, spec)
     if out is not None:
-        with protecting([source.file]):
-            write_sensor_table(Path(out, "sensors.csv"), found.rows)
+        with protecting([source.file, spec.sensors_file, *(file.path for file in spec.files)]):
+            write_sensor_table(Path(out, "sensors.csv"), table_rows(with_loggers(spec, found)))
     return SnappedLoggers(found.rows, found.distances_m, (*frame.warnings, *found.warnings))
 
 
@@ -77,6 +87,8 @@ def junctions_at(
     nodes, distances = snap(network, features.points, frame.scale, reach)
     names, warnings = features.texts("name"), list(frame.warnings)
     if lost := int((nodes < 0).sum()):
-        text = tr("{count} points of '{layer}' are over {reach:g} m from every pipe, and were left out.")
-        warnings.append(text.format(count=lost, layer=source.name, reach=reach))
+        values = {"count": lost, "layer": source.name, "reach": length(reach)}
+        warnings.append(
+            say("{count} points of '{layer}' are over {reach} from every pipe, and were left out.", **values)
+        )
     return {network.node_ids[nodes[index]]: names[index] for index in nearest_to_each(nodes, distances)}, warnings

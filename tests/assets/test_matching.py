@@ -8,12 +8,9 @@ from leaklocator.core.assets.lines import Lines
 from leaklocator.core.assets.matching import match_by_geometry, match_by_id
 from leaklocator.core.assets.prior import asset_risks, pipe_prior, read_prior, write_prior
 from leaklocator.core.assets.scores import score_assets
-from leaklocator.core.assets.snapping import snap_loggers, with_loggers
 from leaklocator.core.errors import InputError
 from leaklocator.core.inference.search_area import pipe_ids
 from leaklocator.core.result import Result, Verdict
-from leaklocator.core.sensors.readings import Kind
-from leaklocator.core.sensors.spec import DataSpec, SensorRow
 
 METRES, ORIGIN = np.ones(2), np.array([500000.0, 5600000.0])
 
@@ -153,24 +150,3 @@ def test_the_prior_table_reads_back_and_names_its_bad_lines(street, tmp_path):
         path.write_text(f"pipe,weight\n1,2\n{rows}\n")
         with pytest.raises(InputError, match=message):
             read_prior(street, path)
-
-
-def test_loggers_take_the_nearer_junction_of_their_pipe_and_keep_their_height(street):
-    points = np.array([(5, 1), (160, -2), (201, 1), (205, 70), (900, 0), (np.nan, np.nan)]) + ORIGIN
-    elevations = np.array([9.2, 12, 13.5, np.nan, 1, 1])
-    found = snap_loggers(street, list("abcdef"), points, elevations, METRES, 30)
-    assert [(row.element, row.height_m) for row in found.rows] == [
-        ("A", -0.8),
-        ("", 0),
-        ("B", 1.5),
-        ("D", 0),
-        ("", 0),
-        ("", 0),
-    ]
-    assert [warning.rpartition(": ")[2] for warning in found.warnings] == ["e, f.", "b.", "d."]
-    spec = with_loggers(
-        DataSpec((), (SensorRow("a", "C", Kind.PRESSURE, "bar"), SensorRow("a", "1", Kind.FLOW))), found
-    )
-    assert {SensorRow("a", "A", Kind.PRESSURE, "bar", -0.8), SensorRow("a", "1", Kind.FLOW)} <= set(spec.sensors)
-    with pytest.raises(InputError, match="Two loggers are named 'a'"):
-        snap_loggers(street, ["a", "a"], points[:2], elevations[:2], METRES, 30)

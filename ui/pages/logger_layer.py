@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from ...core.assets.snapping import with_loggers
+from ...core.assets.loggers import with_loggers
 from ...core.sensors.spec import DataSpec
 from ...features import loggers
 from ...features.declaration.feature import Outcome
