@@ -1,15 +1,18 @@
-"""Writing the files of a run, none of which may replace one of its inputs."""
+"""Writing the files of a run, none of which may replace one of its inputs, and reading its JSON file back."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Callable, Union
+from typing import Any, Callable, TypeVar, Union
 
+from .errors import InputError
+from .messages import revived, say
 from .files import atomic_path, protecting, refuse_if_input, write_csv, write_text
 from .result import Table
 
+Read = TypeVar("Read")
 Content = Union[Table, dict[str, Any], bytes, Callable[[Path], object]]  # CSV, JSON, as it is, or its own writer
 
 
@@ -21,6 +24,19 @@ def write_run(folder: str | Path, files: Mapping[str, Content], record: Mapping[
             refuse_if_input(target)
         for target, content in targets.items():
             _write(target, content)
+
+
+def read_stored(path: Path, newest: int, build: Callable[[dict[str, Any]], Read]) -> Read:
+    """What `build` makes of a run's JSON file, with its messages revived. `newest` is the last format known."""
+    try:
+        stored = json.loads(path.read_text(encoding="utf-8-sig"))
+        if (version := stored.pop("format")) <= newest:
+            return build(revived(stored))
+    except OSError as error:
+        raise InputError(say("cannot be read: {cause}", cause=error.strerror), path) from error
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(say("is damaged, or was not written by Leak Locator."), path) from error
+    raise InputError(say("has format {format}, from a newer Leak Locator; update to open it.", format=version), path)
 
 
 def recorded_files(inputs: Any) -> Iterator[dict[str, Any]]:

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 from ..core.messages import say
 from ..core.quantities import pressure
+from ..core.messages import say
+from ..core.quantities import pressure
 from ..core.progress import Progress
 from .declaration.feature import Feature, Given, Layers, Outcome, Output
 from .declaration.inputs import Input, Out, Periods, Readings, Settings
@@ -41,9 +43,9 @@ def _draw(given: Given, bursts: Bursts, progress: Progress) -> Layers:
 
 FEATURE = Feature(
     "bursts",
-    "Find bursts in calibration residuals",
-    "List past bursts and repairs, from steps in the residuals of a demand calibration.",
-    "Calibrates nodal demands at every hour, and lists the steps in what is left at each logger: down at a burst, "
+    "Find past bursts and repairs",
+    "List past bursts and repairs, from sudden jumps in pressure.",
+    "Lists the jumps in each logger's pressure that customers' demand does not explain: down at a burst, "
     "and back at its repair. It does not see a leak that grows slowly.",
     _inputs,
     _run,

@@ -30,7 +30,7 @@ def _draw(given: Given, calibration: Calibration, progress: Progress) -> Layers:
     from ..gis.calibration_layers import hidden_tables, open_calibration_layers, write_calibration_layers
 
     write_calibration_layers(calibration, given.crs, given.out)
-    return Layers(lambda: open_calibration_layers(given.out, given.crs), hidden_tables(calibration))
+    return Layers(lambda: open_calibration_layers(given.out, given.crs, given.display), hidden_tables(calibration))
 
 
 FEATURE = Feature(

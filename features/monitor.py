@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 from ..core.messages import Pipe, joined, say
 from ..core.quantities import flow
+from ..core.messages import Pipe, say
+from ..core.quantities import flow
 from ..core.progress import Progress
 from .declaration.feature import Feature, Given, Layers, Outcome, Output
 from .declaration.inputs import File, Input, Out, Periods, Readings, Settings
@@ -24,7 +26,7 @@ def _inputs() -> list[Input]:
         MODEL,
         Readings(),
         Periods(window=False),
-        File("repairs", "List of repairs", "Columns: pipe, repaired.", short="Repairs"),
+        File("repairs", "List of repairs", "Columns: pipe, repaired.", short="Repairs, if known"),
         File(
             "state",
             "Saved state to go on from",
@@ -68,7 +70,7 @@ def _draw(given: Given, report: MonitorReport, progress: Progress) -> Layers:
     from ..gis.monitor_layers import open_monitor_layers, write_monitor_layers
 
     path = write_monitor_layers(given.network, report, given.crs, given.out / _LAYERS.file, progress)
-    return Layers(lambda: open_monitor_layers(path, report, given.crs))
+    return Layers(lambda: open_monitor_layers(path, report, given.crs, given.display))
 
 
 FEATURE = Feature(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from ..core.messages import Pipe, say
 from ..core.progress import Progress
 from .declaration.feature import Feature, Given, Layers, Outcome
 from .declaration.inputs import Baseline, Ids, Input, Out, Readings, Settings
@@ -46,7 +47,8 @@ def _run(given: Given, progress: Progress) -> Outcome:
     if not result.leaks:
         return result_outcome(result)
     found = result.record["pipeline"]
-    return result_outcome(result, f"Alarm at {found['alarm_time']}. Runner-up: {found['runner_up'] or 'none'}.")
+    second = Pipe(found["runner_up"]) if found["runner_up"] else say("none")
+    return result_outcome(result, say("Alarm at {time}. Runner-up: {pipe}.", time=found["alarm_time"], pipe=second))
 
 
 def _draw(given: Given, result: Result, progress: Progress) -> Layers:
@@ -63,8 +65,8 @@ FEATURE = Feature(
     "pipeline",
     "Locate a leak on a pipeline",
     "Locate a leak on a branched pipeline that is metered at its inlets and outlets.",
-    "Finds one leak on a tree of pipes whose inlets and outlets have fast flow and pressure meters. A mass balance "
-    "raises the alarm, a bank of observers chooses the branch, and the steady head losses give the position. "
+    "Finds one leak on a tree of pipes whose inlets and outlets have fast flow and pressure meters. Inflow less outflow "
+    "raises the alarm, a trial leak on each branch finds the branch, and the head losses give the position. "
     "Columns name the inlet and outlet nodes, a reservoir's pressure is its head, and times may be plain seconds.",
     _inputs,
     _run,

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 from ..core.errors import InputError
 from ..core.messages import say
 from ..core.quantities import length
+from ..core.messages import say
+from ..core.quantities import length
 from ..core.progress import Progress, span
 from ..gis.headless import has_qgis
 from .declaration.feature import Feature, Given, Layers, Outcome, Output
@@ -39,8 +41,8 @@ def _inputs() -> list[Input]:
         File(
             "candidates", "Junctions to choose from", "Columns: node, and optionally name. Default: all.", advanced=True
         ),
-        Layer("hydrants", "Hydrants to choose from", short="Choose among", empty="All junctions"),
-        Field("hydrant_name", "Hydrant's name", "Default: the feature id.", short="Named by", layer="hydrants"),
+        Layer("hydrants", "Hydrants to choose from", short="Hydrants to use", empty="All junctions"),
+        Field("hydrant_name", "Hydrant's name", "Default: the feature id.", short="Hydrant's name", layer="hydrants"),
         replace(RESULT, label="Result of a live search", help="Its sensors are the default ones."),
         PRIOR,
         Settings(options=PlaceOptions),
@@ -98,7 +100,7 @@ def _candidates(given: Given) -> tuple[dict[str, str] | None, list[str]]:
 def _draw(given: Given, plan: LoggerPlan, progress: Progress) -> Layers:
     from ..gis.plan_layers import hidden_plan_tables, open_plan_layers
 
-    return Layers(lambda: open_plan_layers(given.out / _LAYERS.file, plan, given.crs), hidden_plan_tables(plan))
+    return Layers(lambda: open_plan_layers(given.out / _LAYERS.file, plan, given.crs, given.display), hidden_plan_tables(plan))
 
 
 FEATURE = Feature(

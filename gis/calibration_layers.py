@@ -14,8 +14,11 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from ..core.messages import Display, Message, say
+from ..core.quantities import pressure
 from .geometry import point_on_link
 from .geopackage import LayerData, write_geopackage
+from .layer_texts import give_texts
 from .layers import open_layer
 from .symbols import LOGGER, label_with, line, marker
 from .text import tr
@@ -32,7 +35,7 @@ def write_calibration_layers(calibration: Calibration, crs: QgsCoordinateReferen
     link, node = network.link_index, network.node_index
     offsets = dict(tables["offsets"].rows)
     fits = [
-        (network.xy[node[row[0]]], row[0], row[1], row[2], offsets.get(row[0]), f"{row[1]:.2g} → {row[2]:.2g} m")
+        (network.xy[node[row[0]]], row[0], row[1], row[2], offsets.get(row[0]), _fit_label(row[1], row[2]))
         for row in tables["fit"].rows
         if row[-2] == "pressure" and None not in row[1:3]
     ]
@@ -65,11 +68,11 @@ def write_calibration_layers(calibration: Calibration, crs: QgsCoordinateReferen
     return write_geopackage(folder / FILE, layers, crs)
 
 
-def open_calibration_layers(folder: Path, crs: QgsCoordinateReferenceSystem) -> list[QgsVectorLayer]:
+def open_calibration_layers(folder: Path, crs: QgsCoordinateReferenceSystem, display: Display) -> list[QgsVectorLayer]:
     """The styled layers that have anything in them, topmost first."""
     titles = {
         "faults": tr("Likely faults"),
-        "logger_fit": tr("RMSE before and after"),
+        "logger_fit": tr("Typical error before and after"),
         "stretches": tr("Stretch that holds the valve"),
         "demand_changes": tr("Change in demand"),
         "pipe_changes": tr("Change in friction"),
@@ -79,6 +82,8 @@ def open_calibration_layers(folder: Path, crs: QgsCoordinateReferenceSystem) -> 
     label_with(layers["faults"], "label", _FAULT, 9, bold=True, distance=4.5)
     layers["logger_fit"].setRenderer(QgsSingleSymbolRenderer(marker("equilateral_triangle", LOGGER, 3.8)))
     label_with(layers["logger_fit"], "label", size=7)
+    fits = [_fit_label(fit["rmse_before_m"], fit["rmse_after_m"]) for fit in layers["logger_fit"].getFeatures()]
+    give_texts(layers["logger_fit"], display, labels=fits)
     layers["stretches"].setRenderer(QgsSingleSymbolRenderer(line(_FAULT, 1.8)))
     _style_by_factor(layers["pipe_changes"], "friction_factor", lambda colour, size: line(colour, 0.4 + 0.5 * size))
     _style_by_factor(
@@ -90,6 +95,10 @@ def open_calibration_layers(folder: Path, crs: QgsCoordinateReferenceSystem) -> 
 def hidden_tables(calibration: Calibration) -> set[str]:
     """The demands' dots would cover the pipes."""
     return {"demand_changes"} if calibration.tables["pipe_changes"].rows else set()
+
+
+def _fit_label(before: float, after: float) -> Message:
+    return say("{before} → {after}", before=pressure(before), after=pressure(after))
 
 
 def _style_by_factor(layer: QgsVectorLayer, field: str, symbol: Callable[[str, int], QgsSymbol]) -> None:

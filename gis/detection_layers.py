@@ -45,7 +45,7 @@ def write_zones(network: Network, shares: dict[str, float], crs: QgsCoordinateRe
 
 
 def open_zones(folder: Path, crs: QgsCoordinateReferenceSystem) -> list[QgsVectorLayer]:
-    layer = open_layer(folder / ZONES_FILE, "zones", tr("Zones by share of the vote"), crs)
+    layer = open_layer(folder / ZONES_FILE, "zones", tr("Chance that this logger is the nearest"), crs)
     classes = (
         (0.5, 1.0, 0, 1.4, tr("over 50%")),
         (0.2, 0.5, 2, 1.1, tr("20 to 50%")),
@@ -68,7 +68,7 @@ def write_bursts(network: Network, bursts: Table, crs: QgsCoordinateReferenceSys
 
 
 def open_bursts(folder: Path, crs: QgsCoordinateReferenceSystem) -> list[QgsVectorLayer]:
-    layer = open_layer(folder / BURSTS_FILE, "bursts", tr("Loggers that saw a step"), crs)
+    layer = open_layer(folder / BURSTS_FILE, "bursts", tr("Loggers that saw a jump"), crs)
     layer.setRenderer(QgsSingleSymbolRenderer(marker("circle", "0,0,0,0", 7, AREA, outline_width=0.7)))
     label_with(layer, "label", AREA, distance=4.0)
     return [layer]

@@ -15,6 +15,8 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from ..core.messages import Display, Message, say
+from ..core.quantities import flow
 from ..core.monitor.events import Event
 from ..core.monitor.report import MonitorReport
 from ..core.network.model import Network
@@ -23,8 +25,8 @@ from ..core.result import Change
 from . import change_layers
 from .geometry import lines_of, point_on_link
 from .geopackage import LayerData, write_geopackage
+from .layer_texts import give_texts
 from .layers import open_layer
-from .rankings import flow_text
 from .symbols import AREA, LOGGER, label_with, line, marker
 from .text import tr
 
@@ -67,7 +69,7 @@ def write_monitor_layers(
     return write_geopackage(target, tables, crs, progress)
 
 
-def open_monitor_layers(path: Path, report: MonitorReport, crs: QgsCoordinateReferenceSystem) -> list[QgsVectorLayer]:
+def open_monitor_layers(path: Path, report: MonitorReport, crs: QgsCoordinateReferenceSystem, display: Display) -> list[QgsVectorLayer]:
     """Topmost first. Under the temporal controller a leak shows while it runs, up to the report's last moment."""
     events, areas = open_layer(path, "events", tr("Leaks"), crs), open_layer(path, "areas", tr("Search areas"), crs)
     categories = []
@@ -77,6 +79,7 @@ def open_monitor_layers(path: Path, report: MonitorReport, crs: QgsCoordinateRef
         categories.append(QgsRendererCategory(status, symbol, status_text(status)))
     events.setRenderer(QgsCategorizedSymbolRenderer("status", categories[:-1]))  # a withdrawn alarm has no place
     label_with(events, "label", "black", 8)
+    give_texts(events, display, labels=list(map(_label, report.events)))
     areas.setRenderer(QgsSingleSymbolRenderer(line("230,159,0,170", 1.1)))
     until = f"'{report.until.isoformat()}'"
     for layer in (events, areas):
@@ -105,5 +108,5 @@ def _show_between(layer: QgsVectorLayer, start: str, end: str) -> None:
     temporal.setIsActive(True)
 
 
-def _label(event: Event) -> str:
-    return f"{event.number}: {flow_text(event.flow_m3h)} m3/h"
+def _label(event: Event) -> Message:
+    return say("{number}: {size}", number=event.number, size=flow(event.flow_m3h))

@@ -16,14 +16,16 @@ from qgis.core import (
 from ..core.network.model import Network
 from ..core.planning.plan import Coverage, LoggerPlan
 from ..core.progress import Progress, silent
-from ..core.wording import length_text
+from ..core.messages import Display, Message, say
+from ..core.quantities import Measure, Quantity, Units, flow
 from .geopackage import LayerData, write_geopackage
+from .layer_texts import give_texts
 from .layers import open_layer
 from .symbols import LOGGER, label_with, line, marker
 from .text import tr
 
-# Viridis, best first: unlike a result's colours, so that a poorly watched pipe is not taken for a leak.
-_COLOURS = ("#bddf26", "#4ec36b", "#21918c", "#38598c", "#440154")
+# Best watched first, from green to grey. A result's purples, reds and yellows would be read as "most suspect".
+_COLOURS = ("#00602d", "#2f9e58", "#8ccf8f", "#b0b0b0", "#5f5f5f")
 _NEVER = 1e12
 _ROUND = np.outer(10.0 ** np.arange(-3, 8), [1, 1.5, 2, 3, 5, 7]).ravel()
 
@@ -54,10 +56,10 @@ def write_plan_layers(
     return write_geopackage(target, tables, crs, progress)
 
 
-def open_plan_layers(path: Path, plan: LoggerPlan, crs: QgsCoordinateReferenceSystem) -> list[QgsVectorLayer]:
+def open_plan_layers(path: Path, plan: LoggerPlan, crs: QgsCoordinateReferenceSystem, display: Display) -> list[QgsVectorLayer]:
     """The styled layers that have anything in them, topmost first. Before and after share their classes."""
     places = open_layer(path, "places", tr("Proposed loggers"), crs)
-    places.setRenderer(QgsSingleSymbolRenderer(marker("star", "#d55e00", 6.5)))
+    places.setRenderer(QgsSingleSymbolRenderer(marker("star", LOGGER, 6.5)))
     label_with(places, "label", "black", 9, bold=True, distance=3.0)
     loggers = open_layer(path, "loggers", tr("Today's loggers"), crs)
     loggers.setRenderer(QgsSingleSymbolRenderer(marker("equilateral_triangle", LOGGER, 3.8)))
@@ -65,7 +67,9 @@ def open_plan_layers(path: Path, plan: LoggerPlan, crs: QgsCoordinateReferenceSy
     for table, (title, field, _) in maps.items():
         every = [value for _, other, values in maps.values() if other == field for value in values.values() if value]
         layers.append(open_layer(path, table, title, crs))
-        layers[-1].setRenderer(_renderer(field, every))
+        renderer, classes = _renderer(field, every, display.units)
+        layers[-1].setRenderer(renderer)
+        give_texts(layers[-1], display, title, classes)
     return [layer for layer in layers if layer.featureCount() > 0]
 
 
@@ -77,31 +81,31 @@ def hidden_plan_tables(plan: LoggerPlan) -> list[str]:
 def _maps(plan: LoggerPlan) -> dict[str, tuple[str, str, dict]]:
     """Each table's title, field and values."""
     layouts: dict[str, tuple[Coverage | None, str]] = {
-        "proposed_": (plan.proposed, tr("with new loggers")),
-        "": (plan.today, tr("today")),
+        "proposed_": (plan.proposed, say("with new loggers")),
+        "": (plan.today, say("today")),
     }
     maps: dict[str, tuple[str, str, dict]] = {}
     for prefix, (coverage, when) in layouts.items():
         if coverage:
-            search = tr("Search for {flow:g} m³/h, {when}").format(flow=plan.leak_m3h, when=when)
+            search = say("Pipe to search for a leak of {size}, {when}", size=flow(plan.leak_m3h), when=when)
             maps[f"{prefix}search_length"] = search, "search_length_m", coverage.search_length_m
-            smallest = tr("Smallest leak seen, {when}").format(when=when)
+            smallest = say("Smallest leak seen, {when}", when=when)
             maps[f"{prefix}smallest_leak"] = smallest, "smallest_leak_m3h", coverage.smallest_leak_m3h
     return maps
 
 
-def _renderer(field: str, values: list[float]) -> QgsGraduatedSymbolRenderer:
-    """Classes at round numbers near the quantiles; NULL, for a leak that never shows, is in the last."""
-    quantiles = np.quantile(values or [1.0], [0.15, 0.4, 0.65, 0.9])
-    limits = np.unique(_ROUND[np.abs(np.log(quantiles[:, None] / _ROUND)).argmin(axis=1)]).tolist()
-    text = length_text if field == "search_length_m" else "{:g} m³/h".format
-    labels = [
-        *(tr("up to {limit}").format(limit=text(limit)) for limit in limits),
-        tr("over {limit}").format(limit=text(limits[-1])),
-    ]
+def _renderer(field: str, values: list[float], units: Units) -> tuple[QgsGraduatedSymbolRenderer, list[Message]]:
+    """Classes at round numbers near the quantiles, and their labels. NULL, for a leak never seen, is in the last."""
+    measure = Measure.DISTANCE if field == "search_length_m" else Measure.FLOW
+    factor = units.unit(measure)[1]
+    quantiles = factor * np.quantile(values or [1.0], [0.15, 0.4, 0.65, 0.9])
+    limits = (np.unique(_ROUND[np.abs(np.log(quantiles[:, None] / _ROUND)).argmin(axis=1)]) / factor).tolist()
+    labels = [say("up to {limit}", limit=Quantity(measure, limit)) for limit in limits]
+    labels[0] = say("{range} (best watched)", range=labels[0])
+    labels.append(say("over {limit} (worst watched)", limit=Quantity(measure, limits[-1])))
     steps = np.linspace(0, len(_COLOURS) - 1, len(labels)).round().astype(int).tolist()
     ranges = [
-        QgsRendererRange(low, high, line(_COLOURS[step], 0.6 + 0.15 * step), label)
+        QgsRendererRange(low, high, line(_COLOURS[step], 0.9), label)
         for low, high, step, label in zip([0.0, *limits], [*limits, _NEVER], steps, labels)
     ]
-    return QgsGraduatedSymbolRenderer(f'coalesce("{field}", {_NEVER:.0f})', ranges)
+    return QgsGraduatedSymbolRenderer(f'coalesce("{field}", {_NEVER:.0f})', ranges), labels

@@ -27,6 +27,7 @@ from ..core.sensors.spec import DataSpec
 from ..core.timing import Timing
 from . import fingerprints, jobs, layers, logger_layers, model_layers, result_layers, session_store
 from .fingerprints import Fingerprint, digest, file_digest, readings_digest
+from .layer_texts import word_layers
 from .layers import LOGGER_GROUP, MODEL_GROUP
 from .preferences import Preferences
 from .session_runs import Runs
@@ -73,6 +74,8 @@ class Session(QObject):
         for signal in (self.model_changed, self.readings_changed, self.timing_changed, self.result_changed):
             signal.connect(self.changed)
         self.display_changed.connect(self.changed)
+        for signal in (self.display_changed, self.model_changed):  # the units are the model's by default
+            signal.connect(self._word_layers)
         self.runs.changed.connect(self._store)
         self.runs.changed.connect(self.changed)
         self.changed.connect(self._mark_layers)
@@ -535,6 +538,10 @@ class Session(QObject):
             fingerprints.RESULT: str(run.number) if run else "",
             **self._on_disk,
         }
+
+    def _word_layers(self) -> None:
+        if self.network is not None:
+            word_layers(self.project.mapLayers().values(), self.display)
 
     def _mark_layers(self) -> None:
         if self.network is not None:  # until then, not all is known

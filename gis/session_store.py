@@ -120,6 +120,9 @@ def _by_feature(pages: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
         for old, new, names in _MOVED_FORMS
         if old in pages
     }
+    price = pages.get("monitor/options", {}).get("price")
+    if isinstance(price, (int, float)) and price != 1:  # which the form held where none was given
+        moved["preferences"] = {"price": price}
     gone = {old for old, _, _ in _MOVED_FORMS}
     return {**{key: state for key, state in pages.items() if key not in gone}, **moved}
 

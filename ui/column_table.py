@@ -22,6 +22,8 @@ from ..core.sensors.spec import SensorRow
 from ..gis.logger_layers import kind_labels
 from ..gis.matching import elements_for, units_for
 from ..gis.text import tr
+from ..core.quantities import Measure
+from .reader import READER
 from .tables import ATTENTION, tidy
 from .widgets import Choice
 
@@ -38,7 +40,8 @@ class ColumnTable(QTableWidget):
         super().__init__(0, STATUS + 1)
         self.network, self.flow_at_nodes = network, flow_at_nodes
         self.columns: Sequence[SensorRow] = ()
-        titles = tr("Column"), tr("Kind"), tr("In the model"), tr("Unit"), tr("Height (m)"), tr("Weight"), tr("Status")
+        height, self.per_metre = READER.axis(tr("Height"), Measure.LENGTH)
+        titles = tr("Column"), tr("Kind"), tr("In the model"), tr("Unit"), height, tr("Weight"), tr("Status")
         self.setHorizontalHeaderLabels(titles)
         self.horizontalHeaderItem(HEIGHT).setToolTip(tr("Of a pressure logger above its node."))
         self.horizontalHeaderItem(WEIGHT).setToolTip(tr("Below 1 trusts the logger less; 0 leaves it out."))
@@ -53,7 +56,7 @@ class ColumnTable(QTableWidget):
         self.setRowCount(len(columns))
         for index, (column, (status, attention)) in enumerate(zip(columns, statuses)):
             texts = column.name, kind_labels()[column.kind], column.element, column.unit or ""
-            for position, text in enumerate((*texts, f"{column.height_m:g}", f"{column.weight:g}", status)):
+            for position, text in enumerate((*texts, f"{column.height_m * self.per_metre:g}", f"{column.weight:g}", status)):
                 item = QTableWidgetItem(text)
                 if position not in _FIELDS:
                     item.setFlags(item.flags() & ~Qt.ItemFlag.ItemIsEditable)
@@ -96,9 +99,13 @@ class _Editors(QStyledItemDelegate):
         elif index.column() == ELEMENT:
             editor.setText(value)
         else:
-            editor.setValue(value)
+            editor.setValue(value * self._table.per_metre if index.column() == HEIGHT else value)
 
     def setModelData(self, editor: Any, _model: QAbstractItemModel, index: QModelIndex) -> None:
         value, field = editor.text().strip() if index.column() == ELEMENT else editor.value(), _FIELDS[index.column()]
-        if value != getattr(self._table.columns[index.row()], field):
+        before = getattr(self._table.columns[index.row()], field)
+        if index.column() == HEIGHT:  # an editor that was only opened must not round the height
+            per_metre = self._table.per_metre
+            value = before if abs(value - before * per_metre) < 0.0006 else round(value / per_metre, 4)
+        if value != before:
             self._table.edited.emit(index.row(), field, value)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from pathlib import Path
 from typing import Any, Callable, Protocol
 
 from qgis.PyQt.QtWidgets import QLayout, QPushButton, QVBoxLayout, QWidget
 
-from ..core.errors import InputError
+from ..core.errors import InputError, certain
 from ..features.declaration.feature import Outcome
 from ..gis import layers
 from ..gis.session import Session
@@ -140,6 +141,12 @@ class Page(QWidget):
         values = form.values(**others)
         work, took = form.feature.prepare(values, draw=False), self.session.fingerprint(form.taken(values))
         self.session.produce_result(name, lambda progress: work(progress).value, then, took, self.page_name)
+
+    def read_run(self, run: Run, read: Callable[[Path], Any], show: Callable[[Any], Any]) -> None:
+        """For `restore`: read a run's folder in a task and show that, unless another run has ended meanwhile."""
+        runs, folder = self.session.runs, certain(run.folder)
+        title = tr("Opening {name}").format(name=folder.name)
+        self.session.tasks.run(title, lambda _progress: read(folder), lambda found: runs.is_open(run) and show(found))
 
     def show_layers(self, outcome: Outcome, key: str, title: str) -> Any:
         """Put a run's layers in a group, in place of any with this key, and return the group."""

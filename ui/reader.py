@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
 from ..core.messages import Display
+from ..core.quantities import Measure
 from ..gis.text import tr
 
 if TYPE_CHECKING:
@@ -22,6 +23,11 @@ class Reader(QObject):
         for signal in (session.display_changed, session.model_changed):  # the units are the model's by default
             signal.connect(lambda: self._adopt(session.display))
         self._adopt(session.display)
+
+    def axis(self, title: str, measure: Measure) -> tuple[str, float]:
+        """The title with the unit, and the factor that takes held values to that unit."""
+        unit, factor = self.display.units.unit(measure)
+        return f"{title} ({unit})", factor
 
     def _adopt(self, display: Display) -> None:
         if display != self.display:

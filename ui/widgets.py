@@ -197,7 +197,7 @@ def row(*widgets: QWidget) -> QHBoxLayout:
     return layout
 
 
-def form(*rows: tuple[str, QWidget]) -> QFormLayout:
+def form(*rows: tuple[str | QLabel, QWidget]) -> QFormLayout:
     """Labelled fields; a label goes above its field where the dock is too narrow for both."""
     layout = QFormLayout()
     layout.setContentsMargins(0, 0, 0, 0)

@@ -20,7 +20,7 @@ from ..sensors.matching import NOT_A_READING, Column
 from ..sensors.preview import preview_file
 from ..sensors.readings import Kind
 from ..sensors.spec import DataFile, DataSpec, SensorRow
-from ..sensors.spec_files import read_sensor_table
+from ..sensors.spec_files import table_rows
 from ..sensors.words import kind_in
 from .snapping import Surroundings, surroundings
 
@@ -118,14 +118,6 @@ def with_loggers(spec: DataSpec, loggers: SnappedLoggers) -> DataSpec:
     return replace(spec, sensors=(*loggers.rows, *(r for r in spec.sensors if (r.name, r.kind) not in replaced)))
 
 
-def table_rows(spec: DataSpec) -> list[SensorRow]:
-    """All the spec's rows that count, as one sensor table."""
-    rows: dict[tuple[str, Kind], SensorRow] = {}
-    for row in (*spec.sensors, *(read_sensor_table(spec.sensors_file) if spec.sensors_file else ())):
-        rows.setdefault((row.name, row.kind), row)
-    return list(rows.values())
-
-
 def _check_names(points: Sequence[Point]) -> None:
     seen: dict[str, set[Kind | None]] = defaultdict(set)
     for point in points:
@@ -155,7 +147,7 @@ def _as_read(
         name, kind = names.first(spellings), column.kind if column.element else file.kind
         if column.note == NOT_A_READING:
             continue
-        if not kind and column.kind and _states_kind(column.name):
+        if not kind and column.kind and (_states_kind(column.name) or kind_in(file.path.name) is column.kind):
             kind = column.kind
         if kind is None:
             untold.add(name or "")

@@ -27,8 +27,9 @@ from ..timing import Timing
 from ..units import HOUR
 from .baseline import choose_baseline, hourly_means, infer_unmetered
 from .nodal import PRIOR_WEIGHT, condition_labels, sensor_scales
-from .report import Report, clock_text, write_report
+from .report import Report, clock_text, read_report, write_report
 
+_FILE = "bursts.json"
 _CONDITIONS = 8  # regimes times levels of demand, each with its own Jacobian
 _LINEARISED = 40  # conditions at most; rarer ones borrow the commonest one's Jacobian
 _USUAL = 30 * 24  # hours over which the ordinary size of a step is judged
@@ -120,9 +121,7 @@ def detect_bursts(
         at_steps, signatures = calibration_residuals(replay, steps, span(progress, 0.25, 0.95))
         loggers = tuple(network.node_ids[node] for node in replay.channels.loggers)
     present, means = hourly_means(steps, at_steps)
-    hours = np.arange(present[0], present[-1] + 1, HOUR)
-    residuals = np.full((len(hours), len(loggers)), np.nan)
-    residuals[np.searchsorted(hours, present)] = means
+    hours, residuals = _every_hour(present, means)
     events = _events(_find_steps(residuals, settings), signatures, loggers, hours)
     summary = "No burst stands out in the loggers' readings."
     if started := [event for event in events if event.kind is StepKind.BURST]:
@@ -137,9 +136,25 @@ def detect_bursts(
         summary, {"bursts": table, "residuals": series}, baseline.warnings, record, loggers, hours, residuals
     )
     if out is not None:
-        write_report(bursts, out, "bursts.json")
+        write_report(bursts, out, _FILE)
     progress(1.0, "Done")
     return bursts
+
+
+def read_bursts(folder: Path) -> Bursts:
+    report = read_report(folder / _FILE)
+    series = report.tables["residuals"]
+    present = np.array([row[0] for row in series.rows], dtype="datetime64[s]").astype(float)
+    hours, residuals = _every_hour(present, np.array([row[1:] for row in series.rows], dtype=float))
+    return Bursts(**vars(report), loggers=series.columns[1:], hours=hours, residuals=residuals)
+
+
+def _every_hour(present: np.ndarray, means: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """With NaN for the hours that are not `present`."""
+    hours = np.arange(present[0], present[-1] + 1, HOUR)
+    residuals = np.full((len(hours), means.shape[1]), np.nan)
+    residuals[np.searchsorted(hours, present)] = means
+    return hours, residuals
 
 
 def calibration_residuals(replay: Replay, steps: Steps, progress: Progress) -> tuple[np.ndarray, np.ndarray]:

@@ -20,28 +20,41 @@ from ..record import run_record
 from ..result import Table
 from ..sensors.readings import Readings
 from ..sensors.spec import DataSpec, SensorRow
-from ..sensors.spec_files import write_sensor_table
+from ..sensors.spec_files import read_sensor_table, write_sensor_table
 from ..timing import Timing
 from .baseline import choose_baseline
-from .comparison import Misfit, change_tables, fit_table, misfit
+from .comparison import Misfit, change_tables, fit_table, misfit, misfit_bytes, read_misfits
 from .methods import METHODS
 from .offsets import less_offsets, reads_alike, sensor_table
-from .report import Report, write_report
+from .report import Report, read_report, write_report
 
 MODEL_FILE, SENSOR_FILE, REPORT_FILE = "calibrated.inp", "sensors.csv", "calibration.json"
+_ERRORS_FILE = "errors.npz"
 _POOR_PATTERNS = 0.08  # RMS error of the zones' demand over its RMS, from which the patterns deserve a warning
 _WORSE, _WORSE_BY = 1.02, 1e-4  # times the RMSE before, plus m or m3/h: more than the rounding of the saved model
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration(Report):
+class Fitted(Report):
+    """What a calibration found, as its files keep it."""
+
+    sensors: tuple[SensorRow, ...]  # the sensor table that takes the loggers' offsets out of the same files
+    before: Misfit
+    after: Misfit
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration(Fitted):
     """Give `network` and `readings` to any method. From files, give calibrated.inp, and sensors.csv as the sensors."""
 
     network: Network  # its `text` is the calibrated .inp
     readings: Readings  # with the loggers' offsets taken out
-    sensors: tuple[SensorRow, ...]  # the sensor table that takes them out of the same files
-    before: Misfit
-    after: Misfit
+
+
+def read_fitted(folder: Path) -> Fitted:
+    report = read_report(folder / REPORT_FILE)
+    before, after = read_misfits(folder / _ERRORS_FILE)
+    return Fitted(**vars(report), sensors=read_sensor_table(folder / SENSOR_FILE), before=before, after=after)
 
 
 def calibrate(
@@ -95,16 +108,17 @@ def calibrate(
         tables,
         (*warnings, *(_lacks_patterns(after) if chosen.needs_pressures else ()), *baseline.warnings),
         record,
-        outcome.network,
-        corrected,
         sensors,
         before,
         after,
+        outcome.network,
+        corrected,
     )
     if out is not None:
         files: dict[str, Content] = {
             MODEL_FILE: outcome.network.text,
             SENSOR_FILE: partial(write_sensor_table, rows=sensors),
+            _ERRORS_FILE: misfit_bytes(before, after),
         }
         write_report(calibration, out, REPORT_FILE, files)
     progress(1.0, "Done")

@@ -2,10 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import io
+import zipfile
+import zlib
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
+from ..messages import say
 from ..hydraulics.solver import Solver
 from ..network.model import HeadlossFormula, LinkKind, Network, NodeKind
 from ..progress import Progress, span
@@ -62,6 +69,24 @@ def misfit(baseline: Baseline, progress: Progress) -> Misfit:
     hours, errors = hourly_means(steps, errors)
     held_out = hourly_means(steps, steps.period[:, None])[1][:, 0] > 0.5
     return Misfit(sensors, to_times(hours), held_out, hourly_means(steps, measured)[1], errors)
+
+
+def misfit_bytes(before: Misfit, after: Misfit) -> bytes:
+    """An .npz file of plain arrays."""
+    fits, file = {"before": before, "after": after}, io.BytesIO()
+    arrays: dict[str, Any] = {f"{when}_{name}": values for when, fit in fits.items() for name, values in vars(fit).items()}
+    np.savez_compressed(file, **arrays)
+    return file.getvalue()
+
+
+def read_misfits(path: Path) -> list[Misfit]:
+    """The two of `misfit_bytes`."""
+    try:
+        with np.load(path, allow_pickle=False) as stored:
+            fits = [[stored[f"{when}_{each.name}"] for each in fields(Misfit)] for when in ("before", "after")]
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(say("is missing or damaged."), path) from error
+    return [Misfit(tuple(map(tuple, sensors.tolist())), *arrays) for sensors, *arrays in fits]
 
 
 def fit_table(before: Misfit, after: Misfit) -> Table:

@@ -11,7 +11,7 @@ from ..inputs import Data, as_readings
 from ..network.model import Network
 from ..sensors.readings import Kind, Readings
 from ..sensors.spec import DataSpec, SensorRow
-from ..sensors.spec_files import read_sensor_table
+from ..sensors.spec_files import table_rows
 
 _SAME = 1e-5  # m; above the rounding of the heights to six places
 
@@ -27,9 +27,7 @@ def less_offsets(readings: Readings, offsets: dict[str, float]) -> Readings:
 
 def sensor_table(data: Data, corrected: Readings) -> tuple[SensorRow, ...]:
     """The user's own rows with new heights, and a row for every other pressure logger."""
-    own: list[SensorRow] = []
-    if isinstance(data, DataSpec):
-        own = [*data.sensors, *(read_sensor_table(data.sensors_file) if data.sensors_file else ())]
+    own = table_rows(data) if isinstance(data, DataSpec) else []
     for sensor in (series.sensor for series in corrected.series):
         same = [
             index

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..calibration.baseline import span_of
-from ..calibration.report import Report, clock_text, write_report
+from ..calibration.report import Report, clock_text, read_report, write_report
 from ..errors import InputError
 from ..inference.periods import whole_record
 from ..inputs import Data, Model, as_network, as_readings
@@ -32,6 +32,7 @@ from .options import Feature
 from .train import later_signal
 from .zones import NO_LEAK, adjoining
 
+REPORT_FILE = "classification.json"
 _LATEST = 24  # hours on which the answer rests: one whole cycle of demand
 _SPELL = 6  # hours for which a label must hold to be listed, and the longest break within a spell
 _MAJORITY = 0.5  # of the vote
@@ -85,9 +86,14 @@ def classify(
     record["inputs"]["classifier"] = str(source) if source else None
     classification = _answer(trained, own, hours, probabilities, tuple(warnings), record)
     if out is not None:
-        write_report(classification, out, "classification.json")
+        write_report(classification, out, REPORT_FILE)
     progress(1.0, "Done")
     return classification
+
+
+def read_classification(folder: Path) -> Classification:
+    report = read_report(folder / REPORT_FILE)
+    return Classification(**vars(report), zone=report.record["zone"], shares=dict(report.tables["zones"].rows))
 
 
 def _window(readings: Readings, timing: Timing) -> Period:

@@ -36,6 +36,7 @@ from .zones import adjoining, pipe_zones
 
 _TEST_DAYS = 2 / 7  # of the baseline: two days of a week
 _LEAST_DAYS = 1.9  # two, less a logging interval
+REPORT_FILE = "training.json"
 _FALSE_ALARMS, _USEFUL = 0.2, 0.7  # shares of the test's hours, beyond which the user is warned; a judgement
 
 
@@ -102,9 +103,10 @@ def train(
     record |= run_record(
         network, readings, settings, {"history": history}, baseline=baseline.period, held_out=baseline.held_out
     )
+    record["loggers"] = list(classifier.loggers)
     training = Training(summary, {"accuracy": table}, tuple(warnings), record, classifier)
     if out is not None:
-        write_report(training, out, "training.json", {CLASSIFIER_FILE: partial(write_classifier, classifier)})
+        write_report(training, out, REPORT_FILE, {CLASSIFIER_FILE: partial(write_classifier, classifier)})
     progress(1.0, "Done")
     return training
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ..messages import with_messages
-from ..outputs import Content, write_run
+from ..outputs import Content, read_stored, write_run
+from ..messages import with_messages
 from ..result import Table
 
 FORMAT = 1
@@ -57,6 +58,17 @@ def write_plan(plan: LoggerPlan, folder: str | Path) -> Path:
     }
     write_run(folder, files, plan.record)
     return Path(folder, "plan.json")
+
+
+def read_plan(folder: Path) -> LoggerPlan:
+    """The plan without its coverage and record."""
+
+    def build(stored: dict[str, Any]) -> LoggerPlan:
+        places = tuple(Place(**place) for place in stored["places"])
+        sensors, figures = (tuple(stored["loggers"]), tuple(stored["meters"])), (stored["leak_m3h"], stored["typical_error_m"])
+        return LoggerPlan(stored["summary"], *sensors, *figures, places, warnings=tuple(stored["warnings"]))
+
+    return read_stored(folder / "plan.json", FORMAT, build)
 
 
 def coverage_columns(plan: LoggerPlan) -> dict[str, dict[str, Any]]:

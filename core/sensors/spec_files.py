@@ -72,6 +72,14 @@ def read_sensor_table(path: str | Path) -> tuple[SensorRow, ...]:
     return tuple(rows.values())
 
 
+def table_rows(spec: DataSpec) -> list[SensorRow]:
+    """All the spec's rows that count, as one sensor table."""
+    rows: dict[tuple[str, Kind], SensorRow] = {}
+    for row in (*spec.sensors, *(read_sensor_table(spec.sensors_file) if spec.sensors_file else ())):
+        rows.setdefault((row.name, row.kind), row)
+    return list(rows.values())
+
+
 def write_sensor_table(path: str | Path, rows: Iterable[SensorRow]) -> None:
     cells = ((row.name, row.element, row.kind.value, row.unit or "", row.height_m, row.weight) for row in rows)
     write_csv(Path(path), (*_REQUIRED, *_OPTIONAL), cells)

@@ -7,7 +7,7 @@ from typing import Any
 
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ...core.assets.loggers import Point, SnappedLoggers, snap_loggers, table_rows, with_loggers
+from ...core.assets.loggers import Point, SnappedLoggers, snap_loggers, with_loggers
 from ...core.assets.snapping import SnapOptions, nearest_to_each, snap, snap_to_links
 from ...core.errors import InputError
 from ...core.files import protecting
@@ -18,7 +18,7 @@ from ...core.options import checked_options
 from ...core.progress import Progress, silent
 from ...core.quantities import length
 from ...core.sensors.spec import DataSpec
-from ...core.sensors.spec_files import write_sensor_table
+from ...core.sensors.spec_files import table_rows, write_sensor_table
 from ...core.units import HEAD_UNITS
 from ..text import tr
 from .features import read_features

@@ -24,7 +24,7 @@
             self.table.show_table(outcome.value.tables["zones"])
 
         def restore(self, run: Run) -> None:  # optional: the page's last run, once the project has been reopened
-            self.session.tasks.run(tr("Opening"), lambda progress: read_tables(run.folder), self.show_tables)
+            self.read_run(run, read_tables, self.show_tables)
 
 `run_feature` and `run_for_result` record a `Run` (gis/session_store.py) in `session.runs`: its folder, and a digest
 of what it took from the session (gis/fingerprints.py). A run on the result also depends on all that the result took.

@@ -13,7 +13,9 @@ from ...features import build
 from ...features.declaration.feature import Outcome
 from ...gis import layers
 from ...gis.geometry import nearest_node
+from ...gis.session_store import Run
 from ...gis.text import tr
+from ...core.quantities import length
 from ..feature_form import FeatureForm
 from ..installer_dialog import ensure_packages
 from ..layer_fields import LayerFields
@@ -24,7 +26,7 @@ from ..widgets import Heading, Note, Notes
 
 class BuildPage(Page):
     title = tr("Build a model from layers")
-    about = tr("Join your pipes, nodes and sources into a model. A value is a field, an expression or a constant.")
+    about = tr("Makes a model if you have none. Needs layers of pipes, nodes and sources; for each value choose a field or type a number.")
     order = 124
     job = "prepare"
     help = "assets.md#a-model-from-layers"
@@ -39,11 +41,14 @@ class BuildPage(Page):
             self.layers[role].changed.connect(partial(self._offer_fields, role))
         self.summary, self.warnings, self.table = Note(tone="info"), Notes(), RowsTable()
         self.table.chosen.connect(self._zoom_to_row)
-        self.add(Heading(tr("Snapping and units")), self.inputs.rows("options"))
+        self.add(Heading(tr("Joins and units")), self.inputs.rows("options"))
         self.add(self.button(tr("Build and import"), self.run, primary=True))
         self.add(self.summary, self.warnings, self.table)
         self.warnings.show_notes(())
         self.table.hide()
+
+    def restore(self, run: Run) -> None:
+        self.summary.say(run.answer)
 
     def run(self) -> None:
         session, pipes = self.session, self.inputs.entered()["pipes"]
@@ -55,8 +60,8 @@ class BuildPage(Page):
                 layers.show_group(session.project, "gaps", tr("Gaps in {name}").format(name=pipes.name), drawn)
             self.summary.say(built.summary, "warning" if built.gaps else "success")
             self.warnings.show_notes(built.warnings)
-            rows = [(gap.kind, gap.element, gap.distance_m, gap.note, gap) for gap in built.gaps]
-            self.table.show_rows([tr("Gap"), tr("At"), tr("Metres"), tr("Note")], rows)
+            rows = [(gap.kind, gap.element, gap.distance_m and length(gap.distance_m), gap.note, gap) for gap in built.gaps]
+            self.table.show_rows([tr("Gap"), tr("At"), tr("Distance"), tr("Note")], rows)
             self.table.setVisible(bool(rows))
             self.dock.map.zoom_to_network()
 

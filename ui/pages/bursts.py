@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from ...core.calibration.bursts import Bursts
+from ...core.calibration.bursts import Bursts, read_bursts
 from ...features.bursts import FEATURE
 from ...features.declaration.feature import Outcome
+from ...gis.session_store import Run
 from ...gis.text import tr
+from ...core.quantities import Measure
 from ..feature_form import FeatureForm
+from ..reader import READER
 from ..page import Page
 from ..plots import COLOURS, Plot, to_seconds
 from ..tables import RowsTable
@@ -19,8 +22,8 @@ GROUP = "bursts"
 
 
 class BurstsPage(Page):
-    title = tr("Calibration residuals")
-    about = tr("What calibrating the demands leaves at a logger steps at a burst, and back at its repair.")
+    title = tr("Past bursts and repairs")
+    about = tr("Lists when bursts began and were repaired, from sudden jumps in pressure. Needs 3 days of pressures or more.")
     order = 115
     job = "watch"
     help = "calibration.md#bursts-in-calibration-residuals"
@@ -30,9 +33,10 @@ class BurstsPage(Page):
         self.inputs = FeatureForm(self.session, FEATURE)
         self.run_button = self.button(tr("Find bursts"), self.run, primary=True)
         self.summary, self.warnings, self.table = Note(tone="info"), Notes(), RowsTable()
-        self.logger, self.plot = Choice(), Plot(y_label=tr("Residual (m)"), dates=True)
+        self.logger, self.plot = Choice(), Plot(dates=True)
         self.logger.setAccessibleName(tr("Logger"))
         self.logger.currentIndexChanged.connect(self.guarded(self._draw))
+        READER.changed.connect(self._draw)
         self.table.chosen.connect(self._show_row)
         self.add(self.inputs.rows(), self.run_button, self.summary, self.warnings)
         self.add(self.table, stretch=1)
@@ -44,11 +48,16 @@ class BurstsPage(Page):
             widget.hide()
 
     def run(self) -> None:
-        self.run_feature(self.inputs, tr("Finding bursts"), self._show, "bursts")
+        def done(outcome: Outcome) -> None:
+            self.show_layers(outcome, GROUP, self.title)
+            self._show(outcome.value)
 
-    def _show(self, outcome: Outcome) -> None:
-        self.show_layers(outcome, GROUP, self.title)
-        bursts = outcome.value
+        self.run_feature(self.inputs, tr("Finding bursts"), done, "bursts")
+
+    def restore(self, run: Run) -> None:
+        self.read_run(run, read_bursts, self._show)
+
+    def _show(self, bursts: Bursts) -> None:
         self.bursts, table = bursts, bursts.tables["bursts"]
         self.summary.say(bursts.summary)
         self.warnings.show_notes(bursts.warnings)
@@ -69,7 +78,9 @@ class BurstsPage(Page):
             return
         hours, name = self.bursts.hours, self.logger.value()
         self.plot.reset()
-        self.plot.curve(hours, self.bursts.residuals[:, self.bursts.loggers.index(name)])
+        label, factor = READER.axis(tr("Unexplained pressure"), Measure.PRESSURE)
+        self.plot.set_labels("", label)
+        self.plot.curve(hours, factor * self.bursts.residuals[:, self.bursts.loggers.index(name)])
         for logger, kind, start, end, *_ in self.bursts.tables["bursts"].rows:
             if logger == name and start:
-                self.plot.band(to_seconds(start), to_seconds(end) if end else hours[-1], COLOURS[1], kind)
+                self.plot.band(to_seconds(start), to_seconds(end) if end else hours[-1], COLOURS[1], tr(kind))

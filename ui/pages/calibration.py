@@ -10,15 +10,19 @@ from typing import Any
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 
-from ...core.calibration.calibrate import MODEL_FILE, Calibration
+from ...core.calibration.calibrate import MODEL_FILE, Fitted, read_fitted
 from ...core.calibration.methods import METHODS
 from ...core.sensors.readings import Kind
 from ...core.timing import Timing
 from ...features import calibrate
 from ...features.declaration.feature import Outcome
 from ...gis import layers
+from ...gis.session_store import Run
 from ...gis.text import tr
+from ...core.quantities import Measure
+from ...core.errors import certain
 from ..feature_form import FeatureForm
+from ..reader import READER
 from ..page import Page
 from ..plots import COLOURS, Plot, to_seconds
 from ..tables import RowsTable
@@ -28,8 +32,8 @@ GROUP = "calibration"
 
 
 class CalibrationPage(Page):
-    title = tr("Calibration")
-    about = tr("Fit the model to the baseline, and find closed valves and wrong elevations.")
+    title = tr("Calibrate the model")
+    about = tr("Fits the model to your readings, and finds closed valves and wrong elevations. Needs a few days with no new leak.")
     order = 114
     job = "improve"
     help = "calibration.md#calibrating-a-model"
@@ -54,37 +58,41 @@ class CalibrationPage(Page):
         self.add(self.summary, self.warnings, row(self.use_button, self.files_button), self.views)
         self.add(self.table, self.errors, self.curves, stretch=1)
         self.column.addStretch(0)
-        self.calibration: Calibration | None = None
-        self._folder = Path()
-        self._fitted: tuple[object, object] = None, None
+        READER.changed.connect(self._show_view)
+        self.calibration: Fitted | None = None
 
     def refresh(self) -> None:
-        session, name, calibration = self.session, self.method.value(), self.calibration
+        name, calibration, run = self.method.value(), self.calibration, self._run
         period = self._timing().baseline
         self.period.say(
-            tr("Fitted to {period}.").format(period=period) if period else tr("Fitted to all the readings.")
+            tr("Fits to the baseline of the Periods step, {period}.").format(period=period)
+            if period
+            else tr("Fits to all the readings.")
         )
         if period is None and METHODS[name].needs_pressures:
-            self.period.say(tr("The baseline is chosen from the data."))
+            self.period.say(tr("The days to fit to are chosen from the readings."))
         self.summary.say(calibration.summary if calibration else "")
         self.warnings.show_notes(calibration.warnings if calibration else ())
         for widget in (self.use_button, self.files_button, self.views):
             widget.setVisible(calibration is not None)
         # The offsets and changes suit only the model and readings that were fitted.
-        self.use_button.setEnabled(self._fitted == (session.network, session.readings))
-        in_use = session.model_path == self._folder / MODEL_FILE
-        self.use_button.setText(tr("The calibrated model is in use") if in_use else tr("Use the calibrated model"))
+        self.use_button.setEnabled(not self._in_use and not self.session.runs.why_outdated(run))
+        self.use_button.setText(tr("This model is in use") if self._in_use else tr("Use this model"))
         self._show_view()
+
+    def shown_runs(self) -> list[Run]:
+        """Taking the calibrated model into use changes the model, which is no reason to calibrate again."""
+        return [] if self._in_use else super().shown_runs()
+
+    def restore(self, run: Run) -> None:
+        self.read_run(run, read_fitted, self._adopt)
 
     def run(self) -> None:
         session, name = self.session, self.method.value()
-        fitted = session.require_network(), session.require_readings()
 
         def done(outcome: Outcome) -> None:
             self.show_layers(outcome, GROUP, tr("Calibration ({name})").format(name=name))
-            self.calibration, self._folder, self._fitted = outcome.value, outcome.out, fitted
-            self.views.set_choices({key: tr(table.title) for key, table in outcome.value.tables.items() if table.rows})
-            self.refresh()
+            self._adopt(outcome.value)
 
         data = session.spec or session.readings  # read again, so that the sensor table keeps the user's own rows
         self.run_feature(self.inputs, tr("Calibrating"), done, "calibration", data=data, timing=self._timing())
@@ -94,14 +102,30 @@ class CalibrationPage(Page):
         session, calibration = self.session, self.calibration
         if calibration is None or session.spec is None:
             return
+        self.require_current(self._run)
         spec = dataclasses.replace(session.spec, sensors=calibration.sensors, sensors_file=None)
 
         def loaded() -> None:
-            if (group := layers.find_group(session.project, GROUP)) is not None:
-                group.setItemVisibilityChecked(False)
             self.dock.notify(tr("Every method now uses the calibrated model. Your own file is unchanged."), "success")
 
         session.import_model(self._folder / MODEL_FILE, then=lambda: session.load_readings(spec, loaded))
+
+    @property
+    def _run(self) -> Run | None:
+        return self.session.runs.open(calibrate.FEATURE.name)
+
+    @property
+    def _folder(self) -> Path:
+        return certain(certain(self._run).folder)
+
+    @property
+    def _in_use(self) -> bool:
+        return self._run is not None and self.session.model_path == self._folder / MODEL_FILE
+
+    def _adopt(self, calibration: Fitted) -> None:
+        self.calibration = calibration
+        self.views.set_choices({key: table.title for key, table in calibration.tables.items() if table.rows})
+        self.refresh()
 
     def _timing(self) -> Timing:
         """Patterns and seasons need all the readings, and a leak does not disturb the customers' meters."""
@@ -136,15 +160,18 @@ class CalibrationPage(Page):
     def _plot(self, values: Sequence[Any]) -> None:
         if not self.calibration:
             return
-        element, kind, unit = values[0], values[-2], values[-1]
+        element, kind = values[0], values[-2]
+        measure = Measure.PRESSURE if kind == Kind.PRESSURE.value else Measure.FLOW
+        label, factor = READER.axis(tr("Error at {element}").format(element=element), measure)
         before, after = self.calibration.before, self.calibration.after
         self.errors.reset()
-        self.errors.set_labels("", tr("Error at {element} ({unit})").format(element=element, unit=unit))
+        self.errors.set_labels("", label)
         for fit, name, colour in ((before, tr("before"), COLOURS[6]), (after, tr("after"), COLOURS[0])):
-            self.errors.curve(to_seconds(fit.times), fit.errors[:, fit.sensors.index((kind, element))], name, colour)
+            errors = fit.errors[:, fit.sensors.index((kind, element))]
+            self.errors.curve(to_seconds(fit.times), factor * errors, name, colour)
         if after.held_out.any():
             held_out = to_seconds(after.times[after.held_out])
-            self.errors.band(held_out[0], held_out[-1], COLOURS[2], tr("held out"))
+            self.errors.band(held_out[0], held_out[-1], COLOURS[2], tr("kept for the check"))
 
     def _open_files(self) -> None:
         QDesktopServices.openUrl(QUrl.fromLocalFile(str(self._folder)))

@@ -8,22 +8,26 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsPointXY
-from qgis.PyQt.QtWidgets import QDoubleSpinBox, QFileDialog
+from qgis.PyQt.QtWidgets import QDoubleSpinBox, QFileDialog, QLabel
 
 from ...core.errors import InputError, certain
-from ...core.sensors.operations import as_row, entered, merged, operable, write_operations
+from ...core.sensors.operations import as_row, entered, merged, operable, unit_of, write_operations
 from ...core.sensors.readings import Action, LogEntry, Readings
 from ...gis.geometry import nearest_link, nearest_node
 from ...gis.text import tr
+from ...core.quantities import Measure
+from ...core.units import FLOW_UNITS, HOUR
 from ..page import Page
 from ..period_edit import MomentEdit
 from ..tables import RowsTable
 from ..widgets import Choice, Note, form, row
 
+_MEASURES = {"m": Measure.PRESSURE, "m3/h": Measure.FLOW}
+
 
 class OperationsPage(Page):
-    title = tr("Operations")
-    about = tr("Valves shut, settings changed and hydrants drawn. They are taken as known, and make a step test.")
+    title = tr("Valve and hydrant operations")
+    about = tr("Keeps your staff's work from being taken for a leak, and analyses step tests. Needs what was done, where and when.")
     order = 100
     job = "prepare"
     help = "operations.md"
@@ -45,14 +49,15 @@ class OperationsPage(Page):
         self.value = QDoubleSpinBox()
         self.value.setRange(0.0, 1e6)
         self.value.setAccessibleName(tr("Value"))
-        self.value.setToolTip(tr("A pressure in m or a flow in m3/h. A draw of 0 ends it."))
+        self.value.setToolTip(tr("A valve's new pressure or flow, or a hydrant's flow. A draw of 0 ends it."))
+        self.value_label = QLabel()
         self.action.currentIndexChanged.connect(self.guarded(self._show_entries))
         self.pick_button = self.button(tr("&Pick on map"), self.pick)
         self.remove_button = self.button(tr("&Remove"), self.remove)
         self.use_button = self.button(tr("&Use this log"), self.use, primary=True)
         self.add(self.button(tr("&Load log…"), self._choose_file), self.status)
         self.add(self.table, stretch=1)
-        self.add(form((tr("Time"), self.time), (tr("Action"), self.action), (tr("Value (m, m3/h)"), self.value)))
+        self.add(form((tr("Time"), self.time), (tr("Action"), self.action), (self.value_label, self.value)))
         self.add(row(self.pick_button, self.remove_button), self.use_button)
         self._shown: Readings | None = None
 
@@ -97,13 +102,15 @@ class OperationsPage(Page):
         self.load(path)
 
     def _enter(self, element: str, action: Action) -> None:
-        entry = entered(self.session.require_network(), self.time.moment(), element, action, self.value.value())
+        network = self.session.require_network()
+        value = self.value.value() / self._unit(element, action)[1]
+        entry = entered(network, self.time.moment(), element, action, value)
         self.entries = merged(self.entries, [entry])
         self._show_entries()
 
     def _show_entries(self) -> None:
         network, spec = self.session.require_network(), certain(self.session.spec)
-        rows = [(*as_row(network, entry), entry) for entry in self.entries]
+        rows = [(*as_row(network, entry)[:3], self._value_of(entry), entry) for entry in self.entries]
         self.table.show_rows((tr("Time"), tr("At"), tr("Action"), tr("Value")), rows)
         edited = self.entries != self.session.require_readings().operations
         if edited:
@@ -114,6 +121,19 @@ class OperationsPage(Page):
             self.status.say(tr("No log is in use. Load one, or set a time and an action and pick on the map."), "")
         self.use_button.setEnabled(edited)
         self.value.setEnabled(self.action.value() in (Action.SETTING, Action.DRAW))
+        label = tr("Flow ({flow})") if self.action.value() is Action.DRAW else tr("Setting ({pressure} or {flow})")
+        self.value_label.setText(label.format(**vars(self.session.display.units)))
+
+    def _unit(self, element: str, action: Action) -> tuple[str, float]:
+        """The user's unit for this operation's value, and the factor from m or m3/h to it."""
+        measure = _MEASURES.get(unit_of(self.session.require_network(), element, action) or "")
+        return self.session.display.units.unit(measure) if measure else ("", 1.0)
+
+    def _value_of(self, entry: LogEntry) -> str:
+        if entry.value is None:
+            return ""
+        unit, factor = self._unit(entry.element, entry.action)
+        return f"{entry.value * (HOUR if unit in FLOW_UNITS else 1) * factor:.5g} {unit}".strip()
 
     def _zoom(self, values: Sequence[Any]) -> None:
         entry: LogEntry = values[-1]

@@ -13,6 +13,7 @@ from ...core.sensors.spec import DataSpec
 from ...features import pipeline
 from ...gis.pipeline_layers import selected_links, show_stretches
 from ...gis.text import tr
+from ...core.messages import Pipe, joined, say
 from ..feature_form import FeatureForm
 from ..page import Page
 from ..pipeline_plots import PipelinePlots
@@ -25,6 +26,7 @@ _TONES = {Verdict.LEAK: "info", Verdict.NO_LEAK: "success", Verdict.CANNOT_TELL:
 
 class PipelinePage(Page):
     title = tr("Branched pipeline")
+    about = tr("Finds a leak on a trunk main and its branches. Needs fast flow and pressure meters at every inlet and outlet.")
     order = 170
     job = "trunk"
     help = "pipeline.md"
@@ -44,16 +46,12 @@ class PipelinePage(Page):
         self.extent, self.records = Note(), Note()
         self.inputs = FeatureForm(self.session, pipeline.FEATURE)
         options, self.form = self.inputs.rows("options"), self.inputs.fields["options"]
-        self.form.fields["wave_speed"].setPlaceholderText(tr("From material and wall"))
-        self.form.fields["material"].setItemText(0, tr("Not given"))
-        self.form.fields["wall_mm"].setPlaceholderText(tr("Not given"))
         self.baseline = [QLineEdit(text) for text in state.get("baseline", ("", ""))]
         for field in self.baseline:
             field.textChanged.connect(lambda: self._keep(baseline=[edit.text().strip() for edit in self.baseline]))
         panel = QWidget()
         column = QVBoxLayout(panel)
         column.setContentsMargins(0, 6, 0, 0)
-        column.addWidget(Note(tr("For a tree of pipes with flow and pressure meters at every inlet and outlet.")))
         column.addWidget(self.extent)
         whole = self.button(tr("&Whole model"), lambda: self._keep(pipes=None))
         column.addLayout(row(self.button(tr("Use &selected pipes"), self.use_selection), whole))
@@ -139,8 +137,8 @@ class PipelinePage(Page):
         self._shown, found = result, result.record["pipeline"]
         self.summary.say(result.summary, _TONES[result.verdict])
         alarm = tr("Alarm at {time}.").format(time=found["alarm_time"]) if found["alarm_time"] else ""
-        second = tr("Runner-up: {pipe}.").format(pipe=found["runner_up"]) if found.get("runner_up") else ""
-        self.details.say(f"{alarm} {second}".strip())
+        second = say("Next likeliest branch: {pipe}.", pipe=Pipe(found["runner_up"])) if found.get("runner_up") else ""
+        self.details.say(joined(filter(None, (alarm, second))))
         self.warnings.show_notes(result.warnings)
         self.plots.show_result(result)
         self.zoom.setEnabled(bool(result.leaks))

@@ -11,17 +11,22 @@ from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QToolButton, QVBoxLayout, QWidget
 
-from ....core.errors import InputError
+from ....core.errors import certain
+from ....core.messages import Pipe, joined, say
+from ....core.result import Table
 from ....core.timing import Period, Timing
 from ....features import monitor
 from ....features.declaration.feature import Outcome
-from ....gis import layers
+from ....gis import fingerprints, layers
+from ....gis.session_store import Run
 from ....gis.text import tr
 from ...feature_form import FeatureForm
+from ...options_form import Fold
+from ...reader import READER
 from ...page import Page
 from ...period_edit import PeriodEdit
 from ...tables import RowsTable
-from ...widgets import Choice, Heading, Note, Notes, row
+from ...widgets import Choice, Heading, Note, Notes, row, tooltip
 from .timeline import Timeline
 
 if TYPE_CHECKING:
@@ -29,11 +34,17 @@ if TYPE_CHECKING:
     from ....core.monitor.report import MonitorReport
 
 GROUP = "monitor"
+_VIEWS = {
+    "leaks": tr("Leaks over time"),
+    "cost": tr("Cost of lost water"),
+    "night_flow_m3h": tr("Minimum night flow"),
+    "unmetered_m3": tr("Inflow that no customer's meter records"),
+}
 
 
 class MonitorPage(Page):
-    title = tr("Monitor")
-    about = tr("Every leak in months or years of readings.")
+    title = tr("Monitor for leaks")
+    about = tr("Lists every leak with its start, place and size. Needs weeks to years of readings.")
     order = 110
     job = "watch"
     help = "monitor.md"
@@ -44,35 +55,29 @@ class MonitorPage(Page):
         self.chosen: Event | None = None
         self._build_settings()
         self._build_findings()
-        self.add(self.toggle, self.settings)
+        self.add(self.settings)
         self.add(self.findings, stretch=1)
+        self.column.addStretch(0)
         self._readings: object = None
-        self._opened: tuple[object, object] = None, None
+        self.session.display_changed.connect(self._show_report)
+        READER.changed.connect(self._show_view)
+        self._show_report()
 
     def _build_settings(self) -> None:
-        self.baseline, self.inputs = PeriodEdit(), FeatureForm(self.session, monitor.FEATURE)
+        self.baseline = PeriodEdit()
+        self.inputs = FeatureForm(self.session, monitor.FEATURE, omit=("price", "currency"))
         fields, self.options = self.inputs.rows("repairs", "options"), self.inputs.fields["options"]
-        self.options.changed.connect(self.guarded(self._show_report))
-        self.resume = self.button(tr("Go on from last run"), lambda: self.run(resume=True))
-        self.settings, self.toggle = QWidget(), QToolButton()
-        self.toggle.setText(tr("Settings"))
-        self.toggle.setCheckable(True)
-        self.toggle.setChecked(True)
-        self.toggle.toggled.connect(self.settings.setVisible)
-        column = _column(self.settings)
-        column.addWidget(Note(tr("Baseline, best a week in which no leak began:")))
+        self.resume = self.button(tr("Continue last run"), lambda: self.run(resume=True))
+        self.resume.setToolTip(tooltip(tr("Go through only the readings that are newer than the last run's.")))
+        self.settings = Fold(tr("Settings"))
+        column = _column(self.settings.body)
+        column.addWidget(Note(tr("Days to compare with, best a week in which no leak began:")))
         column.addWidget(self.baseline)
         column.addLayout(fields)
         column.addLayout(row(self.button(tr("Monitor"), self.run, primary=True), self.resume))
 
     def _build_findings(self) -> None:
-        views = {
-            "leaks": tr("Leaks over time"),
-            "cost": tr("Cost of lost water"),
-            "night_flow_m3h": tr("Minimum night flow (m3/h)"),
-            "unmetered_m3": tr("Unmetered inflow (m3 a day)"),
-        }
-        self.summary, self.notes, self.details, self.views = Heading(), Notes(), Note(tone="info"), Choice(views)
+        self.summary, self.notes, self.details, self.views = Heading(), Notes(), Note(tone="info"), Choice(_VIEWS)
         self.timeline, self.table, self.findings = Timeline(), RowsTable(), QWidget()
         self.model_fit, self.changes = Note(), RowsTable()
         self.changes.chosen.connect(lambda values: self.guarded(lambda: self.choose_change(values[0]))())
@@ -80,8 +85,8 @@ class MonitorPage(Page):
         self.views.currentIndexChanged.connect(self.guarded(self._show_view))
         self.timeline.picked.connect(lambda number: self.table.selectRow(number - 1))
         self.table.chosen.connect(lambda values: self.guarded(lambda: self.choose(values[0]))())
-        self.evidence = self.button(tr("Evidence"), self.open_result)
-        self.evidence.setToolTip(tr("Open this leak as a result, with its ranked pipes and the loggers that see it."))
+        self.evidence = self.button(tr("Open as a result"), self.open_result)
+        self.evidence.setToolTip(tooltip(tr("See this leak's ranked pipes and the loggers that see it, and send a crew.")))
         column = _column(self.findings)
         stretched = self.timeline, self.table, self.changes
         for widget in (self.summary, self.model_fit, self.notes, self.views, *stretched, self.details):
@@ -97,27 +102,34 @@ class MonitorPage(Page):
             baseline = saved.get("baseline", week)
             held = any(baseline.holds(series.times).any() for series in readings.series)
             self.baseline.set_period(baseline if held else week)
-        folder = saved.get("folder") if saved.get("model") == session.model_path else None
-        self.resume.setEnabled(folder is not None)
-        if (folder, session.network) != self._opened:
-            self._opened, self.report = (folder, session.network), None
-            self._show_report()
-            if folder:
-                self._reopen(folder)
+        run = self._run
+        self.resume.setEnabled(run is not None and fingerprints.MODEL not in session.runs.changes_since(run))
+        if session.runs.why_outdated(run):
+            self.settings.set_open(True)  # with the buttons that bring it up to date
+
+    def restore(self, run: Run) -> None:
+        from ....core.monitor.report import read_report
+
+        self.read_run(run, read_report, self._adopt)
 
     def run(self, resume: bool = False) -> None:
-        session, network = self.session, self.session.require_network()
-        state = session.state(GROUP).get("folder") if resume else None
+        session, money = self.session, self.session.preferences
+        state = certain(self._run).folder if resume else None
         timing = Timing() if resume else Timing(self.baseline.period(), model_start=session.timing.model_start)
 
         def done(outcome: Outcome) -> None:
             self.show_layers(outcome, GROUP, tr("Monitor"))
-            baseline = {"baseline": timing.baseline} if timing.baseline else {}
-            session.update_state(GROUP, folder=outcome.out, model=session.model_path, **baseline)
-            self._opened = outcome.out, network
+            if timing.baseline:
+                session.update_state(GROUP, baseline=timing.baseline)
             self._adopt(outcome.value)
 
-        self.run_feature(self.inputs, tr("Monitoring"), done, GROUP, timing=timing, state=state)
+        options = {**self.inputs.entered()["options"], "price": money.price, "currency": money.currency}
+        uses = fingerprints.MODEL, fingerprints.READINGS  # it has a baseline of its own
+        self.run_feature(self.inputs, tr("Monitoring"), done, GROUP, uses=uses, timing=timing, state=state, options=options)
+
+    @property
+    def _run(self) -> Run | None:
+        return self.session.runs.open(monitor.FEATURE.name)
 
     def choose(self, number: int) -> None:
         """Show this leak's search area on the map, and what is known of it."""
@@ -138,24 +150,20 @@ class MonitorPage(Page):
 
             change = self.report.changes[number - 1]
             self.details.say(
-                tr("{text} (at {elements}).").format(text=change.text, elements=", ".join(change.elements))
+                say("{text} (at {elements}).", text=change.text, elements=", ".join(change.elements))
             )
             self.dock.map.zoom_to(links_at(self.session.require_network(), change))
 
     def open_result(self) -> None:
         if event := self.chosen:
             name = tr("monitor, leak {number}").format(number=event.number)
-            self.session.produce_result(name, lambda _progress: event.result, lambda: self.dock.show_page("result"))
-
-    def _reopen(self, folder: Path) -> None:
-        from ....core.monitor.report import read_report
-
-        self.session.tasks.run(tr("Opening the monitor's report"), lambda _progress: read_report(folder), self._adopt)
+            self.session.produce_result(
+                name, lambda _progress: event.result, lambda: self.dock.show_page("result"), certain(self._run).took
+            )
 
     def _adopt(self, report: MonitorReport) -> None:
         self.report, self.chosen = report, None
-        self.resume.setEnabled(True)
-        self.toggle.setChecked(False)
+        self.settings.set_open(bool(self.session.runs.why_outdated(self._run)))
         self._show_report()
         if (events := layers.layers_of(self.session.project, GROUP).get("events")) is not None:
             events.selectionChanged.connect(self._follow_map)
@@ -169,11 +177,13 @@ class MonitorPage(Page):
         from ....gis.monitor_layers import status_text
 
         self.findings.setVisible(self.report is not None)
-        self.toggle.setVisible(self.report is not None)
+        self.settings.toggle.setVisible(self.report is not None)
         if self.report is None:
-            self.toggle.setChecked(True)
+            self.settings.set_open(True)
             return
-        self.report = report = dataclasses.replace(self.report, price=self.options.options().price)
+        money = self.session.preferences
+        self.report = report = dataclasses.replace(self.report, price=money.price, currency=money.currency)
+        self.views.set_choices({key: text for key, text in _VIEWS.items() if key != "cost" or money.price is not None})
         self.chosen = None
         self.summary.say(report.summary)
         self.notes.show_notes(report.notes)
@@ -181,14 +191,18 @@ class MonitorPage(Page):
         changes = [(number, each.start[:10], each.text) for number, each in enumerate(report.changes, 1)]
         self.changes.show_rows(("#", tr("Start"), tr("Other change")), changes)
         self.changes.setVisible(bool(changes))
-        rows = [
+        rows = tuple(
             (
-                *(event.number, f"{event.alarm_time:%Y-%m-%d}", event.pipe or event.zone, round(event.flow_m3h, 1)),
-                *(report.cost_of(event.volume_m3), status_text(event.status)),
+                *(event.number, f"{event.alarm_time:%Y-%m-%d}", Pipe(event.pipe) if event.pipe else event.zone),
+                *(event.flow_m3h, status_text(event.status)),
+                *(() if money.price is None else (round(event.volume_m3 * money.price),)),
             )
             for event in report.events
-        ]
-        self.table.show_rows(("#", tr("Alarm"), tr("Place"), "m3/h", tr("Cost"), tr("Status")), rows)
+        )
+        cost = say("Cost ({currency})", currency=money.currency) if money.currency else "cost"
+        columns = ("#", "alarm_time", say("Place"), "flow_m3h", "status", *(() if money.price is None else (cost,)))
+        self.table.show_table(Table("", columns, rows))
+        self.table.setVisible(bool(rows))
         self.details.say(tr("Click a leak to see where it is.") if rows else "")
         self.evidence.setEnabled(False)
         self._show_view()
@@ -202,12 +216,10 @@ class MonitorPage(Page):
         elif self.views.value() == "cost":
             self.timeline.show_cost(self.report)
         else:
-            self.timeline.show_zones(self.report, self.views.value(), self.views.currentText())
+            self.timeline.show_zones(self.report, self.views.value())
 
     def _open_files(self) -> None:
-        if not (folder := self.session.state(GROUP).get("folder")):
-            raise InputError(tr("Run the monitor first."))
-        QDesktopServices.openUrl(QUrl.fromLocalFile(str(folder)))
+        QDesktopServices.openUrl(QUrl.fromLocalFile(str(certain(self._run).folder)))
 
 
 def _column(widget: QWidget) -> QVBoxLayout:
@@ -219,10 +231,10 @@ def _column(widget: QWidget) -> QVBoxLayout:
 def _story(event: Event) -> str:
     if event.start_time is None:
         return tr("Later readings did not bear this alarm out.")
-    parts = [event.result.summary, tr("Began {time:%Y-%m-%d}.").format(time=event.start_time)]
+    parts = [event.result.summary, say("Began {day}.", day=f"{event.start_time:%Y-%m-%d}")]
     if event.dispatch_time:
-        placed = tr("Ready for a crew on {time:%Y-%m-%d}, at {pipe}.")
-        parts.append(placed.format(time=event.dispatch_time, pipe=event.dispatch_pipe))
+        day, pipe = f"{event.dispatch_time:%Y-%m-%d}", Pipe(event.dispatch_pipe or "")
+        parts.append(say("Ready for a crew on {day}, at {pipe}.", day=day, pipe=pipe))
     if event.end_time:
-        parts.append(tr("Ended {time:%Y-%m-%d}.").format(time=event.end_time))
-    return " ".join(parts)
+        parts.append(say("Ended {day}.", day=f"{event.end_time:%Y-%m-%d}"))
+    return joined(parts)

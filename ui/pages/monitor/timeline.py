@@ -11,12 +11,15 @@ from qgis.PyQt.QtGui import QColor
 
 from ....core.units import DAY
 from ....gis.text import tr
+from ....core.quantities import Measure
+from ...reader import READER
 from ...plots import COLOURS, Plot, to_seconds
 
 if TYPE_CHECKING:
     from ....core.monitor.report import MonitorReport
 
 _FADED, _PLAIN, _CHOSEN = 70, 190, 255  # opacity
+_ZONE_AXES = {"night_flow_m3h": (tr("Night flow"), Measure.FLOW), "unmetered_m3": (tr("Unmetered a day"), Measure.VOLUME)}
 
 
 class Timeline(Plot):
@@ -34,8 +37,10 @@ class Timeline(Plot):
         axis.tickValues = partial(_on_month_starts, axis.tickValues)
 
     def show_leaks(self, report: MonitorReport) -> None:
-        self._begin(tr("Lost water (m3/h)"))
+        label, factor = READER.axis(tr("Lost water"), Measure.FLOW)
+        self._begin(label)
         self._days, flows = report.daily_flows()
+        flows = factor * flows
         self._days, self._tops = to_seconds(self._days), np.cumsum(flows, axis=0)
         self._numbers = [event.number for event in report.events]
         for number, top, flow in zip(self._numbers, self._tops, flows):
@@ -48,14 +53,15 @@ class Timeline(Plot):
         self.highlight(None)
 
     def show_cost(self, report: MonitorReport) -> None:
-        self._begin(tr("Cost so far"))
+        self._begin(tr("Cost so far") + f" ({report.currency})" * bool(report.currency))
         days, costs = report.running_cost()
         self.curve(to_seconds(days), costs)
 
-    def show_zones(self, report: MonitorReport, column: str, label: str) -> None:
+    def show_zones(self, report: MonitorReport, column: str) -> None:
+        label, factor = READER.axis(*_ZONE_AXES[column])
         self._begin(label)
         for zone, (days, values) in report.zone_series(column).items():
-            self.curve(to_seconds(days), values, zone)
+            self.curve(to_seconds(days), factor * values, zone)
 
     def highlight(self, chosen: int | None) -> None:
         for number, band in self._bands.items():
