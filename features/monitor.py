@@ -5,10 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ..core.messages import Pipe, joined, say
-from ..core.quantities import flow
-from ..core.messages import Pipe, say
-from ..core.quantities import flow
 from ..core.progress import Progress
+from ..core.quantities import flow
 from .declaration.feature import Feature, Given, Layers, Outcome, Output
 from .declaration.inputs import File, Input, Out, Periods, Readings, Settings
 from .declaration.shared import MAP_CRS, MODEL

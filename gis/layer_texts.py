@@ -1,4 +1,4 @@
-"""Titles, legends and labels that follow the user's units. A layer keeps its Messages, so they last with the project."""
+"""Titles, legends and labels that follow the user's units. A layer keeps its Messages, also when it is saved."""
 
 from __future__ import annotations
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..concerns import Concern
 from ..errors import InputError
 from ..messages import say
 from ..network.model import Network
@@ -71,13 +72,19 @@ class _Warnings:
     """Each warning once, with the sensors that it is about."""
 
     def __init__(self) -> None:
-        self._names: dict[str, list[str]] = defaultdict(list)
+        self._names: dict[tuple[Concern, str], list[str]] = defaultdict(list)
 
-    def add(self, warning: str, name: str) -> None:
-        self._names[warning].append(name)
+    def add(self, warning: str, name: str, concern: Concern = Concern.PLACEMENT) -> None:
+        self._names[concern, warning].append(name)
+
+    def left_out(self, warning: str, name: str) -> None:
+        self.add(warning, name, Concern.LEFT_OUT)
 
     def texts(self) -> tuple[str, ...]:
-        return tuple(say("{text}: {names}.", text=text, names=_listed(names)) for text, names in self._names.items())
+        return tuple(
+            concern.warning(say("{text}: {names}.", text=text, names=_listed(names)))
+            for (concern, text), names in self._names.items()
+        )
 
 
 def snap_loggers(
@@ -181,21 +188,21 @@ def _kinds_at(
         return [SensorRow(name, "", said)], True
     hinted = read_label(name).kind
     if point.kind:
-        warnings.add(say("Left out, as the layer's kind is not pressure, flow, level or demand"), name)
+        warnings.left_out(say("Left out, as the layer's kind is not pressure, flow, level or demand"), name)
     elif name in near.junctions and name not in near.links:
         return [SensorRow(name, name, Kind.PRESSURE)], True
     elif name in near.tanks or (hinted is Kind.LEVEL and near.tanks):
-        warnings.add(say("Taken for tank levels, by their names"), name)
+        warnings.add(say("Taken for tank levels, by their names"), name, Concern.ASSUMED)
         return [SensorRow(name, name if name in near.tanks else "", Kind.LEVEL)], True
     elif (name in near.links and name not in near.junctions) or hinted is Kind.FLOW:
-        warnings.add(say("Taken for flow meters, by their names"), name)
+        warnings.add(say("Taken for flow meters, by their names"), name, Concern.ASSUMED)
         return [SensorRow(name, name if name in near.links else "", Kind.FLOW)], True
     elif hinted is not Kind.PRESSURE and (untold or near.is_at_tank):
-        warnings.add(say("Left out, as nothing says what they measure; give the layer's field for that"), name)
+        warnings.left_out(say("Left out, as nothing says what they measure; give the layer's field for that"), name)
     else:
         if hinted is not Kind.PRESSURE and near.junctions:
             text = say("Taken for pressure loggers, as neither readings nor the layer say what they measure")
-            warnings.add(text, name)
+            warnings.add(text, name, Concern.ASSUMED)
         return [SensorRow(name, "", Kind.PRESSURE)], True
     return [SensorRow(name, "", Kind.PRESSURE)], False
 
@@ -218,8 +225,10 @@ def _place(sensor: _Sensor, spec: DataSpec, reach: float, warnings: _Warnings) -
     else:
         sensor.element, sensor.distance = ranked[0], options[ranked[0]]
         return
-    text = say("Left where the readings have them, as {why}", why=why)
-    warnings.add(text if sensor.element else say("Left out, as {why}", why=why), sensor.point.name)
+    if sensor.element:
+        warnings.add(say("Left where the readings have them, as {why}", why=why), sensor.point.name)
+    else:
+        warnings.left_out(say("Left out, as {why}", why=why), sensor.point.name)
 
 
 def _one_for_each_row(sensors: list[_Sensor]) -> list[_Sensor]:
@@ -234,7 +243,7 @@ def _share_out(sensors: Sequence[_Sensor], taken: set[tuple[Kind, str]], warning
     taken |= {(sensor.was.kind, sensor.element) for sensor in sensors if sensor.element == sensor.was.element}
     for sensor in sorted((s for s in sensors if s.element != s.was.element), key=lambda s: s.distance or 0.0):
         if (sensor.was.kind, sensor.element) in taken:
-            warnings.add(say("Left out, as another sensor of their kind has the same place"), sensor.point.name)
+            warnings.left_out(say("Left out, as another sensor of their kind has the same place"), sensor.point.name)
             sensor.element, sensor.distance = "", None
         taken.add((sensor.was.kind, sensor.element))
 
@@ -246,7 +255,7 @@ def _row_of(sensor: _Sensor, network: Network, spec: DataSpec, surveyed: bool, w
     if was.kind is Kind.FLOW and element not in ("", was.element) and not spec.flow_at_nodes:
         link = network.link_index[element]
         start, end = network.node_ids[network.start[link]], network.node_ids[network.end[link]]
-        warnings.add(say("Check that these meters read positive in this direction"), f"{name} ({start} > {end})")
+        warnings.add(say("Check that these meters read positive in this direction"), f"{name} ({start} > {end})", Concern.ASSUMED)
     if was.kind is not Kind.PRESSURE or sensor.distance is None:
         return replace(was, element=element)
     node = network.node_index[element]
@@ -258,7 +267,7 @@ def _row_of(sensor: _Sensor, network: Network, spec: DataSpec, surveyed: bool, w
             odd = length(_ODD_HEIGHT)
             warnings.add(say("Over {height} above or below the junction; check the unit and datum", height=odd), name)
     elif surveyed and not height:
-        warnings.add(say("Taken as level with the junction, for want of an elevation"), name)
+        warnings.add(say("Taken as level with the junction, for want of an elevation"), name, Concern.ASSUMED)
     return replace(was, element=element, height_m=height)
 
 

@@ -7,10 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..concerns import with_text
+from ..concerns import Concern, with_text
 from ..inference.search_area import pipe_ids, ranked, ranked_junctions
+from ..messages import joined, say
 from ..network.graph import Distances
 from ..network.model import Network
+from ..quantities import length
 from ..result import Result, Table
 
 _BESIDE = 100.0  # m; a method votes for its search area and for pipes this near its answer
@@ -43,11 +45,18 @@ def agreement(network: Network, results: Sequence[Result]) -> Result:
         np.maximum.at(at_nodes, ends[network.pipes], votes[network.pipes])
     columns = ("method", "verdict", "search area, m", "pipe", "m3/h", f"m from {lead.method}")
     agreed = (
-        f"{agreeing} of {len(results)} methods agree to within {length(_AGREEING)}."
+        say(
+            "{agreeing} of {count} methods agree to within {length}.",
+            agreeing=agreeing,
+            count=len(results),
+            length=length(_AGREEING),
+        )
         if lead.leaks
-        else f"{agreeing} of {len(results)} methods agree."
+        else say("{agreeing} of {count} methods agree.", agreeing=agreeing, count=len(results))
     )
-    caution = "The methods read the same evidence, so a fault in it misleads them all alike."
+    caution = Concern.AMBIGUOUS.warning(
+        say("The methods read the same evidence, so a fault in it misleads them all alike.")
+    )
     return dataclasses.replace(
         lead,
         method="compare",
@@ -56,5 +65,12 @@ def agreement(network: Network, results: Sequence[Result]) -> Result:
         pipe_scores=ranked(pipe_ids(network), votes[network.pipes]),
         node_scores=ranked_junctions(network, at_nodes),
         tables={"methods": Table("Methods", columns, tuple(rows))},
-        warnings=(caution, *(with_text(warning, joined([result.method, warning], ": ")) for result in results for warning in result.warnings)),
+        warnings=(
+            caution,
+            *(
+                with_text(warning, joined([result.method, warning], ": "))
+                for result in results
+                for warning in result.warnings
+            ),
+        ),
     )

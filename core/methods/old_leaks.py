@@ -7,12 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
+from ..concerns import Concern
 from ..evidence.evidence import Evidence
 from ..inference.changes import POSITIONS, STANDING, Change
 from ..inference.linear_model import LinearModel
 from ..inference.night_flow import NightFlow, informed, night_flows
 from ..inference.priors import MEDIAN_INFLATION
 from ..inference.search_area import least_area, pipe_ids
+from ..messages import Pipe, joined, say
+from ..quantities import flow
 from ..replay.zones import zone_names
 from ..result import Result, Table, Verdict
 from ..units import HOUR
@@ -63,16 +66,21 @@ class OldLeaks:
         night, row = max(zip(self._nights, rows), key=lambda each: each[0].excess / each[0].deviation)
         if not self._counts and night.excess < _PLAIN * night.deviation:
             return result
-        assumed = (
-            f"The night flow's excess assumes that customers draw {night.night_use:.0%} of their mean use at "
-            f"{night.hour:02d}:00, and that background leakage is {night.background:.0%} of that mean. "
-            "Both shares can be set (the options 'night_use' and 'background')."
+        assumed = Concern.ASSUMED.warning(
+            say(
+                "The night flow's excess assumes that customers draw {night_use:.0%} of their mean use at "
+                "{hour:02d}:00, and that background leakage is {background:.0%} of that mean. Both shares "
+                "can be set (the options 'night_use' and 'background').",
+                night_use=night.night_use,
+                hour=night.hour,
+                background=night.background,
+            )
         )
         summary, verdict = result.summary, result.verdict
         if verdict is Verdict.NO_LEAK and night.excess > _NINETY * night.deviation:
             summary = of_new_leaks(summary)
             if self._counts:
-                summary, verdict = "These readings cannot tell for sure.", Verdict.CANNOT_TELL
+                summary, verdict = say("These readings cannot tell for sure."), Verdict.CANNOT_TELL
         summary = joined([summary, _sentence(night, row[0], None if result.leaks else row[-2])])
         return dataclasses.replace(result, summary=summary, verdict=verdict, warnings=(*result.warnings, assumed))
 
@@ -107,9 +115,16 @@ class OldLeaks:
 def _sentence(night: NightFlow, zone: str, pipe: str | None) -> str:
     total, excess, margin = (flow(each * HOUR) for each in (night.flow, night.excess, _NINETY * night.deviation))
     if night.excess <= 0:
-        return f"Customers and background leakage explain the night flow of {total} through {zone}."
+        return say(
+            "Customers and background leakage explain the night flow of {total} through {zone}.", total=total, zone=zone
+        )
     ending = say("; it most likely goes near {pipe}", pipe=Pipe(pipe)) if pipe else ""
-    return (
-        f"Of the night flow of {total} through {zone}, {excess} (give or take {margin}) "
-        f"is more than customers and background leakage explain{ending}."
+    return say(
+        "Of the night flow of {total} through {zone}, {excess} (give or take {margin}) is more than "
+        "customers and background leakage explain{ending}.",
+        total=total,
+        zone=zone,
+        excess=excess,
+        margin=margin,
+        ending=ending,
     )

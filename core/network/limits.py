@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 from ..errors import InputError
+from ..messages import say
 
 # A model at these limits needs a few GB to read.
 MAX_MODEL_BYTES = 200_000_000
@@ -38,4 +39,6 @@ def check_counts(text: str, source: Path | None) -> None:
 
 def _check(number: int, limit: int, noun: str, source: Path | None) -> None:
     if number > limit:
-        raise InputError(f"has {number:,} {noun}; the limit is {limit:,}", source)
+        raise InputError(
+            say("has {number:,} {noun}; the limit is {limit:,}", number=number, noun=noun, limit=limit), source
+        )

@@ -9,11 +9,12 @@ import numpy as np
 
 from ..evidence.evidence import Evidence
 from ..inference.search_area import least_area, pipe_ids
+from ..messages import Pipe, say
 from ..network.model import Network
+from ..quantities import distance, flow
 from ..replay.steps import Steps
 from ..result import NextStep, Result
 from ..units import DAY, HOUR
-from ..wording import flow_text, length_text
 from . import logger_move
 from .layout import live_search
 from .posterior import SampledPosterior
@@ -79,21 +80,28 @@ def _listen(network: Network, posterior: SampledPosterior, area: np.ndarray, met
     after = float(posterior.lengths[least_area(rest, posterior.lengths)].sum()) if missed else 0.0
     walk, start, chance = distance(posterior.lengths[first].sum()), Pipe(pipes[0]), min(1 - missed, _SUREST)
     text = (
-        f"Listen along {walk} of pipe, starting at {start}: {chance:.0%} likely to find it."
+        say(
+            "Listen along {walk} of pipe, starting at {start}: {chance:.0%} likely to find it.",
+            walk=walk,
+            start=start,
+            chance=chance,
+        )
         if has_odds
-        else f"Listen along {walk} of pipe, starting at {start}."
+        else say("Listen along {walk} of pipe, starting at {start}.", walk=walk, start=start)
     )
     if metres > _ONE_SHIFT:
-        text += " " + "Neither a moved logger nor a step test would narrow the area much."
+        text += " " + say("Neither a moved logger nor a step test would narrow the area much.")
     return NextStep("listen", pipes, text, round(metres), round(min(missed * after, metres)))
 
 
 def _move_logger(network: Network, move: logger_move.LoggerMove, metres: float) -> NextStep:
     site, logger = network.node_ids[move.site], None if move.logger is None else network.node_ids[move.logger]
     text = (
-        f"Put a logger at {site} for {logger_move.DAYS} days."
+        say("Put a logger at {site} for {days} days.", site=site, days=logger_move.DAYS)
         if logger is None
-        else f"Move the logger at {logger} to {site} for {logger_move.DAYS} days."
+        else say(
+            "Move the logger at {logger} to {site} for {days} days.", logger=logger, site=site, days=logger_move.DAYS
+        )
     )
     text += " " + _shrinking(metres, move.share_left)
     return NextStep("logger", (site,), text, round(metres), round(metres * move.share_left), logger)
@@ -103,14 +111,23 @@ def _shut_valves(network: Network, test: StepTest, metres: float, valves: Mappin
     steps = test.sections.valves
     links = tuple(network.link_ids[link] for step in steps for link in step)
     if valves is None:
-        shut = f"{len(links)} pipes" if links[1:] else say("1 pipe")
+        shut = say("{count} pipes", count=len(links)) if links[1:] else say("1 pipe")
     else:
-        shut = f"{len(links)} valves" if links[1:] else say("1 valve")
-    stages = f"{len(steps)} steps" if len(steps) > 1 else say("1 step")
-    text = f"Run a step test at night: shut {shut} in {stages}, which cuts off {flow(test.demand.sum() * HOUR)} of customers' use."
+        shut = say("{count} valves", count=len(links)) if links[1:] else say("1 valve")
+    stages = say("{count} steps", count=len(steps)) if len(steps) > 1 else say("1 step")
+    text = say(
+        "Run a step test at night: shut {shut} in {stages}, which cuts off {size} of customers' use.",
+        shut=shut,
+        stages=stages,
+        size=flow(test.demand.sum() * HOUR),
+    )
     text += " " + _shrinking(metres, test.share_left)
     return NextStep("step-test", links, text, round(metres), round(metres * test.share_left))
 
 
 def _shrinking(metres: float, share_left: float) -> str:
-    return f"That should shrink the area from {length_text(metres)} to about {length_text(metres * share_left)}."
+    return say(
+        "That should shrink the area from {before} to about {after}.",
+        before=distance(metres),
+        after=distance(metres * share_left),
+    )

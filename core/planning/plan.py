@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..messages import with_messages
+from ..messages import say, with_messages
 from ..outputs import Content, read_stored, write_run
-from ..messages import with_messages
 from ..result import Table
 
 FORMAT = 1
@@ -52,8 +51,8 @@ def write_plan(plan: LoggerPlan, folder: str | Path) -> Path:
     stored = {"format": FORMAT, **dataclasses.asdict(dataclasses.replace(plan, today=None, proposed=None))}
     stored = {key: value for key, value in stored.items() if key not in ("today", "proposed", "record")} | plan.record
     files: dict[str, Content] = {
-        "places.csv": Table("Places", ("rank", "node", "name", "typical_error_m"), places),
-        "coverage.csv": Table("Coverage", ("pipe", *columns), rows),
+        "places.csv": Table(say("Places"), ("rank", "node", "name", "typical_error_m"), places),
+        "coverage.csv": Table(say("Coverage"), ("pipe", *columns), rows),
         "plan.json": with_messages(stored),
     }
     write_run(folder, files, plan.record)

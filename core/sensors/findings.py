@@ -7,6 +7,8 @@ from enum import Enum
 
 import numpy as np
 
+from ..concerns import Concern
+from ..messages import say
 from .readings import TIME, Clock, Kind, Sensor, Series
 from .unit_names import units_of
 
@@ -22,7 +24,12 @@ class Fault(str, Enum):
     OUT_OF_STEP = "out-of-step"
 
 
-_CONCERNS = {Fault.GAP: Concern.GAP, Fault.SPIKE: Concern.SPIKE, Fault.STUCK: Concern.STUCK, Fault.OUT_OF_STEP: Concern.CLOCK}
+_CONCERNS = {
+    Fault.GAP: Concern.GAP,
+    Fault.SPIKE: Concern.SPIKE,
+    Fault.STUCK: Concern.STUCK,
+    Fault.OUT_OF_STEP: Concern.CLOCK,
+}
 
 
 @dataclass(frozen=True)
@@ -45,10 +52,10 @@ def title(sensor: Sensor) -> str:
     if sensor.element.casefold() not in sensor.name.casefold():
         place += " ('" + sensor.name + "')"
     if sensor.kind is Kind.PRESSURE:
-        return f"Pressure at {place}"
+        return say("Pressure at {place}", place=place)
     if sensor.kind is Kind.FLOW:
-        return f"Flow at {place}"
-    return f"Level at {place}" if sensor.kind is Kind.LEVEL else f"Demand at {place}"
+        return say("Flow at {place}", place=place)
+    return say("Level at {place}", place=place) if sensor.kind is Kind.LEVEL else say("Demand at {place}", place=place)
 
 
 def moment(time: np.datetime64, clock: Clock) -> str:
