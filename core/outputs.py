@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any, Callable, TypeVar, Union
 
 from .errors import InputError
-from .messages import revived, say
 from .files import atomic_path, protecting, refuse_if_input, write_csv, write_text
+from .messages import revived, say
 from .result import Table
 
 Read = TypeVar("Read")

@@ -18,7 +18,7 @@ def _inputs() -> list[Input]:
         "classifier",
         "Classifier",
         "As training writes it.",
-short="Trained classifier",
+        short="Trained classifier",
         required=True,
         filter="Classifiers (*.npz)",
         in_folder="classifier.npz",

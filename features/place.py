@@ -101,7 +101,9 @@ def _candidates(given: Given) -> tuple[dict[str, str] | None, list[str]]:
 def _draw(given: Given, plan: LoggerPlan, progress: Progress) -> Layers:
     from ..gis.plan_layers import hidden_plan_tables, open_plan_layers
 
-    return Layers(lambda: open_plan_layers(given.out / _LAYERS.file, plan, given.crs, given.display), hidden_plan_tables(plan))
+    return Layers(
+        lambda: open_plan_layers(given.out / _LAYERS.file, plan, given.crs, given.display), hidden_plan_tables(plan)
+    )
 
 
 FEATURE = Feature(

@@ -13,7 +13,12 @@ _CLASSIFIER = Output("CLASSIFIER", "Classifier", "classifier.npz")
 def _inputs() -> list[Input]:
     from ..core.classifiers.options import TrainingOptions
 
-    history = File("history", "Past leaks", "Real leaks within the readings to learn from too. Columns: pipe, start, end.", short="Past leaks, if known")
+    history = File(
+        "history",
+        "Past leaks",
+        "Real leaks within the readings to learn from too. Columns: pipe, start, end.",
+        short="Past leaks, if known",
+    )
     return [MODEL, Readings(), Periods(window=False), Settings(options=TrainingOptions), history, Out()]
 
 

@@ -16,11 +16,11 @@ from qgis.core import (
 )
 
 from ..core.messages import Display, Message, say
-from ..core.quantities import flow
 from ..core.monitor.events import Event
 from ..core.monitor.report import MonitorReport
 from ..core.network.model import Network
 from ..core.progress import Progress, silent
+from ..core.quantities import flow
 from ..core.result import Change
 from . import change_layers
 from .geometry import lines_of, point_on_link
@@ -69,7 +69,9 @@ def write_monitor_layers(
     return write_geopackage(target, tables, crs, progress)
 
 
-def open_monitor_layers(path: Path, report: MonitorReport, crs: QgsCoordinateReferenceSystem, display: Display) -> list[QgsVectorLayer]:
+def open_monitor_layers(
+    path: Path, report: MonitorReport, crs: QgsCoordinateReferenceSystem, display: Display
+) -> list[QgsVectorLayer]:
     """Topmost first. Under the temporal controller a leak shows while it runs, up to the report's last moment."""
     events, areas = open_layer(path, "events", tr("Leaks"), crs), open_layer(path, "areas", tr("Search areas"), crs)
     categories = []

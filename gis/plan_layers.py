@@ -13,10 +13,10 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from ..core.messages import Display, Message, say
 from ..core.network.model import Network
 from ..core.planning.plan import Coverage, LoggerPlan
 from ..core.progress import Progress, silent
-from ..core.messages import Display, Message, say
 from ..core.quantities import Measure, Quantity, Units, flow
 from .geopackage import LayerData, write_geopackage
 from .layer_texts import give_texts
@@ -56,7 +56,9 @@ def write_plan_layers(
     return write_geopackage(target, tables, crs, progress)
 
 
-def open_plan_layers(path: Path, plan: LoggerPlan, crs: QgsCoordinateReferenceSystem, display: Display) -> list[QgsVectorLayer]:
+def open_plan_layers(
+    path: Path, plan: LoggerPlan, crs: QgsCoordinateReferenceSystem, display: Display
+) -> list[QgsVectorLayer]:
     """The styled layers that have anything in them, topmost first. Before and after share their classes."""
     places = open_layer(path, "places", tr("Proposed loggers"), crs)
     places.setRenderer(QgsSingleSymbolRenderer(marker("star", LOGGER, 6.5)))

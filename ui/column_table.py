@@ -18,11 +18,11 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from ..core.network.model import Network
+from ..core.quantities import Measure
 from ..core.sensors.spec import SensorRow
 from ..gis.logger_layers import kind_labels
 from ..gis.matching import elements_for, units_for
 from ..gis.text import tr
-from ..core.quantities import Measure
 from .reader import READER
 from .tables import ATTENTION, tidy
 from .widgets import Choice
@@ -56,7 +56,9 @@ class ColumnTable(QTableWidget):
         self.setRowCount(len(columns))
         for index, (column, (status, attention)) in enumerate(zip(columns, statuses)):
             texts = column.name, kind_labels()[column.kind], column.element, column.unit or ""
-            for position, text in enumerate((*texts, f"{column.height_m * self.per_metre:g}", f"{column.weight:g}", status)):
+            for position, text in enumerate(
+                (*texts, f"{column.height_m * self.per_metre:g}", f"{column.weight:g}", status)
+            ):
                 item = QTableWidgetItem(text)
                 if position not in _FIELDS:
                     item.setFlags(item.flags() & ~Qt.ItemFlag.ItemIsEditable)

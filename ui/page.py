@@ -144,9 +144,13 @@ class Page(QWidget):
 
     def read_run(self, run: Run, read: Callable[[Path], Any], show: Callable[[Any], Any]) -> None:
         """For `restore`: read a run's folder in a task and show that, unless another run has ended meanwhile."""
-        runs, folder = self.session.runs, certain(run.folder)
-        title = tr("Opening {name}").format(name=folder.name)
-        self.session.tasks.run(title, lambda _progress: read(folder), lambda found: runs.is_open(run) and show(found))
+        folder = certain(run.folder)
+
+        def done(found: Any) -> None:
+            if self.session.runs.is_open(run):
+                show(found)
+
+        self.session.tasks.run(tr("Opening {name}").format(name=folder.name), lambda _progress: read(folder), done)
 
     def show_layers(self, outcome: Outcome, key: str, title: str) -> Any:
         """Put a run's layers in a group, in place of any with this key, and return the group."""

@@ -9,12 +9,12 @@ import numpy as np
 from qgis.PyQt.QtWidgets import QVBoxLayout, QWidget
 
 from ..core.messages import Pipe
+from ..core.quantities import Measure
 from ..core.result import Result
 from ..core.sensors.readings import Clock
 from ..gis.text import tr
-from ..core.quantities import Measure
-from .reader import READER
 from .plots import COLOURS, Plot, to_seconds
+from .reader import READER
 
 _NAMED = 4  # observers in the legend; the rest are grey
 _GREY = "#b4b4b4"

@@ -23,6 +23,7 @@ from ..sensors.readings import Kind
 from ..sensors.spec import DataFile, DataSpec, SensorRow
 from ..sensors.spec_files import table_rows
 from ..sensors.words import kind_in
+from ..wording import some_of
 from .snapping import Surroundings, surroundings
 
 _ODD_HEIGHT = 10.0  # m between a logger and its node; more than any chamber's depth
@@ -82,7 +83,7 @@ class _Warnings:
 
     def texts(self) -> tuple[str, ...]:
         return tuple(
-            concern.warning(say("{text}: {names}.", text=text, names=_listed(names)))
+            concern.warning(say("{text}: {names}.", text=text, names=some_of(names, _LISTED)))
             for (concern, text), names in self._names.items()
         )
 
@@ -255,7 +256,9 @@ def _row_of(sensor: _Sensor, network: Network, spec: DataSpec, surveyed: bool, w
     if was.kind is Kind.FLOW and element not in ("", was.element) and not spec.flow_at_nodes:
         link = network.link_index[element]
         start, end = network.node_ids[network.start[link]], network.node_ids[network.end[link]]
-        warnings.add(say("Check that these meters read positive in this direction"), f"{name} ({start} > {end})", Concern.ASSUMED)
+        warnings.add(
+            say("Check that these meters read positive in this direction"), f"{name} ({start} > {end})", Concern.ASSUMED
+        )
     if was.kind is not Kind.PRESSURE or sensor.distance is None:
         return replace(was, element=element)
     node = network.node_index[element]
@@ -283,8 +286,3 @@ def _check_unchanged(before: Sequence[tuple[DataFile, Column]], after: Sequence[
         ):
             cause = say("'{name}' would be read as another kind of sensor. Say what this file holds.", name=column.name)
             raise InputError(cause, file.path)
-
-
-def _listed(names: Sequence[str]) -> str:
-    first, more = ", ".join(names[:_LISTED]), len(names) - _LISTED
-    return say("{names} and {count} more", names=first, count=more) if more > 0 else first

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..messages import say
 from ..hydraulics.solver import Solver
 from ..messages import say
 from ..network.model import HeadlossFormula, LinkKind, Network, NodeKind
@@ -75,7 +74,9 @@ def misfit(baseline: Baseline, progress: Progress) -> Misfit:
 def misfit_bytes(before: Misfit, after: Misfit) -> bytes:
     """An .npz file of plain arrays."""
     fits, file = {"before": before, "after": after}, io.BytesIO()
-    arrays: dict[str, Any] = {f"{when}_{name}": values for when, fit in fits.items() for name, values in vars(fit).items()}
+    arrays: dict[str, Any] = {
+        f"{when}_{name}": values for when, fit in fits.items() for name, values in vars(fit).items()
+    }
     np.savez_compressed(file, **arrays)
     return file.getvalue()
 

@@ -52,27 +52,27 @@ class Method:
 
 METHODS = {
     "full": Method(
-        "Full",
-        "Start here: fits every pipe, demand and logger offset, and names closed valves and wrong elevations.",
+        "Pipes, demands and loggers",
+        "Start here: adjusts every pipe, demand and logger's zero, and names closed valves and wrong elevations.",
         FullOptions,
         calibrate_fully,
     ),
     "patterns": Method(
         "Demand patterns (Liu)",
-        "Weekly patterns and monthly factors from customers' or zones' meters.",
+        "Makes weekly and monthly demand patterns. Needs customers' meters or the districts' inflows.",
         PatternOptions,
         calibrate_patterns,
         needs_pressures=False,
     ),
     "global": Method(
-        "Global factors (Liu)",
-        "One factor each for roughness, diameter and every category of demand, by a genetic search.",
+        "Network-wide factors (Liu)",
+        "Scales all roughness, all diameters and each category of demand by one factor. Coarse, but keeps to limits.",
         GlobalOptions,
         calibrate_globally,
     ),
     "nodal": Method(
-        "Nodal demands (Huang)",
-        "Moves demand between nodes and leaves the pipes alone, so the demands take up every error.",
+        "Demands only (Huang)",
+        "Moves demand between nodes and leaves the pipes alone. Faults in the pipes then show as wrong demands.",
         NodalOptions,
         calibrate_nodes,
     ),

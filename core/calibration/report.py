@@ -11,7 +11,6 @@ import numpy as np
 
 from ..messages import with_messages
 from ..outputs import Content, csv_files, read_stored, write_run
-from ..messages import with_messages
 from ..replay.sampling import to_times
 from ..result import Table
 

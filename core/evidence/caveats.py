@@ -19,9 +19,7 @@ def caveats(fit: Fit, has_baseline: bool, overruled: list[int]) -> list[str]:
     if not fit.converged:
         remarks.append(
             Concern.UNRELIABLE.warning(
-                say(
-                    "The fit did not settle, so the answer is less sure than it says. Check the model's valves."
-                )
+                say("The fit did not settle, so the answer is less sure than it says. Check the model's valves.")
             )
         )
     if not has_baseline and len(channels.loggers):

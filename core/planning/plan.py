@@ -64,7 +64,10 @@ def read_plan(folder: Path) -> LoggerPlan:
 
     def build(stored: dict[str, Any]) -> LoggerPlan:
         places = tuple(Place(**place) for place in stored["places"])
-        sensors, figures = (tuple(stored["loggers"]), tuple(stored["meters"])), (stored["leak_m3h"], stored["typical_error_m"])
+        sensors, figures = (
+            (tuple(stored["loggers"]), tuple(stored["meters"])),
+            (stored["leak_m3h"], stored["typical_error_m"]),
+        )
         return LoggerPlan(stored["summary"], *sensors, *figures, places, warnings=tuple(stored["warnings"]))
 
     return read_stored(folder / "plan.json", FORMAT, build)

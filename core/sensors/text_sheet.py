@@ -102,10 +102,7 @@ class TextSheet(Sheet):
         cells = text.split(self.separator)
         if any(any(cells[column::stride]) for column in range(width, stride)):
             return None
-        return Block(
-            np.arange(line, line + len(lines)),
-            [cells[column::stride] for column in range(width)],
-            done)
+        return Block(np.arange(line, line + len(lines)), [cells[column::stride] for column in range(width)], done)
 
     def _rows(self, lines: list[str], first: int) -> Iterator[Row]:
         if self.separator == " ":

@@ -8,6 +8,7 @@ from qgis.core import QgsExpression, QgsExpressionContext, QgsProject
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import QTableView
 
+from leaklocator.core.example.pipeline import write_pipeline_example
 from leaklocator.gis.layers import find_group, layers_of
 from leaklocator.gis.preferences import Preferences
 from leaklocator.ui.plots import Plot
@@ -171,8 +172,6 @@ def test_a_plans_legend_is_true_and_what_the_user_renamed_stays(loaded, settle):
 
 
 def test_the_pipeline_comes_back_follows_the_units_and_goes_out_of_date(plugin, dock, settle, tmp_path):
-    from leaklocator.core.example.pipeline import write_pipeline_example
-
     session, example = dock.session, write_pipeline_example(tmp_path / "main")
     session.import_model(example.model, then=lambda: session.load_readings(example.data))
     assert settle() == ""
@@ -181,12 +180,14 @@ def test_the_pipeline_comes_back_follows_the_units_and_goes_out_of_date(plugin, 
     page.run()
     assert settle() == ""
     session.preferences = Preferences("metric")
+    settle()
     said, drawn = words(page), page.plots.plots["position"].listDataItems()
     drawn = np.concatenate([item.yData for item in drawn])
     reopen(tmp_path, settle)
     page = opened(dock, "pipeline", settle)
     assert words(page) == said and page.summary.isVisibleTo(page)
     session.preferences = Preferences("us")
+    settle()
     in_feet = np.concatenate([item.yData for item in page.plots.plots["position"].listDataItems()])
     assert metric(words(page)) == [] and in_feet == pytest.approx(FEET * drawn, rel=1e-3, nan_ok=True)
     session.load_readings(replace(session.spec, day_first=True))

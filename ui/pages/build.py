@@ -9,13 +9,13 @@ from typing import Any
 from qgis.core import QgsPointXY
 
 from ...core.assets.fields import usual_field
+from ...core.quantities import length
 from ...features import build
 from ...features.declaration.feature import Outcome
 from ...gis import layers
 from ...gis.geometry import nearest_node
 from ...gis.session_store import Run
 from ...gis.text import tr
-from ...core.quantities import length
 from ..feature_form import FeatureForm
 from ..installer_dialog import ensure_packages
 from ..layer_fields import LayerFields
@@ -26,7 +26,9 @@ from ..widgets import Heading, Note, Notes
 
 class BuildPage(Page):
     title = tr("Build a model from layers")
-    about = tr("Makes a model if you have none. Needs layers of pipes, nodes and sources; for each value choose a field or type a number.")
+    about = tr(
+        "Makes a model if you have none. Needs layers of pipes, nodes and sources. A value is a field or a number."
+    )
     order = 124
     job = "prepare"
     help = "assets.md#a-model-from-layers"
@@ -60,7 +62,9 @@ class BuildPage(Page):
                 layers.show_group(session.project, "gaps", tr("Gaps in {name}").format(name=pipes.name), drawn)
             self.summary.say(built.summary, "warning" if built.gaps else "success")
             self.warnings.show_notes(built.warnings)
-            rows = [(gap.kind, gap.element, gap.distance_m and length(gap.distance_m), gap.note, gap) for gap in built.gaps]
+            rows = [
+                (gap.kind, gap.element, gap.distance_m and length(gap.distance_m), gap.note, gap) for gap in built.gaps
+            ]
             self.table.show_rows([tr("Gap"), tr("At"), tr("Distance"), tr("Note")], rows)
             self.table.setVisible(bool(rows))
             self.dock.map.zoom_to_network()

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...core.calibration.bursts import Bursts, read_bursts
+from ...core.quantities import Measure
 from ...features.bursts import FEATURE
 from ...features.declaration.feature import Outcome
 from ...gis.session_store import Run
 from ...gis.text import tr
-from ...core.quantities import Measure
 from ..feature_form import FeatureForm
-from ..reader import READER
 from ..page import Page
 from ..plots import COLOURS, Plot, to_seconds
+from ..reader import READER
 from ..tables import RowsTable
 from ..widgets import Choice, Note, Notes
 
@@ -23,7 +23,9 @@ GROUP = "bursts"
 
 class BurstsPage(Page):
     title = tr("Past bursts and repairs")
-    about = tr("Lists when bursts began and were repaired, from sudden jumps in pressure. Needs 3 days of pressures or more.")
+    about = tr(
+        "Lists when bursts began and were repaired, from sudden jumps in pressure. Needs 3 days of pressures or more."
+    )
     order = 115
     job = "watch"
     help = "calibration.md#bursts-in-calibration-residuals"

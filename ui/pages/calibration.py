@@ -12,19 +12,18 @@ from qgis.PyQt.QtGui import QDesktopServices
 
 from ...core.calibration.calibrate import MODEL_FILE, Fitted, read_fitted
 from ...core.calibration.methods import METHODS
+from ...core.errors import certain
+from ...core.quantities import Measure
 from ...core.sensors.readings import Kind
 from ...core.timing import Timing
 from ...features import calibrate
 from ...features.declaration.feature import Outcome
-from ...gis import layers
 from ...gis.session_store import Run
 from ...gis.text import tr
-from ...core.quantities import Measure
-from ...core.errors import certain
 from ..feature_form import FeatureForm
-from ..reader import READER
 from ..page import Page
 from ..plots import COLOURS, Plot, to_seconds
+from ..reader import READER
 from ..tables import RowsTable
 from ..widgets import Choice, Note, Notes, row
 
@@ -33,7 +32,9 @@ GROUP = "calibration"
 
 class CalibrationPage(Page):
     title = tr("Calibrate the model")
-    about = tr("Fits the model to your readings, and finds closed valves and wrong elevations. Needs a few days with no new leak.")
+    about = tr(
+        "Fits the model to your readings, and finds closed valves and wrong heights. Needs days with no new leak."
+    )
     order = 114
     job = "improve"
     help = "calibration.md#calibrating-a-model"

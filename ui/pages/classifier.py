@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ...core.calibration.report import Report, read_report
 from ...core.classifiers.classifier import read_classifier
 from ...core.classifiers.classify import Classification, read_classification
 from ...core.classifiers.options import PACKAGES
@@ -17,7 +18,6 @@ from ...features.declaration.feature import Outcome
 from ...gis import detection_layers, layers
 from ...gis.session_store import Run
 from ...gis.text import tr
-from ...core.calibration.report import Report, read_report
 from ..feature_form import FeatureForm
 from ..installer_dialog import ensure_packages
 from ..page import Page
@@ -30,7 +30,7 @@ _SEARCH = "ga-heads"
 
 class ClassifierPage(Page):
     title = tr("Nearest logger to a leak")
-    about = tr("Names the logger nearest a leak, hour by hour, as a second opinion. Needs 2 days of pressures from before the leak.")
+    about = tr("A second opinion that names the logger nearest a leak. Needs 2 days of pressures from before the leak.")
     order = 116
     job = "watch"
     help = "calibration.md#zone-classifiers"

@@ -6,17 +6,17 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...core.assets.loggers import SnappedLoggers, with_loggers
+from ...core.messages import say
+from ...core.quantities import length
+from ...core.result import Table
+from ...core.sensors.readings import Kind, Sensor
 from ...core.sensors.spec import DataSpec
 from ...features import loggers
 from ...features.declaration.feature import Outcome
-from ...gis.session_store import Run
-from ...gis.text import tr
-from ...core.result import Table
-from ...core.messages import say
-from ...core.quantities import length
 from ...gis import fingerprints
 from ...gis.logger_layers import kind_labels
-from ...core.sensors.readings import Kind, Sensor
+from ...gis.session_store import Run
+from ...gis.text import tr
 from ..feature_form import FeatureForm
 from ..page import Page
 from ..readings_dialog import ReadingsDialog

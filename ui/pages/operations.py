@@ -11,12 +11,12 @@ from qgis.core import QgsPointXY
 from qgis.PyQt.QtWidgets import QDoubleSpinBox, QFileDialog, QLabel
 
 from ...core.errors import InputError, certain
+from ...core.quantities import Measure
 from ...core.sensors.operations import as_row, entered, merged, operable, unit_of, write_operations
 from ...core.sensors.readings import Action, LogEntry, Readings
+from ...core.units import FLOW_UNITS, HOUR
 from ...gis.geometry import nearest_link, nearest_node
 from ...gis.text import tr
-from ...core.quantities import Measure
-from ...core.units import FLOW_UNITS, HOUR
 from ..page import Page
 from ..period_edit import MomentEdit
 from ..tables import RowsTable
@@ -27,7 +27,9 @@ _MEASURES = {"m": Measure.PRESSURE, "m3/h": Measure.FLOW}
 
 class OperationsPage(Page):
     title = tr("Valve and hydrant operations")
-    about = tr("Keeps your staff's work from being taken for a leak, and analyses step tests. Needs what was done, where and when.")
+    about = tr(
+        "Keeps staff's work from being taken for a leak, and reads step tests. Needs what was done, where and when."
+    )
     order = 100
     job = "prepare"
     help = "operations.md"

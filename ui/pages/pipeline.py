@@ -7,13 +7,13 @@ from typing import Any
 from qgis.PyQt.QtWidgets import QLineEdit, QTabWidget, QVBoxLayout, QWidget
 
 from ...core.errors import InputError
+from ...core.messages import Pipe, joined, say
 from ...core.result import Result, Verdict
 from ...core.sensors.readings import Clock
 from ...core.sensors.spec import DataSpec
 from ...features import pipeline
 from ...gis.pipeline_layers import selected_links, show_stretches
 from ...gis.text import tr
-from ...core.messages import Pipe, joined, say
 from ..feature_form import FeatureForm
 from ..page import Page
 from ..pipeline_plots import PipelinePlots
@@ -26,7 +26,9 @@ _TONES = {Verdict.LEAK: "info", Verdict.NO_LEAK: "success", Verdict.CANNOT_TELL:
 
 class PipelinePage(Page):
     title = tr("Branched pipeline")
-    about = tr("Finds a leak on a trunk main and its branches. Needs fast flow and pressure meters at every inlet and outlet.")
+    about = tr(
+        "Finds a leak on a trunk main and its branches. Needs fast flow and pressure meters at every inlet and outlet."
+    )
     order = 170
     job = "trunk"
     help = "pipeline.md"

@@ -5,16 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
+from ...core.messages import say
 from ...core.planning.layout import loggers_and_meters
-from ...core.result import Result
+from ...core.planning.plan import LoggerPlan, read_plan
+from ...core.result import Result, Table
 from ...features import place
 from ...features.declaration.feature import Outcome
+from ...gis import fingerprints
 from ...gis.session_store import Run
 from ...gis.text import tr
-from ...core.planning.plan import LoggerPlan, read_plan
-from ...core.result import Table
-from ...core.messages import say
-from ...gis import fingerprints
 from ..feature_form import FeatureForm
 from ..page import Page
 from ..tables import RowsTable

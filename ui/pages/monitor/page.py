@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import dataclasses
 from datetime import datetime, timedelta
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import QToolButton, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QVBoxLayout, QWidget
 
 from ....core.errors import certain
 from ....core.messages import Pipe, joined, say
@@ -22,9 +21,9 @@ from ....gis.session_store import Run
 from ....gis.text import tr
 from ...feature_form import FeatureForm
 from ...options_form import Fold
-from ...reader import READER
 from ...page import Page
 from ...period_edit import PeriodEdit
+from ...reader import READER
 from ...tables import RowsTable
 from ...widgets import Choice, Heading, Note, Notes, row, tooltip
 from .timeline import Timeline
@@ -86,7 +85,9 @@ class MonitorPage(Page):
         self.timeline.picked.connect(lambda number: self.table.selectRow(number - 1))
         self.table.chosen.connect(lambda values: self.guarded(lambda: self.choose(values[0]))())
         self.evidence = self.button(tr("Open as a result"), self.open_result)
-        self.evidence.setToolTip(tooltip(tr("See this leak's ranked pipes and the loggers that see it, and send a crew.")))
+        self.evidence.setToolTip(
+            tooltip(tr("See this leak's ranked pipes and the loggers that see it, and send a crew."))
+        )
         column = _column(self.findings)
         stretched = self.timeline, self.table, self.changes
         for widget in (self.summary, self.model_fit, self.notes, self.views, *stretched, self.details):
@@ -125,7 +126,9 @@ class MonitorPage(Page):
 
         options = {**self.inputs.entered()["options"], "price": money.price, "currency": money.currency}
         uses = fingerprints.MODEL, fingerprints.READINGS  # it has a baseline of its own
-        self.run_feature(self.inputs, tr("Monitoring"), done, GROUP, uses=uses, timing=timing, state=state, options=options)
+        self.run_feature(
+            self.inputs, tr("Monitoring"), done, GROUP, uses=uses, timing=timing, state=state, options=options
+        )
 
     @property
     def _run(self) -> Run | None:
@@ -149,9 +152,7 @@ class MonitorPage(Page):
             from ....gis.monitor_layers import links_at
 
             change = self.report.changes[number - 1]
-            self.details.say(
-                say("{text} (at {elements}).", text=change.text, elements=", ".join(change.elements))
-            )
+            self.details.say(say("{text} (at {elements}).", text=change.text, elements=", ".join(change.elements)))
             self.dock.map.zoom_to(links_at(self.session.require_network(), change))
 
     def open_result(self) -> None:

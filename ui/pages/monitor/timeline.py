@@ -9,17 +9,20 @@ import numpy as np
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtGui import QColor
 
+from ....core.quantities import Measure
 from ....core.units import DAY
 from ....gis.text import tr
-from ....core.quantities import Measure
-from ...reader import READER
 from ...plots import COLOURS, Plot, to_seconds
+from ...reader import READER
 
 if TYPE_CHECKING:
     from ....core.monitor.report import MonitorReport
 
 _FADED, _PLAIN, _CHOSEN = 70, 190, 255  # opacity
-_ZONE_AXES = {"night_flow_m3h": (tr("Night flow"), Measure.FLOW), "unmetered_m3": (tr("Unmetered a day"), Measure.VOLUME)}
+_ZONE_AXES = {
+    "night_flow_m3h": (tr("Night flow"), Measure.FLOW),
+    "unmetered_m3": (tr("Unmetered a day"), Measure.VOLUME),
+}
 
 
 class Timeline(Plot):
