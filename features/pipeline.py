@@ -65,7 +65,7 @@ FEATURE = Feature(
     "pipeline",
     "Locate a leak on a pipeline",
     "Locate a leak on a branched pipeline that is metered at its inlets and outlets.",
-    "Finds one leak on a tree of pipes whose inlets and outlets have fast flow and pressure meters. Inflow less outflow "
+    "Finds one leak on a tree of pipes whose inlets and outlets have fast flow and pressure meters. A water balance "
     "raises the alarm, a trial leak on each branch finds the branch, and head losses give the position. "
     "Columns name the inlet and outlet nodes, a reservoir's pressure is its head, and times may be plain seconds.",
     _inputs,

@@ -29,9 +29,11 @@ def labels_in(node: ast.AST, owner: str = "") -> Iterator[tuple[str, str]]:
         for index in LABEL_ARGUMENTS.get("tr" if method else getattr(node.func, "id", ""), ()):
             if index < len(node.args) and isinstance(node.args[index], ast.Constant):
                 yield owner if method else "@default", node.args[index].value
-        for keyword in node.keywords if getattr(node.func, "id", "") in (*INPUTS, "replace") else ():
+        for keyword in node.keywords if getattr(node.func, "id", "") in (*INPUTS, "replace", "option") else ():
             if keyword.arg in LABEL_KEYWORDS and isinstance(keyword.value, ast.Constant):
                 yield "@default", keyword.value.value
+            elif keyword.arg == "choices" and isinstance(keyword.value, ast.Dict):
+                yield from (("@default", label.value) for label in keyword.value.values)
     for child in ast.iter_child_nodes(node):
         yield from labels_in(child, node.name if isinstance(node, ast.ClassDef) else owner)
 

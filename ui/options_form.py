@@ -199,7 +199,8 @@ class _Entry(QLineEdit):
     def _shown(self, value: Any) -> str:
         if self._spec.kind is not float or not isinstance(value, (int, float)):
             return "" if value is None else str(value)
-        return f"{value:.12g}" if self._factor == 1 else f"{float(f'{value * self._factor:.4g}'):.12g}"
+        digits = 12 if self._factor == 1 else 3 if value == self._spec.default else 5
+        return f"{float(f'{value * self._factor:.{digits}g}'):.12g}"
 
 
 class _Ticks(QWidget):

@@ -16,28 +16,16 @@ from ..errors import InputError
 from ..messages import say
 from ..network.model import Network
 from ..quantities import length
-from ..sensors.labels import Names, read_label
-from ..sensors.matching import NOT_A_READING, Column
-from ..sensors.preview import preview_file
+from ..sensors.labels import Names
 from ..sensors.readings import Kind
-from ..sensors.spec import DataFile, DataSpec, SensorRow
-from ..sensors.spec_files import table_rows
+from ..sensors.spec import DataSpec, SensorRow
 from ..sensors.words import kind_in
-from ..wording import some_of
+from .sensor_kinds import Point, Warnings, check_unchanged, columns_of, sensors_as_read, sensors_at
 from .snapping import Surroundings, surroundings
 
 _ODD_HEIGHT = 10.0  # m between a logger and its node; more than any chamber's depth
 _SAME_HEIGHT = 0.005  # m; the rounding of a surveyed level
 _SAME_DISTANCE = 1.0  # m; a map cannot tell between two links or tanks whose distances differ by less
-_LISTED = 8  # names in a warning
-
-
-@dataclass(frozen=True)
-class Point:
-    name: str
-    xy: tuple[float, float]
-    elevation: float = np.nan  # m above the model's datum
-    kind: str = ""  # as the layer words it
 
 
 @dataclass(frozen=True)
@@ -69,37 +57,18 @@ class _Sensor:
     distance: float | None = None
 
 
-class _Warnings:
-    """Each warning once, with the sensors that it is about."""
-
-    def __init__(self) -> None:
-        self._names: dict[tuple[Concern, str], list[str]] = defaultdict(list)
-
-    def add(self, warning: str, name: str, concern: Concern = Concern.PLACEMENT) -> None:
-        self._names[concern, warning].append(name)
-
-    def left_out(self, warning: str, name: str) -> None:
-        self.add(warning, name, Concern.LEFT_OUT)
-
-    def texts(self) -> tuple[str, ...]:
-        return tuple(
-            concern.warning(say("{text}: {names}.", text=text, names=some_of(names, _LISTED)))
-            for (concern, text), names in self._names.items()
-        )
-
-
 def snap_loggers(
     network: Network, points: Sequence[Point], scale: np.ndarray, reach: float, spec: DataSpec | None = None
 ) -> SnappedLoggers:
     """`scale` is the metres in a unit of x and of y, and `spec` the readings, which say what each point measures."""
     _check_names(points)
-    spec, warnings = spec or DataSpec(()), _Warnings()
-    columns = _columns(network, spec)
-    known, untold, others = _as_read(spec, columns, Names(point.name for point in points))
+    spec, warnings = spec or DataSpec(()), Warnings()
+    columns = columns_of(network, spec)
+    known, untold, others = sensors_as_read(spec, columns, Names(point.name for point in points))
     around = surroundings(network, np.array([point.xy for point in points]).reshape(-1, 2), scale, reach)
     sensors: list[_Sensor] = []
     for point, near in zip(points, around):
-        rows, movable = _kinds_at(point, near, known[point.name], point.name in untold, warnings)
+        rows, movable = sensors_at(point, near, known[point.name], point.name in untold, warnings)
         here = [_Sensor(point, near, row, row.element) for row in rows]
         for sensor in here:
             sensor.distance = _candidates(sensor, spec).get(sensor.element)
@@ -116,7 +85,7 @@ def snap_loggers(
         tuple(None if sensor.distance is None else round(sensor.distance, 1) for sensor in sensors),
         warnings.texts(),
     )
-    _check_unchanged(columns, _columns(network, with_loggers(spec, found)))
+    check_unchanged(columns, columns_of(network, with_loggers(spec, found)))
     return found
 
 
@@ -137,77 +106,6 @@ def _check_names(points: Sequence[Point]) -> None:
         kinds.add(kind)
 
 
-def _columns(network: Network, spec: DataSpec) -> list[tuple[DataFile, Column]]:
-    return [(file, column) for file in spec.files for column in preview_file(network, file, spec).columns]
-
-
-def _as_read(
-    spec: DataSpec, columns: Sequence[tuple[DataFile, Column]], names: Names
-) -> tuple[dict[str, list[SensorRow]], set[str], list[SensorRow]]:
-    """By point, its sensors of certain kind; the points with a column of unknown kind; the sensors of no point."""
-    table = {(row.name, row.kind): row for row in table_rows(spec)}
-    row_names = Names(name for name, _ in table)
-    # A row that holds only a name is one still to be filled in, whose kind nobody chose.
-    rows = {key: row for key, row in table.items() if row != SensorRow(row.name, "", Kind.PRESSURE)}
-    untold = set()
-    for file, column in columns:
-        spellings = read_label(column.name).names
-        name, kind = names.first(spellings), column.kind if column.element else file.kind
-        if column.note == NOT_A_READING:
-            continue
-        if not kind and column.kind and (_states_kind(column.name) or kind_in(file.path.name) is column.kind):
-            kind = column.kind
-        if kind is None:
-            untold.add(name or "")
-        elif (key := (row_names.first(spellings) or "", kind)) in table:
-            rows[key] = table[key]
-        else:
-            rows.setdefault((name or column.name, kind), SensorRow(name or column.name, column.element or "", kind))
-    known: dict[str, list[SensorRow]] = defaultdict(list)
-    for row in rows.values():
-        known[names.first(read_label(row.name).names) or ""].append(row)
-    return known, untold, known.pop("", [])
-
-
-def _states_kind(header: str) -> bool:
-    """A length may be a pressure or a level, but bar is a pressure, and L/s is nearly always a flow."""
-    label = read_label(header)
-    return bool(label.kind) or label.unit not in (None, "m", "cm", "mm", "ft")
-
-
-def _kinds_at(
-    point: Point, near: Surroundings, known: list[SensorRow], untold: bool, warnings: _Warnings
-) -> tuple[list[SensorRow], bool]:
-    """The sensors at a point, and whether they are known well enough to be placed."""
-    name, said = point.name, kind_in(point.kind)
-    if known:
-        if said is None or any(row.kind is said for row in known):
-            return [row for row in known if said in (None, row.kind)], True
-        warnings.add(say("Left as in the readings, which give another kind than the layer"), name)
-        return known, False
-    if said:
-        return [SensorRow(name, "", said)], True
-    hinted = read_label(name).kind
-    if point.kind:
-        warnings.left_out(say("Left out, as the layer's kind is not pressure, flow, level or demand"), name)
-    elif name in near.junctions and name not in near.links:
-        return [SensorRow(name, name, Kind.PRESSURE)], True
-    elif name in near.tanks or (hinted is Kind.LEVEL and near.tanks):
-        warnings.add(say("Taken for tank levels, by their names"), name, Concern.ASSUMED)
-        return [SensorRow(name, name if name in near.tanks else "", Kind.LEVEL)], True
-    elif (name in near.links and name not in near.junctions) or hinted is Kind.FLOW:
-        warnings.add(say("Taken for flow meters, by their names"), name, Concern.ASSUMED)
-        return [SensorRow(name, name if name in near.links else "", Kind.FLOW)], True
-    elif hinted is not Kind.PRESSURE and (untold or near.is_at_tank):
-        warnings.left_out(say("Left out, as nothing says what they measure; give the layer's field for that"), name)
-    else:
-        if hinted is not Kind.PRESSURE and near.junctions:
-            text = say("Taken for pressure loggers, as neither readings nor the layer say what they measure")
-            warnings.add(text, name, Concern.ASSUMED)
-        return [SensorRow(name, "", Kind.PRESSURE)], True
-    return [SensorRow(name, "", Kind.PRESSURE)], False
-
-
 def _candidates(sensor: _Sensor, spec: DataSpec) -> dict[str, float]:
     """The metres to each element nearby at which such a sensor can be."""
     kind, near = sensor.was.kind, sensor.near
@@ -216,7 +114,7 @@ def _candidates(sensor: _Sensor, spec: DataSpec) -> dict[str, float]:
     return near.links if kind is Kind.FLOW and not spec.flow_at_nodes else {**near.nodes, **near.junctions}
 
 
-def _place(sensor: _Sensor, spec: DataSpec, reach: float, warnings: _Warnings) -> None:
+def _place(sensor: _Sensor, spec: DataSpec, reach: float, warnings: Warnings) -> None:
     options = sensor.near.junction if sensor.was.kind in (Kind.PRESSURE, Kind.DEMAND) else _candidates(sensor, spec)
     ranked = sorted(options, key=options.__getitem__)
     if not ranked:
@@ -239,7 +137,7 @@ def _one_for_each_row(sensors: list[_Sensor]) -> list[_Sensor]:
     return [sensor for sensor in sensors if kept[sensor.was.name, sensor.was.kind] is sensor]
 
 
-def _share_out(sensors: Sequence[_Sensor], taken: set[tuple[Kind, str]], warnings: _Warnings) -> None:
+def _share_out(sensors: Sequence[_Sensor], taken: set[tuple[Kind, str]], warnings: Warnings) -> None:
     """Two sensors of one kind at one element would be joined as one, so the one there, or else the nearer, keeps it."""
     taken |= {(sensor.was.kind, sensor.element) for sensor in sensors if sensor.element == sensor.was.element}
     for sensor in sorted((s for s in sensors if s.element != s.was.element), key=lambda s: s.distance or 0.0):
@@ -249,7 +147,7 @@ def _share_out(sensors: Sequence[_Sensor], taken: set[tuple[Kind, str]], warning
         taken.add((sensor.was.kind, sensor.element))
 
 
-def _row_of(sensor: _Sensor, network: Network, spec: DataSpec, surveyed: bool, warnings: _Warnings) -> SensorRow:
+def _row_of(sensor: _Sensor, network: Network, spec: DataSpec, surveyed: bool, warnings: Warnings) -> SensorRow:
     was, element, name, height = sensor.was, sensor.element, sensor.point.name, sensor.was.height_m
     if element and was.element not in ("", element):
         warnings.add(say("Moved from where the readings had them"), f"{name} ({was.element} > {element})")
@@ -272,17 +170,3 @@ def _row_of(sensor: _Sensor, network: Network, spec: DataSpec, surveyed: bool, w
     elif surveyed and not height:
         warnings.add(say("Taken as level with the junction, for want of an elevation"), name, Concern.ASSUMED)
     return replace(was, element=element, height_m=height)
-
-
-def _check_unchanged(before: Sequence[tuple[DataFile, Column]], after: Sequence[tuple[DataFile, Column]]) -> None:
-    """A row applies to every column of its name, so in files of mixed kinds it could take over another's."""
-    now = {(file, column.name, column.kind, column.unit) for file, column in after}
-    in_use = {(file, column.name) for file, column in after if column.element}
-    for file, column in before:
-        if (
-            column.element
-            and (file, column.name) in in_use
-            and (file, column.name, column.kind, column.unit) not in now
-        ):
-            cause = say("'{name}' would be read as another kind of sensor. Say what this file holds.", name=column.name)
-            raise InputError(cause, file.path)

@@ -31,7 +31,7 @@ class TrainingOptions(Options):
         Learner.LIGHTGBM.value,
         "Kind of classifier",
         "Boosted trees (lightgbm) or a recurrent neural network. Each needs a package of its own.",
-        choices=tuple(PACKAGES),
+        choices={Learner.LIGHTGBM.value: "Boosted trees (LightGBM)", Learner.LSTM.value: "Neural network (LSTM)"},
         expert=True,
     )
     feature: str = option(

@@ -37,7 +37,7 @@ class PipelineOptions(Options):
         maximum=1600,
         measure=Measure.LENGTH,
         per="s",
-        empty="From the pipe",
+        empty="From material",
     )
     material: str | None = option(
         str,

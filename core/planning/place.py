@@ -210,15 +210,20 @@ def _summary(network: Network, plan: LoggerPlan) -> str:
         say("Today"): plan.today if plan.loggers else None,
         say("With {count} more", count=len(plan.places)): plan.proposed,
     }
-    lines = [
-        say("For the median pipe, the smallest leak seen and the search for one of {size}:", size=flow(plan.leak_m3h))
-    ]
+    lines = []
     for name, coverage in layouts.items():
         if coverage:
             smallest = _median(network, [m3h or np.inf for m3h in coverage.smallest_leak_m3h.values()])
             search = distance(_median(network, list(coverage.search_length_m.values())))
-            seen = flow(smallest) if np.isfinite(smallest) else say("none")
-            lines.append(say("{name}: {seen}, {search}.", name=name, seen=seen, search=search))
+            seen = say("leaks over {size} show", size=flow(smallest)) if np.isfinite(smallest) else say("no leak shows")
+            line = say(
+                "{name}: on a typical pipe, {seen}, and one of {size} leaves {search} to search.",
+                name=name,
+                seen=seen,
+                size=flow(plan.leak_m3h),
+                search=search,
+            )
+            lines.append(line)
     return joined(lines, "\n")
 
 

@@ -7,7 +7,8 @@ from typing import Any
 
 from qgis.core import QgsCoordinateReferenceSystem
 
-from ...core.assets.loggers import Point, SnappedLoggers, snap_loggers, with_loggers
+from ...core.assets.loggers import SnappedLoggers, snap_loggers, with_loggers
+from ...core.assets.sensor_kinds import Point
 from ...core.assets.snapping import SnapOptions, nearest_to_each, snap, snap_to_links
 from ...core.errors import InputError
 from ...core.files import protecting

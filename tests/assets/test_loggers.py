@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from leaklocator.core.assets.loggers import Point, snap_loggers, with_loggers
+from leaklocator.core.assets.loggers import snap_loggers, with_loggers
+from leaklocator.core.assets.sensor_kinds import Point
 from leaklocator.core.errors import InputError
 from leaklocator.core.network.reader import parse_network
 from leaklocator.core.sensors.reader import read_readings

@@ -16,6 +16,7 @@ from qgis.PyQt.QtCore import QDateTime
 
 from leaklocator.core.example.simulate import write_readings
 from leaklocator.gis.layers import layers_of
+from leaklocator.gis.preferences import Preferences
 from leaklocator.ui.plots import to_seconds
 
 
@@ -46,9 +47,9 @@ def test_the_page_runs_shows_and_explains_a_leak(loaded, example, settle):
     assert page.chosen == event
     assert event.result.summary in page.details.text()
 
-    page.options.set_values({**page.options.values(), "price": 3.0})
-    page.options.changed.emit()
-    assert page.table.rows[0][4] == round(3 * event.volume_m3, 2)
+    assert len(page.table.rows[0]) == 5 and "cost" not in page.summary.text() and page.views.count() == 3
+    loaded.session.preferences = Preferences(price=3.0, currency="EUR")
+    assert page.table.rows[0][5] == round(3 * event.volume_m3) and "EUR" in page.summary.text()
     for view in ("cost", "night_flow_m3h", "unmetered_m3", "leaks"):
         page.views.set_value(view)
         assert page.timeline.listDataItems()

@@ -1,5 +1,6 @@
 """Options as an analyst meets them: in their units, and with those for experts folded away."""
 
+import json
 import random
 from dataclasses import replace
 
@@ -10,7 +11,11 @@ from leaklocator.core.monitor.options import MonitorOptions
 from leaklocator.core.pipeline.options import PipelineOptions
 from leaklocator.core.planning.place import PlaceOptions
 from leaklocator.core.quantities import Units
+from leaklocator.core.sensors.readings import Action
+from leaklocator.gis.session_store import ENTRY
+from leaklocator.ui.column_table import HEIGHT
 from leaklocator.ui.options_form import OptionsForm
+from leaklocator.ui.readings_dialog import ReadingsDialog
 
 US = Units.named("us")
 
@@ -67,3 +72,31 @@ def test_a_pages_form_follows_the_projects_units(loaded):
     loaded.session.preferences = replace(loaded.session.preferences, units="us")
     assert form.fields["leak_m3h"].text() == "100"
     assert form.options().leak_m3h == 22.7125
+
+
+def test_operations_and_heights_are_typed_in_the_users_units(loaded, settle):
+    loaded.session.preferences = replace(loaded.session.preferences, units="us")
+    loaded.show_page("operations")
+    page = loaded.page("operations")
+    page.action.set_value(Action.DRAW)
+    page.value.setValue(100)
+    page._enter("J20", Action.DRAW)
+    assert (page.value_label.text(), page.table.rows[0][3]) == ("Flow (gpm)", "100 gpm")
+    assert page.entries[0].value == pytest.approx(100 * 3.785412e-3 / 60)
+
+    dialog = ReadingsDialog(loaded, page)
+    assert settle() == ""
+    cell, editors = dialog.columns.model().index(0, HEIGHT), dialog.columns.itemDelegate()
+    editor = editors.createEditor(dialog, None, cell)
+    editor.setValue(10)
+    editors.setModelData(editor, None, cell)
+    assert settle() == ""
+    assert (dialog.spec.sensors[0].height_m, dialog.columns.item(0, HEIGHT).text()) == (3.048, "10")
+
+
+def test_a_price_that_the_monitors_form_held_becomes_the_projects(loaded, settle):
+    project = loaded.session.project
+    stored = json.loads(project.readEntry(*ENTRY)[0])
+    project.writeEntry(*ENTRY, json.dumps({**stored, "format": 1, "pages": {"monitor/options": {"price": 2.5}}}))
+    loaded.session.restore()
+    assert settle() == "" and loaded.session.preferences.price == 2.5

@@ -79,6 +79,7 @@ class PipelinePage(Page):
 
     def refresh(self) -> None:
         pipes, readings = self._pipes(), self.session.readings
+        readings = readings if readings and readings.flow_at_nodes else None  # a network's are no records
         self.extent.say(
             tr("Pipeline: {count} selected pipes.").format(count=len(pipes))
             if pipes
