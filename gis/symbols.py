@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import base64
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from qgis.core import (
+    QgsExpression,
     QgsLineSymbol,
     QgsMarkerSymbol,
     QgsPalLayerSettings,
@@ -46,6 +48,26 @@ def pin() -> QgsMarkerSymbol:
     return symbol
 
 
+def html_of(field: str) -> str:
+    """For a map tip: the field's text, which stays text."""
+    escaped = (
+        f"""replace(coalesce("{field}", ''), array('&', '<', '>', '\\n'), array('&amp;', '&lt;', '&gt;', '<br>'))"""
+    )
+    return f"[% {escaped} %]"
+
+
+def relabel(layer: QgsVectorLayer, texts: Sequence[str]) -> None:
+    """Give the features these labels, in order, in place of the stored ones. Their look stays."""
+    if not isinstance(layer.labeling(), QgsVectorLayerSimpleLabeling):
+        return
+    settings = layer.labeling().settings()
+    expression = f"array_get(array({', '.join(map(QgsExpression.quotedString, texts))}), $id - 1)"
+    if settings.fieldName != expression:
+        settings.fieldName, settings.isExpression = expression, True
+        layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
+        layer.triggerRepaint()
+
+
 def label_with(
     layer: QgsVectorLayer,
     field: str,
@@ -53,10 +75,14 @@ def label_with(
     size: float = 8,
     *,
     bold: bool = False,
+    may_yield: bool = False,
     distance: float = 2.0,
     offset: tuple[float, float] | None = None,
 ) -> None:
-    """Label the features with a field's text, on a white halo: at a `distance`, or starting at an `offset` (mm)."""
+    """Label the features with a field's text, on a white halo: at a `distance`, or starting at an `offset` (mm).
+
+    A bold label is always drawn, unless it `may_yield` to one that it would cover.
+    """
     halo = QgsTextBufferSettings()
     halo.setEnabled(True)
     halo.setSize(0.9)
@@ -69,7 +95,7 @@ def label_with(
     text.setBuffer(halo)
     settings = QgsPalLayerSettings()
     settings.fieldName, settings.dist = field, distance
-    settings.priority, settings.displayAll = (10, True) if bold else (3, False)
+    settings.priority, settings.displayAll = (10, not may_yield) if bold else (3, False)
     if offset:
         start_label_at(settings, *offset)
     settings.setFormat(text)
