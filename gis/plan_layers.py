@@ -107,7 +107,7 @@ def _renderer(field: str, values: list[float], units: Units) -> tuple[QgsGraduat
     labels.append(say("over {limit} (worst watched)", limit=Quantity(measure, limits[-1])))
     steps = np.linspace(0, len(_COLOURS) - 1, len(labels)).round().astype(int).tolist()
     ranges = [
-        QgsRendererRange(low, high, line(_COLOURS[step], 0.9), label)
+        QgsRendererRange(low, high, line(_COLOURS[step], 0.9, line_style="dot" if high == _NEVER else "solid"), label)
         for low, high, step, label in zip([0.0, *limits], [*limits, _NEVER], steps, labels)
     ]
     return QgsGraduatedSymbolRenderer(f'coalesce("{field}", {_NEVER:.0f})', ranges), labels

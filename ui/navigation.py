@@ -75,7 +75,7 @@ class Navigation(QWidget):
         button.setCheckable(True)
         button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         button.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-        button.setMinimumWidth(button.fontMetrics().horizontalAdvance(text) + 8)
+        button.setMinimumWidth(button.fontMetrics().horizontalAdvance(text) + 4)
         self._row.addWidget(button)
         return button
 

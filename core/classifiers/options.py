@@ -31,7 +31,7 @@ class TrainingOptions(Options):
         Learner.LIGHTGBM.value,
         "Kind of classifier",
         "Boosted trees (lightgbm) or a recurrent neural network. Each needs a package of its own.",
-        choices={Learner.LIGHTGBM.value: "Boosted trees (LightGBM)", Learner.LSTM.value: "Neural network (LSTM)"},
+        choices={Learner.LIGHTGBM.value: "Boosted trees", Learner.LSTM.value: "Neural network"},
         expert=True,
     )
     feature: str = option(
@@ -41,8 +41,8 @@ class TrainingOptions(Options):
         "residual: how the readings depart from the calibrated model. deficit: the paper's hourly pressure deficit.",
         expert=True,
         choices={
-            Feature.RESIDUAL.value: "Departures from the model",
-            Feature.DEFICIT.value: "Hourly pressure deficits",
+            Feature.RESIDUAL.value: "Model errors",
+            Feature.DEFICIT.value: "Pressure deficits",
         },
     )
     simulations: int | None = option(
