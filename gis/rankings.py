@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from ..core.assets.names import Asset
@@ -43,7 +43,9 @@ def tables_of(
     def rounded(pipe: str) -> int | None:
         return None if (length := metres(pipe)) is None else round(length)
 
-    pipes = [(*entry, rounded(entry[1]), entry[1] in area) for entry in _ranked(result.pipe_scores, result.score_name)]
+    in_order = {pipe: result.pipe_scores[pipe] for pipe in result.search_order if pipe in result.pipe_scores}
+    ranked = _ranked(in_order, result.score_name, {*area, *(leak.pipe for leak in result.leaks)})
+    pipes = [(*entry, rounded(entry[1]), entry[1] in area) for entry in ranked]
     leaks = [
         (
             leak.pipe,
@@ -60,7 +62,7 @@ def tables_of(
     nodes, pipe = tuple(_ranked(result.node_scores, result.score_name)), tr("Pipe")
     blind = [(pipe, rounded(pipe)) for pipe in result.blind_pipes]
     tables = {
-        "pipes": of_pipes(tr("Pipes, most suspect first"), ("#", pipe, score, "length_m", tr("In area")), pipes, 1),
+        "pipes": of_pipes(tr("Pipes, in the order to search"), ("#", pipe, score, "length_m", tr("In area")), pipes, 1),
         "nodes": (Table(tr("Nodes, most suspect first"), ("#", tr("Node"), score), nodes), {1: "node"}),
         "leaks": of_pipes(tr("Leaks"), (pipe, "flow_m3h", tr("90% range"), "search_length_m"), leaks, 0),
         "changes": (
@@ -87,10 +89,11 @@ def elements_in(row: Sequence[Any], places: dict[int, str], kind: str) -> list[s
     return [str(row[column]) for column, named in places.items() if named == kind and row[column] != ""]
 
 
-def _ranked(scores: dict[str, float], score_name: str) -> list[tuple[int, str, float]]:
-    """Places with a share or count of zero are left out, since their order means nothing."""
+def _ranked(scores: dict[str, float], score_name: str, kept: Collection[str] = ()) -> list[tuple[int, str, float]]:
+    """Unless `kept`, places with a share or count of zero are left out, since their order means nothing."""
     kind, signed = score_kind(score_name), any(score < 0 for score in scores.values())
-    return [(rank, name, kind(score)) for rank, (name, score) in enumerate(scores.items(), 1) if score or signed]
+    shown = [(name, kind(score)) for name, score in scores.items() if score or signed or name in kept]
+    return [(rank, *entry) for rank, entry in enumerate(shown, 1)]
 
 
 def _places(table: Table) -> dict[int, str]:

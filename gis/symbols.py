@@ -57,12 +57,13 @@ def html_of(field: str) -> str:
 
 
 def relabel(layer: QgsVectorLayer, texts: Sequence[str]) -> None:
-    """Give the features these labels, in order, in place of the stored ones. Their look stays."""
+    """Give the features these labels, in order, in place of the stored ones. Their look stays, as do a user's own."""
     if not isinstance(layer.labeling(), QgsVectorLayerSimpleLabeling):
         return
     settings = layer.labeling().settings()
     expression = f"array_get(array({', '.join(map(QgsExpression.quotedString, texts))}), $id - 1)"
-    if settings.fieldName != expression:
+    is_ours = settings.fieldName == "label" or settings.fieldName.startswith("array_get(array(")
+    if is_ours and settings.fieldName != expression:
         settings.fieldName, settings.isExpression = expression, True
         layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
         layer.triggerRepaint()

@@ -103,6 +103,13 @@ def test_the_answer_is_whole_in_a_narrow_dock_and_in_the_users_words(show, model
     assert f"on {name} (Mill Lane) fits about as well" in page.trial.text() and page.trial_chart.isVisible()
 
 
+def test_the_table_begins_at_the_pin_whatever_its_score(show, found):
+    best, pin = list(found.pipe_scores)[0], list(found.pipe_scores)[20]
+    moved = dataclasses.replace(found, leaks=(dataclasses.replace(found.leaks[0], pipe=pin),))
+    rows = show(moved, "result").table.rows
+    assert rows[0][:3] == (1, pin, found.pipe_scores[pin]) and best in [row[1] for row in rows[1:7]]
+
+
 def test_any_pipe_that_is_clicked_is_tried(show, modelled, found):
     page, network, canvas = show(found, "why"), modelled.session.network, modelled.map.canvas
     assert page.runner_up.text() == found.runner_up.text and "night flow was" in page.chart.sentence.text()
