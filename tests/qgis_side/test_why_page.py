@@ -104,7 +104,7 @@ def test_the_answer_is_whole_in_a_narrow_dock_and_in_the_users_words(show, model
 
 
 def test_the_table_begins_at_the_pin_whatever_its_score(show, found):
-    best, pin = list(found.pipe_scores)[0], list(found.pipe_scores)[20]
+    best, *_, pin = list(found.pipe_scores)[:21]
     moved = dataclasses.replace(found, leaks=(dataclasses.replace(found.leaks[0], pipe=pin),))
     rows = show(moved, "result").table.rows
     assert rows[0][:3] == (1, pin, found.pipe_scores[pin]) and best in [row[1] for row in rows[1:7]]
