@@ -23,6 +23,7 @@ from leaklocator.algorithms.provider import Provider
 from leaklocator.core.assets.names import Asset
 from leaklocator.core.charts import Role
 from leaklocator.core.sensors.quality import check_quality
+from leaklocator.core.sensors.readings import Clock, Readings
 from leaklocator.gis.geometry import point_on_link
 from leaklocator.gis.layers import layers_of
 from leaklocator.gis.logger_layers import open_loggers, write_loggers
@@ -149,6 +150,23 @@ def test_a_result_without_reasons_says_so(show, found):
     show(found, "why").try_pipe("P119")
     page = show(dataclasses.replace(found, why=None, runner_up=None), "why")
     assert "new run" in page.caution.text() and not page.chart.isVisible() and not page.pick.isEnabled()
+
+
+@pytest.mark.parametrize(("case", "plotted"), [("meters", [True, False, True]), ("snapshot", [False, True, True])])
+def test_every_tab_has_a_sentence_with_only_meters_or_a_snapshot(show, modelled, example, case, plotted):
+    readings = read_readings(modelled.session.network, example.data)
+    if case == "meters":
+        meters = tuple(each for each in readings.series if each.sensor.kind is not Kind.PRESSURE)
+        result = locate(example.model, Readings(meters), timing=example.timing)
+    else:
+        last = tuple(dataclasses.replace(s, times=s.times[-1:], values=s.values[-1:]) for s in readings.series)
+        result = locate(example.model, Readings(last, Clock.SNAPSHOT), "correlation")
+    page = show(result, "why")
+    page.try_pipe("P119")
+    for tab, has_plot in enumerate(plotted):
+        page.tabs.setCurrentIndex(tab)
+        assert modelled.message.text() == "" and page.chart.sentence.text()
+        assert (page.chart.lines.isVisible() or page.chart.rows.isVisible()) == has_plot
 
 
 def test_selecting_a_logger_plots_it(loaded, show, found):
