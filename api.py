@@ -11,6 +11,8 @@ from .core.calibration.calibrate import calibrate
 from .core.classifiers.classify import classify
 from .core.classifiers.train import train
 from .core.crew.feedback import apply_feedback
+from .core.districts.findings import Survey, Zone, read_zones
+from .core.districts.survey import zones
 from .core.errors import Cancelled, InputError, MissingPackage
 from .core.evidence.build import build_evidence
 from .core.example.pipeline import write_pipeline_example
@@ -49,10 +51,12 @@ __all__ = [
     "Result",
     "RunnerUp",
     "SensorRow",
+    "Survey",
     "Table",
     "Timing",
     "Trial",
     "Verdict",
+    "Zone",
     "apply_feedback",
     "build_evidence",
     "calibrate",
@@ -70,6 +74,7 @@ __all__ = [
     "read_report",
     "read_result",
     "read_valves",
+    "read_zones",
     "run_method",
     "to_wntr",
     "train",
@@ -78,6 +83,7 @@ __all__ = [
     "write_example",
     "write_pipeline_example",
     "write_result",
+    "zones",
 ]
 
 # Just as public, but they import QGIS, so they load on first use. The values are their modules.

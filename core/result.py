@@ -30,7 +30,7 @@ class Leak:
     position_m: float | None = None  # from the pipe's start node
     position_interval_m: tuple[float, float] | None = None  # 90%
     start: str | None = None  # ISO time, where the readings show it
-    zone: str | None = None  # by the meters that feed it
+    zone: str | None = None  # the name of its district
 
 
 @dataclass(frozen=True)

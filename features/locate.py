@@ -6,7 +6,7 @@ from ..core.files import FromFile
 from ..core.progress import Progress
 from .declaration.feature import Feature, Given, Outcome
 from .declaration.inputs import Field, File, Input, Layer, Methods, Out, Periods, Readings
-from .declaration.shared import CRS, MODEL, PRIOR, RESULT_OUTPUTS, draw_result, prior_of, result_outcome
+from .declaration.shared import CRS, DISTRICT_NAMES, MODEL, PRIOR, RESULT_OUTPUTS, draw_result, prior_of, result_outcome
 
 
 def _inputs() -> list[Input]:
@@ -17,6 +17,8 @@ def _inputs() -> list[Input]:
         Readings(),
         Periods(),
         Methods(methods=METHODS, default="bayes", unset=True),
+        Input("district", "District", "Report only the leaks in this one: its name, or a meter or pipe of it."),
+        DISTRICT_NAMES,
         PRIOR,
         File(
             "valves",
@@ -35,9 +37,8 @@ def _run(given: Given, progress: Progress) -> Outcome:
     from ..core.locate import locate
 
     network, prior, valves = given.network, prior_of(given), _valves(given)
-    return result_outcome(
-        locate(network, given.data, given.method, given.timing, given.out, progress, prior, valves, **given.options)
-    )
+    arguments = (given.data, given.method, given.timing, given.out, progress, prior, valves)
+    return result_outcome(locate(network, *arguments, given.district, given.names, **given.options))
 
 
 def _valves(given: Given) -> dict[str, str] | None:

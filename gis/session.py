@@ -208,6 +208,15 @@ class Session(QObject):
         self.display_changed.emit()
 
     @property
+    def district_names(self) -> dict[str, str]:
+        """The user's own, by `District.key`. Those of districts that the present meters do not bound are kept too."""
+        return self.state("district-names")
+
+    @district_names.setter
+    def district_names(self, names: Mapping[str, str]) -> None:
+        self.set_state("district-names", dict(names))
+
+    @property
     def display(self) -> Display:
         """Words a Message or a Quantity for this user. It is plain data, so a task may have it."""
         names = {pipe: asset.label(pipe) for pipe, asset in self.assets.items()}
@@ -391,25 +400,29 @@ class Session(QObject):
         options: Options | None = None,
         then: Then | None = None,
         valves: Callable[[], Any] = lambda: None,
+        district: str | None = None,
     ) -> None:
         """Run a method on the evidence, which is computed only if the inputs have changed.
 
-        `valves` is called in the task, and gives those that a step test may shut.
+        `valves` is called in the task, and gives those that a step test may shut. `district` reports only its leaks.
         """
-        from ..core.methods.registry import METHODS, run_method
+        from ..core.districts.layout import fitting_names
+        from ..core.districts.locating import run_in_districts
+        from ..core.methods.registry import METHODS
 
         self.check_files()
         if self.changed_files == [fingerprints.READINGS] and self.spec:
-            self.load_readings(self.spec, lambda: self.locate(method, options, then, valves))
+            self.load_readings(self.spec, lambda: self.locate(method, options, then, valves, district))
             return
-        evidence, prior = self.evidence(), self.prior
+        evidence, prior, readings, kept = self.evidence(), self.prior, self.require_readings(), self.district_names
         parts = [fingerprints.MODEL, fingerprints.READINGS, fingerprints.PERIODS]
         took = self.fingerprint(parts + [fingerprints.PRIOR] * METHODS[method].uses_prior)
 
         def work(progress: Progress) -> Result:
             share, can_shut = 0.0 if evidence.ready else 0.5, valves()
             found = evidence(span(progress, 0.0, share))
-            return run_method(found, method, options, span(progress, share, 1.0), prior, can_shut)
+            names, rest = fitting_names(found.network, readings, kept), span(progress, share, 1.0)
+            return run_in_districts(found, readings, method, options, rest, prior, can_shut, district, names)
 
         def done() -> None:
             if evidence is self._evidence and evidence.proposal not in (None, self.timing):

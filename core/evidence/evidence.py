@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..inference.fit import Fit
 from ..network.model import Network
 from ..replay.sampling import clock_of
 from ..replay.steps import Steps
+from ..replay.zones import zone_names
 from ..result import Change, ModelFit
 from ..timing import Timing
 from .window import Window, make_window
@@ -29,6 +31,8 @@ class Evidence:
     warnings: tuple[str, ...]
     record: dict[str, Any]  # inputs with their hashes, and the periods
     clock: np.ndarray  # (steps,) s since 1970, at which the fit's steps were really read
+    names: Mapping[int, str] = field(default_factory=dict)  # the user's for the zones, by a node of each
+    elsewhere: tuple[FittedChange, ...] = ()  # leaks outside the district that is searched, which count as `others`
 
     @property
     def consumption(self) -> float:
@@ -37,11 +41,21 @@ class Evidence:
 
     @property
     def leaks(self) -> list[FittedChange]:
-        return [change for change in self.fit.changes if change.kind == "leak"]
+        return [change for change in self.fit.changes if change.kind == "leak" and change not in self.elsewhere]
 
     @property
     def others(self) -> list[FittedChange]:
-        return [change for change in self.fit.changes if change.kind != "leak"]
+        return [change for change in self.fit.changes if change.kind != "leak" or change in self.elsewhere]
+
+    @property
+    def rivalled(self) -> list[FittedChange]:
+        """The new changes in whose place a leak is weighed."""
+        return [change for change in self.fit.changes if not change.onset.standing and change not in self.elsewhere]
+
+    @cached_property
+    def zone_names(self) -> list[str]:
+        replay = self.fit.problem.context.replay
+        return zone_names(replay.channels, replay.zones, self.names)
 
     @cached_property
     def onset(self) -> Onset:

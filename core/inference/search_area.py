@@ -84,10 +84,15 @@ def pinned_area(network: Network, probability: np.ndarray) -> np.ndarray:
     return np.append(best, area[area != best])
 
 
+def is_hopeless(length: float, whole: float, pipes: int | None) -> bool:
+    """Whether an area of this `length` and so many `pipes`, if that counts, points nowhere within the `whole`."""
+    return length > _HOPELESS * whole and (pipes is None or pipes > _FEW_PIPES)
+
+
 def conclusion(network: Network, leaks: Sequence[Leak], area: Sequence[str], where: str) -> tuple[Verdict, str]:
     """`where` leads up to the length of the area, as in "90% likely within"."""
     metres = sum(network.length[network.link_index[pipe]] for pipe in area)
-    if metres > _HOPELESS * network.length.sum() and len(area) > _FEW_PIPES:
+    if is_hopeless(metres, network.length.sum(), len(area)):
         return Verdict.CANNOT_TELL, (
             say(
                 "{lost_in_zones}, but these readings cannot tell where: {length} of pipe fit. More loggers "
@@ -102,9 +107,9 @@ def conclusion(network: Network, leaks: Sequence[Leak], area: Sequence[str], whe
 
 
 def lost_in_zones(leaks: Sequence[Leak]) -> str:
-    """Such as "About 5 m3/h in the zone fed by P1"."""
+    """Such as "About 5 m3/h in the district P1"."""
     lost, zones = _lost(leaks), list(dict.fromkeys(leak.zone for leak in leaks if leak.zone))
-    return say("{lost} in the zone fed by {zones}", lost=lost, zones=all_of(zones)) if zones else lost
+    return say("{lost} in the district {zones}", lost=lost, zones=all_of(zones)) if zones else lost
 
 
 def _lost(leaks: Sequence[Leak]) -> str:

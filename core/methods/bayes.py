@@ -14,6 +14,7 @@ from ..evidence.evidence import Evidence
 from ..inference import priors
 from ..inference.changes import POSITIONS, Change
 from ..inference.kinds import Hypothesis
+from ..inference.night_flow import background_option, night_use_option
 from ..inference.posterior import LeakPosterior, leak_posteriors
 from ..inference.search_area import conclusion, lost_in_zones, pinned_area, pipe_ids, ranked, ranked_junctions
 from ..messages import say
@@ -21,7 +22,6 @@ from ..network.model import NodeKind
 from ..options import Options, option
 from ..progress import Progress
 from ..quantities import flow
-from ..replay.zones import zone_names
 from ..result import Leak, Result, Verdict
 from ..units import HOUR
 from .detectability import blind_pipes, no_leak
@@ -52,26 +52,8 @@ class BayesOptions(Options):
         minimum=0,
         expert=True,
     )
-    night_use: float | None = option(
-        float,
-        None,
-        "Customers' use at night",
-        "What customers draw in the quietest hour, against their mean use. Leave empty for the model's.",
-        minimum=0.0,
-        maximum=0.9,
-        percent=True,
-        expert=True,
-    )
-    background: float | None = option(
-        float,
-        None,
-        "Background leakage",
-        "Leakage too small to find, against the customers' mean use. Leave empty for a typical figure.",
-        minimum=0.0,
-        maximum=2.0,
-        percent=True,
-        expert=True,
-    )
+    night_use: float | None = night_use_option()
+    background: float | None = background_option()
 
 
 def bayes(evidence: Evidence, options: BayesOptions, prior: np.ndarray, progress: Progress) -> Result:
@@ -184,5 +166,5 @@ def _leak(evidence: Evidence, posterior: LeakPosterior) -> Leak:
         search_area=pipe_ids(network, area),
         pipe_probability=ranked(pipe_ids(network, likely), probability[likely]),
         start=start.isoformat() if start else None,
-        zone=zone_names(replay.channels, replay.zones)[replay.zones.of_node[node]] or None,
+        zone=evidence.zone_names[replay.zones.of_node[node]] or None,
     )

@@ -54,7 +54,7 @@ def no_leak(evidence: Evidence, method: str) -> Result:
         )
         return Result(method, Verdict.CANNOT_TELL, joined([blindness, remedy]), blind_pipes=blind)
     search, held = evidence.fit.search, evidence.fit.changes
-    rivals = [search.leak_instead(held, change) for change in held if not change.onset.standing]
+    rivals = [search.leak_instead(held, change) for change in evidence.rivalled]
     suspect, odds = max([search.further_leak(held, evidence.onset), *rivals], key=lambda each: each[1])
     if odds > UNDECIDED:
         summary = say(

@@ -11,17 +11,15 @@ from ..concerns import Concern
 from ..evidence.evidence import Evidence
 from ..inference.changes import POSITIONS, STANDING, Change
 from ..inference.linear_model import LinearModel
-from ..inference.night_flow import NightFlow, informed, night_flows
+from ..inference.night_flow import NINETY, NightFlow, informed, night_flows
 from ..inference.priors import MEDIAN_INFLATION
 from ..inference.search_area import least_area, pipe_ids
 from ..messages import Pipe, joined, say
 from ..quantities import flow
-from ..replay.zones import zone_names
 from ..result import Result, Table, Verdict
 from ..units import HOUR
 from .detectability import of_new_leaks
 
-_NINETY = 1.645  # standard deviations to each side that hold 90% of a normal distribution
 _PLAIN = 2.5  # standard deviations, from which an excess is worth a word even beside a baseline
 _PLACED = 0.5  # of the zone's pipe; a larger area says nothing
 _COLUMNS = (
@@ -77,7 +75,7 @@ class OldLeaks:
             )
         )
         summary, verdict = result.summary, result.verdict
-        if verdict is Verdict.NO_LEAK and night.excess > _NINETY * night.deviation:
+        if verdict is Verdict.NO_LEAK and night.excess > NINETY * night.deviation:
             summary = of_new_leaks(summary)
             if self._counts:
                 summary, verdict = say("These readings cannot tell for sure."), Verdict.CANNOT_TELL
@@ -86,11 +84,11 @@ class OldLeaks:
 
     def _row(self, night: NightFlow) -> tuple:
         context = self._evidence.fit.problem.context
-        zone, margin = context.series.zones[night.index], _NINETY * night.deviation
+        zone, margin = context.series.zones[night.index], NINETY * night.deviation
         excess = np.clip(night.excess + np.array([0.0, -margin, margin]), 0.0, night.flow)
         flows = (night.flow, night.night_use * night.use, night.background * night.use, *excess)
         return (
-            zone_names(context.replay.channels, context.replay.zones)[zone],
+            self._evidence.zone_names[zone],
             night.hour,
             *(round(float(flow) * HOUR, 2) for flow in flows),
             round(night.night_use, 3),
@@ -113,7 +111,7 @@ class OldLeaks:
 
 
 def _sentence(night: NightFlow, zone: str, pipe: str | None) -> str:
-    total, excess, margin = (flow(each * HOUR) for each in (night.flow, night.excess, _NINETY * night.deviation))
+    total, excess, margin = (flow(each * HOUR) for each in (night.flow, night.excess, NINETY * night.deviation))
     if night.excess <= 0:
         return say(
             "Customers and background leakage explain the night flow of {total} through {zone}.", total=total, zone=zone

@@ -160,16 +160,18 @@ def run_method(
     progress: Progress = silent,
     prior: Prior | None = None,
     valves: Valves | None = None,
+    narrowed: Callable[[Result], Result] = lambda result: result,
 ) -> Result:
     """Run one method on evidence already built. `prior` gives pipes a relative risk per metre, by id.
 
     `valves` are the links that a proposed step test may shut, by default every pipe; a mapping also names each.
+    `narrowed` may change the method's answer before its next step and its reasons are worked out.
     """
     can_shut = valves_named(evidence.network, valves)
     defaults = method_options(name)
     options = options or defaults
     result = METHODS[name].run(evidence, options, prior_weights(evidence.network, prior), progress)
-    result = with_next_step(evidence, result, can_shut)
+    result = with_next_step(evidence, narrowed(result), can_shut)
     result = dataclasses.replace(result, runner_up=runner_up(evidence, result), why=why_there(evidence, result))
     record = with_settings(
         evidence.record, options, {"prior": prior, "valves": None if isinstance(valves, str) else valves}

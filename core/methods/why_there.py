@@ -17,7 +17,6 @@ from ..inference.search_area import pipe_ids
 from ..inference.series import usual_by_hour
 from ..replay.groups import shares, sums
 from ..replay.replay import Replay
-from ..replay.zones import zone_names
 from ..result import Leak, Result
 from ..units import HOUR
 from ..why import Why
@@ -128,7 +127,7 @@ def _trials(evidence: Evidence, beside: list[Change], onset: Onset, replacing: b
 def _consumption(evidence: Evidence, leaks: list[Change]) -> tuple[list[str], np.ndarray]:
     """The metered zones' names, and their consumption (3, steps, zones) m3/s: measured, usual, and usual with leaks."""
     problem, steps = evidence.fit.problem, evidence.fit.steps
-    series, replay = problem.context.series, problem.context.replay
+    series = problem.context.series
     added = np.zeros((len(leaks), len(series.zones), len(steps)))
     for each, leak in zip(added, leaks):
         each[:] = leak.size * problem.design.effect(leak)[1][: len(series.zones)] * leak.onset.extent(steps.clock)
@@ -139,5 +138,4 @@ def _consumption(evidence: Evidence, leaks: list[Change]) -> tuple[list[str], np
         measured = series.measured[:, zone]
         usual = series.sections.expected(zone, usual_by_hour(steps, series.sections.whole(zone, measured - leaking)))
         traces[:, :, column] = measured, usual, usual + leaking
-    names = zone_names(replay.channels, replay.zones)
-    return [names[zone] for zone in series.zones[order].tolist()], traces
+    return [evidence.zone_names[zone] for zone in series.zones[order].tolist()], traces

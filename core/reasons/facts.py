@@ -59,13 +59,21 @@ def lost_a_day(result: Result) -> float:
 
 def loss_line(result: Result, price: float | None = None, currency: str = "") -> str:
     """Water lost a day, and what it costs once the `price` of a m3 is given; empty with no leak."""
-    if (lost := lost_a_day(result)) <= 0:
+    return daily_loss(lost_a_day(result), price, currency)
+
+
+def daily_loss(lost: float, price: float | None = None, currency: str = "") -> str:
+    """The same of so many m3."""
+    if lost <= 0:
         return ""
     if price is None:
         return say("About {water} lost a day.", water=volume(lost))
-    cost = float(f"{lost * price:.2g}")
-    money = f"{cost:,.{0 if cost >= 10 else 2}f} {currency}".strip()
-    return say("About {water} lost a day, worth {money}.", water=volume(lost), money=money)
+    return say("About {water} lost a day, worth {money}.", water=volume(lost), money=money(lost * price, currency))
+
+
+def money(cost: float, currency: str = "") -> str:
+    cost = float(f"{cost:.2g}")
+    return f"{cost:,.{0 if cost >= 10 or not cost else 2}f} {currency}".strip()
 
 
 def caution(result: Result) -> str:

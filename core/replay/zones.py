@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Callable
 
 import numpy as np
 
 from ..network.graph import components
+from ..network.tags import node_tags
 from .channels import Channels
+
+_OWN_TAG = 0.8  # of the nodes that bear a tag, which must lie in the zone; a tag such as "hydrant" names none
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +24,11 @@ class Zones:
 
     def __len__(self) -> int:
         return len(self.metered)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """(zones,) how many nodes each has."""
+        return np.bincount(self.of_node, minlength=len(self))
 
     def inflow(self, values: np.ndarray) -> np.ndarray:
         """Each zone's consumption by its meters, (..., zones) m3/s, from rows of channels; NaN where it is unknown.
@@ -51,17 +62,59 @@ def find_zones(channels: Channels, operated: np.ndarray) -> Zones:
     return Zones(of_node, incidence, metered)
 
 
-def zone_names(channels: Channels, zones: Zones) -> list[str]:
-    """Each zone by the meters that feed it; empty for one that cannot be balanced or holds no pipe."""
+def feeding_meters(channels: Channels, zones: Zones, zone: int) -> np.ndarray:
+    """The links of the meters that point into the zone, or if none does, out of it."""
+    signs = zones.incidence[channels.meter_flows, zone]
+    return channels.meters[signs > 0] if (signs > 0).any() else channels.meters[signs < 0]
+
+
+def zone_ids(channels: Channels, zones: Zones) -> list[str]:
+    """Each zone by the model's ids of the meters that feed it, or else of its sources."""
+    return _by_meters(channels, zones, channels.network.link_ids.__getitem__)
+
+
+def default_names(channels: Channels, zones: Zones) -> list[str]:
+    """Each zone by the tag that most of its nodes bear, or else by what the user's files call its meters."""
+    sensors = [series.sensor for series in channels.series[channels.meter_flows] if series]
+    # A header that holds the id, as "Flow p227 (m3/h)" does, says no more than the id.
+    own = [s.element if s.element.casefold() in s.name.casefold() else s.name for s in sensors]
+    names, sizes = _by_meters(channels, zones, dict(zip(channels.meters.tolist(), own)).__getitem__), zones.sizes
+    counts = Counter((int(zones.of_node[node]), tag) for node, tag in node_tags(channels.network).items())
+    totals = Counter(tag for (_, tag), count in counts.items() for _ in range(count))
+    for (zone, tag), count in counts.items():
+        if 2 * count > sizes[zone] and count >= _OWN_TAG * totals[tag] and tag not in names:
+            names[zone] = tag
+    return names
+
+
+def zone_names(channels: Channels, zones: Zones, given: Mapping[int, str] | None = None) -> list[str]:
+    """What results call each zone; empty for one that cannot be balanced or holds no pipe.
+
+    `given` are names by a node of the zone, in place of the default ones.
+    """
     network = channels.network
     has_customers = zones.total(np.abs(network.base_demand)) > 0
     inner = np.setdiff1d(network.pipes, channels.meters)
     has_pipes = np.bincount(zones.of_node[network.start[inner]], minlength=len(zones)) > 0
-    names = []
+    return [
+        ("+".join(own for node, own in (given or {}).items() if zones.of_node[node] == zone) or name)
+        if zones.metered[zone] and (has_customers[zone] or has_pipes[zone])
+        else ""
+        for zone, name in enumerate(default_names(channels, zones))
+    ]
+
+
+def _by_meters(channels: Channels, zones: Zones, called: Callable[[int], str]) -> list[str]:
+    """Where two zones would share a name, as those on both sides of one meter do, a source or node tells them apart."""
+    ids, names, nodes = channels.network.node_ids, [], np.unique(zones.of_node, return_index=True)[1]
     for zone in range(len(zones)):
-        signs = zones.incidence[channels.meter_flows, zone]
-        meters = channels.meters[signs > 0] if (signs > 0).any() else channels.meters[signs < 0]
-        tanks = [network.node_ids[node] for node in channels.tanks if zones.of_node[node] == zone]
-        name = "+".join([network.link_ids[link] for link in meters] or tanks)
-        names.append(name if zones.metered[zone] and (has_customers[zone] or has_pipes[zone]) else "")
-    return [f"{name} ({zone + 1})" if name and names.count(name) > 1 else name for zone, name in enumerate(names)]
+        meters = [called(link) for link in feeding_meters(channels, zones, zone).tolist()]
+        sources = [ids[node] for node in channels.sources if zones.of_node[node] == zone]
+        names.append("+".join((meters or sources) if zones.metered[zone] else sources or meters))
+    count = Counter(names)
+    fed = (zones.incidence[channels.meter_flows] > 0).any(axis=0) & zones.metered
+    count_fed = Counter(name for name, is_fed in zip(names, fed) if is_fed)
+    return [
+        f"{name} ({ids[node]})" if name and (count_fed if is_fed else count)[name] > 1 else name
+        for name, node, is_fed in zip(names, nodes, fed)
+    ]

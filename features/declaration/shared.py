@@ -23,6 +23,7 @@ RESULT = File("result", "Result", filter="Results (*.json)", in_folder="result.j
 THE_RESULT = replace(RESULT, required=True, positional=True)
 ITS_MODEL = File("model", "EPANET model", "Default: the model that the result names.", filter=MODEL.filter)
 PRIOR = File("prior", "Prior table", "Columns: pipe, weight. A weight is a relative risk per metre.", advanced=True)
+DISTRICT_NAMES = File("names", "District names", "Columns: zone (its meter, or a pipe in it), name.", advanced=True)
 CRS = Crs("crs", "CRS of the model's coordinates", "Such as EPSG:27700. Default: a local grid, or your layer's CRS.")
 MAP_CRS = Crs("crs", "CRS of the model's coordinates", "Leave it empty for a local grid.", only_to_draw=True)
 ASSETS = Layer("assets", "Asset layer", required=True, positional=True, short="Assets", geometry="line")

@@ -64,7 +64,7 @@ def test_a_rise_in_night_flow_that_no_logger_places_is_reported_with_its_zone_an
     result = locate(lab.village(), lab.logged(lab.village(), {"h4_4": 8}, pressure=[]), timing=lab.timing)
     assert result.verdict is Verdict.CANNOT_TELL
     assert [(leak.zone, leak.flow_m3h) for leak in result.leaks] == [("inlet", pytest.approx(8, rel=0.1))]
-    assert "zone fed by inlet" in result.summary and "More loggers" in result.summary
+    assert "in the district inlet" in result.summary and "More loggers" in result.summary
 
 
 def test_a_meter_that_closes_no_zone_is_refused(lab):
