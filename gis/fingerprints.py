@@ -15,15 +15,8 @@ from ..core.sensors.spec import DataSpec
 from .text import tr
 
 Fingerprint = dict[str, str]  # a digest for each of the parts below that a run depends on
-MODEL, READINGS, PERIODS, BASELINE, PRIOR, CRS, RESULT = (
-    "model",
-    "readings",
-    "periods",
-    "baseline",
-    "prior",
-    "crs",
-    "result",
-)
+MODEL, READINGS, PRIOR, CRS, RESULT = "model", "readings", "prior", "crs", "result"
+PERIODS, BASELINE = "periods", "baseline"  # the second, for a run that takes no leak period
 
 
 def differences(took: Mapping[str, str], present: Mapping[str, str]) -> list[str]:
@@ -60,8 +53,12 @@ def file_digest(path: Path) -> str:
 
 def readings_digest(spec: DataSpec) -> str:
     """Of the files and their settings; empty if a file cannot be read."""
+    return digest(spec) if all(map(file_digest, files_of(spec))) else ""
+
+
+def files_of(spec: DataSpec) -> list[Path]:
     paths = [*(file.path for file in spec.files), spec.sensors_file, spec.operations_file]
-    return digest(spec) if all(file_digest(Path(path)) for path in paths if path) else ""
+    return [Path(path) for path in paths if path]
 
 
 @lru_cache(maxsize=4096)

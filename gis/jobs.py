@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import json
 import threading
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from qgis.core import QgsCoordinateReferenceSystem
 
 from ..core.errors import InputError, certain
 from ..core.network.model import Network
@@ -16,16 +19,19 @@ from ..core.network.reader import read_network
 from ..core.outputs import recorded_files
 from ..core.progress import Progress, span
 from ..core.result import Result
-from ..core.result_files import read_result
+from ..core.result_files import read_result, result_files
 from ..core.sensors.readings import Clock, Readings
 from ..core.sensors.spec import DataSpec
 from ..core.timing import Period, Timing
+from . import logger_layers
 from .fingerprints import READINGS, file_digest, readings_digest
 from .session_store import UNKNOWN, Run, Saved
 from .text import tr
 
 if TYPE_CHECKING:
     from ..core.evidence.evidence import Evidence
+
+_WORTH_A_LOOK = timedelta(hours=1)  # one step of the fit; less is only a period's end that was rounded
 
 
 class EvidenceCache:
@@ -99,6 +105,26 @@ def read_data(network: Network, spec: DataSpec, progress: Progress) -> Data:
     return Data(readings, [] if spec.flow_at_nodes else check_quality(network, readings), digest)
 
 
+def load_data(
+    network: Network, spec: DataSpec, asked: Timing, crs: QgsCoordinateReferenceSystem, folder: Path, progress: Progress
+) -> Data:
+    """Read the files, write their loggers' layer into `folder`, and see to the periods."""
+    data = read_data(network, spec, span(progress, 0.0, 0.3))
+    logger_layers.write_loggers(network, data.readings, crs, folder / "loggers.gpkg")
+    data.evidence = periods_for(network, data.readings, asked, span(progress, 0.3, 1.0))
+    return data
+
+
+def same_pipes(before: Network | None, after: Network, pipes: Iterable[str]) -> list[str]:
+    """Those that are in the new model where they were. A model that is built again may number its pipes anew."""
+
+    def ends(network: Network, pipe: str) -> list[Any] | None:
+        link = network.link_index.get(pipe)
+        return None if link is None else network.xy[[network.start[link], network.end[link]]].tolist()
+
+    return [pipe for pipe in pipes if pipe in after.link_index and ends(before or after, pipe) == ends(after, pipe)]
+
+
 def without_periods(timing: Timing) -> Timing:
     return replace(timing, baseline=None, window=None)
 
@@ -137,9 +163,17 @@ def reopen(saved: Saved, progress: Progress) -> Loaded:
                 loaded.results[run.result_name] = read_result(run.folder / "result.json")
             except InputError as error:
                 loaded.problems.append(str(error))
-        if loaded.data and (run.when is None or run.took.get(READINGS) == UNKNOWN):
+        if run.when is None or run.took.get(READINGS) == UNKNOWN:
             loaded.completed.append(_completed(run, loaded.results.get(run.result_name), loaded.data))
     return loaded
+
+
+def readings_after(readings: Readings, timing: Timing) -> Period | None:
+    """The newest readings, where they lie beyond both periods."""
+    if timing.window is None or readings.clock is not Clock.CALENDAR:
+        return None
+    end, last = max(period.end for period in (timing.baseline, timing.window) if period), readings.last.item()
+    return Period(end, last) if last - end >= _WORTH_A_LOOK else None
 
 
 def periods_of(result: Result) -> Timing | None:
@@ -152,7 +186,7 @@ def periods_of(result: Result) -> Timing | None:
     return Timing(baseline, window) if baseline or window else None
 
 
-def _completed(run: Run, result: Result | None, data: Data) -> Run:
+def _completed(run: Run, result: Result | None, data: Data | None) -> Run:
     """Format 1 kept no fingerprint, but a run's own record has the hashes of the files that it read."""
     try:
         path = certain(run.folder) / ("result.json" if run.result_name else "monitor.json")
@@ -161,9 +195,10 @@ def _completed(run: Run, result: Result | None, data: Data) -> Run:
         hashes = {file["sha256"] for file in recorded_files(inputs.get("data"))}
     except (OSError, ValueError, KeyError, AttributeError):
         return run
-    if run.took[READINGS] == UNKNOWN:
+    if run.took.get(READINGS) == UNKNOWN and data:
         same = hashes == {file_digest(source) for source in data.readings.sources}
         run = replace(run, took={**run.took, READINGS: data.digest if same else "other"})
-    return replace(
-        run, when=when, answer=result.summary if result else "", timing=periods_of(result) if result else None
-    )
+    if result is None:
+        return replace(run, when=when)
+    files = [*result_files(result), "result.gpkg"]
+    return replace(run, when=when, answer=result.summary, timing=periods_of(result), files=files)

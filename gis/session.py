@@ -21,25 +21,22 @@ from ..core.options import Options
 from ..core.progress import Progress, span
 from ..core.quantities import Units
 from ..core.result import Result
-from ..core.result_files import write_result
+from ..core.result_files import read_result, write_result
 from ..core.sensors.readings import Readings
 from ..core.sensors.spec import DataSpec
-from ..core.timing import Timing
+from ..core.timing import Period, Timing
 from . import fingerprints, jobs, layers, logger_layers, model_layers, result_layers, session_store
 from .fingerprints import Fingerprint, digest, file_digest, readings_digest
 from .layers import LOGGER_GROUP, MODEL_GROUP
 from .preferences import Preferences
+from .session_results import Results, result_group
 from .session_runs import Runs
-from .session_store import RESULT_KIND, Run, Saved
+from .session_store import Run, Saved
 from .tasks import TaskRunner
 from .text import tr
 
 Then = Callable[[], None]
-
-
-def result_group(name: str) -> str:
-    """The key of a result's group of layers."""
-    return RESULT_KIND + name
+_OPENING = "opening"
 
 
 class Session(QObject):
@@ -66,13 +63,14 @@ class Session(QObject):
         self._saved, self._loaded = Saved(), jobs.Loaded()
         self.runs = Runs(project, lambda: self._saved, self._present, self)
         self._on_disk: Fingerprint = {}  # of the model and the readings, where it is not what was loaded
-        self._results: dict[str, Result] = {}
+        self._results = Results(project, lambda: self._saved)
         self._evidence: jobs.EvidenceCache | None = None
         self._reserved: set[Path] = set()
         self._in_use = False  # until then the project's entry, which may be a newer version's, is left alone
         for signal in (self.model_changed, self.readings_changed, self.timing_changed, self.result_changed):
             signal.connect(self.changed)
         self.display_changed.connect(self.changed)
+        self.runs.removed.connect(self._close_result)
         self.runs.changed.connect(self._store)
         self.runs.changed.connect(self.changed)
         self.changed.connect(self._mark_layers)
@@ -118,7 +116,7 @@ class Session(QObject):
     @property
     def results(self) -> dict[str, Result]:
         """The open result under each name, which is usually its method's; but none of pipes that the model lacks."""
-        return self._results
+        return self._results.usable
 
     @property
     def result_name(self) -> str:
@@ -159,6 +157,15 @@ class Session(QObject):
     def asked_timing(self) -> Timing:
         """What a run is given. It holds no proposed periods, so that the run does as a command with none would."""
         return jobs.without_periods(self.timing) if self._saved.proposed else self.timing
+
+    @property
+    def unseen_readings(self) -> Period | None:
+        """The newest readings, where they lie beyond the periods that the user has set."""
+        return jobs.readings_after(self.readings, self.asked_timing) if self.readings else None
+
+    @property
+    def is_opening(self) -> bool:
+        return self.tasks.is_running(_OPENING)
 
     @property
     def page(self) -> str:
@@ -229,7 +236,8 @@ class Session(QObject):
         """A path in the working folder that nothing uses, such as `bayes-3`. It is not created."""
         stem = re.sub(r"[^\w-]+", "-", name)
         paths = (self.folder / f"{stem}-{number}" for number in itertools.count(1))
-        path = next(path for path in paths if path not in self._reserved and not path.exists())
+        taken = {*self._reserved, *(run.folder for run in self.runs)}  # a listed run's folder may have been deleted
+        path = next(path for path in paths if path not in taken and not path.exists())
         self._reserved.add(path)
         return path
 
@@ -317,7 +325,7 @@ class Session(QObject):
             model_layers.write_model(network, crs, folder / "model.gpkg", span(progress, 0.1, 0.5))
             try:
                 if spec:
-                    loaded.data = _read_data(network, spec, asked, crs, folder, span(progress, 0.5, 1.0))
+                    loaded.data = jobs.load_data(network, spec, asked, crs, folder, span(progress, 0.5, 1.0))
             except InputError as error:
                 loaded.problems.append(tr("The readings do not fit this model. {cause}").format(cause=error))
             return loaded
@@ -352,17 +360,20 @@ class Session(QObject):
             self._saved.spec = spec
             if asked != self.asked_timing:  # the user has set periods meanwhile
                 data.evidence = None
+            replaced = data.evidence is not None and asked != jobs.without_periods(asked)
             self._take_data(data)
             self._store()
             self.check_files()
             self.readings_changed.emit()
             self.timing_changed.emit()
+            if replaced:
+                self.warned.emit(tr("One of your periods holds none of these readings, so others were proposed."))
             if then:
                 then()
 
         self.tasks.run(
             tr("Loading readings"),
-            lambda progress: _read_data(network, spec, asked, crs, folder, progress),
+            lambda progress: jobs.load_data(network, spec, asked, crs, folder, progress),
             done,
             failed=failed,
             key="readings",
@@ -442,12 +453,13 @@ class Session(QObject):
             return result
 
         def done(result: Result) -> None:
-            self._draw_result(name, folder, result)
+            self._results.draw(name, folder, result, self.crs)
             facts = {"folder": folder, "took": took, "page": page, "title": name, "answer": result.summary}
-            self.runs.add(result_group(name), timing=jobs.periods_of(result), **facts)
+            run = self.runs.add(result_group(name), timing=jobs.periods_of(result), **facts)
             self.show_result(name)
             if then:
                 then()
+                self.runs.amend(run.with_files())  # it may have drawn more
 
         title = tr("Locating leaks ({name})").format(name=name)
         self.tasks.run(title, write, done, key=result_group(name), output=folder)
@@ -459,6 +471,29 @@ class Session(QObject):
         self._mark_layers()
         layers.show_only(self.project, result_group(name))
         self.result_changed.emit()
+
+    def open_run(self, run: Run, then: Then | None = None) -> None:
+        """Put an earlier run's result on the map, in place of any of its name."""
+        folder, name = certain(run.folder), run.result_name
+
+        def done(result: Result) -> None:
+            if run not in self.runs:  # deleted meanwhile
+                return
+            if not (self.runs.is_open(run) and name in self.results and self.runs.groups_of(run)):
+                self._results.draw(name, folder, result, self.crs)
+                self.runs.make_open(run)
+            self.show_result(name)
+            if then:
+                then()
+
+        self.tasks.run(tr("Opening the run"), lambda _progress: read_result(folder / "result.json"), done)
+
+    def delete_run(self, run: Run) -> None:
+        """With its layers, and the files that it wrote."""
+        for path in [self.model_path, *(fingerprints.files_of(self.spec) if self.spec else [])]:
+            if run.holds(path):
+                raise InputError(tr("is in use, so the run that wrote it cannot be deleted."), path)
+        self.runs.delete(run)
 
     def restore(self, *_document: Any) -> None:
         """Take up the analysis saved in the project."""
@@ -472,11 +507,14 @@ class Session(QObject):
         if saved.model:
             layers.reconnect_layers(self.project)
             wanted = copy.deepcopy(saved)
-            self.tasks.run(tr("Opening the analysis"), lambda progress: jobs.reopen(wanted, progress), self._reopened)
+            title = tr("Opening the analysis")
+            self.tasks.run(title, lambda progress: jobs.reopen(wanted, progress), self._reopened, key=_OPENING)
+            self.changed.emit()
 
     def _reopened(self, loaded: jobs.Loaded) -> None:
         for run in loaded.completed:
             self.runs.amend(run)
+        self._results.adopt(None, loaded.results)
         self._adopt(loaded)
         self.restored.emit()
 
@@ -499,7 +537,10 @@ class Session(QObject):
             saved.timing, saved.proposed, saved.readings_hash = Timing(), False, ""
         if saved.prior and not saved.prior.keys() <= certain(loaded.network).link_index.keys():
             saved.prior = None
-        loaded.results = self._loaded.results
+            loaded.problems.append(tr("The weights of the pipes were for another model, and have been removed."))
+        if names := saved.pages.get("asset-names"):
+            same = jobs.same_pipes(self.network, certain(loaded.network), names)
+            saved.pages["asset-names"] = {pipe: names[pipe] for pipe in same}
         self._adopt(loaded)
         self._store()
 
@@ -512,16 +553,13 @@ class Session(QObject):
     def _take_proposal(self, evidence: jobs.EvidenceCache) -> None:
         self._saved.timing, self._saved.proposed, self._evidence = evidence.proposal or evidence.timing, True, evidence
 
-    def _draw_result(self, name: str, folder: Path, result: Result) -> None:
-        drawn = result_layers.open_result_layers(folder / "result.gpkg", result, self.crs)
-        title = tr("Leaks ({name})").format(name=name)
-        layers.show_group(self.project, result_group(name), title, drawn, result_layers.hidden_tables(result))
-        self._loaded.results[name] = result
-        self._sort_results()
-
-    def _sort_results(self) -> None:
-        network, results = self.network, self._loaded.results
-        self._results = {name: result for name, result in results.items() if network and _suits(result, network)}
+    def _close_result(self, run: Run) -> None:
+        if run.result_name:
+            shown = self._saved.shown
+            self._results.close(run.result_name)
+            if shown != self._saved.shown and self.result and not self.result_is_outdated:
+                layers.show_only(self.project, result_group(self._saved.shown))
+            self.result_changed.emit()
 
     def _present(self) -> Fingerprint:
         saved, run = self._saved, self.result_run
@@ -548,7 +586,7 @@ class Session(QObject):
         self._loaded, self._evidence = loaded, None
         if loaded.data:
             self._take_data(loaded.data)
-        self._sort_results()
+        self._results.adopt(loaded.network)
         self.check_files()
         for signal in (self.model_changed, self.readings_changed, self.timing_changed, self.result_changed):
             signal.emit()
@@ -558,7 +596,8 @@ class Session(QObject):
     def _clear(self, saved: Saved | None = None) -> None:
         self.tasks.cancel()
         self._saved, self._in_use = saved or Saved(), bool(saved and saved.model)
-        self._loaded, self._results, self._on_disk = jobs.Loaded(), {}, {}
+        self._loaded, self._on_disk = jobs.Loaded(), {}
+        self._results.adopt(None, {})
         self.reset.emit()
         self._adopt(self._loaded)
 
@@ -570,18 +609,3 @@ class Session(QObject):
         """Paths are relative to the project file, whose place is known only now."""
         if self._in_use:
             self._store()
-
-
-def _read_data(
-    network: Network, spec: DataSpec, asked: Timing, crs: QgsCoordinateReferenceSystem, folder: Path, progress: Progress
-) -> jobs.Data:
-    data = jobs.read_data(network, spec, span(progress, 0.0, 0.3))
-    logger_layers.write_loggers(network, data.readings, crs, folder / "loggers.gpkg")
-    data.evidence = jobs.periods_for(network, data.readings, asked, span(progress, 0.3, 1.0))
-    return data
-
-
-def _suits(result: Result, network: Network) -> bool:
-    """Whether the model has everything that the result names."""
-    pipes = {*result.pipe_scores, *result.search_area, *result.blind_pipes, *(leak.pipe for leak in result.leaks)}
-    return pipes <= network.link_index.keys() and result.node_scores.keys() <= network.node_index.keys()

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import dataclasses
+import re
 import shutil
 from collections.abc import Iterator
 from datetime import datetime
+from pathlib import Path
 from typing import Any, Callable
 
 from qgis.core import QgsProject
@@ -20,6 +21,7 @@ class Runs(QObject):
     """Of each kind one run is open, usually the last: only its layers are in the project."""
 
     changed = pyqtSignal()
+    removed = pyqtSignal(object)  # a Run that was open
 
     def __init__(
         self, project: QgsProject, saved: Callable[[], Saved], present: Callable[[], Fingerprint], parent: QObject
@@ -58,7 +60,7 @@ class Runs(QObject):
         """Record a run that has just ended, as the open one of its kind. `facts` are fields of Run."""
         saved = self._saved()
         saved.last_run += 1
-        run = Run(saved.last_run, kind, when=datetime.now().replace(microsecond=0), **facts)
+        run = Run(saved.last_run, kind, when=datetime.now().replace(microsecond=0), **facts).with_files()
         saved.runs = [*(other for other in saved.runs if other.folder or other.kind != kind), run]
         self.make_open(run)
         return run
@@ -68,21 +70,26 @@ class Runs(QObject):
         self._saved().open[run.kind] = run.number
         self.changed.emit()
 
-    def amend(self, run: Run, **facts: Any) -> None:
+    def amend(self, run: Run) -> None:
+        """Put it in place of the run with its number."""
         saved = self._saved()
-        saved.runs = [dataclasses.replace(run, **facts) if each.number == run.number else each for each in saved.runs]
+        saved.runs = [run if each.number == run.number else each for each in saved.runs]
 
-    def remove(self, run: Run, *, files: bool) -> None:
-        """Forget it and take its layers off the map; with `files`, delete its folder too."""
+    def delete(self, run: Run) -> None:
+        """Forget it, take its layers off the map, and delete the files that it wrote."""
         for key in self.groups_of(run):
             layers.remove_group(self._project, key)
         saved = self._saved()
+        saved.runs = [each for each in saved.runs if each.number != run.number]
+        for state in saved.pages.values():
+            for name in [name for name, value in state.items() if run.holds(value)]:
+                del state[name]
         if self.is_open(run):
             del saved.open[run.kind]
-        saved.runs = [each for each in saved.runs if each.number != run.number]
+            self.removed.emit(run)
         self.changed.emit()
-        if files and run.folder:
-            shutil.rmtree(run.folder)
+        if run.folder:
+            _delete_files(run.folder, set(run.files))
 
     def groups_of(self, run: Run) -> list[str]:
         """The keys of the groups that show its files."""
@@ -93,3 +100,18 @@ class Runs(QObject):
         for run in self:
             for key in groups.get(run.folder, []) if run.folder else []:
                 layers.mark_outdated(self._project, key, bool(differences(run.took, present)))
+
+
+def _delete_files(folder: Path, names: set[str]) -> None:
+    """A project may come from anyone, so only a folder that is named as ours are is touched."""
+    if folder.is_symlink() or not folder.is_dir() or not re.fullmatch(r"[\w-]+-\d+", folder.name):
+        return
+    for path in list(folder.iterdir()):
+        if re.sub(r"(?<=\.gpkg)-(wal|shm)$", "", path.name) not in names:
+            continue
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink(missing_ok=True)
+    if not any(folder.iterdir()):
+        folder.rmdir()

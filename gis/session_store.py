@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, time
 from pathlib import Path
@@ -60,6 +61,16 @@ class Run:
     when: datetime | None = None
     timing: Timing | None = None  # the periods that it used
     answer: str = ""
+    files: Sequence[str] = ()  # the names of those that it wrote in its folder, which alone are deleted with it
+
+    def with_files(self) -> Run:
+        """Taking all that is now in its folder for its own."""
+        there = self.folder.iterdir() if self.folder and self.folder.is_dir() else ()
+        return dataclasses.replace(self, files=sorted(path.name for path in there))
+
+    def holds(self, path: object) -> bool:
+        """Whether this is its folder, or a path in it."""
+        return isinstance(path, Path) and self.folder in (path, *path.parents)
 
     @property
     def result_name(self) -> str:

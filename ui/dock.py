@@ -6,24 +6,60 @@ from typing import Any
 
 from qgis.gui import QgisInterface, QgsDockWidget, QgsScrollArea
 from qgis.PyQt.QtCore import QSize, Qt, pyqtSignal
-from qgis.PyQt.QtWidgets import QApplication, QFrame, QMessageBox, QProgressBar, QPushButton, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import (
+    QApplication,
+    QFrame,
+    QHBoxLayout,
+    QMessageBox,
+    QProgressBar,
+    QPushButton,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
 
 from ..gis import layers
 from ..gis.session import Session
 from ..gis.tasks import explain
 from ..gis.text import tr
 from .banner import Banner
+from .help import help_button
 from .map_view import MapView
 from .navigation import Navigation
 from .page import Page
 from .pages import page_classes
 from .reader import READER
-from .widgets import Heading, Note, drop_mnemonics, follow_layout_with_tab, row, tooltip
+from .widgets import Heading, Note, drop_mnemonics, follow_layout_with_tab, row
 
 
 class _Body(QWidget):
     def sizeHint(self) -> QSize:
         return QSize(400, 560)
+
+
+class _MessageBox(QScrollArea):
+    """As tall as its message, up to a limit beyond which it scrolls."""
+
+    _TALLEST = 170  # pixels
+
+    def __init__(self, message: Note) -> None:
+        super().__init__()
+        self.setWidget(message)
+        self.setWidgetResizable(True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.hide()
+
+    def fit(self) -> None:
+        self.setVisible(bool(self.widget().text()))
+        self._fit_height()
+
+    def resizeEvent(self, event: Any) -> None:
+        self._fit_height()
+        super().resizeEvent(event)
+
+    def _fit_height(self) -> None:
+        self.setFixedHeight(min(max(self.widget().heightForWidth(self.width()), 0), self._TALLEST))
 
 
 class Dock(QgsDockWidget):
@@ -37,11 +73,13 @@ class Dock(QgsDockWidget):
         self.page_classes = page_classes()
         self.current = next(iter(self.page_classes), "")
         self._pages: dict[str, Page] = {}
-        self._step_first = ""
+        self._step_first, self._opening = "", False
         READER.follow(session)
         self._lay_out()
         session.changed.connect(self._refresh)
         session.reset.connect(self._start_afresh)
+        session.runs.removed.connect(lambda run: self._drop(run.page))
+        session.tasks.busy_changed.connect(self._after_opening)
         session.restored.connect(self._land)
         QApplication.instance().applicationStateChanged.connect(self._check_files)
         session.warned.connect(lambda text: self.notify(text, "warning"))
@@ -85,7 +123,7 @@ class Dock(QgsDockWidget):
     def notify(self, text: str, tone: str = "info") -> None:
         """Show one message in place of the last; `tone` is "info", "success", "warning" or "error"."""
         self.message.say(text, tone)
-        self.message.setToolTip(tooltip(text))  # a very long one is cut short
+        self._message_box.fit()
         if text and tone in ("warning", "error"):
             self.setUserVisible(True)
 
@@ -98,7 +136,14 @@ class Dock(QgsDockWidget):
         content = QWidget()
         self._content = QVBoxLayout(content)
         self._content.setContentsMargins(8, 4, 8, 4)
-        for widget in (self._title, self._about, self.banner, self._lacking, self._go_first):
+        self.help = help_button(lambda: self.page_classes[self.current].help)
+        heading, top = QVBoxLayout(), QHBoxLayout()
+        heading.addWidget(self._title)
+        heading.addWidget(self._about)
+        top.addLayout(heading, 1)
+        top.addWidget(self.help, 0, Qt.AlignmentFlag.AlignTop)
+        self._content.addLayout(top)
+        for widget in (self.banner, self._lacking, self._go_first):
             self._content.addWidget(widget)
         self._content.addStretch(1)
         self.scroll = QgsScrollArea()
@@ -108,7 +153,7 @@ class Dock(QgsDockWidget):
         self.scroll.setFocusPolicy(Qt.FocusPolicy.NoFocus)
 
         self.message, self.progress, self.cancel = Note(), QProgressBar(), QPushButton(tr("Cancel"))
-        self.message.setMaximumHeight(170)
+        self._message_box = _MessageBox(self.message)
         self.cancel.clicked.connect(self._cancel)
         self._busy_row = QWidget()
         self._busy_row.setLayout(row(self.progress, self.cancel))
@@ -119,7 +164,7 @@ class Dock(QgsDockWidget):
         column = QVBoxLayout(body)
         column.setContentsMargins(0, 0, 0, 0)
         column.setSpacing(4)
-        for widget in (self.navigation, self.scroll, self.message, self._busy_row):
+        for widget in (self.navigation, self.scroll, self._message_box, self._busy_row):
             column.addWidget(widget)
         self.setWidget(body)
 
@@ -132,11 +177,14 @@ class Dock(QgsDockWidget):
             return
         kind = self.page_classes[self.current]
         self.navigation.mark(self.current)
-        self._title.say("" if self.current in self.navigation.buttons else kind.title)
+        self._title.say("" if self.current in self.navigation.buttons and kind.about else kind.title)
         self._about.say(kind.about)
         self._step_first, advice = self._first_step_for(kind.needs)
+        self._opening = self.session.is_opening and self.session.network is None
+        if self._opening:  # nothing is to be pressed, least of all "Import model"
+            self._step_first, advice = self.current, tr("Opening the project's analysis…")
         self._lacking.say(advice)
-        self._go_first.setVisible(bool(advice))
+        self._go_first.setVisible(bool(advice) and not self._opening)
         for name, page in self._pages.items():
             if name != self.current or advice:
                 page.hide()
@@ -173,6 +221,10 @@ class Dock(QgsDockWidget):
             self.current = "result" if session.result else "locate" if session.readings else "readings"
         self._refresh()
 
+    def _after_opening(self) -> None:
+        if self._opening and not self.session.is_opening:  # it was cancelled, or has failed
+            self._refresh()
+
     def _check_files(self, state: Any) -> None:
         """Files are changed in other programs, so look when the user comes back from one."""
         if state == Qt.ApplicationState.ApplicationActive:
@@ -193,11 +245,14 @@ class Dock(QgsDockWidget):
         """Pages are built again for each project, so that none shows the last one's state."""
         self.map.stop_picking()
         self.notify("")
-        for page in self._pages.values():
+        for name in list(self._pages):
+            self._drop(name)
+
+    def _drop(self, name: str) -> None:
+        if (page := self._pages.pop(name, None)) is not None:
             page.hide()
             self._content.removeWidget(page)
             page.deleteLater()
-        self._pages.clear()
 
     def _advance(self, fraction: float, stage: str) -> None:
         self.progress.setValue(round(100 * fraction))

@@ -25,6 +25,7 @@ class Host(Protocol):
     iface: Any
     session: Session
     map: MapView
+    page_classes: dict[str, Any]
     current: str  # the name of the page in view
     example_wanted: Any  # a signal
 

@@ -36,7 +36,7 @@ class LocatePage(Page):
 
     def refresh(self) -> None:
         findings = self.session.findings
-        self.periods.say(_periods(self.session.timing))
+        self.periods.say(_periods(self.session.timing, self.session.asked_timing))
         if self.session.prior and METHODS[self.method.value()].uses_prior:
             self.periods.say(f"{self.periods.text()}\n{tr('Pipes are weighted by the prior from your assets.')}")
         self.clean.say("" if findings else tr("No faults found."))
@@ -54,12 +54,13 @@ class LocatePage(Page):
             self.dock.notify(self.session.result.summary if self.session.result else "", "success")
 
 
-def _periods(timing: Timing) -> str:
+def _periods(timing: Timing, asked: Timing) -> str:
     if timing.at is not None:
         return tr("A snapshot at {time:%H:%M}, compared with the model.").format(time=timing.at)
     if timing.baseline is None and timing.window is None:
         return tr("Chosen from the data.")
-    return tr("Baseline: {baseline}\nLeak: {window}").format(
+    return tr("{origin}\nBaseline: {baseline}\nLeak: {window}").format(
+        origin=tr("Set by you.") if timing == asked else tr("Proposed from the data."),
         baseline=timing.baseline or tr("none; the model is the reference"),
         window=timing.window or tr("everything after the baseline"),
     )

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 from qgis.core import QgsCoordinateReferenceSystem
 from qgis.gui import QgsProjectionSelectionWidget
 
 from ...core.errors import InputError
+from ...core.messages import Message, say
 from ...core.network.model import LinkKind, Network, NodeKind
+from ...core.quantities import distance
 from ...gis.geometry import crs_warnings
 from ...gis.text import tr
 from ..page import Page
-from ..widgets import Heading, Note, Notes, PathEdit, form, tooltip
+from ..widgets import Choice, Heading, Note, Notes, PathEdit, form, tooltip
 
 
 class ModelPage(Page):
@@ -34,13 +37,25 @@ class ModelPage(Page):
         self.name, self.contents, self.warnings = Heading(), Note(), Notes()
         self.next = self.button(tr("Next: load readings"), lambda: self.dock.show_page("readings"))
         self.example = self.button(tr("Or try an example town"), self.dock.example_wanted.emit)
-        fields = form((tr("Model file"), self.file), (tr("CRS"), self.crs), (tr("Working folder"), self.folder))
+        self.units = Choice(
+            {"model": tr("As in the model"), "metric": tr("Metric: m3/h, m"), "us": tr("US: gpm, psi, ft")}
+        )
+        self.units.setToolTip(tooltip(tr("For the screen and for paper. Result files keep m3/h and m.")))
+        self.units.set_value(self.session.preferences.units)
+        self.units.currentIndexChanged.connect(self.guarded(self._choose_units))
+        fields = form(
+            (tr("Model file"), self.file),
+            (tr("CRS"), self.crs),
+            (tr("Working folder"), self.folder),
+            (tr("Show units"), self.units),
+        )
         self.add(fields, self.import_button, self.name, self.contents, self.warnings, self.next, self.example)
         self._shown: object = ()
 
     def refresh(self) -> None:
         session, network = self.session, self.session.network
         self.folder.lineEdit().setPlaceholderText(str(session.folder))
+        self.units.set_value(session.preferences.units)
         if self._shown == (network, session.model_path):
             return
         self._shown = network, session.model_path
@@ -73,15 +88,18 @@ class ModelPage(Page):
         if not outdates or self.dock.confirm(question, tr("Import")):
             session.import_model(path, crs, self.dock.map.zoom_to_network)
 
+    def _choose_units(self) -> None:
+        if self.units.value() != self.session.preferences.units:
+            self.session.preferences = replace(self.session.preferences, units=self.units.value())
 
-def _contents(network: Network) -> str:
-    return tr(
-        "Pipes: {pipes:,} ({km:,.1f} km), pumps: {pumps}, valves: {valves}\n"
+
+def _contents(network: Network) -> Message:
+    return say(
+        "Pipes: {pipes:,} ({length}), pumps: {pumps}, valves: {valves}\n"
         "Junctions: {junctions:,}, reservoirs: {reservoirs}, tanks: {tanks}\n"
-        "Units: {flow} and {pressure}; head loss: {headloss}"
-    ).format(
+        "The model's units: {flow} and {pressure}; head loss: {headloss}",
         pipes=len(network.pipes),
-        km=network.length.sum() / 1000,
+        length=distance(network.length.sum()),
         pumps=(network.link_kind == LinkKind.PUMP).sum(),
         valves=(network.link_kind > LinkKind.PUMP).sum(),
         junctions=len(network.junctions),
