@@ -1,3 +1,4 @@
+import math
 import sys
 
 import pytest
@@ -8,7 +9,11 @@ from qgis.PyQt.QtGui import QFont
 from qgis.PyQt.QtWidgets import QMainWindow, QMenu
 
 import leaklocator
+from leaklocator.core.example.simulate import Imperfections, SimulatedLeak, sensors_at, simulate
 from leaklocator.core.example.town import write_example
+from leaklocator.core.network.reader import read_network
+from leaklocator.core.sensors.spec import DataFile, DataSpec
+from leaklocator.core.units import DAY, HOUR
 
 
 class Interface:
@@ -116,3 +121,47 @@ def loaded(modelled, example, settle):
     modelled.session.load_readings(example.data)
     assert settle() == ""
     return modelled
+
+
+class Village:
+    """A grid of streets that is fitted in a moment, with three files of readings. A burst begins in the last."""
+
+    LEAK, DAYS = "E2_1", 3
+
+    def __init__(self, folder):
+        nodes = [(x, y) for x in range(4) for y in range(3)]
+        pipes = [f"E{x}_{y} J{x}_{y} J{x + 1}_{y} 200 80 110" for x, y in nodes if x < 3]
+        pipes += [f"N{x}_{y} J{x}_{y} J{x}_{y + 1} 200 80 110" for x, y in nodes if y < 2]
+        day = " ".join(f"{1 - 0.6 * math.cos(math.pi * (hour - 3) / 12):.2f}" for hour in range(24))
+        sections = {
+            "JUNCTIONS": [f"J{x}_{y} 0 2 day" for x, y in nodes],
+            "RESERVOIRS": ["R 50"],
+            "PIPES": [*pipes, "Inlet R J0_0 100 150 110"],
+            "PATTERNS": [f"day {day}"],
+            "OPTIONS": ["Units CMH"],
+            "COORDINATES": [*(f"J{x}_{y} {200 * x} {200 * y}" for x, y in nodes), "R -100 0"],
+        }
+        self.model, self.files = folder / "village.inp", [folder / f"export-{number}.csv" for number in range(3)]
+        self.model.write_text("".join("\n".join([f"[{name}]", *rows, ""]) for name, rows in sections.items()))
+        sensors = sensors_at(pressure=["J3_0", "J3_2", "J0_2", "J2_1"], flow=["Inlet"])
+        leak = SimulatedLeak(self.LEAK, 8 / HOUR, start=(2 * self.DAYS + 1) * DAY)
+        noise = Imperfections(demand_noise=0.05, pressure_noise=0.01, flow_noise=0.005)
+        series = simulate(read_network(self.model), sensors, 3 * self.DAYS * DAY, [leak], noise).series
+        header = "time," + ",".join(f"{s.name} ({'m3/h' if s.name == 'Inlet' else 'm'})" for s in sensors)
+        columns = [each.values * (HOUR if each.sensor.name == "Inlet" else 1) for each in series]
+        rows = [",".join([str(time)[:16], *(f"{v:.3f}" for v in row)]) for time, *row in zip(series[0].times, *columns)]
+        for number, path in enumerate(self.files):
+            path.write_text("\n".join([header, *rows[24 * self.DAYS * number :][: 24 * self.DAYS], ""]))
+
+    def data(self, count=3):
+        return DataSpec(tuple(DataFile(path) for path in self.files[:count]))
+
+
+@pytest.fixture
+def village(dock, settle, tmp_path):
+    """Its model is in the dock, which agrees to whatever it would ask, and notes the question in `dock.asked`."""
+    village, dock.asked = Village(tmp_path), []
+    dock.confirm = lambda question, action: dock.asked.append(question) is None
+    dock.session.import_model(village.model)
+    assert settle() == ""
+    return village
