@@ -13,7 +13,7 @@ from enum import Enum, IntEnum
 from .messages import Message, joined, say
 
 _EXAMPLES = 3  # of one kind, shown in full
-_NAMED = 12  # elements of one kind
+_NAMED = 8  # elements of one kind
 _PARTICULAR = re.compile(r"(?<!\w)'[^']*'|\S*\d\S*")  # names, figures and times: what differs between like warnings
 _OPENING = 8  # words of a plain warning that tell its kind; lists of any length come later
 
@@ -72,6 +72,16 @@ class Concern(Enum):
         say("Too few readings"),
         say("Add more readings, or a longer stretch of them, and run it again."),
     )
+    UNMETERED = (
+        Severity.CAUTION,
+        say("Too few meters or loggers"),
+        say("Add the readings of any other meter or logger there, or have one fitted."),
+    )
+    AMBIGUOUS = (
+        Severity.CAUTION,
+        say("Another explanation is possible"),
+        say("Have the crew listen over the whole search area before digging."),
+    )
     FAULTY_SENSOR = (
         Severity.CAUTION,
         say("Faulty sensors"),
@@ -86,6 +96,11 @@ class Concern(Enum):
         Severity.CAUTION,
         say("Stuck sensors"),
         say("Check the sensor's battery and its tapping."),
+    )
+    SILENT = (
+        Severity.CAUTION,
+        say("Stretches without readings"),
+        say("A leak may have gone unseen then. Load the missing readings, or check the sensors' batteries and signal."),
     )
     LEFT_OUT = (
         Severity.CAUTION,
@@ -182,4 +197,9 @@ def grouped(warnings: Iterable[str]) -> list[Group]:
 
 
 def _shape(warning: str) -> str:
-    return " ".join(_PARTICULAR.sub(" ", warning).split()[:_OPENING]) or warning
+    return " ".join(re.findall(r"\w+", _PARTICULAR.sub(" ", warning))[:_OPENING]) or warning
+
+
+def with_text(warning: str, text: Message) -> Message:
+    """A warning in other words, of the same kind and about the same elements."""
+    return Message(text.template, text.values, getattr(warning, "concern", ""), getattr(warning, "elements", ()))
