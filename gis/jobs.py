@@ -192,11 +192,13 @@ def _completed(run: Run, result: Result | None, data: Data | None) -> Run:
         path = certain(run.folder) / ("result.json" if run.result_name else "monitor.json")
         when, record = datetime.fromtimestamp(int(path.stat().st_mtime)), json.loads(path.read_text(encoding="utf-8"))
         inputs = record.get("inputs") or record.get("record", {}).get("inputs", {})
-        hashes = {file["sha256"] for file in recorded_files(inputs.get("data"))}
-    except (OSError, ValueError, KeyError, AttributeError):
+        read = inputs["data"] if run.result_name else inputs  # the monitor lists all its files as one
+        hashes = {file["sha256"] for file in recorded_files(read)}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return run
     if run.took.get(READINGS) == UNKNOWN and data:
-        same = hashes == {file_digest(source) for source in data.readings.sources}
+        present = {file_digest(source) for source in data.readings.sources}
+        same = hashes == present if run.result_name else hashes >= present
         run = replace(run, took={**run.took, READINGS: data.digest if same else "other"})
     if result is None:
         return replace(run, when=when)

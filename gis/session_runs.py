@@ -91,14 +91,17 @@ class Runs(QObject):
         if run.folder:
             _delete_files(run.folder, set(run.files))
 
-    def groups_of(self, run: Run) -> list[str]:
-        """The keys of the groups that show its files."""
-        return layers.groups_by_folder(self._project).get(run.folder, []) if run.folder else []
+    def groups_of(self, run: Run, by_folder: dict[Path, list[str]] | None = None) -> list[str]:
+        """The keys of the groups that show its files. An open result has one even if it has nothing to draw."""
+        by_folder = layers.groups_by_folder(self._project) if by_folder is None else by_folder
+        keys = by_folder.get(run.folder, []) if run.folder else []
+        own = run.result_name and self.is_open(run) and layers.find_group(self._project, run.kind) is not None
+        return keys or ([run.kind] if own else [])
 
     def mark_layers(self) -> None:
-        present, groups = self._present(), layers.groups_by_folder(self._project)
+        present, by_folder = self._present(), layers.groups_by_folder(self._project)
         for run in self:
-            for key in groups.get(run.folder, []) if run.folder else []:
+            for key in self.groups_of(run, by_folder):
                 layers.mark_outdated(self._project, key, bool(differences(run.took, present)))
 
 

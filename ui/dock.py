@@ -134,8 +134,10 @@ class Dock(QgsDockWidget):
         self._go_first, self.banner = QPushButton(), Banner(self)
         self._go_first.clicked.connect(lambda: self._navigate(self._step_first))
         content = QWidget()
+        # In place of the page's own, so that one wide row is squeezed rather than pushing all the text out of sight.
+        content.setMinimumWidth(260)
         self._content = QVBoxLayout(content)
-        self._content.setContentsMargins(8, 4, 8, 4)
+        self._content.setContentsMargins(6, 4, 6, 4)
         self.help = help_button(lambda: self.page_classes[self.current].help)
         heading, top = QVBoxLayout(), QHBoxLayout()
         heading.addWidget(self._title)

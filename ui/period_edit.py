@@ -9,7 +9,7 @@ from qgis.PyQt.QtWidgets import QDateTimeEdit, QWidget
 
 from ..core.timing import Period
 from ..gis.text import tr
-from .widgets import row
+from .widgets import form
 
 
 class MomentEdit(QDateTimeEdit):
@@ -35,15 +35,17 @@ class MomentEdit(QDateTimeEdit):
 
 
 class PeriodEdit(QWidget):
-    """A start and an end side by side. `changed` is emitted for the user's edits only."""
+    """A start and an end side by side, where there is room. `changed` is emitted for the user's edits only."""
 
     changed = pyqtSignal()
 
     def __init__(self) -> None:
         super().__init__()
         self.start, self.end = MomentEdit(tr("Start")), MomentEdit(tr("End"))
-        self.setLayout(row(self.start, self.end))
-        self.layout().setContentsMargins(0, 0, 0, 0)
+        layout = form()
+        layout.setSpacing(2)
+        layout.addRow(self.start, self.end)
+        self.setLayout(layout)
         self.setFocusProxy(self.start)
         self.start.dateTimeChanged.connect(self.changed)
         self.end.dateTimeChanged.connect(self.changed)

@@ -6,7 +6,7 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsProject
 from qgis.gui import QgsLayerTreeMapCanvasBridge, QgsMapCanvas, QgsMessageBar
 from qgis.PyQt.QtCore import QCoreApplication, QEvent, QThreadPool
 from qgis.PyQt.QtGui import QFont
-from qgis.PyQt.QtWidgets import QMainWindow, QMenu
+from qgis.PyQt.QtWidgets import QApplication, QMainWindow, QMenu
 
 import leaklocator
 from leaklocator.core.example.simulate import Imperfections, SimulatedLeak, sensors_at, simulate
@@ -22,7 +22,7 @@ class Interface:
     def __init__(self):
         self.window, self.canvas, self.bar = QMainWindow(), QgsMapCanvas(), QgsMessageBar()
         self.canvas.setRenderFlag(False)
-        self.window.setFont(QFont(self.window.font().family(), 9))  # as on Windows; with no screen it would be 12
+        QApplication.setFont(QFont(self.window.font().family(), 9))  # as on Windows; with no screen it would be 12
         self.window.setCentralWidget(self.canvas)
         self.window.resize(1366, 600)  # what a 768-pixel screen leaves under the menus and toolbars
         self.bridge = QgsLayerTreeMapCanvasBridge(QgsProject.instance().layerTreeRoot(), self.canvas)
@@ -140,6 +140,7 @@ class Village:
             "PATTERNS": [f"day {day}"],
             "OPTIONS": ["Units CMH"],
             "COORDINATES": [*(f"J{x}_{y} {200 * x} {200 * y}" for x, y in nodes), "R -100 0"],
+            "END": [],
         }
         self.model, self.files = folder / "village.inp", [folder / f"export-{number}.csv" for number in range(3)]
         self.model.write_text("".join("\n".join([f"[{name}]", *rows, ""]) for name, rows in sections.items()))

@@ -2,7 +2,7 @@
 
 import pytest
 from qgis.PyQt.QtCore import QCoreApplication, QPoint, Qt
-from qgis.PyQt.QtWidgets import QAbstractButton, QLabel
+from qgis.PyQt.QtWidgets import QAbstractButton, QDateTimeEdit, QLabel
 
 from leaklocator.ui.help import HelpWindow
 
@@ -10,7 +10,7 @@ WIDTH = 300
 
 
 @pytest.fixture
-def narrow(dock, iface):
+def narrow(dock):
     dock.setFixedWidth(WIDTH)
     return dock
 
@@ -24,12 +24,14 @@ def cut_off(dock):
     """The texts that do not fit their widgets, or that lie beyond the dock's right edge."""
     lay_out()
     found = []
-    for widget in (*dock.widget().findChildren(QLabel), *dock.widget().findChildren(QAbstractButton)):
+    for widget in dock.widget().findChildren((QLabel, QAbstractButton, QDateTimeEdit)):
         if not (widget.isVisibleTo(dock) and widget.text()) or widget.window() is not dock.window():
             continue
         frame = dock.scroll.viewport() if dock.scroll.isAncestorOf(widget) else dock
         if isinstance(widget, QLabel) and widget.wordWrap():
             fits = widget.heightForWidth(widget.width()) <= widget.height()
+        elif isinstance(widget, QDateTimeEdit):
+            fits = widget.minimumSizeHint().width() <= widget.width()
         else:
             fits = widget.fontMetrics().size(Qt.TextFlag.TextShowMnemonic, widget.text()).width() <= widget.width()
         if not fits or widget.mapTo(frame, QPoint(widget.width(), 0)).x() > frame.width():

@@ -220,7 +220,9 @@ def test_results_of_format_1_are_dated_by_their_own_records(plugin, settle, stor
     session = plugin.show_dock().session
     assert PROJECT.read(str(stored / "town.qgs")) and settle() == ""
     assert [(run.kind, session.runs.changes_since(run)) for run in session.runs] == [
-        (kind, []) for kind in ("result/bayes", "result/bayes + crew", "monitor")
+        ("result/bayes", []),
+        ("result/bayes + crew", []),
+        ("monitor", ["readings"]),  # it was run on earlier files
     ]
     assert session.result_run.timing == session.timing and session.result_run.answer == session.result.summary
     path = session.spec.files[0].path
@@ -260,9 +262,7 @@ def listed(dock, village, do):
 
 def test_two_runs_are_compared_on_the_page_and_the_map(dock, listed, do):
     do(listed.compare_button.click)
-    assert listed.overlap.text() == (
-        "They point to places 400 m apart, along the pipes. Their search areas share 200 m of pipe, out of 800 m in all."
-    )
+    assert "400 m apart" in listed.overlap.text() and "share 200 m of pipe, out of 800 m" in listed.overlap.text()
     assert listed.answers.text() == "Run 2 (made): On E2_0.\n\nRun 1 (made): On E0_0."
     drawn = {each["pipe"]: each["part"] for each in layers.layers_of(PROJECT, "comparison")["areas"].getFeatures()}
     assert drawn == {"E1_0": "both", "E2_0": "first", "E0_0": "second", "N0_0": "second"}

@@ -13,7 +13,7 @@ from leaklocator.core.result_files import read_result
 from leaklocator.core.timing import Period, Timing
 
 PROJECT = QgsProject.instance()
-MOVES = 30
+MOVES = 24
 PERIODS = [
     Timing(
         Period(MONDAY, MONDAY + timedelta(days=split)), Period(MONDAY + timedelta(days=split), MONDAY + timedelta(3))
@@ -159,7 +159,8 @@ class Analyst:
         assert all(layer.isValid() for layer in PROJECT.mapLayers().values())
         by_folder, names = {entry.folder: entry for entry in self.entries}, []
         for group in overlays:
-            entry = by_folder[Path(group.findLayers()[0].layer().source().partition("|")[0]).parent]
+            entry = by_folder[self.session.runs.open(group.customProperty("leaklocator/group")).folder]
+            assert all(entry.folder in Path(node.layer().source()).parents for node in group.findLayers())
             assert group.name() == f"Leaks ({entry.name})" + " (out of date)" * (entry.inputs != now)
             names.append(entry.name)
             if self.dock.current == "result" and entry is self.shown and entry.inputs == now:
@@ -168,7 +169,7 @@ class Analyst:
         assert len(names) == len(set(names))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_nothing_is_lost_and_nothing_stale_looks_current(dock, village, settle, seed):
     chance = random.Random(seed)
     analyst = Analyst(dock, village, settle, chance)

@@ -13,13 +13,14 @@ from ...core.timing import Period
 from ...gis import comparing
 from ...gis.session_store import Run
 from ...gis.text import tr
+from ..entry_list import EntryList
 from ..page import Page
 from ..widgets import Choice, Heading, Note, row
 
 
 class RunsPage(Page):
     title = tr("Runs")
-    about = tr("Everything run in this project, latest first.")
+    about = tr("This project's runs, latest first.")
     order = 109
     job = "explain"
     help = "runs.md"
@@ -27,17 +28,9 @@ class RunsPage(Page):
     def build(self) -> None:
         self.runs: list[Run] = []
         self._compared: tuple[int, ...] = ()
-        self.empty, self.list = Note(), QListWidget()
+        self.empty, self.list = Note(), EntryList()
         self.list.setAccessibleName(self.title)
-        self.list.setWordWrap(True)
-        self.list.setTextElideMode(Qt.TextElideMode.ElideNone)
-        self.list.setResizeMode(QListView.ResizeMode.Adjust)
-        self.list.setVerticalScrollMode(QListView.ScrollMode.ScrollPerPixel)
-        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.list.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)  # so that the wrapping holds
-        self.list.setAlternatingRowColors(True)
-        self.list.setSpacing(2)
-        self.list.setMinimumHeight(170)
+        self.list.setMinimumHeight(200)
         self.list.currentRowChanged.connect(self._offer)
         self.list.itemActivated.connect(self.guarded(self.open))
         self.open_button, self.files_button = self.button(tr("Open"), self.open), self.button(tr("Files"), self._files)
@@ -131,11 +124,11 @@ class RunsPage(Page):
         why = session.runs.why_outdated(run)
         state = tr("Out of date. {why}").format(why=why) if why else tr("Current.")
         if run == session.result_run:
-            state += " " + tr("This is the result in use.")
+            state += " " + tr("In use.")
         periods = {tr("Baseline"): run.timing.baseline, tr("Leak"): run.timing.window} if run.timing else {}
         lines = [
-            f"{_name(run)}, {run.when:%Y-%m-%d %H:%M}" if run.when else _name(run),
-            state,
+            _name(run),
+            f"{run.when:%Y-%m-%d %H:%M}. {state}" if run.when else state,
             *(f"{name}: {_brief(period)}" for name, period in periods.items() if period),
             session.display(run.answer),
         ]
