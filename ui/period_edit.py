@@ -35,16 +35,15 @@ class MomentEdit(QDateTimeEdit):
 
 
 class PeriodEdit(QWidget):
-    """A start and an end side by side, where there is room. `changed` is emitted for the user's edits only."""
+    """A start and an end. `changed` is emitted for the user's edits only."""
 
     changed = pyqtSignal()
 
     def __init__(self) -> None:
         super().__init__()
         self.start, self.end = MomentEdit(tr("Start")), MomentEdit(tr("End"))
-        layout = form()
-        layout.setSpacing(2)
-        layout.addRow(self.start, self.end)
+        layout = form((tr("From"), self.start), (tr("To"), self.end))
+        layout.setVerticalSpacing(2)
         self.setLayout(layout)
         self.setFocusProxy(self.start)
         self.start.dateTimeChanged.connect(self.changed)

@@ -59,7 +59,7 @@ def _periods(timing: Timing, asked: Timing) -> str:
         return tr("A snapshot at {time:%H:%M}, compared with the model.").format(time=timing.at)
     if timing.baseline is None and timing.window is None:
         return tr("Chosen from the data.")
-    return tr("{origin}\nBaseline: {baseline}\nLeak: {window}").format(
+    return tr("{origin}\nBaseline:\n  {baseline}\nLeak:\n  {window}").format(
         origin=tr("Set by you.") if timing == asked else tr("Proposed from the data."),
         baseline=timing.baseline or tr("none; the model is the reference"),
         window=timing.window or tr("everything after the baseline"),

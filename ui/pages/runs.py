@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from qgis.PyQt.QtCore import Qt, QUrl
+from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices, QPalette
-from qgis.PyQt.QtWidgets import QListView, QListWidget, QListWidgetItem, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import QListWidgetItem, QVBoxLayout, QWidget
 
 from ...core.errors import InputError, certain
 from ...core.messages import joined
