@@ -110,7 +110,7 @@ def load_data(
 ) -> Data:
     """Read the files, write their loggers' layer into `folder`, and see to the periods."""
     data = read_data(network, spec, span(progress, 0.0, 0.3))
-    logger_layers.write_loggers(network, data.readings, crs, folder / "loggers.gpkg")
+    logger_layers.write_loggers(network, data.readings, crs, folder / "loggers.gpkg", data.findings)
     data.evidence = periods_for(network, data.readings, asked, span(progress, 0.3, 1.0))
     return data
 

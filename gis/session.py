@@ -27,6 +27,7 @@ from ..core.sensors.spec import DataSpec
 from ..core.timing import Period, Timing
 from . import fingerprints, jobs, layers, logger_layers, model_layers, result_layers, session_store
 from .fingerprints import Fingerprint, digest, file_digest, readings_digest
+from .layer_texts import word_layers
 from .layers import LOGGER_GROUP, MODEL_GROUP
 from .preferences import Preferences
 from .session_results import Results, result_group
@@ -71,6 +72,8 @@ class Session(QObject):
             signal.connect(self.changed)
         self.display_changed.connect(self.changed)
         self.runs.removed.connect(self._close_result)
+        for signal in (self.display_changed, self.model_changed):  # the units are the model's by default
+            signal.connect(self._word_layers)
         self.runs.changed.connect(self._store)
         self.runs.changed.connect(self.changed)
         self.changed.connect(self._mark_layers)
@@ -453,7 +456,7 @@ class Session(QObject):
             return result
 
         def done(result: Result) -> None:
-            self._results.draw(name, folder, result, self.crs)
+            self._results.draw(name, folder, result, self.crs, self.display)
             facts = {"folder": folder, "took": took, "page": page, "title": name, "answer": result.summary}
             run = self.runs.add(result_group(name), timing=jobs.periods_of(result), **facts)
             self.show_result(name)
@@ -480,7 +483,7 @@ class Session(QObject):
             if run not in self.runs:  # deleted meanwhile
                 return
             if not (self.runs.is_open(run) and name in self.results and self.runs.groups_of(run)):
-                self._results.draw(name, folder, result, self.crs)
+                self._results.draw(name, folder, result, self.crs, self.display)
                 self.runs.make_open(run)
             self.show_result(name)
             if then:
@@ -573,6 +576,10 @@ class Session(QObject):
             fingerprints.RESULT: str(run.number) if run else "",
             **self._on_disk,
         }
+
+    def _word_layers(self) -> None:
+        if self.network is not None:
+            word_layers(self.project.mapLayers().values(), self.display)
 
     def _mark_layers(self) -> None:
         if self.network is not None:  # until then, not all is known

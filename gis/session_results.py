@@ -7,6 +7,7 @@ from typing import Callable
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsProject
 
+from ..core.messages import Display
 from ..core.network.model import Network
 from ..core.result import Result
 from . import layers, result_layers
@@ -39,9 +40,11 @@ class Results:
         self._network, self._all = network, self._all if results is None else results
         self.usable = {name: result for name, result in self._all.items() if network and suits(result, network)}
 
-    def draw(self, name: str, folder: Path, result: Result, crs: QgsCoordinateReferenceSystem) -> None:
+    def draw(
+        self, name: str, folder: Path, result: Result, crs: QgsCoordinateReferenceSystem, display: Display
+    ) -> None:
         """Open it, in place of any of its name."""
-        drawn = result_layers.open_result_layers(folder / "result.gpkg", result, crs)
+        drawn = result_layers.open_result_layers(folder / "result.gpkg", result, crs, display)
         title = tr("Leaks ({name})").format(name=name)
         layers.show_group(self._project, result_group(name), title, drawn, result_layers.hidden_tables(result))
         self.adopt(self._network, {**self._all, name: result})

@@ -222,7 +222,7 @@ def test_results_of_format_1_are_dated_by_their_own_records(plugin, settle, stor
     assert [(run.kind, session.runs.changes_since(run)) for run in session.runs] == [
         ("result/bayes", []),
         ("result/bayes + crew", []),
-        ("monitor", ["readings"]),  # it was run on earlier files
+        ("monitor", []),
     ]
     assert session.result_run.timing == session.timing and session.result_run.answer == session.result.summary
     path = session.spec.files[0].path
