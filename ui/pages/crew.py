@@ -39,7 +39,7 @@ class CrewPage(PlannedPage):
             "csv": tr("CSV checklist"),
         }
         self.inputs = FeatureForm(self.session, crew_pack.FEATURE, ticks={"formats": formats})
-        self.with_base = QCheckBox(tr("Draw the project's visible layers under the pipes"))
+        self.with_base = QCheckBox(tr("Print the map's visible layers too"))
         self.with_base.setChecked(True)
         self.no_crs, self.warnings, self.plot = Note(tone="info"), Notes(), Plot()
         self.plot.setFixedHeight(220)
