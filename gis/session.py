@@ -6,7 +6,6 @@ import copy
 import itertools
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Callable
 
@@ -26,10 +25,11 @@ from ..core.sensors.readings import Readings
 from ..core.sensors.spec import DataSpec
 from ..core.timing import Period, Timing
 from . import fingerprints, jobs, layers, logger_layers, model_layers, result_layers, session_store
-from .fingerprints import Fingerprint, digest, file_digest, readings_digest
+from .fingerprints import Fingerprint, file_digest
 from .layer_texts import word_layers
 from .layers import LOGGER_GROUP, MODEL_GROUP
 from .preferences import Preferences
+from .session_inputs import Inputs
 from .session_results import Results, result_group
 from .session_runs import Runs
 from .session_store import Run, Saved
@@ -62,8 +62,8 @@ class Session(QObject):
         self.project = project
         self.tasks = TaskRunner(self)
         self._saved, self._loaded = Saved(), jobs.Loaded()
-        self.runs = Runs(project, lambda: self._saved, self._present, self)
-        self._on_disk: Fingerprint = {}  # of the model and the readings, where it is not what was loaded
+        self._inputs = Inputs(lambda: self._saved)
+        self.runs = Runs(project, lambda: self._saved, self._inputs.present, self)
         self._results = Results(project, lambda: self._saved)
         self._evidence: jobs.EvidenceCache | None = None
         self._reserved: set[Path] = set()
@@ -159,7 +159,7 @@ class Session(QObject):
     @property
     def asked_timing(self) -> Timing:
         """What a run is given. It holds no proposed periods, so that the run does as a command with none would."""
-        return jobs.without_periods(self.timing) if self._saved.proposed else self.timing
+        return self._saved.asked_timing
 
     @property
     def unseen_readings(self) -> Period | None:
@@ -182,7 +182,7 @@ class Session(QObject):
     @property
     def changed_files(self) -> list[str]:
         """`fingerprints.MODEL` and `READINGS`, if at the last `check_files` their files were not as when loaded."""
-        return list(self._on_disk)
+        return list(self._inputs.on_disk)
 
     @property
     def prior(self) -> dict[str, float] | None:
@@ -270,30 +270,14 @@ class Session(QObject):
         return self.readings
 
     def check_files(self) -> None:
-        """Look whether the model's or the readings' files have changed on disk. One that is away for now has not."""
-        saved, spec = self._saved, self.spec if self.readings else None
-        found = {
-            fingerprints.MODEL: (file_digest(saved.model) if saved.model else "", saved.model_hash),
-            fingerprints.READINGS: (
-                readings_digest(spec) if spec else "",
-                saved.readings_hash,
-            ),
-        }
-        on_disk = {part: now for part, (now, loaded) in found.items() if now and now != loaded}
-        if on_disk != self._on_disk:
-            self._on_disk = on_disk
+        """Look whether the model's or the readings' files have changed on disk."""
+        if self._inputs.check_files(self._loaded):
             self.changed.emit()
 
     def fingerprint(self, parts: Iterable[str]) -> Fingerprint:
-        """Of these parts of the session, for a run that starts now. With the result comes all that it took itself."""
+        """Of these parts of the session, for a run that starts now. Refuses those whose files have changed."""
         self.check_files()
-        parts, present = set(parts), self._present()
-        if fingerprints.MODEL in parts & set(self._on_disk):
-            raise InputError(tr("has changed since it was imported. Import it again first."), self.model_path)
-        if fingerprints.READINGS in parts & set(self._on_disk):
-            raise InputError(tr("The readings' files have changed since they were loaded. Load them again first."))
-        inherited = self.result_run.took if self.result_run and fingerprints.RESULT in parts else {}
-        return {**{part: present[part] for part in parts}, **inherited}
+        return self._inputs.taken(parts, self.result_run)
 
     def evidence(self) -> jobs.EvidenceCache:
         """A function of `progress`, to call inside a task, that gives the evidence for the present periods."""
@@ -334,6 +318,8 @@ class Session(QObject):
             return loaded
 
         def done(loaded: jobs.Loaded) -> None:
+            if loaded.data and asked != self.asked_timing:  # the user has set periods meanwhile
+                loaded.data.evidence = None
             self._adopt_model(path, crs, folder, spec, loaded)
             if then:
                 then()
@@ -347,7 +333,7 @@ class Session(QObject):
         whole = "pipes" in drawn and all(layer.isValid() for layer in drawn.values())
         loaded = self.network is not None and (self.spec is None or self.readings is not None)
         same = (path, crs) == (self.model_path, self.crs) and not self.is_other_model(path)
-        return whole and loaded and same and self._loaded.model_hash == self._saved.model_hash
+        return whole and loaded and same and fingerprints.MODEL not in self.changed_files
 
     def is_other_model(self, path: Path) -> bool:
         return file_digest(path) != self._saved.model_hash
@@ -564,19 +550,6 @@ class Session(QObject):
                 layers.show_only(self.project, result_group(self._saved.shown))
             self.result_changed.emit()
 
-    def _present(self) -> Fingerprint:
-        saved, run = self._saved, self.result_run
-        return {
-            fingerprints.MODEL: saved.model_hash,
-            fingerprints.READINGS: saved.readings_hash,
-            fingerprints.PERIODS: digest(self.asked_timing),
-            fingerprints.BASELINE: digest(replace(saved.timing, window=None)),
-            fingerprints.PRIOR: digest(saved.prior),
-            fingerprints.CRS: digest(saved.crs),
-            fingerprints.RESULT: str(run.number) if run else "",
-            **self._on_disk,
-        }
-
     def _word_layers(self) -> None:
         if self.network is not None:
             word_layers(self.project.mapLayers().values(), self.display)
@@ -603,7 +576,7 @@ class Session(QObject):
     def _clear(self, saved: Saved | None = None) -> None:
         self.tasks.cancel()
         self._saved, self._in_use = saved or Saved(), bool(saved and saved.model)
-        self._loaded, self._on_disk = jobs.Loaded(), {}
+        self._loaded, self._inputs.on_disk = jobs.Loaded(), {}
         self._results.adopt(None, {})
         self.reset.emit()
         self._adopt(self._loaded)

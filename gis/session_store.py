@@ -101,6 +101,10 @@ class Saved:
     page: str = ""  # of the dock, when the project was saved
     pages: dict[str, dict[str, Any]] = field(default_factory=dict)
 
+    @property
+    def asked_timing(self) -> Timing:
+        return dataclasses.replace(self.timing, baseline=None, window=None) if self.proposed else self.timing
+
 
 def save(project: QgsProject, saved: Saved) -> None:
     home = _home(project)

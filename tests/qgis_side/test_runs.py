@@ -131,6 +131,15 @@ def test_nothing_runs_on_a_model_that_has_changed_on_disk_until_it_is_imported(d
     assert [located.runs.changes_since(run) for run in located.runs] == [["model"], []]
 
 
+def test_a_model_that_was_read_while_edited_does_not_pass_for_the_imported_one(dock, village, settle, tmp_path):
+    text = village.model.read_text()
+    edit(village.model)
+    reopen(settle, tmp_path / "p.qgs")
+    village.model.write_text(text)
+    with pytest.raises(InputError, match="Import it again"):
+        dock.session.fingerprint(["model"])
+
+
 def test_importing_again_loses_nothing_and_a_changed_model_is_asked_about(dock, village, located, do, settle):
     do(lambda: dock.page("feedback").update_result(clear=[village.LEAK]))
     dock.show_page("model")

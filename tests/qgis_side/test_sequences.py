@@ -37,10 +37,13 @@ class Analyst:
     def __init__(self, dock, village, settle, chance):
         self.dock, self.session, self.village, self.settle, self.chance = dock, dock.session, village, settle, chance
         self.files, self.periods, self.entries, self.shown = 1, None, [], None
-        self.imported = village.model.read_text()
+        self.imported = self.read = village.model.read_text()  # the model's text at the import, and when last read
 
     def inputs(self):
         return self.village.model.read_text(), [p.read_text() for p in self.village.files[: self.files]], self.periods
+
+    def model_is_current(self):
+        return self.imported == self.read == self.village.model.read_text()
 
     def page(self, name):
         self.dock.show_page(name)
@@ -74,7 +77,7 @@ class Analyst:
         self.periods = None
 
     def locate(self):
-        if self.imported != self.village.model.read_text():
+        if not self.model_is_current():
             self.import_model()
         page, name = self.page("locate"), self.chance.choice(["bayes", "bayes", "correlation"])
         page.method.set_value(name)
@@ -84,7 +87,7 @@ class Analyst:
             assert self.session.timing.window.end > MONDAY + timedelta(days=self.village.DAYS * self.files, hours=-1)
 
     def give_feedback(self):
-        if self.shown and self.session.result.leaks and self.imported == self.village.model.read_text():
+        if self.shown and self.session.result.leaks and self.model_is_current():
             before, pipe = self.shown, self.chance.choice(self.session.result.search_area)
             self.page("feedback").update_result(clear=[pipe])
             cleared = {**before.cleared, pipe: before.cleared.get(pipe, 0) + 1}
@@ -100,7 +103,7 @@ class Analyst:
         self.page("model").import_button.click()
         self.wait()
         assert len(self.dock.asked) - asked == (text != self.imported and bool(self.entries))
-        self.imported = text
+        self.imported = self.read = text
 
     def choose(self):
         page, index = self.page("runs"), self.chance.randrange(len(self.entries))
@@ -126,6 +129,7 @@ class Analyst:
         assert PROJECT.write(path)
         PROJECT.clear()
         assert PROJECT.read(path)
+        self.read = self.village.model.read_text()
         self.wait()
         assert self.dock.current == page if page != "model" else self.dock.current != "model"
         assert self.periods is None or self.session.timing == timing

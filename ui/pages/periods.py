@@ -96,6 +96,8 @@ class PeriodsPage(Page):
             self._draw()
             self.plot.enableAutoRange()
             self._compare()
+        elif snapshot:
+            self._list_snapshot()  # the units may have changed
 
     def _show_timing(self, timing: Timing) -> None:
         network, readings = self.session.require_network(), self.session.require_readings()
