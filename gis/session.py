@@ -6,7 +6,6 @@ import copy
 import itertools
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Callable
 
@@ -21,26 +20,24 @@ from ..core.options import Options
 from ..core.progress import Progress, span
 from ..core.quantities import Units
 from ..core.result import Result
-from ..core.result_files import write_result
+from ..core.result_files import read_result, write_result
 from ..core.sensors.readings import Readings
 from ..core.sensors.spec import DataSpec
-from ..core.timing import Timing
+from ..core.timing import Period, Timing
 from . import fingerprints, jobs, layers, logger_layers, model_layers, result_layers, session_store
-from .fingerprints import Fingerprint, digest, file_digest, readings_digest
+from .fingerprints import Fingerprint, file_digest
 from .layer_texts import word_layers
 from .layers import LOGGER_GROUP, MODEL_GROUP
 from .preferences import Preferences
+from .session_inputs import Inputs
+from .session_results import Results, result_group
 from .session_runs import Runs
-from .session_store import RESULT_KIND, Run, Saved
+from .session_store import Run, Saved
 from .tasks import TaskRunner
 from .text import tr
 
 Then = Callable[[], None]
-
-
-def result_group(name: str) -> str:
-    """The key of a result's group of layers."""
-    return RESULT_KIND + name
+_OPENING = "opening"
 
 
 class Session(QObject):
@@ -65,15 +62,16 @@ class Session(QObject):
         self.project = project
         self.tasks = TaskRunner(self)
         self._saved, self._loaded = Saved(), jobs.Loaded()
-        self.runs = Runs(project, lambda: self._saved, self._present, self)
-        self._on_disk: Fingerprint = {}  # of the model and the readings, where it is not what was loaded
-        self._results: dict[str, Result] = {}
+        self._inputs = Inputs(lambda: self._saved)
+        self.runs = Runs(project, lambda: self._saved, self._inputs.present, self)
+        self._results = Results(project, lambda: self._saved)
         self._evidence: jobs.EvidenceCache | None = None
         self._reserved: set[Path] = set()
         self._in_use = False  # until then the project's entry, which may be a newer version's, is left alone
         for signal in (self.model_changed, self.readings_changed, self.timing_changed, self.result_changed):
             signal.connect(self.changed)
         self.display_changed.connect(self.changed)
+        self.runs.removed.connect(self._close_result)
         for signal in (self.display_changed, self.model_changed):  # the units are the model's by default
             signal.connect(self._word_layers)
         self.runs.changed.connect(self._store)
@@ -121,7 +119,7 @@ class Session(QObject):
     @property
     def results(self) -> dict[str, Result]:
         """The open result under each name, which is usually its method's; but none of pipes that the model lacks."""
-        return self._results
+        return self._results.usable
 
     @property
     def result_name(self) -> str:
@@ -161,7 +159,16 @@ class Session(QObject):
     @property
     def asked_timing(self) -> Timing:
         """What a run is given. It holds no proposed periods, so that the run does as a command with none would."""
-        return jobs.without_periods(self.timing) if self._saved.proposed else self.timing
+        return self._saved.asked_timing
+
+    @property
+    def unseen_readings(self) -> Period | None:
+        """The newest readings, where they lie beyond the periods that the user has set."""
+        return jobs.readings_after(self.readings, self.asked_timing) if self.readings else None
+
+    @property
+    def is_opening(self) -> bool:
+        return self.tasks.is_running(_OPENING)
 
     @property
     def page(self) -> str:
@@ -175,7 +182,7 @@ class Session(QObject):
     @property
     def changed_files(self) -> list[str]:
         """`fingerprints.MODEL` and `READINGS`, if at the last `check_files` their files were not as when loaded."""
-        return list(self._on_disk)
+        return list(self._inputs.on_disk)
 
     @property
     def prior(self) -> dict[str, float] | None:
@@ -208,6 +215,15 @@ class Session(QObject):
         self.display_changed.emit()
 
     @property
+    def district_names(self) -> dict[str, str]:
+        """The user's own, by `District.key`. Those of districts that the present meters do not bound are kept too."""
+        return self.state("district-names")
+
+    @district_names.setter
+    def district_names(self, names: Mapping[str, str]) -> None:
+        self.set_state("district-names", dict(names))
+
+    @property
     def display(self) -> Display:
         """Words a Message or a Quantity for this user. It is plain data, so a task may have it."""
         names = {pipe: asset.label(pipe) for pipe, asset in self.assets.items()}
@@ -232,7 +248,8 @@ class Session(QObject):
         """A path in the working folder that nothing uses, such as `bayes-3`. It is not created."""
         stem = re.sub(r"[^\w-]+", "-", name)
         paths = (self.folder / f"{stem}-{number}" for number in itertools.count(1))
-        path = next(path for path in paths if path not in self._reserved and not path.exists())
+        taken = {*self._reserved, *(run.folder for run in self.runs)}  # a listed run's folder may have been deleted
+        path = next(path for path in paths if path not in taken and not path.exists())
         self._reserved.add(path)
         return path
 
@@ -262,30 +279,14 @@ class Session(QObject):
         return self.readings
 
     def check_files(self) -> None:
-        """Look whether the model's or the readings' files have changed on disk. One that is away for now has not."""
-        saved, spec = self._saved, self.spec if self.readings else None
-        found = {
-            fingerprints.MODEL: (file_digest(saved.model) if saved.model else "", saved.model_hash),
-            fingerprints.READINGS: (
-                readings_digest(spec) if spec else "",
-                saved.readings_hash,
-            ),
-        }
-        on_disk = {part: now for part, (now, loaded) in found.items() if now and now != loaded}
-        if on_disk != self._on_disk:
-            self._on_disk = on_disk
+        """Look whether the model's or the readings' files have changed on disk."""
+        if self._inputs.check_files(self._loaded):
             self.changed.emit()
 
     def fingerprint(self, parts: Iterable[str]) -> Fingerprint:
-        """Of these parts of the session, for a run that starts now. With the result comes all that it took itself."""
+        """Of these parts of the session, for a run that starts now. Refuses those whose files have changed."""
         self.check_files()
-        parts, present = set(parts), self._present()
-        if fingerprints.MODEL in parts & set(self._on_disk):
-            raise InputError(tr("has changed since it was imported. Import it again first."), self.model_path)
-        if fingerprints.READINGS in parts & set(self._on_disk):
-            raise InputError(tr("The readings' files have changed since they were loaded. Load them again first."))
-        inherited = self.result_run.took if self.result_run and fingerprints.RESULT in parts else {}
-        return {**{part: present[part] for part in parts}, **inherited}
+        return self._inputs.taken(parts, self.result_run)
 
     def evidence(self) -> jobs.EvidenceCache:
         """A function of `progress`, to call inside a task, that gives the evidence for the present periods."""
@@ -320,12 +321,14 @@ class Session(QObject):
             model_layers.write_model(network, crs, folder / "model.gpkg", span(progress, 0.1, 0.5))
             try:
                 if spec:
-                    loaded.data = _read_data(network, spec, asked, crs, folder, span(progress, 0.5, 1.0))
+                    loaded.data = jobs.load_data(network, spec, asked, crs, folder, span(progress, 0.5, 1.0))
             except InputError as error:
                 loaded.problems.append(tr("The readings do not fit this model. {cause}").format(cause=error))
             return loaded
 
         def done(loaded: jobs.Loaded) -> None:
+            if loaded.data and asked != self.asked_timing:  # the user has set periods meanwhile
+                loaded.data.evidence = None
             self._adopt_model(path, crs, folder, spec, loaded)
             if then:
                 then()
@@ -339,7 +342,7 @@ class Session(QObject):
         whole = "pipes" in drawn and all(layer.isValid() for layer in drawn.values())
         loaded = self.network is not None and (self.spec is None or self.readings is not None)
         same = (path, crs) == (self.model_path, self.crs) and not self.is_other_model(path)
-        return whole and loaded and same and self._loaded.model_hash == self._saved.model_hash
+        return whole and loaded and same and fingerprints.MODEL not in self.changed_files
 
     def is_other_model(self, path: Path) -> bool:
         return file_digest(path) != self._saved.model_hash
@@ -355,17 +358,20 @@ class Session(QObject):
             self._saved.spec = spec
             if asked != self.asked_timing:  # the user has set periods meanwhile
                 data.evidence = None
+            replaced = data.evidence is not None and asked != jobs.without_periods(asked)
             self._take_data(data)
             self._store()
             self.check_files()
             self.readings_changed.emit()
             self.timing_changed.emit()
+            if replaced:
+                self.warned.emit(tr("One of your periods holds none of these readings, so others were proposed."))
             if then:
                 then()
 
         self.tasks.run(
             tr("Loading readings"),
-            lambda progress: _read_data(network, spec, asked, crs, folder, progress),
+            lambda progress: jobs.load_data(network, spec, asked, crs, folder, progress),
             done,
             failed=failed,
             key="readings",
@@ -391,25 +397,29 @@ class Session(QObject):
         options: Options | None = None,
         then: Then | None = None,
         valves: Callable[[], Any] = lambda: None,
+        district: str | None = None,
     ) -> None:
         """Run a method on the evidence, which is computed only if the inputs have changed.
 
-        `valves` is called in the task, and gives those that a step test may shut.
+        `valves` is called in the task, and gives those that a step test may shut. `district` reports only its leaks.
         """
-        from ..core.methods.registry import METHODS, run_method
+        from ..core.districts.layout import fitting_names
+        from ..core.districts.locating import run_in_districts
+        from ..core.methods.registry import METHODS
 
         self.check_files()
         if self.changed_files == [fingerprints.READINGS] and self.spec:
-            self.load_readings(self.spec, lambda: self.locate(method, options, then, valves))
+            self.load_readings(self.spec, lambda: self.locate(method, options, then, valves, district))
             return
-        evidence, prior = self.evidence(), self.prior
+        evidence, prior, readings, kept = self.evidence(), self.prior, self.require_readings(), self.district_names
         parts = [fingerprints.MODEL, fingerprints.READINGS, fingerprints.PERIODS]
         took = self.fingerprint(parts + [fingerprints.PRIOR] * METHODS[method].uses_prior)
 
         def work(progress: Progress) -> Result:
             share, can_shut = 0.0 if evidence.ready else 0.5, valves()
             found = evidence(span(progress, 0.0, share))
-            return run_method(found, method, options, span(progress, share, 1.0), prior, can_shut)
+            names, rest = fitting_names(found.network, readings, kept), span(progress, share, 1.0)
+            return run_in_districts(found, readings, method, options, rest, prior, can_shut, district, names)
 
         def done() -> None:
             if evidence is self._evidence and evidence.proposal not in (None, self.timing):
@@ -445,12 +455,13 @@ class Session(QObject):
             return result
 
         def done(result: Result) -> None:
-            self._draw_result(name, folder, result)
+            self._results.draw(name, folder, result, self.crs, self.display)
             facts = {"folder": folder, "took": took, "page": page, "title": name, "answer": result.summary}
-            self.runs.add(result_group(name), timing=jobs.periods_of(result), **facts)
+            run = self.runs.add(result_group(name), timing=jobs.periods_of(result), **facts)
             self.show_result(name)
             if then:
                 then()
+                self.runs.amend(run.with_files())  # it may have drawn more
 
         title = tr("Locating leaks ({name})").format(name=name)
         self.tasks.run(title, write, done, key=result_group(name), output=folder)
@@ -462,6 +473,29 @@ class Session(QObject):
         self._mark_layers()
         layers.show_only(self.project, result_group(name))
         self.result_changed.emit()
+
+    def open_run(self, run: Run, then: Then | None = None) -> None:
+        """Put an earlier run's result on the map, in place of any of its name."""
+        folder, name = certain(run.folder), run.result_name
+
+        def done(result: Result) -> None:
+            if run not in self.runs:  # deleted meanwhile
+                return
+            if not (self.runs.is_open(run) and name in self.results and self.runs.groups_of(run)):
+                self._results.draw(name, folder, result, self.crs, self.display)
+                self.runs.make_open(run)
+            self.show_result(name)
+            if then:
+                then()
+
+        self.tasks.run(tr("Opening the run"), lambda _progress: read_result(folder / "result.json"), done)
+
+    def delete_run(self, run: Run) -> None:
+        """With its layers, and the files that it wrote."""
+        for path in [self.model_path, *(fingerprints.files_of(self.spec) if self.spec else [])]:
+            if run.holds(path):
+                raise InputError(tr("is in use, so the run that wrote it cannot be deleted."), path)
+        self.runs.delete(run)
 
     def restore(self, *_document: Any) -> None:
         """Take up the analysis saved in the project."""
@@ -475,11 +509,14 @@ class Session(QObject):
         if saved.model:
             layers.reconnect_layers(self.project)
             wanted = copy.deepcopy(saved)
-            self.tasks.run(tr("Opening the analysis"), lambda progress: jobs.reopen(wanted, progress), self._reopened)
+            title = tr("Opening the analysis")
+            self.tasks.run(title, lambda progress: jobs.reopen(wanted, progress), self._reopened, key=_OPENING)
+            self.changed.emit()
 
     def _reopened(self, loaded: jobs.Loaded) -> None:
         for run in loaded.completed:
             self.runs.amend(run)
+        self._results.adopt(None, loaded.results)
         self._adopt(loaded)
         self.restored.emit()
 
@@ -502,7 +539,10 @@ class Session(QObject):
             saved.timing, saved.proposed, saved.readings_hash = Timing(), False, ""
         if saved.prior and not saved.prior.keys() <= certain(loaded.network).link_index.keys():
             saved.prior = None
-        loaded.results = self._loaded.results
+            loaded.problems.append(tr("The weights of the pipes were for another model, and have been removed."))
+        if names := saved.pages.get("asset-names"):
+            same = jobs.same_pipes(self.network, certain(loaded.network), names)
+            saved.pages["asset-names"] = {pipe: names[pipe] for pipe in same}
         self._adopt(loaded)
         self._store()
 
@@ -515,29 +555,13 @@ class Session(QObject):
     def _take_proposal(self, evidence: jobs.EvidenceCache) -> None:
         self._saved.timing, self._saved.proposed, self._evidence = evidence.proposal or evidence.timing, True, evidence
 
-    def _draw_result(self, name: str, folder: Path, result: Result) -> None:
-        drawn = result_layers.open_result_layers(folder / "result.gpkg", result, self.crs, self.display)
-        title = tr("Leaks ({name})").format(name=name)
-        layers.show_group(self.project, result_group(name), title, drawn, result_layers.hidden_tables(result))
-        self._loaded.results[name] = result
-        self._sort_results()
-
-    def _sort_results(self) -> None:
-        network, results = self.network, self._loaded.results
-        self._results = {name: result for name, result in results.items() if network and _suits(result, network)}
-
-    def _present(self) -> Fingerprint:
-        saved, run = self._saved, self.result_run
-        return {
-            fingerprints.MODEL: saved.model_hash,
-            fingerprints.READINGS: saved.readings_hash,
-            fingerprints.PERIODS: digest(self.asked_timing),
-            fingerprints.BASELINE: digest(replace(saved.timing, window=None)),
-            fingerprints.PRIOR: digest(saved.prior),
-            fingerprints.CRS: digest(saved.crs),
-            fingerprints.RESULT: str(run.number) if run else "",
-            **self._on_disk,
-        }
+    def _close_result(self, run: Run) -> None:
+        if run.result_name:
+            shown = self._saved.shown
+            self._results.close(run.result_name)
+            if shown != self._saved.shown and self.result and not self.result_is_outdated:
+                layers.show_only(self.project, result_group(self._saved.shown))
+            self.result_changed.emit()
 
     def _word_layers(self) -> None:
         if self.network is not None:
@@ -555,7 +579,7 @@ class Session(QObject):
         self._loaded, self._evidence = loaded, None
         if loaded.data:
             self._take_data(loaded.data)
-        self._sort_results()
+        self._results.adopt(loaded.network)
         self.check_files()
         for signal in (self.model_changed, self.readings_changed, self.timing_changed, self.result_changed):
             signal.emit()
@@ -565,7 +589,8 @@ class Session(QObject):
     def _clear(self, saved: Saved | None = None) -> None:
         self.tasks.cancel()
         self._saved, self._in_use = saved or Saved(), bool(saved and saved.model)
-        self._loaded, self._results, self._on_disk = jobs.Loaded(), {}, {}
+        self._loaded, self._inputs.on_disk = jobs.Loaded(), {}
+        self._results.adopt(None, {})
         self.reset.emit()
         self._adopt(self._loaded)
 
@@ -577,18 +602,3 @@ class Session(QObject):
         """Paths are relative to the project file, whose place is known only now."""
         if self._in_use:
             self._store()
-
-
-def _read_data(
-    network: Network, spec: DataSpec, asked: Timing, crs: QgsCoordinateReferenceSystem, folder: Path, progress: Progress
-) -> jobs.Data:
-    data = jobs.read_data(network, spec, span(progress, 0.0, 0.3))
-    logger_layers.write_loggers(network, data.readings, crs, folder / "loggers.gpkg", data.findings)
-    data.evidence = jobs.periods_for(network, data.readings, asked, span(progress, 0.3, 1.0))
-    return data
-
-
-def _suits(result: Result, network: Network) -> bool:
-    """Whether the model has everything that the result names."""
-    pipes = {*result.pipe_scores, *result.search_area, *result.blind_pipes, *(leak.pipe for leak in result.leaks)}
-    return pipes <= network.link_index.keys() and result.node_scores.keys() <= network.node_index.keys()
