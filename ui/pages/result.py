@@ -36,10 +36,8 @@ class ResultPage(Page):
     icon = "result"
 
     def build(self) -> None:
-        self.results, self.views = Choice(), Choice()
-        self.results.setAccessibleName(tr("Result on the map"))
+        self.views = Choice()
         self.views.setAccessibleName(tr("Table"))
-        self.results.activated.connect(self.guarded(lambda: self.session.show_result(self.results.value())))
         self.views.currentIndexChanged.connect(self.guarded(self._show_view))
         self.summary, self.warnings, self.table, self.plot = Heading(), Notes(), RowsTable(), Plot()
         self.loss, self.leaks, self.dates, self.model_fit = Heading(), Note(), Note(), Note()
@@ -57,7 +55,7 @@ class ResultPage(Page):
         for button in (*self.onward.values(), self.zoom, *files):
             button.setMinimumWidth(50)  # three of the usual width would widen the dock, and cut the answer off
         self.add(self.summary, self.loss, self.leaks, self.dates, row(*self.onward.values()))
-        self.add(self.next_step, self.warnings, self.results, self.views)
+        self.add(self.next_step, self.warnings, self.views)
         self.add(self.plot, self.table, stretch=1)
         self.add(self.trial, self.trial_chart, self.model_fit, row(self.zoom, *files))
         self._shown: Result | None = None
@@ -65,9 +63,6 @@ class ResultPage(Page):
 
     def refresh(self) -> None:
         session, result, assets = self.session, self.session.result, self.session.assets
-        self.results.set_choices({name: tr("Result of {name}").format(name=name) for name in session.results})
-        self.results.set_value(session.result_name)
-        self.results.setVisible(len(session.results) > 1)
         if result is None:
             return
         self.loss.say(facts.loss_line(result, session.preferences.price, session.preferences.currency))
