@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from .errors import InputError
+from .messages import say
 
 FORMAT = 1
 MEASURED, WITHOUT_LEAK, WITH_LEAK = range(3)  # the first axis of the traces
@@ -57,7 +58,7 @@ class Why:
 
     def trial(self, pipe: str) -> TrialLeak:
         if not len(found := np.flatnonzero(self.pipes == pipe)):
-            raise InputError(f"'{pipe}' is not a pipe of the model.")
+            raise InputError(say("'{pipe}' is not a pipe of the model.", pipe=pipe))
         index = int(found[0])
         row = int(self.log_odds[:, index].argmax())
         size, odds = float(self.sizes[row, index]), float(np.exp(min(self.log_odds[row, index], 700.0)))
@@ -80,6 +81,9 @@ class Why:
         with np.load(io.BytesIO(content), allow_pickle=False) as stored:
             if stored["format"] > FORMAT:
                 raise InputError(
-                    f"has evidence of format {stored['format']}, from a newer Leak Locator; update to open it."
+                    say(
+                        "has evidence of format {format}, from a newer Leak Locator; update to open it.",
+                        format=stored["format"],
+                    )
                 )
             return cls(**{field.name: stored[field.name] for field in fields(cls)})

@@ -6,6 +6,7 @@ import json
 from dataclasses import dataclass
 
 from ..core.errors import InputError
+from ..core.messages import say
 from ..core.options import Options, option
 from ..core.progress import Progress
 from .declaration.feature import Feature, Given, Outcome
@@ -34,7 +35,7 @@ def _run(given: Given, progress: Progress) -> Outcome:
 
     if given.out:
         if given.data is None:
-            raise InputError("No readings are given, so there are no loggers to list in a sensor table.")
+            raise InputError(say("No readings are given, so there are no loggers to list in a sensor table."))
         return Outcome(None, write_blank_sensor_table(given.model, given.data, given.out), closing="")
     found = inspect(given.network, given.data)
     text = json.dumps(found, indent=1) if given.options.get("json") else describe_inspection(found, given.display)

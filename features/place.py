@@ -92,7 +92,7 @@ def _candidates(given: Given) -> tuple[dict[str, str] | None, list[str]]:
     if not given.hydrants:
         return read_candidates(given.network, given.candidates) if given.candidates else None, []
     if given.candidates:
-        raise InputError("Give either a table of candidates or a layer of hydrants, not both.")
+        raise InputError(say("Give either a table of candidates or a layer of hydrants, not both."))
     from ..gis.assets.points import junctions_at
 
     return junctions_at(given.network, given.hydrants, given.hydrant_name, given.crs)

@@ -16,6 +16,7 @@ from qgis.core import (
     QgsRectangle,
 )
 
+from ..core.concerns import Concern
 from ..core.network.model import Network
 from .geopackage import to_geometry
 from .text import tr
@@ -69,14 +70,14 @@ def crs_warnings(network: Network, crs: QgsCoordinateReferenceSystem) -> list[st
             "Choose the CRS that the model was drawn in, or a local grid."
         )
         x0, y0, x1, y1 = extent.xMinimum(), extent.yMinimum(), extent.xMaximum(), extent.yMaximum()
-        return [outside.format(x0=x0, x1=x1, y0=y0, y1=y1, crs=name)]
+        return [Concern.PLACEMENT.warning(outside.format(x0=x0, x1=x1, y0=y0, y1=y1, crs=name))]
     ratio = _drawn_over_stated_length(network, crs)
     if not 0.5 < ratio < 2.0:
         scale = tr(
             "In {crs} the pipes are drawn {ratio:.3g} times as long as the model says. "
             "The CRS or its unit may be wrong, or the drawing is schematic."
         )
-        return [scale.format(crs=name, ratio=ratio)]
+        return [Concern.PLACEMENT.warning(scale.format(crs=name, ratio=ratio))]
     return []
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError, certain
+from ..core.messages import message_of
 from ..core.network.model import Network
 from ..core.network.reader import read_network
 from ..core.outputs import recorded_files
@@ -130,13 +131,13 @@ def reopen(saved: Saved, progress: Progress) -> Loaded:
                 asked = without_periods(saved.timing)
                 data.evidence = periods_for(loaded.network, data.readings, asked, span(progress, 0.6, 0.9))
     except InputError as error:
-        loaded.problems.append(str(error))
+        loaded.problems.append(message_of(error))
     for run in saved.runs:
         if run.result_name and run.folder and saved.open.get(run.kind) == run.number:
             try:
                 loaded.results[run.result_name] = read_result(run.folder / "result.json")
             except InputError as error:
-                loaded.problems.append(str(error))
+                loaded.problems.append(message_of(error))
         if loaded.data and (run.when is None or run.took.get(READINGS) == UNKNOWN):
             loaded.completed.append(_completed(run, loaded.results.get(run.result_name), loaded.data))
     return loaded

@@ -15,7 +15,7 @@ from qgis.PyQt.QtCore import QObject, QStandardPaths, pyqtSignal
 
 from ..core.assets.names import Asset
 from ..core.errors import InputError, certain
-from ..core.messages import Display
+from ..core.messages import Display, joined, message_of, say
 from ..core.network.model import Network
 from ..core.options import Options
 from ..core.progress import Progress, span
@@ -319,7 +319,7 @@ class Session(QObject):
                 if spec:
                     loaded.data = _read_data(network, spec, asked, crs, folder, span(progress, 0.5, 1.0))
             except InputError as error:
-                loaded.problems.append(tr("The readings do not fit this model. {cause}").format(cause=error))
+                loaded.problems.append(say("The readings do not fit this model. {cause}", cause=message_of(error)))
             return loaded
 
         def done(loaded: jobs.Loaded) -> None:
@@ -466,7 +466,7 @@ class Session(QObject):
             saved = session_store.load(self.project)
         except InputError as error:
             self._clear()
-            self.warned.emit(str(error))
+            self.warned.emit(message_of(error))
             return
         self._clear(saved)
         if saved.model:
@@ -553,7 +553,7 @@ class Session(QObject):
         for signal in (self.model_changed, self.readings_changed, self.timing_changed, self.result_changed):
             signal.emit()
         if loaded.problems:
-            self.warned.emit("\n".join(loaded.problems))
+            self.warned.emit(joined(loaded.problems, "\n"))
 
     def _clear(self, saved: Saved | None = None) -> None:
         self.tasks.cancel()

@@ -1,9 +1,9 @@
-"""Writes or updates a Qt Linguist file with every label of the plugin.
+"""Writes or updates a Qt Linguist file with every label and message of the plugin.
 
     .venv/bin/python scripts/translation_template.py fr
     linguist resources/i18n/leaklocator_fr.ts && lrelease resources/i18n/leaklocator_fr.ts
 
-The plugin loads resources/i18n/leaklocator_<language>.qm.
+The plugin loads resources/i18n/leaklocator_<language>.qm. A translation keeps each {field} as it is, in any order.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from xml.etree import ElementTree
 
 ROOT = Path(__file__).resolve().parents[1]
 # Which arguments of which calls are labels. The core cannot import Qt, so the forms translate its options and methods.
-LABEL_ARGUMENTS = {"tr": (0,), "option": (2, 3), "Method": (1, 2), "Feature": (1, 3), "Output": (1,)}
+LABEL_ARGUMENTS = {"tr": (0,), "say": (0,), "option": (2, 3), "Method": (1, 2), "Feature": (1, 3), "Output": (1,)}
 INPUTS = ("BaseLayers", "Baseline", "Crs", "Field", "File", "Ids", "Layer", "Out")  # of a feature
 LABEL_ARGUMENTS.update(dict.fromkeys(INPUTS, (1, 2)))
 LABEL_KEYWORDS = ("label", "help", "short", "empty", "filter")

@@ -91,16 +91,16 @@ class Notes(QWidget):
         super().__init__()
         self.notes: Sequence[str] = ()
         self.boxes: list[Note] = []
-        self._toggle, self._every = QToolButton(), QToolButton()
+        self.toggle, self.every = QToolButton(), QToolButton()
         self._column = QVBoxLayout(self)
         self._column.setContentsMargins(0, 0, 0, 0)
         self._column.setSpacing(3)
-        self._column.addLayout(row(self._toggle, self._every))
-        for button in (self._toggle, self._every):
+        self._column.addLayout(row(self.toggle, self.every))
+        for button in (self.toggle, self.every):
             button.setCheckable(True)
             button.setAutoRaise(True)
             button.toggled.connect(self._update)
-        self._every.setText(tr("List every one"))
+        self.every.setText(tr("List every one"))
         self.show_notes(())
 
     def show_notes(self, notes: Sequence[str]) -> None:
@@ -109,9 +109,9 @@ class Notes(QWidget):
         self.setVisible(bool(notes))
 
     def _update(self) -> None:
-        opened = self._toggle.isChecked()
+        opened = self.toggle.isChecked()
         shown = self._groups if opened else self._groups[:1]
-        examples = None if opened and (self._every.isChecked() or len(shown) == 1) else 1
+        examples = None if opened and (self.every.isChecked() or len(shown) == 1) else 1
         while len(self.boxes) < len(shown):
             self.boxes.append(Note())
             self._column.insertWidget(len(self.boxes) - 1, self.boxes[-1])
@@ -120,9 +120,9 @@ class Notes(QWidget):
         for box in self.boxes[len(shown) :]:
             box.say("")
         count = sum(len(group.warnings) for group in self._groups)
-        self._toggle.setText(tr("Show fewer") if opened else tr("Show {count} more").format(count=count - 1))
-        self._toggle.setVisible(count > 1)
-        self._every.setVisible(opened and count > len(self._groups) > 1)
+        self.toggle.setText(tr("Show fewer") if opened else tr("Show {count} more").format(count=count - 1))
+        self.toggle.setVisible(count > 1)
+        self.every.setVisible(opened and count > len(self._groups) > 1)
 
 
 class PathEdit(QgsFileWidget):

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError
+from ..messages import say
 
 _IDS = ("id", "name", "asset_id", "assetid", "facilityid", "label", "code")
 
@@ -43,7 +44,9 @@ def complete_fields(
 ) -> tuple[dict[str, str], list[str]]:
     """The mapping with usual fields added, and the keys of those. `names` are by layer. Empty text means no field."""
     if unknown := sorted(set(given) - set(FIELDS)):
-        raise InputError(f"A model has no field '{unknown[0]}'. Choose from {', '.join(FIELDS)}.")
+        raise InputError(
+            say("A model has no field '{name}'. Choose from {names}.", name=unknown[0], names=", ".join(FIELDS))
+        )
     mapping, guessed = {}, []
     for key, field in FIELDS.items():
         text = usual_field(key, names[field.layer]) if given.get(key) is None else str(given[key])
@@ -52,5 +55,12 @@ def complete_fields(
             guessed += [key] * (given.get(key) is None)
         elif field.required:
             present = ", ".join(names[field.layer]) or "none"
-            raise InputError(f"Say which field of the {field.layer} holds the {key}. They have {present}.")
+            raise InputError(
+                say(
+                    "Say which field of the {layer} holds the {key}. They have {present}.",
+                    layer=field.layer,
+                    key=key,
+                    present=present,
+                )
+            )
     return mapping, guessed

@@ -18,6 +18,7 @@ from ..epanet.codes import Link, Node, Setting, Time
 from ..epanet.project import Project
 from ..errors import InputError
 from ..files import write_csv
+from ..messages import say
 from ..network.model import LinkKind, Network, NodeKind
 from ..progress import Progress, silent
 from ..sensors.readings import TIME, Kind, LogEntry, Readings, Sensor, Series
@@ -113,7 +114,7 @@ def simulate(
         for index in range(count):
             time = index * step
             if index % 24 == 0:
-                progress(index / count, "Simulating loggers")
+                progress(index / count, say("Simulating loggers"))
             project.set_values("node", Node.EMITTER, holes, full * [leak.opening(time) for leak in leaks])
             project.call("setoption", Setting.DEMAND_MULTIPLIER, float(multiplier * days[int(time // DAY)]))
             if imperfections.demand_noise:
@@ -210,7 +211,7 @@ def _split_pipes(project: Project, network: Network, leaks: Sequence[SimulatedLe
     for number, leak in sorted(enumerate(leaks), key=lambda pair: -pair[1].position):
         link = _find(network.link_index, leak.pipe, "pipe")
         if network.link_kind[link] > LinkKind.PIPE:
-            raise InputError(f"'{leak.pipe}' is a pump or a valve, not a pipe.")
+            raise InputError(say("'{link}' is a pump or a valve, not a pipe.", link=leak.pipe))
         name, hole, rest = f"~leak{number}".encode(), c_int(), c_int()
         project.call("addnode", name, NodeKind.JUNCTION, byref(hole))
         project.call("setnodevalue", hole.value, Node.ELEVATION, _ground(network, link, leak.position))
@@ -246,7 +247,7 @@ def _emitter(project: Project, network: Network, leak: SimulatedLeak, hole: int)
         project.call("setnodevalue", hole + 1, Node.EMITTER, coefficient)
         lost = np.mean([project.get("nodevalue", hole + 1, Node.DEMAND) for _ in _solutions(project, 24, int(HOUR))])
         if lost <= 0:
-            raise InputError(f"Pipe '{leak.pipe}' has no pressure to leak with.")
+            raise InputError(say("Pipe '{pipe}' has no pressure to leak with.", pipe=leak.pipe))
         coefficient *= float(wanted / lost)
         if abs(lost / wanted - 1) < _SIZED:
             break
@@ -280,5 +281,5 @@ def _node_number(network: Network, node: int, added_nodes: int) -> int:
 
 def _find(index: dict[str, int], name: str, what: str) -> int:
     if name not in index:
-        raise InputError(f"The model has no {what} '{name}'.")
+        raise InputError(say("The model has no {what} '{name}'.", what=what, name=name))
     return index[name]

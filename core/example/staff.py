@@ -30,7 +30,7 @@ class Staff:
         self._settings: dict[int, float] = {}
         for entry in entries:
             if cause := objection(network, entry.element, entry.action):
-                raise InputError(f"{cause}.")
+                raise InputError(cause + ".")
         if entries and not project.get("demandmodel", returns=(c_int, *[c_double] * 3))[0]:
             # EPANET would otherwise force the demand of a part that is cut off through the shut valve.
             project.call("setdemandmodel", _PRESSURE_DRIVEN, *_DEMAND_LAW)

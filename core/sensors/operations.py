@@ -135,7 +135,7 @@ def unit_of(network: Network, element: str, action: Action) -> str | None:
 def entered(network: Network, time: datetime, element: str, action: Action, value: float) -> LogEntry:
     """An entry as the user gives it, with its value in the unit of `unit_of`."""
     if cause := objection(network, element, action):
-        raise InputError(say("{cause}.", cause=cause))
+        raise InputError(cause + ".")
     unit = unit_of(network, element, action)
     return LogEntry(time, element, action, None if unit is None else value * _UNITS[unit].get(unit, 1.0))
 

@@ -12,6 +12,7 @@ from qgis.core import QgsCategorizedSymbolRenderer, QgsCoordinateReferenceSystem
 
 from ...core.assets.building import BuildOptions, Built, DrawnNode, DrawnPipe, assemble
 from ...core.assets.fields import FIELDS, complete_fields
+from ...core.concerns import Concern
 from ...core.files import atomic_path, protecting, write_csv
 from ...core.network.reader import parse_network
 from ...core.network.wntr_bridge import import_wntr, inp_of
@@ -80,7 +81,8 @@ def build_model(
         notes.append(
             tr("Fields found by name: {fields}.").format(fields=", ".join(f"{key} = {mapping[key]}" for key in guessed))
         )
-    built = dataclasses.replace(built, warnings=(*built.warnings, *parse_network(text).warnings, *notes))
+    assumed = map(Concern.ASSUMED.warning, notes)
+    built = dataclasses.replace(built, warnings=(*built.warnings, *parse_network(text).warnings, *assumed))
     if out is not None:
         rows = [dataclasses.astuple(gap) for gap in built.gaps]
         placed = [(None if gap.x is None else (gap.x, gap.y), *row) for gap, row in zip(built.gaps, rows)]

@@ -14,6 +14,7 @@ from qgis.core import (
 )
 
 from ...core.assets.lines import path_length
+from ...core.concerns import Concern
 from ...core.network.model import Network
 from ..crs import as_crs
 from ..text import tr
@@ -36,7 +37,7 @@ def frame_for(network: Network, model_crs: QgsCoordinateReferenceSystem | str | 
             if crs.isValid()
             else tr("The model has no CRS, and is taken to be in the layer's.")
         )
-        warnings.append(text)
+        warnings.append(Concern.PLACEMENT.warning(text))
     scale = metres_per_unit(crs if crs.isValid() else source.crs, np.median(network.xy, axis=0))
     if scale is None:
         drawn = np.array([path_length(network.path(link)) for link in network.pipes])
