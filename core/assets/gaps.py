@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
+from .. import quantities
 from ..messages import say
 from .lines import LONG_STEP, SHORT_STEP, Lines, least_of_each, path_length
 from .topology import Topology
@@ -44,11 +45,15 @@ def islands(topology: Topology, parts: np.ndarray, fed: np.ndarray, names: Seque
         node, part = dry[index], parts[dry[index]]
         note = (
             say(
-                "no source feeds {count} pipes ({length}); left out", count=counts[part], length=distance(lengths[part])
+                "no source feeds {count} pipes ({length}); left out",
+                count=counts[part],
+                length=quantities.distance(lengths[part]),
             )
             if int(counts[part] > 1)
             else say(
-                "no source feeds {count} pipe ({length}); left out", count=counts[part], length=distance(lengths[part])
+                "no source feeds {count} pipe ({length}); left out",
+                count=counts[part],
+                length=quantities.distance(lengths[part]),
             )
         )
         yield gap_at("island", names[link_at[node]], topology.xy[node], distance[index], note)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import quantities
 from ..concerns import Concern
 from ..errors import InputError
 from ..inference.search_area import pipe_ids
@@ -16,7 +17,7 @@ from ..network.graph import SHORTEST_PIPE
 from ..network.model import Network
 from ..options import Options, option
 from ..progress import Progress, silent
-from ..quantities import Measure, distance, length
+from ..quantities import Measure
 from ..sensors.labels import Names
 from .lines import SHORT_STEP, Lines, path_length
 from .overlap import overlaps
@@ -83,7 +84,7 @@ class Matching:
             share=share,
             count=len(pipes),
             total=len(lengths),
-            length=distance(lengths[pipes].sum()),
+            length=quantities.distance(lengths[pipes].sum()),
             assets=len(assets),
             all_assets=len(self.asset_lengths),
         )
@@ -103,7 +104,7 @@ def match_by_geometry(
             say(
                 "No asset runs within {length} of a pipe. Check the CRS of the model and of the layer, raise "
                 "the tolerance, or match by an id field.",
-                length=length(tolerance),
+                length=quantities.length(tolerance),
             )
         )
     keys, pair = np.unique(found.pipe.astype(np.int64) * len(shapes) + owner[found.line], return_inverse=True)
@@ -115,8 +116,8 @@ def match_by_geometry(
         warnings.append(
             Concern.PLACEMENT.warning(
                 say(
-                    "The assets lie about {length} to one side of the model, which was allowed for.",
-                    length=length(shift),
+                    "The assets lie about {length:.1f} to one side of the model, which was allowed for.",
+                    length=quantities.length(shift),
                 )
             )
         )
@@ -126,7 +127,7 @@ def match_by_geometry(
                 say(
                     "About {length} of assets are drawn on top of others, and share their pipes. An id field "
                     "would tell them apart.",
-                    length=distance(shared),
+                    length=quantities.distance(shared),
                 )
             )
         )
@@ -160,7 +161,7 @@ def match_by_id(network: Network, ids: Sequence[str], shapes: Sequence[Shape], s
             "field holds the model's ids, and the CRS.",
             far=far,
             count=len(pairs),
-            length=length(_ELSEWHERE),
+            length=quantities.length(_ELSEWHERE),
         )
     )
     return Matching(network, asset_lengths, pipe, asset, of_pipe, of_asset, (warning,) if far else ())

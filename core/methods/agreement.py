@@ -60,11 +60,11 @@ def agreement(network: Network, results: Sequence[Result]) -> Result:
     return dataclasses.replace(
         lead,
         method="compare",
-        summary=f"{agreed} By {lead.method}: {lead.summary}",
+        summary=agreed + " " + say("By {method}: {summary}", method=lead.method, summary=lead.summary),
         score_name="share of methods",
         pipe_scores=ranked(pipe_ids(network), votes[network.pipes]),
         node_scores=ranked_junctions(network, at_nodes),
-        tables={"methods": Table("Methods", columns, tuple(rows))},
+        tables={"methods": Table(say("Methods"), columns, tuple(rows))},
         warnings=(
             caution,
             *(

@@ -61,7 +61,7 @@ class OldLeaks:
             return result
         rows = [self._row(night) for night in self._nights]
         result = dataclasses.replace(
-            result, tables={**result.tables, "night_flow": Table("Night flow", _COLUMNS, tuple(rows))}
+            result, tables={**result.tables, "night_flow": Table(say("Night flow"), _COLUMNS, tuple(rows))}
         )
         night, row = max(zip(self._nights, rows), key=lambda each: each[0].excess / each[0].deviation)
         if not self._counts and night.excess < _PLAIN * night.deviation:

@@ -52,7 +52,7 @@ def with_next_step(evidence: Evidence, result: Result, valves: Mapping[int, str]
     else:
         step = _listen(network, posterior, area, metres, bool(leak.pipe_probability))
     if len(result.leaks) > 1:
-        step = dataclasses.replace(step, text=f"For the largest leak: {step.text:small}")
+        step = dataclasses.replace(step, text=say("For the largest leak: {step:small}", step=step.text))
     return dataclasses.replace(result, next_step=step, tables=tables)
 
 

@@ -152,7 +152,7 @@ class Matcher:
         """Allows for the atmosphere in an absolute pressure, and leaves out a tank's contents."""
         unit, node = certain(column.unit), self.network.node_index.get(column.element or "")
         if column.kind is Kind.DEMAND and unit in VOLUMES and node in self.network.tanks:
-            return replace(column, element=None, note="the volume in a tank, where its level is needed")
+            return replace(column, element=None, note=say("the volume in a tank, where its level is needed"))
         if node is None or not (unit.endswith(ABSOLUTE) or (is_absolute and unit in HEADS)):
             return column
         note = say("absolute pressure, from which a standard atmosphere was taken; the weather moves it a little")

@@ -76,7 +76,7 @@ def test_other_failures_get_status_1(monkeypatch, capsys, error, advice):
     def run(*arguments):
         raise error
 
-    monkeypatch.setattr("leaklocator.core.inspection.inspect", run)
+    monkeypatch.setattr("leaklocator.core.inputs.as_network", run)
     assert main(["inspect", "model.inp"]) == 1
     assert advice in capsys.readouterr().err
 

@@ -192,7 +192,7 @@ def test_the_command_takes_a_list_of_valves_and_refuses_a_wrong_one(wide, tmp_pa
     data = ["--flow", tmp_path / "flow.csv", "--baseline", "2024-03-04", "2024-03-06", "--valves", valves]
     assert main(["locate", *map(str, (tmp_path / "m.inp", *data, "--out", tmp_path / "out"))]) == 0
     shown = capsys.readouterr().out
-    assert "Next: Run a step test" in shown and "shut SV1 (on pB1): cuts off 1800 m" in shown
+    assert "Next: Run a step test" in shown and "shut SV1 (on pB1): cuts off 1,800 m" in shown
     assert (tmp_path / "out" / f"{TABLE}.csv").is_file()
     valves.write_text("link\npB1\nnowhere\n")
     with pytest.raises(InputError, match=r"valves\.csv.*3.*nowhere"):
