@@ -38,6 +38,7 @@ class Finding:
     fault: Fault
     message: str  # a sentence for the user, which names the logger
     times: np.ndarray | None = field(default=None, compare=False, repr=False)  # of the bad readings; None: all
+    alike: tuple[Sensor, ...] = ()  # the others of which the message also speaks
 
     def __post_init__(self) -> None:
         concern = _CONCERNS.get(self.fault, Concern.WRONG_READINGS)

@@ -24,7 +24,8 @@ def find_gaps(readings: Readings) -> list[Finding]:
     for series, own in gaps.items():
         own = [gap for gap in own if gap[1] - gap[0] < _BETWEEN_CAMPAIGNS or _others_read(readings, gap)]
         if own and tuple(own) not in reported:
-            alike = sum(other == gaps[series] for other in gaps.values()) - 1
+            others = tuple(other.sensor for other in gaps if other is not series and gaps[other] == gaps[series])
+            alike = len(others)
             start, end = (moment(time, readings.clock) for time in max(own, key=lambda gap: gap[1] - gap[0]))
             who = title(series.sensor) + (say(", like {alike} more of the loggers,", alike=alike) if alike else "")
             more = say(", the longest of {count} gaps", count=len(own)) if own[1:] else ""
@@ -34,6 +35,7 @@ def find_gaps(readings: Readings) -> list[Finding]:
                     Fault.GAP,
                     say("{who} has a gap from {start} to {end}{more}.", who=who, start=start, end=end, more=more),
                     NO_TIMES,
+                    others,
                 )
             )
             reported.add(tuple(own))
