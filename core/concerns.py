@@ -52,6 +52,11 @@ class Concern(Enum):
         say("Readings that cannot be right"),
         say("Check the sensor's unit, its direction and its place in the model."),
     )
+    SILENT = (
+        Severity.CAUTION,
+        say("Stretches without readings"),
+        say("A leak may have gone unseen then. Load the missing readings, or check the sensors' batteries and signal."),
+    )
     POOR_FIT = (
         Severity.CAUTION,
         say("Stretches that the model does not explain"),
@@ -96,11 +101,6 @@ class Concern(Enum):
         Severity.CAUTION,
         say("Stuck sensors"),
         say("Check the sensor's battery and its tapping."),
-    )
-    SILENT = (
-        Severity.CAUTION,
-        say("Stretches without readings"),
-        say("A leak may have gone unseen then. Load the missing readings, or check the sensors' batteries and signal."),
     )
     LEFT_OUT = (
         Severity.CAUTION,
@@ -171,7 +171,8 @@ class Group:
         """A few lines: the kind and its count, so many of the warnings (None for all), and what to do."""
         lines: list[str] = list(self.warnings)
         if len(lines) > 1:
-            shown = [joined(["-", warning]) for warning in lines[:examples]]
+            most = None if examples is None or len(lines) == examples + 1 else examples  # never "and 1 more"
+            shown = [joined(["-", warning]) for warning in lines[:most]]
             hidden = len(lines) - len(shown)
             lines = [self._heading(), *shown, *([say("- and {count} more", count=hidden)] if hidden else [])]
         if self.concern:
@@ -187,13 +188,14 @@ class Group:
 
 
 def grouped(warnings: Iterable[str]) -> list[Group]:
-    """Worst first, and otherwise in the order given. A warning that is repeated word for word counts once."""
+    """Worst first; plain text keeps its order. A warning that is repeated word for word counts once."""
     kinds: dict[Concern | str, list[str]] = {}
     for warning in dict.fromkeys(warnings):
         concern = Concern.__members__.get(getattr(warning, "concern", ""))
         kinds.setdefault(concern or _shape(warning), []).append(warning)
     groups = [Group(kind if isinstance(kind, Concern) else None, tuple(own)) for kind, own in kinds.items()]
-    return sorted(groups, key=lambda group: -group.severity)
+    order = [*Concern, None]
+    return sorted(groups, key=lambda group: (-group.severity, order.index(group.concern)))
 
 
 def _shape(warning: str) -> str:

@@ -65,7 +65,8 @@ class Note(QLabel):
         self.tone = self.tone if tone is None else tone
         colour = _TONES.get(self.tone)
         box = f"QLabel {{ background: rgba({colour}, 38); border-left: 3px solid rgb({colour}); padding: 6px; }}"
-        self.setStyleSheet(box if colour else "")
+        if (style := box if colour else "") != self.styleSheet():  # setting it again drops an inherited font
+            self.setStyleSheet(style)
         self._said = text or ""
         self._word()
         # Showing a widget that has no parent yet would flash a window.

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -112,3 +113,12 @@ def test_the_package_offers_the_names_of_the_api():
     assert all(getattr(leaklocator, name) is getattr(api, name) for name in api.__all__)
     assert set(api.__all__) <= set(dir(leaklocator))
     assert not hasattr(leaklocator, "dowse")
+
+
+def test_printed_text_follows_the_units_and_files_stay_metric(town, tmp_path, capsys):
+    assert main(["locate", *town[1], "--units", "us", "--out", str(tmp_path)]) == 0
+    result, shown = json.loads((tmp_path / "result.json").read_text()), capsys.readouterr()
+    gpm = float(re.match(r"About (\S+) gpm", shown.out)[1])
+    assert gpm == pytest.approx(4.403 * result["leaks"][0]["flow_m3h"], rel=0.03)
+    assert " psi off" in shown.out and not re.search(r"m3|\d k?m\b", shown.out)
+    assert "m3/h" in result["summary"] and "\n  What to do: " in shown.err

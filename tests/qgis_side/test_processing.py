@@ -108,3 +108,10 @@ def test_cancel_writes_nothing(run, parameters, tmp_path):
     with pytest.raises(QgsProcessingException, match="Cancelled"):
         run("locate", parameters, feedback)
     assert not list(tmp_path.rglob("*.*"))
+
+
+def test_the_summary_and_the_log_follow_the_units(run, parameters):
+    feedback = QgsProcessingFeedback()
+    outputs = run("locate", {**parameters, "UNITS": "us"}, feedback)
+    assert " gpm" in outputs["SUMMARY"] and "m3/h" in read_result(outputs["RESULT"]).summary
+    assert "m3/h" not in feedback.textLog() and "What to do: " in feedback.textLog()
