@@ -23,7 +23,7 @@ def give_texts(
 
 def word_layers(layers: Iterable[QgsMapLayer], display: Display) -> None:
     """A title or a legend that the user has changed is theirs, and stays."""
-    for layer in (layer for layer in layers if layer.customProperty(_TEXTS)):
+    for layer in (layer for layer in layers if isinstance(layer.customProperty(_TEXTS), str)):
         texts = revived(json.loads(layer.customProperty(_TEXTS)))
         new = {part: list(map(display, messages)) for part, messages in texts.items()}
         old, renderer = json.loads(layer.customProperty(_SHOWN, "{}")), layer.renderer()

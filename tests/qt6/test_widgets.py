@@ -23,12 +23,13 @@ from qgis.PyQt.QtWidgets import (
 
 import leaklocator
 from leaklocator.gis import geopackage, picture
+from leaklocator.ui.help import HelpWindow
 from leaklocator.ui.installer_dialog import InstallerDialog
 from leaklocator.ui.pages import page_classes
 
 APPLICATION = QApplication([])
 # These only print, train or start afresh.
-LEFT_ALONE = ("Make the crew pack", "Train", "Classify", "Or try an example town", "Import model")
+LEFT_ALONE = ("Make the crew pack", "Train", "Name the logger", "Or try an example town", "Import model")
 
 
 class Interface(Inert):
@@ -181,3 +182,13 @@ def test_the_pipeline_example_is_plotted(plugin, settle):
     plugin.open_example("pipeline")
     assert settle() == "" and plugin.session.result.leaks[0].position_m
     work_through(plugin.dock.page("pipeline"), settle)
+
+
+def test_the_manual_opens_at_a_section_with_its_pictures_and_tables(settle, town):
+    window = HelpWindow(town)
+    for topic in ("walkthrough.md#2-readings", "monitor.md#output"):
+        window.show_topic(topic)
+        settle()
+        assert window.browser.verticalScrollBar().value() > 0
+    assert window.browser.cursorForPosition(QPoint(20, 8)).block().text() == "Output"
+    window.close()
