@@ -32,6 +32,7 @@ from .core.sensors.readings import Kind
 from .core.sensors.spec import DataFile, DataSpec, SensorRow
 from .core.timing import Period, Timing
 from .gis.crew.pack import write_crew_pack
+from .gis.report import write_report
 
 __all__ = [
     "Cancelled",
@@ -74,6 +75,7 @@ __all__ = [
     "write_crew_pack",
     "write_example",
     "write_pipeline_example",
+    "write_report",
     "write_result",
 ]
 

@@ -50,8 +50,8 @@ def diameter(metres: float) -> Quantity:
     return Quantity(Measure.DIAMETER, float(metres))
 
 
-def volume(m3: float) -> Quantity:
-    return Quantity(Measure.VOLUME, float(m3))
+def volume(m3: float, upto: float | None = None) -> Quantity:
+    return Quantity(Measure.VOLUME, float(m3), upto)
 
 
 @dataclass(frozen=True)

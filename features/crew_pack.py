@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from ..core.messages import say
 from ..core.progress import Progress
 from .declaration.feature import Feature, Given, Outcome, Output
 from .declaration.inputs import BaseLayers, Input, Out, Settings
-from .declaration.shared import CRS, ITS_MODEL, THE_RESULT
+from .declaration.shared import CRS, ITS_MODEL, NAMES, THE_RESULT
 
 _FILES = [Output(kind.upper(), f"crew.{kind}", f"crew.{kind}") for kind in ("pdf", "gpkg", "gpx", "kml", "csv", "qgz")]
 
@@ -14,7 +15,7 @@ def _inputs() -> list[Input]:
     from ..core.crew.options import PackOptions
 
     under = BaseLayers("base_layers", "Base layers", "Drawn under the pipes, topmost first.")
-    return [THE_RESULT, ITS_MODEL, CRS, under, Settings(options=PackOptions), Out()]
+    return [THE_RESULT, ITS_MODEL, CRS, under, NAMES, Settings(options=PackOptions), Out()]
 
 
 def _run(given: Given, progress: Progress) -> Outcome:
@@ -27,16 +28,20 @@ def _run(given: Given, progress: Progress) -> Outcome:
         model=given.model,
         crs=given.crs,
         base_layers=given.base_layers or (),
+        units=given.units or "model",
+        names=given.names,
         progress=progress,
         **given.options,
     )
-    words, lines, names = Wording(pack.plan.network), [], [path.name for path in pack.files]
+    given.network = pack.plan.network
+    words, lines, names = Wording(pack.plan), [], [path.name for path in pack.files]
     for hotspot in pack.plan.hotspots:
         first, length = hotspot.stops[0], words.rough_length(hotspot.length)
-        lines.append(f"  hotspot {hotspot.name}, leak {first.leak}: {length} of pipe, starting on {first.pipe}")
+        told = {"name": hotspot.name, "leak": first.leak, "length": length, "pipe": words.pipe(first.pipe)}
+        lines.append("  " + words(say("hotspot {name}, leak {leak}: {length} of pipe, starting on {pipe}", **told)))
     return Outcome(
         pack,
-        pack.plan.result.summary,
+        words.summary,
         [*pack.plan.warnings, *pack.warnings],
         lines,
         f"Written to {given.out}: {', '.join(names)}",

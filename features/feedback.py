@@ -10,10 +10,10 @@ from .declaration.inputs import File, Ids, Input, Out, Settings
 from .declaration.shared import (
     ITS_MODEL,
     MAP_CRS,
+    NAMES,
     RESULT_OUTPUTS,
     THE_RESULT,
     draw_result,
-    pipes_of,
     result_outcome,
 )
 
@@ -32,6 +32,7 @@ def _inputs() -> list[Input]:
         ),
         Ids("clear", "Pipes surveyed and clear"),
         Ids("found", "Pipes with a leak found"),
+        NAMES,
         Settings(options=FeedbackOptions),
         MAP_CRS,
         Out(),
@@ -39,14 +40,21 @@ def _inputs() -> list[Input]:
 
 
 def _run(given: Given, progress: Progress) -> Outcome:
+    from ..core.assets.names import as_assets
     from ..core.crew.feedback import apply_feedback
-    from ..core.crew.source import open_result
+    from ..core.crew.source import open_result, pipes_in
 
     network, earlier = open_result(given.result, given.model)
     given.model = network  # to draw on, if it was left to the result to name
-    clear, found, files = pipes_of(given.clear, network), pipes_of(given.found, network), given.returned or ()
+    names, files = as_assets(given.names, network), given.returned or ()
+    ids = {name for asset in names.values() for name in asset.ids}
+    clear, found = (
+        [pipe for text in texts or () for pipe in pipes_in(text, network, ids)] for texts in (given.clear, given.found)
+    )
     return result_outcome(
-        apply_feedback(earlier, files, clear=clear, found=found, model=network, out=given.out, **given.options)
+        apply_feedback(
+            earlier, files, clear=clear, found=found, model=network, out=given.out, names=names, **given.options
+        )
     )
 
 

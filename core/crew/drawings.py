@@ -5,9 +5,11 @@ from __future__ import annotations
 import html
 import io
 import math
+import re
 from collections.abc import Sequence
 
 from ..errors import MissingPackage
+from ..messages import say
 from .plan import Walk
 from .wording import Wording
 
@@ -18,13 +20,19 @@ NORTH_ARROW = (
     '<path d="M42 31 V11 L58 31 V11" fill="none" stroke="black" stroke-width="4" stroke-linejoin="bevel"/></svg>'
 )
 _DASHES = ("none", "18,9", "4,8", "22,8,4,8")
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def xml_safe(text: str) -> str:
+    """Without the characters that XML cannot hold, even escaped."""
+    return _NOT_XML.sub("\N{REPLACEMENT CHARACTER}", text)
 
 
 def qr_code(text: str) -> str:
     try:
         import segno
     except ImportError as error:
-        raise MissingPackage("segno", "The QR code") from error
+        raise MissingPackage("segno", say("The QR code")) from error
     buffer = io.BytesIO()
     segno.make(text, error="m", micro=False).save(buffer, kind="svg", scale=10, border=3, light="white", xmldecl=False)
     return buffer.getvalue().decode()

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import html
-import re
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring  # nosec B405
 
 import numpy as np
 
 from ..files import write_csv, write_text
+from ..messages import say
+from .drawings import xml_safe
 from .plan import Plan, Stop, Walk
 from .projection import Projection
 from .reports import TO_DO
@@ -18,6 +19,8 @@ from .wording import Wording
 STOP_FIELDS: dict[str, type] = {
     "stop": int,
     "pipe": str,
+    "asset_id": str,
+    "street": str,
     "status": str,
     "note": str,
     "hotspot": str,
@@ -33,57 +36,72 @@ STOP_FIELDS: dict[str, type] = {
     "searched_m": float,
     "cumulative_probability": float,
     "visit": int,
+    "about": str,  # in the reader's units
 }
 PRIORITY_COLOURS = {1: "#7a0a2e", 2: "#d9481c", 3: "#f0a030"}  # lighter in order, so that they read in grey
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def stop_values(stop: Stop) -> tuple[object, ...]:
+def stop_values(stop: Stop, words: Wording) -> tuple[object, ...]:
     """A value for each of STOP_FIELDS."""
     chances = (None, None) if stop.probability is None else (round(stop.probability, 6), round(stop.covered, 6))
     return (
-        *(stop.number, stop.pipe, TO_DO, "", stop.hotspot, stop.leak, stop.from_node, stop.to_node),
+        *(
+            stop.number,
+            stop.pipe,
+            *words.asset(stop.pipe),
+            TO_DO,
+            "",
+            stop.hotspot,
+            stop.leak,
+            stop.from_node,
+            stop.to_node,
+        ),
         *(round(stop.stretch[0], 1) if stop.stretch else 0.0, round(stop.length, 1), round(stop.diameter * 1000, 1)),
         *(stop.priority, chances[0], round(stop.walk, 1), round(stop.searched, 1), chances[1], stop.visit),
+        words.stamped(words.about_stop(stop)),
     )
 
 
 def write_checklist(plan: Plan, projection: Projection | None, target: Path) -> None:
     """One row a pipe in walking order, with the coordinates of its middle."""
-    rows = []
+    rows, words = [], Wording(plan)
     for stop in plan.stops:
         degrees = projection.place(stop.middle) if projection else ()
-        rows.append((*stop_values(stop), *(round(float(value), 7) for value in (*stop.middle, *degrees))))
+        rows.append((*stop_values(stop, words), *(round(float(value), 7) for value in (*stop.middle, *degrees))))
     columns = (*STOP_FIELDS, "x", "y", *(("longitude", "latitude") if projection else ()))
     write_csv(target, columns, rows, for_excel=not all(str(cell).isascii() for row in rows for cell in row))
 
 
 def write_gpx(plan: Plan, projection: Projection, target: Path) -> None:
     """A waypoint for each leak and each stop, and a track for each leak's walk."""
-    words = Wording(plan.network)
+    words = Wording(plan)
     root = Element("gpx", version="1.1", creator="Leak Locator", xmlns="http://www.topografix.com/GPX/1/1")
-    _add(SubElement(root, "metadata"), desc=plan.result.summary)
+    _add(SubElement(root, "metadata"), desc=words.summary)
 
     def add_points(parent: Element, tag: str, points: np.ndarray, **texts: str) -> None:
         for longitude, latitude in projection.to_degrees(np.reshape(points, (-1, 2))):
             _add(SubElement(parent, tag, lat=f"{latitude:.7f}", lon=f"{longitude:.7f}"), **texts)
 
     for walk in plan.walks:
-        add_points(root, "wpt", walk.place, name=_leak_name(walk), desc=words.about_leak(walk.leak), sym="Flag, Red")
+        add_points(
+            root, "wpt", walk.place, name=_leak_name(walk, words), desc=words.about_leak(walk.leak), sym="Flag, Red"
+        )
     for stop in plan.stops:
-        add_points(root, "wpt", stop.middle, name=_stop_name(stop), desc=words.about_stop(stop), sym="Pin, Blue")
+        add_points(root, "wpt", stop.middle, name=_stop_name(stop, words), desc=words.about_stop(stop), sym="Pin, Blue")
     for walk in plan.walks:
         if walk.stops:
-            track = _add(SubElement(root, "trk"), name=f"Walk for leak {walk.number}")
+            track = _add(SubElement(root, "trk"), name=words(say("Walk for leak {number}", number=walk.number)))
             add_points(SubElement(track, "trkseg"), "trkpt", _whole_line(walk))
     _write_xml(root, target)
 
 
 def write_kml(plan: Plan, projection: Projection, target: Path) -> None:
     """A pin for each leak, and a folder of pipes for each hotspot."""
-    words, root = Wording(plan.network), Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    words, root = Wording(plan), Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     # Viewers read a description as HTML.
-    document = _add(SubElement(root, "Document"), name="Leak search", description=html.escape(plan.result.summary))
+    document = _add(
+        SubElement(root, "Document"), name=words(say("Leak search")), description=html.escape(words.summary)
+    )
     for priority, colour in PRIORITY_COLOURS.items():
         style = SubElement(SubElement(document, "Style", id=f"priority{priority}"), "LineStyle")
         _add(style, color=f"ff{colour[5:7]}{colour[3:5]}{colour[1:3]}", width=str(9 - 2 * priority))
@@ -96,14 +114,17 @@ def write_kml(plan: Plan, projection: Projection, target: Path) -> None:
         )
         _add(shape, coordinates=" ".join(f"{longitude:.7f},{latitude:.7f}" for longitude, latitude in degrees))
 
-    leaks = _add(SubElement(document, "Folder"), name="Leaks")
+    leaks = _add(SubElement(document, "Folder"), name=words(say("Leaks")))
     for walk in plan.walks:
-        add_place(leaks, _leak_name(walk), words.about_leak(walk.leak), walk.place)
+        add_place(leaks, _leak_name(walk, words), words.about_leak(walk.leak), walk.place)
     for hotspot in plan.hotspots:
-        folder = _add(SubElement(document, "Folder"), name=f"Hotspot {hotspot.name}")
-        add_place(folder, f"Start {hotspot.name}", f"Pipe {hotspot.stops[0].pipe}", hotspot.start)
+        folder = _add(SubElement(document, "Folder"), name=words(say("Hotspot {name}", name=hotspot.name)))
+        first = say("Pipe {pipe}", pipe=words.pipe(hotspot.stops[0].pipe))
+        add_place(folder, words(say("Start {name}", name=hotspot.name)), words(first), hotspot.start)
         for stop in hotspot.stops:
-            add_place(folder, _stop_name(stop), words.about_stop(stop), stop.line, styleUrl=f"#priority{stop.priority}")
+            add_place(
+                folder, _stop_name(stop, words), words.about_stop(stop), stop.line, styleUrl=f"#priority{stop.priority}"
+            )
     _write_xml(root, target)
 
 
@@ -112,17 +133,18 @@ def _whole_line(walk: Walk) -> np.ndarray:
     return points[np.append(True, np.diff(points, axis=0).any(axis=1))]
 
 
-def _leak_name(walk: Walk) -> str:
-    return f"Leak {walk.number}" + (" (found)" if walk.found else "")
+def _leak_name(walk: Walk, words: Wording) -> str:
+    number = walk.number
+    return words(say("Leak {number} (found)", number=number) if walk.found else say("Leak {number}", number=number))
 
 
-def _stop_name(stop: Stop) -> str:
-    return f"{stop.number}: {stop.pipe}"
+def _stop_name(stop: Stop, words: Wording) -> str:
+    return f"{stop.number}: {words.pipe(stop.pipe)}"
 
 
 def _add(parent: Element, **texts: str) -> Element:
     for tag, text in texts.items():
-        SubElement(parent, tag).text = _NOT_XML.sub("\N{REPLACEMENT CHARACTER}", text)
+        SubElement(parent, tag).text = xml_safe(text)
     return parent
 
 

@@ -10,16 +10,20 @@ from typing import Any
 
 import numpy as np
 
+from ..assets.names import Names, as_assets
+from ..concerns import Concern
 from ..errors import InputError
 from ..inference.search_area import CONFIDENCE, conclusion, pinned_area, pipe_ids, ranked, ranked_junctions
 from ..inputs import Model
+from ..messages import Pipe, joined, say
 from ..network.graph import SHORTEST_PIPE
 from ..network.model import Network
 from ..options import checked_options
+from ..quantities import distance
 from ..record import with_tables
 from ..result import Leak, Result, Table, Verdict
 from ..result_files import read_result, write_result
-from ..wording import length_text
+from .asset_ids import on_pipes
 from .history import History
 from .options import FeedbackOptions
 from .posterior import LeakPosterior, neighbourhood, posteriors_of, stretches_of
@@ -42,27 +46,49 @@ def apply_feedback(
     found: Iterable[str] | str = (),
     model: Model | None = None,
     out: str | Path | None = None,
+    names: Names = None,
     **options: Any,
 ) -> Result:
     """A new result that allows for the reports, written into the folder `out` if one is given.
 
-    `files` are returned GeoPackages or checklists; `clear` and `found` are pipe ids. `options` are `miss` and `doubt`.
+    `files` are returned GeoPackages or checklists; `clear` and `found` are pipe ids, or with `names` (as for
+    `write_crew_pack`) the utility's own. `options` are `miss` and `doubt`.
     """
     settings = checked_options(FeedbackOptions, "feedback", options)
     network, earlier = open_result(result, model)
     history, files = History.of(earlier), _listed(files)
-    reports = [report for path in files for report in read_reports(path)]
-    reports += [Report(pipe, CLEAR, history.clear.get(pipe, 0) + 1) for pipe in _listed(clear)]
-    reports += [Report(pipe, FOUND) for pipe in _listed(found)]
+    assets = as_assets(names, network)
+    reports = on_pipes((report for path in files for report in read_reports(path)), network, assets, earlier)
+    typed = [*(Report(pipe, CLEAR) for pipe in _listed(clear)), *(Report(pipe, FOUND) for pipe in _listed(found))]
+    for report in on_pipes(typed, network, assets, earlier):
+        reports.append(dataclasses.replace(report, visit=history.clear.get(report.pipe, 0) + 1))
     history = _with_reports(network, history, reports)
     updated = _updated(network, history, settings)
-    record = with_tables(earlier.record, {f"report {Path(path).name}": path for path in files})
+    record = with_tables(earlier.record, {"names": assets, **{f"report {Path(path).name}": path for path in files}})
     record = {**record, "feedback": {**history.stored(), **dataclasses.asdict(settings)}}
-    updated = dataclasses.replace(updated, record=record)
+    warnings = (*map(_half_heard, _unfinished(reports, history)), *updated.warnings)
+    why = earlier.why if _same_places(updated, history.before) else None  # its predictions are for those pipes
+    updated = dataclasses.replace(updated, record=record, warnings=warnings, why=why)
     if out is not None:
         _refuse_to_replace(Path(out), earlier, updated)
         write_result(updated, out)
     return updated
+
+
+def _same_places(one: Result, other: Result) -> bool:
+    return [leak.pipe for leak in one.leaks] == [leak.pipe for leak in other.leaks]
+
+
+def _unfinished(reports: Sequence[Report], history: History) -> list[Report]:
+    return [report for report in reports if report.still_to_hear and report.pipe not in history.found]
+
+
+def _half_heard(report: Report) -> str:
+    return say(
+        "Pipe {pipe} does not count as clear until {assets} is reported clear with the rest of it.",
+        pipe=report.pipe,
+        assets=", ".join(report.still_to_hear),
+    )
 
 
 def _listed(items: Any) -> list[Any]:
@@ -74,17 +100,20 @@ def _refuse_to_replace(folder: Path, earlier: Result, updated: Result) -> None:
     if (folder / "result.json").exists():
         there = History.of(read_result(folder)).stored()
         if there != History.of(updated).stored() or there == History.of(earlier).stored():
-            raise InputError("holds an earlier result, which feedback never replaces. Choose another folder.", folder)
+            raise InputError(
+                say("holds an earlier result, which feedback never replaces. Choose another folder."), folder
+            )
 
 
 def _with_reports(network: Network, history: History, reports: Sequence[Report]) -> History:
     if not any(report.status in (CLEAR, FOUND) for report in reports):
-        raise InputError("No pipe is marked as clear or found, so there is nothing to update.")
+        nothing = say("No pipe is marked as clear or found, so there is nothing to update.")
+        raise InputError(joined([nothing, *map(_half_heard, _unfinished(reports, history))]))
     pipes = set(pipe_ids(network))
     clear, found, notes = dict(history.clear), list(history.found), dict(history.notes)
     for report in reports:
         if report.pipe not in pipes:
-            raise InputError(f"'{report.pipe}' is not a pipe of the model.", report.path, report.line)
+            raise InputError(say("'{id}' is not a pipe of the model.", id=report.pipe), report.path, report.line)
         if report.status == CLEAR:
             clear[report.pipe] = max(clear.get(report.pipe, 0), report.visit)
         elif report.status == FOUND:
@@ -103,7 +132,7 @@ def _updated(network: Network, history: History, options: FeedbackOptions) -> Re
     """
     before, priors = history.before, posteriors_of(network, history.before)
     if not priors:
-        raise InputError("The result holds no leak, so there is no search to update.")
+        raise InputError(say("The result holds no leak, so there is no search to update."))
     stretches = stretches_of(before)
     likelihood = np.ones(len(network.link_ids))  # the chance of what was heard, were the leak on each pipe
     for pipe, visits in history.clear.items():
@@ -114,8 +143,8 @@ def _updated(network: Network, history: History, options: FeedbackOptions) -> Re
     found = [network.link_index[pipe] for pipe in history.found]
     likelihood[found] = 1.0  # an earlier miss there is beside the point
     finds = _explained_by_finds(network, [weight * likelihood for weight in weights], history.found)
-    warnings = [
-        f"The leak found on {pipe} does not explain the readings, so it changes no search."
+    warnings: list[str] = [
+        say("The leak found on {pipe} does not explain the readings, so it changes no search.", pipe=Pipe(pipe))
         for pipe in history.found
         if pipe not in finds.values()
     ]
@@ -127,9 +156,12 @@ def _updated(network: Network, history: History, options: FeedbackOptions) -> Re
             leaks.append(_moved(network, prior, posteriors[-1], network.link_index[finds[index]], (), stretches))
             continue
         if weight @ likelihood <= 0:
-            raise InputError(f"These reports leave no pipe on which leak {index + 1} could be.")
+            raise InputError(say("These reports leave no pipe on which leak {number} could be.", number=index + 1))
         if weight @ likelihood < _SURPRISE:
-            warnings.append(f"Leak {index + 1} should have been heard by now. Check the loggers, valves and model.")
+            unheard = say(
+                "Leak {number} should have been heard by now. Check the loggers, valves and model.", number=index + 1
+            )
+            warnings.append(Concern.UNRELIABLE.warning(unheard))
         posteriors.append(weight * likelihood / (weight @ likelihood))
         leaks.append(_still_sought(network, prior, posteriors[-1], stretches))
     area = tuple(dict.fromkeys(pipe for leak in leaks for pipe in leak.search_area))
@@ -144,6 +176,7 @@ def _updated(network: Network, history: History, options: FeedbackOptions) -> Re
         leaks=tuple(leaks) if before.leaks else (),
         search_area=area,
         next_step=None,
+        runner_up=None if 0 in finds else before.runner_up,  # it is a rival to the largest leak
         score_name="probability" if known else "priority",
         pipe_scores=ranked(pipe_ids(network), scores[network.pipes]),
         node_scores=ranked_junctions(network, np.minimum(at_nodes, 1.0)),
@@ -201,27 +234,29 @@ def _conclusion(
     network: Network, history: History, leaks: list[Leak], area: tuple[str, ...], known: bool
 ) -> tuple[Verdict, str]:
     sought = [leak for leak in leaks if leak.search_area]
-    verdict, sentences = Verdict.LEAK, []
+    verdict = Verdict.LEAK
+    sentences: list[str] = []
     if finds := [leak.pipe for leak in leaks if not leak.search_area]:
-        sentences.append(f"Found on {', '.join(finds)}." + ("" if sought else " Nothing is left to search."))
+        sentences.append(say("Found on {pipes}.", pipes=joined(map(Pipe, finds), ", ")))
+        sentences += [] if sought else [say("Nothing is left to search.")]
     if sought and history.clear:
         surveyed = sum(network.length[network.link_index[pipe]] for pipe in history.clear)
-        sentences.append(f"Nothing heard on {length_text(surveyed)} of pipe.")
+        sentences.append(say("Nothing heard on {length} of pipe.", length=distance(surveyed)))
     if sought and math.isnan(sought[0].flow_m3h):
-        sentences.append(f"Search these {len(area)} pipes next.")
+        sentences.append(say("Search these {count} pipes next.", count=len(area)))
     elif sought:
         where = ("each " if len(sought) > 1 else "") + f"{CONFIDENCE:.0%} likely within" if known else "next search"
         verdict, sentence = conclusion(network, sought, area, where)
         sentences.append(sentence)
-    return verdict, " ".join(sentences)
+    return verdict, joined(sentences)
 
 
 def _tables(history: History, stretches: dict[str, tuple[float, float]]) -> dict[str, Table]:
     status = {**dict.fromkeys(history.notes, ""), **dict.fromkeys(history.clear, CLEAR)}
     status.update(dict.fromkeys(history.found, FOUND))
     rows = tuple((pipe, word, history.clear.get(pipe), history.notes.get(pipe, "")) for pipe, word in status.items())
-    tables = {"feedback": Table("What crews reported", ("pipe", "status", "visit", "note"), rows)}
+    tables = {"feedback": Table(say("What crews reported"), ("pipe", "status", "visit", "note"), rows)}
     if stretches:
         ends = tuple((pipe, *stretch) for pipe, stretch in stretches.items())
-        tables["stretches"] = Table("Stretches to search", ("pipe", "from_m", "to_m"), ends)
+        tables["stretches"] = Table(say("Stretches to search"), ("pipe", "from_m", "to_m"), ends)
     return tables

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import InputError
+from ..messages import say
 from ..result import Leak, Result
 from ..result_files import result_from_dict, result_to_dict
 
@@ -30,8 +31,10 @@ class History:
                 clear = {pipe: int(visits) for pipe, visits in stored["clear"].items()}
                 return History(result_from_dict(stored["before"]), clear, tuple(stored["found"]), dict(stored["notes"]))
         except (KeyError, TypeError, ValueError, AttributeError) as error:
-            raise InputError(f"The feedback recorded in this result is damaged ({error}).") from error
-        raise InputError("The feedback in this result is from a newer Leak Locator; update to use it.")
+            raise InputError(
+                say("The feedback recorded in this result is damaged ({error}).", error=str(error))
+            ) from error
+        raise InputError(say("The feedback in this result is from a newer Leak Locator; update to use it."))
 
     def stored(self) -> dict[str, Any]:
         tables = {name: table for name, table in self.before.tables.items() if name == "stretches"}

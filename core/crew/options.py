@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 from ..errors import InputError
+from ..messages import say
 from ..options import Options, option
 
 FORMATS = ("pdf", "png", "gpkg", "gpx", "kml", "csv")
@@ -15,6 +17,10 @@ MAP_LINKS = {
     "openstreetmap": "https://www.openstreetmap.org/?mlat={lat:.6f}&mlon={lon:.6f}&zoom=18",
     "geo": "geo:{lat:.6f},{lon:.6f}",
 }
+
+
+def stamp_option() -> Any:
+    return option(str, "", "Stamp", "A caution printed on every page, such as DRAFT.", expert=True)
 
 
 @dataclass(frozen=True)
@@ -39,13 +45,16 @@ class PackOptions(Options):
         maximum=MOST_LISTED,
         expert=True,
     )
+    stamp: str = stamp_option()
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if unknown := sorted(self.wanted - set(FORMATS)):
-            raise InputError(f"'{unknown[0]}' is not a format. Choose from {', '.join(FORMATS)}.")
+            raise InputError(
+                say("'{name}' is not a format. Choose from {known}.", name=unknown[0], known=", ".join(FORMATS))
+            )
         if not self.wanted:
-            raise InputError("Choose at least one format.")
+            raise InputError(say("Choose at least one format."))
 
     @property
     def wanted(self) -> set[str]:

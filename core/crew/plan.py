@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..assets.names import Assets
+from ..messages import Display
 from ..network.model import Network
 from ..result import Leak, Result, Table
 
@@ -87,6 +89,10 @@ class Plan:
     walks: tuple[Walk, ...]
     visits: dict[str, int]  # how often each pipe has been surveyed and found clear
     warnings: tuple[str, ...]
+    # How it is to be worded:
+    display: Display | None = None  # by default in the model's units
+    assets: Assets = field(default_factory=dict)
+    stamp: str = ""  # a caution for every sheet and file
 
     @property
     def hotspots(self) -> list[Hotspot]:

@@ -7,7 +7,9 @@ from typing import Callable
 
 import numpy as np
 
+from ..concerns import Concern
 from ..errors import InputError, MissingPackage
+from ..messages import say
 from ..network.model import Network
 from .streets import drawing_scale
 
@@ -39,8 +41,15 @@ class Projection:
         if not (np.isfinite(degrees).all() and all(self._holds(*corner) for corner in degrees)):
             (x0, y0), (x1, y1) = corners
             raise InputError(
-                f"The model's coordinates (x {x0:g} to {x1:g}, y {y0:g} to {y1:g}) lie outside the area of "
-                f"{self.name}. Choose the CRS that the model was drawn in, or none."
+                say(
+                    "The model's coordinates (x {x0:g} to {x1:g}, y {y0:g} to {y1:g}) lie outside the area of "
+                    "{crs}. Choose the CRS that the model was drawn in, or none.",
+                    x0=x0,
+                    x1=x1,
+                    y0=y0,
+                    y1=y1,
+                    crs=self.name,
+                )
             )
         diagonal = float(np.hypot(*np.ptp(corners, axis=0) * (self.aspect(network), 1.0)))
         ratio = (
@@ -48,10 +57,13 @@ class Projection:
         )
         if 1 / _SCALE_SLACK < ratio < _SCALE_SLACK:
             return []
-        return [
-            f"In {self.name} the pipes are drawn {ratio:.3g} times as long as the model says. "
-            "The CRS may be wrong, or the drawing schematic: check a known place before trusting the coordinates."
-        ]
+        warning = say(
+            "In {crs} the pipes are drawn {ratio:.3g} times as long as the model says. "
+            "The CRS may be wrong, or the drawing schematic: check a known place before trusting the coordinates.",
+            crs=self.name,
+            ratio=ratio,
+        )
+        return [Concern.PLACEMENT.warning(warning)]
 
     def _holds(self, longitude: float, latitude: float) -> bool:
         west, south, east, north = self.area or (-180.0, -90.0, 180.0, 90.0)
@@ -77,12 +89,12 @@ def pyproj_projection(name: str) -> Projection:
     try:
         import pyproj
     except ImportError as error:
-        raise MissingPackage("pyproj", "Using a CRS outside QGIS") from error
+        raise MissingPackage("pyproj", say("Using a CRS outside QGIS")) from error
     try:
         crs = pyproj.CRS.from_user_input(name)
         transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
     except pyproj.exceptions.ProjError as error:
-        raise InputError(f"'{name}' is not a known CRS. Give one such as EPSG:27700.") from error
+        raise InputError(say("'{name}' is not a known CRS. Give one such as EPSG:27700.", name=name)) from error
     return Projection(
         ":".join(crs.to_authority() or (crs.name,)),
         lambda points: np.column_stack(transformer.transform(points[:, 0].tolist(), points[:, 1].tolist())),

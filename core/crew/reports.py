@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..messages import say
 
 FORMAT = 1  # of the GeoPackage
 TO_DO, CLEAR, FOUND, NO_ACCESS = STATUSES = ("to do", "clear", "found", "no access")
@@ -31,6 +32,9 @@ class Report:
     note: str = ""
     path: Path | None = None
     line: int | None = None
+    asset: str = ""  # the utility's id, which counts where there is no `pipe`
+    by_model: bool = False  # `pipe` is surely the model's id, since it comes from a crew pack
+    still_to_hear: tuple[str, ...] = ()  # the pipe's other assets, where some are clear
 
 
 def read_reports(path: str | Path) -> list[Report]:
@@ -40,11 +44,10 @@ def read_reports(path: str | Path) -> list[Report]:
         with open(path, "rb") as file:
             is_database = file.read(15) == b"SQLite format 3"
         if path.suffix.lower() == ".gpkg" and not is_database:
-            raise InputError("is not a GeoPackage; it may not have been copied in full.", path)
-        rows = _database_rows(path) if is_database else _table_rows(path)
+            raise InputError(say("is not a GeoPackage; it may not have been copied in full."), path)
+        reports = [_report(path, *row) for row in _database_rows(path)] if is_database else _table_reports(path)
     except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}", path) from error
-    reports = [_report(path, *row) for row in rows]
+        raise InputError(say("cannot be read: {cause}", cause=error.strerror), path) from error
     return [report for report in reports if report.status != TO_DO or report.note]
 
 
@@ -57,25 +60,48 @@ def refuse_if_marked(path: Path) -> None:
     except InputError:
         untouched = False
     if not untouched:
-        raise InputError("has been marked or changed since it was written. Move it, or choose another folder.", path)
+        raise InputError(
+            say("has been marked or changed since it was written. Move it, or choose another folder."), path
+        )
 
 
-def _report(path: Path, pipe: Any, status: Any, visit: Any, note: Any, line: int | None = None) -> Report:
+def _report(
+    path: Path,
+    pipe: Any,
+    status: Any,
+    visit: Any,
+    note: Any,
+    line: int | None = None,
+    asset: str = "",
+    by_model: bool = True,
+) -> Report:
     words = " ".join(re.split(r"[\s_-]+", unicodedata.normalize("NFKC", str(status or "")).lower())).strip(" .!")
     words = _SPELLINGS.get(words, words)
     if words not in STATUSES:
-        raise InputError(f"the status of pipe '{pipe}' is '{status}', not one of: {', '.join(STATUSES)}.", path, line)
+        told = {"pipe": pipe or asset, "status": status, "known": ", ".join(STATUSES)}
+        raise InputError(say("the status of pipe '{pipe}' is '{status}', not one of: {known}.", **told), path, line)
     if visit is not None and visit not in range(1, 100):
-        raise InputError(f"the visit to pipe '{pipe}' must be a whole number from 1 to 99, not {visit}.", path, line)
-    return Report(str(pipe or "").strip(), words, int(visit or 1), str(note or "").strip(), path, line)
+        cause = say(
+            "the visit to pipe '{pipe}' must be a whole number from 1 to 99, not {visit}.",
+            pipe=pipe or asset,
+            visit=visit,
+        )
+        raise InputError(cause, path, line)
+    return Report(str(pipe or "").strip(), words, int(visit or 1), str(note or "").strip(), path, line, asset, by_model)
 
 
-def _table_rows(path: Path) -> list[tuple[Any, ...]]:
+def _table_reports(path: Path) -> list[Report]:
     from ..sensors.user_tables import read_table
 
-    table = read_table(path, ("pipe", "status"), ("visit", "note"))
-    columns = table.texts("pipe"), table.texts("status"), table.numbers("visit"), table.texts("note")
-    return list(zip(*columns, table.lines))
+    # A table of assets alone has their ids read as its pipes too.
+    assets = ("asset_id", "asset")
+    table = read_table(
+        path, ("pipe", "status"), ("visit", "note", "asset_id", "hotspot"), {"pipe": assets, "asset_id": assets}
+    )
+    pipes = [""] * len(table.lines) if table.header("pipe") == table.header("asset_id") else table.texts("pipe")
+    by_model = bool(table.header("asset_id") or table.header("hotspot"))
+    columns = pipes, table.texts("status"), table.numbers("visit"), table.texts("note")
+    return [_report(path, *row, by_model) for row in zip(*columns, table.lines, table.texts("asset_id"))]
 
 
 def _database_rows(path: Path) -> list[tuple[Any, ...]]:
@@ -88,7 +114,9 @@ def _database_rows(path: Path) -> list[tuple[Any, ...]]:
         try:
             with closing(sqlite3.connect(copy)) as database:
                 if (database.execute("SELECT max(format) FROM about").fetchone()[0] or 0) > FORMAT:
-                    raise InputError("is from a newer Leak Locator; update to read it.", path)
+                    raise InputError(say("is from a newer Leak Locator; update to read it."), path)
                 return [row for query in _QUERIES for row in database.execute(query)]
         except (sqlite3.Error, TypeError) as error:
-            raise InputError(f"is not a crew's GeoPackage, or is damaged ({error}).", path) from error
+            raise InputError(
+                say("is not a crew's GeoPackage, or is damaged ({error}).", error=str(error)), path
+            ) from error

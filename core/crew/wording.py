@@ -1,58 +1,77 @@
-"""Quantities as a crew reads them: rounded, and in feet and gallons where the model is."""
+"""A plan in a crew's words: the reader's units, and the utility's own names beside the model's."""
 
 from __future__ import annotations
 
 import math
+from typing import Any
 
-from ..network.model import Network
+from ..assets.names import Asset
+from ..messages import Display, joined, say
+from ..quantities import Measure, Units, diameter, distance, flow, length, volume
 from ..result import Leak
-from ..units import DAY, FLOW_UNITS, FOOT, HOUR
-from ..wording import length_text
-from .plan import Stop
-
-_MILE = 5280 * FOOT  # m
+from ..units import DAY, HOUR
+from .plan import Plan, Stop
 
 
 class Wording:
-    def __init__(self, network: Network) -> None:
-        self._us = network.length_unit == "ft"
-        self.length_unit, self.metres = ("ft", FOOT) if self._us else ("m", 1.0)
+    """Call it on a Message, as a Display."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._display, self._plan = plan.display or Display(Units.named("model", plan.network)), plan
+        self.length_unit, factor = self._display.units.unit(Measure.LENGTH)
+        self.metres = 1 / factor  # in one of those
+
+    def __call__(self, value: Any) -> str:
+        return self._display(value)
+
+    @property
+    def summary(self) -> str:
+        return self.stamped(self._plan.result.summary)
+
+    def stamped(self, text: str) -> str:
+        return self(joined(filter(None, (self._plan.stamp, text))))
+
+    def asset(self, pipe: str) -> Asset:
+        return self._plan.assets.get(pipe, Asset())
+
+    def pipe(self, pipe: str) -> str:
+        """As in "W-17 (Mill Lane) [P45]": feedback always takes the model's id, so it stays in view."""
+        asset = self.asset(pipe)
+        return asset.label(pipe) + f" [{pipe}]" * (asset.id not in ("", pipe))
 
     def length(self, metres: float) -> str:
-        return f"{metres / self.metres:,.0f} {self.length_unit}"
+        return self(length(metres))
 
     def rough_length(self, metres: float) -> str:
-        if not self._us:
-            return length_text(metres)
-        return f"{metres / _MILE:.1f} mi" if metres > _MILE else f"{_rounded(metres / FOOT)} ft"
+        return self(distance(metres))
 
     def diameter(self, metres: float) -> str:
-        return f"{metres / FOOT * 12:.3g} in" if self._us else f"{metres * 1000:.0f} mm"
+        return self(diameter(metres))
 
-    def flow(self, *m3h: float) -> str:
-        """One flow, or the two ends of a range."""
-        factor, unit = (1 / HOUR / FLOW_UNITS["gpm"], "gpm") if self._us else (1.0, "m³/h")
-        figures = dict.fromkeys(_rounded(flow * factor, 3 if flow * factor >= 100 else 2) for flow in m3h)
-        return "unknown" if math.isnan(m3h[0]) else "\N{EN DASH}".join(figures) + f" {unit}"
+    def flow(self, m3h: float, upto: float | None = None) -> str:
+        return self(say("unknown") if math.isnan(m3h) else flow(m3h, upto))
 
     def daily_loss(self, m3h: float) -> str:
-        volume, unit = (m3h / HOUR * DAY / (FLOW_UNITS["gpm"] * 60), "gal") if self._us else (m3h * 24, "m³")
-        return "unknown" if math.isnan(m3h) else f"{_rounded(volume)} {unit}"
+        return self(say("unknown") if math.isnan(m3h) else volume(m3h * DAY / HOUR))
 
     def stretch(self, stop: Stop) -> str:
         """Which part of the pipe to search, or its ends."""
         if stop.stretch is None:
-            return f"{stop.from_node} to {stop.to_node}"
-        return f"{stop.stretch[0] / self.metres:,.0f} to {self.length(stop.stretch[1])} from {stop.from_node}"
+            return self(say("{start} to {end}", start=stop.from_node, end=stop.to_node))
+        return self(say("{stretch} from {node}", stretch=length(*stop.stretch), node=stop.from_node))
 
     def about_stop(self, stop: Stop) -> str:
-        text = f"{self.length(stop.length)} of {self.diameter(stop.diameter)}, {self.stretch(stop)}."
-        return text if stop.probability is None else f"{text} Chance {chance(stop.probability)}."
+        size = {"length": length(stop.length), "diameter": diameter(stop.diameter)}
+        text = say("{length} of {diameter}, {stretch}.", stretch=self.stretch(stop), **size)
+        if stop.probability is not None:
+            text += " " + say("Chance {chance}.", chance=chance(stop.probability))
+        return self(text)
 
     def about_leak(self, leak: Leak) -> str:
         if math.isnan(leak.flow_m3h):
-            return f"Pipe {leak.pipe}."
-        return f"Pipe {leak.pipe}: about {self.flow(leak.flow_m3h)}, or {self.daily_loss(leak.flow_m3h)} a day."
+            return self(say("Pipe {pipe}.", pipe=self.pipe(leak.pipe)))
+        sizes = {"size": self.flow(leak.flow_m3h), "water": self.daily_loss(leak.flow_m3h)}
+        return self(say("Pipe {pipe}: about {size}, or {water} a day.", pipe=self.pipe(leak.pipe), **sizes))
 
 
 def chance(probability: float | None) -> str:
@@ -60,8 +79,3 @@ def chance(probability: float | None) -> str:
     if probability is None:
         return ""
     return ">99%" if probability > 0.99 else "<1%" if probability < 0.01 else f"{probability:.0%}"
-
-
-def _rounded(value: float, figures: int = 2) -> str:
-    value = float(f"{value:.{figures}g}")
-    return f"{value:,.0f}" if value >= 10 else f"{value:g}"

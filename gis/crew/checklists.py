@@ -36,8 +36,17 @@ def leak_table(paper: Paper, plan: Plan, words: Wording, top: float) -> float:
             covered = chance(stops[-1].covered if walk.is_probability else None)
             where = tr("{names}, p. {pages}").format(names=names, pages=pages)
             search = [words.rough_length(stops[-1].searched), str(len(stops)), covered, where]
-        rows.append([str(walk.number), leak.pipe, words.flow(leak.flow_m3h), words.daily_loss(leak.flow_m3h), *search])
-    box = paper.body._replace(y=top, height=min(7.0, 60 / len(rows)) * (len(rows) + 1))
+        rows.append(
+            [
+                str(walk.number),
+                words.pipe(leak.pipe),
+                words.flow(leak.flow_m3h),
+                words.daily_loss(leak.flow_m3h),
+                *search,
+            ]
+        )
+    tallest = 9.0 if plan.assets else 7.0  # mm; a name and a street take two lines
+    box = paper.body._replace(y=top, height=min(tallest, 60 / len(rows)) * (len(rows) + 1))
     paper.table(columns, rows, box, 9.5)
     return box.bottom
 
@@ -46,7 +55,10 @@ class Checklist:
     def __init__(self, plan: Plan, words: Wording, walk: Walk, hotspot: Hotspot) -> None:
         self._plan, self._words, self._walk, self._hotspot = plan, words, walk, hotspot
         stops = hotspot.stops
-        self._wide = len(stops) <= FEW_PIPES or any(stop.stretch for stop in stops)
+        assets = [words.asset(stop.pipe) for stop in stops]
+        self._ids, self._streets = any(each.id for each in assets), any(each.street for each in assets)
+        self._stretched = any(stop.stretch for stop in stops)
+        self._wide = len(stops) <= FEW_PIPES or self._stretched or self._ids or self._streets
         self._rows = len(stops) if self._wide else math.ceil(len(stops) / 2)
         self._row_height = min(7.5, max(6.0, 66 / (self._rows + 1)), 110 / (self._rows + 1))
         self.height = (self._rows + 1) * self._row_height + 17
@@ -66,15 +78,19 @@ class Checklist:
             paper.line(f"{name} {rule}", Box(box.x + start * box.width, box.bottom - 6, share * box.width, 5), 8.5)
 
     def _columns(self) -> dict[str, Column]:
-        wide, stops = self._wide, self._hotspot.stops
+        wide, stops, named = self._wide, self._hotspot.stops, self._ids or self._streets
 
         def width(key: str, least: float, most: float) -> float:
             return min(max(least, *(width_of(self._cells(stop)[key], _SIZE) + 3.5 for stop in stops)), most)
 
         columns = {
             "stop": Column("#", 8, CENTRE),
-            "pipe": Column(tr("Pipe"), width("pipe", 18, 42) if wide else 0),
-            "way": Column(tr("Listen from"), width("way", 26, 56)),
+            "asset": Column(tr("Asset"), width("asset", 18, 30 if self._stretched else 44)),
+            "street": Column(tr("Street"), 0),
+            "pipe": Column(
+                tr("Model pipe") if self._ids else tr("Pipe"), width("pipe", 18, 26 if named else 42) if wide else 0
+            ),
+            "way": Column(tr("Listen from"), width("way", 26, 34 if named else 56)),
             "length": Column(tr("Length"), 16 if wide else 14, RIGHT),
             "diameter": Column("Ø", 16, RIGHT),
             "chance": Column(tr("Chance"), 14.5 if wide else 12, RIGHT),
@@ -82,14 +98,22 @@ class Checklist:
             "leak": Column(tr("Leak"), 11 if wide else 9.5, CENTRE, 1.45),
             "note": Column(tr("Note"), 0),
         }
-        left_out = {*(() if wide else ("way", "note")), *(() if self._walk.is_probability else ("chance",))}
-        return {key: column for key, column in columns.items() if key not in left_out}
+        wanted = {
+            "asset": self._ids,
+            "street": self._streets,
+            "way": self._stretched or (wide and not named),  # a street says more than the model's nodes do
+            "chance": self._walk.is_probability,
+            "note": wide and not self._streets,
+        }
+        return {key: column for key, column in columns.items() if wanted.get(key, True)}
 
     def _cells(self, stop: Stop) -> dict[str, str]:
         words = self._words
         return {
             "stop": str(stop.number),
             "pipe": stop.pipe if stop.visit == 1 else tr("{pipe} (again)").format(pipe=stop.pipe),
+            "asset": words.asset(stop.pipe).id,
+            "street": words.asset(stop.pipe).street,
             "way": words.stretch(stop),
             "length": words.length(stop.length),
             "diameter": words.diameter(stop.diameter),
@@ -107,8 +131,9 @@ class Checklist:
             if following.stops[0].walk == 0:
                 text = tr("Nothing heard? Carry straight on with hotspot {name}.")
             return text.format(name=following.name, distance=self._words.rough_length(following.stops[0].walk))
-        if any(stop.stretch for stop in self._hotspot.stops):
+        if self._stretched:
             return tr("Nothing heard? Listen further along the pipe both ways, then report back.")
         if self._walk.reserve:
-            return tr("Nothing heard? Try {pipes}, then report back.").format(pipes=", ".join(self._walk.reserve))
+            names = dict.fromkeys(self._words.asset(pipe).id or pipe for pipe in self._walk.reserve)
+            return tr("Nothing heard? Try {pipes}, then report back.").format(pipes=", ".join(names))
         return tr("Nothing heard? Report back.")

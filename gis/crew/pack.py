@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ...core.assets.names import Names, as_assets, display_for
 from ...core.crew import exports
 from ...core.crew.options import USUAL_FORMATS, PackOptions
 from ...core.crew.plan import Plan
@@ -17,6 +18,7 @@ from ...core.crew.source import open_result
 from ...core.errors import InputError
 from ...core.files import protecting
 from ...core.inputs import Model
+from ...core.messages import Display, say
 from ...core.network.model import Network
 from ...core.options import checked_options
 from ...core.progress import Progress, silent, span
@@ -43,6 +45,8 @@ def write_crew_pack(
     model: Model | None = None,
     crs: Any = None,
     base_layers: Sequence[Any] = (),
+    units: str | Display = "model",
+    names: Names = None,
     progress: Progress = silent,
     **options: Any,
 ) -> Pack:
@@ -50,11 +54,14 @@ def write_crew_pack(
 
     `result` is a Result or its folder, and `model` defaults to the one that it names. `crs` is a QGIS CRS, a name such
     as "EPSG:27700", or None for a local grid. `base_layers` are QGIS layers, layer files or project files, topmost
-    first. `options` are those of PackOptions. Of the usual formats, those that cannot be made are left out with a
-    warning; a format that was asked for by name is refused instead.
+    first. `units` is "model", "metric" or "us". `names` is the names.csv of `match_assets`, or its `names`. `options`
+    are those of PackOptions. Of the usual formats, those that cannot be made are left out with a warning; a format
+    that was asked for by name is refused instead.
     """
     settings, out = checked_options(PackOptions, "map", options), Path(out).absolute()
     network, result = open_result(result, model)
+    assets = as_assets(names, network)
+    display = display_for(units, network, assets)
     grid = _grid(network, crs, progress) if has_qgis() else None
     projection, warnings = (grid.projection, list(grid.warnings)) if grid else _without_qgis(network, crs)
     formats = _possible(settings, projection, warnings)
@@ -66,9 +73,10 @@ def write_crew_pack(
     base_files = [str(source).partition("|")[0] for source in base_layers if isinstance(source, (str, Path))]
     for file in base_files:
         if not Path(file).exists():
-            raise InputError("there is no such file.", file)
+            raise InputError(say("there is no such file."), file)
     aspect = projection.aspect(network) if projection else 1.0
     plan = plan_search(result, network, settings.max_pipes, span(progress, 0.0, 0.2), aspect)
+    plan = replace(plan, display=display, assets=assets, stamp=settings.stamp)
     if grid and formats & NEED_QGIS:  # the sheets are drawn from the GeoPackage
         from .printing import print_sheets
         from .tables import write_crew_geopackage
@@ -87,7 +95,8 @@ def write_crew_pack(
             write(plan, projection, files[-1])
     if "csv" in formats:
         files.append(out / "crew.csv")
-        exports.write_checklist(plan, projection, files[-1])
+        with protecting([getattr(assets, "source", None)]):
+            exports.write_checklist(plan, projection, files[-1])
     progress(1.0, "Done")
     return Pack(plan, tuple(files), tuple(warnings))
 
@@ -115,12 +124,14 @@ def _without_qgis(network: Network, crs: str | None) -> tuple[Projection | None,
 def _possible(settings: PackOptions, projection: Projection | None, warnings: list[str]) -> set[str]:
     obstacles = []
     if not has_qgis():
-        obstacles.append((NEED_QGIS, "PDF, PNG and GeoPackage need QGIS, which this Python lacks. Use QGIS's Python."))
+        obstacles.append(
+            (NEED_QGIS, say("PDF, PNG and GeoPackage need QGIS, which this Python lacks. Use QGIS's Python."))
+        )
     if projection is None:
         obstacles.append(
             (
                 NEED_CRS,
-                "GPX, KML and QR codes need WGS84 positions, and the model has no CRS. Give its CRS to get them.",
+                say("GPX, KML and QR codes need WGS84 positions, and the model has no CRS. Give its CRS to get them."),
             )
         )
     formats = settings.wanted

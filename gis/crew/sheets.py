@@ -8,6 +8,7 @@ from datetime import date
 import numpy as np
 from qgis.core import QgsLayoutItemMap, QgsPrintLayout, QgsProject, QgsVectorLayer
 
+from ...core.concerns import grouped
 from ...core.crew.drawings import qr_code, search_curves
 from ...core.crew.options import MAP_LINKS, PackOptions
 from ...core.crew.plan import Hotspot, Plan, Walk
@@ -23,6 +24,7 @@ from .styles import legend_labels
 
 _QR, _FOOTER, _CURVE = 33.0, 7.5, 52.0  # mm
 _MOST_NOTE_LINES = 22
+_ALERT = "#a61b1b"
 
 
 class Sheets:
@@ -32,7 +34,7 @@ class Sheets:
         self, project: QgsProject, plan: Plan, grid: Grid, layers: Sequence[QgsVectorLayer], options: PackOptions
     ) -> None:
         self.plan, self.grid, self.layers, self.options = plan, grid, list(layers), options
-        self.words, self.credits = Wording(plan.network), ""
+        self.words, self.credits = Wording(plan), ""
         self.layout = QgsPrintLayout(project)
         self.layout.setName(options.title or tr("Leak search"))
         self.layout.undoStack().blockCommands(True)
@@ -41,6 +43,8 @@ class Sheets:
         """Add the page with this index, which must be the next, and return its map."""
         paper = Paper(self.layout, self.options.paper)
         self._footer(paper)
+        if self.plan.stamp:  # in the margin, so that nothing moves
+            paper.line(self.plan.stamp, paper.body._replace(y=paper.body.y - 5, height=5), 10, bold=True, colour=_ALERT)
         if index == 0:
             return self._overview(paper)
         hotspot = self.plan.hotspots[index - 1]
@@ -52,7 +56,7 @@ class Sheets:
         paper.line(self.options.title, Box(body.x + 70, body.y + 3, body.width - 70, 7), 13, align=RIGHT)
         top = body.y + 12
         if plan.result.verdict is not Verdict.LEAK or not plan.stops or "feedback" in plan.result.record:
-            top = self._banner(paper, plan.result.summary.replace("m3/h", "m³/h"), top)
+            top = self._banner(paper, self.words(plan.result.summary), top)
         if plan.walks:
             top = leak_table(paper, plan, self.words, top) + 3
         walks = [walk for walk in plan.walks if walk.stops]
@@ -84,7 +88,7 @@ class Sheets:
         return near if np.ptp(near, axis=0).max() < 0.5 * np.ptp(points, axis=0).max() else points
 
     def _notes(self, width: float) -> list[str]:
-        notes = [*self.grid.warnings, *self.plan.warnings]
+        notes = [self.words(group.text()) for group in grouped([*self.grid.warnings, *self.plan.warnings])]
         if self.plan.stops:
             advice = tr(
                 "Take the sheets in order and follow the numbers. Tick each pipe Clear or Leak, here or in QField, "

@@ -40,6 +40,7 @@ from ..text import tr
 _HERE = '(@hotspot IS NULL OR @hotspot = "hotspot")'
 _OVERVIEW, _CLOSE_UP = "(@hotspot IS '')", "(@hotspot IS NOT '')"
 _UNMARKED = f"coalesce(\"status\", '') IN ('', '{TO_DO}')"
+_NAME = """coalesce(nullif("asset_id", ''), "pipe")"""
 _MAINS = "#5b7f9e"
 
 
@@ -113,7 +114,7 @@ def _style_other_pipes(layer: QgsVectorLayer) -> None:
         (legend_labels()["before"], f'{before} AND NOT ("reserve" AND {_CLOSE_UP})', _ticked()),
         *_status_rules(),
     )
-    name = _label('"pipe"', 7)
+    name = _label(_NAME, 7)
     name.placement = Qgis.LabelPlacement.Line if QGIS_VERSION >= 32600 else QgsPalLayerSettings.Placement.Line
     _write(layer, (reserve, name))
 
@@ -258,4 +259,7 @@ def _make_form(layer: QgsVectorLayer) -> None:
         if name in widgets:
             layer.setEditorWidgetSetup(index, QgsEditorWidgetSetup(*widgets[name]))
     layer.setEditFormConfig(form)
-    layer.setDisplayExpression('concat("stop", \': \', "pipe")' if "stop" in layer.fields().names() else '"pipe"')
+    name = f"""{_NAME}, ' (' || nullif("street", '') || ')'"""
+    layer.setDisplayExpression(
+        f"""concat("stop", ': ', {name})""" if "stop" in layer.fields().names() else f"concat({name})"
+    )

@@ -22,46 +22,56 @@ from .styles import open_crew_layers
 
 def write_crew_geopackage(plan: Plan, crs: QgsCoordinateReferenceSystem, target: Path, progress: Progress) -> None:
     """The tables with their styles and forms, which QGIS and QField take up as they open the file."""
-    checklist = [(stop.line, *stop_values(stop)) for stop in plan.stops]
+    words = Wording(plan)
+    checklist = [(stop.line, *stop_values(stop, words)) for stop in plan.stops]
     walks = [(stop.approach, stop.number, stop.hotspot) for stop in plan.stops if len(stop.approach) > 1]
     tables = [
         LayerData("checklist", "LineString", STOP_FIELDS, checklist),
-        _other_pipes(plan),
-        _leaks(plan),
+        _other_pipes(plan, words),
+        _leaks(plan, words),
         _hotspots(plan),
         _places(plan),
         LayerData("walk", "LineString", {"to_stop": int, "hotspot": str}, walks),
-        LayerData("about", "NoGeometry", {"format": int, "summary": str}, [(None, FORMAT, plan.result.summary)]),
+        LayerData("about", "NoGeometry", {"format": int, "summary": str}, [(None, FORMAT, words.summary)]),
     ]
     write_geopackage(target, tables, crs, progress)
     for table, layer in open_crew_layers(target, crs).items():
         layer.saveStyleToDatabase(table, "", True, "")
 
 
-def _other_pipes(plan: Plan) -> LayerData:
+def _other_pipes(plan: Plan, words: Wording) -> LayerData:
     """The rest of the network, on which a crew may also report."""
     network, listed = plan.network, {stop.pipe for stop in plan.stops if stop.stretch is None}
     reserve, pipes = {pipe for walk in plan.walks for pipe in walk.reserve}, set(network.pipes.tolist())
     rows = [
         (
-            *(network.path(link), pipe, TO_DO, "", network.length[link], round(network.diameter[link] * 1000, 1)),
+            *(network.path(link), pipe, *words.asset(pipe), TO_DO, ""),
+            *(network.length[link], round(network.diameter[link] * 1000, 1)),
             *(pipe in reserve, plan.visits.get(pipe, 0) + 1),
         )
         for link, pipe in enumerate(network.link_ids)
         if pipe not in listed and link in pipes
     ]
-    fields = {"pipe": str, "status": str, "note": str, "length_m": float, "diameter_mm": float}
+    fields = {
+        "pipe": str,
+        "asset_id": str,
+        "street": str,
+        "status": str,
+        "note": str,
+        "length_m": float,
+        "diameter_mm": float,
+    }
     return LayerData("other_pipes", "LineString", {**fields, "reserve": int, "visit": int}, rows)
 
 
-def _leaks(plan: Plan) -> LayerData:
-    rows, words = [], Wording(plan.network)
+def _leaks(plan: Plan, words: Wording) -> LayerData:
+    rows = []
     for walk in plan.walks:
         label = (tr("Leak {number} (found)") if walk.found else tr("Leak {number}?")).format(number=walk.number)
-        flow = walk.leak.flow_m3h
-        rows.append((walk.place, walk.number, walk.leak.pipe, flow, 24 * flow, label, words.about_leak(walk.leak)))
+        pipe, flow, about = walk.leak.pipe, walk.leak.flow_m3h, words.stamped(words.about_leak(walk.leak))
+        rows.append((walk.place, walk.number, pipe, flow, 24 * flow, label, about, *words.asset(pipe)))
     fields = {"leak": int, "pipe": str, "flow_m3h": float, "loss_m3_per_day": float, "label": str, "about": str}
-    return LayerData("leaks", "Point", fields, rows)
+    return LayerData("leaks", "Point", {**fields, "asset_id": str, "street": str}, rows)
 
 
 def _hotspots(plan: Plan) -> LayerData:

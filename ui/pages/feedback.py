@@ -7,14 +7,16 @@ from typing import Any
 
 from qgis.PyQt.QtWidgets import QFileDialog
 
-from ...core.crew.wording import Wording, chance
+from ...core.crew.wording import chance
 from ...core.errors import InputError
+from ...core.messages import Pipe
+from ...core.quantities import length
 from ...features import feedback
 from ...gis.crew.selection import selected_pipes
 from ...gis.text import tr
 from ..feature_form import FeatureForm
 from ..tables import RowsTable
-from ..widgets import Choice, Heading, Notes, row
+from ..widgets import Choice, Heading, Notes, form, row
 from ._planned import PlannedPage
 
 _SUFFIX = " + crew"
@@ -29,29 +31,31 @@ class FeedbackPage(PlannedPage):
 
     def build(self) -> None:
         self.summary, self.warnings, self.table = Heading(), Notes(), RowsTable()
-        self.table.chosen.connect(lambda values: self.dock.map.zoom_to([values[1]]))
-        self.source = Choice({"list": tr("Selected above"), "map": tr("Selected on the map")})
+        self.table.chosen.connect(lambda values: self.dock.map.zoom_to([values[1].id]))
+        self.source = Choice({"list": tr("Selected in the list"), "map": tr("Selected on the map")})
         self.source.setAccessibleName(tr("Pipes to mark"))
-        self.clear = self.button(tr("Mark &clear"), lambda: self.update_result(clear=self._chosen()))
-        self.found = self.button(tr("Leak &found"), lambda: self.update_result(found=self._chosen()))
+        self.clear = self.button(tr("&Nothing heard"), lambda: self.update_result(clear=self._chosen(), names=None))
+        self.found = self.button(tr("Leak &found"), lambda: self.update_result(found=self._chosen(), names=None))
         self.inputs = FeatureForm(self.session, feedback.FEATURE)
         self.add(self.summary, self.warnings)
         self.add(self.table, stretch=1)
-        self.add(row(self.source, self.clear, self.found))
-        self.add(self.button(tr("&Read returned files…"), self._read_files, primary=True), self.inputs.rows("options"))
+        self.add(form((tr("Pipes"), self.source)), row(self.clear, self.found))
+        self.add(
+            self.button(tr("&Read the crew's files…"), self._read_files, primary=True), self.inputs.rows("options")
+        )
 
     def show_plan(self) -> None:
-        words, result = Wording(self.session.require_network()), self.session.result
+        result = self.session.result
         self.summary.say(result.summary if result else "", "info")
         self.warnings.show_notes(self.plan.warnings if self.plan else ())
         rows = [
-            (stop.number, stop.pipe, stop.hotspot, words.length(stop.length), chance(stop.probability), stop.visit)
+            (stop.number, Pipe(stop.pipe), chance(stop.probability), length(stop.length), stop.hotspot, stop.visit)
             for stop in (self.plan.stops if self.plan else ())
         ]
-        self.table.show_rows(("#", tr("Pipe"), tr("Hotspot"), tr("Length"), tr("Chance"), tr("Visit")), rows)
+        self.table.show_rows(("#", tr("Pipe"), tr("Chance"), tr("Length"), tr("Sheet"), tr("Visit")), rows)
 
     def update_result(self, **reports: Any) -> None:
-        """`reports` are the feature's inputs `returned`, `clear` and `found`."""
+        """`reports` are the feature's inputs `returned`, `clear` and `found`; with `names=None`, ids are the model's."""
         session = self.session
         if session.result is not None:
             name = session.result_name.removesuffix(_SUFFIX) + _SUFFIX
@@ -60,7 +64,7 @@ class FeedbackPage(PlannedPage):
             self.run_for_result(self.inputs, name, **reports)
 
     def _chosen(self) -> list[str]:
-        in_list = [values[1] for values in self.table.selected_rows()]
+        in_list = [values[1].id for values in self.table.selected_rows()]
         pipes = in_list if self.source.value() == "list" else selected_pipes(self.session.project)
         if not pipes:
             raise InputError(tr("Select pipes first, in the list or in one of Leak Locator's layers of pipes."))
