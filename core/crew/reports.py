@@ -100,8 +100,9 @@ def _table_reports(path: Path) -> list[Report]:
     )
     pipes = [""] * len(table.lines) if table.header("pipe") == table.header("asset_id") else table.texts("pipe")
     by_model = bool(table.header("asset_id") or table.header("hotspot"))
-    columns = pipes, table.texts("status"), table.numbers("visit"), table.texts("note")
-    return [_report(path, *row, by_model) for row in zip(*columns, table.lines, table.texts("asset_id"))]
+    cells = pipes, table.texts("status"), table.numbers("visit"), table.texts("note")
+    rows = zip(*cells, table.lines, table.texts("asset_id"), [by_model] * len(pipes))
+    return [_report(path, *row) for row in rows]
 
 
 def _database_rows(path: Path) -> list[tuple[Any, ...]]:

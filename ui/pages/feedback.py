@@ -55,7 +55,7 @@ class FeedbackPage(PlannedPage):
         self.table.show_rows(("#", tr("Pipe"), tr("Chance"), tr("Length"), tr("Sheet"), tr("Visit")), rows)
 
     def update_result(self, **reports: Any) -> None:
-        """`reports` are the feature's inputs `returned`, `clear` and `found`; with `names=None`, ids are the model's."""
+        """`reports` are the inputs `returned`, `clear` and `found`. With `names=None`, ids are the model's."""
         session = self.session
         if session.result is not None:
             name = session.result_name.removesuffix(_SUFFIX) + _SUFFIX
