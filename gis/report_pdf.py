@@ -55,7 +55,9 @@ def as_pdf(report: Document, progress: Progress) -> bytes:
             if page:
                 writer.newPage()
             _print(painter, text, figures, QRectF(0, page * height, WIDTH, height))
+            painter.save()  # a figure would take up its bold font
             _margins(painter, report, say("Page {page} of {pages}", page=page + 1, pages=pages), height)
+            painter.restore()
     finally:
         painter.end()
     return bytes(buffer.data())

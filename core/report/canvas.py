@@ -61,7 +61,7 @@ class Canvas:
         for label, swatch in entries:
             swatch(left + 10, y)
             self.text(left + 25, y, label)
-            left += 36 + 0.88 * LETTER * len(label)
+            left += 38 + 0.95 * LETTER * len(label)
 
     def stroke(self, colour: str, width: float, dashes: str = "none") -> Swatch:
         return lambda x, y: self.lines([[(x - 9, y), (x + 9, y)]], colour, width, dashes)

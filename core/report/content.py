@@ -13,10 +13,10 @@ from ..columns import readable
 from ..concerns import Severity, grouped
 from ..crew.posterior import stretches_of
 from ..crew.wording import chance
-from ..messages import joined, say
+from ..messages import Message, joined, say
 from ..outputs import recorded_files
 from ..planning.valves import step_lines
-from ..quantities import diameter, length
+from ..quantities import Units, diameter, length
 from ..reasons.facts import caution, leak_line, period_lines
 from ..reasons.loggers import logger_chart
 from ..reasons.over_time import night_flow_chart, trace_chart
@@ -24,11 +24,11 @@ from ..result import Leak, Result, Verdict
 from ..version import VERSION
 from .document import Block, Document, Grid, Heading, Text, Tiles
 from .losses import length_to_search, tiles
-from .maps import NUMBERED, Maps
+from .maps import Maps, likeliest
 from .plots import chart_figures, table_figure
 from .subject import Subject
 
-_MOST_PIPES = 40  # in a leak's table, which is about a page
+_MOST_PIPES = 25  # in a leak's table, which is about half a page
 _MOST_ROWS = 60  # of a method's own table
 # Those of a method's tables that are evidence for a reader, by key. A plot has the role of each curve.
 _PLOTS = {
@@ -62,6 +62,8 @@ def _answer(subject: Subject) -> Iterator[Block]:
         yield Text(say("Read the warnings under 'Data quality' before acting on this."), "alert")
     if result.verdict is Verdict.LEAK and result.search_area:
         yield Text(say("Places are estimates from a model. Pinpoint a leak before digging."), "note")
+    if not isinstance(result.summary, Message) and subject.display.units != Units():
+        yield Text(say("Some sentences were saved as plain text, and so stay in metric units."), "note")
 
 
 def _where(subject: Subject) -> Iterator[Block]:
@@ -106,16 +108,16 @@ def _pipes(subject: Subject) -> Iterator[Block]:
             yield Heading(say("Leak {number}", number=number), 3)
         yield _pipe_grid(subject, leak)
         if (more := len(leak.search_area) - _MOST_PIPES) > 0:
-            yield Text(say("And {count} more, which the result's pipes.csv lists.", count=more), "note")
-    if subject.network and any(leak.search_area[1:] for _, leak in sought):
-        yield Text(say("Up to {count} of the first are numbered on the map.", count=NUMBERED), "note")
+            rest = say("These are the likeliest. A crew pack and pipes.csv also list the other {count}.", count=more)
+            yield Text(rest, "note")
 
 
 def _pipe_grid(subject: Subject, leak: Leak) -> Grid:
-    network, pipes, stretches = subject.network, leak.search_area[:_MOST_PIPES], stretches_of(subject.result)
+    network, ranks, stretches = subject.network, likeliest(leak, _MOST_PIPES), stretches_of(subject.result)
+    pipes = [leak.search_area[rank] for rank in ranks]
     assets = [subject.assets.get(pipe, Asset()) for pipe in pipes]
     columns: dict[str, list] = {
-        "#": list(range(1, len(pipes) + 1)),
+        "#": [rank + 1 for rank in ranks],
         say("Asset"): [asset.id for asset in assets],
         say("Street"): [asset.street for asset in assets],
         say("Model pipe") if any(asset.id for asset in assets) else say("Pipe"): list(pipes),

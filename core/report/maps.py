@@ -18,13 +18,19 @@ from ..result import Leak, Result, Verdict
 from .canvas import FAINT, INK, LETTER, RULE, Canvas, Swatch, shortened
 from .document import WIDTH, Figure
 
-NUMBERED = 12  # pipes of a search area; more would hide it
+_NUMBERED = 12  # pipes of a search area; more would hide it
 
 _MAINS, _SEARCH, _VAGUE, _BLIND, _CLEAR = "#9fb0bf", "#c8371a", "#f0a030", "#4a3f8f", "#009e73"
 _HEIGHT, _LEGEND, _MARGIN = 310, 22, 30  # px
 _NARROWEST = 300.0  # m across a close-up, so that a short pipe still has a junction in view
 _LABELLED = 35  # loggers, up to which the whole network's map names them
 _IN_DEGREES = 2e4  # m in a map unit, from which that can only be a degree
+
+
+def likeliest(leak: Leak, count: int) -> list[int]:
+    """Places in the search area, in order. That order is by chance per metre, so its first pipes may be mere stubs."""
+    area = leak.search_area
+    return sorted(sorted(range(len(area)), key=lambda rank: -leak.pipe_probability.get(area[rank], 0.0))[:count])
 
 
 class Maps:
@@ -51,8 +57,9 @@ class Maps:
         lines = self._lines(leak.search_area or (leak.pipe,))
         view = self._view(np.vstack([*lines, self._place(leak)]), say("Map of the search area"), _NARROWEST)
         self._draw(view, 3.6, named=True)
-        for rank, line in enumerate(lines[:NUMBERED] if leak.search_area[1:] else (), 1):
-            view.label(part_of(line, 0.5, 0.5)[0], str(rank), 7, bold=True)
+        for rank in likeliest(leak, _NUMBERED) if leak.search_area[1:] else ():
+            gap = 11 if leak.search_area[rank] == leak.pipe else 6  # px, clear of the ring
+            view.label(part_of(lines[rank], 0.5, 0.5)[0], str(rank + 1), gap, bold=True)
         return self._finished(view)
 
     def overview(self) -> Figure:
@@ -86,7 +93,7 @@ class Maps:
         for number, place in enumerate(places if places[1:] else (), 1):
             view.label(place, self._display(say("Leak {number}", number=number)), 11, bold=True)
         for place, name in zip(loggers, self._loggers.values()) if named else ():
-            view.label(place, shortened(name, 18), 6, Role.MEASURED.value)
+            view.label(place, shortened(name, 28), 6, Role.MEASURED.value)
 
     def _finished(self, view: _View) -> Figure:
         canvas, y = view.canvas, _HEIGHT - 11

@@ -24,7 +24,7 @@ table {{ margin-top: 5px; margin-bottom: 5px; }}
 th {{ background-color: #e9edf0; font-size: 12px; }}
 td {{ font-size: 12px; }}
 td.shaded {{ background-color: #f5f7f8; }}
-td.small {{ font-size: 10px; }}
+td.small, span.small {{ font-size: 10px; }}
 span.value {{ font-size: 19px; font-weight: bold; }}
 """
 _IN_A_BROWSER = f"""
@@ -64,7 +64,8 @@ def markup(block: Block, display: Display) -> str:
         return block.svg
     if isinstance(block, Tiles):
         cells = (
-            f'{worded(name)}<br><span class="value">{worded(value)}</span><br>{worded(more)}'
+            f'{worded(name)}<br><span class="value">{worded(value)}</span><br>'
+            f'<span class="small">{worded(more)}</span>'
             for name, value, more in block.tiles
         )
         opening = f'td class="shaded" valign="top" width="{100 // len(block.tiles)}%"'

@@ -19,7 +19,7 @@ from .document import WIDTH, Figure
 Ticks = Sequence[tuple[float, str]]
 
 _HEIGHT, _LEFT, _RIGHT, _TOP = 215, 56, WIDTH - 24, 42  # px
-_ROW = 15  # px for each name
+_ROW = 14  # px for each name
 _MOST_ROWS = 50  # in one figure, so that it fits a page
 _DOTTED = 40  # values, up to which each has a dot
 _DASHES = {Role.WITHOUT_LEAK: "5,3"}  # so that the curves differ in grey print too
@@ -134,7 +134,7 @@ def _ticks(values: np.ndarray) -> Ticks:
 
 
 def _clock_ticks(low: float, high: float) -> Ticks:
-    least = (high - low) / 9
+    least = (high - low) / 7.5
     step = next((step for step in _CLOCK_STEPS if step >= least), math.ceil(least / DAY) * DAY)
     ticks = []
     for count in range(math.ceil(low / step), math.floor(high / step) + 1):
