@@ -6,7 +6,8 @@ from ..core.messages import say
 from ..core.progress import Progress
 from .declaration.feature import Feature, Given, Outcome, Output
 from .declaration.inputs import BaseLayers, Input, Out, Settings
-from .declaration.shared import CRS, ITS_MODEL, NAMES, THE_RESULT
+from .declaration.shared import CRS, ITS_MODEL, THE_RESULT
+from .match import NAMES
 
 _FILES = [Output(kind.upper(), f"crew.{kind}", f"crew.{kind}") for kind in ("pdf", "gpkg", "gpx", "kml", "csv", "qgz")]
 

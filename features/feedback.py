@@ -10,12 +10,12 @@ from .declaration.inputs import File, Ids, Input, Out, Settings
 from .declaration.shared import (
     ITS_MODEL,
     MAP_CRS,
-    NAMES,
     RESULT_OUTPUTS,
     THE_RESULT,
     draw_result,
     result_outcome,
 )
+from .match import NAMES
 
 
 def _inputs() -> list[Input]:

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 
 from ..core.progress import Progress
 from .declaration.feature import Feature, Given, Layers, Outcome, Output
-from .declaration.inputs import Field, Input, Out, Settings
+from .declaration.inputs import Field, File, Input, Out, Settings
 from .declaration.shared import ASSETS, CRS, ID_FIELD, MODEL, RESULT, result_of
 
 if TYPE_CHECKING:
     from ..gis.assets.match import AssetMatch
 
 _LAYERS = Output("LAYERS", "GeoPackage of the assets", "matched.gpkg")
+NAMES = File("names", "Table of asset names", "From `match`. Columns: pipe, asset_id, street.", in_folder="names.csv")
 NAME_FIELDS = (
     Field("asset_id", "Field with your own ids", "Default: one named like asset_id.", short="Your id", layer="assets"),
     Field("street", "Field with street names", "Default: one named like street.", short="Street", layer="assets"),

@@ -5,7 +5,8 @@ from __future__ import annotations
 from ..core.progress import Progress
 from .declaration.feature import Feature, Given, Outcome, Output
 from .declaration.inputs import Input, Out, Settings
-from .declaration.shared import ITS_MODEL, NAMES, THE_RESULT
+from .declaration.shared import ITS_MODEL, THE_RESULT
+from .match import NAMES
 
 _PDF = Output("PDF", "Report as PDF", "report.pdf")
 

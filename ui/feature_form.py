@@ -26,7 +26,6 @@ _FROM_SESSION = {
     "crs": lambda session: session.crs,
     "result": lambda session: session.result,
     "prior": lambda session: session.prior,
-    "names": lambda session: session.assets,
     "units": lambda session: session.display,
 }
 

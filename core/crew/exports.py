@@ -64,11 +64,16 @@ def stop_values(stop: Stop, words: Wording) -> tuple[object, ...]:
 
 def write_checklist(plan: Plan, projection: Projection | None, target: Path) -> None:
     """One row a pipe in walking order, with the coordinates of its middle."""
-    rows, words = [], Wording(plan)
+    words, rows = Wording(plan), []
+    places = ("x", "y", *(("longitude", "latitude") if projection else ()))
+    # Scripts may count columns, so those of a pack without names keep their places.
+    left_out = {"about", *(() if plan.assets else ("asset_id", "street"))}
+    columns = [*(name for name in STOP_FIELDS if name not in left_out), *places, "about"]
     for stop in plan.stops:
         degrees = projection.place(stop.middle) if projection else ()
-        rows.append((*stop_values(stop, words), *(round(float(value), 7) for value in (*stop.middle, *degrees))))
-    columns = (*STOP_FIELDS, "x", "y", *(("longitude", "latitude") if projection else ()))
+        place = (round(float(value), 7) for value in (*stop.middle, *degrees))
+        cells = dict(zip((*STOP_FIELDS, *places), (*stop_values(stop, words), *place)))
+        rows.append([cells[name] for name in columns])
     write_csv(target, columns, rows, for_excel=not all(str(cell).isascii() for row in rows for cell in row))
 
 

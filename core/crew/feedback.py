@@ -245,7 +245,11 @@ def _conclusion(
     if sought and math.isnan(sought[0].flow_m3h):
         sentences.append(say("Search these {count} pipes next.", count=len(area)))
     elif sought:
-        where = ("each " if len(sought) > 1 else "") + f"{CONFIDENCE:.0%} likely within" if known else "next search"
+        one, each = (
+            say("{sure:.0%} likely within", sure=CONFIDENCE),
+            say("each {sure:.0%} likely within", sure=CONFIDENCE),
+        )
+        where = (each if sought[1:] else one) if known else say("next search")
         verdict, sentence = conclusion(network, sought, area, where)
         sentences.append(sentence)
     return verdict, joined(sentences)

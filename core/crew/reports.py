@@ -93,16 +93,18 @@ def _report(
 def _table_reports(path: Path) -> list[Report]:
     from ..sensors.user_tables import read_table
 
-    # A table of assets alone has their ids read as its pipes too.
-    assets = ("asset_id", "asset")
-    table = read_table(
-        path, ("pipe", "status"), ("visit", "note", "asset_id", "hotspot"), {"pipe": assets, "asset_id": assets}
-    )
-    pipes = [""] * len(table.lines) if table.header("pipe") == table.header("asset_id") else table.texts("pipe")
-    by_model = bool(table.header("asset_id") or table.header("hotspot"))
-    cells = pipes, table.texts("status"), table.numbers("visit"), table.texts("note")
-    rows = zip(*cells, table.lines, table.texts("asset_id"), [by_model] * len(pipes))
-    return [_report(path, *row) for row in rows]
+    aliases, optional = {"asset_id": ["asset"]}, ("visit", "note", "hotspot")
+    try:
+        table = read_table(path, ("pipe", "status"), ("asset_id", *optional), aliases)
+    except InputError as refusal:
+        try:
+            table = read_table(path, ("asset_id", "status"), ("pipe", *optional), aliases)
+        except InputError:
+            raise refusal from None
+    assets = table.texts("asset_id")
+    by_model = [any(assets) or any(table.texts("hotspot"))] * len(assets)
+    columns = table.texts("pipe"), table.texts("status"), table.numbers("visit"), table.texts("note")
+    return [_report(path, *row) for row in zip(*columns, table.lines, assets, by_model)]
 
 
 def _database_rows(path: Path) -> list[tuple[Any, ...]]:

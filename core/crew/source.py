@@ -11,6 +11,8 @@ from ..errors import InputError
 from ..files import sha256
 from ..inputs import Model, as_network
 from ..messages import say
+from ..monitor.events import Event
+from ..monitor.report import FILE, MonitorReport, read_report
 from ..network.model import Network
 from ..outputs import recorded_files
 from ..result import Result
@@ -37,20 +39,25 @@ def open_result(result: Result | str | Path, model: Model | None = None) -> tupl
 
 def as_result(result: Result | str | Path) -> Result:
     """An event of the monitor takes the record of the run in whose folder it lies."""
-    from ..monitor.report import FILE, read_report
-
     if isinstance(result, Result):
         return result
     path, result = Path(result).absolute(), read_result(result)
     run = (path if path.is_dir() else path.parent).parent.parent / FILE
     if result.method != "monitor" or result.record.get("inputs") or not run.is_file():
         return result
-    record = read_report(run).record
-    model, *data = [*recorded_files(record.get("inputs"))] or [{}]
-    inputs = (
-        {"model": model, "data": data} if model.get("path", "").lower().endswith(".inp") else {"data": [model, *data]}
-    )
-    return dataclasses.replace(result, record={**record, **result.record, "inputs": inputs})
+    report = read_report(run)
+    return next((event_result(report, event) for event in report.events if event.result == result), result)
+
+
+def event_result(report: MonitorReport, event: Event) -> Result:
+    """An event's result, with the record of the run and how the event stands, so that it can be used by itself."""
+    files = list(recorded_files(report.record.get("inputs")))
+    has_model = bool(files) and files[0]["path"].lower().endswith(".inp")
+    inputs = {"model": files[0] if has_model else None, "data": files[has_model:]}
+    times = {"start_time": event.start_time, "end_time": event.end_time, "until": report.until}
+    facts = {name: time and time.isoformat() for name, time in times.items()}
+    record = {**report.record, "inputs": inputs, "event": {"status": event.status, "flow_m3h": event.flow_m3h, **facts}}
+    return dataclasses.replace(event.result, record=record, model_fit=report.model_fit)
 
 
 def foreign_model(network: Network, result: Result) -> str:

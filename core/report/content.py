@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 from pathlib import PureWindowsPath
+from typing import Any
 
 from ..assets.names import Asset
 from ..charts import Chart, Role
@@ -17,11 +18,10 @@ from ..messages import Message, joined, say
 from ..outputs import recorded_files
 from ..planning.valves import step_lines
 from ..quantities import Units, diameter, length
-from ..reasons.facts import caution, leak_line, period_lines
+from ..reasons.facts import caution, leak_line, period_lines, period_of
 from ..reasons.loggers import logger_chart
 from ..reasons.over_time import night_flow_chart, trace_chart
 from ..result import Leak, Result, Verdict
-from ..version import VERSION
 from .document import Block, Document, Grid, Heading, Text, Tiles
 from .losses import length_to_search, tiles
 from .maps import Maps, likeliest
@@ -48,11 +48,13 @@ def document(subject: Subject) -> Document:
 
 
 def _answer(subject: Subject) -> Iterator[Block]:
-    result, options = subject.result, subject.options
+    result = subject.result
     issued = say("Issued {date}", date=date.today().isoformat())
-    yield Text(joined([issued, *period_lines(result)], " \N{MIDDLE DOT} "), "note")
+    yield Text(joined([issued, *_periods(result)], " \N{MIDDLE DOT} "), "note")
     yield Text(result.summary, "answer")
-    if figures := tiles(result, subject.network, options.price, options.currency):
+    if event := result.record.get("event"):
+        yield _standing(event)
+    if figures := tiles(subject):
         yield Tiles(figures)
     if result.verdict is Verdict.LEAK:
         for number, leak in enumerate(result.leaks, 1):
@@ -64,6 +66,19 @@ def _answer(subject: Subject) -> Iterator[Block]:
         yield Text(say("Places are estimates from a model. Pinpoint a leak before digging."), "note")
     if not isinstance(result.summary, Message) and subject.display.units != Units():
         yield Text(say("Some sentences were saved as plain text, and so stay in metric units."), "note")
+
+
+def _standing(event: dict[str, Any]) -> Text:
+    """Whether a leak that the monitor found is still there."""
+    start, end, until = ((event[name] or "?")[:10] for name in ("start_time", "end_time", "until"))
+    if event["status"] == "withdrawn":
+        return Text(say("This alarm was withdrawn: later readings did not bear it out."), "alert")
+    if event["end_time"]:
+        ended = say(
+            "This leak ran from {start} to {end}, and has ended. The figures are of that time.", start=start, end=end
+        )
+        return Text(ended, "alert")
+    return Text(say("It began about {start}, and was still running on {until}.", start=start, until=until))
 
 
 def _where(subject: Subject) -> Iterator[Block]:
@@ -136,7 +151,9 @@ def _evidence(subject: Subject) -> Iterator[Block]:
     result = subject.result
     own = [key for key in (*_PLOTS, *_TABLES) if key in result.tables and result.tables[key].rows]
     yield Heading(say("The evidence"))
-    if (result.why or not own) and (limit := caution(result)):
+    if result.why is None and result.record.get("feedback"):
+        yield Text(say("The crew's reports have changed this result. The one that it began as has the evidence."))
+    elif (result.why or not own) and (limit := caution(result)):
         yield Text(limit)
     if result.runner_up:
         yield Text(result.runner_up.text)
@@ -188,16 +205,25 @@ def _quality(subject: Subject) -> Iterator[Block]:
 def _record(subject: Subject) -> Iterator[Block]:
     result = subject.result
     yield Heading(say("Periods and inputs"))
-    lines = period_lines(result)
-    lines.append(say("Method: {method}", method=result.method))
+    method = say("Method: {method}", method=result.method)
     if version := result.record.get("version"):
-        lines.append(say("Computed by Leak Locator {version}", version=version))
-    lines.append(say("Report by Leak Locator {version}", version=VERSION))
-    yield Text(joined(lines, "\n"))
+        method = say("{method}, in Leak Locator {version}", method=method, version=version)
+    yield Text(joined([*_periods(result), method], "\n"), "lead")
     files = {file["path"]: file.get("sha256") for file in recorded_files(result.record.get("inputs"))}
     if files:  # by name alone: a report is handed on, and folders tell of people
         rows = [(PureWindowsPath(path).name, digest) for path, digest in files.items()]
         yield Grid((say("File"), say("SHA-256, which tells whether it has changed")), rows, small=True)
+
+
+def _periods(result: Result) -> list[Message]:
+    """A pipeline's records may count plain seconds, and then have no dates."""
+    line, baseline = result.record.get("pipeline") or {}, period_of(result, "baseline")
+    if baseline is None or line.get("clock") != "seconds":
+        return period_lines(result)
+    start, end = (
+        (at - datetime.fromisoformat(line["time_zero"])).total_seconds() for at in (baseline.start, baseline.end)
+    )
+    return [say("Baseline: {start:g} s to {end:g} s", start=start, end=end)]
 
 
 def _placed(result: Result) -> tuple[Leak, ...]:

@@ -3,30 +3,41 @@
 from __future__ import annotations
 
 import math
+from functools import partial
+from typing import Any, Callable
 
 from ..crew.posterior import stretches_of
-from ..messages import Message, say
+from ..messages import say
 from ..network.model import Network
 from ..quantities import distance, flow, volume
 from ..reasons.facts import lost_a_day
 from ..result import Result, Verdict
 from ..units import DAY, HOUR
+from ..wording import money
 from .document import Tile
+from .subject import Subject
 
 
-def tiles(result: Result, network: Network | None, price: float | None, currency: str) -> list[Tile]:
+def tiles(subject: Subject) -> list[Tile]:
     """The ranges of several leaks are added, which is on the wide side."""
-    found, lost, hours = [], lost_a_day(result), DAY / HOUR
+    result, network, options, hours = subject.result, subject.network, subject.options, DAY / HOUR
+    event = result.record.get("event") or {}  # one that the monitor could not place has a size, but no leak
+    found, lost = [], lost_a_day(result) or event.get("flow_m3h", 0.0) * hours
+    ranges = [leak.flow_interval_m3h for leak in result.leaks if math.isfinite(leak.flow_m3h)]
+    ends = [sum(each) * hours for each in zip(*filter(None, ranges))] if all(ranges) else []
+
+    def tile(name: str, amount: Callable[..., Any], per_m3: float) -> Tile:
+        value, span = amount(lost * per_m3), amount(*(end * per_m3 for end in ends)) if ends else None
+        differs = span is not None and subject.display(span) != subject.display(value)
+        return Tile(name, value, say("likely {range}", range=span) if differs else "")
+
+    if event.get("status") == "withdrawn":
+        return []
     if lost > 0:
-        ranges = [leak.flow_interval_m3h for leak in result.leaks if math.isfinite(leak.flow_m3h)]
-        ends = [sum(each) * hours for each in zip(*filter(None, ranges))] if all(ranges) else []
-        name = say("Leak size") if len(result.leaks) == 1 else say("All {count} leaks", count=len(result.leaks))
-        found.append(Tile(name, flow(lost / hours), _likely(flow(ends[0] / hours, ends[1] / hours)) if ends else ""))
-        found.append(Tile(say("Water lost a day"), volume(lost), _likely(volume(*ends)) if ends else ""))
-        if price is not None:
-            costs = [end * price for end in ends]
-            more = _likely(_cost(currency, *costs)) if costs else ""
-            found.append(Tile(say("Cost a day"), _cost(currency, lost * price), more))
+        name = say("All {count} leaks", count=len(result.leaks)) if result.leaks[1:] else say("Leak size")
+        found += [tile(name, flow, 1 / hours), tile(say("Water lost a day"), volume, 1.0)]
+        if options.price is not None:
+            found.append(tile(say("Cost a day"), partial(_cost, options.currency), options.price))
     if result.verdict is Verdict.LEAK and result.search_area and network is not None:
         count = len(result.search_area)
         metres = sum(length_to_search(network, result, pipe) for pipe in result.search_area)
@@ -42,10 +53,5 @@ def length_to_search(network: Network, result: Result, pipe: str) -> float:
 
 def _cost(currency: str, *amounts: float) -> str:
     """To two figures, like the water that it is the price of."""
-    rounded = [float(f"{amount:.2g}") for amount in amounts]
-    figures = dict.fromkeys(f"{amount:,.{0 if amount >= 10 else 2}f}" for amount in rounded)
+    figures = dict.fromkeys(money(float(f"{amount:.2g}"), "") for amount in amounts)
     return ("\N{EN DASH}".join(figures) + f" {currency}").strip()
-
-
-def _likely(amount: object) -> Message:
-    return say("likely {range}", range=amount)

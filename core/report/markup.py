@@ -64,8 +64,7 @@ def markup(block: Block, display: Display) -> str:
         return block.svg
     if isinstance(block, Tiles):
         cells = (
-            f'{worded(name)}<br><span class="value">{worded(value)}</span><br>'
-            f'<span class="small">{worded(more)}</span>'
+            f'{worded(name)}<br><span class="value">{worded(value)}</span><br><span class="small">{worded(more)}</span>'
             for name, value, more in block.tiles
         )
         opening = f'td class="shaded" valign="top" width="{100 // len(block.tiles)}%"'

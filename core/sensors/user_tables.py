@@ -40,10 +40,6 @@ class UserTable:
     _sheet: Sheet
     _numeric: dict[str, tuple[list[str], str, str]] = field(default_factory=dict)  # cells, decimal mark, header's unit
 
-    def header(self, column: str) -> str:
-        """As the file has it; empty for a column that it lacks."""
-        return self._headers.get(column, "")
-
     def texts(self, column: str) -> list[str]:
         return [unguard_cell(unicodedata.normalize("NFC", cell)) for cell in self._cells[column]]
 

@@ -22,7 +22,6 @@ RESULT = File("result", "Result", filter="Results (*.json)", in_folder="result.j
 # These two go together, where the result is what the feature works on.
 THE_RESULT = replace(RESULT, required=True, positional=True)
 ITS_MODEL = File("model", "EPANET model", "Default: the model that the result names.", filter=MODEL.filter)
-NAMES = File("names", "Table of asset names", "From `match`. Columns: pipe, asset_id, street.", in_folder="names.csv")
 PRIOR = File("prior", "Prior table", "Columns: pipe, weight. A weight is a relative risk per metre.", advanced=True)
 CRS = Crs("crs", "CRS of the model's coordinates", "Such as EPSG:27700. Default: a local grid, or your layer's CRS.")
 MAP_CRS = Crs("crs", "CRS of the model's coordinates", "Leave it empty for a local grid.", only_to_draw=True)

@@ -78,7 +78,7 @@ def test_each_sheet_has_what_a_crew_needs_and_ids_stay_text(pack):
     for page, hotspot in enumerate(plan.hotspots, 2):
         text, first = text_of(folder / "crew.pdf", page), hotspot.stops[0]
         longitude, latitude = pyproj.Transformer.from_crs(CRS, "EPSG:4326", always_xy=True).transform(*hotspot.start)
-        size, loss = {1: ("14 m³/h", "340 m³"), 2: ("5 m³/h", "120 m³")}[first.leak]
+        size, loss = {1: ("14 m3/h", "340 m3"), 2: ("5 m3/h", "120 m3")}[first.leak]
         wanted = [f"Hotspot {hotspot.name}", size, loss, f"{latitude:.6f}, {longitude:.6f}", "Job [% 6*7 %]", "Issued"]
         for words in (*wanted, "Most likely" if first.priority == 1 else "", *(stop.pipe for stop in hotspot.stops)):
             assert "".join(words.split()) in "".join(text.split())

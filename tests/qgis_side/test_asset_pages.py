@@ -81,7 +81,8 @@ def test_a_result_goes_on_the_assets_and_they_become_the_prior(modelled, settle,
     page.assets.fields["value"].setExpression('"age" + 1')
     page.use_prior()
     assert settle() == "" and len(set(session.prior.values())) > 100
-    assert session.state("prior/assets") == {"layer": mains.id(), "id_field": "", "value": '"age" + 1'}
+    kept = {name: value for name, value in session.state("prior/assets").items() if value}
+    assert kept == {"layer": mains.id(), "value": '"age" + 1'}
     page.clear_button.click()
     assert session.prior is None
 

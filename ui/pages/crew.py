@@ -47,7 +47,7 @@ class CrewPage(PlannedPage):
         self.edit = self.button(tr("&Edit layout"), self.edit_layout)
         self.open_files = self.button(tr("&Files"), self.paper.open)
         self.add(self.export_button, row(self.open_pdf, self.edit, self.open_files), self.warnings, self.plot)
-        self.add(self.no_crs, self.inputs.rows(), self.with_base)
+        self.add(self.no_crs, self.inputs.rows("options"), self.with_base)
         self.form = self.inputs.fields["options"]
         self.add(self.button(tr("Next: crew feedback"), lambda: self.dock.show_page("feedback")))
         self.pack: Pack | None = None
@@ -90,6 +90,7 @@ class CrewPage(PlannedPage):
         formats = self.form.options().wanted - (set() if self.session.crs.isValid() else NEED_CRS)
         others = {
             "options": vars(self.form.options(formats=",".join(sorted(formats)), stamp=stamp)),
+            "names": self.session.assets,
             "base_layers": self._base_layers(),
         }
 

@@ -9,8 +9,7 @@ from qgis.PyQt.QtWidgets import QFileDialog
 
 from ...core.crew.wording import chance
 from ...core.errors import InputError
-from ...core.messages import Pipe
-from ...core.quantities import length
+from ...core.result import Table
 from ...features import feedback
 from ...gis.crew.selection import selected_pipes
 from ...gis.text import tr
@@ -31,11 +30,11 @@ class FeedbackPage(PlannedPage):
 
     def build(self) -> None:
         self.summary, self.warnings, self.table = Heading(), Notes(), RowsTable()
-        self.table.chosen.connect(lambda values: self.dock.map.zoom_to([values[1].id]))
+        self.table.chosen.connect(lambda values: self.dock.map.zoom_to([values[1]]))
         self.source = Choice({"list": tr("Selected in the list"), "map": tr("Selected on the map")})
         self.source.setAccessibleName(tr("Pipes to mark"))
-        self.clear = self.button(tr("&Nothing heard"), lambda: self.update_result(clear=self._chosen(), names=None))
-        self.found = self.button(tr("Leak &found"), lambda: self.update_result(found=self._chosen(), names=None))
+        self.clear = self.button(tr("&Nothing heard"), lambda: self.update_result(clear=self._chosen()))
+        self.found = self.button(tr("Leak &found"), lambda: self.update_result(found=self._chosen()))
         self.inputs = FeatureForm(self.session, feedback.FEATURE)
         self.add(self.summary, self.warnings)
         self.add(self.table, stretch=1)
@@ -49,13 +48,13 @@ class FeedbackPage(PlannedPage):
         self.summary.say(result.summary if result else "", "info")
         self.warnings.show_notes(self.plan.warnings if self.plan else ())
         rows = [
-            (stop.number, Pipe(stop.pipe), chance(stop.probability), length(stop.length), stop.hotspot, stop.visit)
+            (stop.number, stop.pipe, chance(stop.probability), round(stop.length), stop.hotspot, stop.visit)
             for stop in (self.plan.stops if self.plan else ())
         ]
-        self.table.show_rows(("#", tr("Pipe"), tr("Chance"), tr("Length"), tr("Sheet"), tr("Visit")), rows)
+        self.table.show_table(Table("", ("#", "pipe", tr("Chance"), "length_m", tr("Sheet"), "visit"), tuple(rows)))
 
     def update_result(self, **reports: Any) -> None:
-        """`reports` are the inputs `returned`, `clear` and `found`. With `names=None`, ids are the model's."""
+        """`reports` are the feature's inputs `returned`, `clear`, `found` and `names`."""
         session = self.session
         if session.result is not None:
             name = session.result_name.removesuffix(_SUFFIX) + _SUFFIX
@@ -64,7 +63,7 @@ class FeedbackPage(PlannedPage):
             self.run_for_result(self.inputs, name, **reports)
 
     def _chosen(self) -> list[str]:
-        in_list = [values[1].id for values in self.table.selected_rows()]
+        in_list = [values[1] for values in self.table.selected_rows()]
         pipes = in_list if self.source.value() == "list" else selected_pipes(self.session.project)
         if not pipes:
             raise InputError(tr("Select pipes first, in the list or in one of Leak Locator's layers of pipes."))
@@ -73,4 +72,4 @@ class FeedbackPage(PlannedPage):
     def _read_files(self) -> None:
         kinds = tr("Returned files (*.gpkg *.csv *.xlsx);;All files (*)")
         if files := QFileDialog.getOpenFileNames(self, tr("Returned files"), str(self.session.folder), kinds)[0]:
-            self.update_result(returned=[Path(file) for file in files])
+            self.update_result(returned=[Path(file) for file in files], names=self.session.assets)

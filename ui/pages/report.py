@@ -82,7 +82,9 @@ class ReportPage(Page):
 
         settings = {"price": preferences.price, "currency": preferences.currency, "pdf": True, "stamp": stamp}
         options = {**self.inputs.entered()["options"], **settings}
-        self.run_feature(self.inputs, tr("Writing the report"), done, "report", options=options)
+        self.run_feature(
+            self.inputs, tr("Writing the report"), done, "report", options=options, names=self.session.assets
+        )
 
     def _keep_price(self) -> None:
         preferences, text = self.session.preferences, self.price.text().strip()
