@@ -152,7 +152,7 @@ def _evidence(subject: Subject) -> Iterator[Block]:
     own = [key for key in (*_PLOTS, *_TABLES) if key in result.tables and result.tables[key].rows]
     yield Heading(say("The evidence"))
     if result.why is None and result.record.get("feedback"):
-        yield Text(say("The crew's reports have changed this result. The one that it began as has the evidence."))
+        yield Text(say("This result allows for what crews heard. For the plots, see the result before that."))
     elif (result.why or not own) and (limit := caution(result)):
         yield Text(limit)
     if result.runner_up:

@@ -21,7 +21,7 @@ from .document import WIDTH, Figure
 _NUMBERED = 12  # pipes of a search area; more would hide it
 
 _MAINS, _SEARCH, _VAGUE, _BLIND, _CLEAR = "#9fb0bf", "#c8371a", "#f0a030", "#4a3f8f", "#009e73"
-_HEIGHT, _LEGEND, _MARGIN = 310, 22, 30  # px
+_HEIGHT, _LEGEND, _MARGIN = 288, 22, 30  # px
 _NARROWEST = 300.0  # m across a close-up, so that a short pipe still has a junction in view
 _LABELLED = 35  # loggers, up to which the whole network's map names them
 _IN_DEGREES = 2e4  # m in a map unit, from which that can only be a degree
@@ -105,7 +105,7 @@ class Maps:
             canvas.text(16 + bar, y, label)
         else:
             canvas.text(10, y, self._display(say("Drawing not to scale")))
-        canvas.box(0, _HEIGHT, WIDTH, _LEGEND, "white")
+        canvas.box(-1, _HEIGHT, WIDTH + 2, _LEGEND + 2, "white")
         canvas.box(0.5, 0.5, WIDTH - 1, _HEIGHT - 0.5, edge=RULE)
         canvas.legend(0, _HEIGHT + 13, [(self._display(label), swatch) for label, swatch in view.keys])
         return canvas.figure()

@@ -20,7 +20,7 @@ p {{ margin-top: 5px; margin-bottom: 5px; }}
 p.answer {{ font-size: 17px; font-weight: bold; margin-top: 12px; margin-bottom: 8px; }}
 p.note {{ font-size: 11px; color: {FAINT}; }}
 p.alert {{ font-weight: bold; color: {ALERT}; }}
-table {{ margin-top: 5px; margin-bottom: 5px; }}
+table {{ margin-top: 5px; margin-bottom: 10px; }}
 th {{ background-color: #e9edf0; font-size: 12px; }}
 td {{ font-size: 12px; }}
 td.shaded {{ background-color: #f5f7f8; }}

@@ -134,6 +134,6 @@ class Checklist:
         if self._stretched:
             return tr("Nothing heard? Listen further along the pipe both ways, then report back.")
         if self._walk.reserve:
-            names = dict.fromkeys(self._words.asset(pipe).id or pipe for pipe in self._walk.reserve)
+            names = dict.fromkeys([*self._words.asset(pipe).ids, pipe][0] for pipe in self._walk.reserve)
             return tr("Nothing heard? Try {pipes}, then report back.").format(pipes=", ".join(names))
         return tr("Nothing heard? Report back.")

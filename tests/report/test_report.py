@@ -51,6 +51,7 @@ def test_losses_are_those_worked_out_by_hand_and_money_waits_for_a_price(reporte
 
 def test_no_metric_figure_is_left_in_a_report_in_us_units(reported, located, tmp_path):
     text = reported(leaklocator.write_result(located, tmp_path / "result"), units="us").text
+    text = re.sub(r"J\d+ \(m\)", "", text)  # the file's own names for its loggers
     assert "gpm" in text and "(psi)" in text and not re.findall(r"\d (?:m3|km|mm|m)\b|\(m3?(?:/h)?\)", text)
 
 
@@ -206,6 +207,29 @@ def test_the_pdf_says_all_that_the_page_does_and_stamps_every_sheet(reported, lo
         "".join(sheet.replace("\ufb02", "fl").replace("\ufb01", "fi").split()) for sheet in sheets.split("\f")[:-1]
     ]
     assert len(sheets) > 1 and all("DRAFT<b>" in sheet and "<i>North</i>" in sheet for sheet in sheets)
-    assert [word for word in page.text.split() if word not in "".join(sheets)] == []
-    for heading, label in (("Where", "Mostlikelyplace"), ("Changeateachlogger", "Changeinpressure(m)")):
-        assert label in next(sheet for sheet in sheets if heading in sheet)
+    labels = {word for figure in page.figures for text in figure.itertext() for word in text.split()}
+    assert [word for word in page.text.split() if word not in labels and word not in "".join(sheets)] == []
+    for heading, colour in (("Where", b"\xc8\x37\x1a"), ("Changeateachlogger", b"\x00\x82\xc8")):  # with its figure
+        number = str(next(number for number, sheet in enumerate(sheets, 1) if heading in sheet))
+        pixels = subprocess.check_output(["pdftoppm", "-f", number, "-l", number, tmp_path / "report" / "report.pdf"])
+        assert pixels.count(colour) > 200
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs poppler")
+def test_a_heading_never_ends_a_page_of_the_pdf():
+    pytest.importorskip("qgis")
+    from leaklocator.core.messages import Display
+    from leaklocator.core.report.canvas import Canvas
+    from leaklocator.core.report.document import Document, Heading, Text
+    from leaklocator.gis.report_pdf import as_pdf
+
+    blocks = [
+        Text("Opening"),
+        Canvas(700, "").figure(),
+        Heading("Second"),
+        Text("Lead", "lead"),
+        Canvas(400, "").figure(),
+    ]
+    pdf = as_pdf(Document("", "", blocks, Display()), lambda *_: None)
+    sheets = subprocess.check_output(["pdftotext", "-", "-"], input=pdf).split(b"\f")[:-1]
+    assert [(b"Second" in sheet, b"Lead" in sheet) for sheet in sheets] == [(False, False), (True, True)]

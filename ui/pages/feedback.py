@@ -19,6 +19,7 @@ from ..widgets import Choice, Heading, Notes, form, row
 from ._planned import PlannedPage
 
 _SUFFIX = " + crew"
+_WIDEST_NAME = 160  # px, so that the chance beside it stays in view
 
 
 class FeedbackPage(PlannedPage):
@@ -52,6 +53,7 @@ class FeedbackPage(PlannedPage):
             for stop in (self.plan.stops if self.plan else ())
         ]
         self.table.show_table(Table("", ("#", "pipe", tr("Chance"), "length_m", tr("Sheet"), "visit"), tuple(rows)))
+        self.table.setColumnWidth(1, min(self.table.columnWidth(1), _WIDEST_NAME))
 
     def update_result(self, **reports: Any) -> None:
         """`reports` are the feature's inputs `returned`, `clear`, `found` and `names`."""
