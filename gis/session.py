@@ -27,6 +27,7 @@ from ..core.sensors.spec import DataSpec
 from ..core.timing import Timing
 from . import fingerprints, jobs, layers, logger_layers, model_layers, result_layers, session_store
 from .fingerprints import Fingerprint, digest, file_digest, readings_digest
+from .layer_texts import word_layers
 from .layers import LOGGER_GROUP, MODEL_GROUP
 from .preferences import Preferences
 from .session_runs import Runs
@@ -73,6 +74,8 @@ class Session(QObject):
         for signal in (self.model_changed, self.readings_changed, self.timing_changed, self.result_changed):
             signal.connect(self.changed)
         self.display_changed.connect(self.changed)
+        for signal in (self.display_changed, self.model_changed):  # the units are the model's by default
+            signal.connect(self._word_layers)
         self.runs.changed.connect(self._store)
         self.runs.changed.connect(self.changed)
         self.changed.connect(self._mark_layers)
@@ -513,7 +516,7 @@ class Session(QObject):
         self._saved.timing, self._saved.proposed, self._evidence = evidence.proposal or evidence.timing, True, evidence
 
     def _draw_result(self, name: str, folder: Path, result: Result) -> None:
-        drawn = result_layers.open_result_layers(folder / "result.gpkg", result, self.crs)
+        drawn = result_layers.open_result_layers(folder / "result.gpkg", result, self.crs, self.display)
         title = tr("Leaks ({name})").format(name=name)
         layers.show_group(self.project, result_group(name), title, drawn, result_layers.hidden_tables(result))
         self._loaded.results[name] = result
@@ -535,6 +538,10 @@ class Session(QObject):
             fingerprints.RESULT: str(run.number) if run else "",
             **self._on_disk,
         }
+
+    def _word_layers(self) -> None:
+        if self.network is not None:
+            word_layers(self.project.mapLayers().values(), self.display)
 
     def _mark_layers(self) -> None:
         if self.network is not None:  # until then, not all is known
@@ -576,7 +583,7 @@ def _read_data(
     network: Network, spec: DataSpec, asked: Timing, crs: QgsCoordinateReferenceSystem, folder: Path, progress: Progress
 ) -> jobs.Data:
     data = jobs.read_data(network, spec, span(progress, 0.0, 0.3))
-    logger_layers.write_loggers(network, data.readings, crs, folder / "loggers.gpkg")
+    logger_layers.write_loggers(network, data.readings, crs, folder / "loggers.gpkg", data.findings)
     data.evidence = jobs.periods_for(network, data.readings, asked, span(progress, 0.3, 1.0))
     return data
 
