@@ -72,4 +72,6 @@ def read_names(path: Path, network: Network | None) -> Assets:
 
 
 def combined(assets: list[Asset]) -> Asset:
-    return Asset(*(SEPARATOR.join(dict.fromkeys(filter(None, texts))) for texts in zip(*assets)))
+    """Line breaks and other odd spaces become plain ones, which a crew can type."""
+    columns = ((" ".join(text.split()) for text in texts) for texts in zip(*assets))
+    return Asset(*(SEPARATOR.join(dict.fromkeys(filter(None, texts))) for texts in columns))

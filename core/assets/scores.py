@@ -62,6 +62,6 @@ def name_pipes(matching: Matching, ids: Sequence[str], streets: Sequence[str]) -
     for row in np.lexsort((-matching.of_pipe, matching.pipe)).tolist():
         pipe, asset = int(matching.pipe[row]), int(matching.asset[row])
         if cover[pipe] >= MATCHED and (pipe not in found or matching.of_pipe[row] >= _NAMED):
-            found.setdefault(pipe, []).append(Asset(*(" ".join(texts[asset].split()) for texts in (ids, streets))))
+            found.setdefault(pipe, []).append(Asset(ids[asset], streets[asset]))
     named = {pipes[pipe]: combined(assets) for pipe, assets in found.items()}
     return {pipe: asset for pipe, asset in named.items() if any(asset)}

@@ -80,7 +80,7 @@ def _recorded_model(recorded: dict[str, str], result_path: Path | None) -> Path:
     if result_path is not None:
         folder = (result_path if result_path.is_dir() else result_path.parent).absolute()
         name = PureWindowsPath(recorded["path"]).name  # takes either kind of slash
-        places += [above / name for above in (folder, folder.parent, folder.parent.parent)]
+        places += [above / name for above in (folder, *folder.parents)]
         places += [above / recorded["path"] for above in folder.parents]  # where a relative path may have begun
     present = [place for place in places if place.is_file()]
     for place in present:

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+import unicodedata
 from dataclasses import replace
 from datetime import time, timedelta
 
@@ -203,9 +204,7 @@ def test_the_pdf_says_all_that_the_page_does_and_stamps_every_sheet(reported, lo
     pytest.importorskip("qgis")
     page = reported(located, pdf=True, stamp="DRAFT <b>", title="<i>North</i>", price=0.8, currency="EUR")
     sheets = subprocess.check_output(["pdftotext", "-raw", tmp_path / "report" / "report.pdf", "-"], text=True)
-    sheets = [
-        "".join(sheet.replace("\ufb02", "fl").replace("\ufb01", "fi").split()) for sheet in sheets.split("\f")[:-1]
-    ]
+    sheets = ["".join(unicodedata.normalize("NFKC", sheet).split()) for sheet in sheets.split("\f")[:-1]]
     assert len(sheets) > 1 and all("DRAFT<b>" in sheet and "<i>North</i>" in sheet for sheet in sheets)
     labels = {word for figure in page.figures for text in figure.itertext() for word in text.split()}
     assert [word for word in page.text.split() if word not in labels and word not in "".join(sheets)] == []
