@@ -35,6 +35,7 @@ from .core.sensors.spec import DataFile, DataSpec, SensorRow
 from .core.timing import Period, Timing
 from .core.trial import Trial, try_leak
 from .gis.crew.pack import write_crew_pack
+from .gis.report import write_report
 
 __all__ = [
     "Cancelled",
@@ -82,6 +83,7 @@ __all__ = [
     "write_crew_pack",
     "write_example",
     "write_pipeline_example",
+    "write_report",
     "write_result",
     "zones",
 ]
