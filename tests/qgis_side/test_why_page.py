@@ -102,6 +102,9 @@ def test_the_answer_is_whole_in_a_narrow_dock_and_in_the_users_words(show, model
 
     page.table.selectRow(0)
     assert f"on {name} (Mill Lane) fits about as well" in page.trial.text() and page.trial_chart.isVisible()
+    for target, button in page.onward.items():
+        button.click()
+        assert (modelled.current, modelled.message.text()) == (target, "")
 
 
 def test_the_table_begins_at_the_pin_whatever_its_score(show, found):
