@@ -25,7 +25,7 @@ class Trace(NamedTuple):
 
 
 def zone_labels(why: Why) -> list[Message]:
-    return [say("Zone fed by {meters}", meters=name) if name else say("Metered zone") for name in why.zones.tolist()]
+    return [say("District {name}", name=name) if name else say("Metered zone") for name in why.zones.tolist()]
 
 
 def traces(result: Result) -> dict[Trace, str]:
