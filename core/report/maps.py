@@ -29,8 +29,8 @@ _IN_DEGREES = 2e4  # m in a map unit, from which that can only be a degree
 
 def likeliest(leak: Leak, count: int) -> list[int]:
     """Places in the search area, in order. That order is by chance per metre, so its first pipes may be mere stubs."""
-    area = leak.search_area
-    return sorted(sorted(range(len(area)), key=lambda rank: -leak.pipe_probability.get(area[rank], 0.0))[:count])
+    area, chances = leak.search_area, {**leak.pipe_probability, leak.pipe: np.inf}  # the pin's pipe is never left out
+    return sorted(sorted(range(len(area)), key=lambda rank: -chances.get(area[rank], 0.0))[:count])
 
 
 class Maps:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..charts import Chart, Curve, Role
 from ..crew.drawings import round_up
+from ..quantities import Measure
 from ..result import Table
 from ..units import DAY, HOUR
 from .canvas import FAINT, INK, LETTER, RULE, Canvas, shortened
@@ -37,7 +38,8 @@ def chart_figures(chart: Chart) -> list[Figure]:
     ends = np.append(x, [at for at, _ in marks])
     margin = 0.02 * np.ptp(ends) or DAY
     low, high = ends.min() - margin, ends.max() + margin
-    return [_lines(chart.title, chart.label, x, chart.curves, (low, high), _clock_ticks(low, high), marks=marks)]
+    ticks, from_zero = _clock_ticks(low, high), chart.measure is Measure.FLOW  # or a ripple would look like a burst
+    return [_lines(chart.title, chart.label, x, chart.curves, (low, high), ticks, marks=marks, from_zero=from_zero)]
 
 
 def table_figure(table: Table, roles: Sequence[Role]) -> Figure:
@@ -57,9 +59,10 @@ def _lines(
     x_ticks: Ticks,
     x_label: str = "",
     marks: Ticks = (),
+    from_zero: bool = False,
 ) -> Figure:
     canvas, bottom = Canvas(_HEIGHT + 14 * bool(x_label), title), _HEIGHT - 22
-    y_ticks = _ticks(np.concatenate([curve.values for curve in curves]))
+    y_ticks = _ticks(np.concatenate([np.zeros(int(from_zero)), *(curve.values for curve in curves)]))
     heights = (y_ticks[0][0], y_ticks[-1][0]), (bottom, _TOP)
     for value, text in y_ticks:
         y = float(np.interp(value, *heights))

@@ -50,6 +50,12 @@ def test_losses_are_those_worked_out_by_hand_and_money_waits_for_a_price(reporte
     assert "no currency" in reported(result, model=example.model, price=0.5).warnings[0]
 
 
+def test_a_long_list_keeps_the_pin_and_the_likeliest_pipes(reported):
+    chances = {f"P{number}": number / 820 for number in range(1, 41)}
+    text = reported(by_hand(Leak("P1", "J1", 1.0, None, tuple(chances), chances))).text
+    assert re.findall(r"(\d+) P\1 ", text) == ["1", *map(str, range(17, 41))] and "the other 15" in text
+
+
 def test_no_metric_figure_is_left_in_a_report_in_us_units(reported, located, tmp_path):
     text = reported(leaklocator.write_result(located, tmp_path / "result"), units="us").text
     text = re.sub(r"J\d+ \(m\)", "", text)  # the file's own names for its loggers
