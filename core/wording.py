@@ -8,14 +8,6 @@ from typing import Any
 from .messages import Message, Pipe, joined, say
 
 
-def flow_text(m3h: float) -> str:
-    return f"{m3h:.0f} m3/h" if m3h >= 9.95 else f"{m3h:.2g} m3/h"
-
-
-def length_text(metres: float) -> str:
-    return f"{metres / 1000:.1f} km" if metres >= 995 else f"{round(metres, -1 if metres >= 100 else 0):.0f} m"
-
-
 def money(amount: float, currency: str) -> str:
     return f"{amount:,.{0 if amount >= 10 or not amount else 2}f} {currency}".strip()
 

@@ -80,11 +80,6 @@ def _names(assets: Mapping[str, Asset], pipe: str) -> dict[str, str]:
     return {"id": asset.id or pipe, "street": asset.street}
 
 
-def flow_text(m3h: float) -> str:
-    """Three significant figures, with no exponent."""
-    return f"{float(f'{m3h:.3g}'):g}"
-
-
 def elements_in(row: Sequence[Any], places: dict[int, str], kind: str) -> list[str]:
     return [str(row[column]) for column, named in places.items() if named == kind and row[column] != ""]
 

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..concerns import Concern
 from ..inference.search_area import CONFIDENCE
 from ..inputs import Model
+from ..messages import say
 from ..network.graph import SHORTEST_PIPE
 from ..network.model import Network
 from ..progress import Progress, silent, span
@@ -48,9 +50,16 @@ def plan_search(
     for number, posterior in enumerate(posteriors, 1):
         links = planner.best_first(posterior, shares.get(posterior, []))
         if len(links) > max_pipes:
-            warnings.append(f"Leak {number}: only the best {max_pipes} of {len(links)} pipes to search are listed.")
+            cut = say(
+                "Leak {number}: only the best {most} of {count} pipes to search are listed.",
+                number=number,
+                most=max_pipes,
+                count=len(links),
+            )
+            warnings.append(Concern.SETTINGS.warning(cut))
         if posterior in sought and len(links) < len(posterior.area):
-            warnings.append(f"Leak {number} may also be on pipes that are listed under another leak.")
+            shared = say("Leak {number} may also be on pipes that are listed under another leak.", number=number)
+            warnings.append(Concern.AMBIGUOUS.warning(shared))
         report = span(progress, (number - 1) / len(posteriors), number / len(posteriors))
         hotspots = planner.hotspots(number, posterior, links[:max_pipes], report) if links else ()
         reserve = _reserve(network, posterior, in_any_area) if links and not planner.stretches else ()

@@ -6,6 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from ..messages import say
 from ..network.graph import Distances
 from ..network.model import Network
 from ..progress import Progress, silent
@@ -32,7 +33,7 @@ class Streets:
         unique, place = np.unique(nodes, return_inverse=True)
         along = np.empty((len(unique), len(unique)))
         for row, node in enumerate(unique):
-            progress(row / len(unique), "Measuring walks")
+            progress(row / len(unique), say("Measuring walks"))
             along[row] = self._distances.from_nodes([node], _ON_FOOT)[unique]
         xy = self._network.xy[unique] * (self.aspect, 1.0)
         straight = np.linalg.norm(xy[:, None] - xy, axis=2) * self.metres_per_unit

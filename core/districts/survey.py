@@ -43,12 +43,12 @@ def zones(
     settings, timing, network = checked_options(ZoneOptions, "zones", options), timing or Timing(), as_network(model)
     readings = as_readings(network, data, span(progress, 0.0, 0.4))
     _require_meters(readings, timing)
-    progress(0.4, "Balancing the districts")
+    progress(0.4, say("Balancing the districts"))
     layout = Layout(network, readings)
     given = layout.rename(names)
     found, judged = balances(network, readings, timing), []
     for index, zone in enumerate(layout.zones):
-        progress(0.6 + 0.4 * index / len(layout.zones), "Comparing the nights")
+        progress(0.6 + 0.4 * index / len(layout.zones), say("Comparing the nights"))
         judged.append(judge(layout, found, zone, timing, settings))
     if not judged:
         raise InputError(say("These meters bound no part of the model that has customers or pipes."))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from datetime import datetime
 
+from .. import wording
 from ..messages import Message, Pipe, say
 from ..quantities import flow, length, volume
 from ..result import Leak, Result
@@ -72,8 +73,8 @@ def daily_loss(lost: float, price: float | None = None, currency: str = "") -> s
 
 
 def money(cost: float, currency: str = "") -> str:
-    cost = float(f"{cost:.2g}")
-    return f"{cost:,.{0 if cost >= 10 or not cost else 2}f} {currency}".strip()
+    """An estimate, to two figures."""
+    return wording.money(float(f"{cost:.2g}"), currency)
 
 
 def caution(result: Result) -> str:
