@@ -16,6 +16,7 @@ import traceback
 from pathlib import Path
 
 TARGET = "LEAKLOCATOR_SCREENSHOTS"
+DOCK_WIDTH = 300  # pixels, as QGIS first opens it
 SETTINGS = """[qgis]
 stylesheet\\fontPointSize=9
 showTips=false
@@ -82,20 +83,23 @@ def take_pictures(target: Path) -> None:
         bar.setVisible(bar.objectName() in ("mFileToolBar", "mMapNavToolBar", "mPluginToolBar"))
     window.insertToolBar(window.findChild(QToolBar, "mMapNavToolBar"), window.findChild(QToolBar, "mPluginToolBar"))
     window.setGeometry(0, 0, 1366, 738)
-    window.resizeDocks([dock, window.findChild(QDockWidget, "Layers")], [400, 260], Qt.Orientation.Horizontal)
+    window.resizeDocks([dock, window.findChild(QDockWidget, "Layers")], [DOCK_WIDTH, 260], Qt.Orientation.Horizontal)
     QgsApplication.processEvents()
     plugin.open_example()
     dock.session.tasks.wait()
     iface.mapCanvas().setExtent(dock.session.project.mapLayersByName("Junctions")[0].extent().buffered(120))
     iface.mapCanvas().refresh()
     shoot("overview", window)
-    for page in ("model", "readings", "periods", "locate", "result"):
+    for page in ("model", "readings", "periods", "locate", "result", "why"):
         dock.show_page(page)
         shoot(page)
     dock.show_page("readings")
     dock.page("readings").open_dialog()
     shoot("load-readings", dock.page("readings").dialog)
     dock.page("readings").dialog.reject()
+    dock.show_page("districts")
+    dock.page("districts").run()
+    shoot("districts", window)
     run("ga")
     result = dock.page("result")
     result.views.set_value("convergence.csv")
@@ -103,6 +107,8 @@ def take_pictures(target: Path) -> None:
     run("compare")
     result.views.set_value("methods.csv")
     shoot("agreement", window)
+    dock.show_page("runs")
+    shoot("runs")
     dock.session.show_result("bayes")
     QgsApplication.setUITheme("Night Mapping")
     dock.show_page("periods")
