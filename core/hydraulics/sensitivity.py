@@ -99,7 +99,7 @@ class Lineariser:
         supplied = self.supplied(is_open)
         fixed = ~supplied
         fixed[self.sources] = True
-        friction, slope = self._solver.headloss.pipes(state.flow, self._solver.resistance)
+        friction, slope = self._solver.headloss.pipes(state.flow, state.resistance)
         conductance = (is_open & (network.link_kind <= LinkKind.PIPE)) / np.maximum(slope, _LEAST_SLOPE)
         factors = self._factorise(state, conductance, fixed, is_open & supplied[network.start])
         adjoint = self._solve(factors, self._sensor_columns(conductance))

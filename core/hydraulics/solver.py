@@ -40,6 +40,7 @@ class State:
     surplus: np.ndarray  # (nodes,) m3/s drawn beyond what was asked: emitters, less pressure-driven shortfall
     outflow_slope: np.ndarray  # (nodes,) m2/s, change of that draw with head
     converged: bool
+    resistance: np.ndarray  # (links,) the factors on friction with which it was solved
 
 
 class Solver:
@@ -115,7 +116,7 @@ class Solver:
         head = project.values("node", Node.HEAD) * self._metre
         flow = project.values("link", Link.FLOW) * self._flow_unit
         status = project.values("link", Link.STATE).astype(np.int8)
-        return State(head, flow, status, commands, *self._pressure_driven(head), converged)
+        return State(head, flow, status, commands, *self._pressure_driven(head), converged, self.resistance)
 
     def _strip(self) -> None:
         project, network = self._project, self.network

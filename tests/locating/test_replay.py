@@ -239,3 +239,16 @@ def test_a_tanks_flow_before_a_switch_is_not_taken_from_the_last_hour(lab):
     read = np.isfinite(consumed)
     assert consumed[read] == pytest.approx(np.where(steps.hour, 0.5, 2)[read] * network.base_demand.sum(), rel=0.03)
     assert set(steps.hour[read]) == {0, 1, 2}
+
+
+def test_a_solution_is_linearised_with_its_own_friction_whatever_was_solved_since(lab):
+    network = lab.village()
+    with Replay(Channels(network, lab.logged(network))) as replay:
+        steps, shut = replay.steps([lab.days(0, 1)], MONDAY), np.ones(len(network.link_ids))
+        solution = replay.solve(steps, 12)
+        before = replay.linearise(solution)
+        shut[network.link_index["v3_1"]] = 1e7
+        replay.adjust(shut, np.ones(len(network.node_ids)))
+        replay.solve(steps, 12)
+        after = replay.linearise(solution)
+    assert after.leak == pytest.approx(before.leak) and after.resistance == pytest.approx(before.resistance)
