@@ -24,7 +24,9 @@ from qgis.PyQt.QtGui import QColor, QFont, QImage, QPainter
 
 from ..core.errors import InputError
 from ..core.files import atomic_path
+from ..core.messages import Display
 from ..core.network.model import Network
+from ..core.quantities import Units
 from ..core.result import Result
 from ..core.sensors.readings import Readings
 from .geometry import extent_of, lines_of, typical_span
@@ -50,16 +52,18 @@ def render_result(
     crs: QgsCoordinateReferenceSystem | str | None,
     target: str | Path,
     readings: Readings | None = None,
+    display: Display | None = None,
 ) -> Path:
     """Draw the result into a .png or .jpg. `crs` may be a name such as "EPSG:32630", or None for a local grid."""
     start_qgis()
     target, crs = Path(target), QgsCoordinateReferenceSystem(crs or "")
+    display = display or Display(Units.named("model", network), tr)
     if target.suffix.lower() not in (".png", ".jpg", ".jpeg"):
         raise InputError(tr("a picture's name must end in .png or .jpg."), target)
     with tempfile.TemporaryDirectory(prefix="leaklocator-") as scratch:
-        layers = _layers(network, result, crs, readings, Path(scratch))
+        layers = _layers(network, result, crs, readings, Path(scratch), display)
         try:
-            image = _compose(network, result, layers)
+            image = _compose(network, result, layers, display(result.summary))
         finally:
             layers.clear()  # closes the files, so that Windows lets them be removed
     with atomic_path(target) as path:
@@ -80,11 +84,16 @@ def start_qgis() -> QCoreApplication:
 
 
 def _layers(
-    network: Network, result: Result, crs: QgsCoordinateReferenceSystem, readings: Readings | None, folder: Path
+    network: Network,
+    result: Result,
+    crs: QgsCoordinateReferenceSystem,
+    readings: Readings | None,
+    folder: Path,
+    display: Display,
 ) -> list[QgsVectorLayer]:
-    layers = open_result_layers(write_result_layers(network, result, crs, folder / "result.gpkg"), result, crs)
+    layers = open_result_layers(write_result_layers(network, result, crs, folder / "result.gpkg"), result, crs, display)
     if readings is not None:
-        layers.append(open_loggers(write_loggers(network, readings, crs, folder / "loggers.gpkg"), crs))
+        layers.insert(0, open_loggers(write_loggers(network, readings, crs, folder / "loggers.gpkg"), crs))
     layers += open_model_layers(write_model(network, crs, folder / "model.gpkg"), crs)
     left_out = {*hidden_tables(result), "junctions"}
     return [layer for layer in layers if table_of(layer) not in left_out and layer.featureCount() > 0]
@@ -98,12 +107,12 @@ def _blank(width: int, height: int) -> QImage:
     return image
 
 
-def _compose(network: Network, result: Result, layers: list[QgsVectorLayer]) -> QImage:
+def _compose(network: Network, result: Result, layers: list[QgsVectorLayer], title: str) -> QImage:
     image = _blank(_WIDTH, _HEIGHT)
     painter = QPainter(image)
     try:
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        _draw_title(painter, result.summary)
+        _draw_title(painter, title)
         whole = extent_of(network)
         overview = _draw_map(painter, _OVERVIEW, layers, whole.buffered(0.04 * max(whole.width(), whole.height())))
         legend = _LEGEND.united(_CLOSE_UP)

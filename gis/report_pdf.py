@@ -82,7 +82,7 @@ def _typeset(report: Document, height: int) -> tuple[QTextDocument, list[tuple[f
     text.setPageSize(QSizeF(WIDTH, height))
     blocks = [text.findBlockByNumber(number) for number in range(text.blockCount())]
     _keep_together(text, blocks, height)
-    gaps = [block for block in blocks if any(span.format.isImageFormat() for span in block.textFormats())]
+    gaps = [block for block in blocks if _is_gap(block)]
     figures = [block for block in report.blocks if isinstance(block, Figure)]
     return text, [(_top(text, gap), figure) for gap, figure in zip(gaps, figures)]
 
@@ -99,19 +99,26 @@ def _for_qt(block: Any, report: Document) -> str:
 
 
 def _keep_together(text: QTextDocument, blocks: list[Any], height: int) -> None:
-    """Move a heading, and any line that leads in, to the page on which what they introduce begins."""
+    """Move a heading, and any line that leads in, to the page on which what they introduce begins.
+
+    Qt moves a picture that does not fit by itself, but may then still give the place that it had before.
+    """
     first = None
     for block in blocks:
         leads = any(span.format.isAnchor() for span in block.textFormats())
-        if leads and first is None:
+        if (leads or _is_gap(block)) and first is None:
             first = block
-        elif not leads and first is not None and block.text():
-            room = 30 if QTextCursor(block).currentTable() else 0  # px, for a row under a table's header
-            if _top(text, first) // height != (_top(text, block) + room) // height:
+        if not leads and first is not None and block.text():
+            top, row = _top(text, block), 30 if QTextCursor(block).currentTable() else 0  # px, under a table's header
+            if _top(text, first) // height != (top + block.layout().lineAt(0).height() + row) // height:
                 look = first.blockFormat()
                 look.setPageBreakPolicy(QTextFormat.PageBreakFlag.PageBreak_AlwaysBefore)
                 QTextCursor(first).setBlockFormat(look)
             first = None
+
+
+def _is_gap(block: Any) -> bool:
+    return any(span.format.isImageFormat() for span in block.textFormats())
 
 
 def _top(text: QTextDocument, block: Any) -> float:

@@ -30,11 +30,16 @@ def period_lines(result: Result) -> list[Message]:
         return {"start": moment_text(period.start), "end": moment_text(period.end)}
 
     baseline, window = period_of(result, "baseline"), period_of(result, "window")
+    line = result.record.get("pipeline") or {}
+    if baseline and line.get("clock") == "seconds":  # such records have no dates
+        zero = datetime.fromisoformat(line["time_zero"])
+        start, end = (baseline.start - zero).total_seconds(), (baseline.end - zero).total_seconds()
+        return [say("Baseline: {start:g} s to {end:g} s", start=start, end=end)]
     lines = [say("Baseline: {start} to {end}", **ends(baseline))] if baseline else []
     if window and not baseline:
         lines.append(say("Baseline: none, so the model is the reference"))
     if window:
-        lines.append(say("Window: {start} to {end}", **ends(window)))
+        lines.append(say("Leak period: {start} to {end}", **ends(window)))
     if not lines and result.record.get("at"):
         lines.append(say("One snapshot of readings, at {time}", time=result.record["at"]))
     return lines
@@ -80,6 +85,8 @@ def money(cost: float, currency: str = "") -> str:
 def caution(result: Result) -> str:
     """Why the reasons are missing, or do not tell the whole story; else empty."""
     if result.why is None:
+        if result.record.get("feedback"):
+            return say("This result allows for what crews heard. For the plots, see the result before that.")
         if not result.pipe_scores or any(leak.position_interval_m for leak in result.leaks):
             return say("This kind of result keeps no reasons; its own tables show how it was reached.")
         return say("This result was saved without its reasons. Locate again, and the new run will show them.")

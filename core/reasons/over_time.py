@@ -25,7 +25,7 @@ class Trace(NamedTuple):
 
 
 def zone_labels(why: Why) -> list[Message]:
-    return [say("District {name}", name=name) if name else say("Metered zone") for name in why.zones.tolist()]
+    return [say("District {name}", name=name) if name else say("Metered district") for name in why.zones.tolist()]
 
 
 def traces(result: Result) -> dict[Trace, str]:
@@ -73,7 +73,7 @@ def night_flow_chart(result: Result, zone: int = 0) -> Chart:
     """`zone` counts `Why.zones`, of which the largest leak's is the first."""
     why, title = result.why, say("Night flow")
     if why is None or not len(why.zones):
-        return Chart(title, say("No zone has all its inflows metered, so there is no night flow to show."))
+        return Chart(title, say("No district has all its inflows metered, so there is no night flow to show."))
     values = why.night_flow[:, :, zone]
     if not np.isfinite(values[MEASURED]).any():
         return Chart(title, say("The readings hold no night, so there is no night flow to show."))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import date
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -18,7 +18,7 @@ from ..messages import Message, joined, say
 from ..outputs import recorded_files
 from ..planning.valves import step_lines
 from ..quantities import Units, diameter, length
-from ..reasons.facts import caution, leak_line, period_lines, period_of
+from ..reasons.facts import caution, leak_line, period_lines
 from ..reasons.loggers import logger_chart
 from ..reasons.over_time import night_flow_chart, trace_chart
 from ..result import Leak, Result, Verdict
@@ -50,7 +50,7 @@ def document(subject: Subject) -> Document:
 def _answer(subject: Subject) -> Iterator[Block]:
     result = subject.result
     issued = say("Issued {date}", date=date.today().isoformat())
-    yield Text(joined([issued, *_periods(result)], " \N{MIDDLE DOT} "), "note")
+    yield Text(joined([issued, *period_lines(result)], " \N{MIDDLE DOT} "), "note")
     yield Text(result.summary, "answer")
     if event := result.record.get("event"):
         yield _standing(event)
@@ -151,9 +151,7 @@ def _evidence(subject: Subject) -> Iterator[Block]:
     result = subject.result
     own = [key for key in (*_PLOTS, *_TABLES) if key in result.tables and result.tables[key].rows]
     yield Heading(say("The evidence"))
-    if result.why is None and result.record.get("feedback"):
-        yield Text(say("This result allows for what crews heard. For the plots, see the result before that."))
-    elif (result.why or not own) and (limit := caution(result)):
+    if (result.why or not own or result.record.get("feedback")) and (limit := caution(result)):
         yield Text(limit)
     if result.runner_up:
         yield Text(result.runner_up.text)
@@ -163,7 +161,7 @@ def _evidence(subject: Subject) -> Iterator[Block]:
         yield from _chart(subject, night_flow_chart(result))
         yield from _chart(subject, logger_chart(result))
         if len(result.why.times) > 1:
-            over_time = trace_chart(result)
+            over_time = trace_chart(result, difference=True)
             title = say("{name} over time", name=over_time.title) if over_time.curves else over_time.title
             yield from _chart(subject, replace(over_time, title=title, note=""))
 
@@ -208,22 +206,11 @@ def _record(subject: Subject) -> Iterator[Block]:
     method = say("Method: {method}", method=result.method)
     if version := result.record.get("version"):
         method = say("{method}, in Leak Locator {version}", method=method, version=version)
-    yield Text(joined([*_periods(result), method], "\n"), "lead")
+    yield Text(joined([*period_lines(result), method], "\n"), "lead")
     files = {file["path"]: file.get("sha256") for file in recorded_files(result.record.get("inputs"))}
     if files:  # by name alone: a report is handed on, and folders tell of people
         rows = [(PureWindowsPath(path).name, digest) for path, digest in files.items()]
         yield Grid((say("File"), say("SHA-256, which tells whether it has changed")), rows, small=True)
-
-
-def _periods(result: Result) -> list[Message]:
-    """A pipeline's records may count plain seconds, and then have no dates."""
-    line, baseline = result.record.get("pipeline") or {}, period_of(result, "baseline")
-    if baseline is None or line.get("clock") != "seconds":
-        return period_lines(result)
-    start, end = (
-        (at - datetime.fromisoformat(line["time_zero"])).total_seconds() for at in (baseline.start, baseline.end)
-    )
-    return [say("Baseline: {start:g} s to {end:g} s", start=start, end=end)]
 
 
 def _placed(result: Result) -> tuple[Leak, ...]:

@@ -99,3 +99,11 @@ def test_processing_writes_a_report(located, tmp_path):
     outputs, succeeded = algorithm.run({**values, "OUTPUT": str(tmp_path / "out")}, QgsProcessingContext(), feedback)
     assert succeeded, feedback.textLog()
     assert " GBP" in Path(outputs["REPORT"]).read_text(encoding="utf-8") and not outputs["PDF"]
+
+
+def test_no_figure_crosses_the_foot_of_a_page_of_any_height(located):
+    document = report_of(located.session.result, located.session.network)
+    for height in range(700, 1100, 7):
+        figures = _typeset(document, height)[1]
+        assert len(figures) > 3
+        assert [top for top, figure in figures if top // height != (top + figure.height - 1) // height] == [], height

@@ -86,7 +86,7 @@ def test_the_answer_is_whole_in_a_narrow_dock_and_in_the_users_words(show, model
     assert modelled.scroll.widget().width() <= modelled.scroll.viewport().width() <= 300
     assert page.column.itemAt(0).widget() is page.summary
     assert page.summary.height() >= page.summary.heightForWidth(page.summary.width())
-    assert page.dates.text() == "Baseline: 2024-03-04 to 2024-03-11\nWindow: 2024-03-11 to 2024-03-13"
+    assert page.dates.text() == "Baseline: 2024-03-04 to 2024-03-11\nLeak period: 2024-03-11 to 2024-03-13"
     assert "since 2024-03-11" in page.leaks.text() and page.loss.text().endswith("m3 lost a day.")
 
     name = "W'1 [% 1+1 %]"

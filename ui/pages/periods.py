@@ -94,10 +94,17 @@ class PeriodsPage(Page):
             self._compared, self.traces = (readings, timing.model_start, timing.at), {}
             self.sensor.set_choices({series: sensor_label(series.sensor) for series in readings.series})
             self._draw()
-            self.plot.enableAutoRange()
+            self._show_periods(whole_record(readings), timing)
             self._compare()
         elif snapshot:
             self._list_snapshot()  # the units may have changed
+
+    def _show_periods(self, whole: Period, timing: Timing) -> None:
+        """In months of readings the bands would be too thin to drag, so the view begins around them."""
+        periods = [period for period in (timing.baseline, timing.window) if period] or [whole]
+        start, end = min(period.start for period in periods), max(period.end for period in periods)
+        around = max(start - (end - start), whole.start), min(end + (end - start), whole.end)
+        self.plot.setXRange(*to_seconds(around).tolist())
 
     def _show_timing(self, timing: Timing) -> None:
         network, readings = self.session.require_network(), self.session.require_readings()

@@ -116,7 +116,7 @@ class ResultPage(Page):
         proposed = str((session.result_folder or session.folder) / "map.png")
         target = QFileDialog.getSaveFileName(self, tr("Save picture"), proposed, tr("Pictures (*.png *.jpg)"))[0]
         if target and session.result:
-            drawn = session.require_network(), session.result, session.crs, target, session.readings
+            drawn = session.require_network(), session.result, session.crs, target, session.readings, session.display
             session.tasks.run(
                 tr("Drawing the picture"),
                 lambda _progress: render_result(*drawn),

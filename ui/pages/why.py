@@ -35,8 +35,8 @@ class WhyPage(Page):
         self.tabs, self.zone, self.trace, self.chart = QTabBar(), Choice(), Choice(), ChartView()
         for title in (tr("Night flow"), tr("Loggers"), tr("Over time")):
             self.tabs.addTab(title)
-        self.zone.setAccessibleName(tr("Zone"))
-        self.trace.setAccessibleName(tr("Logger or zone"))
+        self.zone.setAccessibleName(tr("District"))
+        self.trace.setAccessibleName(tr("Logger or district"))
         for signal in (self.tabs.currentChanged, self.zone.currentIndexChanged, self.trace.currentIndexChanged):
             signal.connect(self.guarded(self._draw))
         self.difference = QCheckBox(tr("Difference"))

@@ -10,6 +10,7 @@ from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QVBoxLayout, QWidget
 
+from ....core.crew.source import event_result
 from ....core.errors import certain
 from ....core.messages import Pipe, joined, say
 from ....core.result import Table
@@ -158,8 +159,9 @@ class MonitorPage(Page):
     def open_result(self) -> None:
         if event := self.chosen:
             name = tr("monitor, leak {number}").format(number=event.number)
+            result = event_result(certain(self.report), event)
             self.session.produce_result(
-                name, lambda _progress: event.result, lambda: self.dock.show_page("result"), certain(self._run).took
+                name, lambda _progress: result, lambda: self.dock.show_page("result"), certain(self._run).took
             )
 
     def _adopt(self, report: MonitorReport) -> None:
