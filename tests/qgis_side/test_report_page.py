@@ -11,8 +11,12 @@ from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingFeedbac
 
 from leaklocator.benchmarks.assets import write_layer
 from leaklocator.core.assets.names import Asset
+from leaklocator.core.report import content
+from leaklocator.core.report.options import ReportOptions
+from leaklocator.core.report.subject import open_subject
 from leaklocator.core.timing import Period
 from leaklocator.gis.layers import find_group
+from leaklocator.gis.report_pdf import _typeset
 
 PROJECT = QgsProject.instance()
 
@@ -102,7 +106,9 @@ def test_processing_writes_a_report(located, tmp_path):
 
 
 def test_no_figure_crosses_the_foot_of_a_page_of_any_height(located):
-    document = report_of(located.session.result, located.session.network)
+    document = content.document(
+        open_subject(located.session.result, located.session.network, "model", {}, ReportOptions())
+    )
     for height in range(700, 1100, 7):
         figures = _typeset(document, height)[1]
         assert len(figures) > 3
