@@ -11,12 +11,11 @@ from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingFeedbac
 
 from leaklocator.benchmarks.assets import write_layer
 from leaklocator.core.assets.names import Asset
-from leaklocator.core.report import content
-from leaklocator.core.report.options import ReportOptions
-from leaklocator.core.report.subject import open_subject
+from leaklocator.core.messages import Display
+from leaklocator.core.report.document import Document, Figure, Heading, Text
 from leaklocator.core.timing import Period
 from leaklocator.gis.layers import find_group
-from leaklocator.gis.report_pdf import _typeset
+from leaklocator.gis.report_pdf import _top, _typeset
 
 PROJECT = QgsProject.instance()
 
@@ -105,11 +104,9 @@ def test_processing_writes_a_report(located, tmp_path):
     assert " GBP" in Path(outputs["REPORT"]).read_text(encoding="utf-8") and not outputs["PDF"]
 
 
-def test_no_figure_crosses_the_foot_of_a_page_of_any_height(located):
-    document = content.document(
-        open_subject(located.session.result, located.session.network, "model", {}, ReportOptions())
-    )
-    for height in range(700, 1100, 7):
-        figures = _typeset(document, height)[1]
-        assert len(figures) > 3
-        assert [top for top, figure in figures if top // height != (top + figure.height - 1) // height] == [], height
+def test_a_figure_stays_whole_and_under_its_heading_on_a_page_of_any_height():
+    chart = (Heading("Night flow", 3), Text("It rose.", "lead"), Figure("<svg/>", 100))
+    document = Document("Report", "", (*[Text("A line.")] * 8, *chart), Display())
+    for height in range(200, 420):
+        text, ((top, _),) = _typeset(document, height)
+        assert _top(text, text.find("Night flow").block()) // height == top // height == (top + 99) // height, height
