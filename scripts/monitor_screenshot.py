@@ -41,7 +41,7 @@ def take_pictures(target: Path) -> None:
         for panel in window.findChildren(kind, options=Qt.FindChildOption.FindDirectChildrenOnly):
             panel.setVisible(panel in (dock, layers))
     window.setGeometry(0, 0, 1366, 768)
-    window.resizeDocks([dock, layers], [430, 220], Qt.Orientation.Horizontal)
+    window.resizeDocks([dock, layers], [300, 220], Qt.Orientation.Horizontal)
     session.folder = folder
     session.import_model(example.model, QgsCoordinateReferenceSystem(example.crs))
     session.tasks.wait()

@@ -24,7 +24,7 @@ def take_pictures(target: Path) -> None:
         for panel in window.findChildren(kind, options=Qt.FindChildOption.FindDirectChildrenOnly):
             panel.setVisible(panel in (dock, layers))
     window.setGeometry(0, 0, 1366, 768)
-    window.resizeDocks([dock, layers], [400, 250], Qt.Orientation.Horizontal)
+    window.resizeDocks([dock, layers], [300, 250], Qt.Orientation.Horizontal)
     plugin.open_example("pipeline")
     dock.session.tasks.wait()
     dock.map.zoom_to_network()

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
-from qgis.PyQt.QtCore import QAbstractTableModel, QModelIndex, QSize, Qt, pyqtSignal
+from qgis.PyQt.QtCore import QAbstractTableModel, QItemSelectionModel, QModelIndex, QSize, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QKeyEvent, QKeySequence
 from qgis.PyQt.QtWidgets import QAbstractItemView, QApplication, QTableView
 
@@ -125,6 +125,12 @@ class RowsTable(QTableView):
             self.resizeColumnToContents(column)
             self.setColumnWidth(column, self.columnWidth(column) + 6)
         self.horizontalHeader().setStretchLastSection(True)
+
+    def selectRow(self, row: int) -> None:
+        """That row alone. Qt's own adds to the selection while Ctrl or Shift is held, as for a click on the map."""
+        flags = QItemSelectionModel.SelectionFlag
+        if 0 <= row < len(self.rows):
+            self.selectionModel().setCurrentIndex(self._model.index(row, 0), flags.ClearAndSelect | flags.Rows)
 
     def selected_rows(self) -> Rows:
         return [self.rows[row] for row in self._selected()]

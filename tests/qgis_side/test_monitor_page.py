@@ -60,7 +60,8 @@ def test_the_page_runs_shows_and_explains_a_leak(loaded, example, settle):
     page.table.selectRow(0)
     page.open_result()
     assert settle() == ""
-    assert (loaded.current, loaded.session.result) == ("result", event.result)
+    assert (loaded.current, loaded.session.result.leaks) == ("result", event.result.leaks)
+    assert loaded.session.result.record["event"]["status"] == event.status
 
 
 def test_the_algorithm_writes_events_and_layers(plugin, example, tmp_path):

@@ -17,6 +17,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QCoreApplication, QSize, Qt
 from qgis.PyQt.QtGui import QColor, QImage
+from qgis.PyQt.QtTest import QTest
 
 from leaklocator import Kind, locate, read_network, read_readings, write_result
 from leaklocator.algorithms.provider import Provider
@@ -178,6 +179,7 @@ def test_selecting_a_logger_plots_it(loaded, show, found):
     loggers.selectByIds([4])
     assert page.tabs.currentIndex() == OVER_TIME and page.chart.chart.title == series[3].sensor.name
     meter = next(index for index, each in enumerate(series) if each.sensor.kind is Kind.FLOW)
+    QTest.keyClick(page, Qt.Key.Key_C, Qt.KeyboardModifier.ControlModifier)  # Qt now takes Ctrl to be held
     loggers.selectByIds([meter + 1])
     assert loaded.current == "readings"
     assert loaded.page("readings").plot.listDataItems()[0].yData == pytest.approx(series[meter].values * 3600)
