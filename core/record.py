@@ -10,6 +10,7 @@ from typing import Any
 from .files import sha256
 from .network.model import Network
 from .options import Options
+from .sensors.labels import short_name
 from .sensors.readings import Readings
 from .timing import Period
 from .version import VERSION
@@ -28,7 +29,10 @@ def run_record(
     inputs: Record = {"model": described(network.source) if network.source else None}
     if readings is not None:
         inputs["data"] = [described(path) for path in readings.sources]
-        inputs["sensors"] = [{**dataclasses.asdict(s.sensor), "kind": s.sensor.kind.value} for s in readings.series]
+        inputs["sensors"] = [
+            {**dataclasses.asdict(s.sensor), "kind": s.sensor.kind.value, "label": short_name(s.sensor.name)}
+            for s in readings.series
+        ]
         tables = {"sensors": readings.sensors_file, **(tables or {})}
     ends = {name: period and [period.start.isoformat(), period.end.isoformat()] for name, period in periods.items()}
     return with_settings({"inputs": inputs, **ends}, options, tables)

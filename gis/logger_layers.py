@@ -11,6 +11,7 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsPointXY, QgsRuleBasedRend
 from ..core.messages import Display
 from ..core.network.model import Network
 from ..core.sensors.findings import Fault, Finding
+from ..core.sensors.labels import short_name
 from ..core.sensors.readings import Kind, Readings, Sensor
 from .geometry import point_on_link
 from .geopackage import LayerData, write_geopackage
@@ -68,8 +69,9 @@ def write_loggers(
         values = sensor.name, sensor.kind.value, sensor.element, len(series.values), sensor.height_m, sensor.weight
         state = "faulty" if any(found.fault not in _PASSING for found in own) else "patchy" if own else "sound"
         report = "\n".join(display(found.message) for found in own)
-        rows.append((place_of(network, sensor, readings.flow_at_nodes), *values, state, fault_text(own), report))
-    fields.update(state=str, faults=str, report=str)
+        place = place_of(network, sensor, readings.flow_at_nodes)
+        rows.append((place, *values, state, fault_text(own), report, short_name(sensor.name)))
+    fields.update(state=str, faults=str, report=str, label=str)
     return write_geopackage(target, [LayerData("loggers", "Point", fields, rows)], crs)
 
 
@@ -91,7 +93,7 @@ def open_loggers(path: Path, crs: QgsCoordinateReferenceSystem) -> QgsVectorLaye
         if value in layer.uniqueValues(layer.fields().indexOf(field)):
             root.appendChild(QgsRuleBasedRenderer.Rule(symbol, 0, 0, f"\"{field}\" = '{value}'", label))
     layer.setRenderer(QgsRuleBasedRenderer(root))
-    label_with(layer, "name", LOGGER, 7, distance=2.2)
+    label_with(layer, "label", LOGGER, 7, distance=2.2)
     layer.setDisplayExpression('"name"')
     layer.setMapTipTemplate(f"<b>{html_of('name')}</b><br>{html_of('report')}")
     layer.setReadOnly(True)

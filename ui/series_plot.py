@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.charts import gaps_in
+from ..core.sensors.labels import short_name
 from ..core.sensors.readings import Kind, Sensor
 from ..core.units import FLOW_UNITS, HEAD_UNITS
 from ..gis.logger_layers import kind_labels
@@ -16,7 +17,8 @@ _GAP = 5  # usual intervals without a reading, across which no line is drawn
 
 
 def sensor_label(sensor: Sensor) -> str:
-    name = sensor.name if sensor.element in sensor.name else f"{sensor.name} ({sensor.element})"
+    name = short_name(sensor.name)
+    name = name if sensor.element in name else f"{name} ({sensor.element})"
     return f"{kind_labels()[sensor.kind]}: {name}"
 
 

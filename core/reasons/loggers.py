@@ -37,7 +37,10 @@ def logger_names(result: Result) -> dict[str, str]:
     """The user's name for each logger that the reasons hold, by its node."""
     sensors = (result.record.get("inputs") or {}).get("sensors") or ()
     names = {
-        each["element"]: each["name"] for kind in ("level", "pressure") for each in sensors if each["kind"] == kind
+        each["element"]: each.get("label", each["name"])
+        for kind in ("level", "pressure")
+        for each in sensors
+        if each["kind"] == kind
     }
     return {node: names.get(node, node) for node in (result.why.loggers.tolist() if result.why else ())}
 

@@ -46,7 +46,7 @@ class Maps:
         self._bounds = np.array([(path.min(axis=0), path.max(axis=0)) for path in self._paths])
         self._stretches = stretches_of(result)
         sensors = (result.record.get("inputs") or {}).get("sensors") or ()
-        loggers = {each["element"]: each["name"] for each in sensors if each["kind"] == "pressure"}
+        loggers = {each["element"]: each.get("label", each["name"]) for each in sensors if each["kind"] == "pressure"}
         if not sensors and "loggers" in result.tables:  # the monitor records none, but lists their nodes
             loggers = {row[0]: row[0] for row in result.tables["loggers"].rows}
         self._loggers = {node: name for node, name in loggers.items() if node in network.node_index}

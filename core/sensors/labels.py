@@ -68,6 +68,12 @@ def read_label(header: str) -> Label:
     return Label(tuple(dict.fromkeys(filter(None, names))), kind or said, unit, ", ".join(remarks), generic)
 
 
+def short_name(header: str) -> str:
+    """For a map or a plot, whose units may be others: without the unit in brackets, as 'J2' for 'J2 (bar)'."""
+    bare = _BRACKETS.sub(lambda found: "" if unit_named(found[1]) not in (None, OTHER) else found[0], header)
+    return " ".join(bare.split()) or header
+
+
 def read_qualifier(text: str) -> Label:
     """What a cell says of the column that it stands in, as 'bar' or 'Flow, L/s' does. It is generic if that is all."""
     if unit := unit_named(text):

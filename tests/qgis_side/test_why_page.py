@@ -177,7 +177,7 @@ def test_selecting_a_logger_plots_it(loaded, show, found):
     page, session = show(found, "why"), loaded.session
     loggers, series = layers_of(session.project, "loggers")["loggers"], session.readings.series
     loggers.selectByIds([4])
-    assert page.tabs.currentIndex() == OVER_TIME and page.chart.chart.title == series[3].sensor.name
+    assert page.tabs.currentIndex() == OVER_TIME and page.chart.chart.title == series[3].sensor.element
     meter = next(index for index, each in enumerate(series) if each.sensor.kind is Kind.FLOW)
     QTest.keyClick(page, Qt.Key.Key_C, Qt.KeyboardModifier.ControlModifier)  # Qt now takes Ctrl to be held
     loggers.selectByIds([meter + 1])
@@ -200,7 +200,9 @@ def test_loggers_show_their_names_and_faults(qgis_app, example, tmp_path):
     layer = open_loggers(path, crs)
     features = list(layer.getFeatures())
     assert [feature["faults"] for feature in features[:4]] == ["stuck", "gaps", "gaps", ""]
-    assert layer.labelsEnabled() and layer.labeling().settings().fieldName == "name"
+    assert layer.labelsEnabled() and layer.labeling().settings().fieldName == "label"
+    assert [features[0]["label"], features[3]["label"]] == ["<i>A</i> & B", series[3].sensor.element]
+    assert features[3]["name"] == f"{series[3].sensor.element} (m)"
     tip = evaluated(layer.mapTipTemplate(), features[0])
     assert tip.startswith("<b>&lt;i&gt;A&lt;/i&gt; &amp; B</b>") and "stuck" in tip and "<i>" not in tip
     ringed = [len(pixels(layer, network.xy[network.node_index[s.sensor.element]], "#d7191c")[0]) for s in series[:4]]

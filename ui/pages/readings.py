@@ -8,6 +8,7 @@ from typing import Any
 from qgis.core import QgsPointXY
 
 from ...core.messages import joined
+from ...core.sensors.labels import short_name
 from ...core.sensors.readings import Clock, Readings, Sensor, Series
 from ...gis.logger_layers import fault_text, findings_of, kind_labels, nearest_sensor
 from ...gis.text import tr
@@ -86,7 +87,7 @@ class ReadingsPage(Page):
 
     def _plot_row(self, values: Sequence[Any]) -> None:
         series: Series = values[-1]
-        self.plot.show_series(series.sensor.kind, series.times, {series.sensor.name: series.values})
+        self.plot.show_series(series.sensor.kind, series.times, {short_name(series.sensor.name): series.values})
         self.faults.say(joined([found.message for found in findings_of(series.sensor, self.session.findings)], "\n"))
 
     def _zoom(self) -> None:
