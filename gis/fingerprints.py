@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -17,10 +17,17 @@ from .text import tr
 Fingerprint = dict[str, str]  # a digest for each of the parts below that a run depends on
 MODEL, READINGS, PRIOR, CRS, RESULT = "model", "readings", "prior", "crs", "result"
 PERIODS, BASELINE = "periods", "baseline"  # the second, for a run that takes no leak period
+_FILE = "file:"  # and its path: a part for each further file, such as a table of repairs
+
+
+def of_files(paths: Iterable[Path]) -> Fingerprint:
+    return {f"{_FILE}{path.absolute()}": file_digest(path) for path in paths}
 
 
 def differences(took: Mapping[str, str], present: Mapping[str, str]) -> list[str]:
-    return [part for part, value in took.items() if present.get(part, value) != value]
+    """A file that is away for the moment has not changed."""
+    files = {part: file_digest(Path(part.removeprefix(_FILE))) for part in took if part.startswith(_FILE)}
+    return [part for part, value in took.items() if (files.get(part) or present.get(part, value)) != value]
 
 
 def in_words(parts: Sequence[str]) -> str:
@@ -34,7 +41,9 @@ def in_words(parts: Sequence[str]) -> str:
         CRS: tr("The model's CRS has changed."),
         RESULT: tr("It was made from another result than the present one."),
     }
-    return " ".join(text for part, text in words.items() if part in parts)
+    files = (Path(part.removeprefix(_FILE)).name for part in parts if part.startswith(_FILE))
+    sentences = [text for part, text in words.items() if part in parts]
+    return " ".join([*sentences, *(tr("{file} has changed.").format(file=name) for name in files)])
 
 
 def digest(value: Any) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from qgis.PyQt.QtCore import pyqtSignal
@@ -97,6 +98,15 @@ class FeatureForm:
         if "crs" in self._inputs and not getattr(self._inputs["crs"], "only_to_draw", False):
             parts.append(fingerprints.CRS)
         return parts
+
+    def files(self, values: Mapping[str, Any]) -> list[Path]:
+        """The further files that a run on these `values` rests on. Crews' files are left out: they go on filling in."""
+        own = (
+            each for each in self._inputs.values() if isinstance(each, kinds.File) and each.name not in _FROM_SESSION
+        )
+        return [
+            path for each in own if values.get(each.name) and not each.many for path in each.files(values[each.name])
+        ]
 
     def _field(self, each: kinds.Input) -> QWidget:
         session, name = self._session, self.feature.name

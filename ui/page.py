@@ -11,6 +11,7 @@ from qgis.PyQt.QtWidgets import QLayout, QPushButton, QVBoxLayout, QWidget
 from ..core.errors import InputError, certain
 from ..features.declaration.feature import Outcome
 from ..gis import layers
+from ..gis.fingerprints import of_files
 from ..gis.session import Session
 from ..gis.session_store import Run
 from ..gis.tasks import explain
@@ -123,6 +124,7 @@ class Page(QWidget):
         """
         session, feature, values = self.session, form.feature, form.values(**others)
         took = session.fingerprint(form.taken(values) if uses is None else uses)
+        took |= of_files(form.files(values))
         out = session.new_folder(folder) if folder else None
         work = feature.prepare({**values, "out": out}, draw=out is not None)
         timing = values.get("timing")

@@ -192,3 +192,19 @@ def test_the_pipeline_comes_back_follows_the_units_and_goes_out_of_date(plugin, 
     assert metric(words(page)) == [] and in_feet == pytest.approx(FEET * drawn, rel=1e-3, nan_ok=True)
     session.load_readings(replace(session.spec, day_first=True))
     assert settle() == "" and "out of date" in dock.banner.text()
+
+
+def test_a_run_is_out_of_date_while_a_table_that_it_read_is_changed(dock, village, settle, tmp_path):
+    session, repairs = dock.session, tmp_path / "repairs.csv"
+    session.load_readings(village.data())
+    assert settle() == ""
+    dock.show_page("monitor")
+    repairs.write_text("pipe,repaired\n")
+    dock.page("monitor").inputs.fields["repairs"].set_path(repairs)
+    dock.page("monitor").run()
+    assert settle() == ""
+    reasons = []
+    for rows in ("", "E0_0,2024-03-11\n", ""):
+        repairs.write_text(f"pipe,repaired\n{rows}")
+        reasons.append(session.runs.why_outdated(session.runs.open("monitor")))
+    assert reasons == ["", "repairs.csv has changed.", ""]
