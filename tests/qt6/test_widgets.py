@@ -18,6 +18,7 @@ from qgis.PyQt.QtWidgets import (
     QFileDialog,
     QGraphicsView,
     QMainWindow,
+    QMessageBox,
     QTableView,
 )
 
@@ -46,6 +47,10 @@ class Interface(Inert):
         return True
 
 
+def agree(box):
+    next(each for each in box.buttons() if box.buttonRole(each) == QMessageBox.ButtonRole.AcceptRole).click()
+
+
 @pytest.fixture(scope="module")
 def plugin(tmp_path_factory):
     assert QT_VERSION_STR.startswith("6.")
@@ -56,6 +61,7 @@ def plugin(tmp_path_factory):
         patch.setattr(QDesktopServices, "openUrl", Inert())
         for name in ("getOpenFileName", "getOpenFileNames", "getSaveFileName"):
             patch.setattr(QFileDialog, name, lambda *arguments, **options: ("", ""))
+        patch.setattr(QMessageBox, "exec", agree)
         plugin = leaklocator.classFactory(Interface())
         plugin.initGui()
         yield plugin
