@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from leaklocator.core.errors import Cancelled, InputError
+from leaklocator.core.evidence.build import build_evidence
 from leaklocator.core.example.simulate import EXACT, SimulatedLeak, sensors_at, simulate
 from leaklocator.core.inference.search_area import least_area
 from leaklocator.core.locate import locate
@@ -16,6 +17,7 @@ from leaklocator.core.result import Verdict
 from leaklocator.core.result_files import read_result, write_result
 from leaklocator.core.sensors.readings import TIME, Clock, Kind, Readings, Sensor, Series
 from leaklocator.core.timing import Timing
+from leaklocator.core.units import HOUR
 
 QUICK = {"ga": {"population": 60, "generations": 10}, "ga-heads": {"population": 60}, "monte-carlo": {"draws": 20_000}}
 
@@ -165,3 +167,12 @@ def test_correlation_finds_every_hanoi_node_but_the_one_with_a_constant_signatur
             assert (result.verdict, result.leaks) == (Verdict.CANNOT_TELL, ())
         else:
             assert next(iter(result.node_scores)) == result.leaks[0].node == str(int(row.leak_node))
+
+
+@pytest.mark.parametrize(("hour", "told"), [(50, True), (72, False)])
+def test_a_leak_that_began_in_the_baseline_is_found_and_said_to_have(lab, hour, told):
+    network, leak = lab.village(), SimulatedLeak("h4_4", 8 / HOUR, hour * HOUR)
+    readings = simulate(network, sensors_at(lab.loggers, ["inlet"]), 96 * HOUR, [leak], lab.world, 900, 0)
+    result = run_method(build_evidence(network, readings, lab.timing))
+    assert result.leaks[0].flow_m3h == pytest.approx(8, rel=0.15)
+    assert any("begun within the baseline" in warning for warning in result.warnings) == told
