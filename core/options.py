@@ -67,6 +67,19 @@ def option(kind: type, default: Any, label: str, help: str, **more: Any) -> Any:
     return dataclasses.field(default=default, metadata={"kind": kind, "label": label, "help": help, **more})
 
 
+def seed_option(maximum: int | None = None) -> Any:
+    """Declare the field `seed`. A library may limit it to a `maximum`."""
+    return option(
+        int,
+        0,
+        "Random seed",
+        "The same number gives the same answer. Try another to see how much is chance.",
+        minimum=0,
+        maximum=maximum,
+        expert=True,
+    )
+
+
 def describe(options: Any) -> list[Option]:
     """The settings of an options dataclass or instance, in order."""
     return [Option(field.name, default=field.default, **field.metadata) for field in dataclasses.fields(options)]

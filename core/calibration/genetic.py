@@ -14,7 +14,7 @@ import numpy as np
 
 from ..errors import MissingPackage
 from ..messages import say
-from ..options import option
+from ..options import option, seed_option
 from ..progress import Progress, span
 from ..replay.replay import Replay
 from ..replay.steps import Steps, label_rows
@@ -64,15 +64,7 @@ class GlobalOptions(CalibrationOptions):
         maximum=10000,
         expert=True,
     )
-    seed: int = option(
-        int,
-        0,
-        "Random seed",
-        "The same number gives the same answer. Try another to see how much is chance.",
-        minimum=0,
-        maximum=2**31 - 9,
-        expert=True,
-    )
+    seed: int = seed_option(maximum=2**31 - 9)
 
 
 def calibrate_globally(baseline: Baseline, options: GlobalOptions, progress: Progress) -> Outcome:

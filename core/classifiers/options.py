@@ -7,7 +7,7 @@ from enum import Enum
 
 from ..errors import InputError
 from ..messages import say
-from ..options import Options, option
+from ..options import Options, option, seed_option
 from ..quantities import Measure
 
 
@@ -71,15 +71,7 @@ class TrainingOptions(Options):
         minimum=0.001,
         measure=Measure.FLOW,
     )
-    seed: int = option(
-        int,
-        0,
-        "Random seed",
-        "The same number gives the same answer. Try another to see how much is chance.",
-        minimum=0,
-        maximum=2**31 - 1,
-        expert=True,
-    )
+    seed: int = seed_option(maximum=2**31 - 1)
 
     def __post_init__(self) -> None:
         super().__post_init__()

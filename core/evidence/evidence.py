@@ -58,6 +58,12 @@ class Evidence:
         return zone_names(replay.channels, replay.zones, self.names)
 
     @cached_property
+    def unreported_leaks(self) -> list[tuple[FittedChange, float]]:
+        """The best further leak, then the best in place of each change that it `rivalled`; each with its log odds."""
+        search, held = self.fit.search, self.fit.changes
+        return [search.further_leak(held, self.onset), *(search.leak_instead(held, each) for each in self.rivalled)]
+
+    @cached_property
     def onset(self) -> Onset:
         """From when a leak is sought: the window's opening, if any readings come before it."""
         opens = clock_of(self.timing.window.start) if self.timing.window else 0.0

@@ -19,7 +19,7 @@ from ..inference.posterior import LeakPosterior, leak_posteriors
 from ..inference.search_area import conclusion, lost_in_zones, pinned_area, pipe_ids, ranked, ranked_junctions
 from ..messages import say
 from ..network.model import NodeKind
-from ..options import Options, option
+from ..options import Options, option, seed_option
 from ..progress import Progress
 from ..quantities import flow
 from ..result import Leak, Result, Verdict
@@ -44,14 +44,7 @@ class BayesOptions(Options):
         minimum=1,
         maximum=10,
     )
-    seed: int = option(
-        int,
-        0,
-        "Random seed",
-        "The same number gives the same answer. Try another to see how much is chance.",
-        minimum=0,
-        expert=True,
-    )
+    seed: int = seed_option()
     night_use: float | None = night_use_option()
     background: float | None = background_option()
 

@@ -53,9 +53,8 @@ def no_leak(evidence: Evidence, method: str) -> Result:
             else say("A meter on every inlet, or more loggers, would help.")
         )
         return Result(method, Verdict.CANNOT_TELL, joined([blindness, remedy]), blind_pipes=blind)
-    search, held = evidence.fit.search, evidence.fit.changes
-    rivals = [search.leak_instead(held, change) for change in evidence.rivalled]
-    suspect, odds = max([search.further_leak(held, evidence.onset), *rivals], key=lambda each: each[1])
+    rivals = evidence.unreported_leaks[1:]
+    suspect, odds = max(evidence.unreported_leaks, key=lambda each: each[1])
     if odds > UNDECIDED:
         summary = say(
             "These readings cannot tell yet: a leak of about {size} may be running.", size=flow(suspect.size * HOUR)

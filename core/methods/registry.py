@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..evidence.evidence import Evidence
 from ..inference.search_area import Prior, prior_weights
 from ..messages import say
-from ..options import Options, checked_options, option
+from ..options import Options, checked_options, option, seed_option
 from ..planning.next_step import with_next_step
 from ..planning.valves import Valves, valves_named
 from ..progress import Progress, silent, span
@@ -52,14 +52,7 @@ class CompareOptions(Options):
         minimum=1,
         maximum=10,
     )
-    seed: int = option(
-        int,
-        0,
-        "Random seed",
-        "The same number gives the same answer. Try another to see how much is chance.",
-        minimum=0,
-        expert=True,
-    )
+    seed: int = seed_option()
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -18,8 +18,7 @@ def runner_up(evidence: Evidence, result: Result) -> RunnerUp | None:
     """To the largest leak; where there is none, a leak is the runner-up. None for a leak that the fit does not hold."""
     search, held = evidence.fit.search, evidence.fit.changes
     if not result.leaks:
-        rivals = [search.leak_instead(held, change) for change in evidence.rivalled]
-        return _told(*max([search.further_leak(held, evidence.onset), *rivals], key=lambda each: each[1]))
+        return _told(*max(evidence.unreported_leaks, key=lambda each: each[1]))
     if not evidence.leaks:
         return None
     leak = max(evidence.leaks, key=lambda each: each.size)

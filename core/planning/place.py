@@ -17,7 +17,7 @@ from ..inference.search_area import Prior, pipe_ids, prior_weights
 from ..inputs import Model, as_network
 from ..messages import joined, say
 from ..network.model import Network
-from ..options import Options, checked_options, option
+from ..options import Options, checked_options, option, seed_option
 from ..progress import Progress, silent, span
 from ..quantities import Measure, distance, flow, length
 from ..record import run_record
@@ -82,14 +82,7 @@ class PlaceOptions(Options):
         measure=Measure.PRESSURE,
         expert=True,
     )
-    seed: int = option(
-        int,
-        0,
-        "Random seed",
-        "The same number gives the same answer. Try another to see how much is chance.",
-        minimum=0,
-        expert=True,
-    )
+    seed: int = seed_option()
 
 
 def place(

@@ -13,7 +13,7 @@ from ...evidence.evidence import Evidence
 from ...evidence.window import Window
 from ...messages import say
 from ...network.model import NodeKind
-from ...options import Options, option
+from ...options import Options, option, seed_option
 from ...progress import Progress
 from .frames import Frame, chi_squared_frame, group_matrices, group_shares, head_frame
 from .published import published_window
@@ -31,14 +31,7 @@ class PaperOptions(Options):
         "The paper's own criterion on raw pressures, with no allowance for the model's errors. Less accurate.",
         expert=True,
     )
-    seed: int = option(
-        int,
-        0,
-        "Random seed",
-        "The same number gives the same answer. Try another to see how much is chance.",
-        minimum=0,
-        expert=True,
-    )
+    seed: int = seed_option()
 
 
 @dataclass(frozen=True, eq=False)
