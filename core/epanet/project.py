@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import locale
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from ctypes import byref, c_double, c_int, c_void_p
 from functools import cache
@@ -84,7 +84,7 @@ class Project:
 
     def call(self, name: str, *arguments: Any) -> int:
         """Call EN_<name>, passing floats as doubles. Returns the warning code, and raises on an error."""
-        code = getattr(self._library, f"EN_{name}")(self._handle, *map(_to_c, arguments))
+        code = _function(self._library, name)(self._handle, *map(_to_c, arguments))
         if code >= _FIRST_ERROR:
             raise EpanetError(code, self._message(code))
         return code
@@ -116,15 +116,25 @@ class Project:
         if self.version >= EPANET_2_3:
             self.call(f"get{what}values", code, c_void_p(values.ctypes.data))
         else:
-            values[:] = [self.get(f"{what}value", index, code) for index in range(1, len(values) + 1)]
+            self._fill(values, f"{what}value", range(1, len(values) + 1), repeat(int(code)))
         return values
+
+    def demand_counts(self, junctions: np.ndarray) -> np.ndarray:
+        """How many categories of demand each has. These indices count from zero."""
+        return self._fill(np.zeros(len(junctions), dtype=np.intc), "numdemands", (junctions + 1).tolist())
+
+    def demands(self, junctions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For every category of each: its junction, counted from zero, its pattern and its base demand."""
+        counts = self.demand_counts(junctions)
+        nodes = np.repeat(junctions, counts)
+        which = (nodes + 1).tolist(), (np.arange(len(nodes)) - np.repeat(counts.cumsum() - counts, counts) + 1).tolist()
+        patterns = self._fill(np.zeros(len(nodes), dtype=np.intc), "demandpattern", *which)
+        return nodes, patterns, self._fill(np.zeros(len(nodes)), "basedemand", *which)
 
     def set_values(self, what: str, code: int, indices: np.ndarray, values: np.ndarray) -> None:
         """Set one property of many nodes or links, whose `indices` count from zero."""
-        setter, doubles = getattr(_holding_gil(self._library), f"EN_set{what}value"), map(c_double, values.tolist())
-        errors = map(setter, repeat(self._handle), (indices + 1).tolist(), repeat(int(code)), doubles)
-        if error := max(errors, default=0):
-            raise EpanetError(error, self._message(error))
+        setter, doubles = _function(self._library, f"set{what}value"), map(c_double, values.tolist())
+        self._check_all(map(setter, repeat(self._handle), (indices + 1).tolist(), repeat(int(code)), doubles))
 
     def curve(self, index: int) -> np.ndarray:
         """The curve's points, (points, 2)."""
@@ -132,11 +142,8 @@ class Project:
         return np.array([self.get("curvevalue", index, point, returns=(c_double, c_double)) for point in points])
 
     def pattern(self, index: int) -> np.ndarray:
-        values = np.zeros(self.get("patternlen", index, returns=c_int))
-        getter, address = self._library.EN_getpatternvalue, values.ctypes.data
-        for period in range(len(values)):  # a year's pattern has 100,000 periods, so this avoids `get`
-            getter(self._handle, index, period + 1, c_void_p(address + 8 * period))
-        return values
+        periods = self.get("patternlen", index, returns=c_int)
+        return self._fill(np.zeros(periods), "patternvalue", repeat(int(index)), range(1, periods + 1))
 
     def initial_settings(self) -> np.ndarray:
         """Each link's, (links,). EPANET 2.2.0 gives a valve that is fixed open or closed -1e10, in converted units."""
@@ -156,6 +163,17 @@ class Project:
         if self.version < EPANET_2_3:
             return np.zeros((2, self.count(Count.LINKS)))
         return np.array([self.values("link", code) for code in (Link.LEAK_AREA, Link.LEAK_EXPANSION)])
+
+    def _fill(self, values: np.ndarray, name: str, *arguments: Iterable[int]) -> np.ndarray:
+        """EN_get<name> for each of the `values`, with no Python between the calls: there may be 100,000."""
+        first = values.ctypes.data
+        places = map(c_void_p, range(first, first + values.nbytes, values.itemsize))
+        self._check_all(map(_function(self._library, f"get{name}"), repeat(self._handle), *arguments, places))
+        return values
+
+    def _check_all(self, codes: Iterable[int]) -> None:
+        if error := max(codes, default=0):
+            raise EpanetError(error, self._message(error))
 
     def _restate_pump_powers(self) -> None:
         """On reading, EPANET 2.3.5 converts kW to horsepower twice, which makes the pump 34% too strong."""
@@ -184,9 +202,9 @@ def engine_version() -> int:
 
 
 @cache
-def _holding_gil(library: ctypes.CDLL) -> ctypes.PyDLL:
-    """Keeping the GIL through thousands of tiny calls is much faster than handing it over at each."""
-    return ctypes.PyDLL(library._name)
+def _function(library: ctypes.CDLL, name: str) -> Any:
+    """Getters and setters keep the GIL, which is much faster than handing it over at each of thousands of calls."""
+    return getattr(ctypes.PyDLL(library._name) if name.startswith(("get", "set")) else library, f"EN_{name}")
 
 
 @contextmanager

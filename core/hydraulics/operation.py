@@ -96,17 +96,11 @@ def _read(project: Project, network: Network) -> Operation:
 
 
 def _base_demands(project: Project, network: Network, patterns: int) -> sparse.csr_matrix:
-    default = project.default_pattern()
-    entries = [
-        (node, project.get("demandpattern", node + 1, category, returns=c_int) or default, base)
-        for node in network.junctions.tolist()
-        for category in range(1, project.get("numdemands", node + 1, returns=c_int) + 1)
-        if (base := project.get("basedemand", node + 1, category))
-    ]
-    nodes, columns, bases = np.array(entries).reshape(-1, 3).T
+    nodes, named, bases = project.demands(network.junctions)
+    columns, drawing = np.where(named, named, project.default_pattern()), bases != 0
     bases = bases * FLOW_UNITS[network.flow_unit] * project.get("option", Setting.DEMAND_MULTIPLIER)
     shape = len(network.node_ids), patterns
-    return sparse.csr_matrix((bases, (nodes.astype(int), columns.astype(int))), shape=shape)
+    return sparse.csr_matrix((bases[drawing], (nodes[drawing], columns[drawing])), shape=shape)
 
 
 def _initial_commands(project: Project, network: Network) -> np.ndarray:

@@ -10,7 +10,6 @@ node j with friction loss h and conductance g = dQ/dh, that gives
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +19,7 @@ from scipy.sparse.linalg import SuperLU, splu
 from ..epanet.codes import Status
 from ..network.graph import components
 from ..network.model import LinkKind, Network, NodeKind
+from ..threads import pieces, shared_out
 from .friction import LEAST_FLOW
 from .solver import Solver, State
 
@@ -58,10 +58,13 @@ class Sensitivity:
 
 
 class Lineariser:
-    """Unknowns are every node's head and the flow of each pump and valve (a "device"); pipe flows are eliminated."""
+    """Unknowns are every node's head and the flow of each pump and valve (a "device"); pipe flows are eliminated.
+
+    Threads may share one.
+    """
 
     def __init__(self, solver: Solver, sensors: SensorMatrix) -> None:
-        self._solver, network = solver, solver.network
+        self._headloss, network = solver.headloss, solver.network
         self._network, nodes = network, len(network.node_ids)
         self.sources = np.flatnonzero(network.node_kind != NodeKind.JUNCTION)
         self.devices = np.flatnonzero(network.link_kind > LinkKind.PIPE)
@@ -78,7 +81,7 @@ class Lineariser:
             self._place[rows].astype(np.int64) * size + self._place[columns], return_inverse=True
         )
         starts = np.searchsorted(keys, np.arange(size + 1) * size)
-        self._transposed = sparse.csc_matrix((np.ones(len(keys)), keys % size, starts), shape=(size, size))
+        self._pattern = (keys % size).astype(np.intc), starts.astype(np.intc)
         self._heads, self._flows = sensors.heads.tocoo(), sensors.flows.tocoo()
         self._column_of_device = np.zeros(len(a), dtype=int)
         self._column_of_device[self.devices] = own
@@ -99,7 +102,7 @@ class Lineariser:
         supplied = self.supplied(is_open)
         fixed = ~supplied
         fixed[self.sources] = True
-        friction, slope = self._solver.headloss.pipes(state.flow, state.resistance)
+        friction, slope = self._headloss.pipes(state.flow, state.resistance)
         conductance = (is_open & (network.link_kind <= LinkKind.PIPE)) / np.maximum(slope, _LEAST_SLOPE)
         factors = self._factorise(state, conductance, fixed, is_open & supplied[network.start])
         adjoint = self._solve(factors, self._sensor_columns(conductance))
@@ -119,12 +122,10 @@ class Lineariser:
             return factors.solve(columns).take(self._place, axis=0)
         solved = np.empty(columns.shape)
 
-        def solve_block(first: int) -> None:
-            block = slice(first, first + _BLOCK)
+        def solve_block(block: slice) -> None:
             solved[:, block] = factors.solve(columns[:, block])[self._place]
 
-        with ThreadPoolExecutor(2) as pool:
-            list(pool.map(solve_block, range(0, columns.shape[1], _BLOCK)))
+        shared_out(solve_block, pieces(columns.shape[1], _BLOCK), np.inf)
         return solved
 
     def _factorise(self, state: State, conductance: np.ndarray, fixed: np.ndarray, live: np.ndarray) -> SuperLU:
@@ -142,8 +143,8 @@ class Lineariser:
         )
         values[np.append(fixed, np.zeros(len(ones), dtype=bool))[self._rows]] = 0.0
         values[4 * len(conductance) :][:nodes] += np.where(fixed, 1.0, _GROUNDING)
-        self._transposed.data = np.bincount(self._slot, values)
-        return splu(self._transposed, permc_spec="NATURAL", diag_pivot_thresh=_PIVOT_THRESHOLD, relax=1, panel_size=1)
+        transposed = sparse.csc_matrix((np.bincount(self._slot, values), *self._pattern), shape=(self._size,) * 2)
+        return splu(transposed, permc_spec="NATURAL", diag_pivot_thresh=_PIVOT_THRESHOLD, relax=1, panel_size=1)
 
     def _device_law(self, link: int, state: State, live: bool) -> tuple[float, float, float]:
         """Coefficients of the start head, end head and flow in the device's linear law."""
@@ -154,7 +155,7 @@ class Lineariser:
         if active and kind in (LinkKind.PRV, LinkKind.PSV):
             return (0.0, 1.0, _LEAST_SLOPE) if kind == LinkKind.PRV else (1.0, 0.0, -_LEAST_SLOPE)
         loss = state.head[network.start[link]] - state.head[network.end[link]]
-        slope = self._solver.headloss.device(link, state.flow[link], loss, state.commands[link])
+        slope = self._headloss.device(link, state.flow[link], loss, state.commands[link])
         return 1.0, -1.0, -max(slope, _LEAST_SLOPE)
 
     def _sensor_columns(self, conductance: np.ndarray) -> np.ndarray:

@@ -87,6 +87,8 @@ class Solver:
 
     def set_resistance(self, factors: np.ndarray) -> None:
         """Multiply each pipe's friction loss by its factor, (links,)."""
+        if np.array_equal(factors, self.resistance):
+            return
         changed = np.flatnonzero((factors != self.resistance) & (self.network.link_kind <= LinkKind.PIPE))
         lengths = self.network.length[changed] * factors[changed] / self._metre
         self._project.set_values("link", Link.LENGTH, changed, lengths)
@@ -128,10 +130,11 @@ class Solver:
             project.call("setpattern", index, (c_double * 1)(1.0), 1)
         for pump in self.operation.speed_patterns:
             project.call("setlinkvalue", pump + 1, Link.PATTERN, 0.0)
-        for node in network.junctions.tolist():
-            for category in range(2, project.get("numdemands", node + 1, returns=c_int) + 1):
-                project.call("setbasedemand", node + 1, category, 0.0)
-            if not project.get("numdemands", node + 1, returns=c_int):
+        counts = project.demand_counts(network.junctions)
+        for node, count in zip(network.junctions[counts != 1].tolist(), counts[counts != 1].tolist()):
+            for category in range(count, 1, -1):  # EPANET would add up even empty ones at every solution
+                project.call("deletedemand", node + 1, category)
+            if not count:
                 project.call("adddemand", node + 1, 0.0, b"", b"")
         project.set_values("node", Node.BASE_DEMAND, network.junctions, np.zeros(len(network.junctions)))
         project.call("setoption", Setting.DEMAND_MULTIPLIER, 1.0)

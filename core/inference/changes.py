@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import TYPE_CHECKING
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .kinds import Hypothesis
 
 POSITIONS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])  # of a leak along its pipe: the middles of its fifths
+_ALONG = np.array([1 - POSITIONS, POSITIONS])  # the shares of its ends
 
 
 @dataclass(frozen=True)
@@ -90,11 +91,27 @@ class Inputs:
 class Signatures:
     """What a unit of a change would do at each of its elements."""
 
-    rows: np.ndarray  # (elements, row) to every group's sensors
+    rows: np.ndarray  # (elements, row) to every group's sensors, by the linearised network; never altered
     loads: np.ndarray  # (elements, shapes) to the series, as a sum of these shapes:
     shapes: np.ndarray  # (shapes, series, steps)
     ends: np.ndarray | None = None  # (pipes, 2) elements; if given, candidates are the POSITIONS between them
     most: np.ndarray | None = None  # (elements,) the largest size of one that is older than the readings
+    exact: dict[int, np.ndarray] = field(default_factory=dict)  # rows by EPANET, which stand in for those elements'
+
+    def at(self, elements: np.ndarray) -> np.ndarray:
+        """Their rows."""
+        rows = self.rows[elements]
+        for index, element in enumerate(elements.tolist() if self.exact else ()):
+            if element in self.exact:
+                rows[index] = self.exact[element]
+        return rows
+
+    def mapped(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """Every element's row through a `function` of rows that takes each on its own."""
+        values = function(self.rows)
+        if self.exact:
+            values[list(self.exact)] = function(np.array(list(self.exact.values())))
+        return values
 
     def weights(self, place: int) -> tuple[np.ndarray, np.ndarray]:
         """The elements that make up a candidate, and the share of each."""
@@ -104,8 +121,7 @@ class Signatures:
         return self.ends[pipe], np.array([1 - POSITIONS[position], POSITIONS[position]])
 
     def at_candidates(self, at_elements: np.ndarray) -> np.ndarray:
-        """Anything linear in the signature, from (elements, k) to (candidates, k)."""
+        """Anything linear in the signature, from (k, elements) to (k, candidates)."""
         if self.ends is None:
             return at_elements
-        first, second = at_elements[self.ends[:, 0], None], at_elements[self.ends[:, 1], None]
-        return (first + (second - first) * POSITIONS[:, None]).reshape(-1, at_elements.shape[1])
+        return (at_elements.take(self.ends, axis=1).reshape(-1, 2) @ _ALONG).reshape(len(at_elements), -1)

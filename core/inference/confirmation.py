@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
+from itertools import product
 from typing import cast
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..errors import certain
 from ..hydraulics.operation import CLOSED
 from ..messages import say
 from ..progress import Progress, silent
+from ..replay.replay import Replay
 from ..replay.steps import label_rows
 from . import priors
 from .changes import Change, Onset, Signatures
@@ -44,15 +46,19 @@ class Confirmation:
         """What each of the `trials` does beside the `base` changes, (trials, row), from the onset on."""
         context, scenario = self._context, self._scenario.having(base)
         groups, extent = context.groups, condition_extent(scenario, context.groups)
-        conditions = self._conditions(onset)
-        rows = np.zeros((len(trials), len(groups) * groups.known.shape[1]))
-        for index in conditions.tolist():
-            arguments = context.replay, groups.conditions, index
-            before = scenario.solve(*arguments, extent[index], context.linear.shape[index])[1]
-            for row, trial in zip(rows, trials):
-                with_it = scenario.having([*base, trial])
-                after = with_it.solve(*arguments, np.append(extent[index], 1.0), context.linear.shape[index])[1]
-                row[groups.columns(index)] += np.where(np.isfinite(before), before - after, 0.0) * groups.shares[index]
+        conditions, scenarios = self._conditions(onset).tolist(), [scenario.having([*base, each]) for each in trials]
+
+        def left(replay: Replay, run: tuple[int, Scenario]) -> np.ndarray:
+            index, tried = run
+            there = extent[index] if tried is scenario else np.append(extent[index], 1.0)
+            return tried.solve(replay, groups.conditions, index, there, context.linear.shape[index])[1]
+
+        solved = context.replay.each(left, list(product(conditions, [scenario, *scenarios])))
+        sensors = groups.known.shape[1]
+        rows = np.zeros((len(trials), len(groups) * sensors))
+        for index, runs in zip(conditions, np.reshape(solved, (len(conditions), 1 + len(trials), sensors))):
+            before, after = runs[0], runs[1:]
+            rows[:, groups.columns(index)] += np.where(np.isfinite(before), before - after, 0.0) * groups.shares[index]
         return rows
 
     def restate_valves(self) -> None:
@@ -119,7 +125,7 @@ class Confirmation:
             )
         (columns, precision), ends = model.on_groups(leak.onset), certain(signatures.ends)
         at_node, batch = Customer(self._context.replay.network, hypothesis.unit), self._finalists(leak.onset) // 2
-        rows, done = signatures.rows.copy(), ~signatures.rows.any(axis=1)
+        done = signatures.mapped(lambda rows: ~rows.any(axis=1))
         for turn, inflation in enumerate(_INFLATIONS):
             progress(turn / len(_INFLATIONS), say("Confirming with EPANET"))
             chance = (
@@ -138,9 +144,10 @@ class Confirmation:
             trials = [Change(at_node, node, leak.onset, leak.size) for node in nodes.tolist()]
             exact, done[nodes] = ((self.effects(base, trials, leak.onset) + offset) / leak.size)[:, columns], True
             solved = np.isfinite(exact).all(axis=1)
-            among = np.ix_(nodes[solved], columns)
-            error, rows[among] = (exact[solved] - rows[among]) * leak.size, exact[solved]
-            design.known[hypothesis] = dataclasses.replace(signatures, rows=rows)
+            rows = signatures.at(nodes[solved])
+            error, rows[:, columns] = (exact[solved] - rows[:, columns]) * leak.size, exact[solved]
+            corrected = {**signatures.exact, **dict(zip(nodes[solved].tolist(), rows))}
+            design.known[hypothesis] = signatures = dataclasses.replace(signatures, exact=corrected)
             if ((error @ precision) * error).sum(axis=1).max(initial=0.0) < _NEGLIGIBLE:
                 break
 

@@ -8,40 +8,30 @@ M_k is the sum over all errors of that variance times the outer product of the e
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..replay.groups import Groups, sums
+from ..errors import certain
 from ..replay.replay import Replay
+from ..threads import shared_out
 from ..units import HOUR
 from . import disturbances as sources
 from . import kernels, priors
+from .families import ALWAYS, Family, families_of
 from .kinds import Context
-from .linearised import Linearised
 from .noise import Noise
-from .parameters import Parameters, length_shares
 from .states import States
-from .variances import inverse, marginalised, updated
+from .variances import inverse, marginalised, mirrored, updated, whitening
 
-_ALWAYS = "always"
-_KERNELS = (_ALWAYS, *priors.Slow._fields)
+_KERNELS = (ALWAYS, *priors.Slow._fields)
 _FRICTION = ("resistance", "cohort friction", "regional friction")
 _MEAN_HYPERPRIOR = 0.3  # of the log of the noise of a mean, which the scatter has already measured
 _CAUTIOUS_START = 0.1  # of a prior variance: learning raises a variance much faster than it lowers one
+_OPERATIONS = 50  # of floating point, which take as long as one entry of K
 
 Variances = dict[tuple[str, str], np.ndarray]  # by family and kernel, in units of the prior
-
-
-@dataclass(frozen=True, eq=False)
-class Family:
-    """Errors of one kind: `rows` (members, row) if each has a variance of its own, else their `gram` (row, row)."""
-
-    sds: dict[str, float]  # standard deviation by kernel
-    rows: np.ndarray | None = None
-    gram: np.ndarray | None = None
-    hyperprior: float = priors.DISCREPANCY_HYPERPRIOR  # of the log standard deviation of what never varies
 
 
 @dataclass(eq=False)
@@ -57,19 +47,12 @@ class Covariance:
     @classmethod
     def of(cls, context: Context, states: States, noise: Noise, effects: np.ndarray, known: Variances) -> Covariance:
         """`effects` (changes, row) are those of the changes so far. Variances start from those that are `known`."""
-        replay, parameters, linear = context.replay, context.parameters, context.linear
-        families = {**_discrepancy(parameters, linear), **_varying(replay, states, parameters, linear, noise)}
-        if len(effects):
-            sensor = np.arange(effects.shape[1]) % states.observed.shape[1]
-            gram = _gram(effects) * ((sensor[:, None] == sensor) + 1.0 * np.eye(len(sensor))) / 2
-            families["signature"] = Family(
-                {_ALWAYS: priors.SIGNATURE_ERROR}, gram=gram, hyperprior=priors.NOISE_HYPERPRIOR
-            )
-        variances = {("mean", _ALWAYS): known.get(("mean", _ALWAYS), np.ones(1))}
+        families, linear = families_of(context, noise, effects), context.linear
+        variances = {("mean", ALWAYS): known.get(("mean", ALWAYS), np.ones(1))}
         for name, family in families.items():
             for kernel in family.sds:
-                count = 1 if family.rows is None else len(family.rows)
-                fresh = np.full(count, 1.0 if kernel in (_ALWAYS, "weekend") or not noise.measured else _CAUTIOUS_START)
+                count = family.variances
+                fresh = np.full(count, 1.0 if kernel in (ALWAYS, "weekend") or not noise.measured else _CAUTIOUS_START)
                 earlier = known.get((name, kernel), fresh)
                 variances[name, kernel] = earlier if len(earlier) == count else np.full(count, np.median(earlier))
         return cls(states, families, noise.of_means(states.groups, linear.disturbances, states.of_step), variances)
@@ -92,13 +75,11 @@ class Covariance:
 
     def precision(self, without: tuple[str, ...] = ()) -> np.ndarray:
         """K⁻¹, `without` some families."""
-        observed = np.flatnonzero(self.states.observed)
-        matrix = self._matrix(without)
-        if not len(observed):
-            return np.zeros_like(matrix)
-        precision, among = np.zeros_like(matrix), np.ix_(observed, observed)
-        precision[among] = inverse(matrix[among])
-        return precision
+        return inverse(self._upper(without), self.states.observed.ravel())
+
+    def whitening(self, without: tuple[str, ...]) -> Callable[[np.ndarray], np.ndarray]:
+        """A map of vectors (k, vector) after which their plain products are those under that precision."""
+        return whitening(self._upper(without), self.states.observed.ravel())
 
     def learn(
         self,
@@ -116,10 +97,8 @@ class Covariance:
         """
         precision = marginalised(precision, vectors, prior)
         weights, (count, sensors) = precision @ data, self.states.observed.shape
-        expected_in, by_state = self._by_kernel(precision), weights.reshape(count, sensors)
-        member = 1.0 * (self.states.group == np.arange(len(self.states.groups))[:, None])
-        by_group = (member[:, :, None] * by_state).transpose(1, 0, 2).reshape(count, -1)  # (states, row)
-        found_in = [by_group.T @ self.correlation[:, :, index] @ by_group for index in range(len(_KERNELS))]
+        by_state = weights.reshape(count, sensors)
+        found_in, expected_in = self._found(by_state), self._expected(precision)
         gain = 0.0
         for (name, kernel), variances in self.variances.items():
             if name == "mean":
@@ -127,11 +106,9 @@ class Covariance:
                 found = np.einsum("sg,sgh,sh->", by_state, self.of_means, by_state)[None]
                 expected, hyperprior = (own * self.of_means).sum()[None], _MEAN_HYPERPRIOR
             else:
-                family, index = self.families[name], _KERNELS.index(kernel)
-                found, expected = (
-                    family.sds[kernel] ** 2 * _traces(family, part[index]) for part in (found_in, expected_in)
-                )
-                hyperprior = family.hyperprior if kernel == _ALWAYS else priors.NOISE_HYPERPRIOR
+                family = self.families[name]
+                found, expected = (family.sds[kernel] ** 2 * part[name, kernel] for part in (found_in, expected_in))
+                hyperprior = family.hyperprior if kernel == ALWAYS else priors.NOISE_HYPERPRIOR
             new = updated(variances, variances * found, variances * expected, hyperprior)
             new = np.maximum(new, 1.0) if name == "mean" else new
             if "friction" in restrained and name in _FRICTION:
@@ -159,91 +136,90 @@ class Covariance:
         count, sensors = self.states.observed.shape
 
         def variance(without: tuple[str, ...]) -> np.ndarray:
-            own = np.einsum("sgtg->gst", self._matrix(without).reshape(count, sensors, count, sensors))
+            own = np.einsum("sgtg->gst", mirrored(self._upper(without)).reshape(count, sensors, count, sensors))
             return np.einsum("sg,gst,tg->g", weights, own[: weights.shape[1]], weights)
 
-        fitted = tuple(name for name, family in self.families.items() if set(family.sds) == {_ALWAYS})
+        fitted = tuple(name for name, family in self.families.items() if set(family.sds) == {ALWAYS})
         is_difference = np.isclose(weights.sum(axis=0), 0.0)
         return np.sqrt(np.maximum(np.where(is_difference, variance(fitted), variance(())), 0.0))
 
-    def _matrix(self, without: tuple[str, ...]) -> np.ndarray:
-        (count, sensors), groups = self.states.observed.shape, len(self.states.groups)
-        effects = np.zeros((len(_KERNELS), groups * sensors, groups * sensors))
+    def _upper(self, without: tuple[str, ...]) -> np.ndarray:
+        """K on and above its diagonal, a group's strip at a time."""
+        (count, sensors), members = self.states.observed.shape, self._members()
+        matrix = np.zeros((count, sensors, count, sensors))
+        scaled, grams = [], []
         for index, kernel in enumerate(_KERNELS):
-            rows = [effects[index, :0]]
+            rows = [np.zeros((0, len(members) * sensors))]
             for name, family in self.families.items():
                 if kernel in family.sds and name not in without:
                     variances = self.variances[name, kernel] * family.sds[kernel] ** 2
-                    if family.rows is None:
-                        effects[index] += variances[0] * family.gram
-                    else:
+                    if family.rows is not None:
                         rows.append(family.rows * np.sqrt(variances)[:, None])
-            effects[index] += _gram(np.vstack(rows))
-        by_group = effects.reshape(len(_KERNELS), groups, sensors, groups, sensors)
-        matrix = np.empty((count, sensors, count, sensors))
-        for (first, one), (second, other) in combinations_with_replacement(enumerate(self._members()), 2):
-            block = np.tensordot(self.correlation[one, other], by_group[:, first, :, second], 1)
-            matrix[one, :, other], matrix[other, :, one] = block.transpose(0, 2, 1, 3), block.transpose(1, 3, 0, 2)
-        matrix[np.arange(count), :, np.arange(count)] += self.variances["mean", _ALWAYS] * self.of_means
+                    if family.gram is not None:
+                        grams.append((index, variances[0], family.gram))
+            scaled.append(np.vstack(rows))
+
+        def fill(first: int) -> None:
+            one, (own, onward) = members[first], _strip(first, sensors)
+            effects = np.array([rows[:, own].T @ rows[:, onward] for rows in scaled])
+            for index, variance, gram in grams:
+                effects[index] += variance * gram[own, onward]
+            by_group = effects.reshape(len(_KERNELS), sensors, -1, sensors)
+            for second, other in enumerate(members[first:]):
+                # (states, 1, states, kernels) @ (sensors, kernels, sensors)
+                np.matmul(
+                    self.correlation[one, None, other], by_group[:, :, second].swapaxes(0, 1), out=matrix[one, :, other]
+                )
+
+        shared_out(fill, range(len(members)), _OPERATIONS * matrix.size)
+        matrix[np.arange(count), :, np.arange(count)] += self.variances["mean", ALWAYS] * self.of_means
         return matrix.reshape(count * sensors, -1)
 
-    def _by_kernel(self, matrix: np.ndarray) -> np.ndarray:
-        """The transpose of `_matrix`: Σ T_k[s, t] matrix[s, t] for each two groups, (kernels, row, row)."""
-        (count, sensors), groups = self.states.observed.shape, len(self.states.groups)
-        by_state = matrix.reshape(count, sensors, count, sensors)
-        totals = np.empty((len(_KERNELS), groups, sensors, groups, sensors))
-        for (first, one), (second, other) in combinations_with_replacement(enumerate(self._members()), 2):
-            block = np.tensordot(self.correlation[one, other], by_state[one, :, other], ((0, 1), (0, 2)))
-            totals[:, first, :, second], totals[:, second, :, first] = block, block.transpose(0, 2, 1)
-        return totals.reshape(len(_KERNELS), groups * sensors, -1)
+    def _found(self, weights: np.ndarray) -> Variances:
+        """w'C w, for `weights` (states, sensors) and the C that a unit of each variance adds to K."""
+        member = 1.0 * (self.states.group == np.arange(len(self.states.groups))[:, None])
+        by_group = (member[:, :, None] * weights).transpose(1, 0, 2).reshape(len(weights), -1)  # (states, row)
+        found = {}
+        for name, family in self.families.items():
+            if family.rows is None:
+                left, right = (by_group @ family.gram).T, by_group.T
+            else:
+                left = right = family.rows @ by_group.T
+            for kernel in family.sds:
+                each = ((left @ self.correlation[:, :, _KERNELS.index(kernel)]) * right).sum(axis=1)
+                found[name, kernel] = each.sum(keepdims=True) if family.pooled else each
+        return found
+
+    def _expected(self, precision: np.ndarray) -> Variances:
+        """tr(K⁻¹C) for the same. It is the transpose of `_upper`."""
+        (count, sensors), members = self.states.observed.shape, self._members()
+        by_state = precision.reshape(count, sensors, count, sensors)
+        uses = [(name, kernel) for name, family in self.families.items() for kernel in family.sds]
+
+        def of_strip(first: int) -> list[np.ndarray]:
+            one, (own, onward) = members[first], _strip(first, sensors)
+            totals = np.empty((len(_KERNELS), sensors, len(members) - first, sensors))
+            for second, other in enumerate(members[first:]):
+                correlation = self.correlation[one, other] * (2.0 if second else 1.0)  # for the mirror image too
+                totals[:, :, second] = np.tensordot(correlation, by_state[one, :, other], ((0, 1), (0, 2)))
+            in_respect = dict(zip(_KERNELS, totals.reshape(len(_KERNELS), sensors, -1)))
+            return [_traces(self.families[name], in_respect[kernel], own, onward) for name, kernel in uses]
+
+        strips = shared_out(of_strip, range(len(members)), _OPERATIONS * precision.size)
+        return {use: np.sum(parts, axis=0) for use, parts in zip(uses, zip(*strips))}
 
     def _members(self) -> list[slice]:
         edges = np.searchsorted(self.states.group, np.arange(len(self.states.groups) + 1)).tolist()
         return [slice(start, end) for start, end in zip(edges, edges[1:])]
 
 
-def _discrepancy(parameters: Parameters, linear: Linearised) -> dict[str, Family]:
-    families = {
-        name: Family({_ALWAYS: 1.0}, gram=_gram(part.rows(linear.jacobian[parameters.blocks[part.block]])))
-        for name, part in parameters.parts.items()
-    }
-    by_length = linear.consumption * length_shares(parameters.network)
-    fields = np.vstack([parameters.regions, np.ones(len(by_length))]) * by_length
-    families["background"] = Family({_ALWAYS: priors.BACKGROUND_LEAKAGE}, gram=_gram(fields @ linear.signatures))
-    seepage = _gram(linear.signatures * np.sqrt(by_length * linear.consumption)[:, None])
-    scattered = priors.BACKGROUND_LEAKAGE / np.sqrt(len(by_length))
-    return {**families, "seepage": Family({_ALWAYS: scattered, "drift": priors.SEEPAGE_DRIFT}, gram=seepage)}
+def _strip(group: int, sensors: int) -> tuple[slice, slice]:
+    """A group's own columns of a row, and those with all the later groups'."""
+    return slice(group * sensors, (group + 1) * sensors), slice(group * sensors, None)
 
 
-def _varying(
-    replay: Replay, states: States, parameters: Parameters, linear: Linearised, noise: Noise
-) -> dict[str, Family]:
-    groups, family = states.groups, sources.families(replay)
-    rows = effects_on_groups(groups, linear.disturbances) * sources.typical(replay, groups.steps)[:, None]
-    families = {name: rows[family == name] for name in priors.HOURLY if name != "demand"}
-    families["pattern"] = np.tile(noise.patterns, len(groups))
-    varying = {f"{name} noise": Family(_slow(name), rows=each) for name, each in families.items() if each.any()}
-    demand = priors.HOURLY["demand"] * linear.jacobian[parameters.blocks["demand"]]
-    varying["demand noise"] = Family(_slow("demand"), gram=_gram(demand))
-    varying["region noise"] = Family(_slow("region"), gram=_gram(parameters.regions @ demand))
-    return varying
-
-
-def effects_on_groups(groups: Groups, disturbances: np.ndarray) -> np.ndarray:
-    """The effect of each disturbance if it lasts, (disturbances, row)."""
-    by_group = sums(disturbances * groups.shares[:, None], groups.group_of_condition)
-    return by_group.transpose(1, 0, 2).reshape(disturbances.shape[1], -1)
-
-
-def _slow(family: str) -> dict[str, float]:
-    return {kernel: size for kernel, size in priors.SLOW[family]._asdict().items() if size}
-
-
-def _traces(family: Family, matrix: np.ndarray) -> np.ndarray:
+def _traces(family: Family, strip: np.ndarray, own: slice, onward: slice) -> np.ndarray:
     if family.rows is None:
-        return np.array([np.vdot(family.gram, matrix)])
-    return ((family.rows @ matrix) * family.rows).sum(axis=1)
-
-
-def _gram(rows: np.ndarray) -> np.ndarray:
-    return rows.T @ rows
+        return np.einsum("ij,ij->", certain(family.gram)[own, onward], strip)[None]
+    each = np.einsum("mi,mi->m", family.rows[:, own], family.rows[:, onward] @ strip.T)
+    return each.sum(keepdims=True) if family.pooled else each

@@ -81,26 +81,24 @@ def fit(replay: Replay, steps: Steps, question: Question, progress: Progress) ->
     """
     fitting = _Fitting(replay, steps, question)
     fitting.calibrate_roughly(span(progress, 0.0, 0.2))
-    regroup, converged = True, False
-    for turn in range(_ROUNDS):
-        # Only a change that is new, or has moved in time, needs every step solved and grouped again.
-        report = span(progress, 0.9 - 0.7 * 0.6**turn, 0.9 - 0.7 * 0.6 ** (turn + 1))
-        problem = fitting.replay_steps(span(report, 0.0, 0.5)) if regroup else fitting.relinearise(span(report, 0, 0.5))
-        search, changes = fitting.weighing.explain(problem, not turn, span(report, 0.5, 0.9))
-        step = problem.step(fitting.coefficients, changes)
-        regroup = not same_onsets(weighty(problem, changes), weighty(problem, problem.scenario.changes))
-        converged = not regroup and step.curvature < _LINEAR_ENOUGH and same_effect(search, changes)
-        fitting.advance(problem, step.coefficients, changes)
-        fitting.predict_residuals(problem, changes, step.curvature < _LINEAR_ENOUGH)
-        if converged:
-            break
+    turn = 0
+    while True:
+        found = fitting.round(turn, span(progress, 0.9 - 0.7 * 0.6**turn, 0.9 - 0.7 * 0.6 ** (turn + 1)))
+        if fitting.settled or turn == _ROUNDS - 1:
+            return _confirmed(found, replay, span(progress, 0.9, 1.0))
+        del found  # a large network has no room for two linearisations
+        turn += 1
+
+
+def _confirmed(found: Fit, replay: Replay, progress: Progress) -> Fit:
+    problem, changes = found.problem, found.changes
     leaks = [change for change in changes if change.kind == "leak" and change.size > 0]
     for number, leak in enumerate(leaks):
-        report = span(progress, 0.9 + 0.1 * number / len(leaks), 1.0)
+        report = span(progress, number / len(leaks), 1.0)
         problem.confirmation.correct_leak(problem.model, leak, leak.others(changes), progress=report)
-    changes = search.settled(changes, keep_kinds=True, moved=leaks).changes if leaks else changes
-    fitting.scenario.adjust(replay, fitting.scenario.standing_values())
-    return Fit(problem, search, changes, fitting.scenario, converged or step.curvature < len(problem.data))
+    changes = found.search.settled(changes, keep_kinds=True, moved=leaks).changes if leaks else changes
+    found.scenario.adjust(replay, found.scenario.standing_values())
+    return dataclasses.replace(found, changes=changes)
 
 
 class _Fitting:
@@ -122,6 +120,18 @@ class _Fitting:
         self._shape = np.ones((1, len(replay.network.node_ids)))  # of a leak, in each of the last conditions
         self._condition = np.zeros(len(steps), dtype=int)  # of each step, among those
         self._predicted = np.full(self.read.shape, np.nan)  # residuals that need not be solved again
+        self._regroup, self.settled = True, False
+
+    def round(self, turn: int, progress: Progress) -> Fit:
+        # Only a change that is new, or has moved in time, needs every step solved and grouped again.
+        problem = (self.replay_steps if self._regroup else self.relinearise)(span(progress, 0.0, 0.5))
+        search, changes = self.weighing.explain(problem, not turn, span(progress, 0.5, 0.9))
+        step = problem.step(self.coefficients, changes)
+        self._regroup = not same_onsets(weighty(problem, changes), weighty(problem, problem.scenario.changes))
+        self.settled = not self._regroup and step.curvature < _LINEAR_ENOUGH and same_effect(search, changes)
+        self.advance(problem, step.coefficients, changes)
+        self.predict_residuals(problem, changes, step.curvature < _LINEAR_ENOUGH)
+        return Fit(problem, search, changes, self.scenario, self.settled or step.curvature < len(problem.data))
 
     def calibrate_roughly(self, progress: Progress) -> None:
         """Fit the discrepancy and the gross errors to each group's mean alone, which needs few solutions."""
@@ -140,6 +150,7 @@ class _Fitting:
         for turn in range(_ROUGH_ROUNDS):
             progress(turn / _ROUGH_ROUNDS, say("Calibrating the model"))
             if turn or not np.array_equal(known, np.isfinite(raw)):
+                del linear
                 linear = linearise(self.replay, self.scenario, states.groups)
             problem = self._problem(states, linear, noise, self.variances)
             problem.observe(np.zeros(known.shape))
@@ -150,6 +161,7 @@ class _Fitting:
             self.advance(problem, step.coefficients, changes)
             if settled and step.curvature < _LINEAR_ENOUGH:
                 break
+            del problem
         self.variances = {}
 
     def _earliest(self) -> np.ndarray:

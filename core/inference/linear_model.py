@@ -14,6 +14,7 @@ from scipy.special import log_ndtr
 from .bayes_factor import log_sum, mixed_log_factor, normalised
 from .changes import POSITIONS, Change, Onset, Signatures
 from .kinds import Context, Hypothesis
+from .products import quadratic_forms, times
 from .states import States
 
 _QUADRATIC = np.array([(1 - POSITIONS) ** 2, 2 * POSITIONS * (1 - POSITIONS), POSITIONS**2])  # of ((1 - x) a + x b)²
@@ -35,7 +36,7 @@ class Design:
         signatures = self.known[change.hypothesis]
         elements, weights = signatures.weights(change.place)
         weights = change.hypothesis.sign * weights
-        return weights @ signatures.rows[elements], np.tensordot(
+        return weights @ signatures.at(elements), np.tensordot(
             weights @ signatures.loads[elements], signatures.shapes, 1
         )
 
@@ -54,7 +55,8 @@ class Design:
         at_states = vectors[:, : self.split].reshape(len(vectors), *self.states.observed.shape)
         on_groups = self.states.gathered(at_states * (self.states.averaging @ extent)[:, None])
         on_series = self.on_series(signatures, onset) @ vectors[:, self.split :].T
-        return signatures.rows @ on_groups.T + signatures.loads @ on_series
+        span = _span(np.flatnonzero(on_groups.any(axis=0)))
+        return signatures.mapped(lambda rows: times(rows[:, span], on_groups[:, span].T)) + signatures.loads @ on_series
 
     def on_series(self, signatures: Signatures, onset: Onset) -> np.ndarray:
         """(shapes, the series' part of a vector)"""
@@ -128,6 +130,7 @@ class LinearModel:
         self._vectors: dict[Hashable, np.ndarray] = {}
         self._known_products: dict[tuple[Signatures, Onset], dict[Hashable, np.ndarray]] = {}
         self._on_groups: dict[Onset, tuple[np.ndarray, np.ndarray]] = {}
+        self._tangent_forms: dict[tuple[int, Onset], tuple[np.ndarray, np.ndarray]] = {}
         self._information: dict[tuple[Signatures, Onset], np.ndarray] = {}
 
     def weigh(self, vectors: np.ndarray) -> np.ndarray:
@@ -174,7 +177,7 @@ class LinearModel:
         scan = Scan(hypothesis, onset, score, information, hypothesis.log_prior.copy())
         if onset.standing and signatures.most is not None:
             sizes, deviations = scan.sizes()
-            most = signatures.at_candidates(signatures.most[:, None])[:, 0]
+            most = signatures.at_candidates(signatures.most[None])[0]
             scan.log_prior[:] += log_ndtr((most - sizes) / deviations)
         # Two leaks side by side must not fit the noise by one of them taking water in.
         unsigned = np.array([not change.hypothesis.signed for change in given.changes], dtype=bool)
@@ -190,8 +193,8 @@ class LinearModel:
         keys = [None, *map(self._key, given.changes)]
         if new := [index for index, key in enumerate(keys) if key not in known]:
             vectors = np.vstack([self.weighted_data, given.weighted])[new]
-            found = signatures.at_candidates(self.design.products(signatures, onset, vectors))
-            known.update(zip((keys[index] for index in new), found.T.copy()))
+            found = signatures.at_candidates(self.design.products(signatures, onset, vectors).T)
+            known.update(zip((keys[index] for index in new), found))
         return np.array([known[key] for key in keys])
 
     def _key(self, change: Change) -> Hashable:
@@ -200,22 +203,46 @@ class LinearModel:
     def information(self, signatures: Signatures, onset: Onset) -> np.ndarray:
         """s'K⁻¹s for every candidate."""
         if (signatures, onset) not in self._information:
-            plain, weighted = self.elements(signatures, onset)
-            squares = np.einsum("er,er->e", plain, weighted)
-            if (ends := signatures.ends) is not None:
-                crosses = np.einsum("pr,pr->p", plain[ends[:, 0]], weighted[ends[:, 1]])
+            ends = np.zeros((0, 2), dtype=int) if signatures.ends is None else signatures.ends
+            squares, crosses = self._forms(signatures, onset, ends)
+            loads, weighted = signatures.loads, signatures.loads @ self._on_shapes(signatures, onset)
+            squares += np.einsum("er,er->e", loads, weighted)
+            if signatures.ends is not None:
+                crosses += np.einsum("pr,pr->p", loads[ends[:, 0]], weighted[ends[:, 1]])
                 squares = (np.column_stack([squares[ends[:, 0]], crosses, squares[ends[:, 1]]]) @ _QUADRATIC).ravel()
             self._information[signatures, onset] = squares
         return self._information[signatures, onset]
 
-    def elements(
-        self, signatures: Signatures, onset: Onset, which: np.ndarray | slice = slice(None)
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _forms(self, signatures: Signatures, onset: Onset, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The states' part of s_i'K⁻¹s_j, for each element with itself and for each two `ends`.
+
+        This is most of a search's work. Leaks, repairs and customers have the same rows, and share it.
+        """
+        (columns, precision), key = self.on_groups(onset), (id(signatures.rows), onset)
+        if key not in self._tangent_forms or len(self._tangent_forms[key][1]) < len(ends):
+            span = _span(columns)
+            matrix = np.zeros((span.stop - span.start,) * 2)
+            matrix[np.ix_(columns - span.start, columns - span.start)] = precision
+            self._tangent_forms[key] = quadratic_forms(signatures.rows[:, span], matrix, ends)
+        squares, crosses = (each.copy() for each in self._tangent_forms[key])
+        if exact := list(signatures.exact):
+            beside = np.flatnonzero(np.isin(ends, exact).any(axis=1))
+            elements = np.union1d(exact, ends[beside])
+            squares[elements], crosses[beside] = quadratic_forms(
+                signatures.at(elements)[:, columns], precision, np.searchsorted(elements, ends[beside])
+            )
+        return squares, crosses
+
+    def _on_shapes(self, signatures: Signatures, onset: Onset) -> np.ndarray:
+        """The precision of a change in the series' shapes."""
+        shapes = self.design.on_series(signatures, onset)
+        return self.weigh_series(shapes) @ shapes.T
+
+    def elements(self, signatures: Signatures, onset: Onset, which: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Two arrays A and B with a row for each element, such that A B' holds s_i'K⁻¹s_j."""
         columns, on_groups = self.on_groups(onset)
-        shapes = self.design.on_series(signatures, onset)
-        rows, loads = signatures.rows[which][:, columns], signatures.loads[which]
-        return np.hstack([rows, loads]), np.hstack([rows @ on_groups, loads @ (self.weigh_series(shapes) @ shapes.T)])
+        rows, loads = signatures.at(which)[:, columns], signatures.loads[which]
+        return np.hstack([rows, loads]), np.hstack([rows @ on_groups, loads @ self._on_shapes(signatures, onset)])
 
     def on_groups(self, onset: Onset) -> tuple[np.ndarray, np.ndarray]:
         """The columns of a row that the onset reaches, and the precision of a change in them."""
@@ -224,12 +251,19 @@ class LinearModel:
             (count, sensors), extent = states.observed.shape, states.averaging @ onset.extent(self.design.clock)
             reached = np.unique(states.group[extent > 0])
             member = (states.group == reached[:, None]) * extent
-            half = (member @ self.precision.reshape(count, -1)).reshape(-1, count, sensors)
+            span = _span(np.flatnonzero(extent))
+            among = self.precision.reshape(count, -1)[span]
+            half = (member[:, span] @ among).reshape(-1, count, sensors)
             columns = (reached[:, None] * sensors + np.arange(sensors)).ravel()
             matrix = (member @ half).reshape(len(columns), len(columns))
             seen = np.diag(matrix) > 0
             self._on_groups[onset] = columns[seen], matrix[np.ix_(seen, seen)]
         return self._on_groups[onset]
+
+
+def _span(indices: np.ndarray) -> slice:
+    """From the first of these rising indices to the last."""
+    return slice(int(indices[0]), int(indices[-1]) + 1) if len(indices) else slice(0, 0)
 
 
 def size_priors(changes: Sequence[Change]) -> tuple[np.ndarray, np.ndarray]:

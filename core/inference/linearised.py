@@ -10,10 +10,12 @@ from ..messages import say
 from ..progress import Progress, silent
 from ..replay.groups import Groups, shares, sums
 from ..replay.replay import Replay, Solution
+from ..threads import shared_out
 from . import disturbances as sources
 from .scenario import Scenario
 
 _LEAST_CONSUMPTION = 1e-4  # m3/s; a model with no demand still needs a scale for its leaks
+_OPERATIONS = 200  # of floating point, which take as long as one derivative
 PRESSURE_RANGE = (1.0, 1e3)  # m, within which a leak's flow follows the root of the pressure
 
 
@@ -51,7 +53,8 @@ def linearise(
     """
     channels, blocks, conditions = replay.channels, scenario.parameters.blocks, groups.conditions
     extent, used = condition_extent(scenario, groups), np.flatnonzero(groups.hours.any(axis=1)).tolist()
-    solved = {c: scenario.solve(replay, conditions, c, extent[c], 1.0 if shape is None else shape[c]) for c in used}
+    shapes = np.ones(len(conditions)) if shape is None else shape
+    solved = dict(zip(used, replay.each(lambda own, c: scenario.solve(own, conditions, c, extent[c], shapes[c]), used)))
     residuals = np.full(groups.hours.shape, np.nan)
     roots, weight = np.ones((len(conditions), len(replay.network.node_ids))), np.zeros(len(conditions))
     for index, (solution, residuals[index]) in solved.items():
@@ -66,12 +69,12 @@ def linearise(
     jacobian = np.zeros((scenario.parameters.count, len(groups) * channels.sensor_count))
     signatures = np.zeros((len(pressure), jacobian.shape[1]))
     disturbances = np.zeros((len(conditions), sources.count(replay), channels.sensor_count))
-    for done, (index, (solution, _)) in enumerate(solved.items()):
-        progress(done / len(solved), say("Working out what each leak would do"))
-        if np.isnan(solution.sensors).all():
-            continue
+
+    def add(index: int) -> None:
+        solution = solved[index][0]
         response, share, columns = replay.linearise(solution), groups.shares[index], groups.columns(index)
         demand = response.leak * solution.demand[:, None]
+        disturbances[index] = sources.rows(replay, response, conditions.unread[index], demand)
         parts = {
             "resistance": response.resistance,
             "demand": demand,
@@ -81,10 +84,21 @@ def linearise(
             "setting": response.settings,
             "zone": response.guess,
         }
-        for name, part in parts.items():
-            jacobian[blocks[name], columns] += part * share
-        signatures[:, columns] += response.leak * shape[index][:, None] * share
-        disturbances[index] = sources.rows(replay, response, conditions.unread[index], demand)
+        np.multiply(response.leak, shape[index][:, None], out=response.leak)
+        for total, part in [(signatures, response.leak), *((jacobian[blocks[name]], parts[name]) for name in parts)]:
+            total[:, columns] += part if (share == 1).all() else np.multiply(part, share, out=part)
+
+    by_group: dict[int, list[int]] = {}
+    for index, (solution, _) in solved.items():
+        if not np.isnan(solution.sensors).all():
+            by_group.setdefault(groups.group_of_condition[index], []).append(index)
+    shared_out(
+        lambda members: [add(index) for index in members],
+        sorted(by_group.values(), key=len, reverse=True),
+        _OPERATIONS * jacobian.size,
+        progress,
+        say("Working out what each leak would do"),
+    )
     metered = np.nan_to_num(conditions.values[:, channels.customer_demands]).sum(axis=1)
     consumption = sum(weight[c] * (_drawn(solution) + metered[c]) for c, (solution, _) in solved.items())
     return Linearised(

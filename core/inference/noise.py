@@ -10,6 +10,7 @@ from scipy import linalg
 from ..replay.groups import Groups, shares, sums
 from ..replay.replay import Replay
 from ..replay.steps import label_rows
+from ..threads import halves, shared_out
 from . import disturbances as sources
 from . import priors
 from .variances import updated
@@ -49,20 +50,40 @@ class Noise:
 
         A sensor that has no reading there gets a variance of one.
         """
-        weight = groups.steps.weight[:, None]
-        parts = shares(weight * groups.known, labels) / np.sqrt(weight)
-        pairs = parts[:, :, None] * parts[:, None, :] * self.covariances(disturbances)[groups.condition_of_step]
-        covariances = sums(pairs, labels) * self.persistence
-        np.einsum("sii->si", covariances)[sums(parts, labels) == 0] = 1.0
+        cases, first = _cases(groups, labels)
+        weight, known, label = np.bincount(cases, groups.steps.weight), groups.known[first], labels[first]
+        parts = shares(weight[:, None] * known, label) / np.sqrt(weight)[:, None]
+        pairs = parts[:, :, None] * parts[:, None, :] * self.covariances(disturbances)[groups.condition_of_step[first]]
+        covariances = sums(pairs, label) * self.persistence
+        np.einsum("sii->si", covariances)[sums(parts, label) == 0] = 1.0
         return covariances
 
-    def precisions(self, groups: Groups, disturbances: np.ndarray) -> np.ndarray:
-        """The inverse covariance of each step, (steps, sensors, sensors); zero for a sensor that is missing."""
+    def precisions(self, groups: Groups, disturbances: np.ndarray) -> Precisions:
         cases, first = _cases(groups)
         pairs = groups.known[first, :, None] & groups.known[first, None, :]
         covariances = self.covariances(disturbances)[groups.condition_of_step[first]]
         inverses = np.linalg.inv(np.where(pairs, covariances, np.eye(pairs.shape[1]))) * pairs
-        return inverses[cases] * groups.steps.weight[:, None, None]
+        return Precisions(inverses, cases, groups.steps.weight)
+
+
+@dataclass(frozen=True, eq=False)
+class Precisions:
+    """The inverse covariance of each step's noise; zero for a sensor that is missing."""
+
+    inverses: np.ndarray  # (cases, sensors, sensors) for a whole hour
+    cases: np.ndarray  # (steps,)
+    weight: np.ndarray  # (steps,)
+
+    def diagonals(self) -> np.ndarray:
+        """(steps, sensors)"""
+        return np.einsum("cgg->cg", self.inverses)[self.cases] * self.weight[:, None]
+
+    def times(self, vectors: np.ndarray) -> np.ndarray:
+        """Each step's times its own vector, (steps, sensors)."""
+        weighted = np.empty(vectors.shape)
+        for case, inverse in enumerate(self.inverses):
+            weighted[self.cases == case] = vectors[self.cases == case] @ inverse
+        return weighted * self.weight[:, None]
 
 
 def measure_noise(
@@ -79,19 +100,20 @@ def measure_noise(
         return prior
     cases, first = _cases(groups)
     scaled, known = scatter.deviations * np.sqrt(groups.steps.weight)[:, None], groups.known[first]
-    squares, counts = sums(scaled[:, :, None] * scaled[:, None, :], cases), np.bincount(cases, freedom)
+    by_case, counts = [scaled[cases == case] for case in range(len(first))], np.bincount(cases, freedom)
+    squares = np.array([each.T @ each for each in by_case])
     rows = disturbances[groups.condition_of_step[first]] * prior.hourly[:, None] * known[:, None, :]
     fixed, family = np.where(known, prior.floor, 1.0)[:, :, None] * np.eye(known.shape[1]), sources.families(replay)
     variances = _fit(rows, family, fixed, squares, counts, ((start or prior).hourly / prior.hourly) ** 2)
 
     noise = Noise(prior.hourly * np.sqrt(variances), prior.patterns, prior.floor)
-    patterns = _unexplained(noise.covariances(disturbances)[groups.condition_of_step], scaled, groups.known, freedom)
+    patterns = _unexplained(noise.covariances(disturbances), groups, scaled, freedom)
     if count := len(patterns):
         rows = np.concatenate([rows, patterns * known[:, None, :]], axis=1)
         family = np.append(family, np.arange(count).astype(str))
         both = _fit(rows, family, fixed, squares, counts, np.append(variances, np.ones(count)))
         noise = Noise(prior.hourly * np.sqrt(both[:-count]), patterns * np.sqrt(both[-count:, None]), prior.floor)
-    weighted = np.einsum("sgh,sh->sg", noise.precisions(groups, disturbances), scatter.deviations)
+    weighted = noise.precisions(groups, disturbances).times(scatter.deviations)
     sizes = (weighted * scatter.deviations).sum(axis=1)
     alike = np.diff(groups.condition_of_step) == 0
     autocorrelation = (weighted[1:] * scatter.deviations[:-1])[alike].sum() / max(
@@ -119,7 +141,7 @@ class Scatter:
 
 
 def outliers(
-    replay: Replay, groups: Groups, labels: np.ndarray, precisions: np.ndarray, residuals: np.ndarray
+    replay: Replay, groups: Groups, labels: np.ndarray, precisions: Precisions, residuals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """What like steps contradict: a mask of single readings (steps, sensors), and a weight up to 1 for each step.
 
@@ -130,8 +152,8 @@ def outliers(
         members: np.ma.MaskedArray = np.ma.masked_array(residuals[classes == label], ~groups.known[classes == label])
         middle = np.ma.median(members, axis=0) if members.mask.any() else np.median(members.data, axis=0)
         centred[classes == label] = (members - middle).filled(0.0)
-    weighted = np.einsum("sgh,sh->sg", precisions, centred)
-    size, own = (weighted * centred).sum(axis=1), weighted**2 / np.maximum(np.einsum("sgg->sg", precisions), 1e-30)
+    weighted = precisions.times(centred)
+    size, own = (weighted * centred).sum(axis=1), weighted**2 / np.maximum(precisions.diagonals(), 1e-30)
     sensors = groups.known.sum(axis=1)
     usual = (
         max(float(np.median((size / np.maximum(sensors, 1))[size > 0])) if size.any() else 0.0, _LEAST_MISFIT) * sensors
@@ -144,9 +166,9 @@ def outliers(
     return spikes, np.minimum(1.0, (_OUTLYING[0] * usual + _OUTLYING[1]) / np.maximum(size, 1e-30)) ** 2
 
 
-def _cases(groups: Groups) -> tuple[np.ndarray, np.ndarray]:
-    """A label shared by steps of one condition in which the same sensors were read, and the first step of each."""
-    cases = label_rows(groups.condition_of_step, groups.known)
+def _cases(groups: Groups, *labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A label shared by steps alike in condition, sensors read and any `labels`; and the first step of each."""
+    cases = label_rows(groups.condition_of_step, groups.known, *labels)
     return cases, np.unique(cases, return_index=True)[1]
 
 
@@ -167,10 +189,16 @@ def _fit(
     """The variance of each of the `rows` (cases, rows, sensors), from sums of `squares` over `counts` steps."""
     used = counts > 1e-6
     rows, fixed, squares, counts, variances = rows[used], fixed[used], squares[used], counts[used], start.copy()
+
+    def traces(cases: slice) -> np.ndarray:
+        scaled = rows[cases] * np.sqrt(variances)[:, None]
+        gains = scaled @ np.linalg.inv(_padded(scaled.transpose(0, 2, 1) @ scaled + fixed[cases]))
+        expected = counts[cases] @ np.einsum("crs,crs->cr", gains, scaled)
+        return np.array([expected, np.einsum("crs,crs->r", gains @ squares[cases], gains)])
+
     for _ in range(_ITERATIONS):
-        scaled, before = rows * np.sqrt(variances)[:, None], variances.copy()
-        gains = scaled @ np.linalg.inv(_padded(scaled.transpose(0, 2, 1) @ scaled + fixed))
-        expected, found = counts @ (gains * scaled).sum(axis=2), ((gains @ squares) * gains).sum(axis=(0, 2))
+        before, cost = variances.copy(), 6 * rows.size * rows.shape[2]
+        expected, found = np.sum(shared_out(traces, halves(len(rows)), cost), axis=0)
         for name in np.unique(family):
             members = family == name
             parts = [part[members] for part in (variances, found, expected)]
@@ -182,17 +210,19 @@ def _fit(
     return variances
 
 
-def _unexplained(covariances: np.ndarray, scaled: np.ndarray, known: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+def _unexplained(covariances: np.ndarray, groups: Groups, scaled: np.ndarray, freedom: np.ndarray) -> np.ndarray:
     """Directions in which the residuals vary more than chance allows (patterns, sensors).
 
     Whitened, n samples of p sensors have eigenvalues up to the Marchenko-Pastur edge, (1 + √(p / n))².
     """
     # A gap would pass for a pattern, so only sensors that are seldom missing count, in steps that have them all.
+    known = groups.known
     sensors = known[freedom > 0].mean(axis=0) > _SELDOM_MISSING
     steps = (freedom > 0) & known[:, sensors].all(axis=1)
     if not sensors.any() or freedom[steps].sum() < _LEAST_FREEDOM:
         return np.zeros((0, len(sensors)))
-    factor = np.linalg.cholesky(covariances[steps].mean(axis=0)[np.ix_(sensors, sensors)])
+    share = np.bincount(groups.condition_of_step[steps], minlength=len(covariances)) / steps.sum()
+    factor = np.linalg.cholesky(np.tensordot(share, covariances, 1)[np.ix_(sensors, sensors)])
     white = linalg.solve_triangular(factor, scaled[np.ix_(steps, sensors)].T, lower=True)
     values, vectors = np.linalg.eigh(white @ white.T / freedom[steps].sum())
     large = values > _EDGE_MARGIN * (1 + np.sqrt(len(factor) / freedom[steps].sum())) ** 2

@@ -12,6 +12,7 @@ from . import priors
 from .bayes_factor import log_sum, mixed_log_factor
 from .changes import Change, Onset, extents_of
 from .linear_model import Given, LinearModel
+from .noise import Precisions
 
 _RAMP_STARTS, _MOST_RAMP_STARTS = 6 * HOUR, 80  # how far apart, and how many; a ramp's start is never sharper
 _DAY_BEGINS, _DAY_ENDS = range(5, 12), range(14, 24)  # hours at which a customer's working day may
@@ -56,10 +57,10 @@ class Starts:
 class Dating:
     """Dates changes by the model's states and series, and by how the steps within a state differ."""
 
-    def __init__(self, model: LinearModel, starts: Starts, precisions: np.ndarray, residuals: np.ndarray) -> None:
-        """`precisions` (steps, sensors, sensors) are the noise's; `residuals` have no change taken out."""
+    def __init__(self, model: LinearModel, starts: Starts, precisions: Precisions, residuals: np.ndarray) -> None:
+        """`precisions` are the noise's; `residuals` have no change taken out."""
         self.model, self.starts = model, starts
-        self._precisions, self._residuals = precisions / _HOURS_APART, residuals
+        self._precisions, self._residuals = precisions, residuals
 
     def dated(self, change: Change, others: Given) -> Change:
         """The change with its likeliest onset, given its place and the others.
@@ -117,7 +118,7 @@ class Dating:
         at_states, (count, sensors) = states.expanded(row), states.observed.shape
         vectors = np.vstack([others.weighted_residual, others.weighted])
         products = (vectors[:, : design.split].reshape(-1, count, sensors) * at_states).sum(axis=2) @ states.averaging
-        half = np.einsum("sg,sgx->sx", at_states, model.precision.reshape(count, sensors, -1))
+        half = at_states[:, None] @ model.precision.reshape(count, sensors, -1)
         between = (half.reshape(count, count, sensors) * at_states).sum(axis=2)
         information = states.averaging.T @ between @ states.averaging
         on_series = vectors[:, design.split :].reshape(len(vectors), len(series), len(series.clock))
@@ -135,7 +136,7 @@ class Dating:
                 * other.onset.extent(design.clock)[:, None]
             )
         left = np.where(states.groups.known, left - states.means(left)[states.of_step], 0.0)
-        weighted = np.einsum("sgh,sh->sg", self._precisions, at_states[states.of_step])
+        weighted = self._precisions.times(at_states[states.of_step]) / _HOURS_APART
         score, own = (weighted * left).sum(axis=1), (weighted * at_states[states.of_step]).sum(axis=1)
         part = own / np.maximum(np.bincount(states.of_step, own), 1e-300)[states.of_step]
         information += np.diag(own) - np.outer(part, own) * (states.of_step[:, None] == states.of_step)

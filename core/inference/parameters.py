@@ -23,9 +23,9 @@ class Part:
     block: str
     root: np.ndarray  # (parameters,) standard deviations, or (fields, parameters)
 
-    def rows(self, jacobian: np.ndarray) -> np.ndarray:
-        """The effect of each coefficient, from that of each parameter of the block."""
-        return jacobian * self.root[:, None] if self.root.ndim == 1 else self.root @ jacobian
+    def rows(self, jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The effect of each coefficient, from that of each parameter of the block: a row, times a weight."""
+        return (jacobian, self.root) if self.root.ndim == 1 else (self.root @ jacobian, np.ones(len(self.root)))
 
     def values(self, coefficients: np.ndarray) -> np.ndarray:
         return coefficients * self.root if self.root.ndim == 1 else coefficients @ self.root

@@ -17,7 +17,6 @@ from .linearised import condition_extent
 from .noise import Noise
 from .scenario import Scenario
 from .states import States
-from .variances import marginalised
 
 Coefficients = dict[str, np.ndarray]  # of the parameters' parts
 _TRIALS, _BACKTRACK = 5, 2.5  # of the line search, and the factor by which each shortens the step
@@ -146,14 +145,17 @@ class Problem:
         }
         vectors = self.design.vectors(changes)
         freedom = np.linalg.inv(given.covariance) - vectors[:, :split] @ given.weighted[:, :split].T
-        precision = marginalised(self.covariance.precision(tuple(parameters.parts)), vectors[:, :split], freedom)
+        whitened = self.covariance.whitening(tuple(parameters.parts))
+        white = whitened(vectors[:, :split])
         left = (self.data - given.sizes @ vectors)[:split]
 
         def linear_residual(values: np.ndarray) -> np.ndarray:
             return left - states.expanded(values @ linear.jacobian).ravel()
 
         def cost(coefficients: Coefficients, residual: np.ndarray) -> float:
-            return residual @ precision @ residual + sum(each @ each / scales[n] for n, each in coefficients.items())
+            own = whitened(residual[None])[0]
+            by_sizes = (white @ own) @ np.linalg.solve(white @ white.T + freedom, white @ own)
+            return own @ own - by_sizes + sum(each @ each / scales[name] for name, each in coefficients.items())
 
         now, share = cost(start, linear_residual(self.scenario.values)), 1.0
         extent, used = condition_extent(self.scenario, groups), np.flatnonzero(groups.hours.any(axis=1))

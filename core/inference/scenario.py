@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..messages import say
 from ..progress import Progress, silent
 from ..replay.replay import Replay, Solution
 from ..replay.steps import Steps
@@ -78,14 +77,11 @@ class Scenario:
         order: np.ndarray | None = None,
         progress: Progress = silent,
     ) -> np.ndarray:
-        """Measured less modelled, (steps, sensors), of the steps in `order`; NaN elsewhere, and where there is none.
-
-        EPANET starts from its last solution, so an order in which like steps follow one another is faster.
-        """
+        """Measured less modelled, (steps, sensors), of the steps in `order`; NaN elsewhere, or with no solution."""
         residuals = np.full((len(steps), replay.channels.sensor_count), np.nan)
-        order = np.arange(len(steps)) if order is None else order
-        for done, index in enumerate(order.tolist()):
-            progress(done / len(order), say("Replaying the readings"))
-            shape = 1.0 if shapes is None else shapes[index]
-            residuals[index] = self.solve(replay, steps, index, extent[index], shape)[1]
+
+        def solve(own: Replay, index: int) -> None:
+            residuals[index] = self.solve(own, steps, index, extent[index], 1.0 if shapes is None else shapes[index])[1]
+
+        replay.each(solve, range(len(steps)) if order is None else order.tolist(), progress)
         return residuals

@@ -67,10 +67,7 @@ class Process:
         for kernel in self.kernels:
             scales = np.array([t.scale * v**0.5 for t, v in zip(self.terms, self.variances) if t.kernel == kernel])
             matrix += scales.T @ scales * correlation[kernel]
-        precision, known = np.zeros_like(matrix), np.ix_(*[np.isfinite(self.values)] * 2)
-        if np.isfinite(self.values).any():
-            precision[known] = inverse(matrix[known])
-        return precision
+        return inverse(matrix, np.isfinite(self.values))
 
     def learn(self, correlation: dict[str, np.ndarray], precision: np.ndarray, effects: np.ndarray) -> float:
         """One step towards the likeliest variances, beside changes with these `effects` (k, rows) of any size."""

@@ -57,7 +57,7 @@ class States:
         count = int(np.clip(_CLUSTER_SHARE * np.sqrt(OBSERVATIONS / sensors), *_CLUSTERS))
         labels = label_rows(segment, outage, *_by_layout(channels.log, steps, loads, count))
         groups = Groups.of(channels, steps, known, labels)
-        budget = int(OBSERVATIONS / sensors / count)
+        budget = max(int(OBSERVATIONS / sensors / count), 1)
         span = segment if breaks is None else _spans(steps.clock, np.sort([*cuts, *breaks]), budget)
         of_step = np.unique(groups.group_of_step * len(steps) + span, return_inverse=True)[1]
         first = np.flatnonzero(np.diff(span)) + 1
@@ -132,7 +132,7 @@ def _spans(clock: np.ndarray, cuts: np.ndarray, count: int) -> np.ndarray:
     begins = list(np.flatnonzero(np.diff(days, prepend=-1)))
     landmarks = np.append(cuts, clock[-1])
     while len(begins) > count:
-        ends = np.append(begins[2:], len(clock)) - 1
+        ends = np.array([*begins[2:], len(clock)]) - 1
         earlier, later = clock[begins[:-1]], clock[ends]
         away = np.abs((earlier + later)[:, None] / 2 - landmarks).min(axis=1)
         cost = np.where(segment[begins[:-1]] == segment[ends], (later - earlier) / np.sqrt(away + _NEAR), np.inf)

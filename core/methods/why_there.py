@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from datetime import datetime
+from functools import partial
 
 import numpy as np
 
@@ -47,7 +48,7 @@ def why_there(evidence: Evidence, result: Result) -> Why:
         weights = sums(contrast * onset.extent(steps.clock)[:, None], groups.group_of_step)
         return np.einsum("ngs,gs->ns", rows.reshape(len(rows), len(groups), -1)[:, :, columns], weights) + unread
 
-    signatures, clock = problem.design.known[fit.search.leak].rows, evidence.clock
+    signatures, clock = problem.design.known[fit.search.leak], evidence.clock
     tangents = [leak.size * response(problem.design.effect(leak)[0][None], leak.onset)[0] for leak in leaks]
     trials = [_trials(evidence, leak.others(leaks), leak.onset, True) for leak in leaks]
     sizes, log_odds = np.array(trials or [_trials(evidence, [], evidence.onset, False)]).transpose(1, 0, 2)
@@ -69,7 +70,7 @@ def why_there(evidence: Evidence, result: Result) -> Why:
         by_leak=change(found),
         pipes=np.array(pipe_ids(network), dtype=str),
         ends=fit.search.leak.ends,
-        responses=np.array([response(signatures, onset) / HOUR for onset in onsets], dtype=np.float32),
+        responses=np.array([signatures.mapped(partial(response, onset=each)) / HOUR for each in onsets], np.float32),
         tangents=np.reshape(tangents, (len(leaks), len(unread))),
         sizes=sizes * HOUR,
         log_odds=log_odds,

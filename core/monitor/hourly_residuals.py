@@ -9,7 +9,7 @@ import numpy as np
 
 from ..inference import priors
 from ..inference.linearised import Linearised
-from ..inference.noise import Noise, outliers
+from ..inference.noise import Noise, Precisions, outliers
 from ..replay.groups import Groups
 from ..replay.replay import Replay
 
@@ -27,7 +27,7 @@ class HourlyResiduals:
     residuals: np.ndarray  # (steps, sensors)
 
     @cached_property
-    def _precisions(self) -> np.ndarray:
+    def _precisions(self) -> Precisions:
         return self.noise.precisions(self.groups, self.linear.disturbances)
 
     def outliers(self) -> tuple[np.ndarray, np.ndarray]:
@@ -42,10 +42,10 @@ class HourlyResiduals:
         if len(read) < _LEAST_LOGGERS:
             return found
         # Each reading less what the other sensors make of it. A step, unlike noise, makes only one jump.
-        own = np.maximum(np.einsum("sgg->sg", self._precisions), 1e-30)
+        own = np.maximum(self._precisions.diagonals(), 1e-30)
         centred = np.where(self.groups.known, self.residuals, 0.0)
         centred -= centred.sum(axis=0) / np.maximum(self.groups.known.sum(axis=0), 1)
-        alone = np.einsum("sgh,sh->sg", self._precisions, centred) / own
+        alone = self._precisions.times(centred) / own
         both = (known[1:] & known[:-1])[:, read]
         jumps = np.sort(np.where(both, np.abs(np.diff(alone[:, read], axis=0)), np.inf), axis=0)
         jumps = np.nan_to_num(jumps[both.sum(axis=0) // 2, np.arange(len(read))], posinf=0.0)

@@ -11,7 +11,7 @@ from scipy import linalg
 
 from ..inference import disturbances, priors
 from ..inference.changes import Onset
-from ..inference.covariance import effects_on_groups
+from ..inference.families import effects_on_groups
 from ..inference.kinds import SHUT
 from ..inference.linearised import PRESSURE_RANGE, Linearised, linearise
 from ..inference.parameters import Parameters
@@ -87,7 +87,7 @@ class ObservationModel:
     def prepare(self, steps: Steps, values: np.ndarray, unread: Sequence[int]) -> None:
         """Start a day: set the parameters, and fill in the steps what no meter shows. `unread` are channels."""
         replay, channels = self.replay, self.replay.channels
-        replay.solver.restart()  # so that a run continued from saved state repeats a long run to the last digit
+        replay.restart()  # so that a run continued from saved state repeats a long run to the last digit
         self._values, self._solved = values, {}
         self._scenario(None).adjust(replay, values)
         steps.guess[:] = self.reference.multipliers[steps.hour]

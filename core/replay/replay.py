@@ -6,10 +6,11 @@ it moves water from all the customers to one place, and shows in the pressures a
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ..hydraulics.solver import Solver, State
 from ..messages import say
 from ..network.model import LinkKind, NodeKind
 from ..progress import Progress, silent
+from ..threads import side_by_side
 from ..timing import Period
 from ..units import HEAD_UNITS
 from .boundaries import LoggedValves, control_links, imposable
@@ -34,6 +36,11 @@ _BALANCED = 1e-7  # m3/s by which a balance may be out; far below any meter's re
 _BALANCE_ROUNDS = 8  # a limit on the solutions spent on that
 _ABSURD = 3000.0  # m of pressure, which no main holds
 _SET_FLOW_UNIT = 0.05  # of a flow-control valve's flow; it counts as one metre of another valve's setting
+_LARGE = 350  # nodes; in a smaller network Python takes longer than EPANET, and a second thread only waits for the GIL
+_MANY = 8  # solutions; fewer are not worth opening the model again
+
+_Item = TypeVar("_Item")
+_Out = TypeVar("_Out")
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,12 +93,48 @@ class Replay:
         self._can_draw = self.network.node_kind == NodeKind.JUNCTION  # EPANET draws nothing at a tank or reservoir
         self._can_be_open = self.network.initially_open | np.isin(np.arange(len(self.settings)), automatic)
         self._by_regime: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}  # the meters imposed, and the nodes supplied
+        self._twin: Replay | None = None
 
     def __enter__(self) -> Replay:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.solver.__exit__()
+        if self._twin:
+            self._twin.solver.__exit__()
+
+    def restart(self) -> None:
+        """Forget the last solutions, from which the next would start."""
+        self.solver.restart()
+        if self._twin:
+            self._twin.solver.restart()
+
+    def each(
+        self, work: Callable[[Replay, _Item], _Out], items: Sequence[_Item], progress: Progress = silent
+    ) -> list[_Out]:
+        """The `work` on each item. Where it pays, a twin of this replay does the later half in another thread.
+
+        EPANET starts from its last solution, so an order in which like items follow one another is faster.
+        """
+        alone = len(self.network.node_ids) < _LARGE or len(items) < _MANY
+        half, adjusted = len(items) if alone else (len(items) + 1) // 2, (self.solver.resistance, self.demand_factors)
+        settings, stage = self.settings.copy(), say("Replaying the readings")
+
+        def earlier() -> Iterator[_Out]:
+            for done, item in enumerate(items[:half]):
+                progress(done / half, stage)
+                yield work(self, item)
+
+        def later() -> Iterator[_Out]:
+            if self._twin is None:
+                twin = copy.copy(self)
+                twin.solver, self._twin = Solver(self.network), twin
+            self._twin.adjust(*adjusted)
+            self._twin.settings = settings
+            for item in items[half:]:
+                yield work(self._twin, item)
+
+        return list(earlier()) if alone else side_by_side(earlier(), later())
 
     def steps(self, periods: Sequence[Period], model_start: datetime) -> Steps:
         return make_steps(self.channels, self.operation, len(self.zones), periods, model_start)
@@ -103,12 +146,9 @@ class Replay:
 
     def residuals(self, steps: Steps, progress: Progress = silent, leaks: np.ndarray | None = None) -> np.ndarray:
         """Measured less modelled, (steps, sensors); NaN where a sensor is missing or the step has no solution."""
-        residuals = steps.values[:, : self.channels.sensor_count].copy()
-        for index in range(len(steps)):
-            progress(index / len(steps), say("Replaying the readings"))
-            solution = self.solve(steps, index, leaks)
-            residuals[index] -= solution.sensors
-        return residuals
+        measured = steps.values[:, : self.channels.sensor_count]
+        modelled = self.each(lambda own, index: own.solve(steps, index, leaks).sensors, range(len(steps)), progress)
+        return measured - np.reshape(modelled, measured.shape)
 
     def solve(self, steps: Steps, index: int, leaks: np.ndarray | None = None) -> Solution:
         """Solve one step. `leaks` is (nodes,) m3/s; in a metered zone it is taken out of the other demands.

@@ -1,0 +1,59 @@
+"""Products of arrays that have a row for every node or link: in pieces, so that they need little memory."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..threads import halves, pieces, shared_out
+
+_GRAM_ROWS = 2048  # at a time; each piece also costs a pass over the whole result
+_FORM_ROWS = 512  # at a time, which stay in the cache
+_FORM_COLUMNS = 96  # in a step of the triangle; narrower products are slower than what they leave out
+_READING = 20  # floating-point operations that take as long as reading a number from memory
+
+
+def gram(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Σ w² r r' over the rows r and their `weights` w."""
+    used, width = np.flatnonzero(weights), rows.shape[1]
+
+    def of_half(half: slice) -> np.ndarray:
+        total = np.zeros((width, width))
+        for first in range(half.start, half.stop, _GRAM_ROWS):
+            which = used[first : min(first + _GRAM_ROWS, half.stop)]
+            piece = rows[which]
+            piece *= weights[which, None]
+            total += piece.T @ piece
+        return total
+
+    total, other = shared_out(of_half, halves(len(used)), len(used) * width**2)
+    return np.add(total, other, out=total)
+
+
+def times(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """rows @ columns, for few columns: its time goes into reading the rows."""
+    return np.concatenate(shared_out(lambda half: rows[half] @ columns, halves(len(rows)), _READING * rows.size))
+
+
+def quadratic_forms(rows: np.ndarray, matrix: np.ndarray, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """r'M r for every row, and a'M b for each of the `pairs` (pairs, 2) of rows. The matrix M is symmetric.
+
+    With M = U + U' for a block-triangular U, a'M b = a'U b + b'U a, which is little more than half the work.
+    """
+    steps, upper = pieces(len(matrix), _FORM_COLUMNS), matrix.copy()
+    for step in steps:
+        upper[step, step] /= 2
+    own, other = pairs.T.ravel(), pairs[:, ::-1].T.ravel()
+    order = np.argsort(own, kind="stable")
+    squares, sides, sorted_own = np.empty(len(rows)), np.empty(len(own)), own[order]
+
+    def of_piece(piece: slice) -> None:
+        plain = rows[piece]
+        weighted = np.empty(plain.shape)
+        for step in steps:
+            np.matmul(plain[:, : step.stop], upper[: step.stop, step], out=weighted[:, step])
+        squares[piece] = 2 * np.einsum("er,er->e", plain, weighted)
+        ends = order[slice(*np.searchsorted(sorted_own, [piece.start, piece.stop]))]
+        sides[ends] = np.einsum("er,er->e", weighted[own[ends] - piece.start], rows[other[ends]])
+
+    shared_out(of_piece, pieces(len(rows), _FORM_ROWS), len(rows) * matrix.size)
+    return squares, sides.reshape(2, -1).sum(axis=0)
