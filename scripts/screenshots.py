@@ -71,12 +71,6 @@ def take_pictures(target: Path) -> None:
             raise RuntimeError(dock.message.text())
         widget.grab().save(str(target / f"{name}.png"))
 
-    def run(method: str) -> None:
-        dock.show_page("locate")
-        dock.page("locate").method.set_value(method)
-        dock.page("locate").run()
-        dock.session.tasks.wait()
-
     for panel in window.findChildren(QDockWidget):
         panel.setVisible(panel is dock or panel.objectName() == "Layers")
     for bar in window.findChildren(QToolBar, options=Qt.FindChildOption.FindDirectChildrenOnly):
@@ -90,7 +84,7 @@ def take_pictures(target: Path) -> None:
     iface.mapCanvas().setExtent(dock.session.project.mapLayersByName("Junctions")[0].extent().buffered(120))
     iface.mapCanvas().refresh()
     shoot("overview", window)
-    for page in ("model", "readings", "periods", "locate", "result", "why"):
+    for page in ("periods", "why"):
         dock.show_page(page)
         shoot(page)
     dock.show_page("readings")
@@ -100,21 +94,12 @@ def take_pictures(target: Path) -> None:
     dock.show_page("districts")
     dock.page("districts").run()
     shoot("districts", window)
-    run("ga")
-    result = dock.page("result")
-    result.views.set_value("convergence.csv")
-    shoot("hotspots", window)
-    run("compare")
-    result.views.set_value("methods.csv")
+    dock.show_page("locate")
+    dock.page("locate").method.set_value("compare")
+    dock.page("locate").run()
+    dock.session.tasks.wait()
+    dock.page("result").views.set_value("methods.csv")
     shoot("agreement", window)
-    dock.show_page("runs")
-    shoot("runs")
-    dock.session.show_result("bayes")
-    QgsApplication.setUITheme("Night Mapping")
-    dock.show_page("periods")
-    dock.page("periods").difference.setChecked(True)
-    result.zoom_to_area()
-    shoot("dark", window)
 
 
 def run_inside_qgis() -> None:

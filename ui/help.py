@@ -15,12 +15,12 @@ from ..gis.text import tr
 from .widgets import Choice, row, tooltip
 
 MANUAL = Path(__file__).resolve().parents[1] / "docs"
-FIRST_PAGE = "walkthrough.md"
+JOB_PAGES = ("burst.md", "old-leak.md", "step-test.md", "districts.md", "trunk-main.md")  # first in the contents
 _WIDEST_PICTURE = 760  # pixels, which fit the window as it opens
 
 
 def help_button(topic: Callable[[], str]) -> QToolButton:
-    """Opens the manual at what `topic` then gives, such as "monitor.md" or "assets.md#a-model-from-layers"."""
+    """Opens the manual at what `topic` then gives, such as "burst.md" or "improving.md#a-model-from-layers"."""
     button = QToolButton()
     button.setText(tr("Help"))
     button.setToolTip(tooltip(tr("Open the manual at this page's section. It needs no internet.")))
@@ -53,7 +53,7 @@ class HelpWindow(QDialog):
         column.addWidget(self.browser)
 
     def show_topic(self, topic: str) -> None:
-        page, _, section = (topic or FIRST_PAGE).partition("#")
+        page, _, section = (topic or JOB_PAGES[0]).partition("#")
         if self.page:
             self._visited.append((self.page, self.browser.verticalScrollBar().value()))
         self.show()  # first, since where a section lies depends on the window's width
@@ -102,7 +102,7 @@ class HelpWindow(QDialog):
 def _titles() -> dict[str, str]:
     pages = sorted(MANUAL.glob("*.md"))
     titles = {page.name: page.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ") for page in pages}
-    return dict(sorted(titles.items(), key=lambda each: (each[0] != FIRST_PAGE, each[1])))
+    return {page: titles[page] for page in (*JOB_PAGES, *sorted(titles.keys() - JOB_PAGES, key=titles.__getitem__))}
 
 
 def _without_links_to_code(text: str) -> str:

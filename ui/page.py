@@ -47,7 +47,7 @@ class Page(QWidget):
     order = 1000
     needs = ""  # "model", "readings" or "result"
     job = ""  # under which heading of the More menu it stands: a key of `JOBS` in navigation.py
-    help = "walkthrough.md"  # its section of the manual in docs/, as a link there would name it
+    help = "burst.md"  # its section of the manual in docs/, as a link there would name it
     icon = "leaklocator"  # in resources/icons; shown for steps
     page_name = ""  # of its module; set by the dock
 

@@ -2,5 +2,5 @@
 
     readings = EPANET(model discrepancy, boundaries, the changes begun so far) + instrument errors + noise
 
-`fit.py` lists the stages, `priors.py` holds every prior, and docs/model.md sets out the statistics.
+`fit.py` lists the stages, `priors.py` holds every prior, and docs/how-it-works.md sets out the statistics.
 """

@@ -67,7 +67,7 @@ def test_help_opens_at_the_page_in_view(narrow):
     narrow.show_page("runs")
     narrow.help.click()
     window = narrow.help.findChild(HelpWindow)
-    assert window.isVisible() and window.page == "runs.md"
+    assert window.isVisible() and window.page == "results.md"
     window.close()
 
 

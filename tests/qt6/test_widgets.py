@@ -192,9 +192,9 @@ def test_the_pipeline_example_is_plotted(plugin, settle):
 
 def test_the_manual_opens_at_a_section_with_its_pictures_and_tables(settle, town):
     window = HelpWindow(town)
-    for topic in ("walkthrough.md#2-readings", "monitor.md#output"):
+    for topic in ("burst.md#2-readings", "districts.md#the-monitor"):
         window.show_topic(topic)
         settle()
         assert window.browser.verticalScrollBar().value() > 0
-    assert window.browser.cursorForPosition(QPoint(20, 8)).block().text() == "Output"
+    assert window.browser.cursorForPosition(QPoint(20, 8)).block().text() == "The monitor"
     window.close()

@@ -5,7 +5,7 @@
         about = tr("One line under the title.")
         order = 150  # below 100 is a step in the top row; the others are listed under More
         job = "watch"  # its heading there, from ui/navigation.py
-        help = "monitor.md#output"  # where Help opens the manual
+        help = "districts.md#the-monitor"  # where Help opens the manual
         needs = "readings"  # or "model", "result" or ""; until then the dock says what to do first
 
         def build(self) -> None:  # called when the page is first shown, and again for another project

@@ -21,7 +21,7 @@ class AssetsPage(Page):
     about = tr("Match your own pipe layer to the model, to get your ids and streets in results, reports and sheets.")
     order = 120
     job = "prepare"
-    help = "assets.md#results-on-assets"
+    help = "improving.md#your-own-ids-and-streets"
     needs = "model"
 
     def build(self) -> None:

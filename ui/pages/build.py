@@ -31,7 +31,7 @@ class BuildPage(Page):
     )
     order = 124
     job = "prepare"
-    help = "assets.md#a-model-from-layers"
+    help = "improving.md#a-model-from-layers"
 
     def build(self) -> None:
         self.inputs = FeatureForm(self.session, build.FEATURE)

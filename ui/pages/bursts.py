@@ -28,7 +28,7 @@ class BurstsPage(Page):
     )
     order = 115
     job = "watch"
-    help = "calibration.md#past-bursts-and-repairs"
+    help = "districts.md#past-bursts-and-repairs"
     needs = "readings"
 
     def build(self) -> None:

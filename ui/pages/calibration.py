@@ -37,7 +37,7 @@ class CalibrationPage(Page):
     )
     order = 114
     job = "improve"
-    help = "calibration.md#calibrating-a-model"
+    help = "improving.md#calibrating-a-model"
     needs = "readings"
 
     def build(self) -> None:

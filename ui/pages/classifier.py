@@ -33,7 +33,7 @@ class ClassifierPage(Page):
     about = tr("A second opinion that names the logger nearest a leak. Needs 2 days of pressures from before the leak.")
     order = 116
     job = "watch"
-    help = "calibration.md#zone-classifiers"
+    help = "reference.md#nearest-logger-to-a-leak"
     needs = "readings"
 
     def build(self) -> None:

@@ -25,7 +25,7 @@ class CrewPage(PlannedPage):
     about = tr("Sheets and phone files with the order in which to listen.")
     order = 101
     job = "crew"
-    help = "crews.md"
+    help = "results.md#sending-a-crew"
 
     def build(self) -> None:
         formats = {

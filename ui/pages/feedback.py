@@ -27,7 +27,7 @@ class FeedbackPage(PlannedPage):
     about = tr("Mark what the crew heard, and the search area updates. The earlier result is kept.")
     order = 102
     job = "crew"
-    help = "crews.md#feedback"
+    help = "results.md#what-the-crew-heard"
 
     def build(self) -> None:
         self.summary, self.warnings, self.table = Heading(), Notes(), RowsTable()

@@ -15,7 +15,7 @@ from ..widgets import Heading, Note, Notes
 class LocatePage(Page):
     title = tr("Locate")
     order = 40
-    help = "methods.md"
+    help = "burst.md#4-locate"
     needs = "readings"
     icon = "locate"
 

@@ -29,7 +29,7 @@ class LoggerLayerPage(Page):
     about = tr("Places your loggers and meters in the model. Needs a point layer that names them as the readings do.")
     order = 122
     job = "prepare"
-    help = "assets.md#loggers-from-a-point-layer"
+    help = "improving.md#loggers-from-a-point-layer"
     needs = "model"
 
     def build(self) -> None:

@@ -22,7 +22,7 @@ class ModelPage(Page):
     title = tr("Model")
     about = tr("Import the network's EPANET model. Your file is only read.")
     order = 10
-    help = "walkthrough.md#1-model"
+    help = "burst.md#1-model"
     icon = "model"
 
     def build(self) -> None:

@@ -32,7 +32,7 @@ class OperationsPage(Page):
     )
     order = 100
     job = "prepare"
-    help = "operations.md"
+    help = "inputs.md#the-log-of-operations"
     needs = "readings"
 
     def build(self) -> None:

@@ -31,7 +31,7 @@ class PeriodsPage(Page):
     title = tr("Periods")
     about = tr("Drag the bands to before and during the leak.")
     order = 30
-    help = "walkthrough.md#3-periods"
+    help = "burst.md#3-periods"
     needs = "readings"
     icon = "periods"
 

@@ -31,7 +31,7 @@ class PipelinePage(Page):
     )
     order = 170
     job = "trunk"
-    help = "pipeline.md"
+    help = "trunk-main.md"
     needs = "model"
 
     def build(self) -> None:

@@ -25,7 +25,7 @@ class PlanningPage(Page):
     about = tr("Maps what today's loggers can see, and finds where more would help most. Needs only the model.")
     order = 126
     job = "plan"
-    help = "planning.md"
+    help = "improving.md#where-to-put-loggers"
     needs = "model"
 
     def build(self) -> None:

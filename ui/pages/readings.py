@@ -25,7 +25,7 @@ class ReadingsPage(Page):
     title = tr("Readings")
     about = tr("Load pressures, and any flows, tank levels and demands.")
     order = 20
-    help = "walkthrough.md#2-readings"
+    help = "burst.md#2-readings"
     needs = "model"
     icon = "readings"
 

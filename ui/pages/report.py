@@ -27,7 +27,7 @@ class ReportPage(Page):
     about = tr("The answer, its evidence and its cost on a few pages, as a PDF and a web page.")
     order = 100
     job = "explain"
-    help = "report.md"
+    help = "results.md#a-report"
     needs = "result"
 
     def build(self) -> None:

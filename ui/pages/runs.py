@@ -23,7 +23,7 @@ class RunsPage(Page):
     about = tr("This project's runs, latest first.")
     order = 109
     job = "explain"
-    help = "runs.md"
+    help = "results.md#runs-and-projects"
 
     def build(self) -> None:
         self.runs: list[Run] = []

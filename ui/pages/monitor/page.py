@@ -47,7 +47,7 @@ class MonitorPage(Page):
     about = tr("Lists every leak with its start, place and size. Needs weeks to years of readings.")
     order = 110
     job = "watch"
-    help = "monitor.md"
+    help = "districts.md#the-monitor"
     needs = "readings"
 
     def build(self) -> None:
