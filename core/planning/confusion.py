@@ -7,13 +7,14 @@ the true pipe with probability Q(chi / 2). The errors are the noise, and what wr
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from .responses import Responses
-from .trials import Trial
+if TYPE_CHECKING:
+    from .responses import Responses
+    from .trials import Trial
 
 _NEAR = 20.0  # m added to distances before their logarithm, since errors well below this are all as good
 _LINKS = 300  # whose friction matters most to one leak; the rest are left out to save time

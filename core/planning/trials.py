@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..network.graph import Distances
 from ..network.model import Network
 from ..progress import Progress
-from .responses import ModelDay
+
+if TYPE_CHECKING:
+    from .responses import ModelDay
 
 # Sample sizes. The time of a scan grows as their product.
 _LEAKS = 200
