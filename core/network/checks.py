@@ -142,7 +142,8 @@ def _check_safe(inp: InpText, ids: set[str]) -> None:
             raise inp.refusal(say("'{text}' in [RULES] is incomplete", text=excerpt(row)), row)
     inp.drop([row for row in inp.of("SOURCES") if not any(map(is_number, row.tokens[1:3]))], say("it has no strength"))
     for row in inp.rows:
-        if row.section in _UNREAD_SECTIONS or (len(row.text) < _LONGEST_ITEM / 4 and ":" not in row.text):
+        items = "".join(row.tokens)
+        if row.section in _UNREAD_SECTIONS or (len(items) <= _LONGEST_ITEM and items.isascii() and ":" not in items):
             continue
         if any(
             (len(token.encode(inp.encoding, "replace")) > _LONGEST_ITEM and token not in ids)

@@ -65,8 +65,10 @@ def assign_roles(
 
 def _numbers_rows(column: int, title: str, data: list[Row], matcher: Matcher) -> bool:
     """Whether a column counts the rows: one by one under no header, or in any steps under one such as '#' or 'No'."""
+    if title and matcher.knows(title):
+        return False
     cells = [cell for row in data if (cell := row.cell(column)) and cell != title]
-    if not cells or not all(map(str.isdecimal, cells)) or (title and matcher.knows(title)):
+    if not cells or not all(map(str.isdecimal, cells)):
         return False
     if any(len(cell) > 18 for cell in cells) or max(len(row.cells) for row in data) == 1:
         return False

@@ -71,14 +71,19 @@ def find_spikes(readings: Readings) -> list[Finding]:
     return findings
 
 
+def medians_of_five(values: np.ndarray) -> np.ndarray:
+    """Of every five in a row. The least and the greatest of four are never their median, so three are left."""
+    low, high = np.minimum(values[:-1], values[1:]), np.maximum(values[:-1], values[1:])
+    one, other = np.maximum(low[:-3], low[2:-1]), np.minimum(high[:-3], high[2:-1])
+    return np.clip(values[4:], np.minimum(one, other), np.maximum(one, other))
+
+
 def _departures(series: Series) -> tuple[np.ndarray, float]:
     """Each reading's departure, and the logger's step."""
-    from scipy.ndimage import median_filter
-
     values = series.values
     # The ends are mirrored past their two outermost readings, so that a spike there does not count twice.
     padded = np.concatenate([values[3:1:-1], values, values[-3:-5:-1]])
-    departure = values - median_filter(padded, _WINDOW)[2:-2]
+    departure = values - medians_of_five(padded)
     steps = np.abs(np.diff(values))
     rank = min(int(_STEP_QUANTILE * len(steps)), len(steps) - 3)  # never one of a spike's own two steps
     # The last readings may be the start of a burst, and those beside a gap have no neighbours.

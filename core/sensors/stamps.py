@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache
 
 import numpy as np
 
@@ -91,8 +91,8 @@ def match_stamp(text: str) -> re.Match[str] | None:
         return None
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text)
-    for spelling in _compiled():
-        match = spelling.fullmatch(text)
+    for spelling in _SPELLINGS:
+        match = _compiled(spelling).fullmatch(text)
         if match and (not (name := match.groupdict().get("name")) or month_number(name)):
             return match
     return None
@@ -106,11 +106,12 @@ def date_numbers(days: np.ndarray) -> np.ndarray:
     return (count // 12 + 1970) * 10000 + (count % 12 + 1) * 100 + (dates - months).astype(np.int64) + 1
 
 
-@lru_cache(maxsize=1)
-def _compiled() -> list[re.Pattern[str]]:
-    spellings = (spelling.replace(r"\d", "[0-9]").replace(r"\W[0-9]", r"\W\d") for spelling in _SPELLINGS)
-    roomy = (re.sub(r"(?<=[)?]) \?", " *", spelling) for spelling in spellings)
-    return [re.compile(rf"[\s']*(?:{spelling})\s*", re.IGNORECASE) for spelling in roomy]
+@cache
+def _compiled(spelling: str) -> re.Pattern[str]:
+    """One at a time, since each takes a millisecond and most files need only the first."""
+    plain = spelling.replace(r"\d", "[0-9]").replace(r"\W[0-9]", r"\W\d")
+    roomy = re.sub(r"(?<=[)?]) \?", " *", plain)
+    return re.compile(rf"[\s']*(?:{roomy})\s*", re.IGNORECASE)
 
 
 class _Fields:

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -84,11 +85,12 @@ def is_stamp(cell: str) -> bool:
     return bool(_parts(cell))
 
 
-def _parts(cell: str) -> set[str]:
+@lru_cache(maxsize=4096)
+def _parts(cell: str) -> frozenset[str]:
     """The parts of a date or time that could not be taken for a plain number."""
     may_be = _MAY_BE_STAMP.search(cell[:64]) or not cell.isascii()
     match = match_stamp(cell) if may_be else None
-    return {name for name, text in match.groupdict().items() if text} if match else set()
+    return frozenset(name for name, text in match.groupdict().items() if text) if match else frozenset()
 
 
 def _runs_across(row: Row, below: Row) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from leaklocator.core.errors import InputError
 from leaklocator.core.hydraulics.solver import Solver
@@ -12,6 +13,7 @@ from leaklocator.core.sensors.quality import Fault, check_quality, without_fault
 from leaklocator.core.sensors.reader import read_readings
 from leaklocator.core.sensors.readings import TIME, Kind, Readings, Sensor, Series
 from leaklocator.core.sensors.spec import DataFile, DataSpec
+from leaklocator.core.sensors.spikes import medians_of_five
 
 STEPS = 3 * 96
 TIMES = (np.datetime64("2024-03-11T00:00") + 15 * np.arange(STEPS)).astype(TIME)
@@ -170,3 +172,8 @@ def test_the_reference_suites_raise_no_cry(shared, name):
         spec = DataSpec(tuple(files), flow_at_nodes=about["command"] == "pipeline", **units)
         readings = read_readings(network, spec)
         assert (readings.warnings, check_quality(network, readings)) == ((), [])
+
+
+def test_medians_of_five_are_those_of_scipys_filter():
+    values = np.random.default_rng(0).integers(0, 9, 500).astype(float)
+    assert np.array_equal(medians_of_five(values), ndimage.median_filter(values, 5)[2:-2])
