@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -16,6 +17,7 @@ from .core.version import VERSION
 from .features import all_features
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's own is 700
 
 
 class _Parser(argparse.ArgumentParser):
@@ -26,9 +28,20 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status: 0 done, 2 bad input, 1 anything else."""
     _use_one_thread()
+    if argv is not None:
+        return _run(list(argv))
+    # The process is the command's own, and most of its objects are modules' and live to its end. Searching those
+    # for garbage again and again, and once more at exit, would take a tenth of a short run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        return _run(sys.argv[1:])
+    finally:
+        gc.freeze()
+
+
+def _run(words: list[str]) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # an id may not fit the console's code page
-    words = list(sys.argv[1:] if argv is None else argv)
     try:
         arguments = _parser(words[0] if words else "").parse_args(words or ["--help"])
         arguments.run(arguments)

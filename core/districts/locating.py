@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -27,9 +28,10 @@ from ..result import Leak, Result, Verdict
 from ..sensors.readings import Readings
 from ..timing import Timing
 from ..units import HOUR
-from .findings import Zone
 from .layout import District, DistrictNames, Layout
-from .survey import zones
+
+if TYPE_CHECKING:
+    from .findings import Zone
 
 _MAY_BE_HERE = 0.1  # chance that a leak pinned elsewhere is in the district, from which "none here" would be a guess
 _MOSTLY_BLIND = 0.5  # of its pipes; with more, the loggers cannot say that an unbalanced district has no leak
@@ -183,6 +185,8 @@ def _not_found(
 
 def _night_flow(evidence: Evidence, readings: Readings, district: District) -> Zone | None:
     """As it was at the end of the window; None where the readings give no survey."""
+    from .survey import zones
+
     timing = Timing(window=evidence.timing.window, model_start=evidence.timing.model_start)
     try:
         survey = zones(evidence.network, readings, timing)

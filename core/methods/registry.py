@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import importlib
 from dataclasses import dataclass
 from typing import Any, Callable
 
@@ -21,14 +22,11 @@ from ..record import with_settings
 from ..result import Result
 from .agreement import agreement
 from .bayes import BayesOptions, bayes
-from .papers.angle import angle
-from .papers.correlation import OneLeakOptions, correlation
-from .papers.evolution import GeneticOptions
-from .papers.ga import ga
-from .papers.ga_heads import HeadOptions, ga_heads
-from .papers.monte_carlo import MonteCarloOptions, monte_carlo
+from .papers.options import GeneticOptions, HeadOptions, MonteCarloOptions, OneLeakOptions
 from .runner_up import runner_up
 from .why_there import why_there
+
+Run = Callable[[Evidence, Any, np.ndarray, Progress], Result]  # the array is each pipe's prior weight
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ class Method:
     label: str
     when: str  # one line on when to use it
     options: type[Options]
-    run: Callable[[Evidence, Any, np.ndarray, Progress], Result]  # the array is each pipe's prior weight
+    run: Run
     uses_prior: bool = False
 
 
@@ -80,6 +78,11 @@ def compare(evidence: Evidence, options: CompareOptions, prior: np.ndarray, prog
     return agreement(evidence.network, results)
 
 
+def _paper(name: str) -> Run:
+    """The function `name` of the module `name` in `papers`, which is imported only when it runs."""
+    return lambda *arguments: getattr(importlib.import_module(f".papers.{name}", __package__), name)(*arguments)
+
+
 METHODS: dict[str, Method] = {
     method.name: method
     for method in (
@@ -96,35 +99,35 @@ METHODS: dict[str, Method] = {
             "Correlation",
             "A quick second opinion on one leak: matches the pattern of pressure drops (Meseguer et al.).",
             OneLeakOptions,
-            correlation,
+            _paper("correlation"),
         ),
         Method(
             "angle",
             "Vector angle",
             "A second opinion on one leak, which also uses a drop that all loggers share (Huang et al.).",
             OneLeakOptions,
-            angle,
+            _paper("angle"),
         ),
         Method(
             "ga",
             "Genetic, by correlation",
             "Tries sets of several leaks, and maps the places that fit hour after hour (Meseguer et al.).",
             GeneticOptions,
-            ga,
+            _paper("ga"),
         ),
         Method(
             "ga-heads",
             "Genetic, by head error",
             "Tries sets of several leaks and their sizes, everywhere or near one logger (Liu et al.).",
             HeadOptions,
-            ga_heads,
+            _paper("ga_heads"),
         ),
         Method(
             "monte-carlo",
             "Monte Carlo",
             "Tries leaks at random. For a single set of readings, or very few loggers (Amoatey et al.).",
             MonteCarloOptions,
-            monte_carlo,
+            _paper("monte_carlo"),
             uses_prior=True,
         ),
         Method(

@@ -48,9 +48,11 @@ def result_of(given: Given) -> Result | None:
 
 def prior_of(given: Given) -> Mapping[str, float] | None:
     """The input PRIOR, read."""
+    if not isinstance(given.prior, Path):
+        return given.prior
     from ...core.assets.prior import read_prior
 
-    return read_prior(given.network, given.prior) if isinstance(given.prior, Path) else given.prior
+    return read_prior(given.network, given.prior)
 
 
 def pipes_of(texts: list[str] | None, network: Network) -> list[str]:

@@ -100,6 +100,24 @@ print({"numpy", "scipy", "qgis"} & set(sys.modules), os.environ["OPENBLAS_NUM_TH
     assert python(code, OMP_NUM_THREADS="3") == "set() 1 3"
 
 
+def test_a_plain_locate_imports_nothing_that_only_other_work_needs(town, tmp_path):
+    code = f"""
+import contextlib, io, sys
+from leaklocator.cli import main
+with contextlib.redirect_stdout(io.StringIO()):
+    status = main({["locate", *town[1], "--out", str(tmp_path)]!r})
+print(status, *sys.modules)
+"""
+    status, *imported = python(code).split()
+    libraries = ["pandas", "matplotlib", "wntr", "epyt", "pygad", "openpyxl", "qgis"]
+    libraries += [f"scipy.{part}" for part in ("stats", "optimize", "signal", "interpolate", "ndimage")]
+    ours = ["assets", "calibration", "classifiers", "crew", "example", "monitor", "pipeline", "report"]
+    ours += ["districts.survey", "methods.papers.problem"]
+    assert status == "0"
+    assert "leaklocator.core.methods.bayes" in imported
+    assert not set(imported) & {*libraries, *(f"leaklocator.core.{name}" for name in ours)}
+
+
 def test_the_package_and_its_installer_import_nothing_heavy():
     code = (
         "import sys; from leaklocator import installer; print({'numpy', 'qgis', 'leaklocator.api'} & set(sys.modules))"

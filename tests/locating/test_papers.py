@@ -7,18 +7,21 @@ from itertools import combinations
 from types import SimpleNamespace
 
 import numpy as np
+import pygad
 import pytest
 from scipy import optimize
 
 from leaklocator.core.evidence.build import build_evidence
 from leaklocator.core.example.simulate import EXACT, Imperfections, sensors_at, simulate
 from leaklocator.core.methods.agreement import agreement
-from leaklocator.core.methods.papers.evolution import GeneticOptions, SignatureGroups, evolve
+from leaklocator.core.methods.papers.evolution import SignatureGroups, evolve
 from leaklocator.core.methods.papers.frames import Frame
 from leaklocator.core.methods.papers.monte_carlo import _Draws, _keep
-from leaklocator.core.methods.papers.problem import PaperOptions, Problem
-from leaklocator.core.methods.papers.search import SearchOptions, confirmed_places, largest_flows, total_flow
+from leaklocator.core.methods.papers.options import GeneticOptions, PaperOptions, SearchOptions
+from leaklocator.core.methods.papers.problem import Problem
+from leaklocator.core.methods.papers.search import confirmed_places, largest_flows, total_flow
 from leaklocator.core.methods.registry import method_options, run_method
+from leaklocator.core.progress import silent
 from leaklocator.core.result import Leak, Result, Verdict
 from leaklocator.core.units import DAY, HOUR
 
@@ -344,6 +347,23 @@ def test_evolution_reaches_the_optimum_that_trying_every_pair_finds(seed):
     assert (tuple(found.nodes[0][order]), found.flows[0][order]) == (pair, pytest.approx(fits[pair][0], abs=0.01))
     assert len(found.history) == 61 and np.all(np.diff(found.history) >= 0)
     assert found.history[-1] == found.fitness[0] > found.history[0] / 5
+
+
+def test_evolving_whole_arrays_takes_the_course_that_pygad_takes_member_by_member(monkeypatch):
+    signatures = np.random.default_rng(0).normal(size=(60, 12))
+    groups = SignatureGroups.find(Frame(np.eye(12), signatures, np.ones(12)), np.arange(60))
+
+    def fitness(nodes, flows):  # rounded, so that there are ties to break
+        return -((np.einsum("sl,sld->sd", flows, signatures[nodes]) - 1) ** 2).sum(axis=1).round(1)
+
+    def run():
+        return evolve(groups, np.ones(60), fitness, GeneticOptions(population=30), np.random.default_rng(1), silent)
+
+    ours = run()
+    monkeypatch.setattr("leaklocator.core.methods.papers.evolution._array_ga", lambda: pygad.GA)
+    theirs = run()
+    assert np.array_equal(ours.genes, theirs.genes)
+    assert np.array_equal(ours.history, theirs.history)
 
 
 def test_nodes_share_a_group_only_where_their_signatures_are_all_but_parallel():

@@ -9,8 +9,9 @@ from ...messages import say
 from ...progress import Progress, span
 from ...result import Result
 from .answer import Choice, Place, answer, cannot_tell, refusal
-from .correlation import HIGHLIGHT, OneLeakOptions
+from .correlation import HIGHLIGHT
 from .frames import unit
+from .options import OneLeakOptions
 from .problem import Problem
 from .published import published_window
 

@@ -2,28 +2,21 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...evidence.evidence import Evidence
 from ...messages import say
-from ...options import option
 from ...progress import Progress, span
 from ...result import Result
 from .answer import Choice, Place, answer, cannot_tell, refusal
 from .frames import unit
-from .problem import PaperOptions, Problem
+from .options import OneLeakOptions
+from .problem import Problem
 
 HIGHLIGHT = 0.98  # of the best score; the paper shows the places above it
 _FLAT = 0.005  # standard deviation over mean, below which the loggers all moved alike
 _LEAST_HEAD = 1e-9  # m; rounding
 _BATCHES = 3  # of trials in EPANET, since a confirmed score may fall behind one that is not yet confirmed
-
-
-@dataclass(frozen=True)
-class OneLeakOptions(PaperOptions):
-    leaks: int = option(int, 1, "Number of leaks", "This method seeks one leak.", minimum=1, maximum=1)
 
 
 def correlation(evidence: Evidence, options: OneLeakOptions, prior: np.ndarray, progress: Progress) -> Result:

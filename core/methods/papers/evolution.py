@@ -5,17 +5,17 @@ from __future__ import annotations
 import logging
 import threading
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Callable
 
 import numpy as np
 
 from ...errors import MissingPackage
 from ...messages import say
-from ...options import option
 from ...progress import Progress
 from ...result import Table
 from .frames import Frame, unit
-from .search import SearchOptions
+from .options import GeneticOptions
 
 Fitness = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """From nodes and flows, each (population, leaks), to a fitness for each member."""
@@ -31,28 +31,6 @@ _JUMP, _STEP = 0.15, 0.4  # chances that a leak moves to any group, and to a nei
 _RESIZE = 0.2  # of the largest coefficient: the standard deviation of the boldest change of size
 _QUIET = logging.getLogger(f"{__name__}.pygad")
 _ONE_AT_A_TIME = threading.Lock()  # pygad draws on numpy's global generator
-
-
-@dataclass(frozen=True)
-class GeneticOptions(SearchOptions):
-    population: int = option(
-        int,
-        150,
-        "Guesses in each round",
-        "The population of the genetic search. More is slower and more thorough.",
-        minimum=10,
-        maximum=100_000,
-        expert=True,
-    )
-    generations: int = option(
-        int,
-        30,
-        "Rounds of the search",
-        "The generations of each genetic search. More is slower and more thorough.",
-        minimum=1,
-        maximum=100_000,
-        expert=True,
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,10 +82,6 @@ def evolve(
     founders: np.ndarray | None = None,
 ) -> Evolved:
     """One run, with flows up to `largest` (nodes,) m3/s. `founders` are genes to start from, beside random ones."""
-    try:
-        import pygad
-    except ImportError as error:
-        raise MissingPackage("pygad", say("A genetic search")) from error
     slots, size = options.leaks, options.population
 
     def decode(genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -117,15 +91,15 @@ def evolve(
     def cross(parents: np.ndarray, shape: tuple[int, int], _: Any) -> np.ndarray:
         # A node and its coefficient travel together.
         mothers, fathers = (parents[generator.integers(len(parents), size=shape[0])] for _ in range(2))
-        return np.where(np.tile(generator.random((shape[0], slots)) < _CROSSOVER, 2), fathers, mothers)
+        crossed = generator.random((shape[0], slots)) < _CROSSOVER
+        return np.where(np.concatenate([crossed, crossed], axis=1), fathers, mothers)
 
     def mutate(genes: np.ndarray, _: Any) -> np.ndarray:
         shape, group = (len(genes), slots), genes[:, :slots].astype(int)
         near = groups.neighbours[group, generator.integers(groups.neighbours.shape[1], size=shape)]
         dice = generator.random(shape)
-        genes[:, :slots] = np.select(
-            [dice < _JUMP, dice < _JUMP + _STEP], [generator.integers(len(groups.leaders), size=shape), near], group
-        )
+        anywhere = generator.integers(len(groups.leaders), size=shape)
+        genes[:, :slots] = np.where(dice < _JUMP, anywhere, np.where(dice < _JUMP + _STEP, near, group))
         genes[:, slots:] = np.clip(
             genes[:, slots:] + generator.normal(size=shape) * _RESIZE * generator.random(shape) ** 2, 0.0, 1.0
         )
@@ -137,11 +111,11 @@ def evolve(
     if founders is not None:
         population[: min(len(founders), size)] = founders[:size]
     with _ONE_AT_A_TIME:
-        search = pygad.GA(
+        search = _array_ga()(
             num_generations=options.generations,
             num_parents_mating=max(size // _PARENTS, 2),
             initial_population=population,
-            fitness_func=lambda _, genes, __: fitness(*decode(np.atleast_2d(genes))).tolist(),
+            fitness_func=lambda _, genes, __: fitness(*decode(genes)),
             fitness_batch_size=size,
             crossover_type=cross,
             mutation_type=mutate,
@@ -158,6 +132,29 @@ def evolve(
     return Evolved(
         genes[order], *decode(genes[order]), final[order], np.array(search.best_solutions_fitness, dtype=float)
     )
+
+
+@cache
+def _array_ga() -> type:
+    """pygad's GA, scoring and ranking a population as one array. Member by member, that takes most of a run's time."""
+    try:
+        import pygad
+    except ImportError as error:
+        raise MissingPackage("pygad", say("A genetic search")) from error
+
+    class ArrayGA(pygad.GA):
+        def cal_pop_fitness(self) -> np.ndarray:
+            return self.fitness_func(self, self.population, None)
+
+        def steady_state_selection(self, fitness: np.ndarray, num_parents: int) -> tuple[np.ndarray, np.ndarray]:
+            best = np.argsort(fitness, kind="stable")[::-1][:num_parents]
+            return self.population[best], best
+
+        def best_solution(self, pop_fitness: np.ndarray) -> tuple[np.ndarray, float, int]:
+            best = int(np.argmax(pop_fitness))
+            return self.population[best], pop_fitness[best], best
+
+    return ArrayGA
 
 
 def convergence_table(curves: dict[str, np.ndarray]) -> Table:

@@ -15,8 +15,9 @@ from ...result import Result
 from ...units import HOUR
 from .answer import Choice, answer, refusal
 from .correlation import correlating, no_correlation
-from .evolution import Fitness, GeneticOptions, SignatureGroups, convergence_table, evolve
+from .evolution import Fitness, SignatureGroups, convergence_table, evolve
 from .frames import Frame
+from .options import GeneticOptions
 from .problem import Problem
 from .search import confirmed_places, largest_flows, leaking, slot_warnings, superposed
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...errors import InputError
@@ -11,12 +9,12 @@ from ...evidence.evidence import Evidence
 from ...inference.linearised import PRESSURE_RANGE
 from ...messages import say
 from ...network.graph import nearest_of
-from ...options import option
 from ...progress import Progress, span
 from ...result import Result
 from .answer import Choice, answer, cannot_tell, refusal
-from .evolution import Fitness, GeneticOptions, SignatureGroups, convergence_table, evolve
+from .evolution import Fitness, SignatureGroups, convergence_table, evolve
 from .frames import Frame, head_frame
+from .options import HeadOptions
 from .problem import Problem
 from .search import confirmed_places, largest_flows, leaking, slot_warnings, superposed
 
@@ -24,17 +22,6 @@ _RUNS = 10  # from different random starts, since one may end in a local minimum
 _NEAR_BEST = 0.95  # score from which a node is in the search area
 _LEAST_HEAD = 1.0  # m; errors are not taken relative to a smaller head
 _PENALTY = 1e3  # times the error with no leak, so that a set that breaks a constraint never wins
-
-
-@dataclass(frozen=True)
-class HeadOptions(GeneticOptions):
-    zone: str | None = option(
-        str,
-        None,
-        "Only near logger",
-        "A logger's node in the model. Only nodes that are nearer to it than to any other logger are searched.",
-        empty="Search everywhere",
-    )
 
 
 def ga_heads(evidence: Evidence, options: HeadOptions, prior: np.ndarray, progress: Progress) -> Result:

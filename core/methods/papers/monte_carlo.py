@@ -13,13 +13,13 @@ from ...evidence.evidence import Evidence
 from ...inference.search_area import least_area
 from ...messages import say
 from ...network.graph import Distances
-from ...options import option
 from ...progress import Progress, span
 from ...result import Result, Table
 from .answer import Choice, answer, refusal
 from .frames import Frame, chi_squared_frame, head_frame
+from .options import MonteCarloOptions
 from .problem import Problem
-from .search import SearchOptions, confirmed_places, largest_flows, leaking, slot_warnings, total_flow
+from .search import confirmed_places, largest_flows, leaking, slot_warnings, total_flow
 
 _TOLERANCE_SDS = 3.0  # standard deviations of the error that noise gives; the paper's zero suits only exact data
 _BEST_FEW = 30  # draws that are kept where none is within the tolerance: enough to show a scatter
@@ -29,28 +29,6 @@ _STUDIED = (4, 6, 8, 10)  # numbers of loggers, as in the paper
 _LISTED_PAIRS = 200
 _UNREACHABLE = 1e6  # m, shown for a node that no pipe joins to the answer
 _SHORTEST_PIPE = 1e-3  # m, as in the prior's weights
-
-
-@dataclass(frozen=True)
-class MonteCarloOptions(SearchOptions):
-    draws: int = option(
-        int,
-        100_000,
-        "Random guesses",
-        "How many random sets of leaks to try. More is slower and more thorough.",
-        minimum=100,
-        maximum=10_000_000,
-        expert=True,
-    )
-    tolerance: float | None = option(
-        float,
-        None,
-        "Largest misfit (m2)",
-        "A guess is kept if its squared pressure errors, in metres, add up to less. Leave empty to take it "
-        "from the noise.",
-        minimum=0.0,
-        expert=True,
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +132,9 @@ def _keep(
         mean, sd = np.trace(noise), np.sqrt(2 * np.sum(noise**2))
         tolerance = max(min(mean, errors.min()), 0.0) * (1 + _TOLERANCE_SDS * sd / mean)
     within = int(np.count_nonzero(errors <= tolerance))
-    return np.argsort(errors, kind="stable")[: within or _BEST_FEW], within
+    count = within or _BEST_FEW
+    best = np.flatnonzero(errors <= np.partition(errors, count - 1)[count - 1])
+    return best[np.argsort(errors[best], kind="stable")[:count]], within
 
 
 def _logger_study(

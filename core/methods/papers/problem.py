@@ -13,25 +13,13 @@ from ...evidence.evidence import Evidence
 from ...evidence.window import Window
 from ...messages import say
 from ...network.model import NodeKind
-from ...options import Options, option, seed_option
 from ...progress import Progress
 from .frames import Frame, chi_squared_frame, group_matrices, group_shares, head_frame
+from .options import PaperOptions
 from .published import published_window
 
 _FINALISTS = 6, 24  # fewest and most trials that EPANET confirms; between them, as many as the network's size affords
 _LEAST_TRIAL = 1e-5  # m3/s; a trial leak of no size would have no direction
-
-
-@dataclass(frozen=True)
-class PaperOptions(Options):
-    as_published: bool = option(
-        bool,
-        False,
-        "Exactly as in the paper",
-        "The paper's own criterion on raw pressures, with no allowance for the model's errors. Less accurate.",
-        expert=True,
-    )
-    seed: int = seed_option()
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,21 +1,20 @@
-"""What the three searches share: their options, the range of emitter coefficients, and choosing among finalists."""
+"""What the three searches share: the range of emitter coefficients, and choosing among finalists."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from typing import Callable
 
 import numpy as np
 
 from ...concerns import Concern
 from ...messages import say
-from ...options import option
 from ...progress import Progress
 from ...units import FLOW_UNITS
 from .answer import Place
 from .frames import Frame
-from .problem import PaperOptions, Problem
+from .options import SearchOptions
+from .problem import Problem
 
 Merit = Callable[[np.ndarray], np.ndarray]
 """A paper's criterion: from effects in its frame, (sets, dimensions), to a score for each. Higher is better."""
@@ -28,19 +27,6 @@ _LEAST_FLOW = 1e-6  # m3/s, so that the range is never empty
 _LOW_PRESSURE = 10  # percentile of the nodes' pressures at which the largest emitter still passes all the flow
 _NEEDED = 25.0  # fall in chi-squared for which a slot counts as a leak: five standard deviations
 _CLEAN = 0.25  # chi-squared for each reading, below which the noise is less than assumed and `_NEEDED` shrinks with it
-
-
-@dataclass(frozen=True)
-class SearchOptions(PaperOptions):
-    leaks: int = option(int, 2, "Most leaks to look for", "The search allows up to this many.", minimum=1, maximum=10)
-    max_coefficient: float | None = option(
-        float,
-        None,
-        "Largest emitter coefficient",
-        "Caps a leak's size, in L/s per root metre of pressure. Leave empty to take it from the extra inflow.",
-        minimum=1e-6,
-        expert=True,
-    )
 
 
 def total_flow(problem: Problem) -> tuple[float, float]:
