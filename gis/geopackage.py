@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+import os
 import sqlite3
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,7 @@ from .compat import field, wkb_type
 from .text import tr
 
 _SIDE_FILES = ("-wal", "-shm", "-journal")
+_UNGUARDED = {"OGR_SQLITE_SYNCHRONOUS": "OFF", "OGR_SQLITE_JOURNAL": "MEMORY"}
 
 
 @dataclass(frozen=True)
@@ -54,9 +56,11 @@ def write_geopackage(
         try:
             scratch.touch()  # names the cause, where GDAL would only say that it failed
             scratch.unlink()
-            for layer in layers:
-                _write_layer(scratch, layer, crs, span(progress, written / total, (written + len(layer.rows)) / total))
-                written += len(layer.rows)
+            with _flushed_once(scratch):
+                for layer in layers:
+                    share = span(progress, written / total, (written + len(layer.rows)) / total)
+                    _write_layer(scratch, layer, crs, share)
+                    written += len(layer.rows)
             _check_complete(scratch, layers)
         finally:
             for suffix in _SIDE_FILES:
@@ -69,6 +73,23 @@ def to_geometry(shape: Any) -> QgsGeometry:
         return shape or QgsGeometry()
     points = np.asarray(shape, dtype=float)
     return QgsGeometry(QgsPoint(*points.tolist()) if points.ndim == 1 else QgsLineString(*points.T.tolist()))
+
+
+@contextmanager
+def _flushed_once(scratch: Path) -> Iterator[None]:
+    """SQLite would wait for the disk several times for each table, to guard a file that a fault discards anyway."""
+    from osgeo import gdal
+
+    before = {name: gdal.GetThreadLocalConfigOption(name) for name in _UNGUARDED}
+    try:
+        for name, value in _UNGUARDED.items():
+            gdal.SetThreadLocalConfigOption(name, value)
+        yield
+    finally:
+        for name, value in before.items():
+            gdal.SetThreadLocalConfigOption(name, value)
+    with open(scratch, "r+b") as file:
+        os.fsync(file.fileno())
 
 
 def _write_layer(path: Path, layer: LayerData, crs: QgsCoordinateReferenceSystem, progress: Progress) -> None:

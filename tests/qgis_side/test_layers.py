@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from osgeo import ogr
+from osgeo import gdal, ogr
 from qgis.core import QgsCoordinateReferenceSystem, QgsRenderContext, QgsVectorLayer
 from qgis.PyQt.QtGui import QColor, QImage, qGray
 
@@ -196,3 +196,9 @@ def test_picture_shows_the_candidates(town, example, tmp_path):
     darkest = pixels == QColor(SCORE_COLOURS[0]).rgb()
     assert darkest[:, :1000].any() and darkest[:500, 1100:].any() and darkest[520:, 1080:].any()  # both maps, legend
     assert [file.name for file in tmp_path.iterdir()] == ["map.png"]
+
+
+def test_writing_leaves_other_databases_their_guard_against_a_power_cut(tmp_path):
+    table = LayerData("places", "Point", {"id": str}, [((0.0, 0.0), "a")])
+    write_geopackage(tmp_path / "places.gpkg", [table], QgsCoordinateReferenceSystem())
+    assert gdal.GetConfigOption("OGR_SQLITE_SYNCHRONOUS") is None

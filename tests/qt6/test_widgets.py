@@ -1,6 +1,7 @@
 """Every page and dialog is built, used and painted under PyQt6. `make test-qt6` runs this on a stand-in for QGIS."""
 
 import sys
+from contextlib import nullcontext
 
 import pytest
 from qgis.core import QgsProject
@@ -57,6 +58,7 @@ def plugin(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("QGIS_CUSTOM_CONFIG_PATH", str(tmp_path_factory.mktemp("profile")))
         patch.setattr(geopackage, "_write_layer", lambda path, *layer: path.touch())
+        patch.setattr(geopackage, "_flushed_once", nullcontext)
         patch.setattr(geopackage, "_check_complete", Inert())
         patch.setattr(QDesktopServices, "openUrl", Inert())
         for name in ("getOpenFileName", "getOpenFileNames", "getSaveFileName"):
