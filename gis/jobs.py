@@ -103,7 +103,7 @@ def read_data(network: Network, spec: DataSpec, progress: Progress) -> Data:
     digest = readings_digest(spec)
     readings = read_readings(network, spec, span(progress, 0.0, 0.8))
     progress(0.8, tr("Checking the readings"))
-    return Data(readings, [] if spec.flow_at_nodes else check_quality(network, readings), digest)
+    return Data(readings, [] if spec.flow_at_nodes else check_quality(network, readings, keep=True), digest)
 
 
 def load_data(

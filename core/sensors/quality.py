@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -25,13 +26,23 @@ __all__ = ["Fault", "Finding", "check_quality", "without_absurd", "without_fault
 
 _DISTURBED = np.timedelta64(4, "h")  # after an operation: about the length of a step test
 _SHOWN_CAUSES = 3
+_KEPT: WeakKeyDictionary[Readings, tuple[Network, tuple[Finding, ...]]] = WeakKeyDictionary()
 
 
-def check_quality(network: Network, readings: Readings) -> list[Finding]:
+def check_quality(network: Network, readings: Readings, *, keep: bool = False) -> list[Finding]:
     """Find gaps, spikes, stuck loggers, reversed meters, heads as pressure, wrong units or clocks, and the absurd.
 
     Sensors of weight zero are passed over. Each check sees the readings without the faults found before it.
+    With `keep`, a caller that will not change the arrays of either spares later calls on these two the work.
     """
+    kept = _KEPT.get(readings)
+    findings = kept[1] if kept and kept[0] is network else tuple(_findings(network, readings))
+    if keep:
+        _KEPT[readings] = network, findings
+    return list(findings)
+
+
+def _findings(network: Network, readings: Readings) -> list[Finding]:
     readings = replace(readings, series=tuple(series for series in readings.series if series.sensor.weight > 0))
     if not readings.series:
         return []

@@ -1,6 +1,7 @@
 """An analyst's way through the dock."""
 
 import shutil
+from dataclasses import replace
 from datetime import datetime, timedelta
 
 import pytest
@@ -217,6 +218,16 @@ def test_every_method_has_its_form_and_shares_the_evidence(loaded, settle, monke
     shown = {layer.id() for layer in session.project.layerTreeRoot().checkedLayers()}
     assert layers_of(session.project, "result/bayes")["leaks"].id() in shown
     assert layers_of(session.project, "result/correlation")["leaks"].id() not in shown
+
+
+def test_another_window_neither_reads_nor_screens_again(loaded, settle, monkeypatch):
+    for name in ("gis.jobs.read_network", "core.sensors.reader.read_readings", "core.sensors.quality.find_spikes"):
+        monkeypatch.setattr(f"leaklocator.{name}", None)
+    session, window = loaded.session, loaded.session.timing.window
+    shorter = replace(window, end=window.end - timedelta(hours=6))
+    session.timing = replace(session.timing, window=shorter)
+    session.locate("bayes")
+    assert settle() == "" and session.result.record["window"][1] == shorter.end.isoformat()
 
 
 def test_a_wrong_option_is_named_by_its_label(loaded, settle):

@@ -177,3 +177,11 @@ def test_the_reference_suites_raise_no_cry(shared, name):
 def test_medians_of_five_are_those_of_scipys_filter():
     values = np.random.default_rng(0).integers(0, 9, 500).astype(float)
     assert np.array_equal(medians_of_five(values), ndimage.median_filter(values, 5)[2:-2])
+
+
+def test_kept_findings_serve_only_the_same_model_and_readings(network, faultless):
+    in_feet = changed(faultless, 0, lambda values: {"values": values / 0.3048})
+    kept = check_quality(network, in_feet, keep=True)
+    assert len(kept) == 1 and check_quality(network, in_feet)[0] is kept[0]
+    assert check_quality(replace(network), in_feet)[0] is not kept[0]
+    assert not check_quality(network, replace(in_feet, series=faultless.series))
