@@ -7,7 +7,8 @@ import gc
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import NoReturn
 
@@ -18,6 +19,7 @@ from .features import all_features
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's own is 700
+_KEPT_BLOCK = 30 << 20  # bytes; glibc follows up to 32 MiB
 
 
 class _Parser(argparse.ArgumentParser):
@@ -30,13 +32,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     _use_one_thread()
     if argv is not None:
         return _run(list(argv))
-    # The process is the command's own, and most of its objects are modules' and live to its end. Searching those
-    # for garbage again and again, and once more at exit, would take a tenth of a short run.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    try:
+    with _own_process():
         return _run(sys.argv[1:])
-    finally:
-        gc.freeze()
 
 
 def _run(words: list[str]) -> int:
@@ -81,6 +78,20 @@ def _use_one_thread() -> None:
     """Our matrices are small, so more threads only get in each other's way. This must precede numpy's import."""
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+
+
+@contextmanager
+def _own_process() -> Iterator[None]:
+    """Manage memory for a process that runs one command and ends."""
+    # Most objects belong to modules and live to the end, so a search for garbage is seldom of use, and at exit never.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    # glibc hands memory back to the system in blocks above the largest that was freed so far, and each array would
+    # fault its pages in anew. This one is freed untouched, which costs nothing.
+    bytes(_KEPT_BLOCK)
+    try:
+        yield
+    finally:
+        gc.freeze()
 
 
 def _fail(message: str, status: int) -> int:

@@ -118,6 +118,18 @@ print(status, *sys.modules)
     assert not set(imported) & {*libraries, *(f"leaklocator.core.{name}" for name in ours)}
 
 
+def test_the_collector_is_retuned_only_in_a_process_of_the_commands_own():
+    code = """
+import gc, sys
+from leaklocator.cli import main
+sys.argv[1:], usual = ["dowse"], gc.get_threshold()
+for words in (["dowse"], None):
+    main(words)
+    print(gc.get_threshold() == usual, gc.get_freeze_count() > 10_000)
+"""
+    assert python(code).splitlines() == ["True False", "False True"]
+
+
 def test_the_package_and_its_installer_import_nothing_heavy():
     code = (
         "import sys; from leaklocator import installer; print({'numpy', 'qgis', 'leaklocator.api'} & set(sys.modules))"
