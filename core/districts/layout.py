@@ -17,7 +17,7 @@ from ..replay.channels import Channels
 from ..replay.replay import Replay
 from ..replay.zones import default_names, feeding_meters, zone_ids
 from ..sensors.labels import Names
-from ..sensors.readings import Readings
+from ..sensors.readings import Readings, Sensor
 from ..sensors.sheets import shown
 from ..sensors.user_tables import read_table
 
@@ -47,13 +47,17 @@ class District:
 class Layout:
     """The districts between all the meters, working or not. `zones` has each one's place among the replay's zones."""
 
-    def __init__(self, network: Network, readings: Readings) -> None:
+    def __init__(self, network: Network, readings: Readings, fitted: Replay | None = None) -> None:
+        """The replay in which these readings were `fitted` spares opening the model, unless it left a sensor out."""
         if readings.flow_at_nodes:
             raise InputError(say("Districts need flows that are measured on links, and these are a pipeline's."))
         channels = Channels(network, readings)
-        with Replay(channels) as replay:
-            self._zones = zones = replay.zones
-        self.network, self._channels = network, channels
+        if fitted and _sensors(fitted.channels) == _sensors(channels):
+            zones = fitted.zones
+        else:
+            with Replay(channels) as replay:
+                zones = replay.zones
+        self.network, self._channels, self._zones = network, channels, zones
         of_node, ends = zones.of_node, np.array([network.start, network.end])[:, network.pipes]
         inner = np.bincount(of_node[ends[0]], ~np.isin(network.pipes, channels.meters), len(zones)) > 0
         inhabited, ids = zones.total(np.abs(network.base_demand)) > 0, zone_ids(channels, zones)
@@ -138,6 +142,10 @@ class Layout:
             own(channels.loggers),
             own(unmetered),
         )
+
+
+def _sensors(channels: Channels) -> list[Sensor]:
+    return [series.sensor for series in channels.series if series]
 
 
 def fitting_names(network: Network, readings: Readings, kept: Mapping[str, str]) -> dict[str, str]:

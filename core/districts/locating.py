@@ -49,7 +49,7 @@ def run_in_districts(
     names: DistrictNames | None = None,
 ) -> Result:
     """`run_method` on the evidence of these readings, with the districts' `names`, in one `district` if it is given."""
-    layout = Layout(evidence.network, readings)
+    layout = Layout(evidence.network, readings, evidence.fit.problem.context.replay)
     given = layout.rename(names)
     if given:
         nodes = evidence.network.node_index

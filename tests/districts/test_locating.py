@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from leaklocator import InputError, Timing, Verdict, build_evidence, locate, read_result
+from leaklocator.core.districts.layout import Layout
 from leaklocator.core.districts.locating import run_in_districts
 
 NAMES = {"north": "Old Town", "hill": "Hilltop", "south": "Docks"}
@@ -58,3 +59,12 @@ def test_periods_that_miss_the_rise_do_not_clear_the_district(town, tmp_path):
 def test_an_unknown_district_is_refused_with_the_known_ones(town):
     with pytest.raises(InputError, match=r"'East'.*south, north, hill"):
         locate(town.network, town.sound, district="East")
+
+
+def test_a_district_whose_meter_the_fit_left_out_is_still_one(town):
+    stuck = town.altered(town.burst, "hill", lambda values: np.full_like(values, values[0]))
+    for readings, fitted_zones in ((town.burst, 4), (stuck, 3)):
+        replay = build_evidence(town.network, readings, town.timing).fit.problem.context.replay
+        districts = Layout(town.network, readings, replay).districts
+        assert len(replay.zones) == fitted_zones
+        assert len(districts) == 3 and districts == Layout(town.network, readings).districts
