@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from leaklocator.core.errors import InputError
 from leaklocator.core.hydraulics.solver import Solver
@@ -12,6 +13,7 @@ from leaklocator.core.sensors.quality import Fault, check_quality, without_fault
 from leaklocator.core.sensors.reader import read_readings
 from leaklocator.core.sensors.readings import TIME, Kind, Readings, Sensor, Series
 from leaklocator.core.sensors.spec import DataFile, DataSpec
+from leaklocator.core.sensors.spikes import medians_of_five
 
 STEPS = 3 * 96
 TIMES = (np.datetime64("2024-03-11T00:00") + 15 * np.arange(STEPS)).astype(TIME)
@@ -170,3 +172,16 @@ def test_the_reference_suites_raise_no_cry(shared, name):
         spec = DataSpec(tuple(files), flow_at_nodes=about["command"] == "pipeline", **units)
         readings = read_readings(network, spec)
         assert (readings.warnings, check_quality(network, readings)) == ((), [])
+
+
+def test_medians_of_five_are_those_of_scipys_filter():
+    values = np.random.default_rng(0).integers(0, 9, 500).astype(float)
+    assert np.array_equal(medians_of_five(values), ndimage.median_filter(values, 5)[2:-2])
+
+
+def test_kept_findings_serve_only_the_same_model_and_readings(network, faultless):
+    in_feet = changed(faultless, 0, lambda values: {"values": values / 0.3048})
+    kept = check_quality(network, in_feet, keep=True)
+    assert len(kept) == 1 and check_quality(network, in_feet)[0] is kept[0]
+    assert check_quality(replace(network), in_feet)[0] is not kept[0]
+    assert not check_quality(network, replace(in_feet, series=faultless.series))
