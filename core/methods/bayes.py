@@ -59,7 +59,7 @@ def _located(evidence: Evidence, old: OldLeaks, options: BayesOptions, prior: np
     fit, changes = evidence.fit, old.changes
     leaks = [change for change in changes if change.kind == "leak"]
     if not (evident := len(leaks)):
-        return no_leak(evidence, "bayes")
+        return no_leak(evidence, "bayes", old.suspected)
     if options.leaks and options.leaks != evident:
         changes = fit.search.with_leaks(changes, options.leaks, leaks[0].onset).changes
     progress(0.5, say("Weighing the leaks"))

@@ -38,7 +38,7 @@ def blind_pipes(evidence: Evidence) -> tuple[str, ...]:
     return pipe_ids(evidence.network, np.flatnonzero(detectable(evidence, True) > _BLIND * evidence.consumption))
 
 
-def no_leak(evidence: Evidence, method: str) -> Result:
+def no_leak(evidence: Evidence, method: str, old_suspected: bool = False) -> Result:
     """The answer where no leak stands out: what changed instead, or the size that this rules out."""
     network, least, blind = evidence.network, detectable(evidence), blind_pipes(evidence)
     lengths, unseen = network.length[network.pipes], least > _BLIND * evidence.consumption
@@ -76,28 +76,20 @@ def no_leak(evidence: Evidence, method: str) -> Result:
             place,
         )
         warnings = (rival,) if rivals and max(each[1] for each in rivals) >= max(odds, _CONCEIVABLE) else ()
-        summary = say("No leak: {change}.", change=evidence.changes[0].text)
+        change = evidence.changes[0].text
+        summary = (
+            say("No new leak: {change}.", change=change) if old_suspected else say("No leak: {change}.", change=change)
+        )
         return Result(method, Verdict.NO_LEAK, summary, blind_pipes=blind, warnings=warnings)
     order = np.argsort(least)
     middle = order[np.searchsorted(np.cumsum(lengths[order]), lengths.sum() / 2)]
     size, metres = flow(least[middle] * HOUR * _SURE), lengths[unseen].sum()
+    none = say("No evidence of a new leak.") if old_suspected else say("No evidence of a leak.")
+    # A baseline takes an older leak for part of the network, however large it is.
+    one = say("One of {size}", size=size) if evidence.onset.standing else say("A new one of {size}", size=size)
     ruled_out = (
-        say(
-            "One of {size} would have shown in most pipes; {length} of pipe are blind.",
-            size=size,
-            length=distance(metres),
-        )
+        say("{one} would have shown in most pipes; {length} of pipe are blind.", one=one, length=distance(metres))
         if unseen.any()
-        else say("One of {size} would have shown in most pipes.", size=size)
+        else say("{one} would have shown in most pipes.", one=one)
     )
-    return Result(
-        method, Verdict.NO_LEAK, say("No evidence of a leak. {ruled_out}", ruled_out=ruled_out), blind_pipes=blind
-    )
-
-
-def of_new_leaks(summary: str) -> str:
-    """A summary from `no_leak`, reworded for where an old leak is not ruled out."""
-    values = getattr(summary, "values", {})
-    if "change" in values:
-        return say("No new leak: {change}.", **values)
-    return say("No evidence of a new leak. {ruled_out}", **values) if "ruled_out" in values else summary
+    return Result(method, Verdict.NO_LEAK, joined([none, ruled_out]), blind_pipes=blind)

@@ -18,7 +18,6 @@ from ..messages import Pipe, joined, say
 from ..quantities import flow
 from ..result import Result, Table, Verdict
 from ..units import HOUR
-from .detectability import of_new_leaks
 
 _PLAIN = 2.5  # standard deviations, from which an excess is worth a word even beside a baseline
 _PLACED = 0.5  # of the zone's pipe; a larger area says nothing
@@ -49,6 +48,12 @@ class OldLeaks:
                 if log_factor + np.log(leak.prior.standing) > 0:
                     self.changes = (*fit.changes, Change(leak, place, STANDING))
 
+    @property
+    def suspected(self) -> bool:
+        """Whether some district's night flow is higher than its customers explain."""
+        least = NINETY if self._counts else _PLAIN
+        return any(night.excess > least * night.deviation for night in self._nights)
+
     @cached_property
     def _informed(self) -> LinearModel:
         return informed(self._evidence.fit.problem.model, self._evidence.fit.steps, self._nights)
@@ -62,7 +67,7 @@ class OldLeaks:
             result, tables={**result.tables, "night_flow": Table(say("Night flow"), _COLUMNS, tuple(rows))}
         )
         night, row = max(zip(self._nights, rows), key=lambda each: each[0].excess / each[0].deviation)
-        if not self._counts and night.excess < _PLAIN * night.deviation:
+        if not self._counts and not self.suspected:
             return result
         assumed = Concern.ASSUMED.warning(
             say(
@@ -75,10 +80,8 @@ class OldLeaks:
             )
         )
         summary, verdict = result.summary, result.verdict
-        if verdict is Verdict.NO_LEAK and night.excess > NINETY * night.deviation:
-            summary = of_new_leaks(summary)
-            if self._counts:
-                summary, verdict = say("These readings cannot tell for sure."), Verdict.CANNOT_TELL
+        if verdict is Verdict.NO_LEAK and self._counts and self.suspected:
+            summary, verdict = say("These readings cannot tell for sure."), Verdict.CANNOT_TELL
         summary = joined([summary, _sentence(night, row[0], None if result.leaks else row[-2])])
         return dataclasses.replace(result, summary=summary, verdict=verdict, warnings=(*result.warnings, assumed))
 

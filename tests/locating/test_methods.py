@@ -176,3 +176,11 @@ def test_a_leak_that_began_in_the_baseline_is_found_and_said_to_have(lab, hour, 
     result = run_method(build_evidence(network, readings, lab.timing))
     assert result.leaks[0].flow_m3h == pytest.approx(8, rel=0.15)
     assert any("begun within the baseline" in warning for warning in result.warnings) == told
+
+
+def test_with_a_baseline_only_a_new_leak_is_ruled_out(lab):
+    network = lab.village()
+    readings = lab.logged(network)
+    assert "A new one of " in locate(network, readings, timing=lab.timing).summary
+    whole = dataclasses.replace(lab.timing, baseline=None, window=lab.days(0, 4))
+    assert " One of " in locate(network, readings, timing=whole).summary
