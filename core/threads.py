@@ -14,7 +14,8 @@ from .progress import Progress, silent
 _Item = TypeVar("_Item")
 _Out = TypeVar("_Out")
 
-_WORTH_A_THREAD = 2e7  # floating-point operations: half a millisecond, which is what a thread costs to start and join
+ROWS_IN_CACHE = 512  # of an array with a row for every node; pieces this long stay in a core's cache
+_WORTH_A_THREAD = 4e7  # floating-point operations: a millisecond, several times what a thread costs to start and join
 
 
 class _Thread(threading.local):

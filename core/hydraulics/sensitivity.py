@@ -48,13 +48,38 @@ class SensorMatrix:
 
 
 @dataclass(frozen=True, eq=False)
+class FrictionEffect:
+    """More friction in a pipe holds water back, as if it were drawn at the pipe's end and fed in at its start."""
+
+    network: Network
+    held_back: np.ndarray  # (links,) m3/s per unit of log friction
+    sensed: np.ndarray  # the links whose flows a sensor reads, rising
+
+    def rows(self, demand: np.ndarray, sensed: np.ndarray, links: slice = slice(None)) -> np.ndarray:
+        """(links, sensors) per unit of log friction, from the responses to `demand` and to the `sensed` flows."""
+        first, last, _ = links.indices(len(self.held_back))
+        rows = demand.take(self.network.end[links], axis=0)
+        rows -= demand.take(self.network.start[links], axis=0)
+        among = slice(*np.searchsorted(self.sensed, [first, last]))
+        rows[self.sensed[among] - first] -= sensed[among]
+        rows *= self.held_back[links, None]
+        return rows
+
+
+@dataclass(frozen=True, eq=False)
 class Sensitivity:
     """The response of every sensor (last axis) to a unit change."""
 
     demand: np.ndarray  # (nodes, sensors) per m3/s more drawn; zero at sources and at nodes that are cut off
-    resistance: np.ndarray  # (links, sensors) per unit of log friction
+    sensed: np.ndarray  # (sensed links, sensors) per m3/s more in the link alone
     boundary: np.ndarray  # (sources + devices, sensors) per metre of a source's head, or of a device's setting or loss
     supplied: np.ndarray  # (nodes,) whether water can reach the node
+    friction: FrictionEffect
+
+    @property
+    def resistance(self) -> np.ndarray:
+        """(links, sensors) per unit of log friction."""
+        return self.friction.rows(self.demand, self.sensed)
 
 
 class Lineariser:
@@ -77,12 +102,15 @@ class Lineariser:
         # The pattern never changes, so the fill-reducing order and each entry's place are found once.
         pattern = sparse.csc_matrix((np.ones(len(rows)), (rows, columns))) + sparse.identity(size) * len(rows)
         self._place = splu(pattern.tocsc(), permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}).perm_c
+        self._unknown = np.argsort(self._place)
         keys, self._slot = np.unique(
             self._place[rows].astype(np.int64) * size + self._place[columns], return_inverse=True
         )
         starts = np.searchsorted(keys, np.arange(size + 1) * size)
         self._pattern = (keys % size).astype(np.intc), starts.astype(np.intc)
         self._heads, self._flows = sensors.heads.tocoo(), sensors.flows.tocoo()
+        self._sensed = np.unique(self._flows.col)
+        self._per_sensed = sensors.flows[:, self._sensed].toarray().T
         self._column_of_device = np.zeros(len(a), dtype=int)
         self._column_of_device[self.devices] = own
         self._supplied: dict[bytes, np.ndarray] = {}
@@ -105,27 +133,27 @@ class Lineariser:
         friction, slope = self._headloss.pipes(state.flow, state.resistance)
         conductance = (is_open & (network.link_kind <= LinkKind.PIPE)) / np.maximum(slope, _LEAST_SLOPE)
         factors = self._factorise(state, conductance, fixed, is_open & supplied[network.start])
-        adjoint = self._solve(factors, self._sensor_columns(conductance))
-        if max(adjoint.max(initial=0.0), -adjoint.min(initial=0.0)) > _UNBOUNDED:
-            adjoint[np.abs(adjoint) > _UNBOUNDED] = 0.0
-        boundary = adjoint[np.concatenate([self.sources, self._own])]
-        balance = adjoint[:nodes]
-        balance[fixed] = 0.0
-        resistance = balance.take(network.start, axis=0)
-        resistance -= balance.take(network.end, axis=0)
-        resistance[self._flows.col, self._flows.row] -= self._flows.data
-        resistance *= (conductance * friction)[:, None]
-        return Sensitivity(np.negative(balance, out=balance), resistance, boundary, supplied)
+        negative = self._solve(factors, self._sensor_columns(conductance))  # of the adjoint
+        boundary, demand = -negative[np.concatenate([self.sources, self._own])], negative[:nodes]
+        demand[fixed] = 0.0
+        effect = FrictionEffect(network, conductance * friction, self._sensed)
+        return Sensitivity(demand, self._per_sensed.copy(), boundary, supplied, effect)
 
-    def _solve(self, factors: SuperLU, columns: np.ndarray) -> np.ndarray:
-        if columns.size < _CACHED:
-            return factors.solve(columns).take(self._place, axis=0)
-        solved = np.empty(columns.shape)
+    def _solve(self, factors: SuperLU, entries: tuple[np.ndarray, np.ndarray, np.ndarray]) -> np.ndarray:
+        """For the negatives of the columns that have these `entries`: rows, columns and values."""
+        (rows, columns, values), count = entries, self._heads.shape[0]
+        solved = np.empty((self._size, count))
 
         def solve_block(block: slice) -> None:
-            solved[:, block] = factors.solve(columns[:, block])[self._place]
+            own = (columns >= block.start) & (columns < block.stop)
+            given = np.zeros((self._size, block.stop - block.start), order="F")
+            np.subtract.at(given, (rows[own], columns[own] - block.start), values[own])
+            found = factors.solve(given)
+            if max(found.max(initial=0.0), -found.min(initial=0.0)) > _UNBOUNDED:
+                found[np.abs(found) > _UNBOUNDED] = 0.0
+            solved[self._unknown, block] = found
 
-        shared_out(solve_block, pieces(columns.shape[1], _BLOCK), np.inf)
+        shared_out(solve_block, pieces(count, _BLOCK) if solved.size > _CACHED else [slice(0, count)], np.inf)
         return solved
 
     def _factorise(self, state: State, conductance: np.ndarray, fixed: np.ndarray, live: np.ndarray) -> SuperLU:
@@ -158,14 +186,13 @@ class Lineariser:
         slope = self._headloss.device(link, state.flow[link], loss, state.commands[link])
         return 1.0, -1.0, -max(slope, _LEAST_SLOPE)
 
-    def _sensor_columns(self, conductance: np.ndarray) -> np.ndarray:
-        """Each sensor's c, (unknowns, sensors). A pipe's flow is its conductance times its ends' difference."""
+    def _sensor_columns(self, conductance: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The entries of each sensor's c. A pipe's flow is its conductance times its ends' difference."""
         heads, flows, network = self._heads, self._flows, self._network
-        columns = np.zeros((self._size, heads.shape[0]), order="F")
-        columns[self._place[heads.col], heads.row] = heads.data
-        if flows.nnz:
-            weights, device = flows.data * conductance[flows.col], network.link_kind[flows.col] > LinkKind.PIPE
-            np.add.at(columns, (self._place[network.start[flows.col]], flows.row), weights)
-            np.add.at(columns, (self._place[network.end[flows.col]], flows.row), -weights)
-            columns[self._place[self._column_of_device[flows.col[device]]], flows.row[device]] = flows.data[device]
-        return columns
+        weights, device = flows.data * conductance[flows.col], network.link_kind[flows.col] > LinkKind.PIPE
+        unknowns = [heads.col, network.start[flows.col], network.end[flows.col], self._column_of_device[flows.col]]
+        return (
+            self._place[np.concatenate(unknowns)],
+            np.concatenate([heads.row, flows.row, flows.row, flows.row]),
+            np.concatenate([heads.data, weights, -weights, flows.data * device]),
+        )

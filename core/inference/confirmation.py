@@ -35,25 +35,30 @@ _INFLATIONS = (10.0, 3.0, 2.0)  # on the variances, for each batch of a leak's f
 _MARGIN = 10.0  # log odds of linearisation margin that double those
 _COVERED = 0.98  # of the probability, by the finalists
 
+_Run = tuple[int, tuple[Change, ...], tuple[Change, ...]]  # a condition, the changes there, and any trial
+
 
 class Confirmation:
     """Runs about the `scenario` at which the `design` was linearised."""
 
     def __init__(self, context: Context, design: Design, scenario: Scenario) -> None:
         self._context, self._design, self._scenario = context, design, scenario
+        self._left: dict[_Run, np.ndarray] = {}  # the residuals of every run so far
 
     def effects(self, base: Sequence[Change], trials: Sequence[Change], onset: Onset) -> np.ndarray:
         """What each of the `trials` does beside the `base` changes, (trials, row), from the onset on."""
-        context, scenario = self._context, self._scenario.having(base)
-        groups, extent = context.groups, condition_extent(scenario, context.groups)
-        conditions, scenarios = self._conditions(onset).tolist(), [scenario.having([*base, each]) for each in trials]
+        context, groups, conditions = self._context, self._context.groups, self._conditions(onset).tolist()
+        extent = condition_extent(self._scenario.having(base), groups)
 
-        def left(replay: Replay, run: tuple[int, Scenario]) -> np.ndarray:
-            index, tried = run
-            there = extent[index] if tried is scenario else np.append(extent[index], 1.0)
-            return tried.solve(replay, groups.conditions, index, there, context.linear.shape[index])[1]
+        def left(replay: Replay, run: _Run) -> np.ndarray:
+            index, _, added = run
+            scenario, there = self._scenario.having([*base, *added]), np.append(extent[index], [1.0] * len(added))
+            return scenario.solve(replay, groups.conditions, index, there, context.linear.shape[index])[1]
 
-        solved = context.replay.each(left, list(product(conditions, [scenario, *scenarios])))
+        wanted: list[_Run] = list(product(conditions, [tuple(base)], [(), *((trial,) for trial in trials)]))
+        new = [run for run in wanted if run not in self._left]
+        self._left.update(zip(new, context.replay.each(left, new)))
+        solved = [self._left[run] for run in wanted]
         sensors = groups.known.shape[1]
         rows = np.zeros((len(trials), len(groups) * sensors))
         for index, runs in zip(conditions, np.reshape(solved, (len(conditions), 1 + len(trials), sensors))):

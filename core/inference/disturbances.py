@@ -14,6 +14,8 @@ from ..units import HOUR
 from . import priors
 from .parameters import unknown_level_range
 
+_PADDING = 1e-10  # of a variance; a zone's balance makes the demands' covariance singular
+
 
 def count(replay: Replay) -> int:
     return len(families(replay))
@@ -37,8 +39,8 @@ def families(replay: Replay) -> np.ndarray:
     return np.repeat(*zip(*sizes))
 
 
-def rows(replay: Replay, response: Response, unread: np.ndarray, demand: np.ndarray) -> np.ndarray:
-    """The effect of a unit of each, (disturbances, sensors). `demand` is that of each node's whole demand."""
+def rows(replay: Replay, response: Response, unread: np.ndarray, of_demands: np.ndarray) -> np.ndarray:
+    """The effect of a unit of each, (disturbances, sensors). `of_demands` is Σ r r' over the nodes' whole demands."""
     channels = replay.channels
     measured = np.array([series is not None for series in channels.series[channels.source_heads]])
     return np.vstack(
@@ -48,7 +50,7 @@ def rows(replay: Replay, response: Response, unread: np.ndarray, demand: np.ndar
             response.settings[np.searchsorted(replay.lineariser.devices, replay.controls)],
             response.misreading[channels.source_heads] * (unread & measured)[:, None],
             np.eye(channels.sensor_count)[channels.flows],
-            _root(demand.T @ demand),
+            _root(of_demands),
         ]
     )
 
@@ -73,5 +75,4 @@ def typical(replay: Replay, steps: Steps) -> np.ndarray:
 def _root(covariance: np.ndarray) -> np.ndarray:
     """Rows R with R'R equal to the covariance, whose sensors may differ in scale by many orders."""
     scale = np.sqrt(np.diag(covariance)) + 1e-30
-    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
-    return np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T * scale
+    return np.linalg.cholesky(covariance / np.outer(scale, scale) + _PADDING * np.eye(len(scale))).T * scale

@@ -147,6 +147,7 @@ class _Fitting:
         self.weighing = Weighing(hypotheses, self.starts, question)
         states = States.of(self.replay, self.steps, np.isfinite(raw), self.loads, self.cuts)
         noise = Noise.assumed(self.replay, states.groups)
+        found: list[tuple[Change, ...]] = []
         for turn in range(_ROUGH_ROUNDS):
             progress(turn / _ROUGH_ROUNDS, say("Calibrating the model"))
             if turn or not np.array_equal(known, np.isfinite(raw)):
@@ -157,7 +158,10 @@ class _Fitting:
             problem.learn(self.scenario.changes, 1 + bool(turn), () if turn else ("friction",), with_series=False)
             changes = self.weighing.standing_faults(problem)
             step = problem.step(self.coefficients, changes)
-            settled = same_onsets(changes, self.scenario.changes)
+            # A fault that comes and goes is too slight to settle here.
+            circling = len(changes) < len(self.scenario.changes) and any(same_onsets(changes, each) for each in found)
+            settled = circling or same_onsets(changes, self.scenario.changes)
+            found.append(changes)
             self.advance(problem, step.coefficients, changes)
             if settled and step.curvature < _LINEAR_ENOUGH:
                 break

@@ -139,8 +139,11 @@ class LinearModel:
 
     def weigh_series(self, parts: np.ndarray) -> np.ndarray:
         rows = len(self.design.series.clock)
-        each = [parts[:, index * rows : (index + 1) * rows] @ own for index, own in enumerate(self.of_series)]
-        return np.hstack([parts[:, :0], *each])
+        weighted = np.zeros(parts.shape)
+        for index, own in enumerate(self.of_series):
+            if (part := parts[:, index * rows : (index + 1) * rows]).any():
+                weighted[:, index * rows : (index + 1) * rows] = part @ own
+        return weighted
 
     def given(self, changes: Sequence[Change]) -> Given:
         """Generalised least squares for the sizes, with their priors N(m, P⁻¹) and the changes' vectors S as rows.

@@ -10,7 +10,7 @@ from ..messages import say
 from ..progress import Progress, silent
 from ..replay.groups import Groups, shares, sums
 from ..replay.replay import Replay, Solution
-from ..threads import shared_out
+from ..threads import ROWS_IN_CACHE, pieces, shared_out
 from . import disturbances as sources
 from .scenario import Scenario
 
@@ -66,39 +66,44 @@ def linearise(
         pressure = np.average(roots, axis=0, weights=(leaking if leaking.any() else weight) + 1e-30) ** 2
     shape = np.where(weight[:, None] > 0, roots / np.sqrt(pressure), 1.0)
 
-    jacobian = np.zeros((scenario.parameters.count, len(groups) * channels.sensor_count))
-    signatures = np.zeros((len(pressure), jacobian.shape[1]))
+    # Not `zeros`, whose pages would each fault twice when added to: once when read, and again when written.
+    jacobian = np.full((scenario.parameters.count, len(groups) * channels.sensor_count), 0.0)
+    signatures = np.full((len(pressure), jacobian.shape[1]), 0.0)
     disturbances = np.zeros((len(conditions), sources.count(replay), channels.sensor_count))
 
     def add(index: int) -> None:
         solution = solved[index][0]
         response, share, columns = replay.linearise(solution), groups.shares[index], groups.columns(index)
-        demand = response.leak * solution.demand[:, None]
-        disturbances[index] = sources.rows(replay, response, conditions.unread[index], demand)
-        parts = {
-            "resistance": response.resistance,
-            "demand": demand,
+        small = {
             "offset": response.misreading[channels.logger_heads],
             "gain": response.misreading[channels.flows] * np.nan_to_num(conditions.values[index, channels.flows, None]),
             "source": response.misreading[channels.source_heads],
             "setting": response.settings,
             "zone": response.guess,
         }
-        np.multiply(response.leak, shape[index][:, None], out=response.leak)
-        for total, part in [(signatures, response.leak), *((jacobian[blocks[name]], parts[name]) for name in parts)]:
-            total[:, columns] += part if (share == 1).all() else np.multiply(part, share, out=part)
+        for name, part in small.items():
+            jacobian[blocks[name], columns] += part * share
+        for links in pieces(len(replay.network.link_ids), ROWS_IN_CACHE):
+            jacobian[blocks["resistance"]][links, columns] += response.resistance(links) * share
+        of_demands = np.zeros((len(share), len(share)))
+        for nodes in pieces(len(pressure), ROWS_IN_CACHE):
+            demand = response.leak[nodes] * solution.demand[nodes, None]
+            of_demands += demand.T @ demand
+            jacobian[blocks["demand"]][nodes, columns] += demand * share
+            signatures[nodes, columns] += response.leak[nodes] * shape[index, nodes, None] * share
+        disturbances[index] = sources.rows(replay, response, conditions.unread[index], of_demands)
+
+    def add_group(members: list[int]) -> None:
+        for index in members:
+            add(index)
 
     by_group: dict[int, list[int]] = {}
     for index, (solution, _) in solved.items():
         if not np.isnan(solution.sensors).all():
             by_group.setdefault(groups.group_of_condition[index], []).append(index)
-    shared_out(
-        lambda members: [add(index) for index in members],
-        sorted(by_group.values(), key=len, reverse=True),
-        _OPERATIONS * jacobian.size,
-        progress,
-        say("Working out what each leak would do"),
-    )
+    cost = _OPERATIONS * jacobian.size / len(groups)  # of one condition: many small ones would only wait for the GIL
+    largest_first = sorted(by_group.values(), key=len, reverse=True)
+    shared_out(add_group, largest_first, cost, progress, say("Working out what each leak would do"))
     metered = np.nan_to_num(conditions.values[:, channels.customer_demands]).sum(axis=1)
     consumption = sum(weight[c] * (_drawn(solution) + metered[c]) for c, (solution, _) in solved.items())
     return Linearised(

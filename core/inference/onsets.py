@@ -123,9 +123,9 @@ class Dating:
         information = states.averaging.T @ between @ states.averaging
         on_series = vectors[:, design.split :].reshape(len(vectors), len(series), len(series.clock))
         for index in np.flatnonzero(shapes.any(axis=1)).tolist():
-            effect = series.averaging * shapes[index]
-            products += on_series[:, index] @ effect
-            information += effect.T @ model.of_series[index] @ effect
+            effect = series.averaging.sum(axis=0) * shapes[index]  # on the one row that holds each step
+            products += on_series[:, index, series.row] * effect
+            information += model.of_series[index][series.row].take(series.row, axis=1) * np.outer(effect, effect)
         information -= products[1:].T @ others.covariance @ products[1:]
 
         left = self._residuals.copy()

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..threads import halves, pieces, shared_out
+from ..threads import ROWS_IN_CACHE, halves, pieces, shared_out
 
 _GRAM_ROWS = 2048  # at a time; each piece also costs a pass over the whole result
-_FORM_ROWS = 512  # at a time, which stay in the cache
+_NOTHING = 1e-18  # squared length of a row that is only rounding, as that of a pipe with no sensor behind it
 _FORM_COLUMNS = 96  # in a step of the triangle; narrower products are slower than what they leave out
 _READING = 20  # floating-point operations that take as long as reading a number from memory
 
 
 def gram(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Σ w² r r' over the rows r and their `weights` w."""
-    used, width = np.flatnonzero(weights), rows.shape[1]
+    used, width = np.flatnonzero((weights != 0) & _felt(rows)), rows.shape[1]
 
     def of_half(half: slice) -> np.ndarray:
-        total = np.zeros((width, width))
+        total = np.full((width, width), 0.0)
         for first in range(half.start, half.stop, _GRAM_ROWS):
             which = used[first : min(first + _GRAM_ROWS, half.stop)]
             piece = rows[which]
@@ -44,16 +44,21 @@ def quadratic_forms(rows: np.ndarray, matrix: np.ndarray, pairs: np.ndarray) -> 
         upper[step, step] /= 2
     own, other = pairs.T.ravel(), pairs[:, ::-1].T.ravel()
     order = np.argsort(own, kind="stable")
-    squares, sides, sorted_own = np.empty(len(rows)), np.empty(len(own)), own[order]
+    squares, sides, sorted_own = np.zeros(len(rows)), np.empty(len(own)), own[order]
+    used = np.arange(len(rows)) if len(pairs) else np.flatnonzero(_felt(rows))
 
     def of_piece(piece: slice) -> None:
-        plain = rows[piece]
+        plain = rows[piece] if len(used) == len(rows) else rows[used[piece]]
         weighted = np.empty(plain.shape)
         for step in steps:
             np.matmul(plain[:, : step.stop], upper[: step.stop, step], out=weighted[:, step])
-        squares[piece] = 2 * np.einsum("er,er->e", plain, weighted)
+        squares[used[piece]] = 2 * np.einsum("er,er->e", plain, weighted)
         ends = order[slice(*np.searchsorted(sorted_own, [piece.start, piece.stop]))]
         sides[ends] = np.einsum("er,er->e", weighted[own[ends] - piece.start], rows[other[ends]])
 
-    shared_out(of_piece, pieces(len(rows), _FORM_ROWS), len(rows) * matrix.size)
+    shared_out(of_piece, pieces(len(used), ROWS_IN_CACHE), len(used) * matrix.size)
     return squares, sides.reshape(2, -1).sum(axis=0)
+
+
+def _felt(rows: np.ndarray) -> np.ndarray:
+    return ~(np.einsum("er,er->e", rows, rows) < _NOTHING)

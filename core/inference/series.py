@@ -110,7 +110,7 @@ class Series:
         width = min(len(np.unique(steps.clock // HOUR)) // _ROWS + 1, _LONGEST_ROW)
         row = label_rows(steps.period, steps.stage, steps.clock // (width * HOUR))
         row = np.arange(len(steps)) if len(steps) <= _ROWS else row
-        self._steps, self._row = steps, row
+        self._steps, self.row = steps, row
         self.averaging = (row == np.arange(row.max() + 1)[:, None]) * shares(steps.weight, row)  # (rows, steps)
         self.clock = clock = self.averaging @ steps.clock
         self.sections = sections = Sections(replay, steps)
@@ -196,8 +196,8 @@ class Series:
     def _rows(self, at_steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's mean, and its noise over that of an hour. NaN for a row that lacks many steps."""
         weight = self._steps.weight * np.isfinite(at_steps)
-        hours, means = sums(weight, self._row), sums(shares(weight, self._row) * np.nan_to_num(at_steps), self._row)
-        whole = hours > _WHOLE_ROW * sums(self._steps.weight, self._row)
+        hours, means = sums(weight, self.row), sums(shares(weight, self.row) * np.nan_to_num(at_steps), self.row)
+        whole = hours > _WHOLE_ROW * sums(self._steps.weight, self.row)
         return np.where(whole, means, np.nan), np.maximum(hours, 1e-3) ** -0.5
 
     def _consumption(self, zone: int, usual: np.ndarray, daytime: np.ndarray) -> Process:

@@ -77,7 +77,7 @@ class ModelDay:
                 finite, loss = replay.linearise(leaking), _friction_loss(replay, leaking)
                 leak += finite.leak / len(steps)
                 tangent += replay.linearise(solution).leak / len(steps)
-                per_loss += finite.resistance / (np.where(loss == 0, np.inf, loss) * len(steps))[:, None]
+                per_loss += finite.resistance() / (np.where(loss == 0, np.inf, loss) * len(steps))[:, None]
                 drawn += replay.zones.total(solution.demand) / len(steps)
                 balanced |= solution.balanced
             zones = np.flatnonzero(balanced & (drawn > 0))

@@ -39,6 +39,10 @@ class Groups:
         )
 
     def __len__(self) -> int:
+        return self._count
+
+    @cached_property
+    def _count(self) -> int:
         return int(self.group_of_condition.max()) + 1
 
     @cached_property

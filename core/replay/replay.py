@@ -16,12 +16,12 @@ import numpy as np
 
 from ..epanet.codes import Status
 from ..hydraulics.operation import CLOSED, OPEN
-from ..hydraulics.sensitivity import Lineariser, Sensitivity
+from ..hydraulics.sensitivity import FrictionEffect, Lineariser, Sensitivity
 from ..hydraulics.solver import Solver, State
 from ..messages import say
 from ..network.model import LinkKind, NodeKind
 from ..progress import Progress, silent
-from ..threads import side_by_side
+from ..threads import ROWS_IN_CACHE, side_by_side
 from ..timing import Period
 from ..units import HEAD_UNITS
 from .boundaries import LoggedValves, control_links, imposable
@@ -36,7 +36,7 @@ _BALANCED = 1e-7  # m3/s by which a balance may be out; far below any meter's re
 _BALANCE_ROUNDS = 8  # a limit on the solutions spent on that
 _ABSURD = 3000.0  # m of pressure, which no main holds
 _SET_FLOW_UNIT = 0.05  # of a flow-control valve's flow; it counts as one metre of another valve's setting
-_LARGE = 350  # nodes; in a smaller network Python takes longer than EPANET, and a second thread only waits for the GIL
+_LARGE = 600  # nodes; in a smaller network Python takes longer than EPANET, and a second thread only waits for the GIL
 _MANY = 8  # solutions; fewer are not worth opening the model again
 
 _Item = TypeVar("_Item")
@@ -58,10 +58,19 @@ class Response:
     """How the residuals (last axis: sensors) would differ if the real network differed from the model by one unit."""
 
     leak: np.ndarray  # (nodes,) per m3/s
-    resistance: np.ndarray  # (links,) per unit of log friction
+    sensed: np.ndarray  # (sensed links,) per m3/s more in the link alone
     settings: np.ndarray  # (devices,) per metre of a pump's or valve's head, or per _SET_FLOW_UNIT of a set flow
     misreading: np.ndarray  # (channels,) per unit by which the channel reads too high
     guess: np.ndarray  # (zones,) per unit of relative demand in a zone that was not balanced
+    friction: FrictionEffect
+
+    @property
+    def parts(self) -> tuple[np.ndarray, ...]:
+        return self.leak, self.sensed, self.settings, self.misreading, self.guess
+
+    def resistance(self, links: slice = slice(None)) -> np.ndarray:
+        """(links,) per unit of log friction. It is made when asked for, so that it can be taken in pieces."""
+        return self.friction.rows(self.leak, self.sensed, links)
 
 
 class _Boundaries(NamedTuple):
@@ -232,10 +241,11 @@ class Replay:
         sensitivity = self.lineariser.at(solution.state)
         response = Response(
             leak=sensitivity.demand,
-            resistance=sensitivity.resistance,
+            sensed=sensitivity.sensed,
             settings=self._per_setting(solution.state, sensitivity),
             misreading=self._per_misreading(solution, sensitivity),
             guess=self._per_zone_demand(solution, sensitivity),
+            friction=sensitivity.friction,
         )
         self._allow_for_pins(response, solution.pinned)
         self._allow_for_balance(response, solution.balanced)
@@ -271,7 +281,7 @@ class Replay:
         valves, loggers = np.searchsorted(self.lineariser.devices, self.pins.links[pinned]), self.pins.columns[pinned]
         response.misreading[loggers] -= response.settings[valves]
         response.settings[valves] = 0.0
-        for rows in vars(response).values():
+        for rows in response.parts:
             rows[:, loggers] = 0.0
 
     def _allow_for_balance(self, response: Response, balanced: np.ndarray) -> None:
@@ -286,8 +296,9 @@ class Replay:
             return
         incidence, per_scale = self.zones.incidence[:, balanced], response.guess[balanced]
         uptake = np.linalg.pinv(per_scale @ incidence, rcond=1e-12) @ per_scale
-        for rows in vars(response).values():
-            rows -= (rows @ incidence) @ uptake
+        for rows in response.parts:
+            for piece in np.array_split(rows, len(rows) // ROWS_IN_CACHE + 1):
+                piece -= np.dot(piece @ incidence, uptake)
         response.guess[balanced] = 0.0
 
     def commands(self, steps: Steps) -> np.ndarray:

@@ -251,4 +251,4 @@ def test_a_solution_is_linearised_with_its_own_friction_whatever_was_solved_sinc
         replay.adjust(shut, np.ones(len(network.node_ids)))
         replay.solve(steps, 12)
         after = replay.linearise(solution)
-    assert after.leak == pytest.approx(before.leak) and after.resistance == pytest.approx(before.resistance)
+    assert after.leak == pytest.approx(before.leak) and after.resistance() == pytest.approx(before.resistance())

@@ -1,0 +1,66 @@
+"""Work on two cores: its order, its failures and its cancelling."""
+
+import threading
+
+import numpy as np
+import pytest
+
+from leaklocator.core.errors import Cancelled
+from leaklocator.core.threads import pieces, shared_out, side_by_side
+
+PATIENCE = 30  # s, after which a thread that waits for the other has waited in vain
+
+
+def test_two_series_run_at_once_and_come_back_in_order():
+    meeting = threading.Barrier(2, timeout=PATIENCE)
+
+    def series(items):
+        meeting.wait()
+        yield from items
+
+    assert side_by_side(series("ab"), series("cde")) == list("abcde")
+
+
+@pytest.mark.parametrize("failing", [0, 1])
+def test_a_failure_in_either_thread_is_raised_and_stops_the_other(failing):
+    begun, before = threading.Event(), threading.active_count()
+
+    def endless():
+        while True:
+            begun.set()
+            yield
+
+    def cancelled():
+        begun.wait(PATIENCE)
+        raise Cancelled
+        yield
+
+    with pytest.raises(Cancelled):
+        side_by_side(*[cancelled(), endless()][:: -1 if failing else 1])
+    assert threading.active_count() == before
+
+
+def test_shared_work_keeps_its_order_and_only_the_caller_reports_progress():
+    meeting, reporters = threading.Barrier(2, timeout=PATIENCE), set()
+
+    def work(item):
+        meeting.wait()
+        return item**2
+
+    found = shared_out(work, range(10), np.inf, lambda *_: reporters.add(threading.get_ident()))
+    assert found == [item**2 for item in range(10)] and reporters == {threading.get_ident()}
+
+
+def test_slight_work_and_work_within_shared_work_start_no_thread():
+    def threads(cost):
+        return set(shared_out(lambda _: threading.Event().wait(0.002) or threading.get_ident(), range(8), cost))
+
+    assert threads(1.0) == {threading.get_ident()}
+    assert [len(each) for each in shared_out(threads, [np.inf] * 2, np.inf)] == [1, 1]
+
+
+@pytest.mark.parametrize("count", [0, 1, 7, 8, 9, 100])
+def test_pieces_cover_every_index_once(count):
+    parts = [list(range(count))[piece] for piece in pieces(count, 4)]
+    assert [index for part in parts for index in part] == list(range(count))
+    assert all(0 < len(part) <= 4 for part in parts)
