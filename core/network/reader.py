@@ -99,10 +99,7 @@ def _extract(project: Project, inp: InpText, text: bytes, places: Points, bends:
     node_kind = np.array([project.get("nodetype", i, returns=c_int) for i in nodes])
     link_kind = np.array([project.get("linktype", i, returns=c_int) for i in links])
     ends = np.array([project.get("linknodes", i, returns=(c_int, c_int)) for i in links]) - 1
-    demand = [
-        sum(project.get("basedemand", i, k + 1) for k in range(project.get("numdemands", i, returns=c_int)))
-        for i in nodes
-    ]
+    drawing, _, demands = project.demands(np.flatnonzero(node_kind == NodeKind.JUNCTION))
     node_ids = tuple(project.identifier("node", i).decode(inp.encoding, "replace") for i in nodes)
     link_ids = tuple(project.identifier("link", i).decode(inp.encoding, "replace") for i in links)
     return Network(
@@ -112,7 +109,7 @@ def _extract(project: Project, inp: InpText, text: bytes, places: Points, bends:
         node_ids=node_ids,
         node_kind=node_kind,
         elevation=project.values("node", Node.ELEVATION) * metre,
-        base_demand=np.array(demand) * FLOW_UNITS[flow_unit],
+        base_demand=np.bincount(drawing, demands, len(nodes)) * FLOW_UNITS[flow_unit],
         xy=np.array([places[node][-1] if node in places else (np.nan, np.nan) for node in node_ids]),
         tanks={int(i): _tank(project, int(i) + 1, metre) for i in np.flatnonzero(node_kind == NodeKind.TANK)},
         link_ids=link_ids,
