@@ -29,4 +29,6 @@ fi
 .venv/bin/python -m pip install -q --no-deps -e .
 # shellcheck disable=SC2086
 .venv/bin/python -m leaklocator.installer ${FEATURES:-base wntr lightgbm torch}
+# As pip does for a package that it copies; where Python may not write bytecode, each command would compile it anew.
+.venv/bin/python -m compileall -q ./*.py commands core features
 touch .venv/ready

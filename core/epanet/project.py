@@ -21,6 +21,7 @@ from .scratch import ScratchFile
 
 _FIRST_ERROR = 100  # lower codes are warnings
 _NO_SETTING = -1e8  # below any real setting, and above EPANET's -1e10 in any unit
+_ID_BYTES = 64  # room for the longest id, with its ending
 _LOCALE = threading.Lock()  # also keeps two threads out of EPANET's reader, which uses strtok
 
 
@@ -108,7 +109,7 @@ class Project:
 
     def alias(self, what: str, index: int) -> bytes:
         """The id by which EPANET's functions know it, which differs where the model's is too long."""
-        return self.get(f"{what}id", index, returns=ctypes.c_char * 64)
+        return self.get(f"{what}id", index, returns=ctypes.c_char * _ID_BYTES)
 
     def values(self, what: str, code: int) -> np.ndarray:
         """One property of every "node" or "link"."""
@@ -118,6 +119,22 @@ class Project:
         else:
             self._fill(values, f"{what}value", range(1, len(values) + 1), repeat(int(code)))
         return values
+
+    def kinds(self, what: str) -> np.ndarray:
+        """The type of every "node" or "link"."""
+        kinds = np.zeros(self.count(Count.NODES if what == "node" else Count.LINKS), dtype=np.intc)
+        return self._fill(kinds, f"{what}type", range(1, len(kinds) + 1)).astype(int)
+
+    def link_ends(self) -> np.ndarray:
+        """Every link's start and end, (links, 2). These indices count from zero."""
+        starts, ends = np.zeros((2, self.count(Count.LINKS)), dtype=np.intc)
+        self._fill(ends, "linknodes", range(1, len(ends) + 1), _places(starts))
+        return np.column_stack([starts, ends]).astype(int) - 1
+
+    def identifiers(self, what: str) -> list[bytes]:
+        """The model's id of every "node" or "link"."""
+        aliases = np.zeros(self.count(Count.NODES if what == "node" else Count.LINKS), dtype=f"S{_ID_BYTES}")
+        return list(map(self.dialect.restored, self._fill(aliases, f"{what}id", range(1, len(aliases) + 1)).tolist()))
 
     def demand_counts(self, junctions: np.ndarray) -> np.ndarray:
         """How many categories of demand each has. These indices count from zero."""
@@ -164,11 +181,10 @@ class Project:
             return np.zeros((2, self.count(Count.LINKS)))
         return np.array([self.values("link", code) for code in (Link.LEAK_AREA, Link.LEAK_EXPANSION)])
 
-    def _fill(self, values: np.ndarray, name: str, *arguments: Iterable[int]) -> np.ndarray:
+    def _fill(self, values: np.ndarray, name: str, *arguments: Iterable[Any]) -> np.ndarray:
         """EN_get<name> for each of the `values`, with no Python between the calls: there may be 100,000."""
-        first = values.ctypes.data
-        places = map(c_void_p, range(first, first + values.nbytes, values.itemsize))
-        self._check_all(map(_function(self._library, f"get{name}"), repeat(self._handle), *arguments, places))
+        getter = _function(self._library, f"get{name}")
+        self._check_all(map(getter, repeat(self._handle), *arguments, _places(values)))
         return values
 
     def _check_all(self, codes: Iterable[int]) -> None:
@@ -221,6 +237,11 @@ def _decimal_point() -> Iterator[None]:
         finally:
             if users:
                 locale.setlocale(locale.LC_NUMERIC, users)
+
+
+def _places(values: np.ndarray) -> Iterator[c_void_p]:
+    first = values.ctypes.data
+    return map(c_void_p, range(first, first + values.nbytes, values.itemsize))
 
 
 def _to_c(argument: Any) -> Any:

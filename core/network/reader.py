@@ -11,7 +11,7 @@ import numpy as np
 
 from ..concerns import Concern
 from ..decoding import checked_size, unreadable
-from ..epanet.codes import EPANET_2_3, Count, Link, Node, Setting, Time
+from ..epanet.codes import EPANET_2_3, Link, Node, Setting, Time
 from ..epanet.constants import WATER_VISCOSITY
 from ..epanet.project import Project
 from ..errors import InputError
@@ -89,19 +89,17 @@ def _warn_of_islands(network: Network, inp: InpText) -> None:
 
 
 def _extract(project: Project, inp: InpText, text: bytes, places: Points, bends: Points) -> Network:
-    nodes, links = range(1, project.count(Count.NODES) + 1), range(1, project.count(Count.LINKS) + 1)
     flow_code = project.get("flowunits", returns=c_int)
     flow_unit = EPANET_FLOW_UNITS[flow_code]
     us = flow_code < EPANET_FLOW_UNITS.index("L/s")  # the US units come first
     metre = FOOT if us else 1.0
     headloss = list(HeadlossFormula)[int(project.get("option", Setting.HEADLOSS_FORMULA))]
     roughness_unit = metre * 1e-3 if headloss is HeadlossFormula.DARCY_WEISBACH else 1.0  # mm or millifeet
-    node_kind = np.array([project.get("nodetype", i, returns=c_int) for i in nodes])
-    link_kind = np.array([project.get("linktype", i, returns=c_int) for i in links])
-    ends = np.array([project.get("linknodes", i, returns=(c_int, c_int)) for i in links]) - 1
+    node_kind, link_kind, ends = project.kinds("node"), project.kinds("link"), project.link_ends()
     drawing, _, demands = project.demands(np.flatnonzero(node_kind == NodeKind.JUNCTION))
-    node_ids = tuple(project.identifier("node", i).decode(inp.encoding, "replace") for i in nodes)
-    link_ids = tuple(project.identifier("link", i).decode(inp.encoding, "replace") for i in links)
+    node_ids, link_ids = (
+        tuple(name.decode(inp.encoding, "replace") for name in project.identifiers(what)) for what in ("node", "link")
+    )
     return Network(
         source=inp.source,
         text=text,
@@ -109,7 +107,7 @@ def _extract(project: Project, inp: InpText, text: bytes, places: Points, bends:
         node_ids=node_ids,
         node_kind=node_kind,
         elevation=project.values("node", Node.ELEVATION) * metre,
-        base_demand=np.bincount(drawing, demands, len(nodes)) * FLOW_UNITS[flow_unit],
+        base_demand=np.bincount(drawing, demands, len(node_ids)) * FLOW_UNITS[flow_unit],
         xy=np.array([places[node][-1] if node in places else (np.nan, np.nan) for node in node_ids]),
         tanks={int(i): _tank(project, int(i) + 1, metre) for i in np.flatnonzero(node_kind == NodeKind.TANK)},
         link_ids=link_ids,

@@ -102,48 +102,58 @@ class Replay:
         self._can_draw = self.network.node_kind == NodeKind.JUNCTION  # EPANET draws nothing at a tank or reservoir
         self._can_be_open = self.network.initially_open | np.isin(np.arange(len(self.settings)), automatic)
         self._by_regime: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}  # the meters imposed, and the nodes supplied
-        self._twin: Replay | None = None
+        self._twins_solver: Solver | None = None
+        self._twin_free = True
 
     def __enter__(self) -> Replay:
         return self
 
     def __exit__(self, *_: object) -> None:
         self.solver.__exit__()
-        if self._twin:
-            self._twin.solver.__exit__()
+        if self._twins_solver:
+            self._twins_solver.__exit__()
 
     def restart(self) -> None:
         """Forget the last solutions, from which the next would start."""
         self.solver.restart()
-        if self._twin:
-            self._twin.solver.restart()
+        if self._twins_solver and self._twin_free:
+            self._twins_solver.restart()
 
     def each(
-        self, work: Callable[[Replay, _Item], _Out], items: Sequence[_Item], progress: Progress = silent
+        self,
+        work: Callable[[Replay, _Item], _Out],
+        items: Sequence[_Item],
+        progress: Progress = silent,
+        stage: str | None = None,
     ) -> list[_Out]:
         """The `work` on each item. Where it pays, a twin of this replay does the later half in another thread.
 
         EPANET starts from its last solution, so an order in which like items follow one another is faster.
         """
-        alone = len(self.network.node_ids) < _LARGE or len(items) < _MANY
-        half, adjusted = len(items) if alone else (len(items) + 1) // 2, (self.solver.resistance, self.demand_factors)
-        settings, stage = self.settings.copy(), say("Replaying the readings")
+        divided = self._twin_free and len(self.network.node_ids) >= _LARGE and len(items) >= _MANY
+        half = (len(items) + 1) // 2 if divided else len(items)
+        doing = stage or say("Replaying the readings")
 
         def earlier() -> Iterator[_Out]:
             for done, item in enumerate(items[:half]):
-                progress(done / half, stage)
+                progress(done / half, doing)
                 yield work(self, item)
 
-        def later() -> Iterator[_Out]:
-            if self._twin is None:
-                twin = copy.copy(self)
-                twin.solver, self._twin = Solver(self.network), twin
-            self._twin.adjust(*adjusted)
-            self._twin.settings = settings
+        def later(twin: Replay, resistance: np.ndarray) -> Iterator[_Out]:
+            twin.solver = self._twins_solver = self._twins_solver or Solver(self.network)
+            twin.solver.set_resistance(resistance)
             for item in items[half:]:
-                yield work(self._twin, item)
+                yield work(twin, item)
 
-        return list(earlier()) if alone else side_by_side(earlier(), later())
+        if not divided:
+            return list(earlier())
+        self._twin_free = False
+        try:
+            twin = copy.copy(self)
+            twin.settings = self.settings.copy()
+            return side_by_side(earlier(), later(twin, self.solver.resistance))
+        finally:
+            self._twin_free = True
 
     def steps(self, periods: Sequence[Period], model_start: datetime) -> Steps:
         return make_steps(self.channels, self.operation, len(self.zones), periods, model_start)

@@ -83,11 +83,10 @@ class Problem:
 
         Returns each set's flows, m3/s, and the effects, (sets, row), which are NaN where EPANET finds no solution.
         """
-        flows, effects = [np.maximum(frame.sizes(nodes), _LEAST_TRIAL) for nodes in sets], []
+        flows = [np.maximum(frame.sizes(nodes), _LEAST_TRIAL) for nodes in sets]
+        leaks = [np.bincount(nodes, sizes, len(frame.signatures)) for nodes, sizes in zip(sets, flows)]
         with self.window.replay() as replay:
-            for index, nodes in enumerate(sets):
-                progress(index / len(sets), say("Confirming with EPANET"))
-                effects.append(self.window.effect(replay, np.bincount(nodes, flows[index], len(frame.signatures))))
+            effects = replay.each(self.window.effect, leaks, progress, say("Confirming with EPANET"))
         return flows, np.array(effects)
 
     def adjoining(self, node: int, merit: Callable[[int], float]) -> int:
