@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import ctypes
 import gc
 import io
 import os
@@ -19,7 +20,7 @@ from .features import all_features
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's own is 700
-_KEPT_BLOCK = 30 << 20  # bytes; glibc follows up to 32 MiB
+_KEEP_FREED_MEMORY = {-4: 0, -1: 2**31 - 1, -8: 1}  # glibc's M_MMAP_MAX, M_TRIM_THRESHOLD and M_ARENA_MAX
 
 
 class _Parser(argparse.ArgumentParser):
@@ -85,9 +86,10 @@ def _own_process() -> Iterator[None]:
     """Manage memory for a process that runs one command and ends."""
     # Most objects belong to modules and live to the end, so a search for garbage is seldom of use, and at exit never.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    # glibc hands memory back to the system in blocks above the largest that was freed so far, and each array would
-    # fault its pages in anew. This one is freed untouched, which costs nothing.
-    bytes(_KEPT_BLOCK)
+    # glibc would hand each large array back to the system, and the next would fault its pages in anew.
+    if mallopt := sys.platform == "linux" and getattr(ctypes.CDLL(None), "mallopt", None):
+        for setting, value in _KEEP_FREED_MEMORY.items():
+            mallopt(setting, value)
     try:
         yield
     finally:

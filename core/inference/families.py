@@ -14,7 +14,7 @@ from .kinds import Context
 from .linearised import Linearised
 from .noise import Noise
 from .parameters import Parameters, length_shares
-from .products import gram
+from .products import combined, gram
 
 ALWAYS = "always"
 
@@ -70,7 +70,7 @@ def _discrepancy(parameters: Parameters, linear: Linearised) -> dict[str, Family
         families[name] = Family.of({ALWAYS: 1.0}, *part.rows(linear.jacobian[parameters.blocks[part.block]]))
     by_length = linear.consumption * length_shares(parameters.network)
     fields = np.vstack([parameters.regions, np.ones(len(by_length))]) * by_length
-    families["background"] = Family.of({ALWAYS: priors.BACKGROUND_LEAKAGE}, fields @ linear.signatures)
+    families["background"] = Family.of({ALWAYS: priors.BACKGROUND_LEAKAGE}, combined(fields, linear.signatures))
     sds = {ALWAYS: priors.BACKGROUND_LEAKAGE / np.sqrt(len(by_length)), "drift": priors.SEEPAGE_DRIFT}
     return {**families, "seepage": Family.of(sds, linear.signatures, np.sqrt(by_length * linear.consumption))}
 
@@ -84,7 +84,8 @@ def _varying(context: Context, noise: Noise, demand: Family) -> dict[str, Family
     varying = {f"{name} noise": Family(_slow(name), each, pooled=False) for name, each in members.items() if each.any()}
     hourly = priors.HOURLY["demand"]
     varying["demand noise"] = dataclasses.replace(demand, sds=_slow("demand", hourly / priors.DISCREPANCY["demand"]))
-    varying["region noise"] = Family.of(_slow("region", hourly), context.parameters.regions @ context.block("demand"))
+    regional = combined(context.parameters.regions, context.block("demand"))
+    varying["region noise"] = Family.of(_slow("region", hourly), regional)
     return varying
 
 

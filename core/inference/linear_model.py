@@ -76,6 +76,7 @@ class Given:
     sizes: np.ndarray
     log_fit: float  # the rise in log likelihood times prior, at those sizes
     weighted_residual: np.ndarray  # (vector,) the precision times what they leave of the data
+    key: Hashable  # equal where all this is, in one model
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +128,7 @@ class LinearModel:
         self.design, self.precision, self.data = design, precision, data
         self.of_series = list(design.series.precisions)
         self.weighted_data = self.weigh(data[None])[0]
+        self._best: dict[Hashable, tuple[int, float]] = {}
         self._vectors: dict[Hashable, np.ndarray] = {}
         self._known_products: dict[tuple[Signatures, Onset], dict[Hashable, np.ndarray]] = {}
         self._on_groups: dict[Onset, tuple[np.ndarray, np.ndarray]] = {}
@@ -157,7 +159,8 @@ class LinearModel:
         score = weighted @ self.data + prior * mean
         sizes = covariance @ score
         log_fit = float(sizes @ score - prior @ mean**2) / 2
-        return Given(tuple(changes), weighted, covariance, sizes, log_fit, self.weighted_data - sizes @ weighted)
+        key = tuple((change.hypothesis, self._key(change)) for change in changes)
+        return Given(tuple(changes), weighted, covariance, sizes, log_fit, self.weighted_data - sizes @ weighted, key)
 
     def _weighed(self, change: Change) -> np.ndarray:
         """The change's vector, and that times the precision."""
@@ -189,6 +192,12 @@ class LinearModel:
             floor = np.maximum(given.sizes, 0.0) + np.sqrt(np.diag(given.covariance))
             scan.log_prior[(displaced[unsigned] * sizes > floor[unsigned, None]).any(axis=0)] += IMPOSSIBLE
         return scan
+
+    def best(self, hypothesis: Hypothesis, onset: Onset, given: Given) -> tuple[int, float]:
+        """That of the `scan`. A search asks for most of them again."""
+        if (key := (hypothesis, self.design.known[hypothesis], onset, given.key)) not in self._best:
+            self._best[key] = self.scan(hypothesis, onset, given).best()
+        return self._best[key]
 
     def _products(self, signatures: Signatures, onset: Onset, given: Given) -> np.ndarray:
         """s'K⁻¹ times the data and times each given change, (1 + changes, candidates). A search repeats most."""

@@ -12,6 +12,7 @@ from ..replay.groups import Groups, shares, sums
 from ..replay.replay import Replay, Solution
 from ..threads import ROWS_IN_CACHE, pieces, shared_out
 from . import disturbances as sources
+from .products import combined
 from .scenario import Scenario
 
 _LEAST_CONSUMPTION = 1e-4  # m3/s; a model with no demand still needs a scale for its leaks
@@ -24,12 +25,16 @@ class Linearised:
     """A row holds every group's sensors in turn."""
 
     residuals: np.ndarray  # (conditions, sensors) measured less modelled
-    jacobian: np.ndarray  # (parameters, row)
+    jacobian: np.ndarray  # (parameters, row) in single precision, being the largest array of a fit; see `products.py`
     signatures: np.ndarray  # (nodes, row) per m3/s of mean leak flow
     disturbances: np.ndarray  # (conditions, disturbances, sensors), as `disturbances.py` lists them
     shape: np.ndarray  # (conditions, nodes) a leak's flow over its mean
     pressure: np.ndarray  # (nodes,) m, at which a leak has its mean flow
     consumption: float  # m3/s, the network's mean demand
+
+    def moved_by(self, values: np.ndarray) -> np.ndarray:
+        """The effect of so much of each parameter, (row,)."""
+        return combined(values, self.jacobian)
 
 
 def condition_extent(scenario: Scenario, groups: Groups) -> np.ndarray:
@@ -67,7 +72,7 @@ def linearise(
     shape = np.where(weight[:, None] > 0, roots / np.sqrt(pressure), 1.0)
 
     # Not `zeros`, whose pages would each fault twice when added to: once when read, and again when written.
-    jacobian = np.full((scenario.parameters.count, len(groups) * channels.sensor_count), 0.0)
+    jacobian = np.full((scenario.parameters.count, len(groups) * channels.sensor_count), 0.0, np.float32)
     signatures = np.full((len(pressure), jacobian.shape[1]), 0.0)
     disturbances = np.zeros((len(conditions), sources.count(replay), channels.sensor_count))
 

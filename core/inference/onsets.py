@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,15 +62,25 @@ class Dating:
         """`precisions` are the noise's; `residuals` have no change taken out."""
         self.model, self.starts = model, starts
         self._precisions, self._residuals = precisions, residuals
+        self._dates: dict[Hashable, tuple[Onset, float]] = {}
 
     def dated(self, change: Change, others: Given) -> Change:
-        """The change with its likeliest onset, given its place and the others.
+        """The change with its likeliest onset, given its place and the others."""
+        if change.onset.standing or change.onset.first or not self.starts.prior.any():
+            return change
+        # Its present onset counts only where working hours are to be fitted.
+        signatures, hint = self.model.design.known[change.hypothesis], change.onset.hours and change.onset
+        if (key := (change.hypothesis, signatures, change.place, hint, others.key)) not in self._dates:
+            self._dates[key] = self._likeliest(change, others)
+        onset, log_onset = self._dates[key]
+        return dataclasses.replace(change, onset=onset, log_onset=log_onset)
+
+    def _likeliest(self, change: Change, others: Given) -> tuple[Onset, float]:
+        """The onset, and the log prior probability of those that fit about as well.
 
         An onset with the extents e (steps,) has the score e'g and the information e'H e, for the g and H of `_by_step`.
         Sudden and gradual onsets compete by their prior times their Bayes factor, summed over starts.
         """
-        if change.onset.standing or change.onset.first or not self.starts.prior.any():
-            return change
         score, information = self._by_step(change, others)
         hypothesis, clock, starts = change.hypothesis, self.model.design.clock, self.starts
 
@@ -109,7 +120,7 @@ class Dating:
             if log_sum(weights) > total:
                 onset, factor = ramps[int(weights.argmax())], factors[weights.argmax()]
             total = float(np.logaddexp(total, log_sum(weights)))
-        return dataclasses.replace(change, onset=onset, log_onset=min(total - factor, 0.0))
+        return onset, min(total - factor, 0.0)
 
     def _by_step(self, change: Change, others: Given) -> tuple[np.ndarray, np.ndarray]:
         """The score (steps,) and information (steps, steps) of the change's being there in each step."""

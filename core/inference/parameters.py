@@ -12,6 +12,7 @@ from ..network.model import LinkKind, Network
 from ..replay.replay import Replay
 from ..replay.steps import label_rows
 from . import priors
+from .products import combined
 
 _COHORTS = 12  # the commonest kinds of pipe; rarer ones have too little length to be told from their own pipes
 
@@ -25,7 +26,9 @@ class Part:
 
     def rows(self, jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The effect of each coefficient, from that of each parameter of the block: a row, times a weight."""
-        return (jacobian, self.root) if self.root.ndim == 1 else (self.root @ jacobian, np.ones(len(self.root)))
+        return (
+            (jacobian, self.root) if self.root.ndim == 1 else (combined(self.root, jacobian), np.ones(len(self.root)))
+        )
 
     def values(self, coefficients: np.ndarray) -> np.ndarray:
         return coefficients * self.root if self.root.ndim == 1 else coefficients @ self.root

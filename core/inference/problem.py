@@ -15,6 +15,7 @@ from .kinds import Context, Hypothesis
 from .linear_model import Design, LinearModel, size_priors
 from .linearised import condition_extent
 from .noise import Noise
+from .products import times
 from .scenario import Scenario
 from .states import States
 
@@ -84,7 +85,7 @@ class Problem:
         groups, linear, scenario = self.states.groups, self.context.linear, self.scenario
         extent = condition_extent(scenario, groups)[groups.condition_of_step]
         self.residuals = beyond + np.nan_to_num(linear.residuals)[groups.condition_of_step] + self._undone(extent)
-        fitted = self.states.expanded((scenario.values * scenario.parameters.solved) @ linear.jacobian)
+        fitted = self.states.expanded(linear.moved_by(scenario.values * scenario.parameters.solved))
         self.data = np.append(self.states.means(self.residuals) + fitted, self.context.series.values)
         self.model = LinearModel(self.design, self.covariance.precision(), self.data)
 
@@ -112,7 +113,7 @@ class Problem:
     def left_at_steps(self, changes: Sequence[Change], values: np.ndarray) -> np.ndarray:
         """The residuals, (steps, sensors), that these changes and this discrepancy would leave."""
         groups, scenario = self.states.groups, self.scenario
-        moved = (values - scenario.values * scenario.parameters.solved) @ self.context.linear.jacobian
+        moved = self.context.linear.moved_by(values - scenario.values * scenario.parameters.solved)
         left = self.residuals - moved.reshape(len(groups), -1)[groups.group_of_step]
         for change in changes:
             effect = change.size * self.design.effect(change)[0].reshape(len(groups), -1)
@@ -137,7 +138,8 @@ class Problem:
         context, states, split = self.context, self.states, self.design.split
         parameters, linear, groups = context.parameters, context.linear, states.groups
         given = self.model.given(changes)
-        weights = linear.jacobian @ states.gathered(given.weighted_residual[:split].reshape(states.observed.shape))
+        on_groups = states.gathered(given.weighted_residual[:split].reshape(states.observed.shape))
+        weights = times(linear.jacobian, on_groups)
         scales = {name: self.covariance.variances[name, "always"][0] for name in parameters.parts}
         goal = {
             name: scales[name] * part.coefficients(weights[parameters.blocks[part.block]])
@@ -150,7 +152,7 @@ class Problem:
         left = (self.data - given.sizes @ vectors)[:split]
 
         def linear_residual(values: np.ndarray) -> np.ndarray:
-            return left - states.expanded(values @ linear.jacobian).ravel()
+            return left - states.expanded(linear.moved_by(values)).ravel()
 
         def cost(coefficients: Coefficients, residual: np.ndarray) -> float:
             own = whitened(residual[None])[0]
@@ -164,7 +166,7 @@ class Problem:
             moved = Scenario(parameters, parameters.values(trial), self.scenario.changes)
             change = moved.residuals(context.replay, groups.conditions, extent, linear.shape, used) - linear.residuals
             lost = np.isnan(change) & np.isfinite(linear.residuals) & (groups.hours > 0)
-            predicted = states.expanded(((moved.values - self.scenario.values) * parameters.solved) @ linear.jacobian)
+            predicted = states.expanded(linear.moved_by((moved.values - self.scenario.values) * parameters.solved))
             error = (states.expanded(groups.means(change)) + predicted).ravel()
             if not lost.any() and cost(trial, linear_residual(moved.values) + error) < now + _TOLERANCE:
                 return Step(trial, float(error @ self.model.precision @ error) / share**2, False)

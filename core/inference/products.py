@@ -1,4 +1,8 @@
-"""Products of arrays that have a row for every node or link: in pieces, so that they need little memory."""
+"""Products of arrays that have a row for every node or link: in pieces, so that they need little memory.
+
+The rows may be stored in single precision. Sums over them are always double, since a covariance's least variances lie
+further below its largest than single precision reaches.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,7 @@ import numpy as np
 
 from ..threads import ROWS_IN_CACHE, halves, pieces, shared_out
 
-_GRAM_ROWS = 2048  # at a time; each piece also costs a pass over the whole result
+_GRAM_ROWS = 1536  # at a time; each piece also costs a pass over the whole result
 _NOTHING = 1e-18  # squared length of a row that is only rounding, as that of a pipe with no sensor behind it
 _FORM_COLUMNS = 96  # in a step of the triangle; narrower products are slower than what they leave out
 _READING = 20  # floating-point operations that take as long as reading a number from memory
@@ -20,8 +24,7 @@ def gram(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
         total = np.full((width, width), 0.0)
         for first in range(half.start, half.stop, _GRAM_ROWS):
             which = used[first : min(first + _GRAM_ROWS, half.stop)]
-            piece = rows[which]
-            piece *= weights[which, None]
+            piece = rows[which] * weights[which, None]
             total += piece.T @ piece
         return total
 
@@ -31,7 +34,14 @@ def gram(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def times(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """rows @ columns, for few columns: its time goes into reading the rows."""
-    return np.concatenate(shared_out(lambda half: rows[half] @ columns, halves(len(rows)), _READING * rows.size))
+    parts = shared_out(lambda piece: rows[piece] @ columns, pieces(len(rows), ROWS_IN_CACHE), _READING * rows.size)
+    return np.concatenate(parts) if parts else rows @ columns
+
+
+def combined(weights: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """weights @ rows, for few rows of weights."""
+    parts = pieces(len(rows), ROWS_IN_CACHE) or [slice(None)]
+    return np.sum(shared_out(lambda piece: weights[..., piece] @ rows[piece], parts, _READING * rows.size), axis=0)
 
 
 def quadratic_forms(rows: np.ndarray, matrix: np.ndarray, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -48,7 +58,7 @@ def quadratic_forms(rows: np.ndarray, matrix: np.ndarray, pairs: np.ndarray) -> 
     used = np.arange(len(rows)) if len(pairs) else np.flatnonzero(_felt(rows))
 
     def of_piece(piece: slice) -> None:
-        plain = rows[piece] if len(used) == len(rows) else rows[used[piece]]
+        plain = np.asarray(rows[piece] if len(used) == len(rows) else rows[used[piece]], dtype=float)
         weighted = np.empty(plain.shape)
         for step in steps:
             np.matmul(plain[:, : step.stop], upper[: step.stop, step], out=weighted[:, step])

@@ -195,7 +195,7 @@ class Search:
                 onset = Onset(onset.start, onset.growth, hypothesis.hours)
                 if onset.growth and not hypothesis.prior.gradual:
                     onset = Onset(onset.start + onset.growth / 2, 0.0, hypothesis.hours)
-            place, factor = self.model.scan(hypothesis, onset, others).best()
+            place, factor = self.model.best(hypothesis, onset, others)
             odds = hypothesis.prior.standing if onset.standing else hypothesis.prior.odds
             if hypothesis is self.leak and any(other.hypothesis is hypothesis for other in others.changes):
                 odds *= priors.FURTHER_LEAK

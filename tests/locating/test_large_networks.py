@@ -11,7 +11,7 @@ from leaklocator.core.inference import priors, states
 from leaklocator.core.inference.changes import Change, Onset
 from leaklocator.core.inference.linearised import linearise
 from leaklocator.core.inference.parameters import Parameters
-from leaklocator.core.inference.products import gram, quadratic_forms, times
+from leaklocator.core.inference.products import combined, gram, quadratic_forms, times
 from leaklocator.core.inference.scenario import Scenario
 from leaklocator.core.inference.variances import inverse, whitening
 from leaklocator.core.locate import locate
@@ -77,13 +77,15 @@ def test_products_in_pieces_are_the_plain_products(count, width):
     rows = (
         random.normal(size=(count, width)) * (random.random((count, 1)) < 0.7) * 10 ** random.uniform(-6, 0, (count, 1))
     )
+    stored, rows = rows.astype(np.float32), rows.astype(np.float32).astype(float)
     weights, root = random.random(count) * (random.random(count) < 0.9), random.normal(size=(width, width))
     matrix, pairs = root @ root.T, random.integers(max(count, 1), size=(count, 2))
-    assert gram(rows, weights) == pytest.approx(rows.T * weights**2 @ rows)
-    assert times(rows, root) == pytest.approx(rows @ root)
+    assert gram(stored, weights) == pytest.approx(rows.T * weights**2 @ rows, rel=1e-9)
+    assert np.allclose(times(stored, root), rows @ root, rtol=1e-9, atol=1e-12)
+    assert combined(weights, stored) == pytest.approx(weights @ rows, rel=1e-9)
     squares, crosses = (((rows[a] @ matrix) * rows[b]).sum(axis=1) for a, b in ([slice(None)] * 2, pairs.T))
-    assert quadratic_forms(rows, matrix, pairs[:0])[0] == pytest.approx(squares, rel=1e-9, abs=0)
-    found = quadratic_forms(rows, matrix, pairs)
+    assert quadratic_forms(stored, matrix, pairs[:0])[0] == pytest.approx(squares, rel=1e-9, abs=0)
+    found = quadratic_forms(stored, matrix, pairs)
     assert found[0] == pytest.approx(squares, rel=1e-9, abs=0) and found[1] == pytest.approx(crosses)
 
 
