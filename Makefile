@@ -70,6 +70,6 @@ zip: ## Write the QGIS plugin to dist/
 wheel: .venv/ready ## Write the wheel and the source archive to dist/
 	$(PYTHON) -m build
 
-bench: .venv/ready ## Measure the figures in docs/benchmarks.md
+bench: .venv/ready ## Measure the figures, and write them into docs/benchmarks.md and the README; ARGS="field speed"
 	$(PYTHON) -m pip install -q --no-deps owa-epanet # the unit of speed is timed with it
 	$(PYTHON) -m benchmarks $(ARGS)

@@ -1,40 +1,34 @@
-"""`python -m benchmarks [NAME ...]` prints each benchmark's figures and keeps them in build/bench/."""
+"""Measure the named parts, or all, keep their figures in build/bench/, and write their tables into the docs."""
 
-import importlib
-import json
+import argparse
 import os
-import pkgutil
-import subprocess
 import sys
-from pathlib import Path
 
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # before numpy is imported
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
-HERE = Path(__file__).resolve().parent
-NAMES = [module.name for module in pkgutil.iter_modules([str(HERE)]) if not module.name.startswith("_")]
 
 
-def measure(name):
-    figures = importlib.import_module(f"benchmarks.{name}").run()
-    print(f"\n## {name}")
-    for label, figure in figures.items():
-        print(f"{label}: {figure}", flush=True)
-    target = HERE.parent / "build" / "bench" / f"{name}.json"
-    target.parent.mkdir(parents=True, exist_ok=True)
-    target.write_text(json.dumps(figures, indent=1, default=str) + "\n")
+def main():
+    from . import _pages, _parts
+    from ._shared import ROOT, SHARED, STORE
+
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(_parts.PARTS))
+    parser.add_argument("--rewrite", action="store_true", help="only write the tables, from the kept figures")
+    asked = parser.parse_args()
+    if unknown := set(asked.parts) - set(_parts.PARTS):
+        parser.error(f"no part {', '.join(sorted(unknown))}; choose from {', '.join(_parts.PARTS)}")
+    if not (asked.rewrite or (SHARED / "cases").is_dir()):
+        sys.exit(f"No reference data at {SHARED}. Set LEAKLOCATOR_SHARED to its folder.")
+    names = asked.parts or _parts.PARTS
+    failed = [] if asked.rewrite else _parts.measure(names, STORE)
+    kept = {name: figures for name, figures in _parts.stored(STORE).items() if name not in failed}
+    unwritten = _pages.rewrite(ROOT, _pages.MODULES, kept, names)
+    if failed:
+        print(f"Failed: {' '.join(failed)}", file=sys.stderr)
+    if unwritten:
+        print(f"Left as they were: {' '.join(unwritten)}", file=sys.stderr)
+    return int(bool(failed or unwritten))
 
 
-def main(names):
-    from ._shared import SHARED
-
-    if unknown := set(names) - set(NAMES):
-        sys.exit(f"No benchmark {', '.join(sorted(unknown))}. Choose from {', '.join(NAMES)}.")
-    if not (SHARED / "cases").is_dir():
-        sys.exit(f"Skipped: no reference data at {SHARED}. Set LEAKLOCATOR_SHARED to its folder.")
-    if len(names) == 1:
-        return measure(names[0])
-    # A process each, so that one's memory and caches do not colour the next one's figures.
-    return max(subprocess.run([sys.executable, "-m", "benchmarks", name]).returncode for name in names or NAMES)
-
-
-sys.exit(main(sys.argv[1:]))
+sys.exit(main())

@@ -98,11 +98,12 @@ def walk(network: Network, result: Result, pipe: str) -> float:
     return float((length[density > own].sum() + length[density == own].sum() / 2) / length.sum())
 
 
-def cut(ours: Sequence[float], theirs: Sequence[float]) -> list[int]:
+def cut(ours: Sequence[float], theirs: Sequence[float]) -> str:
     """By how many percent our mean is lower, then the 5% and 95% points of that over resampled leaks."""
     draws = np.random.default_rng(0).integers(len(ours), size=(2000, len(ours)))
     ratios = np.array(ours)[draws].mean(axis=1) / np.array(theirs)[draws].mean(axis=1)
-    return [round(100 * (1 - ratio)) for ratio in (np.mean(ours) / np.mean(theirs), *np.quantile(ratios, [0.95, 0.05]))]
+    mean, low, high = 1 - np.array([np.mean(ours) / np.mean(theirs), *np.quantile(ratios, [0.95, 0.05])])
+    return f"{round(100 * mean)}% ({round(100 * low)} to {round(100 * high)})"
 
 
 def _true_network(network: Network, random: np.random.Generator) -> Network:

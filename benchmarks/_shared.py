@@ -1,62 +1,85 @@
-"""The reference suites, and running the command on them."""
+"""The reference suites and their scorer."""
 
+import contextlib
+import functools
+import importlib.util
+import io
 import json
+import multiprocessing
 import os
-import subprocess
-import sys
-import tempfile
-import time
+import statistics
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-SHARED = Path(os.environ.get("LEAKLOCATOR_SHARED", Path(__file__).resolve().parents[2] / "shared"))
-COMMAND = Path(sys.executable).with_name("leaklocator")
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = Path(os.environ.get("LEAKLOCATOR_SHARED", ROOT.parent / "shared"))
+STORE = ROOT / "build" / "bench"
 
 
-def read_suite(name):
-    return json.loads((SHARED / "cases" / name / "suite.json").read_text())
+def in_new_process(function, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
-def score(suite, *flags, only=()):
-    """The figures of the reference scorer."""
-    cases = ["--only", *only] if only else []
-    line = [sys.executable, SHARED / "score.py", SHARED / "cases" / suite, "--json", *cases, "--", *flags]
-    done = subprocess.run(line, env={**os.environ, "LEAKLOCATOR": str(COMMAND)}, capture_output=True, text=True)
-    if done.returncode:
-        raise RuntimeError(f"{suite} {' '.join(flags)}: {done.stderr[-400:]}")
-    return json.loads(done.stdout)
+def figures_as_json(part):
+    figures = importlib.import_module(part).run()
+    return json.dumps(figures, indent=1, default=lambda value: value.tolist()) + "\n"  # numpy's numbers and arrays
 
 
-def time_command(arguments, folder):
-    """Wall seconds and peak megabytes of one whole command."""
-    with tempfile.TemporaryDirectory() as out:
-        began = time.perf_counter()
-        line = [COMMAND, *arguments, "--out", out]
-        child = subprocess.Popen(line, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        _, status, usage = os.wait4(child.pid, 0)
-        if status:
-            raise RuntimeError(f"{arguments} failed")
-        return time.perf_counter() - began, usage.ru_maxrss / 1024
+def median(values):
+    values = list(values)
+    return statistics.median(values) if values else None
 
 
-def time_case(suite, index, *flags):
-    described = read_suite(suite)
-    arguments = [described["command"], described["model"], *described["cases"][index]["args"], *flags]
-    return time_command(arguments, SHARED / "cases" / suite)
+def folder_of(suite):
+    return SHARED / "cases" / suite
 
 
-def load_case(suite, index):
-    """The network, readings and timing of a case, as the command reads them."""
+def cases_of(suite):
+    """Each with the whole paths of its `model` and of the files among its `args`."""
+    folder = folder_of(suite)
+    described = json.loads((folder / "suite.json").read_text(encoding="utf-8"))
+    return [
+        {
+            **case,
+            "model": folder / (case.get("model") or described["model"]),
+            "args": [str(folder / word) if (folder / word).is_file() else word for word in case["args"]],
+        }
+        for case in described["cases"]
+    ]
+
+
+def inputs_of(case, flow_at_nodes=False):
+    """The files and the timing of a case, as the command reads them. Flags of other kinds are passed over."""
     from argparse import ArgumentParser
 
     from leaklocator.commands import _flags
-    from leaklocator.core.inputs import as_network, as_readings
 
-    folder, described, parser = SHARED / "cases" / suite, read_suite(suite), ArgumentParser()
+    parser = ArgumentParser(allow_abbrev=False)
     _flags.add_data(parser)
     _flags.add_timing(parser)
-    words = [str(folder / word) if (folder / word).is_file() else word for word in described["cases"][index]["args"]]
-    arguments, network = (
-        parser.parse_args(words),
-        as_network(folder / described["cases"][index].get("model", described.get("model"))),
-    )
-    return network, as_readings(network, _flags.read_data(arguments)), _flags.read_timing(arguments)
+    arguments = parser.parse_known_args(case["args"])[0]
+    return _flags.read_data(arguments, flow_at_nodes), _flags.read_timing(arguments)
+
+
+def load_case(case):
+    """Its network, readings and timing."""
+    from leaklocator.core.inputs import as_network, as_readings
+
+    network, (data, timing) = as_network(case["model"]), inputs_of(case)
+    return network, as_readings(network, data), timing
+
+
+@functools.cache
+def scorer():
+    spec = importlib.util.spec_from_file_location("score", SHARED / "score.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def score(command, suite, runs):
+    """The reference scorer's figures for `runs` of a command, each a case and the folder of its result."""
+    read = functools.cache(scorer().Network)
+    with contextlib.redirect_stderr(io.StringIO()):
+        return getattr(scorer(), f"score_{command}")(lambda case: read(case["model"]), runs, folder_of(suite))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import tempfile
-import time
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -15,6 +14,7 @@ from leaklocator.core.network.model import Network
 from leaklocator.core.network.reader import read_network
 
 from ._shared import SHARED
+from ._words import table
 
 MODEL_CRS = "EPSG:32630"
 _NETWORKS = ("L-TOWN", "C-Town", "Modena", "ky4", "Micropolis", "Net6", "BWSN_2")
@@ -27,23 +27,20 @@ class Copy:
     truth: dict[tuple[str, int], float]  # the share of a pipe that lies on a line
 
 
-def run() -> dict[str, object]:
-    """The copies are shifted by 2 m, cut anew, reprojected and stripped of ids. Times are CPU seconds."""
+def run() -> dict[str, list[float]]:
+    """By network, for a copy that is shifted, cut anew, reprojected and stripped of ids, and for a shaken one."""
     from leaklocator.gis.assets.match import match_assets
 
-    figures: dict[str, object] = {}
+    figures: dict[str, list[float]] = {name: [] for name in _NETWORKS}
     for name in _NETWORKS:
         network = on_the_ground(read_network(SHARED / "networks" / f"{name}.inp"))
-        for label, jitter in (("", 0.0), (", each vertex also moved by 1 m", 1.0)):
+        for jitter in (0.0, 1.0):
             copy = disguise(network, jitter=jitter)
             with tempfile.TemporaryDirectory() as folder:
                 path = write_layer(Path(folder, "assets.gpkg"), copy.lines, "EPSG:4326")
-                start = time.process_time()
                 found = match_assets(network, path, crs=MODEL_CRS)
-                spent = time.process_time() - start
-            share = rightly_matched(network, copy, [(pipe, fid - 1, share) for pipe, fid, share in found.matches])
-            figures[f"{name}{label}: length matched rightly (%)"] = round(100 * share, 2)
-        figures[f"{name}: time (s)"] = round(spent, 1)
+            matches = [(pipe, fid - 1, share) for pipe, fid, share in found.matches]
+            figures[name].append(rightly_matched(network, copy, matches))
     return figures
 
 
@@ -135,3 +132,11 @@ def _runs(network: Network, random: np.random.Generator) -> Iterable[list[tuple[
 
 def _reached(path: np.ndarray) -> np.ndarray:
     return np.append(0.0, np.cumsum(np.hypot(*np.diff(path, axis=0).T)))
+
+
+def _table(assets: dict[str, list[float]]) -> str:
+    rows = [(name, *(f"{share:.1%}" for share in shares)) for name, shares in assets.items()]
+    return table("Network | Length matched rightly | With every vertex also moved by 1 m", rows)
+
+
+TABLES = {"assets": _table}

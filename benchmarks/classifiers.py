@@ -1,7 +1,6 @@
 """The zone classifiers, beside a rule that needs no learner: on simulated leaks, and on the suites' own."""
 
-import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from unittest import mock
 
 import numpy as np
@@ -11,9 +10,14 @@ from leaklocator.core.classifiers.classifier import Classifier
 from leaklocator.core.classifiers.classify import classify
 from leaklocator.core.classifiers.scoring import score
 from leaklocator.core.classifiers.zones import NO_LEAK, adjoining, pipe_zones
-from leaklocator.core.inputs import as_readings
 
-from .calibration import cases_of
+from ._shared import cases_of, inputs_of, load_case
+from ._words import of, percent, table
+
+_SUITE = "ltown-single"
+_LEARNERS = {"lightgbm": "LightGBM", "lstm": "LSTM"}
+_FEATURES = {"residual": "residual (default)", "deficit": "the paper's"}
+_REPORTED = {("lightgbm", "deficit"): "97.3%", ("lstm", "deficit"): "95.9%"}  # by Liu et al., on their own data
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,57 +45,69 @@ def best_match(features, windows):
     return unscaled[..., :zones].argmin(axis=2) + 1, unscaled[..., zones]
 
 
-def run() -> dict[str, object]:
-    figures = {}
-    for feature in ("residual", "deficit"):
-        for learner in ("lightgbm", "lstm"):
-            figures |= measure("ltown-single", learner, feature)
-    return figures | measure("modena", "lightgbm", "residual")
+def run():
+    """Every option is at its default."""
+    cases, rows = cases_of(_SUITE), []
+    loaded = [(*load_case(case), case["leaks"]) for case in cases]
+    for feature in _FEATURES:
+        classifiers, taught, tested = _trained(cases[0], feature)
+        if feature == "residual":
+            classifiers = {None: BestMatch.beside(classifiers["lightgbm"], taught), **classifiers}
+        rows += [
+            {"learner": name, "feature": feature, **_scored(each, tested, loaded)} for name, each in classifiers.items()
+        ]
+    return rows
 
 
-def measure(suite, learner, feature):
-    """Every option is at its default. Both learners get the same examples, so the plain rule is given once."""
-    network, cases = cases_of(suite)
-    began = time.process_time()
-    training, taught, tested = train_keeping_examples(network, *cases[0][:2], learner=learner, feature=feature)
-    seconds, (least, most) = time.process_time() - began, training.record["leak_flows_m3h"]
-    label = f"{suite}, {learner}, {feature}"
-    figures = {f"{label}: training": f"leaks of {least} to {most} m3/h; {seconds:.0f} s CPU"}
-    figures |= scored(label, training.classifier, tested, network, cases)
-    if (learner, feature) == ("lightgbm", "residual"):
-        plain = BestMatch.beside(training.classifier, taught)
-        figures |= scored(f"{suite}, no learner, {feature}", plain, tested, network, cases)
-    return figures
+def _trained(case, feature):
+    """Each learner's classifier, and the examples to learn from and to test on, which are simulated once for both."""
+    simulate, kept, (data, timing) = training_module.simulate_examples, [], inputs_of(case)
+
+    def once(replay, baseline, zones, options, progress):
+        if not kept:
+            kept.extend(simulate(replay, baseline, zones, options, progress))
+        return replace(kept[0], learner=options.learner), *kept[1:]
+
+    with mock.patch.object(training_module, "simulate_examples", once):
+        classifiers = {
+            learner: training_module.train(case["model"], data, timing, learner=learner, feature=feature).classifier
+            for learner in _LEARNERS
+        }
+    return classifiers, kept[1], kept[2]
 
 
-def train_keeping_examples(*inputs, **options):
-    """The training, and the examples that it learnt from and was tested on, which `train` does not return."""
-    simulate, kept = training_module.simulate_examples, []
-
-    def keeping(*arguments):
-        kept.extend(simulate(*arguments))
-        return kept
-
-    with mock.patch.object(training_module, "simulate_examples", keeping):
-        return training_module.train(*inputs, **options), kept[1], kept[2]
-
-
-def scored(label, classifier, tested, network, cases):
+def _scored(classifier, tested, loaded):
+    network = loaded[0][0]
     loggers = np.array([network.node_index[logger] for logger in classifier.loggers])
     zones, near, names = pipe_zones(network, loggers) + 1, adjoining(network, loggers), ("", *classifier.loggers)
-    truth, days, hours = [], [], []
-    for data, timing, leaks in cases:
-        found = classify(network, as_readings(network, data), classifier, timing)
-        truth.append(zones[network.link_index[leaks[0]["pipe"]]] if leaks else 0)
-        days.append(names.index(found.zone or ""))
-        hours += [(truth[-1], names.index(row[1])) for row in found.tables["hours"].rows]
-    truth, days, (true, given) = np.array(truth), np.array(days), np.array(hours).T
-    test, leaking = score(classifier, tested, near)[0], truth > 0
-    alarms = (days[~leaking] > 0).sum()
+    truth = np.array([zones[network.link_index[leaks[0]["pipe"]]] if leaks else 0 for *_, leaks in loaded])
+    found = [classify(network, readings, classifier, timing).zone for _, readings, timing, _ in loaded]
+    days, leaking = np.array([names.index(zone or "") for zone in found]), truth > 0
+    test = score(classifier, tested, near)[0]
     return {
-        f"{label}: simulated hours": f"{test['accuracy']:.1%} right, {test['true_or_adjoining']:.1%} or adjoining, "
-        f"{test['false_alarms']:.1%} false alarms",
-        f"{label}: suite, hours": f"{np.mean(true == given):.1%} right, {near[true, given].mean():.1%} or adjoining",
-        f"{label}: suite, days": f"of {leaking.sum()} leaks, {(days == truth)[leaking].sum()} right and "
-        f"{near[truth, days][leaking].sum()} or adjoining; {alarms} of {(~leaking).sum()} false alarms",
+        "simulated": (test["accuracy"], test["true_or_adjoining"]),
+        "leaks": leaking.sum(),
+        "right": ((days == truth)[leaking].sum(), near[truth, days][leaking].sum()),
+        "false_alarms": ((days[~leaking] > 0).sum(), (~leaking).sum()),
     }
+
+
+def _table(classifiers):
+    rows = [
+        (
+            _LEARNERS.get(each["learner"], "None: the best match, with a threshold"),
+            _FEATURES[each["feature"]],
+            " / ".join(map(percent, each["simulated"])),
+            " / ".join(map(str, each["right"])),
+            of(*each["false_alarms"]),
+            _REPORTED.get((each["learner"], each["feature"]), ""),
+        )
+        for each in classifiers
+    ]
+    suite = f"`{_SUITE}`, {classifiers[0]['leaks']} leaks"
+    return table(
+        f"Learner | Feature | Unseen pipes and days | {suite} | False alarms | Liu et al. report", rows, texts=2
+    )
+
+
+TABLES = {"classifiers": _table}

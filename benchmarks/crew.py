@@ -1,55 +1,39 @@
-"""How soon the walking order reaches known leaks, how true exported coordinates are, and how long QGIS is held up."""
+"""How soon the walking order reaches known leaks, and how true exported coordinates are."""
 
 from __future__ import annotations
 
 import csv
-import multiprocessing
 import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from leaklocator.core.crew.feedback import apply_feedback
 from leaklocator.core.crew.plan import Plan
 from leaklocator.core.crew.planning import WALKING, plan_search
 from leaklocator.core.crew.streets import Streets
 from leaklocator.core.example.town import write_example
 from leaklocator.core.locate import locate
 from leaklocator.core.network.model import Network
-from leaklocator.core.result import Result, Verdict
+from leaklocator.core.network.reader import read_network
+from leaklocator.core.result import Result
 
-from ._shared import load_case, read_suite
+from ._words import number
 
-_ROUNDS = 5
-
-
-def run() -> dict[str, object]:
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        return {**searches(), **pool.apply(coordinates), **pool.apply(blocking)}
+WALKED_SUITE = "ltown-sparse"
 
 
-def searches(suite: str = "ltown-sparse") -> dict[str, object]:
-    """A crew that never misses follows the plan, reports back, and is sent out again until it passes the true pipe."""
-    planned, ranked, rounds, rounds_without_doubt = [], [], [], []
-    for network, result, truth in _located(suite):
-        plan = plan_search(result, network)
-        if truth in result.search_area:
-            planned.append(_effort_as_planned(plan, truth))
-            ranked.append(_effort_by_rank(network, result, truth))
-        else:
-            rounds.append(_rounds_needed(network, result, truth))
-            rounds_without_doubt.append(_rounds_needed(network, result, truth, doubt=0.0))
-    return {
-        f"{suite}: leaks inside the first search area": f"{len(planned)} of {len(planned) + len(rounds)}",
-        f"{suite}: mean effort to reach them in walking order (m of listening)": round(np.mean(planned)),
-        f"{suite}: the same, taking pipes by rank": round(np.mean(ranked)),
-        f"{suite}: outings that reach each of the others, with feedback": rounds,
-        f"{suite}: the same, with no doubt in the model": rounds_without_doubt,
-    }
+def searches(located: list[tuple[dict, Result]]) -> list[tuple[float, float]]:
+    """Metres of listening to each leak that is inside its area: in the walking order, and with pipes taken by rank."""
+    network = read_network(located[0][0]["model"])
+    leaks = [(result, leak["pipe"]) for case, result in located for leak in case["leaks"]]
+    return [
+        (_effort_as_planned(plan_search(result, network), pipe), _effort_by_rank(network, result, pipe))
+        for result, pipe in leaks
+        if pipe in result.search_area
+    ]
 
 
-def coordinates() -> dict[str, object]:
+def run() -> dict[str, float]:
     """The example's pack, read by GDAL and turned back to the model's grid by pyproj, against the model's own pipe."""
     import pyproj
     from osgeo import ogr
@@ -79,57 +63,7 @@ def coordinates() -> dict[str, object]:
         for x, y in path.tolist():
             drawn.AddPoint_2D(x, y)
         errors["crew.csv"] = float(np.hypot(*np.subtract(drawn.Value(drawn.Length() / 2).GetPoint_2D(), middle)))
-    return {f"{name}: largest error read back (m)": round(metres, 3) for name, metres in errors.items()}
-
-
-def blocking() -> dict[str, object]:
-    """Every format from the dock, over a base layer, for a real result and for one that spans the whole city."""
-    from unittest.mock import Mock
-
-    from qgis.core import QgsCoordinateReferenceSystem, QgsProject, QgsVectorLayer
-    from qgis.gui import QgsMapCanvas
-    from qgis.PyQt.QtWidgets import QMainWindow
-
-    from leaklocator import classFactory
-    from leaklocator.gis.picture import start_qgis
-
-    from .qgis_side import _timed
-
-    network, real, _ = next(_located("bwsn2"))
-    scattered = tuple(network.link_ids[pipe] for pipe in network.pipes[::40])
-    results = {"a real result": real, "300 pipes all over the city": Result("all", Verdict.LEAK, "", (), scattered)}
-    start_qgis()
-    window, canvas, figures = QMainWindow(), QgsMapCanvas(), {}
-    plugin = classFactory(Mock(mainWindow=lambda: window, mapCanvas=lambda: canvas, addDockWidget=window.addDockWidget))
-    plugin.initGui()
-    dock = plugin.show_dock()
-    with tempfile.TemporaryDirectory() as folder:
-        dock.session.folder = Path(folder)
-        # The model names no CRS; any that holds its coordinates serves for timing.
-        dock.session.import_model(network.source, QgsCoordinateReferenceSystem("EPSG:3857"))
-        dock.session.tasks.wait()
-        base = QgsVectorLayer(f"{next(Path(folder).glob('*/model.gpkg'))}|layername=pipes", "streets")
-        QgsProject.instance().addMapLayer(base)
-        for name, result in results.items():
-            dock.session.produce_result("result", lambda _progress, result=result: result)
-            dock.session.tasks.wait()
-            page = dock.page("crew")
-            page.form.set_values({"formats": "pdf,png,gpkg,gpx,kml,csv"})
-            figures |= _timed(f"BWSN_2 crew pack, {name}", dock, page.export)
-            figures[f"BWSN_2 crew pack, {name} (pages)"] = len(page.pack.plan.hotspots) + 1
-        plugin.unload()
-        QgsProject.instance().clear()
-    return figures
-
-
-def _located(suite: str) -> Iterator[tuple[Network, Result, str]]:
-    """The model, result and true pipe of each case that has one leak and an answer."""
-    for index, case in enumerate(read_suite(suite)["cases"]):
-        if len(case["leaks"]) == 1:
-            network, readings, timing = load_case(suite, index)
-            result = locate(network, readings, timing=timing)
-            if result.leaks:
-                yield network, result, case["leaks"][0]["pipe"]
+    return errors
 
 
 def _effort_as_planned(plan: Plan, truth: str) -> float:
@@ -153,9 +87,16 @@ def _effort_by_rank(network: Network, result: Result, truth: str) -> float:
     return WALKING * walked + network.length[links].sum() - network.length[links[-1]] / 2
 
 
-def _rounds_needed(network: Network, result: Result, truth: str, **options: float) -> int | str:
-    for outing in range(2, _ROUNDS + 1):
-        result = apply_feedback(result, clear=result.search_area, model=network, **options)
-        if truth in result.search_area:
-            return outing
-    return f"over {_ROUNDS}"
+def _walking_sentence(clean: dict) -> str:
+    planned, ranked = (number(metres, "m") for metres in np.mean(clean["searches"], axis=0))
+    return (
+        f"For the {len(clean['searches'])} leaks of `{WALKED_SUITE}` that are inside the area, the walking order "
+        f"reaches the leak after a mean effort of {planned} of listening, against {ranked} for pipes taken by rank."
+    )
+
+
+def _coordinates_sentence(crew: dict[str, float]) -> str:
+    return f"Exported coordinates read back through GDAL and pyproj within {number(max(crew.values()), 'm')}."
+
+
+TABLES = {"walking": _walking_sentence, "coordinates": _coordinates_sentence}

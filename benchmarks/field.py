@@ -1,14 +1,12 @@
-"""`locate` on the physical and the field suites, through the command line and the reference scorer."""
+"""`locate` on simulations with the errors that utilities' models and loggers have."""
 
-from concurrent.futures import ThreadPoolExecutor
+from ._suites import run_suite, suites_table
 
-from ._shared import score
-
-PHYSICAL = ("bristol", "bristol-added", "stokelane", "stokelane-added")
-FIELD = ("field-burst", "field-decoy", "field-mixed", "field-standing")
+SUITES = ("field-burst", "field-decoy", "field-mixed", "field-standing", "step-test")
 
 
 def run():
-    with ThreadPoolExecutor(2) as pool:
-        figures = dict(zip((*PHYSICAL, *FIELD), pool.map(score, (*PHYSICAL, *FIELD))))
-    return {suite: {key: value for key, value in each.items() if value is not None} for suite, each in figures.items()}
+    return {name: run_suite(name) for name in SUITES}
+
+
+TABLES = {"field": lambda field: suites_table({f"`{name}`": suite for name, suite in field.items()})}

@@ -1,12 +1,11 @@
-"""The monitor on two reference years, on real flows, on another group's month, and on simulated months of its own."""
+"""The monitor on real flows, on another group's month, and on simulated months of its own.
+
+The two reference years are scored in `speed`, which has to run them anyway.
+"""
 
 import csv
-import importlib.util
 import os
-import resource
-import sys
 import tempfile
-import time
 from ctypes import c_double, c_long
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -23,24 +22,25 @@ from leaklocator.core.sensors.readings import Kind
 from leaklocator.core.sensors.spec import DataFile, DataSpec
 from leaklocator.core.units import DAY, HOUR
 
-from ._shared import SHARED, load_case, score
+from ._shared import SHARED, cases_of, load_case, scorer
+from ._words import number, of, percent, table
 
 LTOWN = SHARED / "networks" / "L-TOWN.inp"
 WORLD = Imperfections(0.1, (), 0.15, 0.02, pressure_noise=0.01, pressure_offset=0.2, flow_noise=0.005)
 SEASON = 0.15  # of the demand, either way about a mean below the model's, so that no tank runs dry
+_SIMULATED = {  # the network, days, leaks and seed
+    "The example town": ("town", 365, 10, 1),
+    "The example town, with no leak": ("town", 365, 0, 2),
+    "L-Town": ("ltown-single", 270, 12, 1),
+    "C-Town, the scenario that it was tuned on": ("c-town", 120, 5, 1),
+    "C-Town, another scenario": ("c-town", 120, 5, 2),
+}
 
 
 def run():
-    figures = {f"ltown-years {name}": figure for name, figure in score("ltown-years").items()}
-    used = resource.getrusage(resource.RUSAGE_CHILDREN)
-    figures["ltown-years cost"] = f"{used.ru_utime + used.ru_stime:.0f} s of CPU, {used.ru_maxrss / 1024:.0f} MB"
-    figures.update(real_flows())
-    figures.update(net1())
     with tempfile.TemporaryDirectory() as folder:
-        for name, (days, leaks) in {"town": (365, 10), "l-town": (270, 12), "c-town": (120, 5)}.items():
-            figures[f"simulated {name}"] = scored(*months(name, Path(folder), days, leaks, seed=1))[1]
-        figures["simulated town, leak-free year"] = scored(*months("town", Path(folder), 365, 0, seed=2))[1]
-    return figures
+        simulated = {label: scored(*months(Path(folder), *scenario)) for label, scenario in _SIMULATED.items()}
+    return {"simulated": simulated, "real": real_flows(), "net1": net1()}
 
 
 def real_flows():
@@ -58,27 +58,23 @@ def real_flows():
         true.update(event.number for event in own)
         if start == peak and start.year == 2019 and max(float(row[leak["pipe"]]) for row in flows) > 10:
             delays[leak["pipe"]] = round((own[0].alarm_time - start) / timedelta(hours=1)) if own else None
-    return {
-        "real 2019 flows, hours to flag each abrupt leak above 10 m3/h": delays,
-        "real 2019 flows, false alarms": f"{len(report.events) - len(true)} of {len(report.events)}",
-    }
+    return {"hours": delays, "false": len(report.events) - len(true), "alarms": len(report.events)}
 
 
 def net1():
     folder = SHARED / "third-party" / "net1"
     data = DataSpec((DataFile(folder / "Measurements.xlsx"),))
     report = monitor(folder / "Net1.inp", data, (datetime(2018, 1, 1), datetime(2018, 1, 8)))
-    events = [f"{event.alarm_time:%d %b}, pipe {event.pipe}, {event.flow_m3h} m3/h" for event in report.events]
-    return {"net1 (pipe 121, growing from 8 to 25 Jan to 12 m3/h)": events}
+    return [(f"{each.alarm_time.day} {each.alarm_time:%B}", each.pipe, each.flow_m3h) for each in report.events]
 
 
-def months(name, folder, days, count, seed):
+def months(folder, name, days, count, seed):
     """A model, and readings of a network with other errors, seasons and `count` random leaks, which overlap."""
     if name == "town":
         example = write_example(folder)
         model, readings = example.model, as_readings(as_network(example.model), example.data)
     else:
-        network, readings, _ = load_case({"l-town": "ltown-single"}.get(name, name), 0)
+        network, readings, _ = load_case(cases_of(name)[0])
         model = network.source
     network, random = as_network(model), np.random.default_rng(seed)
     sensors = sensors_at(**{kind.value: [s.sensor.element for s in readings.of_kind(kind)] for kind in Kind})
@@ -112,31 +108,30 @@ def with_seasons(network, days, path):
 
 
 def scored(model, readings, leaks, days):
-    """The report, and its score by the reference rule. No repair is reported."""
-    began = time.process_time()
+    """By the reference rule, in the scorer's terms. No repair is reported."""
     report = monitor(model, readings, (MONDAY, MONDAY + timedelta(days=7)))
-    seconds, (scorer, true, flows) = time.process_time() - began, truth(leaks, days)
-    network = scorer.Network(Path(model))
+    (true, flows), network = truth(leaks, days), scorer().Network(Path(model))
     reports = {
         "perfect": [(datetime.fromisoformat(leak["start"]), leak["pipe"]) for leak in true],
         "live": [(event.dispatch_time, event.dispatch_pipe) for event in report.events if event.dispatch_time],
         "review": [(event.start_time, event.pipe) for event in report.events if event.pipe],
     }
-    early = {"review": timedelta(days=7)}
-    scores = {k: scorer.euros(network, v, true, flows, MONDAY, early.get(k, timedelta())) for k, v in reports.items()}
-    perfect = max(scores.pop("perfect")["eur"], 1)
-    parts = [
-        f"{k} {v['eur'] / perfect:.0%}, {v['found']} of {len(leaks)}, {v['false']} false" for k, v in scores.items()
-    ]
-    alarms = f"{len(report.events)} alarms, {len(report.faults)} sensor faults in {days} days; {seconds:.0f} s"
-    return report, "; ".join([*(parts if leaks else ()), alarms])
+    perfect, live, review = (
+        scorer().euros(network, told, true, flows, MONDAY, timedelta(days=7 if mode == "review" else 0))
+        for mode, told in reports.items()
+    )
+    return {
+        "days": days,
+        "leaks": len(leaks),
+        "live_share": live["eur"] / perfect["eur"] if leaks else None,
+        "review_share": review["eur"] / perfect["eur"] if leaks else None,
+        "live_found": live["found"],
+        "live_false": live["false"],
+    }
 
 
 def truth(leaks, days):
-    """The reference scorer, and the leaks and their hourly flows in its form."""
-    spec = importlib.util.spec_from_file_location("score", SHARED / "score.py")
-    sys.modules["score"] = scorer = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(scorer)
+    """The leaks and their hourly flows, in the scorer's form."""
 
     def stamp(seconds):
         return f"{MONDAY + timedelta(seconds=min(seconds, days * DAY)):%Y-%m-%d %H:%M:%S}"
@@ -146,4 +141,37 @@ def truth(leaks, days):
         {"Timestamp": stamp(hour), **{leak.pipe: leak.flow * HOUR * leak.opening(hour) for leak in leaks}}
         for hour in np.arange(days * DAY, step=HOUR).tolist()
     ]
-    return scorer, true, flows
+    return true, flows
+
+
+def _scores_table(speed, monitor):
+    simulated = {f"{label}, {each['days']} days": each for label, each in monitor["simulated"].items()}
+    rows = [
+        [
+            label,
+            *map(percent, (each["live_share"], each["review_share"])),
+            of(each["live_found"], each["leaks"]),
+            each["live_false"],
+        ]
+        for label, each in {"`ltown-years`, which it was developed against": speed["ltown-years"], **simulated}.items()
+    ]
+    return table("Simulation | Live | Review | Found, live | False reports, live", rows)
+
+
+def _others_table(monitor):
+    real = monitor["real"]
+    hours = [each for each in real["hours"].values() if each is not None]
+    flagged = f"{of(len(hours), len(real['hours']))} abrupt leaks above 10 m3/h are flagged"
+    within = f", within {max(hours)} hours" if hours else ""
+    alarms = [f"An alarm on {day}: pipe {pipe}, {number(flow, 'm3/h')}" for day, pipe, flow in monitor["net1"]]
+    rows = [
+        (
+            "BattLeDIM's own inflows and tank level of 2019, with no pressures",
+            f"{flagged}{within}; {real['false']} of {real['alarms']} alarms are false",
+        ),
+        ("The `net1` workbook: pipe 121, growing to 12 m3/h from 8 to 25 January", "; ".join(alarms) or "No alarm"),
+    ]
+    return table("Data | Result", rows, texts=2)
+
+
+TABLES = {"monitor": _scores_table, "monitor-others": _others_table}

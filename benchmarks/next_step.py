@@ -6,7 +6,6 @@ the same logger moved as far as can be from the others, or a step test that divi
 
 from __future__ import annotations
 
-import time
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
@@ -27,7 +26,8 @@ from leaklocator.core.planning.valves import TABLE
 from leaklocator.core.result import Result
 from leaklocator.core.sensors.readings import Action, LogEntry
 
-from ._field import BASELINE_DAYS, DISTRICTS, District, burst, cut, only, timing, walk
+from ._field import BASELINE_DAYS, DISTRICTS, District, burst, cut, only, timing
+from ._words import number, table
 
 _LOGGERS = 3
 _LEAKS = 8  # in each district
@@ -47,42 +47,30 @@ class _Case:
         return burst(self.district, self.network, loggers, days, self.seed, _STEP.total_seconds(), log)
 
 
-def run() -> dict[str, object]:
-    """Areas are kilometres, walks are percentages of all pipe, and times are CPU seconds."""
-    rows: dict[str, list[list[float]]] = {"listen": [], "logger": [], "step-test": []}
-    figures: dict[str, object] = {}
-    for name, district in DISTRICTS.items():
-        network, seconds = district.network(), [0.0]
+def run() -> dict[str, list[dict]]:
+    """By kind of step: the forecast area, and the area before it, after it and after the even choice, in metres."""
+    rows: dict[str, list[dict]] = {"step-test": [], "logger": []}
+    for district in DISTRICTS.values():
+        network = district.network()
         loggers = [network.node_ids[node] for node in spread_evenly(network, network.junctions, _LOGGERS)]
         for seed in range(_LEAKS):
             case = _Case(district, network, loggers, 200 + seed)
             pipe, readings = case.readings(loggers, 1)
             evidence = build_evidence(network, readings, timing(1))
-            result, start = run_method(evidence), time.process_time()
-            if step := with_next_step(evidence, result).next_step:
-                seconds.append(time.process_time() - start)
-                follow = {"logger": _moved, "step-test": _tested}.get(step.kind)
-                outcomes = [result, *(follow(case, evidence, result) if follow else (result, result))]
-                rows[step.kind].append(
-                    [step.expected_m / 1000, *(x for o in outcomes for x in _score(network, o, pipe))]
+            result = run_method(evidence)
+            if (step := result.next_step) and step.kind in rows:
+                outcomes = [result, *{"logger": _moved, "step-test": _tested}[step.kind](case, evidence, result)]
+                areas, held = (
+                    [_area(network, each) for each in outcomes],
+                    [pipe in each.search_area for each in outcomes],
                 )
-        figures[f"{name}: longest time to propose a step (s)"] = round(max(seconds), 2)
-    figures["Steps proposed"] = {kind: len(each) for kind, each in rows.items()}
-    tried = {"logger": rows["logger"], "step-test": rows["step-test"], "both": rows["logger"] + rows["step-test"]}
-    for kind, table in ((kind, np.array(each)) for kind, each in tried.items() if each):
-        areas, walks, held = (table[:, first::3].T for first in (1, 2, 3))
-        figures[f"{kind}: mean area forecast (km)"] = round(float(table[:, 0].mean()), 1)
-        figures[f"{kind}: mean area before, as proposed, by even choice (km)"] = areas.mean(axis=1).round(1).tolist()
-        figures[f"{kind}: mean walk, likewise (%)"] = (100 * walks.mean(axis=1)).round(1).tolist()
-        figures[f"{kind}: areas that hold the leak, likewise"] = held.sum(axis=1).astype(int).tolist()
-        figures[f"{kind}: area cut against even choice (%), and its 90% interval"] = cut(areas[1], areas[2])
-    return figures
+                rows[step.kind].append({"forecast": step.expected_m, "areas": areas, "held": held})
+    return rows
 
 
-def _score(network: Network, result: Result, pipe: str) -> tuple[float, float, float]:
-    """The area, the walk, and whether the area holds the leak. A leak that is lost leaves the whole network."""
-    links = [network.link_index[each] for each in result.search_area] or network.pipes
-    return network.length[links].sum() / 1000, walk(network, result, pipe), pipe in result.search_area
+def _area(network: Network, result: Result) -> float:
+    """A leak that is lost leaves the whole network."""
+    return network.length[[network.link_index[each] for each in result.search_area] or network.pipes].sum()
 
 
 def _moved(case: _Case, evidence: Evidence, result: Result) -> list[Result]:
@@ -111,3 +99,20 @@ def _tested(case: _Case, evidence: Evidence, result: Result) -> list[Result]:
         log += [LogEntry(log[-1].time + _STEP, entry.element, Action.OPEN) for entry in log]
         outcomes.append(locate(network, case.readings(case.loggers, 1.25, tuple(log))[1], timing=timing(1.25)))
     return outcomes
+
+
+def _table(next_step: dict[str, list[dict]]) -> str:
+    rows = []
+    for kind, label in (("step-test", "A step test"), ("logger", "A moved logger")):
+        if trials := next_step[kind]:
+            (before, after, even), held = (np.transpose([each[key] for each in trials]) for key in ("areas", "held"))
+            means = [np.mean(metres) / 1000 for metres in (before, [each["forecast"] for each in trials], after, even)]
+            inside = " / ".join(map(str, held[1:].sum(axis=1)))
+            rows.append([label, len(trials), *(number(mean, "km") for mean in means), cut(after, even), inside])
+    header = (
+        "Proposed step | Leaks | Mean area before | Forecast | After it | After the even choice | Cut (90% interval)"
+    )
+    return table(f"{header} | Inside the area, after each", rows)
+
+
+TABLES = {"next-step": _table}

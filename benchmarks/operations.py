@@ -1,6 +1,5 @@
-"""What a log of operations gives: step tests, a known closure beside a burst, and hydrant tests on old leaks."""
+"""What a log of operations gives: a known closure beside a burst, and hydrant tests on old leaks."""
 
-import json
 import tempfile
 from dataclasses import replace
 from datetime import timedelta
@@ -17,7 +16,10 @@ from leaklocator.core.sensors.readings import Action, LogEntry
 from leaklocator.core.timing import Period, Timing
 from leaklocator.core.units import DAY, HOUR
 
-from ._shared import SHARED, read_suite, score
+from ._field import walk
+from ._shared import cases_of, median
+from ._suites import run_suite, suites_table
+from ._words import of, percent, table
 
 TRIALS = 15  # every fifth has no leak
 LEAK_DAY, LOGGERS_DAY, DAYS = 5, 7, 10  # the meters are read throughout
@@ -29,39 +31,32 @@ WORLD = Imperfections(
 
 
 def run():
-    return {
-        "step-test": score("step-test"),
-        "field-mixed, valve cases, closure logged": valve_cases(),
-        **hydrant_tests(),
-    }
+    return {"closures": logged_closures(), "hydrants": hydrant_tests()}
 
 
-def valve_cases():
-    folder, suite = SHARED / "cases" / "field-mixed", read_suite("field-mixed")
-    cases = [case for case in suite["cases"] if case.get("change", {}).get("kind") == "valve"]
+def logged_closures():
+    """The cases of `field-mixed` in which a valve is shut, with that in the log."""
+    cases = [case for case in cases_of("field-mixed") if case["change"]["kind"] == "valve"]
     with tempfile.TemporaryDirectory() as scratch:
         for case in cases:
             change, log = case.pop("change"), Path(scratch, f"{case['name']}.csv")
             log.write_text(f"time,element,action\n{change['start']},{change['element']},close\n")
-            case["model"] = str(folder / case["model"])
-            case["args"] = [str(folder / word) if (folder / word).is_file() else word for word in case["args"]]
             case["args"] += ["--operations", str(log)]
-        Path(scratch, "suite.json").write_text(json.dumps({**suite, "cases": cases}))
-        return score(scratch)
+        return run_suite("logged-closures", cases=cases)
 
 
 def hydrant_tests():
     """The same leaks, older than the pressure loggers in the example town, without the tests and with them."""
     models = {
-        "with its tank": town_model(),
-        "tank shut": town_model().replace("[END]", "[STATUS]\nRiser Closed\n[END]"),
+        "With its tank": town_model(),
+        "With the tank shut": town_model().replace("[END]", "[STATUS]\nRiser Closed\n[END]"),
     }
     networks = {name: parse_network(text.encode()) for name, text in models.items()}
-    return {
-        f"old leaks, {name}, {count} hydrant tests": summary([trial(network, seed, count) for seed in range(TRIALS)])
+    return [
+        {"town": name, "tests": count, "outcomes": [trial(network, seed, count) for seed in range(TRIALS)]}
         for name, network in networks.items()
         for count in (0, 3)
-    }
+    ]
 
 
 def trial(network, seed, tests):
@@ -76,14 +71,10 @@ def trial(network, seed, tests):
     window = Period(MONDAY + timedelta(days=LOGGERS_DAY), MONDAY + timedelta(days=DAYS))
     series = [within(each, window) if each.sensor.element in loggers else each for each in readings.series]
     result = locate(network, replace(readings, series=tuple(series)), timing=Timing(window=window))
-    outcome = {"planted": bool(leaks), "found": bool(result.leaks), "walk": 0.5}
+    outcome = {"planted": bool(leaks), "found": bool(result.leaks), "walk": walk(network, result, pipe)}
     if leaks and result.leaks:
-        density = np.array([result.pipe_scores[network.link_ids[link]] for link in network.pipes]) / lengths
-        own = density[np.searchsorted(network.pipes, network.link_index[pipe])]
-        outcome["walk"] = (lengths[density > own].sum() + lengths[density == own].sum() / 2) / lengths.sum()
         outcome["inside"] = pipe in result.search_area
         outcome["share"] = sum(network.length[network.link_index[each]] for each in result.search_area) / lengths.sum()
-        outcome["error"] = abs(sum(leak.flow_m3h for leak in result.leaks) / HOUR / leaks[0].flow - 1)
     return outcome
 
 
@@ -106,14 +97,26 @@ def draws(network, count):
     return log
 
 
-def summary(outcomes):
-    leaking, sound = ([each for each in outcomes if each["planted"] is planted] for planted in (True, False))
-    found = [each for each in leaking if each["found"]]
-    return {
-        "found": f"{len(found)} of {len(leaking)}",
-        "inside the area": sum(each["inside"] for each in found),
-        "median area": f"{np.median([each['share'] for each in found]):.1%}",
-        "mean walk": f"{np.mean([each['walk'] for each in leaking]):.1%}",
-        "median error of size": f"{np.median([each['error'] for each in found]):.0%}",
-        "false alarms": f"{sum(each['found'] for each in sound)} of {len(sound)}",
-    }
+def _hydrants_table(operations):
+    rows = []
+    for each in operations["hydrants"]:
+        leaking, sound = ([one for one in each["outcomes"] if one["planted"] is planted] for planted in (True, False))
+        found = [one for one in leaking if one["found"]]
+        rows.append(
+            [
+                each["town"],
+                each["tests"],
+                of(len(found), len(leaking)),
+                sum(one["inside"] for one in found),
+                percent(median(one["share"] for one in found)),
+                percent(np.mean([one["walk"] for one in leaking])),
+                of(sum(one["found"] for one in sound), len(sound)),
+            ]
+        )
+    return table("The example town | Hydrant tests | Found | Inside the area | Area | Walk | False alarms", rows)
+
+
+TABLES = {
+    "closures": lambda operations: suites_table({"`field-mixed`, closure logged": operations["closures"]}),
+    "hydrants": _hydrants_table,
+}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import time
 from typing import Any
 
@@ -23,38 +22,33 @@ from leaklocator.core.pipeline.records import gather
 from leaklocator.core.pipeline.residuals import steady_residuals
 from leaklocator.core.pipeline.simulate import Burst, PipelineErrors, simulate_pipeline
 from leaklocator.core.result import Result
-from leaklocator.core.sensors.readings import Kind
-from leaklocator.core.sensors.spec import DataFile, DataSpec
 
-from ._shared import SHARED
+from ._shared import cases_of, inputs_of
+from ._words import number, of, percent, table
 
 TREES = 100
 WAVE_SPEED = 1000.0
 
 
 def run() -> dict[str, object]:
-    return {**suite("pipeline-pilot"), **suite("pipeline-trunk"), **generated_trees(), **fifty_branches()}
+    records = {f"`{name}`": suite(name) for name in ("pipeline-pilot", "pipeline-trunk")}
+    return {"records": {**records, "Generated trees": generated_trees()}, "fifty": fifty_branches()}
 
 
 def suite(name: str) -> dict[str, object]:
-    folder = SHARED / "cases" / name
-    if not folder.is_dir():
-        return {name: "skipped: no reference data"}
-    network, tally, shares = read_network(folder / "line.inp"), _Tally(), []
-    for case in json.loads((folder / "suite.json").read_text())["cases"]:
-        _, pressure, _, flow, _, wave_speed, _, *baseline = case["args"]
-        data = DataSpec((DataFile(folder / pressure, Kind.PRESSURE), DataFile(folder / flow, Kind.FLOW)))
-        began = time.process_time()
-        result = tally.locate(network, data, baseline=baseline, wave_speed=float(wave_speed))
-        shares.append((time.process_time() - began) / result.tables["balance"].rows[-1][0])
+    tally = _Tally()
+    for case in cases_of(name):
+        network, data = read_network(case["model"]), inputs_of(case, flow_at_nodes=True)[0]
+        *_, wave_speed, _, start, end = case["args"]
+        result = tally.locate(network, data, baseline=(start, end), wave_speed=float(wave_speed))
         tally.add(network, result, *(case["leaks"][0].values() if case["leaks"] else ()))
-    return {**tally.figures(name), f"{name}: most CPU time, as a share of the record": f"{max(shares):.2%}"}
+    return tally.figures()
 
 
-def generated_trees(seeds: range = range(TREES)) -> dict[str, object]:
+def generated_trees() -> dict[str, object]:
     """Trees of 1 to 13 branches with leaks of 2 to 8% anywhere, and a wave speed given up to 10% wrong."""
     tally = _Tally()
-    for seed in seeds:
+    for seed in range(TREES):
         random = np.random.default_rng([seed, 1])
         network = parse_network(generated_pipeline(int(random.integers(1, 14)), seed, 1 + seed % 2).encode())
         errors = PipelineErrors(
@@ -69,10 +63,10 @@ def generated_trees(seeds: range = range(TREES)) -> dict[str, object]:
             readings, flow = simulate_pipeline(network, WAVE_SPEED, 800, 1, burst, errors, seed + TREES * (not burst))
             result = tally.locate(network, readings, baseline=(0, 250), wave_speed=given)
             tally.add(network, result, *((burst.pipe, burst.position_m, flow * 3600) if burst else ()))
-    return tally.figures("generated trees")
+    return tally.figures()
 
 
-def fifty_branches() -> dict[str, object]:
+def fifty_branches() -> dict[str, object] | None:
     network = parse_network(generated_pipeline(50, seed=0, inlets=2).encode())
     burst = _random_burst(network, np.random.default_rng(0), 0.02)
     readings, _ = simulate_pipeline(network, WAVE_SPEED, 1500, 1, burst)
@@ -81,7 +75,7 @@ def fifty_branches() -> dict[str, object]:
     calibration, round_trip = calibrate(line, records, baseline, []), line.round_trip(speeds)
     leaking = detect(calibration.records, baseline, round_trip).leaking
     if leaking is None:
-        return {"50 branches: branch right": "no alarm"}
+        return None
     residuals = steady_residuals(calibration.line, calibration.records, baseline, leaking, round_trip)
     steady = fit_steady(calibration, residuals)
     shares = {branch: fit.share for branch, fit in steady.branches.items()}
@@ -91,17 +85,9 @@ def fifty_branches() -> dict[str, object]:
     chosen = time.process_time()
     throughout = {branch: observers.run(branch, share).norm() for branch, share in shares.items()}
     ended = time.process_time()
-    updates = sum(len(run.times) for runs in (selection.trials, selection.finals) for run in runs.values())
     return {
-        "50 branches: branch right": line.pipe_ids[selection.winner] == burst.pipe,
-        "50 branches: right by the steady fit alone": line.pipe_ids[steady.probability.argmax()] == burst.pipe,
-        "50 branches: same branch as with every observer throughout": throughout[selection.winner]
-        == min(throughout.values()),
-        "50 branches: CPU s with elimination": round(chosen - began, 1),
-        "50 branches: CPU s with every observer throughout": round(ended - chosen, 1),
-        "50 branches: filter updates with elimination": updates,
-        "50 branches: filter updates with every observer throughout": 50
-        * len(selection.finals[selection.winner].times),
+        "elimination": (chosen - began, line.pipe_ids[selection.winner] == burst.pipe),
+        "every observer throughout": (ended - chosen, line.pipe_ids[min(throughout, key=throughout.get)] == burst.pipe),
     }
 
 
@@ -119,7 +105,7 @@ class _Tally:
     """
 
     def __init__(self) -> None:
-        self._leaks: list[tuple[bool, bool, bool, float, float]] = []
+        self._leaks: list[tuple[bool, bool, float, float]] = []
         self._alarms: list[bool] = []
         self._steady: list[tuple[bool, float]] = []
         self._seconds: list[tuple[float, float]] = []
@@ -141,36 +127,55 @@ class _Tally:
         if not pipe:
             self._alarms.append(result.record["pipeline"]["alarm_s"] is not None)
         elif not result.leaks:
-            self._leaks.append((False, False, False, 1.0, 1.0))
+            self._leaks.append((False, False, 1.0, 1.0))
             self._steady.append((False, 1.0))
         else:
             leak, stretches = result.leaks[0], result.tables["stretches"].rows
-            finalists = [row for row in result.tables["branches"].rows if any(row[4:5])]
-            by_outflow = min(finalists, key=lambda row: row[5])[0] if finalists else leak.pipe
             held = any(name == pipe and low <= position <= high for name, low, high in stretches)
             length = network.length[network.link_index[pipe]]
             error = abs((leak.position_m or 0) - position) / length
             likeliest, at = max(result.tables["branches"].rows, key=lambda row: row[2])[:2]
             self._steady.append((likeliest == pipe, abs(at - position) / length if likeliest == pipe else 1))
             right = leak.pipe == pipe
-            self._leaks.append(
-                (right, by_outflow == pipe, held, error if right else 1, abs(leak.flow_m3h / flow_m3h - 1))
-            )
+            self._leaks.append((right, held, error if right else 1, abs(leak.flow_m3h / flow_m3h - 1)))
 
-    def figures(self, name: str) -> dict[str, object]:
-        right, by_outflow, held, position, flow = np.transpose(self._leaks)
+    def figures(self) -> dict[str, object]:
+        """Each pair is with the observers, and by the steady fit alone."""
+        right, held, position, flow = np.transpose(self._leaks)
         steady_right, steady_position = np.transpose(self._steady)
-        steady_seconds, seconds = np.median(self._seconds, axis=0)
         return {
-            f"{name}: branches right": f"{right.sum():.0f} of {len(right)}",
-            f"{name}: branches right by the steady fit alone": f"{steady_right.sum():.0f} of {len(right)}",
-            f"{name}: right only with the observers": int((right > steady_right).sum()),
-            f"{name}: right only without them": int((right < steady_right).sum()),
-            f"{name}: median CPU s, with the observers and without": f"{seconds:.2f}, {steady_seconds:.2f}",
-            f"{name}: branches right by the outflow residual alone": f"{by_outflow.sum():.0f} of {len(right)}",
-            f"{name}: median position error, of the branch": f"{np.median(position):.1%}",
-            f"{name}: median position error by the steady fit alone": f"{np.median(steady_position):.1%}",
-            f"{name}: 90% stretch holds the leak": f"{held.sum():.0f} of {len(held)}",
-            f"{name}: flow error, median and largest": f"{np.median(flow):.1%}, {flow.max():.1%}",
-            f"{name}: alarms on leak-free records": f"{sum(self._alarms)} of {len(self._alarms)}",
+            "leaks": len(right),
+            "right": (int(right.sum()), int(steady_right.sum())),
+            "position": (np.median(position), np.median(steady_position)),
+            "seconds": np.median(self._seconds, axis=0)[::-1],
+            "flow": flow.max(),
+            "held": int(held.sum()),
+            "false_alarms": (sum(self._alarms), len(self._alarms)),
         }
+
+
+def _table(pipeline: dict) -> str:
+    rows = [
+        [
+            name,
+            each["leaks"],
+            *(
+                " / ".join(map(word, each[key]))
+                for key, word in (("right", str), ("position", percent), ("seconds", number))
+            ),
+            percent(each["flow"]),
+            each["held"],
+            of(*each["false_alarms"]),
+        ]
+        for name, each in pipeline["records"].items()
+    ]
+    header = "Records | Leaks | Branch right | Median position error | Median CPU seconds | Largest flow error"
+    ways = [
+        f"{way} takes {number(seconds, 's')} of CPU time and picks the {'right' if right else 'wrong'} branch"
+        for way, (seconds, right) in (pipeline["fifty"] or {}).items()
+    ]
+    fifty = f"On a tree of 50 branches, {'; '.join(ways) or 'no alarm is raised'}."
+    return f"{table(f'{header} | Inside the 90% stretch | False alarms', rows)}\n\n{fifty}"
+
+
+TABLES = {"pipeline": _table}

@@ -2,6 +2,7 @@
 
 import tempfile
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from leaklocator.core.network.reader import read_network
 from leaklocator.core.timing import Period, Timing
 from leaklocator.core.units import DAY
 
-from ._shared import SHARED
+from ._shared import SHARED, median
+from ._words import number, of, percent, table
 
 MODELS = ("Net3.inp", "Pescara.inp", "BWSN_1.inp", "Balerma_8bit.inp")
 TRIALS = 25  # every fifth has no leak
@@ -25,11 +27,9 @@ WORLD = Imperfections(
 
 def run():
     with tempfile.TemporaryDirectory() as folder:
-        networks = {"example town": read_network(write_example(folder).model)}
-    networks.update({name: read_network(SHARED / "networks" / name) for name in MODELS})
-    outcomes = {name: [trial(network, seed) for seed in range(TRIALS)] for name, network in networks.items()}
-    outcomes["all"] = [outcome for each in outcomes.values() for outcome in each]
-    return {name: summary(each) for name, each in outcomes.items()}
+        networks = {"The example town": read_network(write_example(folder).model)}
+    networks.update({Path(name).stem: read_network(SHARED / "networks" / name) for name in MODELS})
+    return {name: [trial(network, seed) for seed in range(TRIALS)] for name, network in networks.items()}
 
 
 def planted(network, seed):
@@ -67,13 +67,21 @@ def trial(network, seed):
     return outcome
 
 
-def summary(outcomes):
-    located, sound = [each for each in outcomes if "inside" in each], [each for each in outcomes if not each["planted"]]
-    return {
-        "found": f"{len(located)} of {len(outcomes) - len(sound)}",
-        "inside the area": sum(each["inside"] for each in located),
-        "counted as one": sum(each["found"] == 1 for each in located),
-        "median area": f"{np.median([each['share'] for each in located]):.1%}",
-        "median error, m": round(float(np.median([each["error"] for each in located]))),
-        "false alarms": f"{sum(each['found'] > 0 for each in sound)} of {len(sound)}",
-    }
+def _table(planted):
+    rows = []
+    for name, outcomes in {**planted, "All": [one for each in planted.values() for one in each]}.items():
+        located, sound = [one for one in outcomes if "inside" in one], [one for one in outcomes if not one["planted"]]
+        rows.append(
+            [
+                name,
+                of(len(located), len(outcomes) - len(sound)),
+                sum(one["inside"] for one in located),
+                percent(median(one["share"] for one in located)),
+                number(median(one["error"] for one in located), "m"),
+                of(sum(one["found"] > 0 for one in sound), len(sound)),
+            ]
+        )
+    return table("Network | Found | Of those, inside the area | Median area | Median error | False alarms", rows)
+
+
+TABLES = {"planted": _table}

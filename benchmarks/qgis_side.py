@@ -1,97 +1,55 @@
-"""How long QGIS takes to start the plugin and import a large model, and how long its main thread is held up."""
+"""How long QGIS takes to start the plugin and to work on a large model, and how long its main thread is held up."""
 
-from __future__ import annotations
+from ._qgis import open_dock, timed
+from ._shared import SHARED
+from ._words import number, table
 
-import multiprocessing
-import tempfile
-import time
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+_NEIGHBOURS = 40  # pipes in a compact search area
+_SCATTERED = 40  # every so many pipes make one that spans the city
 
 
-def run() -> dict[str, object]:
-    """Measured in a new process, so that every import is paid for."""
-    from ._shared import SHARED
-
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(_measure, (SHARED / "networks" / "BWSN_2.inp",))
+def run():
+    """This module imports the product only in its functions, so that starting the plugin pays for its imports."""
+    with open_dock() as (dock, (starting, opening)):
+        return {"starting": starting, "opening": opening, "works": dict(_works(dock))}
 
 
-def _measure(model: Path) -> dict[str, object]:
-    from unittest.mock import Mock
+def _works(dock):
+    from qgis.core import QgsCoordinateReferenceSystem, QgsProject, QgsVectorLayer
 
-    from qgis.core import QgsProject
-    from qgis.gui import QgsLayerTreeMapCanvasBridge, QgsMapCanvas
-    from qgis.PyQt.QtWidgets import QMainWindow
+    session, model = dock.session, SHARED / "networks" / "BWSN_2.inp"
+    crs = QgsCoordinateReferenceSystem("EPSG:3857")  # the model names none; any that holds it serves for timing
+    yield "Importing and drawing it", timed(dock, lambda: session.import_model(model, crs, dock.map.zoom_to_network))
 
-    from leaklocator import classFactory
+    from leaklocator.core.network.graph import Distances
     from leaklocator.core.result import Result, Verdict
-    from leaklocator.gis.picture import start_qgis
 
-    start_qgis()
-    window, canvas = QMainWindow(), QgsMapCanvas()
-    window.setCentralWidget(canvas)
-    window.resize(1366, 700)
-    window.show()
-    QgsLayerTreeMapCanvasBridge(QgsProject.instance().layerTreeRoot(), canvas, window)
-    iface = Mock(mainWindow=lambda: window, mapCanvas=lambda: canvas, addDockWidget=window.addDockWidget)
-    began = time.process_time()
-    plugin = classFactory(iface)
-    plugin.initGui()
-    started = time.process_time()
-    dock = plugin.show_dock()
-    figures: dict[str, object] = {
-        "Starting the plugin (CPU s)": round(started - began, 3),
-        "First opening of the dock (CPU s)": round(time.process_time() - started, 2),
-    }
-    session = dock.session
-    with tempfile.TemporaryDirectory() as folder:
-        session.folder = Path(folder)
-        figures |= _timed("BWSN_2 import", dock, lambda: session.import_model(model, then=dock.map.zoom_to_network))
-        network = session.network
-        pipes, nodes = [network.link_ids[pipe] for pipe in network.pipes], network.node_ids
-        scores = ({name: 1 / rank for rank, name in enumerate(names, 1)} for names in (pipes, nodes))
-        everything = Result("all", Verdict.LEAK, "", (), tuple(pipes[:700]), "score", *scores)
-        figures |= _timed(
-            "BWSN_2 result layers and table",
-            dock,
-            lambda: session.produce_result("all", lambda _: everything, lambda: dock.show_page("result")),
-        )
-        plugin.unload()
-        QgsProject.instance().clear()
-    return figures
+    def show(result):
+        return timed(dock, lambda: session.produce_result("all", lambda _: result, lambda: dock.show_page("result")))
+
+    network = session.network
+    pipes = [network.link_ids[pipe] for pipe in network.pipes]
+    scores = ({name: 1 / rank for rank, name in enumerate(names, 1)} for names in (pipes, network.node_ids))
+    everything = Result("all", Verdict.LEAK, "", (), tuple(pipes[:700]), "score", *scores)
+    yield "Drawing a result that scores every pipe", show(everything)
+
+    streets = QgsVectorLayer(f"{next(session.folder.glob('*/model.gpkg'))}|layername=pipes", "streets")
+    QgsProject.instance().addMapLayer(streets)
+    nearest = Distances(network).from_link(network.pipes[len(pipes) // 2])[network.pipes].argsort()[:_NEIGHBOURS]
+    for kind, area in (("neighbouring", [pipes[pipe] for pipe in nearest]), ("scattered", pipes[::_SCATTERED])):
+        show(Result("all", Verdict.LEAK, "", (), tuple(area)))
+        page = dock.page("crew")
+        page.form.set_values({"formats": "pdf,png,gpkg,gpx,kml,csv"})
+        seconds = timed(dock, page.export)
+        yield f"A crew pack for {len(area)} {kind} pipes, {len(page.pack.plan.hotspots) + 1} pages", seconds
 
 
-def _timed(label: str, dock: Any, start: Callable[[], None]) -> dict[str, object]:
-    """Runs until the map is drawn, with a timer that notices whenever the main thread cannot serve it."""
-    from qgis.PyQt.QtCore import QEventLoop, QTimer
-
-    loop, timer, ticks, cpu = QEventLoop(), QTimer(), [time.monotonic()], time.process_time()
-    busy, own_cpu = [ticks[0]], [time.thread_time()]
-
-    def tick() -> None:
-        ticks.append(time.monotonic())
-        own_cpu.append(time.thread_time())
-        if dock.session.tasks.busy or dock.map.canvas.isDrawing():
-            busy[0] = ticks[-1]
-        elif ticks[-1] - busy[0] > 0.5:
-            loop.quit()
-
-    timer.timeout.connect(tick)
-    timer.start(10)
-    start()
-    loop.exec()
-    timer.stop()
-    if dock.message.tone == "error" and dock.message.text():
-        raise RuntimeError(dock.message.text())
-    return {
-        f"{label}, until drawn (s)": round(busy[0] - ticks[0], 2),
-        f"{label} (CPU s)": round(time.process_time() - cpu, 2),
-        f"{label}, longest block of QGIS (s)": _longest_gap(ticks),
-        f"{label}, longest block of QGIS (its CPU s)": _longest_gap(own_cpu),
-    }
+def _table(qgis_side):
+    works = qgis_side["works"].items()
+    rows = [(label, number(each["drawn"], "s"), number(each["block"], "s")) for label, each in works]
+    starting, opening = (number(qgis_side[key], "s") for key in ("starting", "opening"))
+    start = f"Starting the plugin takes {starting} of CPU time, and first opening the dock {opening}."
+    return f"{table('Work on `BWSN_2.inp` | Time | Longest block of QGIS', rows)}\n\n{start}"
 
 
-def _longest_gap(times: list[float]) -> float:
-    return round(max(later - earlier for earlier, later in zip(times, times[1:])), 2)
+TABLES = {"qgis": _table}

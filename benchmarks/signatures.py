@@ -10,11 +10,7 @@ from ._shared import SHARED
 
 
 def run():
-    figures = {}
-    for path in sorted((SHARED / "networks").glob("*.inp")):
-        found = cosines(read_network(path), 60)
-        figures[path.name] = f"least cosine {min(found):.4f} over {len(found)} nodes"
-    return figures
+    return {path.stem: cosines(read_network(path), 60) for path in sorted((SHARED / "networks").glob("*.inp"))}
 
 
 def cosines(network, count):
@@ -44,3 +40,15 @@ def cosines(network, count):
             if unchanged and np.linalg.norm(response) > 30 * noise:
                 found.append(response @ signatures[node] / np.linalg.norm(response) / np.linalg.norm(signatures[node]))
     return found
+
+
+def _sentence(signatures):
+    least, where = min((min(found), name) for name, found in signatures.items() if found)
+    fewest, sparse = min((len(found), name) for name, found in signatures.items())
+    return (
+        f"Over {sum(map(len, signatures.values())):,} junctions of {len(signatures)} models the least cosine is "
+        f"{least:.4f}, on {where}. The fewest junctions are left on {sparse}: {fewest}."
+    )
+
+
+TABLES = {"signatures": _sentence}

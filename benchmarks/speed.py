@@ -1,130 +1,180 @@
-"""Speed, side by side with the usual way: one in-memory EPANET run for each junction (a "loop")."""
+"""Speed in "loops": one in-memory EPANET day for each L-Town junction, timed just before each measurement."""
 
-import statistics
+import os
+import platform
+import re
 import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import scipy
 
-from leaklocator.core.evidence.build import build_evidence
-from leaklocator.core.example.simulate import MONDAY, Imperfections, SimulatedLeak, sensors_at, simulate, write_readings
 from leaklocator.core.hydraulics.sensitivity import Lineariser, SensorMatrix
 from leaklocator.core.hydraulics.solver import Solver
-from leaklocator.core.methods.registry import run_method
-from leaklocator.core.network.reader import parse_network
 from leaklocator.core.sensors.readings import Kind
-from leaklocator.core.units import DAY, HOUR
+from leaklocator.core.timing import Period
+from leaklocator.core.units import HOUR
 
-from ._shared import SHARED, load_case, time_case, time_command
+from ._grid import write_grid
+from ._qgis import open_dock, timed
+from ._shared import SHARED, cases_of, in_new_process, inputs_of, load_case, median, score
+from ._words import number, table
 
-CASES = range(0, 30, 3)
+_ROWS = {  # the work, and the project's target for it in loops
+    "signatures": ("L-Town's signatures: 33 loggers, 24 steps, with the solves", "1/100"),
+    "ltown-single": ("`locate`, `ltown-single`", "0.5"),
+    "ga": ("`locate --method ga`, two leaks of `ltown-multi`", "0.8"),
+    "monte-carlo": ("`locate --method monte-carlo`, the same", "0.6"),
+    "bristol-added": ("`locate`, `bristol-added`", "2"),
+    "bwsn2": ("`locate`, `bwsn2`: 12,527 nodes, 150 loggers", "3.5, and 1,000 MB"),
+    "grid": ("`locate`, a street grid: 8,100 nodes, 330 loggers", "10, and 1,000 MB"),
+    "monitor": ("`monitor`, the two years of `ltown-years`", "12"),
+    "second opinion": ("In the dock, `ltown-single`: another method, `correlation` or `angle`", "0.25"),
+    "search": ("In the dock: another method, `ga`, `ga-heads` or `monte-carlo`", "0.25"),
+    "window": ("In the dock: another window", "0.25"),
+}
+_DOCK_METHODS = {"second opinion": ("correlation", "angle"), "search": ("ga", "ga-heads", "monte-carlo")}
 
 
 def run():
-    network, readings, _ = load_case("ltown-single", 0)
+    single, (years,) = _spread("ltown-single", 5), cases_of("ltown-years")
+    doubles = [case for case in cases_of("ltown-multi") if len(case["leaks"]) == 2][::4]
+    network, readings, _ = load_case(single[0])
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder, "out")
+
+        def whole(command, cases, *flags):
+            lines = ([command, case["model"], *case["args"], *flags, "--out", out] for case in cases)
+            return [_beside_loop(partial(_command, line)) for line in lines]
+
+        _command(["locate", single[0]["model"], *single[0]["args"], "--out", out])  # so that no run compiles the code
+        rows = {
+            "signatures": [_beside_loop(partial(_signatures, network, readings)) for _ in range(3)],
+            "ltown-single": whole("locate", single),
+            "ga": whole("locate", doubles, "--method", "ga"),
+            "monte-carlo": whole("locate", doubles, "--method", "monte-carlo"),
+            "bristol-added": whole("locate", _spread("bristol-added", 3)),
+            "bwsn2": whole("locate", _spread("bwsn2", 3)),
+            "grid": whole("locate", [write_grid(folder, 90, 330, 7)]),
+            "monitor": whole("monitor", [years]),
+        }
+        monitored = score("monitor", "ltown-years", [(years, out)])
+    return {"machine": _machine(), "rows": rows | in_new_process(_dock, single[::3]), "ltown-years": monitored}
+
+
+def _spread(suite, count):
+    """So many cases with a leak, evenly through the suite."""
+    leaking = [case for case in cases_of(suite) if case["leaks"]]
+    return leaking[:: -(-len(leaking) // count)]
+
+
+def _beside_loop(work):
+    loop = float(_output([sys.executable, SHARED / "loop.py"]))
+    return {"loop": loop, **work()}
+
+
+def _output(line):
+    done = subprocess.run(line, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(f"{line} failed: {done.stderr[-2000:]}")
+    return done.stdout
+
+
+def _command(arguments):
+    stopwatch, command = Path(__file__).with_name("_stopwatch.py"), Path(sys.executable).with_name("leaklocator")
+    seconds, megabytes = map(float, _output([sys.executable, "-I", "-S", stopwatch, command, *arguments]).split())
+    return {"seconds": seconds, "megabytes": megabytes}
+
+
+def _signatures(network, readings):
+    """As in the loop, opening the model is not counted."""
     loggers = np.array([network.node_index[series.sensor.element] for series in readings.of_kind(Kind.PRESSURE)])
-    loop = statistics.median(one_loop() for _ in range(3))
-
-    def loops(seconds):
-        return f"{seconds:.3g} s, {seconds / loop:.3g} loops"
-
-    def command(suite, cases, *flags):
-        seconds, megabytes = zip(*(time_case(suite, case, *flags) for case in cases))
-        return f"{loops(statistics.median(seconds))}; slowest {max(seconds):.3g} s; {max(megabytes):.0f} MB"
-
-    figures = {
-        "one loop": f"{loop:.2f} s",
-        "the loop through WNTR, from five junctions": loops(wntr_loop(network)),
-        "signatures, 33 loggers, 24 steps, with solves": loops(statistics.median(signatures(network, loggers))),
-        "locate, ltown-single": command("ltown-single", CASES),
-        "monte-carlo, ltown-multi": command("ltown-multi", range(3), "--method", "monte-carlo"),
-        "ga, ltown-multi": command("ltown-multi", range(3), "--method", "ga"),
-        "locate, bwsn2": command("bwsn2", range(3)),
-    }
-    evidence = [build_evidence(*load_case("ltown-single", case)) for case in CASES]
-    for method in ("correlation", "angle", "bayes"):
-        seconds = [timed(run_method, each, method) for each in evidence]
-        figures[f"{method} on evidence"] = f"{loops(statistics.median(seconds))}; slowest {max(seconds):.3g} s"
-    for side, days in ((28, 7), (89, 7), (28, 70)):
-        figures[f"grid of {side**2} junctions, {days} baseline days"] = "{:.2f} s, {:.0f} MB".format(
-            *grid_town(side, days)
-        )
-    return figures
-
-
-def timed(work, *arguments):
-    began = time.perf_counter()
-    work(*arguments)
-    return time.perf_counter() - began
-
-
-def one_loop():
-    return float(subprocess.run([sys.executable, SHARED / "loop.py"], capture_output=True, check=True).stdout)
-
-
-def wntr_loop(network):
-    import wntr
-
-    model = wntr.network.WaterNetworkModel(str(network.source))
-    model.options.time.duration = 23 * 3600
-    model.options.time.pattern_timestep = model.options.time.report_timestep = model.options.time.hydraulic_timestep = (
-        3600
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
-        for name in model.junction_name_list[:5]:
-            model.get_node(name).emitter_coefficient = 1 / 3600
-            wntr.sim.EpanetSimulator(model).run_sim(str(Path(folder, "run")))
-            model.get_node(name).emitter_coefficient = None
-        return (time.perf_counter() - began) / 5 * model.num_junctions
-
-
-def signatures(network, loggers):
-    """Seconds for each of five days. As in the loop, opening the model is not counted."""
     with Solver(network) as solver:
-        operation = solver.operation
-
-        def day():
-            lineariser = Lineariser(solver, SensorMatrix.at_nodes(network, loggers))
-            for factors in operation.factors(np.arange(24) * HOUR):
-                demand, heads = operation.base_demands @ factors, solver.model_heads(factors)
-                lineariser.at(solver.solve(demand, heads, operation.initial_commands))
-
-        return [timed(day) for _ in range(5)]
+        operation, began = solver.operation, time.perf_counter()
+        lineariser = Lineariser(solver, SensorMatrix.at_nodes(network, loggers))
+        for factors in operation.factors(np.arange(24) * HOUR):
+            demand, heads = operation.base_demands @ factors, solver.model_heads(factors)
+            lineariser.at(solver.solve(demand, heads, operation.initial_commands))
+        return {"seconds": time.perf_counter() - began}
 
 
-def grid_town(side, baseline_days):
-    """Seconds and megabytes to locate a leak on a square grid of streets with 33 loggers."""
-    random, nodes = np.random.default_rng(0), [(x, y) for x in range(side) for y in range(side)]
-    streets = [(a, b) for a in nodes for b in ((a[0] + 1, a[1]), (a[0], a[1] + 1)) if max(b) < side]
-    streets = [(a, b) for a, b in streets if a[1] == b[1] or a[0] % 3 == 0]
-    cycle = " ".join(f"{1 - 0.6 * np.cos(2 * np.pi * (hour - 3) / 24):.3f}" for hour in range(24))
-    lines = [
-        "[JUNCTIONS]",
-        *(f"n{x}_{y} 0 {180 / side**2:.5f} day" for x, y in nodes),
-        "[RESERVOIRS]",
-        "R 60",
-        "[PIPES]",
-    ]
-    lines += [
-        f"p{k} n{a[0]}_{a[1]} n{b[0]}_{b[1]} 55 {150 if a[0] == b[0] else 100} 120" for k, (a, b) in enumerate(streets)
-    ]
-    lines += ["inlet R n0_0 50 400 120", "[PATTERNS]", f"day {cycle}", "[COORDINATES]", "R -50 0"]
-    lines += [*(f"n{x}_{y} {55 * x} {55 * y}" for x, y in nodes), "[OPTIONS]", "Units CMH", "[END]"]
-    text = "\n".join(lines).encode()
-    loggers = ["n{}_{}".format(*nodes[k]) for k in random.choice(len(nodes), 33, replace=False)]
-    leak = SimulatedLeak(f"p{len(streets) // 2}", 15 / HOUR, baseline_days * DAY)
-    world = Imperfections(model_error=0.1, demand_noise=0.2, pressure_noise=0.005, flow_noise=0.005)
-    readings = simulate(
-        parse_network(text), sensors_at(loggers, ["inlet"]), (baseline_days + 1) * DAY, [leak], world, 900
+def _dock(cases):
+    """After a first run with the default method: from pressing the button until the result page has the answer."""
+    rows = {row: [] for row in (*_DOCK_METHODS, "window")}
+    with open_dock() as (dock, _):
+        session = dock.session
+
+        def locate(method):
+            dock.show_page("locate")
+            page, before = dock.page("locate"), session.result
+            page.method.set_value(method)
+            seconds = timed(dock, page.run_button.click)["done"]
+            if session.result is before or session.result.method != method:
+                raise RuntimeError(f"the dock gave no new result of {method}")
+            return {"seconds": seconds}
+
+        timed(dock, lambda: session.import_model(cases[0]["model"], then=dock.map.zoom_to_network))
+        for case in cases:
+            data, session.timing = inputs_of(case)
+            timed(dock, partial(session.load_readings, data))
+            locate("bayes")
+            for row, methods in _DOCK_METHODS.items():
+                rows[row] += [_beside_loop(partial(locate, method)) for method in methods]
+            window = session.timing.window
+            session.timing = replace(session.timing, window=Period(window.start, window.end - timedelta(hours=6)))
+            rows["window"].append(_beside_loop(partial(locate, "bayes")))
+    return rows
+
+
+def _machine():
+    def first(pattern, path):
+        found = re.search(pattern, Path(path).read_text(), re.MULTILINE)
+        return found[1] if found else "unknown"
+
+    return {
+        "cores": len(os.sched_getaffinity(0)),
+        "processor": first(r"^model name\s*: (.*)", "/proc/cpuinfo"),
+        "gigabytes": os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / 2**30,
+        "system": first(r'^PRETTY_NAME="(.*)"', "/etc/os-release"),
+        "versions": {"Python": platform.python_version(), "numpy": np.__version__, "scipy": scipy.__version__},
+    }
+
+
+def typical(speed, row):
+    return median(each["seconds"] for each in speed["rows"][row])
+
+
+def _table(speed):
+    rows = []
+    for row, (label, target) in _ROWS.items():
+        runs = speed["rows"][row]
+        loops = [each["seconds"] / each["loop"] for each in runs]
+        memory = number(max((each["megabytes"] for each in runs if "megabytes" in each), default=None), "MB")
+        seconds = number(typical(speed, row), "s")
+        rows.append([label, len(runs), seconds, _loops(median(loops)), _loops(max(loops)), memory, target])
+    loops = [each["loop"] for runs in speed["rows"].values() for each in runs]
+    usual, least, most = (number(pick(loops), "s") for pick in (median, min, max))
+    header = "Work | Runs | Median time | In loops | Slowest, in loops | Peak memory | Target, in loops"
+    return f"{table(header, rows)}\n\nA loop takes {usual} (from {least} to {most})."
+
+
+def _loops(count):
+    return f"1/{1 / count:.0f}" if count < 0.05 else number(count)
+
+
+def _machine_sentence(speed):
+    machine = speed["machine"]
+    versions = ", ".join(f"{name} {version}" for name, version in machine["versions"].items())
+    return (
+        f"The machine has {machine['cores']} cores ({machine['processor']}) and {machine['gigabytes']:.0f} GB, and "
+        f"runs {machine['system']}, {versions}."
     )
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "grid.inp").write_bytes(text)
-        write_readings(readings, folder)
-        baseline = [MONDAY.isoformat(), (MONDAY + timedelta(days=baseline_days)).isoformat()]
-        files = ["--pressure", "pressure.csv", "--flow", "flow.csv"]
-        return time_command(["locate", "grid.inp", *files, "--baseline", *baseline], folder)
+
+
+TABLES = {"speed": _table, "machine": _machine_sentence}
