@@ -101,7 +101,7 @@ def _picture(physical, field, clean, city):
         _points(whether, bands, name, linestyle="", label=name)
         for x, count, total in bands:
             above = (x, interval(count, total)[1] + 0.015)
-            whether.text(*above, f"{count}/{total}", color=_LOOKS[name][0], fontsize=8, ha="center", va="bottom")
+            whether.text(*above, str(total), color=_LOOKS[name][0], fontsize=8, ha="center", va="bottom")
     where.set(title="Where is the leak?", xlabel="Stated probability of the search area", xlim=(0.25, 1.02))
     where.set(ylabel="Areas that hold the leak")
     where.xaxis.set_major_formatter(PercentFormatter(1, 0))
@@ -114,7 +114,7 @@ def _picture(physical, field, clean, city):
         axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
         axes.spines[["top", "right"]].set_visible(False)
         axes.legend(loc="lower right", frameon=False, fontsize=9)
-    figure.supxlabel("Bars are 90% intervals.", fontsize=9, color="0.35")
+    figure.supxlabel("Bars are 90% intervals, and the numbers above them count the cases.", fontsize=9, color="0.35")
     content = io.BytesIO()
     figure.savefig(content, format="png", metadata={"Software": None})
     return content.getvalue()
