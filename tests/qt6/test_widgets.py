@@ -1,6 +1,7 @@
 """Every page and dialog is built, used and painted under PyQt6. `make test-qt6` runs this on a stand-in for QGIS."""
 
 import sys
+from contextlib import nullcontext
 
 import pytest
 from qgis.core import QgsProject
@@ -57,6 +58,7 @@ def plugin(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("QGIS_CUSTOM_CONFIG_PATH", str(tmp_path_factory.mktemp("profile")))
         patch.setattr(geopackage, "_write_layer", lambda path, *layer: path.touch())
+        patch.setattr(geopackage, "_flushed_once", nullcontext)
         patch.setattr(geopackage, "_check_complete", Inert())
         patch.setattr(QDesktopServices, "openUrl", Inert())
         for name in ("getOpenFileName", "getOpenFileNames", "getSaveFileName"):
@@ -192,9 +194,9 @@ def test_the_pipeline_example_is_plotted(plugin, settle):
 
 def test_the_manual_opens_at_a_section_with_its_pictures_and_tables(settle, town):
     window = HelpWindow(town)
-    for topic in ("walkthrough.md#2-readings", "monitor.md#output"):
+    for topic in ("burst.md#2-readings", "districts.md#the-monitor"):
         window.show_topic(topic)
         settle()
         assert window.browser.verticalScrollBar().value() > 0
-    assert window.browser.cursorForPosition(QPoint(20, 8)).block().text() == "Output"
+    assert window.browser.cursorForPosition(QPoint(20, 8)).block().text() == "The monitor"
     window.close()
