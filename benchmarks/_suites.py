@@ -2,8 +2,10 @@
 
 from leaklocator.core.districts.locating import run_in_districts
 from leaklocator.core.evidence.build import build_evidence
-from leaklocator.core.methods.registry import method_options
-from leaklocator.core.result_files import read_result, write_result
+from leaklocator.core.inference.search_area import prior_weights
+from leaklocator.core.methods.registry import METHODS, method_options
+from leaklocator.core.progress import silent
+from leaklocator.core.result_files import write_result
 
 from ._shared import STORE, cases_of, load_case, score
 from ._words import number, of, percent, table
@@ -23,9 +25,13 @@ def run_case(name, case, runs):
     network, readings, timing = load_case(case)
     evidence = build_evidence(network, readings, timing)
     for label, (method, options) in runs.items():
-        result = run_in_districts(evidence, readings, method, method_options(method, **options))
+        settings = method_options(method, **options)
+        if label == DEFAULT:
+            result = default = run_in_districts(evidence, readings, method, settings)
+        else:  # without the next step and the reasons, which take long and are not scored
+            result = METHODS[method].run(evidence, settings, prior_weights(network, None), silent)
         write_result(result, result_folder(name, label, case))
-    return claims(network, read_result(result_folder(name, DEFAULT, case)), case)
+    return claims(network, default, case)
 
 
 def scored(name, label, cases):

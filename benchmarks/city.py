@@ -4,7 +4,7 @@ from ._shared import cases_of
 from ._suites import DEFAULT, PAPERS, run_case, scored
 
 SUITE = "bwsn2"
-_EVERY = 1  # the papers' methods take every so many cases
+_EVERY = 2  # the papers' methods, which together take as long as the fit, get every second case
 
 
 def run():
