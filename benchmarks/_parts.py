@@ -11,8 +11,8 @@ from ._shared import figures_as_json, in_new_process
 
 TIMED = ("speed", "qgis_side", "reading")  # each has the machine to itself
 PAIRED = (  # two at a time; the longest come first, so that both cores finish together
-    *("clean", "field", "city", "planning", "physical", "classifiers", "monitor", "next_step", "planted"),
-    *("pipeline", "operations", "calibration", "districts", "assets", "quality", "signatures", "crew"),
+    *("clean", "city", "field", "planning", "physical", "monitor", "classifiers", "pipeline", "operations"),
+    *("next_step", "planted", "calibration", "districts", "quality", "assets", "signatures", "crew"),
 )
 PARTS = (*TIMED, *PAIRED)
 

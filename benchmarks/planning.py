@@ -19,7 +19,7 @@ from ._shared import SHARED
 from ._words import number, percent, table
 
 _LOGGERS = 8
-_LEAKS = 24  # in each district
+_LEAKS = 16  # in each district
 
 
 def run() -> dict[str, object]:
