@@ -5,8 +5,8 @@ How work is divided never depends on the machine or on timing, so a run repeats 
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from .progress import Progress, silent
@@ -15,28 +15,20 @@ _Item = TypeVar("_Item")
 _Out = TypeVar("_Out")
 
 ROWS_IN_CACHE = 512  # of an array with a row for every node; pieces this long stay in a core's cache
-_WORTH_A_THREAD = 4e7  # floating-point operations: a millisecond, several times what a thread costs to start and join
-
-
-class _Thread(threading.local):
-    paired = False  # so that both cores are in use already
-
-
-_THIS = _Thread()
+_WORTH_A_THREAD = 4e7  # floating-point operations: a millisecond, several times what handing over costs
+_SECOND = ThreadPoolExecutor(1, "leaklocator")  # its thread starts with the first work
 
 
 def side_by_side(first: Iterable[_Out], second: Iterable[_Out]) -> list[_Out]:
     """All that two lazy series yield, in order. This thread runs the `first`, which alone may report progress.
 
-    If either raises, the other stops at its next item.
+    It runs the `second` too, if the other thread has not got to it by then. If either raises, the other stops at its
+    next item.
     """
-    if _THIS.paired:
-        return [*first, *second]
     outs: tuple[list[_Out], list[_Out]] = [], []
     failures: list[BaseException] = []
 
     def run(series: Iterable[_Out], out: list[_Out]) -> None:
-        _THIS.paired = True
         try:
             for each in series:
                 out.append(each)
@@ -44,15 +36,17 @@ def side_by_side(first: Iterable[_Out], second: Iterable[_Out]) -> list[_Out]:
                     break
         except BaseException as failure:
             failures.append(failure)
-        finally:
-            _THIS.paired = False
 
-    other = threading.Thread(target=run, args=(second, outs[1]), name="leaklocator")
-    other.start()
+    try:
+        other = _SECOND.submit(run, second, outs[1])
+    except RuntimeError:  # the program's main thread has ended, and Python takes no more work
+        other = Future()
     run(first, outs[0])
-    while other.is_alive():  # not even Ctrl+C may leave it at work on a model that is about to be closed
+    if other.cancel() and not failures:
+        run(second, outs[1])
+    while not other.done():  # not even Ctrl+C may leave it at work on a model that is about to be closed
         try:
-            other.join()
+            other.result()
         except KeyboardInterrupt as interrupt:
             failures.append(interrupt)
     if failures:

@@ -1,5 +1,7 @@
 """Work on two cores: its order, its failures and its cancelling."""
 
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -23,7 +25,7 @@ def test_two_series_run_at_once_and_come_back_in_order():
 
 @pytest.mark.parametrize("failing", [0, 1])
 def test_a_failure_in_either_thread_is_raised_and_stops_the_other(failing):
-    begun, before = threading.Event(), threading.active_count()
+    begun = threading.Event()
 
     def endless():
         while True:
@@ -37,7 +39,6 @@ def test_a_failure_in_either_thread_is_raised_and_stops_the_other(failing):
 
     with pytest.raises(Cancelled):
         side_by_side(*[cancelled(), endless()][:: -1 if failing else 1])
-    assert threading.active_count() == before
 
 
 def test_shared_work_keeps_its_order_and_only_the_caller_reports_progress():
@@ -51,12 +52,32 @@ def test_shared_work_keeps_its_order_and_only_the_caller_reports_progress():
     assert found == [item**2 for item in range(10)] and reporters == {threading.get_ident()}
 
 
-def test_slight_work_and_work_within_shared_work_start_no_thread():
-    def threads(cost):
-        return set(shared_out(lambda _: threading.Event().wait(0.002) or threading.get_ident(), range(8), cost))
+def test_slight_work_stays_in_its_thread():
+    def slowly(_):
+        threading.Event().wait(0.002)
+        return threading.get_ident()
 
-    assert threads(1.0) == {threading.get_ident()}
-    assert [len(each) for each in shared_out(threads, [np.inf] * 2, np.inf)] == [1, 1]
+    assert set(shared_out(slowly, range(8), 1.0)) == {threading.get_ident()}
+
+
+def test_work_within_shared_work_does_not_wait_for_the_busy_thread():
+    meeting = threading.Barrier(2, timeout=PATIENCE)
+
+    def outer(_):
+        meeting.wait()
+        inner = side_by_side("a", "b")
+        meeting.wait()
+        return inner
+
+    assert shared_out(outer, range(2), np.inf) == [["a", "b"]] * 2
+
+
+def test_a_thread_that_outlives_the_main_one_still_gets_its_work_done():
+    program = (
+        "import threading; from leaklocator.core.threads import side_by_side; "
+        "threading.Thread(target=lambda: threading.main_thread().join() or print(side_by_side([1], [2]))).start()"
+    )
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "[1, 2]\n"
 
 
 @pytest.mark.parametrize("count", [0, 1, 7, 8, 9, 100])
