@@ -72,4 +72,5 @@ wheel: .venv/ready ## Write the wheel and the source archive to dist/
 
 bench: .venv/ready ## Measure the figures, and write them into docs/benchmarks.md and the README; ARGS="field speed"
 	$(PYTHON) -m pip install -q --no-deps owa-epanet # the unit of speed is timed with it
+	$(PYTHON) -m compileall -q *.py commands core features gis ui
 	$(PYTHON) -m benchmarks $(ARGS)

@@ -18,6 +18,7 @@ import scipy
 from leaklocator.core.hydraulics.sensitivity import Lineariser, SensorMatrix
 from leaklocator.core.hydraulics.solver import Solver
 from leaklocator.core.sensors.readings import Kind
+from leaklocator.core.threads import side_by_side
 from leaklocator.core.timing import Period
 from leaklocator.core.units import HOUR
 
@@ -53,7 +54,7 @@ def run():
             lines = ([command, case["model"], *case["args"], *flags, "--out", out] for case in cases)
             return [_beside_loop(partial(_command, line)) for line in lines]
 
-        _command(["locate", single[0]["model"], *single[0]["args"], "--out", out])  # so that no run compiles the code
+        _command(["locate", single[0]["model"], *single[0]["args"], "--out", out])  # so that the files are cached
         rows = {
             "signatures": [_beside_loop(partial(_signatures, network, readings)) for _ in range(3)],
             "ltown-single": whole("locate", single),
@@ -93,14 +94,18 @@ def _command(arguments):
 
 
 def _signatures(network, readings):
-    """As in the loop, opening the model is not counted."""
+    """With a solver for each core, as in a replay. As in the loop, opening the model is not counted."""
     loggers = np.array([network.node_index[series.sensor.element] for series in readings.of_kind(Kind.PRESSURE)])
-    with Solver(network) as solver:
+    with Solver(network) as solver, Solver(network) as twin:
         operation, began = solver.operation, time.perf_counter()
         lineariser = Lineariser(solver, SensorMatrix.at_nodes(network, loggers))
-        for factors in operation.factors(np.arange(24) * HOUR):
-            demand, heads = operation.base_demands @ factors, solver.model_heads(factors)
-            lineariser.at(solver.solve(demand, heads, operation.initial_commands))
+
+        def of_hours(own, hours):
+            for factors in operation.factors(hours * HOUR):
+                demand, heads = operation.base_demands @ factors, own.model_heads(factors)
+                yield lineariser.at(own.solve(demand, heads, operation.initial_commands)).demand
+
+        side_by_side(of_hours(solver, np.arange(12)), of_hours(twin, np.arange(12, 24)))
         return {"seconds": time.perf_counter() - began}
 
 

@@ -16,7 +16,7 @@ from .products import combined
 from .scenario import Scenario
 
 _LEAST_CONSUMPTION = 1e-4  # m3/s; a model with no demand still needs a scale for its leaks
-_OPERATIONS = 200  # of floating point, which take as long as one derivative
+_OPERATIONS = 800  # of floating point, which take as long as one derivative
 PRESSURE_RANGE = (1.0, 1e3)  # m, within which a leak's flow follows the root of the pressure
 
 
