@@ -20,7 +20,7 @@ from .boundary_heads import boundaries, head_steps
 from .faults import FaultKind, SensorFault
 from .hypothesis_rows import Candidate, HypothesisRows
 from .state import State
-from .tracks import CERTAIN, Track
+from .tracks import CERTAIN, FADED_SDS, Track
 
 _TOGETHER = 3.0  # days within which two findings are taken for the same occurrence
 _LASTING = 2  # days; a change that ends sooner is not worth listing
@@ -85,7 +85,9 @@ def _of_track(replay: Replay, hypotheses: HypothesisRows, track: Track) -> _Foun
     if isinstance(valve := candidate.hypothesis, kinds.Valve):
         factor = np.array([kinds.SHUT if track.shut else 1.0])
         candidate = Candidate(kinds.ShutValve(valve, np.array([candidate.place]), factor, np.zeros(1)), 0)
-    sizes = [size for _, size, _ in track.history]
+    sizes = [size for _, size, sd in track.history if abs(size) > FADED_SDS * sd]  # others are mere forecasts
+    if not sizes:
+        return None
     size = sizes[-1] if track.ended is None else max(sizes, key=abs) if not track.abrupt else float(np.median(sizes))
     return _Found(candidate, elements, size, track.log_odds, track.onset, track.ended, not track.abrupt)
 

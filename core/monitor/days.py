@@ -86,8 +86,8 @@ def cut_day(record: Sequence[Series | None], behaviours: Sequence[SensorBehaviou
             _LEAST_STUCK.get(series.sensor.kind, np.inf),
             _STUCK_INTERVALS * behaviour.interval,
         )
-        recent = _between(whole, bounds[::2])
-        if len(series.times) and limit < 2 * DAY and _longest_repeat(recent) >= min(limit, _SURELY_STUCK):
+        recent = _between(whole, bounds[::2]) if len(series.times) and limit < 2 * DAY else None
+        if recent and _longest_repeat(recent) >= min(limit, _SURELY_STUCK):
             moving = _standstill(recent, behaviour.rests)[-len(series.times) :] < min(limit, _SURELY_STUCK)
             if not moving.all():
                 day.stuck.append(channel)

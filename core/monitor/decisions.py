@@ -15,7 +15,7 @@ from .kalman import KalmanFilter
 from .options import MonitorOptions
 from .reference import Reference
 from .repairs import Repair
-from .tracks import CERTAIN, Track
+from .tracks import CERTAIN, FADED_SDS, FADING_DAYS, Track
 
 # To raise an alarm.
 _ALARM_SDS, _CUSTOMER_SDS = 5, 2.5  # of its size; fewer for a customer, whose draw differs from day to day
@@ -23,7 +23,6 @@ _PROVING_DAYS = 2  # after it was found, unless its log odds were `CERTAIN`
 _MASKED = 0.1  # of the leaks' effect on an instrument: a smaller fault may be the error of that effect
 _SMALLER = 3.0  # most times by which a zone's smallest alarm is below the network's
 # To end a track.
-_FADED_SDS, _FADING_DAYS = 2, 3  # a size within so many sds of zero, so many days after it was found
 _LEAK_GONE, _VALVE_OPEN = 0.1, 0.5  # of a change's largest size, and of a shut valve's effect
 _AT_REPAIR = 0.1  # probability within the radius of a reported repair, from which that may have ended a leak
 # To send a crew. Sizes are multiples of the smallest alarm.
@@ -69,8 +68,8 @@ class DecisionRules:
         size, sd = track.record(kalman, day)
         strength = abs(size) if not track.location else -size if track.older else size
         faded = (
-            strength < _FADED_SDS * sd
-            and day - track.found >= _FADING_DAYS
+            strength < FADED_SDS * sd
+            and day - track.found >= FADING_DAYS
             and (track.alarm is None or strength < track.peak() / 2)
         )
         if faded or strength < (_VALVE_OPEN if track.shut else _LEAK_GONE * track.peak()):

@@ -7,6 +7,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from .kalman import single
 from .observation import Observation
 
 _LEAST_LENGTH = 0.1  # of the median signature's, added to each so that those which nothing sees are not magnified
@@ -59,11 +60,12 @@ class Directions:
 
     def effects(self, observation: Observation) -> np.ndarray:
         """Of a unit of each direction on the day's rows, (directions, row)."""
+        signatures = single(observation.signatures)
         return np.vstack(
             [
-                self.leaks.vectors @ observation.signatures,
-                self.customers.vectors @ observation.signatures * observation.working,
-                self.valves.vectors @ observation.jacobian[: self.valves.vectors.shape[1]],
+                single(self.leaks.vectors) @ signatures,
+                single(self.customers.vectors) @ signatures * observation.working,
+                single(self.valves.vectors) @ single(observation.jacobian[: self.valves.vectors.shape[1]]),
                 observation.jacobian[self.instruments],
             ]
         )

@@ -6,11 +6,13 @@ parameters = values + sd * (basis' states), so each state begins with a mean of 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from ..inference.parameters import Parameters
-from .kalman import KalmanFilter
+from .kalman import KalmanFilter, single
 from .observation import Observation
 from .reference import Reference
 from .tracks import MODEL
@@ -42,24 +44,29 @@ class Discrepancy:
 
     def design(self, observation: Observation) -> np.ndarray:
         """The effect of a unit of each state, (row, states)."""
-        return (observation.jacobian[: len(self.sd)].T * self.sd) @ self.basis.T
+        return (self._per_state @ single(observation.jacobian[: len(self.sd)])).T
+
+    @cached_property
+    def _per_state(self) -> np.ndarray:
+        return single(self.basis * self.sd)
 
     def extend(self, kalman: KalmanFilter, observation: Observation) -> None:
         """Add the combinations that this observation feels and no earlier one did, as when a burst drives new flows."""
-        unseen = observation.whitened(observation.jacobian[: len(self.sd)] * self.sd[:, None]).T
-        unseen -= unseen @ self.basis.T @ self.basis
-        values, vectors = np.linalg.eigh(unseen @ unseen.T)
-        crowding = 1 + _CROWDING * (len(self.basis) / _MOST) ** _STEEPNESS
-        felt = np.flatnonzero(values > _FELT**2 * crowding)
-        if len(felt):
-            self._append(kalman, (vectors[:, felt] / np.sqrt(values[felt])).T @ unseen)
+        effects = observation.jacobian[: len(self.sd)] * self.sd[:, None]
+        seen = self.basis @ effects
+        unseen = effects.T @ effects - seen.T @ seen
+        least = _FELT**2 * (1 + _CROWDING * (len(self.basis) / _MOST) ** _STEEPNESS)
+        values, vectors = linalg.eigh(unseen, observation.covariance, subset_by_value=(least, np.inf))
+        if len(values):
+            rows = (effects @ (vectors / np.sqrt(values))).T
+            self._append(kalman, rows - rows @ self.basis.T @ self.basis)
 
-    def advance(self, kalman: KalmanFilter, inflation: float) -> None:
-        """Move what was learnt into the values, and let a day's drift pass, with an sd `inflation` times the usual."""
+    def advance(self, kalman: KalmanFilter, pace: float) -> None:
+        """Move what was learnt into the values, and let a day's drift pass, with an sd `pace` times the usual."""
         states = kalman.of(MODEL)
         self.values = self.values + self.sd * (kalman.mean[states] @ self.basis)
         kalman.mean[states] = 0.0
-        kalman.covariance[np.ix_(states, states)] += inflation**2 * self.diffusion
+        kalman.covariance[np.ix_(states, states)] += pace**2 * self.diffusion
 
     def drifts(self, observation: Observation, parameters: Parameters) -> ErrorTerms:
         """A day's drift as the baseline had it. All the nodes' demands share one variance."""
@@ -85,4 +92,5 @@ class Discrepancy:
     def _append(self, kalman: KalmanFilter, rows: np.ndarray) -> None:
         kalman.add(MODEL, np.zeros(len(rows)), np.ones(len(rows)))
         self.basis = np.vstack([self.basis, rows])
+        vars(self).pop("_per_state", None)
         self.rescale(self.share)

@@ -50,7 +50,7 @@ class Bank:
         ramp = np.array([False] if day % 2 else [False, True])
 
         def extended(array: np.ndarray, axis: int) -> np.ndarray:
-            fresh = np.zeros((*array.shape[:axis], len(ramp), *array.shape[axis + 1 :]))
+            fresh = np.zeros((*array.shape[:axis], len(ramp), *array.shape[axis + 1 :]), array.dtype)
             return np.concatenate([array.compress(kept, axis=axis), fresh], axis=axis)
 
         onset = np.append(self.onset[kept], np.full(len(ramp), day))
@@ -63,6 +63,8 @@ class Update:
     """One day's observation, weighed but not yet accepted."""
 
     design: np.ndarray  # (row, states)
+    unwhitened: np.ndarray  # (row,) the innovation
+    noise: np.ndarray  # (row, row)
     whitener: np.ndarray  # (row, row) of the innovation
     gain: np.ndarray  # (row, states) per unit of whitened innovation
     innovation: np.ndarray  # (row,) whitened
@@ -137,13 +139,11 @@ class KalmanFilter:
         factor = np.linalg.cholesky(cross @ design.T + noise)
         whitener = linalg.lapack.dtrtri(factor, lower=True)[0]
         gain, white = whitener @ cross, whitener @ innovation
-        return Update(design, whitener, gain, white, self.mean + white @ gain)
+        return Update(design, innovation, noise, whitener, gain, white, self.mean + white @ gain)
 
-    def weigh_robustly(
-        self, design: np.ndarray, innovation: np.ndarray, noise: np.ndarray, group: np.ndarray
-    ) -> Update:
-        """Likewise, but with less weight on a group of rows that the others contradict."""
-        update, members = self.weigh(design, innovation, noise), [group == each for each in np.unique(group)]
+    def weigh_robustly(self, update: Update, group: np.ndarray) -> Update:
+        """The same `update`, but with less weight on a `group` of rows that the others contradict."""
+        members = [group == each for each in np.unique(group)]
         for _ in range(len(members) // 2):
             score, misfits = update.innovation @ update.whitener, []
             for rows in members:
@@ -152,9 +152,9 @@ class KalmanFilter:
             worst = int(np.argmax(misfits))
             if misfits[worst] < _CONTRADICTED * max(float(np.median(misfits)), 1.0):
                 break
-            rows, noise = members[worst], noise.copy()
+            rows, noise = members[worst], update.noise.copy()
             noise[np.ix_(rows, rows)] *= misfits[worst] * rows.sum() / _LEFT_CHI_SQUARE
-            update = self.weigh(design, innovation, noise)
+            update = self.weigh(update.design, update.unwhitened, noise)
         return update
 
     def covariance_after(self, update: Update, states: np.ndarray) -> np.ndarray:
@@ -169,16 +169,20 @@ class KalmanFilter:
             absorbed ← absorbed + G'E,    score ← score + E'W e,    information ← information + E'E
         """
         bank, rows = self.bank, len(update.innovation)
-        absorbed = bank.absorbed.reshape(len(self.mean), -1)
-        effects = (update.whitener @ directions.T)[:, None, :] * bank.size(day)[:, None]
-        effects -= (update.whitener @ update.design @ absorbed).reshape(effects.shape)
-        flat = effects.reshape(rows, -1)
-        tested = Bank(
-            bank.onset,
-            bank.ramp,
-            (absorbed + update.gain.T @ flat).reshape(bank.absorbed.shape),
-            bank.score + (update.innovation @ flat).reshape(bank.score.shape),
-            bank.information + np.array([each.T @ each for each in effects.transpose(1, 0, 2).copy()]),
-        )
+        absorbed = single(bank.absorbed).reshape(len(self.mean), -1)
+        whitener, gain = single(update.whitener), single(update.gain)
+        flat = (whitener @ single(-update.design)) @ absorbed
+        effects = flat.reshape(rows, *bank.score.shape).transpose(1, 0, 2)
+        effects += single(bank.size(day))[:, None, None] * (whitener @ single(directions).T)
+        taken, information = gain.T @ flat, effects.transpose(0, 2, 1) @ effects
+        taken += absorbed
+        information += bank.information
+        score = bank.score + (single(update.innovation) @ flat).reshape(bank.score.shape)
+        tested = Bank(bank.onset, bank.ramp, taken.reshape(bank.absorbed.shape), score, information)
         covariance = self.covariance - update.gain.T @ update.gain
         return KalmanFilter(update.mean, (covariance + covariance.T) / 2, self.owner, tested)
+
+
+def single(array: np.ndarray) -> np.ndarray:
+    """In single precision, which halves the cost of a large product. Never for a covariance, which must factorise."""
+    return array.astype(np.float32, copy=False)

@@ -18,7 +18,7 @@ from ..inference.bayes_factor import log_factor, log_sum, mixed_log_factor
 from ..replay.replay import Replay
 from .directions import Block, Directions
 from .hypothesis_rows import HypothesisRows
-from .kalman import Bank
+from .kalman import Bank, single
 from .tracks import Track
 
 _ACCEPTED = 3.0  # log odds, about 20 to 1, to which the option `caution` is added
@@ -75,8 +75,9 @@ class _Scores:
         score = v'bank.score / c,    information = v'bank.information v / c²
         """
         today, own = bank.size(day)[:, None], np.zeros((len(bank.ramp), len(vectors)))
+        rows = single(vectors)
         for test in np.flatnonzero(ramps | ~bank.ramp).tolist():
-            own[test] = np.einsum("cd,cd->c", vectors @ bank.information[test, block, block], vectors)
+            own[test] = np.einsum("cd,cd->c", rows @ single(bank.information[test, block, block]), rows)
         score, information = bank.score[:, block] @ vectors.T / today, np.maximum(own / today**2, 1e-12)
         return cls(bank, day, block, vectors, score / inflation, information / inflation)
 
@@ -205,13 +206,17 @@ class LikelihoodRatioTest:
             return
         fields = np.array([track.location.field() for track in leaks if track.location])
         scores = _Scores.of(bank, day, block, fields @ self._directions.leaks.coefficients, inflation)
-        for column, (track, score, information) in enumerate(zip(leaks, scores.score.T, scores.information.T)):
-            scale = abs(track.size) + 1e-9
-            each = log_factor(-score, information, scale)
-            each += np.log(np.where(~bank.ramp & (track.number in repaired), priors.LEAK_REPAIRED, priors.LEAK_ALTERS))
-            each[-score > _LARGEST_FALL * scale * information + _FALL_SDS * information**0.5] = -np.inf
+        scales = np.abs([track.size for track in leaks]) + 1e-9
+        reported = ~bank.ramp[:, None] & [track.number in repaired for track in leaks]
+        falls = log_factor(-scores.score, scores.information, scales)
+        falls += np.log(np.where(reported, priors.LEAK_REPAIRED, priors.LEAK_ALTERS))
+        falls[
+            -scores.score > _LARGEST_FALL * scales * scores.information + _FALL_SDS * scores.information**0.5
+        ] = -np.inf
+        for column, (track, each) in enumerate(zip(leaks, falls.T)):
             if track.may_grow(day) and track.location:
-                growth = np.minimum(track.leap(day) * (day + 1 - bank.onset) ** bank.ramp, scale)
+                score, information = scores.score[:, column], scores.information[:, column]
+                growth = np.minimum(track.leap(day) * (day + 1 - bank.onset) ** bank.ramp, scales[column])
                 allowed_here = most[:, track.location.pipes].max(axis=1)
                 grows = log_factor(score, information, growth) - _beyond(score, information, allowed_here)
                 each = np.logaddexp(each, grows + np.log(priors.LEAK_ALTERS))
@@ -251,7 +256,7 @@ def _log_odds(prior: priors.ChangePrior) -> float:
 
 def _strongest(score: np.ndarray, information: np.ndarray, count: int) -> tuple[float, int]:
     """The chi-square score'information⁻¹score in the `count` best observed directions, and their number."""
-    scale = np.sqrt(np.diag(information)) + 1e-30
+    scale = np.sqrt(np.diag(information), dtype=float) + 1e-30
     values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
     kept = np.flatnonzero(values > 1e-6 * values[-1])[-count:]
     return float(np.sum((score / scale @ vectors[:, kept]) ** 2 / values[kept])), len(kept)

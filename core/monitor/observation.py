@@ -17,7 +17,7 @@ from ..inference.linearised import PRESSURE_RANGE, Linearised, linearise
 from ..inference.parameters import Parameters
 from ..inference.scenario import Scenario
 from ..progress import silent
-from ..replay.groups import Groups, cluster, loads, sums
+from ..replay.groups import Groups, cluster, loads
 from ..replay.replay import Replay, Solution
 from ..replay.steps import Steps, label_rows
 from ..replay.unmetered import infer_commands, zone_demands
@@ -80,7 +80,8 @@ class ObservationModel:
         self.hypotheses = HypothesisRows(replay, self.parameters)
         self._values, self._noise, self._unknown = reference.values, reference.noise, np.zeros(len(reference.daily_sd))
         self._solved: dict[tuple[bytes, bytes, tuple[int, ...]], tuple[Solution, np.ndarray]] = {}
-        self._merged: dict[float, int] = {}  # the label of the hours that are solved as one, by a step's clock
+        self._clock, self._merged = np.zeros(0), np.zeros(0, dtype=int)  # of the day's steps; like ones share a label
+        self._use = np.zeros((2, 0, len(replay.zones)))  # as `_consumption` gives it for them
         self._in_zone = replay.zones.of_node[:, None] == np.arange(len(replay.zones))
         self._in_zone[replay.channels.sources] = False
 
@@ -92,8 +93,8 @@ class ObservationModel:
         self._scenario(None).adjust(replay, values)
         steps.guess[:] = self.reference.multipliers[steps.hour]
         infer_commands(replay, dataclasses.replace(steps, guess=steps.guess * self._season), silent)
-        merged = _merged_labels(steps, np.hstack([steps.values[:, channels.flows], self._consumption(steps)[1]]))
-        self._merged = dict(zip(steps.clock.tolist(), merged.tolist()))
+        self._clock, self._use = steps.clock, np.array(self._consumption(steps))
+        self._merged = _merged_labels(steps, np.hstack([steps.values[:, channels.flows], self._use[1]]))
         unknown = np.zeros(len(self.reference.noise.hourly))
         for node in channels.sources.tolist():
             if (column := channels.head_column(node)) in unread:
@@ -116,7 +117,8 @@ class ObservationModel:
         None if no step solves.
         """
         replay, channels = self.replay, self.replay.channels
-        merged = label_rows(np.array([self._merged[clock] for clock in hours.clock.tolist()]))
+        of_day = np.isin(self._clock, hours.clock)
+        merged = label_rows(self._merged[of_day])
         steps = hours.averaged(merged)
         expected = self._consumption(steps)[1]
         count = int(np.clip(_ROWS // channels.sensor_count, *_GROUPS))
@@ -135,11 +137,11 @@ class ObservationModel:
         jacobian = linear.jacobian
         predicted = (self._values[: len(jacobian)] * ~self.parameters.solved) @ jacobian
         unsolved = leaks * (1 - 1 / _means(at_steps, steps, groups.group_of_step))  # the steps held leaks steady
-        predicted += np.einsum("gn,ngk->gk", unsolved, linear.signatures.reshape(len(leaks), len(groups), -1)).ravel()
+        predicted += (unsolved[:, None] @ linear.signatures.reshape(len(leaks), len(groups), -1).swapaxes(0, 1)).ravel()
         left = residuals - predicted.reshape(len(groups), -1)[groups.group_of_step]
         # An hour's own residual is the merged step's, and the first-order effect of how their readings differ.
         condition = groups.condition_of_step[merged]
-        measured, usual = self._consumption(hours)
+        measured, usual = self._use[:, of_day]
         busier = usual / np.where(expected > 0, expected, np.nan)[merged]
         apart = np.nan_to_num(np.hstack([hours.values - steps.values[merged], 1 - busier]))
         left = left[merged] + np.einsum("hd,hdg->hg", apart, linear.disturbances[condition, : apart.shape[1]])
@@ -155,13 +157,17 @@ class ObservationModel:
             return np.append(np.repeat(of_groups, channels.sensor_count), zones.weights @ at_hours)
 
         daytime = self.hypotheses.demand.zones @ jacobian[self.parameters.blocks["zone"]]
-        observed = np.vstack([jacobian, np.zeros((len(replay.zones), len(predicted))), daytime])
-        seen = sums(groups.hours, groups.group_of_condition).ravel() > 0
+        observed = np.empty((len(on_zones), len(predicted) + len(zones)))
+        observed[: len(jacobian), : len(predicted)], observed[:, len(predicted) :] = jacobian, on_zones
+        observed[len(jacobian) :, : len(predicted)] = np.vstack(
+            [np.zeros((len(replay.zones), len(predicted))), daytime]
+        )
+        seen = _means(1.0 * groups.known, steps, groups.group_of_step).ravel() > 0
         sensor = np.where(seen, np.arange(len(seen)) % channels.sensor_count, -1)
         observation = Observation(
             np.append(groups.means(groups.condition_means(residuals)) - predicted, zones.means(excess) - steady),
             *self._errors(groups, linear, zones),
-            np.hstack([observed, on_zones]),
+            observed,
             np.hstack([linear.signatures, (zones.weights @ at_steps[merged]).T * self._in_zone[:, zones.zone]]),
             by_row(hours.clock % DAY / DAY - 0.5),
             by_row(_WORKING.extent(hours.clock)),
@@ -216,7 +222,7 @@ class ObservationModel:
         group, family = np.arange(effects.shape[1]) // sensors, self._families[member]
         errors = (
             ErrorTerms(effects * reference.daily_sd[member, None], family, member),
-            ErrorTerms(effects * reference.habit_sd[member, None], family, member, group[:, None] == group),
+            ErrorTerms(effects * reference.habit_sd[member, None], family, member, group),
             zones.errors(reference, len(gram)),
         )
         of_means = self._noise.of_means(groups, linear.disturbances, groups.group_of_step)
@@ -241,9 +247,9 @@ class ObservationModel:
             [steps.clock, steps.weight, steps.values[:, self.replay.channels.flows], steps.factors]
         )
         keys, scenario = [(row.tobytes(), leaks.tobytes(), tuple(shut)) for row in inputs], self._scenario(leaks, shut)
-        for index in order.tolist():
-            if keys[index] not in self._solved:
-                self._solved[keys[index]] = scenario.solve(self.replay, steps, index, np.zeros(0))
+        new = [index for index in order.tolist() if keys[index] not in self._solved]
+        solved = self.replay.each(lambda own, index: scenario.solve(own, steps, index, np.zeros(0)), new)
+        self._solved.update(zip((keys[index] for index in new), solved))
         solutions = [self._solved[key][0] for key in keys]
         # A spike may have been taken out of the readings since they were solved.
         heads, blocks = self.replay.channels.logger_heads, self.parameters.blocks
@@ -278,7 +284,9 @@ def _merged_labels(steps: Steps, flows: np.ndarray) -> np.ndarray:
     apart = np.abs(flows[:, None] - flows) / (usual + _SMALL_FLOW * usual.max(initial=0.0) + 1e-9)
     alike = steps.alike()
     close = (apart.max(axis=2) < _ALIKE) & (alike[:, None] == alike)
-    labels = np.arange(len(steps))
-    for step in range(len(steps)):
-        labels[step] = next((label for label in labels[:step] if close[step, labels == label].all()), step)
+    members: dict[int, list[int]] = {}
+    labels = np.empty(len(steps), dtype=int)
+    for step, near in enumerate(close.tolist()):
+        labels[step] = label = next((k for k, each in members.items() if all(near[other] for other in each)), step)
+        members.setdefault(label, []).append(step)
     return labels

@@ -90,7 +90,8 @@ class Tracker:
         of_zones = update.innovation[observation.of_zones]
         state.note_misfits(misfit, float(np.mean(of_zones**2)) if len(of_zones) else 1.0)
         if misfit > _UNEXPLAINED:
-            observation, update = self._converge(steps, observation, misfit * inflation / state.inflation())
+            wider = misfit * inflation / state.inflation()
+            observation, update = self._converge(steps, observation, self._weigh(observation, wider), wider)
             after = state.kalman.after(update, state.directions.effects(observation), day)
         elif state.components.wants(day) and not any(track.found == day for track in state.tracks):
             self._learn(observation, update)
@@ -143,7 +144,9 @@ class Tracker:
 
     def _predict(self, day: int, watching: bool) -> None:
         state = self.state
-        state.discrepancy.advance(state.kalman, state.inflation())
+        # The drift's variance grows by the square of the noise's inflation. Days that fit badly ask for a quicker
+        # calibration, and with both inflated alike the filter would learn no faster than before.
+        state.discrepancy.advance(state.kalman, pace=state.inflation())
         for track in state.tracks:
             track.advance(state.kalman, day, state.reference.consumption)
             track.size = float(state.kalman.mean[state.kalman.of(track.number)[0]])
@@ -163,7 +166,7 @@ class Tracker:
         state, repaired = self.state, self._rules.near_repairs(self.state.tracks, repairs)
         freed: list[int] = []
         while True:
-            observation, update = self._converge(steps, self._without_stopped(steps, observation, day))
+            observation, update = self._converge(steps, *self._without_stopped(steps, observation, day))
             after = state.kalman.after(update, state.directions.effects(observation), day)
             if meters is None or len(freed) == _MOST_A_DAY:
                 return observation, update, after
@@ -216,15 +219,16 @@ class Tracker:
         """Keep, as evidence for each leak near its full size, its effect on the loggers and what is left beside it."""
         rows = observation.sensor == np.arange(len(self._observation_model.replay.channels.loggers))[:, None]
         means = rows / np.maximum(rows.sum(axis=1, keepdims=True), 1)
-        left = means @ observation.covariance @ update.whitener.T @ update.innovation
+        left = means @ (observation.covariance @ (update.innovation @ update.whitener))
+        signatures = observation.signatures @ means.T
         for track in self.state.tracks:
             if track.location and track.size > _AT_PEAK * track.peak():
-                effect = means @ (track.size * track.location.field() @ observation.signatures)
+                effect = track.size * track.location.field() @ signatures
                 track.drops = -np.array([effect + left, effect])
 
     def _usable_part(self, steps: Steps, watching: bool) -> tuple[Steps, Observation | None, list[int]]:
         """The day's steps on one side of a sudden change, less outliers; their observation; and the erratic loggers."""
-        observation = self._observe(steps)
+        whole, observation = steps, self._observe(steps)
         erratic: list[int] = []
         while observation and len(erratic) < _MOST_A_DAY and (noise := observation.hours.erratic()).any():
             erratic.append(int(noise.argmax()))
@@ -244,20 +248,19 @@ class Tracker:
         elif spikes.any():
             steps = dataclasses.replace(steps, values=steps.values.copy())
             steps.values[:, : spikes.shape[1]][spikes] = np.nan
-            observation = self._observe(steps)
-        if kept.all() or not kept.any():
-            return steps, observation, erratic
-        return steps[kept], self._observe(steps[kept]), erratic
+        if kept.any() and not kept.all():
+            steps = steps[kept]
+        return steps, observation if steps is whole else self._observe(steps), erratic
 
-    def _without_stopped(self, steps: Steps, observation: Observation, day: int) -> Observation:
+    def _without_stopped(self, steps: Steps, observation: Observation, day: int) -> tuple[Observation, Update]:
         """Close a leak or a valve that has plainly ended. That is far from linear, so it is tried in the model."""
         state, kalman = self.state, self.state.kalman
         leaks = [
             t for t in state.tracks if (t.location or t.places) and t.node is None and t.size > 0 and t.found < day
         ]
+        update = self._weigh(observation)
         if not leaks:
-            return observation
-        update = kalman.weigh(*self._linear_model(observation), state.noise(observation))
+            return observation, update
         effects = update.whitener @ update.design[:, [kalman.of(track.number)[0] for track in leaks]]
         lengths = np.linalg.norm(effects, axis=0)
         falls = -update.innovation @ effects / lengths
@@ -267,7 +270,7 @@ class Tracker:
         chi_square = update.innovation @ update.innovation
         # Where it explains less than half of the misfit, something larger has happened, which is sought first.
         if fall < _STOPPED_SDS or 2 * fall**2 < chi_square - _NOISE_CHI_SQUARE * len(update.innovation):
-            return observation
+            return observation, update
         size, track.size = track.size, 0.0
         trial, states = self._observe(steps) or observation, kalman.of(track.number)
         design, innovation = self._linear_model(trial)
@@ -276,17 +279,20 @@ class Tracker:
         left = kalman.weigh(design, innovation, state.noise(trial)).innovation
         if chi_square - left @ left < _CONFIRMED * fall**2 - _CONFIRMED_SLACK:
             track.size = size
-            return observation
+            return observation, update
         state.close(track, day)
         return self._without_stopped(steps, trial, day)
 
-    def _converge(self, steps: Steps, observation: Observation, wider: float = 1.0) -> tuple[Observation, Update]:
+    def _weigh(self, observation: Observation, wider: float = 1.0) -> Update:
+        return self.state.kalman.weigh(*self._linear_model(observation), self.state.noise(observation, wider))
+
+    def _converge(
+        self, steps: Steps, observation: Observation, update: Update, wider: float = 1.0
+    ) -> tuple[Observation, Update]:
         """An iterated Kalman update: linearise again about the leaks' new sizes and places, until they stop moving."""
         kalman = self.state.kalman
         for attempt in range(1, _ITERATIONS + 1):
-            update = kalman.weigh_robustly(
-                *self._linear_model(observation), self.state.noise(observation, wider), observation.group
-            )
+            update = kalman.weigh_robustly(update, observation.group)
             before = self.state.leaks()
             linearised = [(t.size, t.location.probability if t.location else None) for t in self.state.tracks]
             for track in self.state.tracks:
@@ -304,7 +310,7 @@ class Tracker:
                     if track.location and probability is not None:
                         track.location.probability = probability
                 break
-            observation = again
+            observation, update = again, self._weigh(again, wider)
         return observation, update
 
     def _linear_model(self, observation: Observation) -> tuple[np.ndarray, np.ndarray]:

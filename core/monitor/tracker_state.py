@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -147,7 +148,7 @@ class TrackerState:
                 network, np.where(own < bound, _FARTHEST * own / bound, -np.inf), signatures
             )
             part.size, part.settled, part.centre, part.best_pipes = size * scales[side], None, None, []
-            part.history = [[when, level * scales[side], sd] for when, level, sd in part.history]
+            part.rescale_history(float(scales[side]))
             self._add_states(part, rate * scales[side], part.size / 2, track.age(day))
         track.days_as_two = 0
         self.forget_tests()
@@ -216,4 +217,4 @@ def likeliest(log_weights: np.ndarray) -> list[int]:
 
 
 def _inflation(misfits: list[float]) -> float:
-    return max(float(np.median(misfits)), 1.0) if len(misfits) >= _LEAST_MISFIT_DAYS else 1.0
+    return max(statistics.median(misfits), 1.0) if len(misfits) >= _LEAST_MISFIT_DAYS else 1.0

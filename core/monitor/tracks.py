@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from .kalman import KalmanFilter
 from .location import LocationPosterior
 
 MODEL = 0  # the owner of the states that are the model discrepancy
+FADED_SDS, FADING_DAYS = 2, 3  # a size within so many sds of zero, so many days after it was found, is not seen
 CERTAIN = 30.0  # log odds that need no second day
 YOUNG_DAYS = 5  # in which a leak may still double overnight
 UNSEEN_DAYS = 20  # for which a growing leak may have run before the onset that was found
@@ -70,7 +72,15 @@ class Track:
         return abs(self.size) * min(YOUNG_DAYS / self.age(day), 1.0) + 1e-9
 
     def peak(self) -> float:
-        return max((abs(size) for _, size, _ in self.history), default=abs(self.size))
+        return self._peak if self.history else abs(self.size)
+
+    @cached_property
+    def _peak(self) -> float:
+        return max((abs(size) for _, size, _ in self.history), default=0.0)
+
+    def rescale_history(self, share: float) -> None:
+        self._peak = self._peak * abs(share)
+        self.history = [[day, size * share, sd] for day, size, sd in self.history]
 
     def highest(self, start: float, end: float) -> float:
         """A leak's highest flow between two times, m3/s."""
@@ -81,7 +91,8 @@ class Track:
     def advance(self, kalman: KalmanFilter, day: int, consumption: float) -> None:
         """The filter's prediction for one day: size ← size + growth, with process noise on both.
 
-        The growth's sd is GROWTH_DRIFT + 1 / age, times the growth now or its mean so far, whichever is more.
+        The growth's sd is GROWTH_DRIFT + 1 / age, times the growth now or its mean so far, whichever is more. A size
+        that the readings have lost sight of, as in a long gap, is held: its trend would go on without bound.
         """
         level, rate, *coordinates = kalman.of(self.number)
         if self.location and coordinates:
@@ -90,9 +101,10 @@ class Track:
             moved, self.centre = centre - (centre if self.centre is None else self.centre), centre
             shift = np.outer(moved, moved) + np.diag(self.location.mismatch**2)
             kalman.covariance[np.ix_(coordinates, coordinates)] += bend**2 * shift
-        if self.settled is None:
+        size, sd = abs(kalman.mean[level]), kalman.covariance[level, level] ** 0.5
+        if self.settled is None and (size > FADED_SDS * sd or day - self.found <= FADING_DAYS):
             age = self.age(day)
-            pace = max(abs(kalman.mean[rate]), (abs(kalman.mean[level]) + kalman.covariance[level, level] ** 0.5) / age)
+            pace = max(abs(kalman.mean[rate]), (size + sd) / age)
             kalman.covariance[rate, rate] += ((priors.GROWTH_DRIFT + 1 / age) * pace) ** 2
             kalman.accrue(level, rate)
         kalman.covariance[level, level] += (priors.SIZE_DRIFT * kalman.mean[level]) ** 2 + self.process_sd**2
@@ -101,6 +113,7 @@ class Track:
         """Note the day's size and its standard deviation, and return them."""
         level = kalman.of(self.number)[0]
         size, sd = float(kalman.mean[level]), float(np.sqrt(kalman.covariance[level, level]))
+        self._peak = max(self._peak, abs(size))
         self.history.append([day, size, sd])
         return size, sd
 

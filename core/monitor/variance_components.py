@@ -27,11 +27,15 @@ class ErrorTerms:
     rows: np.ndarray  # (errors, row) the effect of one standard deviation, as the baseline had it
     family: np.ndarray  # (errors,) those of one family are held to one level
     member: np.ndarray  # (errors,) from zero; errors that share this share a variance
-    together: np.ndarray | float = 1.0  # (row, row) whether two rows share an error's value
+    together: np.ndarray | None = None  # (row,) a label for the rows that share an error's value; by default all do
+
+    def shared(self, pairs: np.ndarray) -> np.ndarray:
+        """(row, row), with zero for two rows that do not share a value."""
+        return pairs if self.together is None else pairs * (self.together[:, None] == self.together)
 
     def covariance(self, variances: np.ndarray | None) -> np.ndarray:
         rows = self.rows if variances is None else self.rows * np.sqrt(variances[self.member, None])
-        return rows.T @ rows * self.together
+        return self.shared(rows.T @ rows)
 
 
 @dataclass(eq=False)
@@ -69,10 +73,13 @@ class VarianceComponents:
         for kind, variances, squares, freedom in zip(kinds, self.variances, self.squares, self.freedom):
             felt = kind.rows.any(axis=1)
             rows, member = kind.rows[felt], kind.member[felt]
-            found, expected = (
-                np.bincount(member, ((rows @ (matrix * kind.together)) * rows).sum(axis=1), len(variances))
-                for matrix in (np.outer(weights, weights), precision)
+            sets = (
+                np.ones((1, len(weights)))
+                if kind.together is None
+                else np.unique(kind.together)[:, None] == kind.together
             )
+            found = np.bincount(member, ((rows @ (sets * weights).T) ** 2).sum(axis=1), len(variances))
+            expected = np.bincount(member, np.einsum("er,er->e", rows @ kind.shared(precision), rows), len(variances))
             squares[:] = kept * squares + variances**2 * np.minimum(found, priors.OUTLIER**2 * expected)
             freedom[:] = kept * freedom + variances * expected
             for family in np.unique(kind.family[felt]) if due else ():

@@ -11,6 +11,7 @@ from leaklocator.core.monitor.tracks import Track
 from leaklocator.core.monitor.zone_tracker import ZoneTracker
 
 DAYS = np.arange(62, 68)
+SINGLE = 1e-4  # the rounding of the bank's sums, whose terms reach 100
 
 
 @pytest.fixture(params=range(3))
@@ -63,7 +64,8 @@ def test_imposing_a_sum_is_observing_it_without_noise(random):
 def test_a_group_that_the_others_contradict_counts_for_next_to_nothing(random):
     design, group = random.normal(size=(30, 2)), np.arange(30) // 6
     observed = design @ [1.0, -2.0] + random.normal(size=30) + 50 * design[:, 0] * (group == 3)
-    weighed = filter_of(np.zeros(2), 1e4 * np.eye(2)).weigh_robustly(design, observed, np.eye(30), group)
+    ours = filter_of(np.zeros(2), 1e4 * np.eye(2))
+    weighed = ours.weigh_robustly(ours.weigh(design, observed, np.eye(30)), group)
     assert weighed.mean == pytest.approx(np.linalg.lstsq(design[group != 3], observed[group != 3], None)[0], abs=0.05)
 
 
@@ -87,8 +89,8 @@ def test_the_bank_equals_least_squares_on_all_the_days_at_once(week):
     assert ours.mean == pytest.approx(design.T @ precision @ data)
     assert set(ours.bank.ramp) == {False, True}
     for test, change in enumerate(changes):
-        assert ours.bank.score[test] == pytest.approx(change @ precision @ data)
-        assert ours.bank.information[test] == pytest.approx(change @ precision @ change.T)
+        assert ours.bank.score[test] == pytest.approx(change @ precision @ data, abs=SINGLE)
+        assert ours.bank.information[test] == pytest.approx(change @ precision @ change.T, rel=1e-6, abs=SINGLE)
 
 
 def test_giving_back_a_change_equals_having_fitted_it_from_the_start(week):
@@ -124,6 +126,16 @@ def test_a_growing_leak_is_predicted_as_filterpy_does_and_a_settled_one_stays():
     track.settled = 100
     track.advance(ours, 101, 100.0)
     assert ours.mean[0] == 4.5
+
+
+def test_a_trend_is_not_followed_through_months_without_readings():
+    ours = filter_of(np.array([-5.0, -1.0]), np.diag([0.25, 0.1]))
+    track, sizes = Track(1, 90.5, False, 92, 9.0), []
+    for day in range(96, 230):
+        track.advance(ours, day, 100.0)
+        sizes.append(ours.mean[0])
+    assert sizes[:2] == [-6.0, -7.0]
+    assert sizes[-1] == sizes[20] > -25
 
 
 def test_a_zones_weekly_shape_and_level_follow_filterpys_extended_filter(random):
