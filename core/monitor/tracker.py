@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Sequence
 from functools import partial
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -299,28 +300,32 @@ class Tracker:
     def _converge(
         self, steps: Steps, observation: Observation, update: Update, wider: float = 1.0
     ) -> tuple[Observation, Update]:
-        """An iterated Kalman update: linearise again about the leaks' new sizes and places, until they stop moving."""
-        kalman = self.state.kalman
+        """An iterated Kalman update: linearise again about the leaks' new sizes and places, until they stop moving.
+
+        A large new leak bends its own signature, so they may swing or run away instead. Then the best try is kept.
+        """
+        kalman, tracks, tries = self.state.kalman, self.state.tracks, []
         for attempt in range(1, _ITERATIONS + 1):
-            update = kalman.weigh_robustly(update, observation.group)
-            before = self.state.leaks()
-            linearised = [(t.size, t.location.probability if t.location else None) for t in self.state.tracks]
-            for track in self.state.tracks:
+            update, before = kalman.weigh_robustly(update, observation.group), self.state.leaks()
+            linearised = [(t.size, t.location.probability if t.location else None) for t in tracks]
+            for track in tracks:
                 states = kalman.of(track.number)
                 track.size = float(update.mean[states[0]] + update.mean[states[1]] * observation.time.mean())
                 if track.location and len(states) > 2:
                     track.location.locate(update.mean[states[2:]], kalman.covariance_after(update, states[2:]))
             moved = self.state.leaks() - before
             effect = np.linalg.norm(observation.whitened(moved @ observation.signatures))
-            stale = effect * np.abs(moved).sum() > _CURVATURE * self.state.reference.consumption
-            again = self._observe(steps) if stale and attempt < _ITERATIONS else None
+            error = effect * np.abs(moved).sum() / (_CURVATURE * self.state.reference.consumption)
+            tries.append((update.innovation @ update.innovation + error, observation, update, linearised))
+            again = self._observe(steps) if error > 1 and attempt < _ITERATIONS else None
             if again is None:
-                for track, (size, probability) in zip(self.state.tracks, linearised):
-                    track.size = size
-                    if track.location and probability is not None:
-                        track.location.probability = probability
                 break
             observation, update = again, self._weigh(again, wider)
+        _, observation, update, linearised = min(tries, key=itemgetter(0)) if error > 1 else tries[-1]
+        for track, (size, probability) in zip(tracks, linearised):
+            track.size = size
+            if track.location and probability is not None:
+                track.location.probability = probability
         return observation, update
 
     def _linear_model(self, observation: Observation) -> tuple[np.ndarray, np.ndarray]:
