@@ -92,7 +92,7 @@ class DecisionRules:
         if track.alarm is None and proven and flow >= least:
             track.alarm = day
         if track.alarm is not None and track.dispatch is None and self._is_placed(track, flow, least):
-            track.dispatch, track.dispatch_pipe = day, int(track.best_pipes[-1][1])
+            track.dispatch, track.dispatch_pipe = day, track.pipe()
         return True
 
     def is_double(self, track: Track) -> bool:

@@ -78,7 +78,7 @@ class EventEstimator:
         history = np.array(track.history) * np.array([1, *[HOUR * (location.flow_per_size if location else 1.0)] * 2])
         start, repair = began(track), self._repair_of(track, zone)
         end = repair.time if repair else track.ended
-        link = repair.link if repair else int(network.pipes[int(track.best_pipes[-1][1])]) if location else None
+        link = repair.link if repair else int(network.pipes[track.pipe()]) if location else None
         if zone is None:
             zone = int(self.replay.zones.of_node[network.start[link]])
         flows = self._daily_flows(track, history, start, end)
@@ -111,7 +111,7 @@ class EventEstimator:
         if not timely or ended is None:
             return None
         if zone is None:
-            reach = Distances(network).from_link(int(network.pipes[int(track.best_pipes[-1][1])]))
+            reach = Distances(network).from_link(int(network.pipes[track.pipe()]))
             near = [each for each in timely if reach[each.link] <= 2 * self.radius]
         else:
             near = [each for each in timely if self.replay.zones.of_node[network.start[each.link]] == zone]

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..errors import certain
 from ..inference import priors
 from .kalman import KalmanFilter
 from .location import LocationPosterior
@@ -81,6 +82,13 @@ class Track:
     def rescale_history(self, share: float) -> None:
         self._peak = self._peak * abs(share)
         self.history = [[day, size * share, sd] for day, size, sd in self.history]
+
+    def pipe(self) -> int:
+        """Where a leak was last placed, or its likeliest pipe if it has been split since. It indexes network.pipes."""
+        if self.best_pipes:
+            return int(self.best_pipes[-1][1])
+        pipes, probability = certain(self.location).of_pipes()
+        return int(pipes[probability.argmax()])
 
     def highest(self, start: float, end: float) -> float:
         """A leak's highest flow between two times, m3/s."""
