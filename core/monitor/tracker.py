@@ -177,7 +177,7 @@ class Tracker:
         freed: list[int] = []
         while True:
             observation, update = self._converge(steps, *self._without_stopped(steps, observation, day))
-            jobs = partial(self._after, observation, update, day), meanwhile
+            jobs: list[Callable[[], Any]] = [partial(self._after, observation, update, day), meanwhile]
             after = shared_out(lambda job: job(), jobs, state.kalman.bank.absorbed.size * len(update.innovation))[0]
             if meters is None or len(freed) == _MOST_A_DAY:
                 return observation, update, after
