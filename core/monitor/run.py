@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from datetime import datetime
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +36,7 @@ from . import intake
 from .balance import balance_table, hourly_balance
 from .boundary_heads import hourly_heads
 from .changes import reported_changes
-from .days import Day, behaviour_of, between, cut_day, dependable, steps_of
+from .days import behaviour_of, between, cut_day, dependable, steps_of
 from .events import EventEstimator
 from .faults import note_outages, sensor_faults
 from .migration import upgrade
@@ -200,28 +200,21 @@ def _follow(replay: Replay, state: State, last: int, progress: Progress) -> None
     use = np.empty((max(last + 1, first) - state.first_day, 24, len(replay.zones)))
     for index, (inflow, demand) in enumerate(state.hourly):
         use[index] = inflow - demand
-
-    @lru_cache(maxsize=1)
-    def read(number: int) -> tuple[Day, replay_steps.Steps | None]:
-        day = cut_day(replay.channels.series, state.behaviours, number)
-        return day, steps_of(replay, day, state.model_start)
-
     for number in range(first, last + 1):
         now = moment_of(number * DAY)
         progress(
             (number - first) / (last + 1 - first),
             say("Monitoring {month} {year}", month=month_text(now), year=now.year),
         )
-        (day, steps), watching = read(number), number >= watched_from
+        day = cut_day(replay.channels.series, state.behaviours, number)
+        steps, watching = steps_of(replay, day, state.model_start), number >= watched_from
         repairs = [repair for repair in state.repairs if number - 1 <= repair.time < number + 1]
         state.hourly.append(hourly_balance(replay, steps))
         state.heads.append(hourly_heads(replay, steps))
         use[number - state.first_day] = state.hourly[-1][0] - state.hourly[-1][1]
         meters = {zone: NightFlowBound.of(use[: len(state.hourly), :, zone], number) for zone in metered}
-        unread, read_ahead = day.stuck + day.silent, partial(read, min(number + 1, last))
-        erratic = (
-            tracker.follow(number, steps, unread, repairs, meters if watching else None, read_ahead) if tracker else []
-        )
+        unread = day.stuck + day.silent
+        erratic = tracker.follow(number, steps, unread, repairs, meters if watching else None) if tracker else []
         repaired = {replay.zones.of_node[replay.network.start[repair.link]] for repair in repairs}
         for zone_tracker in state.zone_trackers:
             today = use[number - state.first_day, :, zone_tracker.zone]

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +13,6 @@ from ..inference import priors
 from ..inference.bayes_factor import log_factor
 from ..network.graph import Distances
 from ..replay.steps import Steps
-from ..threads import shared_out
 from ..units import DAY, HOUR
 from .days import dependable
 from .decisions import DecisionRules
@@ -72,12 +69,10 @@ class Tracker:
         unread: Sequence[int],
         repairs: Sequence[Repair],
         meters: dict[int, NightFlowBound] | None,
-        meanwhile: Callable[[], Any],
     ) -> list[int]:
         """Take in one day, and return the loggers that were erratic. `repairs` are those reported lately.
 
         `meters` has each metered zone's night flow. In the baseline it is None, and nothing is sought.
-        `meanwhile` is other work, which may be called any number of times while the bank's products keep one core busy.
         """
         state, inflation, watching = self.state, self.state.inflation(), meters is not None
         self._predict(day, watching)
@@ -90,7 +85,7 @@ class Tracker:
             return erratic
         if not watching or day % _EXTEND_EVERY == 0:
             state.discrepancy.extend(state.kalman, observation)
-        observation, update, after = self._explain(day, steps, observation, repairs, meters, meanwhile)
+        observation, update, after = self._explain(day, steps, observation, repairs, meters)
         # The zones' rows come last, so the whitened innovations of the sensors owe nothing to them.
         misfit = float(np.mean(update.innovation[observation.sensor >= 0] ** 2))
         of_zones = update.innovation[observation.of_zones]
@@ -170,15 +165,13 @@ class Tracker:
         observation: Observation,
         repairs: Sequence[Repair],
         meters: dict[int, NightFlowBound] | None,
-        meanwhile: Callable[[], Any],
     ) -> tuple[Observation, Update, KalmanFilter]:
         """Adopt changes one at a time, weighing the day afresh after each."""
         state, repaired = self.state, self._rules.near_repairs(self.state.tracks, repairs)
         freed: list[int] = []
         while True:
             observation, update = self._converge(steps, *self._without_stopped(steps, observation, day))
-            jobs: list[Callable[[], Any]] = [partial(self._after, observation, update, day), meanwhile]
-            after = shared_out(lambda job: job(), jobs, state.kalman.bank.absorbed.size * len(update.innovation))[0]
+            after = self._after(observation, update, day)
             if meters is None or len(freed) == _MOST_A_DAY:
                 return observation, update, after
             others, bank = [track for track in state.tracks if track.number not in freed], after.bank
