@@ -94,19 +94,22 @@ def _command(arguments):
 
 
 def _signatures(network, readings):
-    """With a solver for each core, as in a replay. As in the loop, opening the model is not counted."""
+    """The median of five days, with a solver for each core. As in the loop, opening the model is not counted."""
     loggers = np.array([network.node_index[series.sensor.element] for series in readings.of_kind(Kind.PRESSURE)])
     with Solver(network) as solver, Solver(network) as twin:
-        operation, began = solver.operation, time.perf_counter()
-        lineariser = Lineariser(solver, SensorMatrix.at_nodes(network, loggers))
+        operation, seconds = solver.operation, []
 
-        def of_hours(own, hours):
+        def of_hours(own, lineariser, hours):
             for factors in operation.factors(hours * HOUR):
                 demand, heads = operation.base_demands @ factors, own.model_heads(factors)
                 yield lineariser.at(own.solve(demand, heads, operation.initial_commands)).demand
 
-        side_by_side(of_hours(solver, np.arange(12)), of_hours(twin, np.arange(12, 24)))
-        return {"seconds": time.perf_counter() - began}
+        for _ in range(5):
+            began = time.perf_counter()
+            lineariser = Lineariser(solver, SensorMatrix.at_nodes(network, loggers))
+            side_by_side(of_hours(solver, lineariser, np.arange(12)), of_hours(twin, lineariser, np.arange(12, 24)))
+            seconds.append(time.perf_counter() - began)
+        return {"seconds": median(seconds)}
 
 
 def _dock(cases):

@@ -212,9 +212,7 @@ class ObservationModel:
         """The covariance, and its parts beside the noise: what lasts the day, each group's habits, and consumption."""
         sensors, reference = self.replay.channels.sensor_count, self.reference
         # The last disturbances are a root of the demands' covariance in one condition, so the Jacobian stands in.
-        demand = linear.jacobian[self.parameters.blocks["demand"]].astype(
-            float
-        )  # or rounding would swamp the ridge below
+        demand = linear.jacobian[self.parameters.blocks["demand"]].astype(float)
         gram = demand.T @ demand
         root = np.linalg.cholesky(gram + np.diag(1e-9 * np.diag(gram) + 1e-30)).T
         effects = np.pad(

@@ -35,7 +35,8 @@ class MonitorOptions(Options):
         float,
         None,
         "Ignore leaks under",
-        "Raise no alarm for less. By default, 0.5% of the network's consumption.",
+        "Raise no alarm for less. By default, 0.5% of the district's consumption, or of a third of the network's if "
+        "that is more.",
         minimum=0,
         measure=Measure.FLOW,
     )

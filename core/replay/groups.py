@@ -114,9 +114,10 @@ def cluster(points: np.ndarray, weight: np.ndarray, count: int) -> np.ndarray:
 
 def sums(rows: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """The sum of the rows that have each label, counted from zero."""
-    member = sparse.csr_matrix((np.ones(len(labels)), labels, np.arange(len(labels) + 1)))
+    count, starts = int(labels.max()) + 1, np.arange(len(labels) + 1, dtype=np.intc)
+    member = sparse.csc_matrix((np.ones(len(labels)), labels.astype(np.intc), starts), shape=(count, len(labels)))
     flat = rows.reshape(len(labels), int(np.prod(rows.shape[1:])))
-    return (member.T @ flat).reshape(member.shape[1], *rows.shape[1:])
+    return (member @ flat).reshape(count, *rows.shape[1:])
 
 
 def shares(weights: np.ndarray, labels: np.ndarray) -> np.ndarray:
