@@ -17,6 +17,7 @@ from .scenario import Scenario
 
 _LEAST_CONSUMPTION = 1e-4  # m3/s; a model with no demand still needs a scale for its leaks
 _OPERATIONS = 800  # of floating point, which take as long as one derivative
+_MOST_DOUBLES = 5_000_000  # entries of the Jacobian, a fit's largest array; with fewer, memory is no concern
 PRESSURE_RANGE = (1.0, 1e3)  # m, within which a leak's flow follows the root of the pressure
 
 
@@ -25,7 +26,7 @@ class Linearised:
     """A row holds every group's sensors in turn."""
 
     residuals: np.ndarray  # (conditions, sensors) measured less modelled
-    jacobian: np.ndarray  # (parameters, row) in single precision, being the largest array of a fit; see `products.py`
+    jacobian: np.ndarray  # (parameters, row) in single precision if it is large; see `products.py`
     signatures: np.ndarray  # (nodes, row) per m3/s of mean leak flow
     disturbances: np.ndarray  # (conditions, disturbances, sensors), as `disturbances.py` lists them
     shape: np.ndarray  # (conditions, nodes) a leak's flow over its mean
@@ -71,8 +72,9 @@ def linearise(
         pressure = np.average(roots, axis=0, weights=(leaking if leaking.any() else weight) + 1e-30) ** 2
     shape = np.where(weight[:, None] > 0, roots / np.sqrt(pressure), 1.0)
 
+    size = scenario.parameters.count, len(groups) * channels.sensor_count
     # Not `zeros`, whose pages would each fault twice when added to: once when read, and again when written.
-    jacobian = np.full((scenario.parameters.count, len(groups) * channels.sensor_count), 0.0, np.float32)
+    jacobian = np.full(size, 0.0, np.float32 if np.prod(size) > _MOST_DOUBLES else np.float64)
     signatures = np.full((len(pressure), jacobian.shape[1]), 0.0)
     disturbances = np.zeros((len(conditions), sources.count(replay), channels.sensor_count))
 

@@ -5,9 +5,10 @@ import dataclasses
 import numpy as np
 import pytest
 
+from leaklocator.core.evidence.build import build_evidence
 from leaklocator.core.example.simulate import MONDAY, SimulatedLeak, sensors_at, simulate
 from leaklocator.core.hydraulics.solver import Solver
-from leaklocator.core.inference import priors, states
+from leaklocator.core.inference import linearised, priors, states
 from leaklocator.core.inference.changes import Change, Onset
 from leaklocator.core.inference.linearised import linearise
 from leaklocator.core.inference.parameters import Parameters
@@ -143,3 +144,23 @@ def test_more_sensors_than_the_budget_of_states_allows_still_locate(lab, monkeyp
     network = lab.village()
     result = locate(network, lab.logged(network, {"h4_4": 8}), timing=lab.timing)
     assert "h4_4" in result.search_area
+    assert not locate(network, lab.logged(network)).leaks  # with no periods, nothing cuts the record
+
+
+def test_a_jacobian_in_single_precision_gives_the_same_fit(lab, evidence, monkeypatch):
+    monkeypatch.setattr(linearised, "_MOST_DOUBLES", 0)
+    network = lab.village()
+    single = build_evidence(network, lab.logged(network, {"h4_4": 8}), lab.timing)
+    assert single.fit.problem.context.linear.jacobian.dtype == np.float32
+    ((found,), (expected,)) = single.leaks, evidence[1].leaks
+    assert (found.place, found.size) == (expected.place, pytest.approx(expected.size, rel=1e-3))
+
+
+def test_what_a_search_remembers_depends_on_the_other_changes(evidence):
+    model, (held, moved), dating = evidence[2].fit.problem.model, evidence[2].leaks, evidence[2].fit.search._dating
+    for given in (model.given([]), model.given([held]), model.given([held, moved])):
+        assert (
+            model.best(moved.hypothesis, moved.onset, given) == model.scan(moved.hypothesis, moved.onset, given).best()
+        )
+        dated = dating.dated(moved, given)
+        assert (dated.onset, dated.log_onset) == dating._likeliest(moved, given)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from leaklocator.core.example.simulate import SimulatedLeak, sensors_at, simulate
+from leaklocator.core.inference import linearised
 from leaklocator.core.monitor.boundary_heads import head_steps
 from leaklocator.core.monitor.night_flow_bound import NightFlowBound
 from leaklocator.core.monitor.options import MonitorOptions
@@ -162,3 +163,10 @@ def test_a_variance_that_the_days_do_not_bear_out_is_lowered_and_a_true_one_stay
         whitener = np.diag(np.diag(errors.covariance(components.of(0)) + 1e-3 * np.eye(20)) ** -0.5)
         components.observe([errors], whitener, whitener @ random.normal(0, np.repeat([0.2, 1.0], 10)))
     assert np.median(components.of(0).reshape(2, 10), axis=1) == pytest.approx([0.04, 1.0], rel=0.4)
+
+
+def test_a_burst_is_found_with_the_single_precision_of_a_large_network(town, burst, monkeypatch):
+    expected = monitor(town.network, burst, town.baseline).events
+    monkeypatch.setattr(linearised, "_MOST_DOUBLES", 0)
+    (event,) = monitor(town.network, burst, town.baseline).events
+    assert (event.pipe, event.flow_m3h) == (expected[0].pipe, pytest.approx(expected[0].flow_m3h, rel=0.01))
