@@ -21,6 +21,7 @@ from .pairs import pairs
 
 MOST_CHANGES = 8  # in one record; more would be the model's own misfit, and the work grows with their square
 _WORTH_A_TRIAL = -5.0  # log odds; dating a change, and learning the variances beside it, may add this much
+_UNSEEN = 0.01  # log likelihood; a change that adds less shows in no reading, and comes close by its prior alone
 _WORTH_DATING = -12.0  # log odds; from a start that is hours off, a change may lose this much
 _WORTH_KEEPING = 0.5  # log odds that a further change must add, so that the search cannot circle among ties
 _WORTH_SPLITTING = 3.0  # log likelihood that two leaks must gain on one, before their places are paid for
@@ -85,12 +86,17 @@ class Search:
             trials += [self.settled(changes, moved=changes[-2:]) for changes in self._paired(best.changes)]
             trial = max(trials, key=lambda each: each.log_odds, default=best)
             if trial.log_odds <= best.log_odds + _WORTH_KEEPING + self.linearisation_margin(best.changes):
-                close = [each for each in trials if len(each.changes) > len(best.changes)]
-                runner_up = max(close, key=lambda each: each.log_odds, default=None)
-                worth = runner_up is not None and _WORTH_A_TRIAL < runner_up.log_odds - best.log_odds < _WORTH_KEEPING
-                return best, runner_up.changes[-1] if runner_up and worth else None
+                return best, self._came_close(best, trials)
             best = self.pruned(trial)
         return best, None
+
+    def _came_close(self, best: Explanation, trials: Sequence[Explanation]) -> Change | None:
+        larger = [each for each in trials if len(each.changes) > len(best.changes)]
+        runner_up = max(larger, key=lambda each: each.log_odds, default=None)
+        if runner_up is None or not _WORTH_A_TRIAL < runner_up.log_odds - best.log_odds < _WORTH_KEEPING:
+            return None
+        gain = self.model.given(runner_up.changes).log_fit - self.model.given(best.changes).log_fit
+        return runner_up.changes[-1] if abs(gain) > _UNSEEN else None
 
     def further_leak(self, held: Sequence[Change], onset: Onset) -> tuple[Change, float]:
         """The likeliest leak beside those `held`, from this `onset` or a better one, and its log odds."""

@@ -13,6 +13,7 @@ from leaklocator.core.inference.changes import Change, Onset
 from leaklocator.core.inference.pairs import pairs
 from leaklocator.core.inference.parameters import Parameters
 from leaklocator.core.inference.scenario import Scenario
+from leaklocator.core.inference.search import Explanation
 from leaklocator.core.inference.variances import updated
 from leaklocator.core.replay.channels import Channels
 from leaklocator.core.replay.replay import Replay
@@ -106,3 +107,10 @@ def test_an_error_in_its_level_does_not_open_a_full_tank(lab):
         values[parameters.blocks["source"]][1] = 0.3
         solution = Scenario(parameters, values).solve(replay, steps, 0, np.zeros(0))[0]
     assert steps.limits[0] == 1 and solution.state.flow[network.link_index["riser"]] == 0
+
+
+def test_a_change_that_no_reading_shows_is_not_worth_a_trial(evidence):
+    search, leak = evidence[1].fit.search, evidence[1].leaks[0]
+    nothing, too_late = Explanation((), 0.0), Onset(evidence[1].fit.steps.clock[-1] + HOUR)
+    assert search._came_close(nothing, [Explanation((leak,), -2.0)]) == leak
+    assert search._came_close(nothing, [Explanation((dataclasses.replace(leak, onset=too_late),), -2.0)]) is None
