@@ -74,7 +74,7 @@ def linearise(
 
     size = scenario.parameters.count, len(groups) * channels.sensor_count
     # Not `zeros`, whose pages would each fault twice when added to: once when read, and again when written.
-    jacobian = np.full(size, 0.0, np.float32 if np.prod(size) > _MOST_DOUBLES else np.float64)
+    jacobian: np.ndarray = np.full(size, 0.0, np.float32 if np.prod(size) > _MOST_DOUBLES else np.float64)
     signatures = np.full((len(pressure), jacobian.shape[1]), 0.0)
     disturbances = np.zeros((len(conditions), sources.count(replay), channels.sensor_count))
 
