@@ -6,15 +6,17 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from leaklocator.core.evidence.build import build_evidence
 from leaklocator.core.example.simulate import MONDAY, sensors_at, simulate
 from leaklocator.core.inference import kernels, priors
 from leaklocator.core.inference.bayes_factor import log_factor
-from leaklocator.core.inference.changes import Change, Onset
+from leaklocator.core.inference.changes import STANDING, Change, Onset
 from leaklocator.core.inference.pairs import pairs
 from leaklocator.core.inference.parameters import Parameters
 from leaklocator.core.inference.scenario import Scenario
 from leaklocator.core.inference.search import Explanation
 from leaklocator.core.inference.variances import updated
+from leaklocator.core.inference.weighing import Weighing
 from leaklocator.core.replay.channels import Channels
 from leaklocator.core.replay.replay import Replay
 from leaklocator.core.units import DAY, HOUR
@@ -114,3 +116,17 @@ def test_a_change_that_no_reading_shows_is_not_worth_a_trial(evidence):
     nothing, too_late = Explanation((), 0.0), Onset(evidence[1].fit.steps.clock[-1] + HOUR)
     assert search._came_close(nothing, [Explanation((leak,), -2.0)]) == leak
     assert search._came_close(nothing, [Explanation((dataclasses.replace(leak, onset=too_late),), -2.0)]) is None
+
+
+def test_a_fault_that_comes_and_goes_ends_the_rough_calibration_without_it(lab, monkeypatch):
+    rounds = []
+
+    def in_turn(weighing, _):
+        logger = next(each for each in weighing.hypotheses if each.kind == "logger")
+        rounds.append(() if len(rounds) % 2 else (Change(logger, 0, STANDING, 0.01),))
+        return rounds[-1]
+
+    monkeypatch.setattr(Weighing, "standing_faults", in_turn)
+    network = lab.village()
+    build_evidence(network, lab.logged(network), lab.timing)
+    assert list(map(len, rounds)) == [1, 0, 1, 0]
