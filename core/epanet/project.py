@@ -22,6 +22,7 @@ from .scratch import ScratchFile
 _FIRST_ERROR = 100  # lower codes are warnings
 _NO_SETTING = -1e8  # below any real setting, and above EPANET's -1e10 in any unit
 _ID_BYTES = 64  # room for the longest id, with its ending
+_ELEMENTS = {"node": Count.NODES, "link": Count.LINKS}
 _LOCALE = threading.Lock()  # also keeps two threads out of EPANET's reader, which uses strtok
 
 
@@ -113,7 +114,7 @@ class Project:
 
     def values(self, what: str, code: int) -> np.ndarray:
         """One property of every "node" or "link"."""
-        values = np.zeros(self.count(Count.NODES if what == "node" else Count.LINKS))
+        values = np.zeros(self.count(_ELEMENTS[what]))
         if self.version >= EPANET_2_3:
             self.call(f"get{what}values", code, c_void_p(values.ctypes.data))
         else:
@@ -122,7 +123,7 @@ class Project:
 
     def kinds(self, what: str) -> np.ndarray:
         """The type of every "node" or "link"."""
-        kinds = np.zeros(self.count(Count.NODES if what == "node" else Count.LINKS), dtype=np.intc)
+        kinds = np.zeros(self.count(_ELEMENTS[what]), dtype=np.intc)
         return self._fill(kinds, f"{what}type", range(1, len(kinds) + 1)).astype(int)
 
     def link_ends(self) -> np.ndarray:
@@ -133,7 +134,7 @@ class Project:
 
     def identifiers(self, what: str) -> list[bytes]:
         """The model's id of every "node" or "link"."""
-        aliases = np.zeros(self.count(Count.NODES if what == "node" else Count.LINKS), dtype=f"S{_ID_BYTES}")
+        aliases = np.zeros(self.count(_ELEMENTS[what]), dtype=f"S{_ID_BYTES}")
         return list(map(self.dialect.restored, self._fill(aliases, f"{what}id", range(1, len(aliases) + 1)).tolist()))
 
     def demand_counts(self, junctions: np.ndarray) -> np.ndarray:

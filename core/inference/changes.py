@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .kinds import Hypothesis
 
 POSITIONS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])  # of a leak along its pipe: the middles of its fifths
-_ALONG = np.array([1 - POSITIONS, POSITIONS])  # the shares of its ends
+END_SHARES = np.array([1 - POSITIONS, POSITIONS])  # (2, positions) of such a leak, at the pipe's start and end
 
 
 @dataclass(frozen=True)
@@ -118,10 +118,10 @@ class Signatures:
         if self.ends is None:
             return np.array([place]), np.ones(1)
         pipe, position = divmod(place, len(POSITIONS))
-        return self.ends[pipe], np.array([1 - POSITIONS[position], POSITIONS[position]])
+        return self.ends[pipe], END_SHARES[:, position]
 
     def at_candidates(self, at_elements: np.ndarray) -> np.ndarray:
         """Anything linear in the signature, from (k, elements) to (k, candidates)."""
         if self.ends is None:
             return at_elements
-        return (at_elements.take(self.ends, axis=1).reshape(-1, 2) @ _ALONG).reshape(len(at_elements), -1)
+        return (at_elements.take(self.ends, axis=1).reshape(-1, 2) @ END_SHARES).reshape(len(at_elements), -1)

@@ -11,7 +11,7 @@ from ..network.model import LinkKind, Network, NodeKind
 from ..replay.groups import Groups, shares, sums
 from ..replay.replay import Replay
 from . import priors
-from .changes import POSITIONS, Change, Inputs, Signatures
+from .changes import END_SHARES, POSITIONS, Change, Inputs, Signatures
 from .parameters import Parameters, length_shares
 from .search_area import prior_weights
 from .series import Series
@@ -107,8 +107,7 @@ class Leak(Hypothesis):
 
     def apply(self, inputs: Inputs, change: Change, share: float) -> None:
         pipe, position = divmod(change.place, len(POSITIONS))
-        along = POSITIONS[position]
-        np.add.at(inputs.outflow, self.ends[pipe], share * change.size * np.array([1 - along, along]))
+        np.add.at(inputs.outflow, self.ends[pipe], share * change.size * END_SHARES[:, position])
 
 
 class Customer(Hypothesis):

@@ -194,7 +194,7 @@ class LinearModel:
         return scan
 
     def best(self, hypothesis: Hypothesis, onset: Onset, given: Given) -> tuple[int, float]:
-        """That of the `scan`. A search asks for most of them again."""
+        """That of the `scan`. A search often asks for one again."""
         if (key := (hypothesis, self.design.known[hypothesis], onset, given.key)) not in self._best:
             self._best[key] = self.scan(hypothesis, onset, given).best()
         return self._best[key]

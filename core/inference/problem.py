@@ -18,6 +18,7 @@ from .noise import Noise
 from .products import times
 from .scenario import Scenario
 from .states import States
+from .variances import marginalised_square
 
 Coefficients = dict[str, np.ndarray]  # of the parameters' parts
 _TRIALS, _BACKTRACK = 5, 2.5  # of the line search, and the factor by which each shortens the step
@@ -155,9 +156,8 @@ class Problem:
             return left - states.expanded(linear.moved_by(values)).ravel()
 
         def cost(coefficients: Coefficients, residual: np.ndarray) -> float:
-            own = whitened(residual[None])[0]
-            by_sizes = (white @ own) @ np.linalg.solve(white @ white.T + freedom, white @ own)
-            return own @ own - by_sizes + sum(each @ each / scales[name] for name, each in coefficients.items())
+            misfit = marginalised_square(whitened(residual[None])[0], white, freedom)
+            return misfit + sum(each @ each / scales[name] for name, each in coefficients.items())
 
         now, share = cost(start, linear_residual(self.scenario.values)), 1.0
         extent, used = condition_extent(self.scenario, groups), np.flatnonzero(groups.hours.any(axis=1))

@@ -126,7 +126,7 @@ class Search:
                     _without(changes, slot) for slot, change in enumerate(changes) if change.hypothesis is self.leak
                 ]
             else:
-                place = self.model.scan(self.leak, onset, self.model.given(changes)).best()[0]
+                place = self.model.best(self.leak, onset, self.model.given(changes))[0]
                 trials = [(*changes, Change(self.leak, place, onset)), *self._paired(changes, splits_only=True)]
             best = max((self.settled(each, keep_kinds=True) for each in trials), key=lambda each: each.log_odds)
         return best

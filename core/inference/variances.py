@@ -85,3 +85,9 @@ def marginalised(precision: np.ndarray, vectors: np.ndarray, prior_precision: np
     weighted = vectors @ precision
     less = np.dot(weighted.T, np.linalg.solve(weighted @ vectors.T + prior_precision, weighted))
     return np.subtract(precision, less, out=less)
+
+
+def marginalised_square(residual: np.ndarray, vectors: np.ndarray, prior_precision: np.ndarray) -> float:
+    """The chi-squared of one `residual` under `marginalised`. It and the `vectors` have been through `whitening`."""
+    overlap = vectors @ residual
+    return residual @ residual - overlap @ np.linalg.solve(vectors @ vectors.T + prior_precision, overlap)
