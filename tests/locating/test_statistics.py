@@ -15,7 +15,7 @@ from leaklocator.core.inference.pairs import pairs
 from leaklocator.core.inference.parameters import Parameters
 from leaklocator.core.inference.scenario import Scenario
 from leaklocator.core.inference.search import Explanation
-from leaklocator.core.inference.variances import updated
+from leaklocator.core.inference.variances import marginalised_square, updated, whitening
 from leaklocator.core.inference.weighing import Weighing
 from leaklocator.core.replay.channels import Channels
 from leaklocator.core.replay.replay import Replay
@@ -130,3 +130,51 @@ def test_a_fault_that_comes_and_goes_ends_the_rough_calibration_without_it(lab, 
     network = lab.village()
     build_evidence(network, lab.logged(network), lab.timing)
     assert list(map(len, rounds)) == [1, 0, 1, 0]
+
+
+def test_a_marginalised_square_is_that_under_the_covariance_with_the_vectors_added():
+    random = np.random.default_rng(0)
+    covariance, vectors, prior = np.cov(random.normal(size=(9, 30))), random.normal(size=(3, 9)), np.diag([0.5, 2.0])
+    white = whitening(covariance, np.ones(9, dtype=bool))(vectors)
+    whole = covariance + vectors[1:].T @ np.linalg.inv(prior) @ vectors[1:]
+    assert marginalised_square(white[0], white[1:], prior) == pytest.approx(
+        vectors[0] @ np.linalg.solve(whole, vectors[0])
+    )
+
+
+def test_noise_taken_by_cases_is_that_of_each_step_with_its_own_weight_and_gaps(evidence):
+    problem, random = evidence[1].fit.problem, np.random.default_rng(0)
+    groups, noise, disturbances = problem.states.groups, problem.noise, problem.context.linear.disturbances
+    groups = groups.reweighted(random.uniform(0.2, 1, len(groups.steps)))
+    groups = dataclasses.replace(groups, known=random.random(groups.known.shape) < 0.95)
+    weight, vectors = groups.steps.weight, random.normal(size=groups.known.shape)
+    of_steps = noise.covariances(disturbances)[groups.condition_of_step] / weight[:, None, None]
+    precisions = noise.precisions(groups, disturbances)
+    for step, known in list(enumerate(groups.known))[::7]:
+        inverse = np.linalg.inv(of_steps[step][np.ix_(known, known)])
+        assert precisions.times(vectors)[step, known] == pytest.approx(inverse @ vectors[step, known], rel=1e-5)
+        assert precisions.diagonals()[step, known] == pytest.approx(np.diag(inverse), rel=1e-5)
+    parts = weight[:, None] * groups.known / (weight @ groups.known)
+    expected = noise.persistence * np.einsum("sg,sgh,sh->gh", parts, of_steps, parts)
+    found = noise.of_means(groups, disturbances, np.zeros(len(weight), dtype=int))[0]
+    assert found == pytest.approx(expected, rel=1e-6, abs=1e-18)
+
+
+def test_the_demands_noise_has_its_own_prior_though_it_shares_the_lasting_errors_effects(evidence):
+    problem = evidence[1].fit.problem
+    family, rows = (
+        problem.covariance.families["demand noise"],
+        priors.HOURLY["demand"] * problem.context.block("demand"),
+    )
+    effect = family.gram if family.rows is None else family.rows.T @ family.rows
+    expected = priors.SLOW["demand"].day ** 2 * rows.T @ rows
+    assert family.sds["day"] ** 2 * effect == pytest.approx(expected, abs=1e-9 * expected.max())
+
+
+def test_dating_gives_a_change_that_fills_whole_states_the_models_own_score_and_information(evidence):
+    model, leak, search = evidence[1].fit.problem.model, evidence[1].leaks[0], evidence[1].fit.search
+    onset = Onset(model.design.states.starts[-1])
+    (score, information), extent = search._dating._by_step(leak, model.given([])), onset.extent(model.design.clock)
+    vector = model.design.vectors([dataclasses.replace(leak, onset=onset)])
+    assert extent @ score == pytest.approx((vector @ model.weighted_data)[0])
+    assert extent @ information @ extent == pytest.approx((model.weigh(vector) * vector).sum())
